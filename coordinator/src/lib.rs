@@ -1,0 +1,1 @@
+//! The hypermatch coordinator: data set, scheduler, store, service and reports.

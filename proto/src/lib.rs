@@ -1,0 +1,1 @@
+//! The gRPC protocol between hypermatch's coordinator and its workers.

@@ -1,0 +1,162 @@
+//! The result of matching one pair with one material.
+//!
+//! Positions are in the user's coordinates. Forces, energies, stresses and the misfit are those
+//! of the source scaled to unit area with a shear modulus of one, so they compare across meshes.
+//! Indices refer to the meshes that the matcher was given, which are the repaired ones.
+
+use serde::{Deserialize, Serialize};
+
+use crate::SurfacePoint;
+
+/// Everything that a match yields.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Match {
+    /// The numbers of a table row.
+    pub summary: Summary,
+    /// Where each source vertex goes on the target.
+    pub map: Correspondence,
+    /// The deformed body and its forces.
+    pub deformation: Deformation,
+}
+
+/// Why the outer loop ended.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Stop {
+    /// The stored energy was stationary at full spring stiffness.
+    Converged,
+    /// The iterations ran out first.
+    #[default]
+    IterationLimit,
+}
+
+/// Where the start that was kept came from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum StartFamily {
+    /// The pose in the files, or the last frame of a sequence.
+    #[default]
+    Given,
+    /// A rigid alignment.
+    Rigid,
+    /// Laplace-Beltrami eigenfunctions.
+    Spectral,
+    /// An assignment of the shapes' extremities.
+    Extremities,
+    /// The user's landmark pairs.
+    Landmarks,
+}
+
+/// The numbers of one table row. All are finite.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Why the outer loop ended.
+    pub stop: Stop,
+    /// Sum of the norms of the boundary nodes' forces, at interior equilibrium.
+    pub force_norm: f64,
+    /// Outer iterations taken.
+    pub iterations: u32,
+    /// Stored energy: the integral of the material's energy density.
+    pub energy: f64,
+    /// Root mean square distance between the deformed source and the target, both ways.
+    pub misfit: f64,
+    /// Tetrahedra whose deformed volume is not positive.
+    pub inverted_tets: u32,
+    /// Volume-weighted mean of [`Deformation::distortion`]: 1 for a similarity.
+    pub conformal_distortion: f64,
+    /// Share of the boundary nodes that carry 95% of the force norm; 0 without forces.
+    pub loaded_share: f64,
+    /// From 0 to 1. A map under [`Summary::DOUBTFUL_BELOW`] is worth a look.
+    pub confidence: f64,
+    /// Whether the mirrored source won.
+    pub mirrored: bool,
+    /// Root of the target's area over the source's.
+    pub size_ratio: f64,
+    /// Where the start came from.
+    pub start: StartFamily,
+    /// Cone programs that the structured solver handed to Clarabel.
+    pub solver_fallbacks: u32,
+    /// Wall time by stage: the only part that differs between two runs.
+    pub stage_seconds: StageSeconds,
+}
+
+impl Summary {
+    /// A confidence under this flags the pair.
+    pub const DOUBTFUL_BELOW: f64 = 0.5;
+}
+
+/// Wall time by stage. Work that several results share counts in the first that needed it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct StageSeconds {
+    /// Reading and preparing the surfaces. Whoever prepares the shapes fills this in.
+    pub prepare: f64,
+    /// Filling the source with tetrahedra.
+    pub tets: f64,
+    /// Proposing, fitting and ranking starts.
+    pub start: f64,
+    /// Guessing correspondences for the springs.
+    pub guesses: f64,
+    /// Solving cone programs.
+    pub socp: f64,
+    /// Assembly, step control and interior equilibrium.
+    pub equilibrium: f64,
+    /// Reading the map and the measures off the deformation.
+    pub map: f64,
+}
+
+/// The map from the source to the target: one entry per source vertex.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Correspondence {
+    /// The target vertex nearest to each image.
+    pub vertices: Vec<u32>,
+    /// Each image as a point within a target triangle.
+    pub points: Vec<SurfacePoint>,
+}
+
+/// The state after one outer iteration.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Iteration {
+    /// As [`Summary::force_norm`].
+    pub force_norm: f64,
+    /// As [`Summary::energy`].
+    pub energy: f64,
+    /// As [`Summary::misfit`], on the springs' sample.
+    pub misfit: f64,
+    /// The springs' stiffness along the target's normal.
+    pub stiffness: f64,
+}
+
+/// The deformed source. If the match is mirrored, the deformation includes the reflection.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Deformation {
+    /// Each source vertex, deformed, in the target's coordinates.
+    pub surface: Vec<[f64; 3]>,
+    /// The tet mesh's nodes at rest, in the source's coordinates.
+    pub rest_nodes: Vec<[f64; 3]>,
+    /// The same nodes, deformed, in the target's coordinates.
+    pub nodes: Vec<[f64; 3]>,
+    /// Corners of each tetrahedron, with positive volume at rest.
+    pub tets: Vec<[u32; 4]>,
+    /// External force on each node, along the target's axes. Zero inside the body.
+    pub forces: Vec<[f64; 3]>,
+    /// The same forces pulled back to the rest pose, along the source's axes.
+    pub rest_forces: Vec<[f64; 3]>,
+    /// Per tet, the second Piola-Kirchhoff stress along the source's axes: xx, yy, zz, xy, yz, xz.
+    pub stress: Vec<[f64; 6]>,
+    /// Per tet, the Green strain, ordered as the stress.
+    pub strain: Vec<[f64; 6]>,
+    /// Per tet, the largest principal stretch over the smallest, capped at 100.
+    pub distortion: Vec<f64>,
+    /// One entry per outer iteration.
+    pub history: Vec<Iteration>,
+}

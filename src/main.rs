@@ -1,0 +1,3 @@
+//! The `hypermatch` command line.
+
+fn main() {}

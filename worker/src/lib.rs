@@ -1,0 +1,1 @@
+//! The hypermatch worker: takes leases and runs the matcher.
