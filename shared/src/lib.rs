@@ -1,13 +1,31 @@
 //! What the coordinator and the workers both speak: meshes, file formats, settings and results.
 
+mod config;
+mod error;
+mod formats;
+mod limits;
+mod load;
 mod mesh;
+mod pairs;
+mod repair;
 mod result;
 mod settings;
 #[doc(hidden)]
 pub mod shapes;
+mod space;
+mod text;
+mod vector;
 
+pub use config::{Config, Keep, read_config};
+pub use error::{InputError, MeshError, Place};
+pub use formats::{is_mesh_file, mesh_stem};
+pub use limits::{MAX_FILE_BYTES, MAX_PAIRS, MAX_TRIANGLES};
+pub use load::{LoadedMesh, parse_mesh, read_mesh, read_mesh_bytes};
 pub use mesh::{Mesh, SurfacePoint};
+pub use pairs::{ListedMesh, Pair, PairList, read_landmark_pairs, read_pairs, read_template_pairs};
+pub use repair::{FilePoint, Numbering, Repairs};
 pub use result::{
     Correspondence, Deformation, Iteration, Match, StageSeconds, StartFamily, Stop, Summary,
 };
-pub use settings::{MatchSettings, Material, Solver, Start};
+pub use settings::{MatchSettings, Material, SettingError, Solver, Start};
+pub use space::Space;

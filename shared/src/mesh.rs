@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::vector::{positions, triangle_area};
+
 /// A triangle mesh in the user's coordinates and units.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Mesh {
@@ -9,6 +11,14 @@ pub struct Mesh {
     pub vertices: Vec<[f64; 3]>,
     /// 0-based corners, counter-clockwise seen from outside.
     pub triangles: Vec<[u32; 3]>,
+}
+
+impl Mesh {
+    /// The surface area, in the square of the mesh's unit.
+    pub fn area(&self) -> f64 {
+        let area = |&corners| triangle_area(positions(&self.vertices, corners));
+        self.triangles.iter().map(area).sum()
+    }
 }
 
 /// A point within a triangle of a [`Mesh`].

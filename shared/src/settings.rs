@@ -1,6 +1,11 @@
 //! The settings that decide a match's result.
 
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+
 use serde::{Deserialize, Serialize};
+
+use crate::error::quoted;
 
 /// The stored-energy function of the source body.
 #[derive(
@@ -76,3 +81,84 @@ impl Default for MatchSettings {
         }
     }
 }
+
+impl MatchSettings {
+    /// Checks that each field is within its range.
+    pub fn validate(&self) -> Result<(), SettingError> {
+        check_range("tets", self.tets, 200..=100_000)?;
+        check_range("max_iterations", self.max_iterations, 0..=10_000)?;
+        check_range("spring_scale", self.spring_scale, 0.01..=100.0)
+    }
+}
+
+impl Material {
+    /// Every material, in the order of the report's columns.
+    pub const ALL: [Self; 3] = [Self::Linear, Self::Svk, Self::Neo];
+}
+
+/// A value that a setting cannot take.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("`{key}` must be {expected}, not {found}")]
+pub struct SettingError {
+    pub(crate) key: &'static str,
+    expected: String,
+    found: String,
+}
+
+impl SettingError {
+    pub(crate) fn new(key: &'static str, expected: impl Into<String>, found: &str) -> Self {
+        Self {
+            key,
+            expected: expected.into(),
+            found: quoted(found),
+        }
+    }
+}
+
+pub(crate) fn check_range<T: PartialOrd + Display>(
+    key: &'static str,
+    value: T,
+    range: RangeInclusive<T>,
+) -> Result<(), SettingError> {
+    if range.contains(&value) {
+        return Ok(());
+    }
+    let expected = format!("from {} to {}", range.start(), range.end());
+    Err(SettingError::new(key, expected, &value.to_string()))
+}
+
+/// Gives an enum the `Display` and `FromStr` of the names that users type.
+macro_rules! named_choices {
+    ($choice:ty, $key:literal, $($variant:ident = $name:literal),+) => {
+        impl std::fmt::Display for $choice {
+            fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                out.pad(match self { $(Self::$variant => $name),+ })
+            }
+        }
+
+        impl std::str::FromStr for $choice {
+            type Err = SettingError;
+
+            fn from_str(text: &str) -> Result<Self, SettingError> {
+                match text.trim().to_ascii_lowercase().as_str() {
+                    $($name => Ok(Self::$variant),)+
+                    _ => {
+                        let expected = format!("one of {}", [$($name),+].join(", "));
+                        Err(SettingError::new($key, expected, text))
+                    }
+                }
+            }
+        }
+    };
+}
+pub(crate) use named_choices;
+
+named_choices!(
+    Material,
+    "material",
+    Linear = "linear",
+    Svk = "svk",
+    Neo = "neo"
+);
+named_choices!(Start, "start", Auto = "auto", Paper = "paper");
+named_choices!(Solver, "solver", Auto = "auto", Clarabel = "clarabel");

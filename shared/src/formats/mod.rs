@@ -1,0 +1,129 @@
+//! Readers of mesh files. Each yields the file's own vertices and faces, unrepaired.
+
+mod binary;
+mod inflate;
+mod obj;
+mod off;
+mod ply;
+mod raw_mesh;
+mod scanner;
+mod stl;
+mod values;
+
+use std::borrow::Cow;
+use std::path::Path;
+
+use crate::error::Fault;
+use crate::limits::{MAX_FILE_BYTES, check_size};
+use crate::text::to_ascii_compatible;
+pub(crate) use raw_mesh::RawMesh;
+
+type Reader = fn(&[u8]) -> Result<RawMesh, Fault>;
+
+const READERS: [(&str, Reader); 4] = [
+    (".off", off::parse),
+    (".obj", obj::parse),
+    (".ply", ply::parse),
+    (".stl", stl::parse),
+];
+
+/// Whether the name ends in the extension of a mesh format, in any case, with or without `.gz`.
+pub fn is_mesh_file(path: impl AsRef<Path>) -> bool {
+    split_name(&file_name(path.as_ref())).is_some()
+}
+
+/// The file's name without its folders and extension: `cat` for `scans/cat.off.gz`.
+pub fn mesh_stem(path: impl AsRef<Path>) -> String {
+    let path = path.as_ref();
+    match split_name(&file_name(path)) {
+        Some((stem, _)) => stem.to_owned(),
+        None => path
+            .file_stem()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into_owned(),
+    }
+}
+
+fn file_name(path: &Path) -> Cow<'_, str> {
+    path.file_name().unwrap_or_default().to_string_lossy()
+}
+
+fn split_name(name: &str) -> Option<(&str, Reader)> {
+    let name = strip_extension(name, ".gz").unwrap_or(name);
+    let split = |&(extension, reader)| Some((strip_extension(name, extension)?, reader));
+    READERS.iter().find_map(split)
+}
+
+fn strip_extension<'a>(name: &'a str, extension: &str) -> Option<&'a str> {
+    let (stem, end) = name.split_at_checked(name.len().checked_sub(extension.len())?)?;
+    (!stem.is_empty() && end.eq_ignore_ascii_case(extension)).then_some(stem)
+}
+
+pub(crate) fn parse(name: &str, bytes: &[u8]) -> Result<RawMesh, Fault> {
+    check_size(bytes.len() as u64, MAX_FILE_BYTES)?;
+    let unpacked = inflate::gunzip(bytes)?;
+    let content = to_ascii_compatible(&unpacked);
+    refuse_impostor(&content)?;
+    let named = split_name(name).map(|(_, reader)| reader);
+    let reader = declared_format(&content).or(named).ok_or_else(|| {
+        Fault::new("its format is unknown: meshes are OFF, OBJ, PLY, STL, VTK or VTP files")
+    })?;
+    reader(&content)?.finish()
+}
+
+/// The format that the content itself declares, which wins over a wrong extension.
+fn declared_format(bytes: &[u8]) -> Option<Reader> {
+    // A binary STL starts with any comment, and then has a count with a zero byte.
+    if bytes.get(80..84).is_some_and(|count| count.contains(&0)) {
+        None
+    } else if ply::has_keyword(bytes) {
+        Some(ply::parse)
+    } else if off::has_keyword(bytes) {
+        Some(off::parse)
+    } else {
+        None
+    }
+}
+
+/// Names the things that often stand where a mesh should.
+fn refuse_impostor(bytes: &[u8]) -> Result<(), Fault> {
+    const IMPOSTORS: [(&[u8], &str); 6] = [
+        (
+            b"version https://git-lfs",
+            "it is a Git LFS pointer, not the mesh: run `git lfs pull`",
+        ),
+        (
+            b"/annex/objects/",
+            "it is a git-annex pointer, not the mesh: run `git annex get`",
+        ),
+        (
+            b"<!doctype html",
+            "it is a web page, not a mesh: download it again",
+        ),
+        (b"<html", "it is a web page, not a mesh: download it again"),
+        (b"PK\x03\x04", "it is a zip archive: unpack it first"),
+        (
+            b"\0\x05\x16\x07",
+            "it holds macOS metadata about a file, not the mesh",
+        ),
+    ];
+    let start = bytes.trim_ascii_start();
+    if start.is_empty() {
+        return Err(Fault::new("the file is empty"));
+    }
+    match IMPOSTORS
+        .iter()
+        .find(|(signature, _)| starts_with(start, signature))
+    {
+        Some(&(_, cause)) => Err(Fault::new(cause)),
+        None => Ok(()),
+    }
+}
+
+/// `starts_with` in any letter case.
+fn starts_with(bytes: &[u8], prefix: &[u8]) -> bool {
+    bytes
+        .get(..prefix.len())
+        .is_some_and(|start| start.eq_ignore_ascii_case(prefix))
+}

@@ -1,0 +1,177 @@
+//! A file's vertices and faces as written, and the checks that all formats share.
+
+use crate::Space;
+use crate::error::{Fault, Place, counted};
+use crate::limits::{MAX_COORDINATE, MAX_TRIANGLES, MAX_VERTICES};
+
+/// Vertices and polygons in the file's order. After `finish`, every corner is a usable vertex.
+#[derive(Debug, Default)]
+pub(crate) struct RawMesh {
+    pub vertices: Vec<[f64; 3]>,
+    pub space: Option<Space>,
+    /// The corners of all faces, one face after another.
+    corners: Vec<u32>,
+    /// Where each face ends in `corners`.
+    face_ends: Vec<u32>,
+    /// Scanners mark missing samples with NaN, which does no harm while no face uses them.
+    unusable_vertices: Vec<(usize, Place)>,
+}
+
+/// How a list of vertices forms faces.
+#[derive(Clone, Copy)]
+pub(crate) enum Cell {
+    Polygon,
+    /// Each three in a row form a triangle, and each triangle counts as a face.
+    Strip,
+}
+
+impl RawMesh {
+    /// Refuses counts over the limits, or that need more bytes than the file has left.
+    pub fn check_promise(
+        [vertices, faces]: [usize; 2],
+        bytes_needed: usize,
+        bytes_left: usize,
+        place: Place,
+    ) -> Result<(), Fault> {
+        let problem = if bytes_needed > bytes_left {
+            format!(
+                "but only {bytes_left} bytes follow: the file is cut short or the header is wrong"
+            )
+        } else if vertices > MAX_VERTICES || faces > MAX_TRIANGLES {
+            format!("over the limit of {MAX_VERTICES} vertices and {MAX_TRIANGLES} triangles")
+        } else {
+            return Ok(());
+        };
+        let promise = format!("the header promises {vertices} vertices and {faces} faces");
+        Err(Fault::at(place, format!("{promise}, {problem}")))
+    }
+
+    pub fn push_vertex(&mut self, position: [f64; 3], place: Place) -> Result<(), Fault> {
+        if self.vertices.len() == MAX_VERTICES {
+            return Err(Fault::at(
+                place,
+                format!("the mesh is over the limit of {MAX_VERTICES} vertices"),
+            ));
+        }
+        if !position
+            .iter()
+            .all(|coordinate| coordinate.abs() <= MAX_COORDINATE)
+        {
+            self.unusable_vertices.push((self.vertices.len(), place));
+        }
+        self.vertices.push(position);
+        Ok(())
+    }
+
+    /// Adds a 0-based corner to the current face, in a file of `vertex_count` vertices.
+    pub fn push_corner(
+        &mut self,
+        vertex: i64,
+        vertex_count: usize,
+        place: Place,
+    ) -> Result<(), Fault> {
+        if !(0..vertex_count.min(MAX_VERTICES) as i64).contains(&vertex) {
+            return Err(Fault::at(
+                place,
+                format!(
+                    "a face refers to vertex {vertex}, but the file has {}, numbered from 0",
+                    counted(vertex_count, "vertex", "vertices")
+                ),
+            ));
+        }
+        if self.corners.len() == 3 * MAX_TRIANGLES {
+            return Err(too_many_triangles(Some(place)));
+        }
+        self.corners.push(vertex as u32);
+        Ok(())
+    }
+
+    pub fn end_face(&mut self, place: Place) -> Result<(), Fault> {
+        if self.face_ends.len() == MAX_TRIANGLES {
+            return Err(too_many_triangles(Some(place)));
+        }
+        self.face_ends.push(self.corners.len() as u32);
+        Ok(())
+    }
+
+    pub fn push_cell(
+        &mut self,
+        cell: Cell,
+        corners: &[i64],
+        vertex_count: usize,
+        place: Place,
+    ) -> Result<(), Fault> {
+        let mut push_face = |corners: &[i64]| {
+            corners
+                .iter()
+                .try_for_each(|&vertex| self.push_corner(vertex, vertex_count, place))?;
+            self.end_face(place)
+        };
+        match cell {
+            Cell::Polygon => push_face(corners),
+            Cell::Strip => corners
+                .windows(3)
+                .enumerate()
+                .try_for_each(|(index, three)| {
+                    // Every second triangle of a strip winds the other way.
+                    push_face(&[three[index % 2], three[1 - index % 2], three[2]])
+                }),
+        }
+    }
+
+    /// The corners of each face.
+    pub fn faces(&self) -> impl ExactSizeIterator<Item = &[u32]> {
+        let mut start = 0;
+        self.face_ends.iter().map(move |&end| {
+            &self.corners[std::mem::replace(&mut start, end as usize)..end as usize]
+        })
+    }
+
+    pub fn finish(self) -> Result<Self, Fault> {
+        if self.vertices.is_empty() {
+            return Err(Fault::new("it has no vertices"));
+        }
+        let triangles: usize = self.faces().map(|face| face.len().saturating_sub(2)).sum();
+        if triangles == 0 {
+            return Err(Fault::new(format!(
+                "it has {} but no faces: reconstruct a surface from the point cloud first",
+                counted(self.vertices.len(), "vertex", "vertices")
+            )));
+        }
+        if triangles > MAX_TRIANGLES {
+            return Err(too_many_triangles(None));
+        }
+        for &corner in &self.corners {
+            self.check_usable(corner as usize)?;
+        }
+        Ok(self)
+    }
+
+    fn check_usable(&self, vertex: usize) -> Result<(), Fault> {
+        let Some(position) = self.vertices.get(vertex) else {
+            return Err(Fault::new(format!(
+                "a face refers to vertex {vertex}, which is missing"
+            )));
+        };
+        let Ok(found) = self
+            .unusable_vertices
+            .binary_search_by_key(&vertex, |entry| entry.0)
+        else {
+            return Ok(());
+        };
+        let problem = if position.iter().all(|coordinate| coordinate.is_finite()) {
+            format!("is beyond the limit of {MAX_COORDINATE:e}")
+        } else {
+            "is not a finite number".to_owned()
+        };
+        let cause = format!("a coordinate of the vertex {position:?} {problem}");
+        Err(Fault::at(self.unusable_vertices[found].1, cause))
+    }
+}
+
+fn too_many_triangles(place: Option<Place>) -> Fault {
+    Fault {
+        place,
+        cause: format!("the mesh is over the limit of {MAX_TRIANGLES} triangles"),
+    }
+}

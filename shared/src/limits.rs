@@ -1,0 +1,42 @@
+//! Limits on input, and reading a file within them.
+
+use std::path::Path;
+
+use crate::error::Fault;
+
+/// The largest file that is read, before and after unpacking: 4 GiB.
+pub const MAX_FILE_BYTES: u64 = 4 << 30;
+/// The most triangles in a mesh.
+pub const MAX_TRIANGLES: usize = 50_000_000;
+/// The most pairs in a run.
+pub const MAX_PAIRS: usize = 50_000_000;
+/// An unwelded mesh has three vertices a triangle.
+pub(crate) const MAX_VERTICES: usize = 3 * MAX_TRIANGLES;
+/// For settings and landmarks, which are small.
+pub(crate) const MAX_SMALL_FILE_BYTES: u64 = 256 << 20;
+/// Volumes and squared areas of such coordinates are still finite.
+pub(crate) const MAX_COORDINATE: f64 = 1e30;
+
+/// Reads an ordinary file whose size is at most `limit` bytes.
+pub(crate) fn read_file(path: &Path, limit: u64) -> Result<Vec<u8>, Fault> {
+    let metadata = std::fs::metadata(path)?;
+    if metadata.is_dir() {
+        return Err(Fault::new("it is a folder, not a file"));
+    }
+    // A pipe or a device has no size to check, and may never end.
+    if !metadata.is_file() {
+        return Err(Fault::new("it is not an ordinary file"));
+    }
+    check_size(metadata.len(), limit)?;
+    Ok(std::fs::read(path)?)
+}
+
+pub(crate) fn check_size(bytes: u64, limit: u64) -> Result<(), Fault> {
+    if bytes > limit {
+        return Err(Fault::new(format!(
+            "it has {bytes} bytes, over the limit of {} MiB",
+            limit >> 20
+        )));
+    }
+    Ok(())
+}

@@ -1,0 +1,164 @@
+//! Collects meshes, groups and pairs, each once.
+
+use std::path::{Component, Path, PathBuf};
+
+use foldhash::HashMap;
+
+use super::{DEFAULT_GROUP, ListedMesh, Pair, PairList, check_pair_count, ids};
+use crate::error::Fault;
+
+#[derive(Default)]
+pub(super) struct Builder {
+    pub list: PairList,
+    /// Per mesh, the group in which it was first mentioned.
+    first_groups: Vec<u32>,
+    mesh_indices: HashMap<PathBuf, u32>,
+    group_indices: HashMap<String, u32>,
+}
+
+impl Builder {
+    pub fn group(&mut self, name: &str) -> u32 {
+        if let Some(&index) = self.group_indices.get(name) {
+            return index;
+        }
+        let index = self.list.groups.len() as u32;
+        self.list.groups.push(name.to_owned());
+        self.group_indices.insert(name.to_owned(), index);
+        index
+    }
+
+    /// The mesh's index, which is the same however its folder is spelled.
+    pub fn mesh(&mut self, path: &Path, group: u32) -> u32 {
+        let mut path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+        // A link to a file keeps its own name, since the name is the mesh's id.
+        let folder = path.parent().and_then(|folder| folder.canonicalize().ok());
+        let key = folder
+            .zip(path.file_name())
+            .map_or(path.clone(), |(folder, name)| folder.join(name));
+        if path.components().any(|part| part == Component::ParentDir) {
+            path.clone_from(&key);
+        }
+        *self.mesh_indices.entry(key).or_insert_with(|| {
+            self.list.meshes.push(ListedMesh {
+                id: String::new(),
+                path,
+            });
+            self.first_groups.push(group);
+            self.list.meshes.len() as u32 - 1
+        })
+    }
+
+    pub fn warn(&mut self, warning: String) {
+        self.list.warnings.push(warning);
+    }
+
+    /// Makes all ordered pairs of the meshes of each group.
+    pub fn pair_within_groups(&mut self) -> Result<(), Fault> {
+        let mut members = vec![Vec::new(); self.list.groups.len()];
+        for (&group, mesh) in self.first_groups.iter().zip(0..) {
+            members[group as usize].push(mesh);
+        }
+        let count = members
+            .iter()
+            .map(|meshes| meshes.len() * meshes.len().saturating_sub(1))
+            .sum();
+        check_pair_count(count)?;
+        if count == 0 {
+            return Err(Fault::new(
+                "neither it nor any of its subfolders holds two meshes: put the meshes to match \
+                 into one folder, or list the pairs in a CSV file",
+            ));
+        }
+        self.list.pairs.reserve_exact(count);
+        for (meshes, group) in members.iter().zip(0..) {
+            if let &[only] = meshes.as_slice() {
+                let path = self.list.meshes[only as usize].path.display();
+                self.warn(format!("skipped {path}: its folder holds no other mesh"));
+            }
+            for &source in meshes {
+                let targets = meshes.iter().filter(|&&target| target != source);
+                self.list.pairs.extend(targets.map(|&target| Pair {
+                    source,
+                    target,
+                    group,
+                    landmarks: None,
+                }));
+            }
+        }
+        Ok(())
+    }
+
+    /// Replaces the pairs by those from the template to each other mesh.
+    pub fn pair_with_template(&mut self, template: &Path) -> Result<(), Fault> {
+        let group = self.group(DEFAULT_GROUP);
+        let real_path = template.canonicalize()?;
+        let is_template =
+            |mesh: &ListedMesh| mesh.path.canonicalize().is_ok_and(|path| path == real_path);
+        let listed = self.list.meshes.iter().position(is_template);
+        let source = listed.map_or_else(|| self.mesh(template, group), |index| index as u32);
+
+        let from_template = self.list.pairs.iter().filter(|pair| pair.source == source);
+        let landmarks: HashMap<u32, u32> = from_template
+            .filter_map(|pair| Some((pair.target, pair.landmarks?)))
+            .collect();
+        let others = self
+            .first_groups
+            .iter()
+            .zip(0..)
+            .filter(|&(_, target)| target != source);
+        let pair = |(&group, target)| Pair {
+            source,
+            target,
+            group,
+            landmarks: landmarks.get(&target).copied(),
+        };
+        self.list.pairs = others.map(pair).collect();
+        if self.list.pairs.is_empty() {
+            return Err(Fault::new("it has no mesh besides the template"));
+        }
+        Ok(())
+    }
+
+    /// Drops what no pair uses, and names the meshes.
+    pub fn finish(self) -> PairList {
+        let mut list = self.list;
+        keep_used(&mut list.meshes, &mut list.pairs, |pair| {
+            [Some(&mut pair.source), Some(&mut pair.target)]
+        });
+        keep_used(&mut list.groups, &mut list.pairs, |pair| {
+            [Some(&mut pair.group), None]
+        });
+        keep_used(&mut list.landmark_files, &mut list.pairs, |pair| {
+            [pair.landmarks.as_mut(), None]
+        });
+        ids::assign(&mut list.meshes);
+        list
+    }
+}
+
+/// Keeps the items that some pair indexes, in their order, and renumbers those indices.
+fn keep_used<T>(
+    items: &mut Vec<T>,
+    pairs: &mut [Pair],
+    indices: fn(&mut Pair) -> [Option<&mut u32>; 2],
+) {
+    let mut is_used = vec![false; items.len()];
+    pairs
+        .iter_mut()
+        .flat_map(indices)
+        .flatten()
+        .for_each(|index| is_used[*index as usize] = true);
+    let mut renumbered = Vec::with_capacity(items.len());
+    let mut kept = 0;
+    items.retain(|_| {
+        let used = is_used[renumbered.len()];
+        renumbered.push(kept);
+        kept += u32::from(used);
+        used
+    });
+    pairs
+        .iter_mut()
+        .flat_map(indices)
+        .flatten()
+        .for_each(|index| *index = renumbered[*index as usize]);
+}

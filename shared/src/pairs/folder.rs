@@ -1,0 +1,84 @@
+//! Finds the meshes of a folder.
+
+use std::path::{Path, PathBuf};
+
+use super::{Builder, DEFAULT_GROUP};
+use crate::error::Fault;
+use crate::is_mesh_file;
+
+/// Folders that archivers and file servers fill with copies and thumbnails.
+const SYSTEM_FOLDERS: [&str; 4] = ["__MACOSX", "@eaDir", "$RECYCLE.BIN", "lost+found"];
+
+/// Lists the folder's own meshes as one group, and all those below each subfolder as another.
+pub(super) fn read(root: &Path) -> Result<Builder, Fault> {
+    let mut walk = Walk {
+        builder: Builder::default(),
+        ancestors: Vec::new(),
+        broken_links: Vec::new(),
+    };
+    walk.visit(root, None)?;
+    if !walk.broken_links.is_empty() {
+        let links = walk.broken_links.join("\n  ");
+        return Err(Fault::new(format!(
+            "these links lead to missing files:\n  {links}"
+        )));
+    }
+    if walk.builder.list.meshes.is_empty() {
+        return Err(Fault::new(
+            "the folder holds no OFF, OBJ, PLY, STL, VTK or VTP files",
+        ));
+    }
+    Ok(walk.builder)
+}
+
+struct Walk {
+    builder: Builder,
+    /// The real paths of the folders being visited, which a link may lead back to.
+    ancestors: Vec<PathBuf>,
+    broken_links: Vec<String>,
+}
+
+impl Walk {
+    fn visit(&mut self, folder: &Path, group: Option<&str>) -> std::io::Result<()> {
+        let real_path = folder.canonicalize()?;
+        if self
+            .ancestors
+            .iter()
+            .any(|ancestor| ancestor.starts_with(&real_path))
+        {
+            return Ok(());
+        }
+        let entries = folder.read_dir()?.map(|entry| Ok(entry?.path()));
+        let mut paths = entries.collect::<std::io::Result<Vec<_>>>()?;
+        paths.sort();
+        self.ancestors.push(real_path);
+        for path in paths {
+            let name = path.file_name().unwrap_or_default().to_string_lossy();
+            if name.starts_with('.') || SYSTEM_FOLDERS.contains(&name.as_ref()) {
+                continue;
+            }
+            if path.is_dir() {
+                if !is_run_folder(&path)
+                    && let Err(error) = self.visit(&path, group.or(Some(&name)))
+                {
+                    self.builder
+                        .warn(format!("skipped the folder {}: {error}", path.display()));
+                }
+            } else if is_mesh_file(&path) {
+                if path.exists() {
+                    let group = self.builder.group(group.unwrap_or(DEFAULT_GROUP));
+                    self.builder.mesh(&path, group);
+                } else {
+                    self.broken_links.push(path.display().to_string());
+                }
+            }
+        }
+        self.ancestors.pop();
+        Ok(())
+    }
+}
+
+/// A run's folder inside the input holds exported meshes, which must not join a resumed run.
+fn is_run_folder(folder: &Path) -> bool {
+    folder.join("results.csv").exists() && folder.join("report.json").exists()
+}

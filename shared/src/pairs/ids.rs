@@ -1,0 +1,78 @@
+//! Gives each mesh the shortest name that sets it apart.
+
+use std::collections::BTreeMap;
+use std::path::{Component, Path};
+
+use foldhash::HashSet;
+
+use super::ListedMesh;
+use crate::mesh_stem;
+
+/// How much of a path an id spells out.
+#[derive(Clone, Copy, Default)]
+struct Length {
+    folders: usize,
+    extension: bool,
+}
+
+pub(super) fn assign(meshes: &mut [ListedMesh]) {
+    let mut by_stem: BTreeMap<String, Vec<usize>> = BTreeMap::new();
+    for (index, mesh) in meshes.iter().enumerate() {
+        by_stem
+            .entry(mesh_stem(&mesh.path))
+            .or_default()
+            .push(index);
+    }
+    // Meshes with a stem of their own choose first, and so always get it.
+    let mut namesakes: Vec<Vec<usize>> = by_stem.into_values().collect();
+    namesakes.sort_by_key(Vec::len);
+    let mut taken = HashSet::default();
+    for indices in namesakes {
+        let paths: Vec<&Path> = indices
+            .iter()
+            .map(|&index| meshes[index].path.as_path())
+            .collect();
+        let length = shortest_distinct(&paths);
+        for index in indices {
+            let wanted = spell(&meshes[index].path, length);
+            let mut id = wanted.clone();
+            let mut number = 1;
+            while !taken.insert(id.clone()) {
+                number += 1;
+                id = format!("{wanted}_{number}");
+            }
+            meshes[index].id = id;
+        }
+    }
+}
+
+/// Prefers folders, and adds the extension only for files that share a folder and a stem.
+fn shortest_distinct(paths: &[&Path]) -> Length {
+    let deepest = paths
+        .iter()
+        .map(|path| path.components().count())
+        .max()
+        .unwrap_or(0);
+    let lengths = [false, true]
+        .into_iter()
+        .flat_map(|extension| (0..deepest).map(move |folders| Length { folders, extension }));
+    let is_distinct = |&length: &Length| {
+        let mut seen = HashSet::default();
+        paths.iter().all(|path| seen.insert(spell(path, length)))
+    };
+    lengths.into_iter().find(is_distinct).unwrap_or_default()
+}
+
+fn spell(path: &Path, length: Length) -> String {
+    let names = path
+        .components()
+        .filter(|part| matches!(part, Component::Normal(_)));
+    let mut names: Vec<String> = names
+        .map(|part| part.as_os_str().to_string_lossy().into_owned())
+        .collect();
+    if !length.extension {
+        names.pop();
+        names.push(mesh_stem(path));
+    }
+    names[names.len().saturating_sub(length.folders + 1)..].join("_")
+}

@@ -1,0 +1,82 @@
+//! Drops the triangles that are no part of the surface.
+
+use super::topology::{Sets, for_each_group};
+use super::{Repairs, Triangle};
+use crate::vector::{Vector, dot, positions, subtract, triangle_area};
+
+/// A triangle is flat if its area is under this share of its longest side squared.
+const FLAT_BELOW: f64 = 1e-12;
+/// A speck has under this share of the largest component's area: the first that fits the budget.
+const SPECK_SHARES: [f64; 3] = [1e-2, 1e-3, 1e-4];
+/// The share of the area that all specks together may have. More is a shape made of small parts.
+const SPECK_BUDGET: f64 = 0.05;
+
+/// Drops triangles without area, and counts them.
+pub(super) fn drop_degenerate(vertices: &[Vector], triangles: &mut Vec<Triangle>) -> usize {
+    let before = triangles.len();
+    triangles.retain(|triangle| {
+        let [a, b, c] = positions(vertices, triangle.corners);
+        let squared = |from, to| dot(subtract(to, from), subtract(to, from));
+        let longest = squared(a, b).max(squared(b, c)).max(squared(c, a));
+        triangle_area([a, b, c]) > FLAT_BELOW * longest
+    });
+    before - triangles.len()
+}
+
+/// Keeps the first of the triangles with the same corners, in either winding, and counts the rest.
+pub(super) fn drop_repeated(vertex_count: usize, triangles: &mut Vec<Triangle>) -> usize {
+    let entries = triangles
+        .iter()
+        .zip(0..triangles.len() as u32)
+        .map(|(triangle, index)| {
+            let [a, b, c] = triangle.corners;
+            let (low, high) = (a.min(b).min(c), a.max(b).max(c));
+            (low, (a ^ b ^ c ^ low ^ high, high), index)
+        });
+    let mut is_first = vec![false; triangles.len()];
+    for_each_group(vertex_count, entries, |group| {
+        is_first[group[0].1 as usize] = true
+    });
+    let mut verdicts = is_first.iter();
+    triangles.retain(|_| verdicts.next() == Some(&true));
+    is_first.len() - triangles.len()
+}
+
+/// Drops components that are tiny beside the largest, and counts those that stay.
+pub(super) fn drop_specks(
+    vertices: &[Vector],
+    triangles: &mut Vec<Triangle>,
+    repairs: &mut Repairs,
+) {
+    let mut components = Sets::of_components(vertices.len(), triangles);
+    let mut area_at_root = vec![0.0; vertices.len()];
+    for triangle in triangles.iter() {
+        let root = components.find(triangle.corners[0]) as usize;
+        area_at_root[root] += triangle_area(positions(vertices, triangle.corners));
+    }
+    let areas: Vec<f64> = area_at_root
+        .iter()
+        .copied()
+        .filter(|&area| area > 0.0)
+        .collect();
+    let (total, largest) = (
+        areas.iter().sum::<f64>(),
+        areas.iter().copied().fold(0.0, f64::max),
+    );
+    let under = |threshold: f64| areas.iter().filter(move |&&area| area < threshold);
+    let fits = |&threshold: &f64| under(threshold).sum::<f64>() <= SPECK_BUDGET * total;
+    let threshold = SPECK_SHARES
+        .map(|share| share * largest)
+        .into_iter()
+        .find(fits)
+        .unwrap_or(0.0);
+
+    repairs.specks = under(threshold).count();
+    repairs.components = areas.len() - repairs.specks;
+    if repairs.specks > 0 {
+        repairs.speck_area_share = under(threshold).sum::<f64>() / total;
+        triangles.retain(|triangle| {
+            area_at_root[components.find(triangle.corners[0]) as usize] >= threshold
+        });
+    }
+}

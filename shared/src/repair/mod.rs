@@ -1,0 +1,68 @@
+//! Turns a file's faces into a welded, outward-oriented triangle mesh.
+//!
+//! Every tolerance is relative, so units and position change nothing.
+
+mod cull;
+mod numbering;
+mod orient;
+mod report;
+mod topology;
+mod triangulate;
+mod weld;
+
+use crate::LoadedMesh;
+use crate::error::Fault;
+use crate::formats::RawMesh;
+pub use numbering::{FilePoint, Numbering};
+pub use report::Repairs;
+use topology::Edges;
+
+/// A triangle under repair. All indices are those of the file.
+#[derive(Clone, Copy)]
+struct Triangle {
+    /// The vertices that stand for the corners after welding.
+    corners: [u32; 3],
+    origin: Origin,
+}
+
+/// The part of a file's face that a triangle covers.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Origin {
+    face: u32,
+    /// In the file's winding.
+    corners: [u32; 3],
+    /// Whether the triangle has these corners in reverse order.
+    flipped: bool,
+}
+
+pub(crate) fn repair(raw: RawMesh) -> Result<LoadedMesh, Fault> {
+    let mut repairs = Repairs::default();
+    let vertices = &raw.vertices;
+    let mut triangles = triangulate::triangulate(&raw, &mut repairs)?;
+    let (representatives, mut edges) = weld::weld(vertices, &mut triangles);
+
+    let before = triangles.len();
+    repairs.degenerate_faces += cull::drop_degenerate(vertices, &mut triangles);
+    if triangles.is_empty() {
+        return Err(Fault::new("none of its faces has any area"));
+    }
+    repairs.repeated_faces = cull::drop_repeated(vertices.len(), &mut triangles);
+    cull::drop_specks(vertices, &mut triangles, &mut repairs);
+    if triangles.len() != before {
+        edges = Edges::new(vertices.len(), &triangles);
+    }
+    orient::orient(vertices, &mut triangles, &edges, &mut repairs);
+
+    let (mesh, numbering) = numbering::compact(vertices, &triangles, &representatives);
+    let kept = (0..vertices.len() as u32)
+        .filter_map(|vertex| numbering.clean_vertex(vertex))
+        .count();
+    repairs.stray_vertices = vertices.len() - kept;
+    repairs.welded_vertices = kept - mesh.vertices.len();
+    Ok(LoadedMesh {
+        mesh,
+        numbering,
+        repairs,
+        space: raw.space,
+    })
+}

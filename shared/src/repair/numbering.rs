@@ -1,0 +1,106 @@
+//! Translates between the repaired mesh and the user's file.
+
+use super::{Origin, Triangle};
+use crate::vector::Vector;
+use crate::{Mesh, SurfacePoint};
+
+const DROPPED: u32 = u32::MAX;
+
+/// How a repaired ("clean") mesh relates to its file. All indices count from 0, also for OBJ.
+///
+/// An STL file has three vertices a facet: corner `k` of facet `f` is vertex `3 f + k`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Numbering {
+    clean_vertices: Vec<u32>,
+    file_vertices: Vec<u32>,
+    origins: Vec<Origin>,
+}
+
+/// A point within a face of a mesh file.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct FilePoint {
+    /// The face, counted in the file's order.
+    pub face: u32,
+    /// Three of the face's vertices; for a triangle, its corners in the file's order.
+    pub vertices: [u32; 3],
+    /// The weights of those vertices.
+    pub barycentric: [f32; 3],
+}
+
+impl Numbering {
+    /// How many vertices the file has.
+    pub fn file_vertex_count(&self) -> usize {
+        self.clean_vertices.len()
+    }
+
+    /// The clean vertex of a file's vertex; `None` if it is on no kept triangle, or out of range.
+    pub fn clean_vertex(&self, file_vertex: u32) -> Option<u32> {
+        self.clean_vertices
+            .get(file_vertex as usize)
+            .copied()
+            .filter(|&clean| clean != DROPPED)
+    }
+
+    /// The first of the file's vertices that became this one. Panics if it is out of range.
+    pub fn file_vertex(&self, clean_vertex: u32) -> u32 {
+        self.file_vertices[clean_vertex as usize]
+    }
+
+    /// A point of the clean mesh in the file's terms. Panics if its triangle is out of range.
+    pub fn file_point(&self, point: SurfacePoint) -> FilePoint {
+        let origin = self.origins[point.triangle as usize];
+        let mut barycentric = point.barycentric;
+        if origin.flipped {
+            barycentric.reverse();
+        }
+        FilePoint {
+            face: origin.face,
+            vertices: origin.corners,
+            barycentric,
+        }
+    }
+}
+
+/// Keeps the vertices that the triangles use, in the file's order.
+pub(super) fn compact(
+    vertices: &[Vector],
+    triangles: &[Triangle],
+    representatives: &[u32],
+) -> (Mesh, Numbering) {
+    let mut clean_vertices = vec![DROPPED; vertices.len()];
+    for corner in triangles.iter().flat_map(|triangle| triangle.corners) {
+        clean_vertices[corner as usize] = 0;
+    }
+    let mut file_vertices = Vec::new();
+    for (vertex, &representative) in representatives.iter().enumerate() {
+        if representative as usize != vertex {
+            // A representative precedes the vertices that it stands for.
+            clean_vertices[vertex] = clean_vertices[representative as usize];
+        } else if clean_vertices[vertex] != DROPPED {
+            clean_vertices[vertex] = file_vertices.len() as u32;
+            file_vertices.push(representative);
+        }
+    }
+    let renumber = |triangle: &Triangle| {
+        triangle
+            .corners
+            .map(|corner| clean_vertices[corner as usize])
+    };
+    let mesh = Mesh {
+        vertices: file_vertices
+            .iter()
+            .map(|&vertex| vertices[vertex as usize])
+            .collect(),
+        triangles: triangles.iter().map(renumber).collect(),
+    };
+    let origins = triangles.iter().map(|triangle| triangle.origin).collect();
+    (
+        mesh,
+        Numbering {
+            clean_vertices,
+            file_vertices,
+            origins,
+        },
+    )
+}

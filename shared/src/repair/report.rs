@@ -1,0 +1,123 @@
+//! What was repaired, and what was found and left as it is.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::counted;
+
+/// The changes made to a mesh on the way in. `Display` lists them on one line.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Repairs {
+    /// Faces with more than three corners, split into triangles.
+    pub split_polygons: usize,
+    /// Copies of a vertex, merged into the first.
+    pub welded_vertices: usize,
+    /// Faces without area, dropped.
+    pub degenerate_faces: usize,
+    /// Further copies of a face, dropped.
+    pub repeated_faces: usize,
+    /// Tiny separate components, dropped.
+    pub specks: usize,
+    /// The specks' share of the area, from 0 to 1.
+    pub speck_area_share: f64,
+    /// Vertices on no kept triangle, dropped.
+    pub stray_vertices: usize,
+    /// Triangles turned to face outward.
+    pub flipped_triangles: usize,
+    /// Separate components that are kept: 1 for a connected surface.
+    pub components: usize,
+    /// Edges with one triangle, left as they are: 0 for a closed surface.
+    pub boundary_edges: usize,
+    /// Edges with three triangles or more, left as they are.
+    pub non_manifold_edges: usize,
+    /// Whether part of the surface has no consistent winding, like a Möbius strip.
+    pub one_sided: bool,
+}
+
+impl Repairs {
+    /// Whether there is nothing to tell: no change, and one two-sided component.
+    pub fn is_empty(&self) -> bool {
+        self.remarks().is_empty()
+    }
+
+    fn remarks(&self) -> Vec<String> {
+        let speck_share = format!(" with {:.2}% of the area", 100.0 * self.speck_area_share);
+        let several = if self.components > 1 {
+            self.components
+        } else {
+            0
+        };
+        let changes = [
+            (
+                "split",
+                self.split_polygons,
+                "polygon",
+                "polygons",
+                " into triangles",
+            ),
+            ("welded", self.welded_vertices, "vertex", "vertices", ""),
+            (
+                "dropped",
+                self.degenerate_faces,
+                "degenerate face",
+                "degenerate faces",
+                "",
+            ),
+            (
+                "dropped",
+                self.repeated_faces,
+                "repeated face",
+                "repeated faces",
+                "",
+            ),
+            ("dropped", self.specks, "speck", "specks", &speck_share),
+            (
+                "dropped",
+                self.stray_vertices,
+                "stray vertex",
+                "stray vertices",
+                "",
+            ),
+            (
+                "flipped",
+                self.flipped_triangles,
+                "triangle",
+                "triangles",
+                " to face outward",
+            ),
+            (
+                "kept",
+                several,
+                "separate component",
+                "separate components",
+                "",
+            ),
+            (
+                "kept",
+                usize::from(self.one_sided),
+                "one-sided surface",
+                "",
+                "",
+            ),
+        ];
+        let made = changes.into_iter().filter(|change| change.1 > 0);
+        made.map(|(verb, count, one, many, end)| {
+            format!("{verb} {}{end}", counted(count, one, many))
+        })
+        .collect()
+    }
+}
+
+impl fmt::Display for Repairs {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let remarks = self.remarks();
+        if remarks.is_empty() {
+            out.write_str("none")
+        } else {
+            out.write_str(&remarks.join(", "))
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! Splits polygons into triangles.
+
+use super::{Origin, Repairs, Triangle};
+use crate::error::Fault;
+use crate::formats::RawMesh;
+use crate::vector::{Vector, add, cross, dot, subtract};
+
+/// Ear clipping takes quadratic time or worse.
+const MAX_CONCAVE_CORNERS: usize = 2000;
+
+pub(super) fn triangulate(raw: &RawMesh, repairs: &mut Repairs) -> Result<Vec<Triangle>, Fault> {
+    let mut triangles = Vec::with_capacity(raw.faces().len());
+    let mut points = Vec::new();
+    for (polygon, face) in raw.faces().zip(0..) {
+        let mut push = |[a, b, c]: [usize; 3]| {
+            let corners = [polygon[a], polygon[b], polygon[c]];
+            triangles.push(Triangle {
+                corners,
+                origin: Origin {
+                    face,
+                    corners,
+                    flipped: false,
+                },
+            });
+        };
+        match polygon.len() {
+            0..3 => repairs.degenerate_faces += 1,
+            3 => push([0, 1, 2]),
+            _ => {
+                repairs.split_polygons += 1;
+                let first = raw.vertices[polygon[0] as usize];
+                points.clear();
+                points.extend(
+                    polygon
+                        .iter()
+                        .map(|&vertex| subtract(raw.vertices[vertex as usize], first)),
+                );
+                split(&points, face, push)?;
+            }
+        }
+    }
+    Ok(triangles)
+}
+
+/// Splits a polygon whose first point is the origin: as a fan if that covers it, else by ears.
+fn split(points: &[Vector], face: u32, mut push: impl FnMut([usize; 3])) -> Result<(), Fault> {
+    let fan_normals = points[1..].windows(2).map(|pair| cross(pair[0], pair[1]));
+    let normal = fan_normals.clone().fold([0.0; 3], add);
+    // A flat fan triangle would be dropped later, and leave a crack along the polygon's side.
+    let least = 1e-9 * dot(normal, normal);
+    let fans = fan_normals.clone().all(|part| dot(part, normal) > least);
+    if !fans && points.len() <= MAX_CONCAVE_CORNERS {
+        let ears = clip_ears(points, normal);
+        if !ears.is_empty() {
+            ears.into_iter().for_each(push);
+            return Ok(());
+        }
+    } else if fan_normals.clone().any(|part| dot(part, normal) < -least) {
+        return Err(Fault::new(format!(
+            "face {face} is concave with {} corners, over the limit of {MAX_CONCAVE_CORNERS}: \
+             export the mesh as triangles",
+            points.len()
+        )));
+    }
+    (2..points.len()).for_each(|corner| push([0, corner - 1, corner]));
+    Ok(())
+}
+
+fn clip_ears(points: &[Vector], normal: Vector) -> Vec<[usize; 3]> {
+    let steepest = (0..3)
+        .max_by(|&a, &b| normal[a].abs().total_cmp(&normal[b].abs()))
+        .unwrap_or(2);
+    let flat = points
+        .iter()
+        .map(|point| [point[(steepest + 1) % 3], point[(steepest + 2) % 3]]);
+    let mut corners: Vec<usize> = Vec::new();
+    earcut::Earcut::new().earcut(flat, &[], &mut corners);
+    let mut ears = corners.as_chunks::<3>().0.to_vec();
+    // In a simple polygon, an ear's corners in ascending order wind as the polygon does.
+    ears.iter_mut().for_each(|ear| ear.sort_unstable());
+    ears
+}

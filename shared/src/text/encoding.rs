@@ -1,0 +1,87 @@
+//! Turns the bytes of a text file into a string, whatever its encoding.
+
+use std::borrow::Cow;
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+use crate::error::Fault;
+use crate::limits::read_file;
+
+const UTF_8_MARK: &[u8] = b"\xEF\xBB\xBF";
+
+/// Reads and decodes a text file of at most `limit` bytes.
+pub(crate) fn read(path: &Path, limit: u64) -> Result<String, Fault> {
+    decode(&read_file(path, limit)?)
+}
+
+/// Decodes Unicode, or else the likeliest legacy code page. Lines end in `\n` afterwards.
+pub(crate) fn decode(bytes: &[u8]) -> Result<String, Fault> {
+    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") {
+        return Err(Fault::new(
+            "it is a workbook or an archive, not text: save it as CSV",
+        ));
+    }
+    let bytes = to_ascii_compatible(bytes);
+    let encoding = if std::str::from_utf8(&bytes).is_ok() {
+        UTF_8
+    } else {
+        let mut detector = chardetng::EncodingDetector::new();
+        detector.feed(&bytes, true);
+        detector.guess(None, false)
+    };
+    let text = decode_as(&bytes, encoding);
+    if text.contains('\0') {
+        return Err(Fault::new("it holds binary data, not text"));
+    }
+    Ok(text)
+}
+
+/// Decodes with a known encoding. Lines end in `\n` afterwards.
+pub(crate) fn decode_as(bytes: &[u8], encoding: &'static Encoding) -> String {
+    let (text, _) = encoding.decode_without_bom_handling(bytes);
+    // DOS programs end a file with Ctrl-Z, and joined files have marks in the middle.
+    let mut text = text
+        .trim_end_matches(['\x1A', '\0'])
+        .replace('\u{FEFF}', "");
+    if text.contains('\r') {
+        text = text.replace("\r\n", "\n").replace('\r', "\n");
+    }
+    text
+}
+
+/// Whether the bytes leave no doubt about their encoding.
+pub(crate) fn is_unicode(bytes: &[u8]) -> bool {
+    std::str::from_utf8(&to_ascii_compatible(bytes)).is_ok()
+}
+
+/// Drops a byte-order mark and turns UTF-16 and UTF-32 into UTF-8. Other bytes pass unchanged.
+pub(crate) fn to_ascii_compatible(mut bytes: &[u8]) -> Cow<'_, [u8]> {
+    while let Some(rest) = bytes.strip_prefix(UTF_8_MARK) {
+        bytes = rest;
+    }
+    let text = match bytes {
+        [0xFF, 0xFE, 0, 0, rest @ ..] => decode_utf_32(rest, u32::from_le_bytes),
+        [0, 0, 0xFE, 0xFF, rest @ ..] => decode_utf_32(rest, u32::from_be_bytes),
+        [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..] => UTF_8.decode(bytes).0.into_owned(),
+        _ if is_unmarked_utf_16(bytes, 1) => UTF_16LE.decode(bytes).0.into_owned(),
+        _ if is_unmarked_utf_16(bytes, 0) => UTF_16BE.decode(bytes).0.into_owned(),
+        _ => return Cow::Borrowed(bytes),
+    };
+    Cow::Owned(text.into_bytes())
+}
+
+fn decode_utf_32(bytes: &[u8], to_code: fn([u8; 4]) -> u32) -> String {
+    let character = |&unit| char::from_u32(to_code(unit)).unwrap_or(char::REPLACEMENT_CHARACTER);
+    bytes.as_chunks().0.iter().map(character).collect()
+}
+
+/// Whether the start is mostly ASCII with a zero at `high_byte` of each two.
+fn is_unmarked_utf_16(bytes: &[u8], high_byte: usize) -> bool {
+    let units = bytes[..bytes.len().min(128)].as_chunks::<2>().0;
+    let is_ascii = |unit: &&[u8; 2]| {
+        let low = unit[1 - high_byte];
+        unit[high_byte] == 0 && (low.is_ascii_graphic() || low.is_ascii_whitespace())
+    };
+    units.len() >= 2 && 2 * units.iter().filter(is_ascii).count() > units.len()
+}

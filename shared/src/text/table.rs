@@ -1,0 +1,125 @@
+//! Delimited tables as spreadsheets save them and people type them.
+
+use crate::error::Fault;
+
+/// Rows looked at to find the delimiter, and where the table starts.
+const SAMPLE_ROWS: usize = 100;
+const DELIMITERS: [u8; 5] = [b',', b';', b'\t', b'|', b' '];
+
+/// A row with at least one cell that is not empty. Its last cell is not empty.
+#[derive(Clone, Debug)]
+pub(crate) struct Row {
+    pub line: usize,
+    pub cells: Vec<String>,
+}
+
+impl Row {
+    /// The cell's text, which is empty beyond the row's end.
+    pub fn cell(&self, column: usize) -> &str {
+        self.cells.get(column).map_or("", String::as_str)
+    }
+
+    pub fn fault(&self, cause: impl Into<String>) -> Fault {
+        Fault::on_line(self.line, cause)
+    }
+
+    /// The one column whose [`column_key`] is among `keys`.
+    pub fn column(&self, keys: &[&str]) -> Result<Option<usize>, Fault> {
+        let is_named = |&column: &usize| keys.contains(&column_key(self.cell(column)).as_str());
+        let mut columns = (0..self.cells.len()).filter(is_named);
+        match (columns.next(), columns.next()) {
+            (Some(first), Some(second)) => Err(self.fault(format!(
+                "columns {} and {} could both be `{}`: rename one",
+                first + 1,
+                second + 1,
+                keys[0]
+            ))),
+            (column, _) => Ok(column),
+        }
+    }
+
+    /// A quote that is never closed would swallow the rows below it in silence.
+    pub fn check_quotes(&self) -> Result<(), Fault> {
+        if self.cells.iter().any(|cell| cell.contains('\n')) {
+            return Err(self.fault("a cell runs over several lines: is a closing quote missing?"));
+        }
+        Ok(())
+    }
+}
+
+/// A header cell without its case, spaces and punctuation.
+pub(crate) fn column_key(cell: &str) -> String {
+    cell.to_lowercase()
+        .replace(|c: char| !c.is_alphanumeric(), "")
+}
+
+/// Text with a known delimiter.
+#[derive(Clone, Copy)]
+pub(crate) struct Table<'a> {
+    text: &'a str,
+    delimiter: u8,
+}
+
+impl<'a> Table<'a> {
+    pub fn new(text: &'a str, delimiter: u8) -> Self {
+        Self { text, delimiter }
+    }
+
+    /// Takes the delimiter under which most of the first rows look like data.
+    pub fn detect(text: &'a str, is_data: impl Fn(&Row) -> bool) -> Self {
+        let score = |table: &Self| table.sample().filter(&is_data).count();
+        // The last of equal maxima wins, so the likelier delimiters go last.
+        let tables = DELIMITERS
+            .iter()
+            .rev()
+            .map(|&delimiter| Self::new(text, delimiter));
+        tables.max_by_key(score).unwrap_or(Self::new(text, b','))
+    }
+
+    /// The rows among which the header and the first data must be.
+    pub fn sample(self) -> impl Iterator<Item = Row> + 'a {
+        self.rows().take(SAMPLE_ROWS)
+    }
+
+    /// The rows that are not empty, with their cells trimmed.
+    pub fn rows(self) -> impl Iterator<Item = Row> + 'a {
+        let bytes = self.text.as_bytes();
+        let reader = csv::ReaderBuilder::new()
+            .delimiter(self.delimiter)
+            .has_headers(false)
+            .flexible(true)
+            .from_reader(bytes);
+        // Flexible rows of valid UTF-8, read from memory, leave no way to fail.
+        reader
+            .into_records()
+            .map_while(Result::ok)
+            .filter_map(move |record| {
+                let position = record.position()?;
+                // A record's position lies before the empty lines that precede it.
+                let rest = bytes.get(position.byte() as usize..)?;
+                let skipped = rest.iter().take_while(|&&byte| byte == b'\n').count();
+                let mut cells: Vec<String> = record.iter().map(trim_cell).collect();
+                if self.delimiter == b' ' {
+                    cells.retain(|cell| !cell.is_empty());
+                }
+                cells.truncate(cells.iter().rposition(|cell| !cell.is_empty())? + 1);
+                Some(Row {
+                    line: position.line() as usize + skipped,
+                    cells,
+                })
+            })
+    }
+}
+
+/// Also strips quotes that follow a space, and those that word processors put in.
+fn trim_cell(cell: &str) -> String {
+    let cell = cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{200B}');
+    let quotes = [('"', '"'), ('\'', '\''), ('\u{201C}', '\u{201D}')];
+    let inside = |&(open, close)| cell.strip_prefix::<char>(open)?.strip_suffix::<char>(close);
+    quotes
+        .iter()
+        .find_map(inside)
+        .unwrap_or(cell)
+        .trim()
+        .to_owned()
+}
