@@ -1,0 +1,1 @@
+//! A run's results in files that other tools open.

@@ -1,0 +1,1 @@
+//! Distances between shapes, and retrieval by them.

@@ -1,0 +1,54 @@
+//! A run's durable record: its settings, meshes, requested pairs and every result, in one
+//! SQLite file. [`Run`] reads it; [`Recorder`] writes results that were computed in process.
+
+mod database;
+mod reader;
+mod recorder;
+mod setup;
+mod writer;
+
+use std::path::{Path, PathBuf};
+
+pub use reader::{Outcome, Row, Run};
+pub use recorder::Recorder;
+pub use setup::{MeshEntry, Setup, Shard};
+pub(crate) use writer::{Request, Store};
+
+/// The store's name within a run's folder.
+pub const FILE_NAME: &str = "store.sqlite";
+
+/// Why a store could not be read or written.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum StoreError {
+    /// The folder holds no store.
+    #[error("{0} is not a run's folder: it holds no {FILE_NAME} with a run in it")]
+    Missing(PathBuf),
+    /// Another process has the store open.
+    #[error(
+        "{0} is in use by another hypermatch process, such as a coordinator that is still \
+         running; `hypermatch status` shows a run in progress"
+    )]
+    InUse(PathBuf),
+    /// The store was written by a later release.
+    #[error("{0} has store format {1}, which needs a later release of hypermatch")]
+    TooNew(PathBuf, u32),
+    /// The disk refused a write.
+    #[error(
+        "cannot write to {0}: {1}. The disk may be full or over its quota. Every acknowledged \
+         result is safe: make room, then run the same command to resume"
+    )]
+    Write(PathBuf, String),
+    /// The folder holds a run that the new one would spoil.
+    #[error("{0} holds {1}; choose another folder")]
+    Conflict(PathBuf, String),
+    /// A file is unreadable, or is not what the store expects.
+    #[error("{0}: {1}")]
+    Unreadable(PathBuf, String),
+}
+
+impl StoreError {
+    fn unreadable(path: &Path, cause: impl ToString) -> Self {
+        Self::Unreadable(path.into(), cause.to_string())
+    }
+}

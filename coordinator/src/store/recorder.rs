@@ -1,0 +1,93 @@
+//! A run's folder for results that are computed in this process, without a coordinator.
+
+use std::path::{Path, PathBuf};
+
+use hypermatch_proto::v1;
+use hypermatch_shared::{Keep, Match, MatchSettings, Material, PairList};
+
+use super::{MeshEntry, Request, Run, Setup, Store, StoreError};
+use crate::survey::survey;
+
+/// Writes a run result by result, keeping everything.
+#[derive(Debug)]
+pub struct Recorder {
+    store: Store,
+    folder: PathBuf,
+    meshes: Vec<MeshEntry>,
+    shapes: Vec<u32>,
+    requests: Vec<Request>,
+}
+
+impl Recorder {
+    /// Starts a run of the list's pairs. An earlier recorder's run in the folder is replaced;
+    /// a batch run is refused.
+    pub fn create(
+        folder: &Path,
+        settings: &MatchSettings,
+        materials: &[Material],
+        list: &PairList,
+    ) -> Result<Self, StoreError> {
+        let store = Store::open(folder)?;
+        if store.setup()?.is_some_and(|old| !old.direct) {
+            store.close()?;
+            let held = "a batch run, which this command would overwrite".into();
+            return Err(StoreError::Conflict(folder.into(), held));
+        }
+        let setup = Setup {
+            settings: settings.clone(),
+            materials: materials.to_vec(),
+            direct: true,
+            ..Setup::default()
+        };
+        let meshes = survey(&list.meshes, &[]);
+        let requests: Vec<_> = (0..)
+            .zip(&list.pairs)
+            .map(|(position, pair)| Request {
+                position,
+                source: pair.source,
+                target: pair.target,
+                group: pair.group,
+                // A frame that returns in a sequence has a result of its own each time.
+                landmarks: position.into(),
+            })
+            .collect();
+        store.clear()?;
+        let shapes = store.set_list(&setup, &meshes, &list.groups, &requests)?;
+        store.keep_files(&meshes)?;
+        Ok(Self {
+            store,
+            folder: folder.into(),
+            meshes,
+            shapes,
+            requests,
+        })
+    }
+
+    /// Records the match of the list's pair with this index, or why it failed. A result that
+    /// is not finite is recorded as a failure.
+    pub fn record(
+        &mut self,
+        pair: usize,
+        material: Material,
+        result: Result<&Match, &str>,
+        seconds: f64,
+    ) -> Result<(), StoreError> {
+        let mut outcome = match result {
+            Ok(found) => v1::Outcome::matched(material, found, Keep::Everything, seconds),
+            Err(reason) => v1::Outcome::failed(material, reason, seconds),
+        };
+        let request = self.requests[pair];
+        let [source, target] =
+            [request.source, request.target].map(|mesh| self.meshes[mesh as usize].size());
+        if let Err(invalid) = outcome.validate(Keep::Everything, source, target) {
+            outcome = v1::Outcome::failed(material, &invalid.to_string(), seconds);
+        }
+        self.store.record([(request.key(&self.shapes), &outcome)])
+    }
+
+    /// Closes the store and opens it for reports and exports.
+    pub fn finish(self) -> Result<Run, StoreError> {
+        self.store.close()?;
+        Run::open(&self.folder)
+    }
+}

@@ -1,0 +1,129 @@
+//! What a store says about its run and its meshes. Both are kept as JSON with defaults, so a
+//! later release can add fields and still read an older store.
+
+use std::{
+    fmt,
+    path::{Path, PathBuf},
+    str::FromStr,
+};
+
+use hypermatch_proto::{MeshSize, VERSION};
+use hypermatch_shared::{Keep, MatchSettings, Material, Repairs};
+use serde::{Deserialize, Serialize};
+
+/// How a run was set up.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Setup {
+    /// The release of hypermatch that began the run.
+    pub version: String,
+    /// The matcher's settings.
+    pub settings: MatchSettings,
+    /// The materials, in the order of each pair's rows.
+    pub materials: Vec<Material>,
+    /// How much is kept of each result.
+    pub keep: Keep,
+    /// The mesh that was matched to all others, as an index into [`super::Run::meshes`].
+    pub template: Option<usize>,
+    /// Whether each unordered pair was matched once only.
+    pub unordered: bool,
+    /// The part of the list that this run holds, if not all of it.
+    pub shard: Option<Shard>,
+    /// Whether a [`super::Recorder`] wrote the results, rather than a coordinator.
+    pub(crate) direct: bool,
+    /// A hash of the whole list's ids, groups, pairs and landmarks; the same in all its shards.
+    pub(crate) list: String,
+}
+
+impl Default for Setup {
+    fn default() -> Self {
+        Self {
+            version: VERSION.into(),
+            settings: MatchSettings::default(),
+            materials: vec![Material::default()],
+            keep: Keep::Everything,
+            template: None,
+            unordered: false,
+            shard: None,
+            direct: false,
+            list: String::new(),
+        }
+    }
+}
+
+/// Part `I/N` of a list. Parts count from 1 or from 0, as job arrays do: `0/N` is `N/N`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Shard {
+    /// From 1 to `count`.
+    pub(crate) number: u32,
+    pub(crate) count: u32,
+}
+
+impl FromStr for Shard {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let numbers = text
+            .split_once('/')
+            .and_then(|(i, n)| Some((i.trim().parse().ok()?, n.trim().parse().ok()?)));
+        match numbers {
+            Some((0, count @ 1..)) => Ok(Self {
+                number: count,
+                count,
+            }),
+            Some((number @ 1.., count)) if number <= count => Ok(Self { number, count }),
+            _ => Err("expected I/N, with I from 1 to N or from 0 to N-1, as in 3/10".into()),
+        }
+    }
+}
+
+impl fmt::Display for Shard {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.number, self.count)
+    }
+}
+
+/// One mesh of a run.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct MeshEntry {
+    /// The name in every output. It comes from the user: escape it.
+    pub id: String,
+    /// Where the file was, as an absolute path.
+    #[serde(serialize_with = "lossy_path")]
+    pub path: PathBuf,
+    /// BLAKE3 of the file, in hexadecimal; empty if the mesh is unusable.
+    pub hash: String,
+    /// The file's size in bytes.
+    pub bytes: u64,
+    /// Vertices after repair.
+    pub vertices: usize,
+    /// Triangles after repair.
+    pub triangles: usize,
+    /// What was repaired on the way in.
+    pub repairs: Repairs,
+    /// Why the mesh is unusable, which fails all of its pairs.
+    pub error: Option<String>,
+}
+
+impl MeshEntry {
+    /// The file's name without its folders.
+    pub fn file_name(&self) -> String {
+        let name = self.path.file_name().unwrap_or_default();
+        name.to_string_lossy().into_owned()
+    }
+
+    pub(crate) fn size(&self) -> MeshSize {
+        MeshSize {
+            vertices: self.vertices,
+            triangles: self.triangles,
+        }
+    }
+}
+
+/// JSON cannot hold a path that is not UTF-8.
+fn lossy_path<S: serde::Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(&path.to_string_lossy())
+}

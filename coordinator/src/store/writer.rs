@@ -1,0 +1,193 @@
+//! Writing a store, as its only owner.
+
+use std::path::Path;
+
+use hypermatch_proto::v1;
+use prost::Message;
+use rusqlite::{Connection, OptionalExtension, params};
+
+use super::{
+    MeshEntry, Setup, StoreError,
+    database::{Database, to_json},
+    reader::read_unchanged,
+};
+
+/// Files are stored in parts, because SQLite limits the size of a value.
+const PART_BYTES: usize = 16 << 20;
+
+/// One pair of the list.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Request {
+    /// Its place in the whole list, whichever shard holds it.
+    pub position: u32,
+    /// Index of a mesh.
+    pub source: u32,
+    /// Index of a mesh.
+    pub target: u32,
+    pub group: u32,
+    /// A hash of its landmark pairs; 0 without any.
+    pub landmarks: i64,
+}
+
+/// What a result belongs to: two shapes, and the landmarks that started the match.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct PairKey {
+    pub source: u32,
+    pub target: u32,
+    pub landmarks: i64,
+}
+
+impl Request {
+    /// `shapes` gives the shape of each mesh.
+    pub fn key(&self, shapes: &[u32]) -> PairKey {
+        PairKey {
+            source: shapes[self.source as usize],
+            target: shapes[self.target as usize],
+            landmarks: self.landmarks,
+        }
+    }
+}
+
+/// A store under its exclusive lock. Each change is durable when its method returns.
+#[derive(Debug)]
+pub(crate) struct Store {
+    pub(super) database: Database,
+}
+
+impl Store {
+    pub fn open(folder: &Path) -> Result<Self, StoreError> {
+        Database::open_to_write(folder).map(|database| Self { database })
+    }
+
+    /// The setup of the run in the store, if there is one.
+    pub fn setup(&self) -> Result<Option<Setup>, StoreError> {
+        self.database.setup()
+    }
+
+    /// Replaces the list, keeping all results. Returns the shape of each mesh.
+    pub fn set_list(
+        &self,
+        setup: &Setup,
+        meshes: &[MeshEntry],
+        groups: &[String],
+        requests: &[Request],
+    ) -> Result<Vec<u32>, StoreError> {
+        // The pairs are most of the writing, and on resuming they are usually the same.
+        let same_pairs = (self.setup()?)
+            .is_some_and(|old| !old.direct && old.list == setup.list && old.shard == setup.shard);
+        self.database.transact(|db| {
+            db.execute_batch("DELETE FROM setup; DELETE FROM meshes; DELETE FROM groups")?;
+            db.execute("INSERT INTO setup VALUES (?1)", [to_json(setup)?])?;
+            for group in groups.iter().enumerate() {
+                db.execute("INSERT INTO groups VALUES (?1, ?2)", group)?;
+            }
+            if !same_pairs {
+                db.execute("DELETE FROM requests", [])?;
+                let mut insert = db.prepare("INSERT INTO requests VALUES (?1, ?2, ?3, ?4, ?5)")?;
+                for r in requests {
+                    insert.execute((r.position, r.source, r.target, r.group, r.landmarks))?;
+                }
+            }
+            (meshes.iter().enumerate())
+                .map(|(index, mesh)| insert_mesh(db, index, mesh))
+                .collect()
+        })
+    }
+
+    /// Copies into the store those of the meshes' files that it does not hold yet.
+    pub fn keep_files<'a>(
+        &self,
+        meshes: impl IntoIterator<Item = &'a MeshEntry>,
+    ) -> Result<(), StoreError> {
+        let database = &self.database;
+        let transaction = database.with(|_| database.connection.unchecked_transaction())?;
+        for mesh in meshes.into_iter().filter(|mesh| mesh.error.is_none()) {
+            let held = "SELECT 1 FROM files WHERE hash = ?1";
+            if database.with(|db| db.prepare_cached(held)?.exists([&mesh.hash]))? {
+                continue;
+            }
+            for (part, bytes) in read_unchanged(mesh)?.chunks(PART_BYTES).enumerate() {
+                let insert = "INSERT INTO files VALUES (?1, ?2, ?3)";
+                database.with(|db| db.execute(insert, params![mesh.hash, part, bytes]))?;
+            }
+        }
+        database.with(|_| transaction.commit())
+    }
+
+    /// Records outcomes in one transaction. Each replaces an earlier one of its pair and material.
+    pub fn record<'a>(
+        &self,
+        outcomes: impl IntoIterator<Item = (PairKey, &'a v1::Outcome)>,
+    ) -> Result<(), StoreError> {
+        self.database.transact(|db| {
+            (outcomes.into_iter()).try_for_each(|(key, outcome)| insert_outcome(db, key, outcome))
+        })
+    }
+
+    /// Forgets every result and file.
+    pub fn clear(&self) -> Result<(), StoreError> {
+        self.database.transact(|db| {
+            db.execute_batch(
+                "DELETE FROM results; DELETE FROM maps; DELETE FROM deformations;
+                 DELETE FROM files",
+            )
+        })
+    }
+
+    pub fn close(self) -> Result<(), StoreError> {
+        self.database.close()
+    }
+}
+
+fn insert_mesh(db: &Connection, index: usize, mesh: &MeshEntry) -> rusqlite::Result<u32> {
+    let file = params![mesh.hash, mesh.file_name()];
+    let known = db
+        .prepare_cached("SELECT shape FROM shapes WHERE hash = ?1 AND name = ?2")?
+        .query_row(file, |row| row.get(0))
+        .optional()?;
+    let shape = match known {
+        Some(shape) => shape,
+        None => db
+            .prepare_cached("INSERT INTO shapes (hash, name) VALUES (?1, ?2) RETURNING shape")?
+            .query_row(file, |row| row.get(0))?,
+    };
+    db.prepare_cached("INSERT INTO meshes VALUES (?1, ?2, ?3)")?
+        .execute(params![index, shape, to_json(mesh)?])?;
+    Ok(shape)
+}
+
+pub(super) fn insert_outcome(
+    db: &Connection,
+    key: PairKey,
+    outcome: &v1::Outcome,
+) -> rusqlite::Result<()> {
+    let result: i64 = db
+        .prepare_cached(
+            "INSERT INTO results (source, target, landmarks, material, seconds, summary, error)
+             VALUES (?1, ?2, ?3, ?4, ?5, nullif(?6, ''), nullif(?7, ''))
+             ON CONFLICT DO UPDATE SET
+                seconds = excluded.seconds, summary = excluded.summary, error = excluded.error
+             RETURNING result",
+        )?
+        .query_row(
+            params![
+                key.source,
+                key.target,
+                key.landmarks,
+                outcome.material,
+                outcome.seconds,
+                outcome.summary,
+                outcome.error
+            ],
+            |row| row.get(0),
+        )?;
+    if let Some(map) = &outcome.map {
+        db.prepare_cached("REPLACE INTO maps VALUES (?1, ?2)")?
+            .execute(params![result, map.encode_to_vec()])?;
+    }
+    if let Some(deformation) = &outcome.deformation {
+        db.prepare_cached("REPLACE INTO deformations VALUES (?1, ?2)")?
+            .execute(params![result, deformation.encode_to_vec()])?;
+    }
+    Ok(())
+}

@@ -1,0 +1,54 @@
+//! Reading every mesh once before any work is handed out: its hash, size, repairs and faults.
+
+use std::collections::HashMap;
+
+use hypermatch_shared::{ListedMesh, parse_mesh, read_mesh_bytes};
+use rayon::prelude::*;
+
+use crate::store::MeshEntry;
+
+/// Files are read in parallel up to this many bytes at once, which bounds the memory in use.
+const BYTES_AT_ONCE: u64 = 32 << 20;
+
+/// Describes each mesh. A file that `known` describes is only hashed.
+pub(crate) fn survey(meshes: &[ListedMesh], known: &[MeshEntry]) -> Vec<MeshEntry> {
+    let known: HashMap<_, _> = (known.iter())
+        .map(|entry| ((entry.hash.clone(), entry.file_name()), entry))
+        .collect();
+    let mut entries = Vec::with_capacity(meshes.len());
+    while entries.len() < meshes.len() {
+        let rest = &meshes[entries.len()..];
+        let mut bytes = 0;
+        let fitting = rest.iter().take_while(|mesh| {
+            bytes += mesh.path.metadata().map_or(0, |file| file.len());
+            bytes <= BYTES_AT_ONCE
+        });
+        let batch = rest[..fitting.count().max(1)].par_iter();
+        entries.par_extend(batch.map(|mesh| describe(mesh, &known)));
+    }
+    entries
+}
+
+fn describe(mesh: &ListedMesh, known: &HashMap<(String, String), &MeshEntry>) -> MeshEntry {
+    let mut entry = MeshEntry {
+        id: mesh.id.clone(),
+        path: mesh.path.clone(),
+        ..MeshEntry::default()
+    };
+    let read = read_mesh_bytes(&mesh.path).and_then(|bytes| {
+        let hash = blake3::hash(&bytes).to_hex().to_string();
+        if let Some(&old) = known.get(&(hash.clone(), entry.file_name())) {
+            (entry.vertices, entry.triangles) = (old.vertices, old.triangles);
+            entry.repairs = old.repairs.clone();
+        } else {
+            let loaded = parse_mesh(&mesh.path.to_string_lossy(), &bytes)?;
+            entry.vertices = loaded.mesh.vertices.len();
+            entry.triangles = loaded.mesh.triangles.len();
+            entry.repairs = loaded.repairs;
+        }
+        (entry.hash, entry.bytes) = (hash, bytes.len() as u64);
+        Ok(())
+    });
+    entry.error = read.err().map(|error| error.to_string());
+    entry
+}

@@ -1,0 +1,10 @@
+//! `hypermatch evaluate`.
+
+use std::process::ExitCode;
+
+#[derive(Debug, clap::Args)]
+pub struct Args {}
+
+pub fn run(_args: Args) -> anyhow::Result<ExitCode> {
+    anyhow::bail!("`evaluate` is not built yet")
+}
