@@ -43,7 +43,9 @@ pub struct Access {
 impl fmt::Debug for Access {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = f.debug_struct("Access");
-        fields.field("address", &self.address).finish_non_exhaustive()
+        fields
+            .field("address", &self.address)
+            .finish_non_exhaustive()
     }
 }
 
