@@ -1,0 +1,131 @@
+//! A list of lists in two flat arrays.
+
+use std::ops::{Index, Range};
+
+/// A list of lists: adjacency, or the pattern of a sparse matrix.
+#[derive(Clone, Debug)]
+pub(crate) struct Lists<T = u32> {
+    starts: Vec<u32>,
+    items: Vec<T>,
+}
+
+impl<T: Copy + Default> Lists<T> {
+    /// Gathers (list, item) entries, keeping their order within each list.
+    pub fn grouped(count: usize, entries: impl Iterator<Item = (u32, T)> + Clone) -> Self {
+        let mut starts = vec![0_u32; count + 1];
+        entries
+            .clone()
+            .for_each(|(list, _)| starts[list as usize + 1] += 1);
+        for list in 0..count {
+            starts[list + 1] += starts[list];
+        }
+        let mut next = starts.clone();
+        let mut items = vec![T::default(); starts[count] as usize];
+        entries.for_each(|(list, item)| {
+            items[next[list as usize] as usize] = item;
+            next[list as usize] += 1;
+        });
+        Self { starts, items }
+    }
+
+    pub fn len(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    /// Where a list lies among [`Self::items`].
+    #[inline]
+    pub fn span(&self, list: usize) -> Range<usize> {
+        self.starts[list] as usize..self.starts[list + 1] as usize
+    }
+
+    pub fn starts(&self) -> &[u32] {
+        &self.starts
+    }
+
+    pub fn items(&self) -> &[T] {
+        &self.items
+    }
+
+    /// The same lists with each item changed.
+    pub fn map<U>(&self, mut change: impl FnMut(usize, T) -> U) -> Lists<U> {
+        let items = self
+            .entries()
+            .map(|(list, item)| change(list, item))
+            .collect();
+        Lists {
+            starts: self.starts.clone(),
+            items,
+        }
+    }
+
+    /// The connected groups among the `open` lists, where an item leads to the list `to` gives.
+    pub fn components(&self, mut open: Vec<bool>, to: impl Fn(T) -> usize) -> Vec<Vec<usize>> {
+        let mut groups = Vec::new();
+        for first in 0..self.len() {
+            if std::mem::take(&mut open[first]) {
+                let (mut group, mut next) = (vec![first], 0);
+                while let Some(&list) = group.get(next) {
+                    group.extend(
+                        self[list]
+                            .iter()
+                            .map(|&item| to(item))
+                            .filter(|&other| std::mem::take(&mut open[other])),
+                    );
+                    next += 1;
+                }
+                groups.push(group);
+            }
+        }
+        groups
+    }
+
+    /// Every (list, item), in storage order.
+    pub fn entries(&self) -> impl Iterator<Item = (usize, T)> + Clone + '_ {
+        (0..self.len()).flat_map(move |list| self[list].iter().map(move |&item| (list, item)))
+    }
+}
+
+impl Lists {
+    /// As [`Self::grouped`], with each list sorted and free of repeats.
+    pub fn sets(count: usize, entries: impl Iterator<Item = (u32, u32)> + Clone) -> Self {
+        let raw = Self::grouped(count, entries);
+        let mut last_seen_in =
+            vec![usize::MAX; raw.items.iter().max().map_or(0, |&m| m as usize + 1)];
+        let (mut starts, mut items) = (vec![0], Vec::new());
+        for list in 0..count {
+            let start = items.len();
+            for &item in &raw[list] {
+                if std::mem::replace(&mut last_seen_in[item as usize], list) != list {
+                    items.push(item);
+                }
+            }
+            items[start..].sort_unstable();
+            starts.push(items.len() as u32);
+        }
+        Self { starts, items }
+    }
+
+    /// For each of `count` vertices, the cells that have it as a corner.
+    pub fn incidence<const N: usize>(count: usize, cells: &[[u32; N]]) -> Self {
+        let corners = cells
+            .iter()
+            .zip(0..)
+            .flat_map(|(cell, index)| cell.map(|v| (v, index)));
+        Self::grouped(count, corners)
+    }
+
+    /// Where an item that a sorted list holds lies among [`Self::items`].
+    #[inline]
+    pub fn slot(&self, list: u32, item: u32) -> usize {
+        self.starts[list as usize] as usize + self[list as usize].partition_point(|&x| x < item)
+    }
+}
+
+impl<T> Index<usize> for Lists<T> {
+    type Output = [T];
+
+    #[inline]
+    fn index(&self, list: usize) -> &[T] {
+        &self.items[self.starts[list] as usize..self.starts[list + 1] as usize]
+    }
+}

@@ -1,0 +1,140 @@
+//! Starts from paired points: the tips of limbs, or the user's landmarks.
+//!
+//! Distances to the points serve as coordinates, and cross products of their gradients tell the
+//! front from the back. Strong where proportions differ.
+
+use hypermatch_shared::StartFamily;
+
+use super::sketch::{Fields, HUBS, Sketch};
+use super::{Landmark, Links, Proposal};
+use crate::nearest::Cloud;
+use crate::shape::{PreparedShape, Target};
+
+/// Extremities that an assignment pairs.
+const PAIRED: usize = 5;
+/// Assignments that are turned into maps.
+const ASSIGNMENTS: usize = 32;
+const REACH_CROSS_WEIGHT: f32 = 0.1;
+/// Landmarks beyond this many only pull, and give no coordinates.
+const MOST_LANDMARK_FIELDS: usize = 12;
+
+/// Maps from the assignments of extremities that best keep their distances, the best first.
+pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> {
+    let (own, other) = (&source.sketch, &target.shape.sketch);
+    let leading: Vec<usize> = (0..PAIRED).collect();
+    // Either shape may have a tip that the other lacks, so each in turn supplies the five.
+    let forward = assignments(own, other)
+        .into_iter()
+        .map(|(cost, chosen)| (cost, leading.clone(), chosen));
+    let backward = assignments(other, own)
+        .into_iter()
+        .filter(|entry| entry.1.iter().any(|&k| k >= PAIRED));
+    let mut all: Vec<_> = forward
+        .chain(backward.map(|(cost, chosen)| (cost, chosen, leading.clone())))
+        .collect();
+    all.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let mut maps: Vec<Links> = (all.iter().take(ASSIGNMENTS))
+        .map(|(_, from, to)| link(&own.reaches, from, &other.reaches, to, target))
+        .collect();
+    maps.sort_by(|a, b| a.residual.total_cmp(&b.residual));
+    maps.into_iter()
+        .map(|links| Proposal {
+            family: StartFamily::Extremities,
+            links,
+            motion: None,
+        })
+        .collect()
+}
+
+/// The map that the user's landmarks imply, if they are enough to imply one.
+pub(super) fn from_landmarks(
+    source: &PreparedShape,
+    target: &Target,
+    landmarks: &[Landmark],
+) -> Option<Proposal> {
+    let spread: Vec<&Landmark> = landmarks
+        .iter()
+        .step_by(landmarks.len().div_ceil(MOST_LANDMARK_FIELDS).max(1))
+        .collect();
+    if spread.len() < 2 {
+        return None;
+    }
+    let fields = |shape: &PreparedShape, origins: Vec<u32>| {
+        Fields::of_distances(&shape.working, &shape.graph, shape.sketch.hubs(), &origins)
+    };
+    let own = fields(source, spread.iter().map(|l| l.source).collect());
+    let other = fields(target.shape, spread.iter().map(|l| l.target).collect());
+    let all: Vec<usize> = (0..spread.len()).collect();
+    Some(Proposal {
+        family: StartFamily::Landmarks,
+        links: link(&own, &all, &other, &all, target),
+        motion: None,
+    })
+}
+
+/// Every way to pair the leading extremities of `from` with any of `to`, with its distortion.
+fn assignments(from: &Sketch, to: &Sketch) -> Vec<(f32, Vec<usize>)> {
+    let mismatch = |a: f32, b: f32| (a - b).powi(2) / (a + b + 1e-6);
+    let mut partial = vec![(0.0, Vec::new())];
+    for (next, &own) in from.extremities[..PAIRED].iter().enumerate() {
+        let mut longer = Vec::new();
+        for (cost, chosen) in &partial {
+            for (k, &other) in to
+                .extremities
+                .iter()
+                .enumerate()
+                .filter(|(k, _)| !chosen.contains(k))
+            {
+                let earlier = from.extremities[..next].iter().zip(chosen);
+                let apart = earlier.map(|(&a, &b): (_, &usize)| {
+                    mismatch(
+                        from.distances.row(own)[a],
+                        to.distances.row(other)[to.extremities[b]],
+                    )
+                });
+                let added =
+                    apart.sum::<f32>() + 2.0 * mismatch(from.remoteness[own], to.remoteness[other]);
+                longer.push((cost + added, [chosen.as_slice(), &[k]].concat()));
+            }
+        }
+        partial = longer;
+    }
+    partial
+}
+
+/// Links hubs by their distances to paired points, which `from` and `to` list among the fields.
+fn link(own: &Fields, from: &[usize], other: &Fields, to: &[usize], target: &Target) -> Links {
+    let count = from.len();
+    let crosses = count * (count - 1) / 2;
+    let weight = REACH_CROSS_WEIGHT * (2.0 * count as f32 / crosses as f32).sqrt();
+    let coordinates = |fields: &Fields, chosen: &[usize], sign: f32| {
+        // Limbs differ in length, so each distance counts relative to its mean.
+        let means: Vec<f32> = chosen
+            .iter()
+            .map(|&k| (0..HUBS).map(|hub| fields.values.row(hub)[k]).sum::<f32>() / HUBS as f32)
+            .collect();
+        Cloud::from_fn(HUBS, count + crosses, |hub, row| {
+            let (values, u, v) = (
+                fields.values.row(hub),
+                fields.slopes[0].row(hub),
+                fields.slopes[1].row(hub),
+            );
+            let plain = chosen
+                .iter()
+                .zip(&means)
+                .map(|(&k, mean)| 0.7 * values[k] / mean);
+            let pairs =
+                (0..count).flat_map(|i| chosen[i + 1..].iter().map(move |&b| (chosen[i], b)));
+            let turns = pairs.map(|(a, b)| sign * weight * (u[a] * v[b] - v[a] * u[b]));
+            row.iter_mut()
+                .zip(plain.chain(turns))
+                .for_each(|(x, value)| *x = value);
+        })
+    };
+    let sign = if target.mirrored() { -1.0 } else { 1.0 };
+    Links::between(
+        &coordinates(own, from, 1.0),
+        &coordinates(other, to, sign),
+        HUBS,
+    )
+}

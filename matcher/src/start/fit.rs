@@ -1,0 +1,304 @@
+//! The cheap elastic fit of a start: as-rigid-as-possible steps on the tet mesh's edges.
+
+use faer::MatMut;
+
+use super::sketch::EIGENPAIRS;
+use super::spectral::{functional_map, transfer};
+use super::{Landmark, Links, Proposal, sample_cloud};
+use crate::algebra::{Mat3, Similarity, Vec3, nearest_rotation};
+use crate::body::Body;
+use crate::error::Result;
+use crate::nearest::Cloud;
+use crate::shape::{PreparedShape, Target};
+use crate::sparse::Factor;
+use crate::springs::LANDMARK_AREA;
+
+const FIT_OUTLIER: f64 = 0.1;
+const VOLUME_POWER: f64 = 0.5;
+const SLIDE: f64 = 0.5;
+const POSE_STEPS: usize = 8;
+const OVERSHOOT: f64 = 1.0;
+
+/// How closely, and on how many points, a stage of the fit works.
+#[derive(Clone, Copy)]
+pub(super) struct Level {
+    /// Samples that seek a partner, and samples among which they do.
+    pub seekers: usize,
+    pub candidates: usize,
+    /// The weight of the mean squared distance against the mean squared strain.
+    pub stiffness: f64,
+    /// The lengths that a unit of normal, of eigenfunction and of curvature count for.
+    pub normal_weight: f64,
+    pub spectral_weight: f32,
+    pub curvature_weight: f32,
+    pub rounds: usize,
+    pub steps: usize,
+}
+
+/// A start on its way.
+#[derive(Clone)]
+pub(super) struct Fit {
+    pub nodes: Vec<Vec3>,
+    pub rotations: Vec<Mat3>,
+    pub links: Links,
+}
+
+/// Fits starts of one source at one level. The matrix depends on neither target nor start.
+pub(super) struct Fitter<'a> {
+    pub source: &'a PreparedShape,
+    pub body: &'a Body,
+    pub level: Level,
+    pub landmarks: &'a [Landmark],
+    /// Per item of the body's neighbour lists: the weight, and the weighted edge at rest.
+    edges: Vec<(f64, Vec3)>,
+    /// The working vertices that springs pull at, with their stiffness: seekers, then landmarks.
+    handles: Vec<(usize, f64)>,
+    factor: Factor<'a>,
+}
+
+impl<'a> Fitter<'a> {
+    pub fn new(
+        source: &'a PreparedShape,
+        body: &'a Body,
+        landmarks: &'a [Landmark],
+        mut level: Level,
+    ) -> Result<Self> {
+        let (neighbours, rest) = (&body.assembly.neighbours, &body.mesh.nodes);
+        level.seekers = level.seekers.min(source.sketch.samples.len());
+        let mut bulk = vec![0.0; rest.len()];
+        for element in &body.assembly.elements {
+            element
+                .corners
+                .iter()
+                .for_each(|&node| bulk[node as usize] += element.volume);
+        }
+        // Between weighing by volume and by area, so that a torso does not drown out the limbs.
+        let bulk: Vec<f64> = (0..rest.len())
+            .map(|node| (bulk[node] / neighbours[node].len() as f64).powf(VOLUME_POWER))
+            .collect();
+        let edge = |(a, b): (usize, u32)| {
+            (
+                rest[a] - rest[b as usize],
+                if a == b as usize {
+                    0.0
+                } else {
+                    bulk[a] + bulk[b as usize]
+                },
+            )
+        };
+        let total: f64 = neighbours.entries().map(|entry| edge(entry).1).sum();
+        let edges: Vec<(f64, Vec3)> = (neighbours.entries().map(edge))
+            .map(|(vector, share)| {
+                let weight = share / total / (vector.norm_squared() + 1e-12);
+                (weight, vector * weight)
+            })
+            .collect();
+
+        let seekers = source.sketch.samples[..level.seekers]
+            .iter()
+            .map(|&v| (v as usize, level.stiffness / level.seekers as f64));
+        let pinned = landmarks.iter().map(|l| {
+            (
+                l.source as usize,
+                10.0 * LANDMARK_AREA * level.stiffness / landmarks.len() as f64,
+            )
+        });
+        let handles: Vec<(usize, f64)> = seekers.chain(pinned).collect();
+        let pattern = &body.scalar_pattern;
+        let mut entries = pattern.zeros();
+        for ((a, b), (weight, _)) in neighbours.entries().zip(&edges) {
+            entries[pattern.slot(a as u32, a as u32)] += 2.0 * weight;
+            entries[pattern.slot(a as u32, b)] -= weight;
+        }
+        for &(vertex, stiffness) in &handles {
+            for (a, b, weight) in body.ties[vertex].pairs() {
+                entries[pattern.slot(a, b)] += stiffness * weight;
+            }
+        }
+        let factor = Factor::of(pattern, &entries, "the fit of a start")?;
+        Ok(Self {
+            source,
+            body,
+            level,
+            landmarks,
+            edges,
+            handles,
+            factor,
+        })
+    }
+
+    /// Poses the body after a proposal, from its best rigid placement, so that limbs do not twist.
+    pub fn pose(&self, target: &Target, proposal: &Proposal) -> Fit {
+        let (own, other) = (&self.source.sketch.samples, &target.shape.sketch.samples);
+        let pair = |(s, t): (usize, usize)| {
+            (
+                self.source.working.points[own[s] as usize],
+                target.points[other[t] as usize],
+            )
+        };
+        let motion = proposal
+            .motion
+            .unwrap_or_else(|| Similarity::rigid_fit(proposal.links.pairs().map(pair)));
+        let rest = &self.body.mesh.nodes;
+        let mut fit = Fit {
+            nodes: rest.iter().map(|p| motion.apply(p)).collect(),
+            rotations: vec![motion.turn; rest.len()],
+            links: proposal.links.clone(),
+        };
+        if proposal.motion.is_none() {
+            let mut sums = vec![(Vec3::zeros(), 0.0); self.level.seekers];
+            for (s, t) in fit.links.pairs().filter(|pair| pair.0 < self.level.seekers) {
+                sums[s] = (sums[s].0 + pair((s, t)).1, sums[s].1 + 1.0);
+            }
+            self.relax(
+                &mut fit,
+                target,
+                sums.iter().map(|(sum, count)| sum / *count).collect(),
+                POSE_STEPS,
+            );
+        }
+        fit
+    }
+
+    /// The deformed positions and normals of the first samples.
+    pub fn surface(&self, fit: &Fit, count: usize) -> (Vec<Vec3>, Vec<Vec3>) {
+        (self.source.sketch.samples.iter().take(count))
+            .map(|&v| {
+                let (point, rotation) =
+                    self.body.ties[v as usize].carry(&fit.nodes, &fit.rotations);
+                (point, rotation * self.source.working.normals[v as usize])
+            })
+            .unzip()
+    }
+
+    /// Alternates between linking the surfaces and relaxing the body.
+    pub fn refine(&self, fit: &mut Fit, target: &Target) {
+        let Level {
+            seekers,
+            candidates,
+            normal_weight,
+            spectral_weight,
+            curvature_weight,
+            ..
+        } = self.level;
+        let (own, other) = (&self.source.sketch, &target.shape.sketch);
+        let harmonics = if spectral_weight > 0.0 { EIGENPAIRS } else { 0 };
+        let describe = |curvatures: &[f32], row: &mut [f32]| {
+            row[..harmonics]
+                .iter_mut()
+                .for_each(|x| *x *= spectral_weight);
+            row[harmonics..]
+                .iter_mut()
+                .zip(curvatures)
+                .for_each(|(x, c)| *x = c * curvature_weight);
+        };
+        let goals =
+            sample_cloud(target, candidates, normal_weight).extended(harmonics + 2, |k, row| {
+                row[..harmonics].copy_from_slice(&other.harmonics.row(k)[..harmonics]);
+                describe(other.curvatures.row(k), row);
+            });
+        for _ in 0..self.level.rounds {
+            let (points, normals) = self.surface(fit, candidates);
+            let map = functional_map(&own.harmonics, &other.harmonics, &fit.links, harmonics);
+            let cloud = Cloud::oriented(&points, &normals, normal_weight).extended(
+                harmonics + 2,
+                |k, row| {
+                    transfer(&map, own.harmonics.row(k), harmonics, &mut row[..harmonics]);
+                    describe(own.curvatures.row(k), row);
+                },
+            );
+            fit.links = Links::between(&cloud, &goals, seekers);
+            let mut pulls = vec![(Vec3::zeros(), 0.0_f64); seekers];
+            for (s, t) in fit.links.pairs() {
+                let vertex = other.samples[t] as usize;
+                let (gap, normal) = (target.points[vertex] - points[s], target.normals[vertex]);
+                let weight = 1.0 / (1.0 + gap.norm_squared() / (FIT_OUTLIER * FIT_OUTLIER));
+                // A sample that is no seeker hands its pull to the hub nearest to it.
+                let handle = if s < seekers {
+                    s
+                } else {
+                    own.distances.hub_of[own.samples[s] as usize] as usize
+                };
+                if let Some(pull) = pulls.get_mut(handle) {
+                    *pull = (
+                        pull.0
+                            + (gap * SLIDE + normal * ((1.0 - SLIDE) * gap.dot(&normal))) * weight,
+                        pull.1 + weight,
+                    );
+                }
+            }
+            let aims = points
+                .iter()
+                .zip(pulls)
+                .map(|(point, (pull, weight))| point + pull * OVERSHOOT / weight.max(2.0));
+            self.relax(fit, target, aims.collect(), self.level.steps);
+        }
+    }
+
+    /// Local-global steps towards a point for each seeker, and towards the landmarks.
+    fn relax(&self, fit: &mut Fit, target: &Target, mut aims: Vec<Vec3>, steps: usize) {
+        aims.extend(
+            self.landmarks
+                .iter()
+                .map(|l| target.placement.apply(&l.point)),
+        );
+        let neighbours = &self.body.assembly.neighbours;
+        let count = fit.nodes.len();
+        let mut columns = vec![0.0; 3 * count];
+        for _ in 0..steps {
+            let mut loads = vec![Vec3::zeros(); count];
+            for (node, rotation) in fit.rotations.iter().enumerate() {
+                for (&other, (_, edge)) in neighbours[node]
+                    .iter()
+                    .zip(&self.edges[neighbours.span(node)])
+                {
+                    let turned = rotation * edge;
+                    loads[node] += turned;
+                    loads[other as usize] -= turned;
+                }
+            }
+            for (&(vertex, stiffness), aim) in self.handles.iter().zip(&aims) {
+                let tie = &self.body.ties[vertex];
+                let pull = (aim - tie.turned_offset(&fit.rotations)) * stiffness;
+                tie.nodes
+                    .iter()
+                    .zip(tie.weights)
+                    .for_each(|(&node, weight)| loads[node as usize] += pull * weight);
+            }
+            for (node, load) in loads.iter().enumerate() {
+                (0..3).for_each(|axis| columns[axis * count + node] = load[axis]);
+            }
+            self.factor
+                .solve(MatMut::from_column_major_slice_mut(&mut columns, count, 3));
+            fit.nodes = (0..count)
+                .map(|node| Vec3::from_fn(|axis, _| columns[axis * count + node]))
+                .collect();
+            for (node, rotation) in fit.rotations.iter_mut().enumerate() {
+                let spokes = neighbours[node]
+                    .iter()
+                    .zip(&self.edges[neighbours.span(node)]);
+                *rotation = nearest_rotation(
+                    &spokes
+                        .map(|(&other, (_, edge))| {
+                            (fit.nodes[node] - fit.nodes[other as usize]) * edge.transpose()
+                        })
+                        .sum(),
+                );
+            }
+        }
+    }
+
+    /// The mean squared strain of the edges.
+    pub fn strain(&self, fit: &Fit) -> f64 {
+        let rest = &self.body.mesh.nodes;
+        (self.body.assembly.neighbours.entries().zip(&self.edges))
+            .map(|((a, b), (weight, _))| {
+                weight
+                    * (fit.nodes[a]
+                        - fit.nodes[b as usize]
+                        - fit.rotations[a] * (rest[a] - rest[b as usize]))
+                        .norm_squared()
+            })
+            .sum()
+    }
+}

@@ -1,0 +1,82 @@
+//! Starts from rigid alignments: strong where the pose hardly changes.
+
+use hypermatch_shared::StartFamily;
+
+use super::{Links, Proposal, sample_cloud};
+use crate::algebra::{Mat3, Similarity, Vec3};
+use crate::nearest::Cloud;
+use crate::shape::{PreparedShape, Target};
+
+const RIGID_NORMAL_WEIGHT: f64 = 0.08;
+/// Samples, rounds of ICP, and alignments that go on to the next stage.
+const STAGES: [(usize, usize, usize); 2] = [(96, 6, 12), (256, 8, 12)];
+
+/// Alignments of the principal axes, refined by ICP, the best first.
+pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> {
+    let hubs = source.sketch.hubs();
+    let points: Vec<Vec3> = hubs
+        .iter()
+        .map(|&v| source.working.points[v as usize])
+        .collect();
+    let normals: Vec<Vec3> = hubs
+        .iter()
+        .map(|&v| source.working.normals[v as usize])
+        .collect();
+    let goals: Vec<Vec3> = target
+        .shape
+        .sketch
+        .hubs()
+        .iter()
+        .map(|&v| target.points[v as usize])
+        .collect();
+    let goal_cloud = sample_cloud(target, goals.len(), RIGID_NORMAL_WEIGHT);
+    let link = |motion: &Similarity, count: usize| {
+        let moved: Vec<Vec3> = points[..count].iter().map(|p| motion.apply(p)).collect();
+        let turned: Vec<Vec3> = normals[..count].iter().map(|n| motion.turn * n).collect();
+        Links::between(
+            &Cloud::oriented(&moved, &turned, RIGID_NORMAL_WEIGHT),
+            &goal_cloud.head(count),
+            count,
+        )
+    };
+    let mut motions: Vec<(f32, Similarity)> = axis_turns()
+        .map(|turn| (0.0, Similarity::turning(turn)))
+        .collect();
+    for (count, rounds, kept) in STAGES {
+        for (residual, motion) in &mut motions {
+            for _ in 0..rounds {
+                let links = link(motion, count);
+                *motion = Similarity::rigid_fit(links.pairs().map(|(s, t)| (points[s], goals[t])));
+                *residual = links.residual;
+            }
+        }
+        motions.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let mut distinct: Vec<(f32, Similarity)> = Vec::new();
+        for entry in motions {
+            if distinct.len() < kept
+                && distinct
+                    .iter()
+                    .all(|other| (other.1.turn - entry.1.turn).norm() > 0.4)
+            {
+                distinct.push(entry);
+            }
+        }
+        motions = distinct;
+    }
+    (motions.into_iter())
+        .map(|(_, motion)| Proposal {
+            family: StartFamily::Rigid,
+            links: link(&motion, points.len()),
+            motion: Some(motion),
+        })
+        .collect()
+}
+
+/// The 24 rotations that take axes to axes.
+fn axis_turns() -> impl Iterator<Item = Mat3> {
+    let direction = |k: usize| Vec3::ith(k % 3, if k < 3 { 1.0 } else { -1.0 });
+    (0..36).filter(|k| k / 6 % 3 != k % 3).map(move |k| {
+        let (first, second) = (direction(k / 6), direction(k % 6));
+        Mat3::from_columns(&[first, second, first.cross(&second)])
+    })
+}
