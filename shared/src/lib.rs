@@ -3,6 +3,7 @@
 mod config;
 mod error;
 mod formats;
+mod landmarks;
 mod limits;
 mod load;
 mod mesh;
@@ -19,6 +20,7 @@ mod vector;
 pub use config::{Config, Keep, read_config};
 pub use error::{InputError, MeshError, Place};
 pub use formats::{is_mesh_file, mesh_stem};
+pub use landmarks::{Landmark, LandmarkFormat, LandmarkSet, read_landmarks};
 pub use limits::{MAX_FILE_BYTES, MAX_PAIRS, MAX_TRIANGLES};
 pub use load::{LoadedMesh, parse_mesh, read_mesh, read_mesh_bytes};
 pub use mesh::{Mesh, SurfacePoint};

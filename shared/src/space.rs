@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde::Serialize;
 
+use crate::SettingError;
+
 /// The directions of the x, y and z axes. The two differ in the signs of x and y.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "UPPERCASE")]
@@ -45,5 +47,14 @@ impl fmt::Display for Space {
             Self::Ras => "RAS",
             Self::Lps => "LPS",
         })
+    }
+}
+
+impl std::str::FromStr for Space {
+    type Err = SettingError;
+
+    fn from_str(text: &str) -> Result<Self, SettingError> {
+        Self::from_name(text.trim().as_bytes())
+            .ok_or_else(|| SettingError::new("space", "RAS or LPS", text))
     }
 }

@@ -9,6 +9,8 @@ mod raw_mesh;
 mod scanner;
 mod stl;
 mod values;
+mod vtk;
+mod vtp;
 
 use std::borrow::Cow;
 use std::path::Path;
@@ -20,11 +22,13 @@ pub(crate) use raw_mesh::RawMesh;
 
 type Reader = fn(&[u8]) -> Result<RawMesh, Fault>;
 
-const READERS: [(&str, Reader); 4] = [
+const READERS: [(&str, Reader); 6] = [
     (".off", off::parse),
     (".obj", obj::parse),
     (".ply", ply::parse),
     (".stl", stl::parse),
+    (".vtk", vtk::parse),
+    (".vtp", vtp::parse),
 ];
 
 /// Whether the name ends in the extension of a mesh format, in any case, with or without `.gz`.
@@ -81,6 +85,10 @@ fn declared_format(bytes: &[u8]) -> Option<Reader> {
         Some(ply::parse)
     } else if off::has_keyword(bytes) {
         Some(off::parse)
+    } else if vtk::has_keyword(bytes) {
+        Some(vtk::parse)
+    } else if vtp::has_keyword(bytes) {
+        Some(vtp::parse)
     } else {
         None
     }

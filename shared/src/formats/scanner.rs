@@ -9,6 +9,8 @@ pub(super) struct Scanner<'a> {
     bytes: &'a [u8],
     offset: usize,
     line: usize,
+    /// Once binary data was skipped, line numbers no longer match an editor's.
+    passed_binary: bool,
 }
 
 /// Control characters count as spaces: files end in Ctrl-Z, or are padded with zeros.
@@ -22,6 +24,7 @@ impl<'a> Scanner<'a> {
             bytes,
             offset: 0,
             line: 1,
+            passed_binary: false,
         }
     }
 
@@ -34,8 +37,13 @@ impl<'a> Scanner<'a> {
     }
 
     /// Moves on by `count` bytes, or to the end.
-    pub fn advance(&mut self, count: usize) {
+    fn advance(&mut self, count: usize) {
         self.offset += count.min(self.rest().len());
+    }
+
+    pub fn skip_binary(&mut self, count: usize) {
+        self.advance(count);
+        self.passed_binary = true;
     }
 
     /// Returns the last `count` bytes of the word just read.
@@ -44,7 +52,11 @@ impl<'a> Scanner<'a> {
     }
 
     pub fn place(&self) -> Place {
-        Place::Line(self.line)
+        if self.passed_binary {
+            Place::Byte(self.offset)
+        } else {
+            Place::Line(self.line)
+        }
     }
 
     pub fn fault(&self, cause: impl Into<String>) -> Fault {

@@ -22,6 +22,22 @@ pub(super) trait Values {
     fn count(&mut self, scalar: Scalar, what: &str) -> Result<usize, Fault> {
         to_count(self.number(scalar, what)?, self.place())
     }
+
+    /// Refuses a promise of more numbers than the rest of the file can hold.
+    fn check_room(&self, count: usize, scalar: Scalar) -> Result<(), Fault> {
+        let left = self.bytes_left();
+        // The last number of a text needs no space after it.
+        if count.saturating_mul(self.least_bytes(scalar)) > left + 1 {
+            return Err(Fault::at(
+                self.place(),
+                format!(
+                    "{count} numbers are promised, but only {left} bytes follow: \
+                 the file is cut short or the count is wrong"
+                ),
+            ));
+        }
+        Ok(())
+    }
 }
 
 impl Values for BinaryReader<'_> {

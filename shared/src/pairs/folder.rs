@@ -80,5 +80,5 @@ impl Walk {
 
 /// A run's folder inside the input holds exported meshes, which must not join a resumed run.
 fn is_run_folder(folder: &Path) -> bool {
-    folder.join("results.csv").exists() && folder.join("report.json").exists()
+    folder.join("store.sqlite").exists()
 }

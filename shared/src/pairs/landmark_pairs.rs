@@ -24,7 +24,7 @@ fn numbers_in(row: &Row) -> usize {
 }
 
 pub(crate) fn parse(text: &str) -> Result<Vec<(u32, u32)>, Fault> {
-    let table = Table::detect(text, |row| numbers_in(row) >= 2);
+    let table = Table::detect(text, numbers_in);
     let mut named_columns = None;
     let mut pairs = Vec::new();
     for row in table.rows().filter(|row| !row.cell(0).starts_with('#')) {

@@ -1,10 +1,12 @@
 //! The pairs of a run, from a CSV file or a folder.
 
 mod builder;
+mod columns;
 mod folder;
 mod ids;
 mod landmark_pairs;
 mod list_file;
+mod locate;
 
 use std::path::{Path, PathBuf};
 

@@ -65,9 +65,9 @@ impl<'a> Table<'a> {
         Self { text, delimiter }
     }
 
-    /// Takes the delimiter under which most of the first rows look like data.
-    pub fn detect(text: &'a str, is_data: impl Fn(&Row) -> bool) -> Self {
-        let score = |table: &Self| table.sample().filter(&is_data).count();
+    /// Takes the delimiter under which `count_data` finds the most usable cells in the first rows.
+    pub fn detect(text: &'a str, count_data: impl Fn(&Row) -> usize) -> Self {
+        let score = |table: &Self| table.sample().map(|row| count_data(&row)).sum::<usize>();
         // The last of equal maxima wins, so the likelier delimiters go last.
         let tables = DELIMITERS
             .iter()
@@ -122,4 +122,10 @@ fn trim_cell(cell: &str) -> String {
         .unwrap_or(cell)
         .trim()
         .to_owned()
+}
+
+/// A name that a spreadsheet shows as text: one that it would run as a formula gets a `'` in front.
+pub(crate) fn spreadsheet_text(name: &str) -> String {
+    let is_formula = name.trim_start().starts_with(['=', '+', '-', '@']);
+    format!("{}{name}", if is_formula { "'" } else { "" })
 }

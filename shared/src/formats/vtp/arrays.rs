@@ -1,0 +1,141 @@
+//! Decodes the arrays of a `.vtp` file: text, base64 or raw, with or without zlib.
+
+use std::borrow::Cow;
+use std::io::Read;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD_NO_PAD;
+
+use super::document::{Array, Document, Storage};
+use crate::error::Fault;
+use crate::formats::binary::{BinaryReader, Scalar};
+use crate::formats::inflate::check_expansion;
+use crate::formats::scanner::Scanner;
+use crate::formats::values::Values;
+
+pub(super) struct Decoder<'a> {
+    document: &'a Document<'a>,
+    file_bytes: u64,
+    /// Summed over all arrays, since any number of them may point at the same data.
+    decoded_bytes: u64,
+}
+
+impl<'a> Decoder<'a> {
+    pub fn new(document: &'a Document<'a>, file_bytes: usize) -> Self {
+        Self {
+            document,
+            file_bytes: file_bytes as u64,
+            decoded_bytes: 0,
+        }
+    }
+
+    /// The first `count` numbers of an array.
+    pub fn numbers(&mut self, array: &Array, count: usize) -> Result<Vec<f64>, Fault> {
+        // An offset into decoded data would not help to find the fault; the array's line does.
+        self.decode(array, count)
+            .map_err(|fault| Fault::at(array.place, fault.cause))
+    }
+
+    fn decode(&mut self, array: &Array, count: usize) -> Result<Vec<f64>, Fault> {
+        let stored = match array.storage {
+            Storage::Text => return read_all(Scanner::new(array.text), array.scalar, count),
+            Storage::Base64 => Cow::Owned(self.base64(array.text)?),
+            Storage::Appended { offset } => self.appended(offset)?,
+        };
+        let size = count.saturating_mul(array.scalar.size());
+        self.spend(size)?;
+        let mut reader = BinaryReader::new(&stored, 0, self.document.order);
+        let data = if self.document.is_compressed {
+            Cow::Owned(self.inflate(reader, size)?)
+        } else {
+            let length = reader.count(self.document.size_type)?;
+            Cow::Borrowed(reader.take(length)?)
+        };
+        read_all(
+            BinaryReader::new(&data, 0, self.document.order),
+            array.scalar,
+            count,
+        )
+    }
+
+    fn spend(&mut self, bytes: usize) -> Result<(), Fault> {
+        self.decoded_bytes = self.decoded_bytes.saturating_add(bytes as u64);
+        check_expansion(self.file_bytes, self.decoded_bytes)
+    }
+
+    fn appended(&mut self, offset: usize) -> Result<Cow<'a, [u8]>, Fault> {
+        let Document {
+            appended,
+            appended_is_raw,
+            offsets,
+            ..
+        } = self.document;
+        let next = offsets.get(offsets.partition_point(|&other| other <= offset));
+        let end = next.map_or(appended.len(), |&next| next.min(appended.len()));
+        let stored = appended
+            .get(offset..end)
+            .ok_or_else(|| Fault::new("the file is cut short"))?;
+        if *appended_is_raw {
+            return Ok(Cow::Borrowed(stored));
+        }
+        Ok(Cow::Owned(
+            self.base64(
+                stored
+                    .split(|&byte| byte == b'<')
+                    .next()
+                    .unwrap_or_default(),
+            )?,
+        ))
+    }
+
+    /// VTK encodes an array's sizes and its data apart, so padding may stand in the middle.
+    fn base64(&mut self, text: &[u8]) -> Result<Vec<u8>, Fault> {
+        self.spend(text.len())?;
+        let mut text = text.to_vec();
+        text.retain(|byte| !byte.is_ascii_whitespace());
+        let mut bytes = Vec::new();
+        for part in text.split(|&byte| byte == b'=') {
+            STANDARD_NO_PAD
+                .decode_vec(part, &mut bytes)
+                .map_err(|_| Fault::new("the array's base64 data is damaged or cut short"))?;
+        }
+        Ok(bytes)
+    }
+
+    /// Unpacks at most `size` bytes from a table of block sizes and the blocks that follow it.
+    fn inflate(&self, mut reader: BinaryReader, size: usize) -> Result<Vec<u8>, Fault> {
+        let size_type = self.document.size_type;
+        let blocks = reader.count(size_type)?;
+        let _unpacked_block_sizes = reader.take(2 * size_type.size())?;
+        reader.check_room(blocks, size_type)?;
+        let packed_sizes: Vec<usize> = (0..blocks)
+            .map(|_| reader.count(size_type))
+            .collect::<Result<_, _>>()?;
+        check_expansion(reader.rest().len() as u64, size as u64)?;
+
+        let mut data = Vec::new();
+        for packed_size in packed_sizes {
+            // One byte more lets the decoder reach the block's checksum.
+            let Some(wanted) = (size + 1)
+                .checked_sub(data.len())
+                .filter(|&wanted| wanted > 1)
+            else {
+                break;
+            };
+            flate2::bufread::ZlibDecoder::new(reader.take(packed_size)?)
+                .take(wanted as u64)
+                .read_to_end(&mut data)
+                .map_err(|error| {
+                    Fault::new(format!("the array's zlib data is damaged: {error}"))
+                })?;
+        }
+        Ok(data)
+    }
+}
+
+fn read_all(mut values: impl Values, scalar: Scalar, count: usize) -> Result<Vec<f64>, Fault> {
+    values.check_room(count, scalar)?;
+    (0..count)
+        .map(|_| values.number(scalar, "the array's next number"))
+        .collect()
+}

@@ -1,0 +1,98 @@
+//! Files as people have them: each gives the result of its clean form, or a message.
+
+mod formats;
+mod forms;
+mod landmarks;
+mod lists;
+mod properties;
+mod refusals;
+mod repairs;
+mod settings;
+
+use hypermatch_shared::shapes::off_text;
+use hypermatch_shared::{LoadedMesh, Mesh, parse_mesh};
+
+/// A box of 1 x 2 x 3, whose coordinates every number type holds exactly.
+fn brick() -> Mesh {
+    let vertex = |bits: u32| [bits & 1, bits & 2, 3 * (bits >> 2)].map(f64::from);
+    let triangles = BRICK_QUADS
+        .iter()
+        .flat_map(|&[a, b, c, d]| [[a, b, c], [a, c, d]]);
+    Mesh {
+        vertices: (0..8).map(vertex).collect(),
+        triangles: triangles.collect(),
+    }
+}
+
+const BRICK_QUADS: [[u32; 4]; 6] = [
+    [0, 2, 3, 1],
+    [4, 5, 7, 6],
+    [0, 1, 5, 4],
+    [2, 6, 7, 3],
+    [0, 4, 6, 2],
+    [1, 3, 7, 5],
+];
+const BRICK_AREA: f64 = 22.0;
+
+fn load(name: &str, bytes: impl AsRef<[u8]>) -> LoadedMesh {
+    parse_mesh(name, bytes.as_ref()).unwrap_or_else(|error| panic!("{error}"))
+}
+
+fn repaired(mesh: &Mesh) -> LoadedMesh {
+    load("mesh.off", off_text(mesh))
+}
+
+/// The triangles as positions, which do not depend on the numbering.
+fn corners(mesh: &Mesh) -> Vec<[[f64; 3]; 3]> {
+    let positions = |triangle: &[u32; 3]| triangle.map(|vertex| mesh.vertices[vertex as usize]);
+    mesh.triangles.iter().map(positions).collect()
+}
+
+/// The mesh with three vertices of its own for each triangle.
+fn unwelded(mesh: &Mesh) -> Mesh {
+    let triangles = (0..mesh.triangles.len() as u32).map(|index| [0, 1, 2].map(|k| 3 * index + k));
+    Mesh {
+        vertices: corners(mesh).concat(),
+        triangles: triangles.collect(),
+    }
+}
+
+fn moved(mesh: &Mesh, scale: f64, shift: [f64; 3]) -> Mesh {
+    let place = |vertex: &[f64; 3]| [0, 1, 2].map(|axis| scale * vertex[axis] + shift[axis]);
+    Mesh {
+        vertices: mesh.vertices.iter().map(place).collect(),
+        triangles: mesh.triangles.clone(),
+    }
+}
+
+fn utf_16(text: &str, to_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    text.encode_utf16().flat_map(to_bytes).collect()
+}
+
+/// The text as editors and spreadsheets of several systems save it.
+fn encodings(text: &str) -> Vec<Vec<u8>> {
+    let marked = format!("\u{FEFF}{}", text.replace('\n', "\r\n"));
+    vec![
+        text.into(),
+        text.trim_end().into(),
+        text.replace('\n', "\r").into(),
+        format!("{text}\n\n\x1A").into(),
+        utf_16(&marked, u16::to_le_bytes),
+        utf_16(&marked, u16::to_be_bytes),
+        utf_16(text, u16::to_le_bytes),
+        marked
+            .chars()
+            .flat_map(|c| u32::from(c).to_le_bytes())
+            .collect(),
+        marked.into(),
+    ]
+}
+
+#[track_caller]
+fn assert_says(error: impl ToString, expected: &str) {
+    let message = error.to_string();
+    assert!(
+        message.contains(expected),
+        "`{expected}` is not in: {message}"
+    );
+}
