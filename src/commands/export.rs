@@ -1,10 +1,162 @@
 //! `hypermatch export`.
 
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-#[derive(Debug, clap::Args)]
-pub struct Args {}
+use clap::ArgGroup;
+use hypermatch_coordinator::export::{self, Exported, LandmarkOptions, MapFormat, Selection};
+use hypermatch_coordinator::store::Run;
+use hypermatch_shared::{LandmarkFormat, Material, Space};
 
-pub fn run(_args: Args) -> anyhow::Result<ExitCode> {
-    anyhow::bail!("`export` is not built yet")
+use crate::exit;
+
+#[derive(Debug, clap::Args)]
+#[command(
+    group(ArgGroup::new("what").required(true).multiple(true)),
+    after_help = "Examples:
+  hypermatch export run --maps maps
+  hypermatch export run --maps maps --barycentric --npy --material svk
+  hypermatch export run --meshes meshes --pair cat0 cat1
+  hypermatch export run --landmarks template.mrk.json --to landmarks
+  hypermatch export run --landmarks template.fcsv --to all.tps"
+)]
+pub struct Args {
+    /// The run's folder
+    dir: PathBuf,
+    /// Write each pair's map into this folder, in the numbering of the mesh files
+    #[arg(long, value_name = "OUT", group = "what")]
+    maps: Option<PathBuf>,
+    /// Write deformed sources, their tet meshes, and targets in their source's connectivity
+    #[arg(long, value_name = "OUT", group = "what")]
+    meshes: Option<PathBuf>,
+    /// Carry the template's landmarks (.mrk.json, .fcsv, .tps or .csv) to every specimen
+    #[arg(long, value_name = "IN", group = "what", requires = "to")]
+    landmarks: Option<PathBuf>,
+    /// Which material, where the run has several [default: neo, or else svk]
+    #[arg(long)]
+    material: Option<Material>,
+
+    /// Write a target face, three weights and their vertices, not the nearest vertex
+    #[arg(long, requires = "maps", help_heading = "Maps")]
+    barycentric: bool,
+    /// Write NumPy arrays, not text
+    #[arg(long, requires = "maps", help_heading = "Maps")]
+    npy: bool,
+    /// Count vertices and faces from 1, as MATLAB and R do
+    #[arg(long, requires = "maps", help_heading = "Maps")]
+    one_based: bool,
+
+    /// A folder for a file per specimen, or one .tps or .csv file for all
+    #[arg(
+        long,
+        value_name = "OUT",
+        requires = "landmarks",
+        help_heading = "Landmarks"
+    )]
+    to: Option<PathBuf>,
+    /// The files in that folder: mrk.json, fcsv, tps or csv [default: as the input]
+    #[arg(long, requires = "landmarks", help_heading = "Landmarks")]
+    format: Option<LandmarkFormat>,
+    /// The axes of meshes whose files name none: RAS or LPS [default: LPS]
+    #[arg(
+        long,
+        value_name = "SPACE",
+        requires = "landmarks",
+        help_heading = "Landmarks"
+    )]
+    mesh_space: Option<Space>,
+
+    /// Only this pair; may be repeated
+    #[arg(long, num_args = 2, value_names = ["SOURCE", "TARGET"], help_heading = "Choosing pairs")]
+    pair: Vec<String>,
+    /// Only pairs from this mesh; may be repeated
+    #[arg(long, value_name = "ID", help_heading = "Choosing pairs")]
+    source: Vec<String>,
+    /// Only pairs to this mesh; may be repeated
+    #[arg(long, value_name = "ID", help_heading = "Choosing pairs")]
+    target: Vec<String>,
+    /// Only pairs of this group; may be repeated
+    #[arg(long, value_name = "NAME", help_heading = "Choosing pairs")]
+    group: Vec<String>,
+}
+
+pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    let run = Run::open(&args.dir)?;
+    if args.material.is_none() && run.setup().materials.len() > 1 {
+        tracing::info!(
+            "exporting {}; --material chooses another",
+            export::default_material(&run)
+        );
+    }
+    let selection = args.selection();
+    let mut left_out = 0;
+    if let Some(folder) = &args.maps {
+        let mut format = MapFormat::default();
+        format.barycentric = args.barycentric;
+        format.npy = args.npy;
+        format.one_based = args.one_based;
+        left_out += announce(
+            export::write_maps(&run, &selection, format, folder)?,
+            folder,
+        );
+    }
+    if let Some(folder) = &args.meshes {
+        left_out += announce(export::write_meshes(&run, &selection, folder)?, folder);
+    }
+    if let (Some(input), Some(output)) = (&args.landmarks, &args.to) {
+        let mut options = LandmarkOptions::default();
+        options.format = args.format;
+        options.mesh_space = args.mesh_space;
+        left_out += announce(
+            export::write_landmarks(&run, &selection, input, output, options)?,
+            output,
+        );
+    }
+    Ok(exit::finished(left_out))
+}
+
+impl Args {
+    fn selection(&self) -> Selection {
+        let mut selection = Selection::default();
+        selection.material = self.material;
+        selection.pairs = self
+            .pair
+            .as_chunks()
+            .0
+            .iter()
+            .cloned()
+            .map(|[source, target]| (source, target))
+            .collect();
+        selection.sources.clone_from(&self.source);
+        selection.targets.clone_from(&self.target);
+        selection.groups.clone_from(&self.group);
+        selection
+    }
+}
+
+/// Tells what was written, and returns how many chosen pairs were left out.
+fn announce(exported: Exported, place: &Path) -> u64 {
+    let Exported {
+        files,
+        pairs,
+        pairs_without_result,
+        notes,
+        ..
+    } = exported;
+    for note in notes {
+        tracing::warn!("{note}");
+    }
+    if pairs_without_result > 0 {
+        tracing::warn!(
+            "pairs left out because they failed or have not run: {pairs_without_result}; results.csv says why"
+        );
+    }
+    let plural = |count: usize| if count == 1 { "" } else { "s" };
+    println!(
+        "{}: {files} file{} for {pairs} pair{}",
+        place.display(),
+        plural(files),
+        plural(pairs)
+    );
+    pairs_without_result as u64
 }

@@ -1,0 +1,144 @@
+//! Names files after the user's meshes, and writes them without leaving the output folder.
+
+use std::collections::HashMap;
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use super::ExportError;
+
+/// File systems allow 255 bytes, of which extensions and hashes need some.
+const LONGEST_STEM: usize = 216;
+
+/// A name that stays in its folder and is not hidden. One that had to change ends in a hash.
+pub(super) fn safe_stem(name: &str) -> String {
+    let mut stem = name.replace(|c: char| c == '/' || c == '\\' || c.is_control(), "_");
+    if stem.is_empty() || stem.starts_with('.') {
+        stem.insert(0, '_');
+    }
+    while stem.len() > LONGEST_STEM {
+        stem.pop();
+    }
+    if stem == name {
+        stem
+    } else {
+        with_hash(&stem, name)
+    }
+}
+
+fn with_hash(stem: &str, original: &str) -> String {
+    format!(
+        "{stem}-{}",
+        &blake3::hash(original.as_bytes()).to_hex()[..12]
+    )
+}
+
+/// Gives each pair its own stem, even `a__b` with `c` beside `a` with `b__c`.
+#[derive(Default)]
+pub(super) struct PairNames {
+    /// For names that split in several ways, the source that had the name first.
+    first_sources: HashMap<String, String>,
+}
+
+impl PairNames {
+    pub fn name(&mut self, source: &str, target: &str) -> String {
+        let name = format!("{source}__{target}");
+        let stem = safe_stem(&name);
+        let is_ambiguous = name.find("__") != name.rfind("__");
+        if is_ambiguous
+            && self
+                .first_sources
+                .entry(name)
+                .or_insert_with(|| source.into())
+                != source
+        {
+            return with_hash(&stem, source);
+        }
+        stem
+    }
+}
+
+/// Writes a file and its folders. It appears whole, and replaces a link instead of following it.
+pub(super) fn write_file(
+    path: &Path,
+    write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+) -> Result<(), ExportError> {
+    let folder = path.parent().unwrap_or(Path::new(""));
+    fs::create_dir_all(folder).map_err(|error| ExportError::Write(folder.into(), error))?;
+    let partial = folder.join(format!(".hypermatch-{}.partial", std::process::id()));
+    let _ = fs::remove_file(&partial);
+    let outcome = File::create_new(&partial).and_then(|file| {
+        let mut out = BufWriter::new(file);
+        write(&mut out)?;
+        out.flush()?;
+        fs::rename(&partial, path)
+    });
+    outcome.map_err(|error| {
+        let _ = fs::remove_file(&partial);
+        ExportError::Write(path.into(), error)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::*;
+
+    #[test]
+    fn ordinary_names_stay_as_they_are() {
+        assert_eq!(
+            PairNames::default().name("cat 0", "chât_1.v2"),
+            "cat 0__chât_1.v2"
+        );
+    }
+
+    #[test]
+    fn awkward_names_stay_in_the_folder_and_apart() {
+        let long = "é".repeat(200);
+        let (longer, longest) = (format!("{long}a"), format!("{long}b"));
+        let pairs = [
+            ("../up", "b"),
+            ("..\\up", "b"),
+            (".._up", "b"),
+            ("/etc", "b"),
+            ("a\nb", "c"),
+            ("a_b", "c"),
+            ("a__b", "c"),
+            ("a", "b__c"),
+            ("a_", "b"),
+            ("a", "_b"),
+            (&long, &longer),
+            (&long, &longest),
+        ];
+        let mut names = PairNames::default();
+        let stems = pairs.map(|(source, target)| names.name(source, target));
+        for stem in &stems {
+            assert!(
+                !stem.contains(['/', '\\', '\n']) && !stem.starts_with('.'),
+                "{stem}"
+            );
+            assert!(stem.len() + ".mapped.ply".len() <= 255);
+        }
+        assert_eq!(stems.iter().collect::<HashSet<_>>().len(), pairs.len());
+        assert_eq!(
+            pairs.map(|(source, target)| names.name(source, target)),
+            stems
+        );
+    }
+
+    #[cfg(unix)]
+    #[test]
+    fn a_link_in_the_output_folder_is_not_followed() {
+        let folder = tempfile::tempdir().unwrap();
+        let (precious, link) = (
+            folder.path().join("precious"),
+            folder.path().join("a__b.txt"),
+        );
+        fs::write(&precious, "old").unwrap();
+        std::os::unix::fs::symlink(&precious, &link).unwrap();
+        write_file(&link, |out| out.write_all(b"new")).unwrap();
+        assert_eq!(fs::read_to_string(precious).unwrap(), "old");
+        assert_eq!(fs::read_to_string(link).unwrap(), "new");
+    }
+}

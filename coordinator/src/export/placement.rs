@@ -1,0 +1,137 @@
+//! Checks that landmarks lie on their mesh, and looks for the reason if they do not.
+
+use super::surface::SurfaceIndex;
+
+/// A landmark further from the surface than this share of the diagonal is not on it.
+const FAR: f64 = 0.05;
+/// Landmarks that are this far on average are suspect, if another reading fits much better.
+const LOOSE: f64 = 0.005;
+const MUCH_BETTER: f64 = 5.0;
+/// Enough landmarks to judge another reading by.
+const SAMPLE: usize = 100;
+
+const SCALES: [f64; 13] = [
+    1.0,
+    1e3,
+    1e-3,
+    10.0,
+    0.1,
+    100.0,
+    0.01,
+    25.4,
+    1.0 / 25.4,
+    1e4,
+    1e-4,
+    1e6,
+    1e-6,
+];
+
+type Turn = fn([f64; 3]) -> [f64; 3];
+const TURNS: [(Turn, &str); 5] = [
+    (|point| point, ""),
+    (
+        |[x, y, z]| [-x, -y, z],
+        "with x and y negated, which is RAS against LPS (`--mesh-space` states the axes of meshes that do not)",
+    ),
+    (
+        |[x, y, z]| [x, z, -y],
+        "with the axes turned from z up to y up",
+    ),
+    (
+        |[x, y, z]| [x, -z, y],
+        "with the axes turned from y up to z up",
+    ),
+    (|[x, y, z]| [x, z, y], "with the y and z axes swapped"),
+];
+
+/// Says what is wrong, if the named points are not on the surface.
+pub(super) fn check(
+    points: &[(String, [f64; 3])],
+    surface: &SurfaceIndex,
+    mesh_id: &str,
+) -> Result<(), String> {
+    let gaps = points
+        .iter()
+        .map(|(name, point)| (name, surface.closest(*point).gap));
+    let Some((name, worst)) = gaps.max_by(|a, b| a.1.total_cmp(&b.1)) else {
+        return Ok(());
+    };
+    let sample: Vec<[f64; 3]> = points.iter().take(SAMPLE).map(|point| point.1).collect();
+    let given = mean_gap(&sample, surface, |point| point);
+    let better = (given > LOOSE)
+        .then(|| better_reading(&sample, surface, given))
+        .flatten();
+    // One or two points can land on the surface by chance.
+    if worst <= FAR && (better.is_none() || points.len() < 3) {
+        return Ok(());
+    }
+    let advice = better.map_or_else(
+        || {
+            "check that the landmarks are those of this mesh, in its units and axes (RAS or LPS)"
+                .into()
+        },
+        |reading| format!("the landmarks would fit {reading}"),
+    );
+    Err(format!(
+        "landmark {name} is {:.3e} from the surface of `{mesh_id}`, which is {:.0}% of its size; {advice}",
+        worst * surface.diagonal,
+        100.0 * worst
+    ))
+}
+
+fn mean_gap(
+    points: &[[f64; 3]],
+    surface: &SurfaceIndex,
+    read: impl Fn([f64; 3]) -> [f64; 3],
+) -> f64 {
+    points
+        .iter()
+        .map(|&point| surface.closest(read(point)).gap)
+        .sum::<f64>()
+        / points.len() as f64
+}
+
+/// The change of units and axes that puts the points on the surface, if there is one.
+fn better_reading(points: &[[f64; 3]], surface: &SurfaceIndex, given: f64) -> Option<String> {
+    let readings = SCALES
+        .iter()
+        .flat_map(|&scale| TURNS.map(|(turn, how)| (scale, turn, how)));
+    let (gap, scale, how) = readings
+        .filter(|&(scale, ..)| {
+            points.len() == 1 || scale * spread(points) > 0.02 * surface.diagonal
+        })
+        .map(|(scale, turn, how)| {
+            (
+                mean_gap(points, surface, |point| turn(point.map(|x| scale * x))),
+                scale,
+                how,
+            )
+        })
+        // A symmetric shape fits several readings, and the plainest comes first.
+        .min_by(|a, b| a.0.max(1e-6).total_cmp(&b.0.max(1e-6)))?;
+    if gap > (given / MUCH_BETTER).min(2.0 * LOOSE) {
+        return None;
+    }
+    let units = match scale {
+        1.0 => String::new(),
+        ..1.0 => format!(
+            "in other units, divided by {}",
+            (10.0 / scale).round() / 10.0
+        ),
+        _ => format!("in other units, multiplied by {scale}"),
+    };
+    let joint = if units.is_empty() || how.is_empty() {
+        ""
+    } else {
+        ", and "
+    };
+    Some(format!("{units}{joint}{how}"))
+}
+
+/// Points shrunk to a dot would fit any surface that passes through the origin.
+fn spread(points: &[[f64; 3]]) -> f64 {
+    let offsets = points
+        .iter()
+        .flat_map(|point| (0..3).map(|axis| (point[axis] - points[0][axis]).abs()));
+    offsets.fold(0.0, f64::max)
+}
