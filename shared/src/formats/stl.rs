@@ -78,15 +78,19 @@ fn read_text(mut scanner: Scanner) -> Result<RawMesh, Fault> {
             push_corner(&mut mesh, scanner.position()?, scanner.place())?;
             open_corners += 1;
         } else if is(b"endloop") || is(b"endfacet") {
-            if std::mem::take(&mut open_corners) > 0 {
-                mesh.end_face(scanner.place())?;
-            }
+            end_facet(&mut mesh, &mut open_corners, scanner.place())?;
         } else if is(b"normal") {
             // Flat facets get normals such as `nan`, or none at all.
             for _ in 0..3 {
                 scanner.word_in_line();
             }
-        } else if is(b"solid") || is(b"endsolid") || is(b"end") || is(b"color") {
+        } else if is(b"end") {
+            // Some writers put a space into the closing keywords.
+            let closed = scanner.word_in_line().unwrap_or_default();
+            in_solid &= !closed.eq_ignore_ascii_case(b"solid");
+            end_facet(&mut mesh, &mut open_corners, scanner.place())?;
+            scanner.take_line();
+        } else if is(b"solid") || is(b"endsolid") || is(b"color") {
             let name = scanner.take_line().unwrap_or_default();
             mesh.space = mesh.space.or_else(|| Space::from_comment(name));
             in_solid = is(b"solid") || is(b"color");
@@ -102,4 +106,11 @@ fn read_text(mut scanner: Scanner) -> Result<RawMesh, Fault> {
         return Err(scanner.expected("`endsolid`", None));
     }
     Ok(mesh)
+}
+
+fn end_facet(mesh: &mut RawMesh, open_corners: &mut usize, place: Place) -> Result<(), Fault> {
+    if std::mem::take(open_corners) > 0 {
+        mesh.end_face(place)?;
+    }
+    Ok(())
 }

@@ -147,7 +147,8 @@ fn promises_beyond_the_file_are_refused() {
 #[test]
 fn compressed_data_may_not_expand_without_bound() {
     let megabyte = forms::gzip(&[b' '; 1 << 20]);
-    assert_refused("bomb.off.gz", megabyte.repeat(10_000), "times its size");
+    assert_refused("bomb.off.gz", megabyte.repeat(1000), "times its size");
+    assert_refused("bomb.off.gz", megabyte.repeat(10_000), "limit of 4096 MiB");
 
     let vtp = String::from_utf8(forms::vtp(&brick(), Packing::AppendedZlib)).unwrap();
     assert_refused(

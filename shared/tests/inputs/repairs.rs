@@ -103,14 +103,9 @@ fn many_small_parts_are_no_specks() {
 
 #[test]
 fn limbs_that_touch_stay_apart() {
-    // Two opposite vertices of a sphere, pressed together at its centre.
+    // A sphere's first and last vertex, which share no edge, pressed together at its centre.
     let mut pinched = sphere(2);
-    let opposite = pinched.vertices[0].map(|x| -x);
-    let other = pinched
-        .vertices
-        .iter()
-        .position(|&vertex| vertex == opposite)
-        .unwrap();
+    let other = pinched.vertices.len() - 1;
     pinched.vertices[0] = [0.0; 3];
     pinched.vertices[other] = [0.0; 3];
     assert_eq!(repaired(&pinched).mesh, pinched);
