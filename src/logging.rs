@@ -1,6 +1,7 @@
 //! Logs on stderr, as text or JSON, written around the progress bar.
 
 use std::{
+    ffi::OsString,
     io::{self, IsTerminal, Write},
     sync::{LazyLock, OnceLock},
 };
@@ -39,7 +40,12 @@ struct AboveBars;
 impl Write for AboveBars {
     /// A closed or full stderr must not stop a run.
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
-        let _ = BARS.suspend(|| io::stderr().write_all(line));
+        // A name with a line break must not pass for a line of its own. Escape sequences in
+        // messages are already defused; those left are the formatter's colours.
+        let text = String::from_utf8_lossy(line);
+        let is_stray = |c: char| c.is_control() && c != '\x1b';
+        let text = text.trim_end().replace(is_stray, " ") + "\n";
+        let _ = BARS.suspend(|| io::stderr().write_all(text.as_bytes()));
         Ok(line.len())
     }
 
@@ -73,6 +79,17 @@ pub fn is_json() -> bool {
     (CHOSEN.get()).is_some_and(|args| args.log_format == Format::Json)
 }
 
+/// The flags that make a child process log as this one does.
+pub fn flags() -> [OsString; 2] {
+    let format = if is_json() { "json" } else { "text" };
+    let level = (CHOSEN.get()).map_or(LevelFilter::INFO, |args| args.log_level);
+    [
+        format!("--log-format={format}"),
+        format!("--log-level={level}"),
+    ]
+    .map(Into::into)
+}
+
 /// Reports the error that ends the program.
 pub fn fatal(error: &anyhow::Error) {
     let mut message = error.to_string();
@@ -84,6 +101,7 @@ pub fn fatal(error: &anyhow::Error) {
     if is_json() {
         tracing::error!("{message}");
     } else {
-        let _ = AboveBars.write_all(format!("error: {message}\n").as_bytes());
+        let message = message.replace(|c: char| c.is_control() && c != '\n', " ");
+        let _ = BARS.suspend(|| writeln!(io::stderr(), "error: {message}"));
     }
 }

@@ -1,9 +1,11 @@
 //! The `hypermatch` command line.
 
+mod batch;
 mod commands;
 mod exit;
 mod logging;
 mod match_args;
+mod signals;
 
 use std::process::ExitCode;
 
@@ -60,6 +62,8 @@ enum Command {
     Experiment(commands::experiment::Args),
     /// Print completions for a shell
     Completions(commands::completions::Args),
+    #[command(name = commands::worker::MATCHING_PROCESS, hide = true)]
+    MatchingProcess,
 }
 
 fn main() -> ExitCode {
@@ -81,6 +85,7 @@ fn main() -> ExitCode {
         Command::Neighbours(args) => commands::neighbours::run(args),
         Command::Experiment(args) => commands::experiment::run(args),
         Command::Completions(args) => commands::completions::run(args),
+        Command::MatchingProcess => commands::worker::match_pairs(),
     };
     result.unwrap_or_else(|error| {
         logging::fatal(&error);

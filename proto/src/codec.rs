@@ -12,7 +12,7 @@ const TEXT_LIMIT: usize = 8192;
 /// What is wrong with a result.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("invalid result: {0}")]
-pub struct InvalidResult(&'static str);
+pub struct InvalidResult(pub &'static str);
 
 /// The counts of a repaired mesh, which bound the indices in a result.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -18,8 +18,14 @@ pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descrip
 /// Raised whenever a change to the protocol would confuse an older peer.
 pub const PROTOCOL: u32 = 1;
 
-/// The release of hypermatch that both sides must run.
+/// This release of hypermatch.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+/// `1.2` for `1.2.3`. Releases of one series give the same results; others are never mixed.
+pub fn release_series(version: &str) -> &str {
+    let second_dot = version.match_indices('.').nth(1);
+    second_dot.map_or(version, |(end, _)| &version[..end])
+}
 
 impl From<v1::worker_message::Kind> for v1::WorkerMessage {
     fn from(kind: v1::worker_message::Kind) -> Self {

@@ -16,6 +16,7 @@ use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, types::Type}
 use serde::{Serialize, de::DeserializeOwned};
 
 use super::{FILE_NAME, MeshEntry, Setup, StoreError};
+use crate::progress::is_served_elsewhere;
 
 /// Raised when an older release would misread the store. Adding a field does not raise it.
 const FORMAT: u32 = 1;
@@ -49,7 +50,7 @@ const LOCK_PAUSE: Duration = Duration::from_millis(50);
 
 #[derive(Debug)]
 pub(super) struct Database {
-    pub connection: Connection,
+    connection: Connection,
     pub path: PathBuf,
 }
 
@@ -70,6 +71,9 @@ impl Database {
     }
 
     fn try_to_write(path: &Path) -> Result<Self, StoreError> {
+        if path.parent().is_some_and(is_served_elsewhere) {
+            return Err(StoreError::InUse(path.into()));
+        }
         let database = Self::connect(path, OpenFlags::default() - OpenFlags::SQLITE_OPEN_URI)?;
         database.execute("PRAGMA locking_mode = EXCLUSIVE; PRAGMA page_size = 8192")?;
         let format = database.format()?;
@@ -143,11 +147,17 @@ impl Database {
         &self,
         changes: impl FnOnce(&Connection) -> rusqlite::Result<T>,
     ) -> Result<T, StoreError> {
-        self.with(|db| {
-            let transaction = db.unchecked_transaction()?;
-            let value = changes(&transaction)?;
-            transaction.commit().map(|()| value)
-        })
+        self.transact_over(|_| self.with(changes))
+    }
+
+    /// As [`Self::transact`], for changes that also read other files.
+    pub fn transact_over<T>(
+        &self,
+        changes: impl FnOnce(&Connection) -> Result<T, StoreError>,
+    ) -> Result<T, StoreError> {
+        let transaction = self.with(|_| self.connection.unchecked_transaction())?;
+        let value = changes(&transaction)?;
+        self.with(|_| transaction.commit()).map(|()| value)
     }
 
     pub fn setup(&self) -> Result<Option<Setup>, StoreError> {

@@ -2,6 +2,7 @@
 //! SQLite file. [`Run`] reads it; [`Recorder`] writes results that were computed in process.
 
 mod database;
+mod merge;
 mod reader;
 mod recorder;
 mod setup;
@@ -9,10 +10,11 @@ mod writer;
 
 use std::path::{Path, PathBuf};
 
+pub use merge::{MergeError, merge};
 pub use reader::{Outcome, Row, Run};
 pub use recorder::Recorder;
 pub use setup::{MeshEntry, Setup, Shard};
-pub(crate) use writer::{Request, Store};
+pub(crate) use writer::{PairKey, Request, Store};
 
 /// The store's name within a run's folder.
 pub const FILE_NAME: &str = "store.sqlite";

@@ -24,7 +24,7 @@ pub struct Run {
     folder: PathBuf,
     setup: Setup,
     meshes: Vec<MeshEntry>,
-    pub(super) shapes: Vec<u32>,
+    shapes: Vec<u32>,
     groups: Vec<String>,
     pair_count: usize,
 }
@@ -45,7 +45,7 @@ pub struct Row {
     pub outcome: Outcome,
     /// Wall time, with the work that a pair's materials share counted in the first.
     pub seconds: f64,
-    result: Option<i64>,
+    pub(super) result: Option<i64>,
 }
 
 /// What came of a row.
@@ -122,21 +122,11 @@ impl Run {
 
     /// Streams every row: pairs in the order of the list, each with its materials in turn.
     pub fn rows(&self) -> impl Iterator<Item = Result<Row, StoreError>> + '_ {
-        let mut next = Some(0);
-        let pages = std::iter::from_fn(move || {
-            let page = self.requests_from(next.take()?).and_then(|requests| {
-                next = requests.last().map(|last| u64::from(last.position) + 1);
-                self.rows_for(&requests)
-            });
-            Some(match page {
+        self.request_pages()
+            .flat_map(|page| match page.and_then(|page| self.rows_for(&page)) {
                 Ok(rows) => rows.into_iter().map(Ok).collect(),
-                Err(error) => {
-                    next = None;
-                    vec![Err(error)]
-                }
+                Err(error) => vec![Err(error)],
             })
-        });
-        pages.flatten()
     }
 
     /// The rows of one pair, by indices into [`Self::meshes`]. This searches the whole list.
@@ -144,9 +134,14 @@ impl Run {
         self.rows_for(&self.requests("source = ?1 AND target = ?2", [source, target])?)
     }
 
-    pub(super) fn requests_from(&self, position: u64) -> Result<Vec<Request>, StoreError> {
-        let condition = "position >= ?1 ORDER BY position LIMIT ?2";
-        self.requests(condition, params![position, PAGE])
+    pub(super) fn request_pages(&self) -> impl Iterator<Item = Result<Vec<Request>, StoreError>> {
+        let mut next = Some(0);
+        std::iter::from_fn(move || {
+            let condition = "position >= ?1 ORDER BY position LIMIT ?2";
+            let page = self.requests(condition, params![next.take()?, PAGE]);
+            next = (page.iter().flatten().last()).map(|last| u64::from(last.position) + 1);
+            Some(page)
+        })
     }
 
     fn requests(
@@ -173,7 +168,7 @@ impl Run {
         })
     }
 
-    fn rows_for(&self, requests: &[Request]) -> Result<Vec<Row>, StoreError> {
+    pub(super) fn rows_for(&self, requests: &[Request]) -> Result<Vec<Row>, StoreError> {
         let mut rows = Vec::with_capacity(requests.len() * self.setup.materials.len());
         for request in requests {
             for &material in &self.setup.materials {
@@ -229,7 +224,11 @@ impl Run {
         Ok(encoded.map(Into::into))
     }
 
-    fn kept<M: Message + Default>(&self, table: &str, row: &Row) -> Result<Option<M>, StoreError> {
+    pub(super) fn kept<M: Message + Default>(
+        &self,
+        table: &str,
+        row: &Row,
+    ) -> Result<Option<M>, StoreError> {
         let bytes: Option<Vec<u8>> = self.database.with(|db| {
             db.prepare_cached(&format!("SELECT bytes FROM {table} WHERE result = ?1"))?
                 .query_row([row.result], |found| found.get(0))

@@ -7,7 +7,7 @@ use std::{
     str::FromStr,
 };
 
-use hypermatch_proto::{MeshSize, VERSION};
+use hypermatch_proto::{MeshSize, VERSION, release_series};
 use hypermatch_shared::{Keep, MatchSettings, Material, Repairs};
 use serde::{Deserialize, Serialize};
 
@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 #[serde(default)]
 #[non_exhaustive]
 pub struct Setup {
-    /// The release of hypermatch that began the run.
+    /// The release of hypermatch that last worked on the run.
     pub version: String,
     /// The matcher's settings.
     pub settings: MatchSettings,
@@ -49,6 +49,30 @@ impl Default for Setup {
             direct: false,
             list: String::new(),
         }
+    }
+}
+
+impl Setup {
+    /// Each setting in which the two differ, with its value here and there.
+    pub(crate) fn differences(&self, other: &Self) -> Vec<(String, String, String)> {
+        let (ours, theirs) = (self.named_values().into_iter(), other.named_values());
+        (ours.zip(theirs).filter(|(ours, theirs)| ours != theirs))
+            .map(|((key, ours), (_, theirs))| (key, ours, theirs))
+            .collect()
+    }
+
+    fn named_values(&self) -> Vec<(String, String)> {
+        let materials: Vec<_> = self.materials.iter().map(ToString::to_string).collect();
+        let mut values = vec![
+            ("the release".into(), release_series(&self.version).into()),
+            ("material".into(), materials.join(",")),
+            ("keep".into(), self.keep.to_string()),
+        ];
+        if let serde_json::Value::Object(settings) = serde_json::json!(self.settings) {
+            let text = |value: serde_json::Value| value.to_string().replace('"', "");
+            values.extend(settings.into_iter().map(|(key, value)| (key, text(value))));
+        }
+        values
     }
 }
 

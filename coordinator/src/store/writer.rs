@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use hypermatch_proto::v1;
+use hypermatch_shared::Material;
 use prost::Message;
 use rusqlite::{Connection, OptionalExtension, params};
 
@@ -64,6 +65,11 @@ impl Store {
         self.database.setup()
     }
 
+    /// The meshes of the latest list.
+    pub fn meshes(&self) -> Result<Vec<MeshEntry>, StoreError> {
+        Ok(self.database.meshes()?.0)
+    }
+
     /// Replaces the list, keeping all results. Returns the shape of each mesh.
     pub fn set_list(
         &self,
@@ -99,22 +105,62 @@ impl Store {
         &self,
         meshes: impl IntoIterator<Item = &'a MeshEntry>,
     ) -> Result<(), StoreError> {
-        let database = &self.database;
-        let transaction = database.with(|_| database.connection.unchecked_transaction())?;
-        for mesh in meshes.into_iter().filter(|mesh| mesh.error.is_none()) {
-            let held = "SELECT 1 FROM files WHERE hash = ?1";
-            if database.with(|db| db.prepare_cached(held)?.exists([&mesh.hash]))? {
-                continue;
-            }
-            for (part, bytes) in read_unchanged(mesh)?.chunks(PART_BYTES).enumerate() {
-                let insert = "INSERT INTO files VALUES (?1, ?2, ?3)";
-                database.with(|db| db.execute(insert, params![mesh.hash, part, bytes]))?;
-            }
-        }
-        database.with(|_| transaction.commit())
+        let usable = meshes.into_iter().filter(|mesh| mesh.error.is_none());
+        self.keep_files_from(usable.map(|mesh| (mesh, move || read_unchanged(mesh))))
     }
 
-    /// Records outcomes in one transaction. Each replaces an earlier one of its pair and material.
+    /// As [`Self::keep_files`], with a way to read each file.
+    pub(super) fn keep_files_from<'a, Read: FnOnce() -> Result<Vec<u8>, StoreError>>(
+        &self,
+        meshes: impl Iterator<Item = (&'a MeshEntry, Read)>,
+    ) -> Result<(), StoreError> {
+        let database = &self.database;
+        database.transact_over(|_| {
+            for (mesh, read) in meshes {
+                let held = "SELECT 1 FROM files WHERE hash = ?1";
+                if database.with(|db| db.prepare_cached(held)?.exists([&mesh.hash]))? {
+                    continue;
+                }
+                for (part, bytes) in read()?.chunks(PART_BYTES).enumerate() {
+                    let insert = "INSERT INTO files VALUES (?1, ?2, ?3)";
+                    database.with(|db| db.execute(insert, params![mesh.hash, part, bytes]))?;
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// Visits every failure with its error, and then every result, failed or not, without one.
+    /// Both passes keep to an index, so the size of the results does not matter.
+    pub fn for_each_result(
+        &self,
+        mut visit: impl FnMut(PairKey, Material, Option<&str>),
+    ) -> Result<(), StoreError> {
+        let passes = [
+            "SELECT source, target, landmarks, material, error FROM results
+             INDEXED BY failures WHERE error IS NOT NULL",
+            "SELECT source, target, landmarks, material, NULL FROM results",
+        ];
+        self.database.with(|db| {
+            for sql in passes {
+                let mut query = db.prepare(sql)?;
+                let mut rows = query.query([])?;
+                while let Some(row) = rows.next()? {
+                    let key = PairKey {
+                        source: row.get(0)?,
+                        target: row.get(1)?,
+                        landmarks: row.get(2)?,
+                    };
+                    if let Ok(material) = row.get_ref(3)?.as_str()?.parse() {
+                        visit(key, material, row.get_ref(4)?.as_str_or_null()?);
+                    }
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// Records outcomes in one transaction. One may replace an earlier failure, never a match.
     pub fn record<'a>(
         &self,
         outcomes: impl IntoIterator<Item = (PairKey, &'a v1::Outcome)>,
@@ -161,12 +207,13 @@ pub(super) fn insert_outcome(
     key: PairKey,
     outcome: &v1::Outcome,
 ) -> rusqlite::Result<()> {
-    let result: i64 = db
+    let result: Option<i64> = db
         .prepare_cached(
             "INSERT INTO results (source, target, landmarks, material, seconds, summary, error)
              VALUES (?1, ?2, ?3, ?4, ?5, nullif(?6, ''), nullif(?7, ''))
              ON CONFLICT DO UPDATE SET
                 seconds = excluded.seconds, summary = excluded.summary, error = excluded.error
+                WHERE results.error IS NOT NULL
              RETURNING result",
         )?
         .query_row(
@@ -180,7 +227,11 @@ pub(super) fn insert_outcome(
                 outcome.error
             ],
             |row| row.get(0),
-        )?;
+        )
+        .optional()?;
+    let Some(result) = result else {
+        return Ok(());
+    };
     if let Some(map) = &outcome.map {
         db.prepare_cached("REPLACE INTO maps VALUES (?1, ?2)")?
             .execute(params![result, map.encode_to_vec()])?;

@@ -1,0 +1,180 @@
+//! From a list of pairs to the work that is left: opening a run, or resuming it.
+
+mod forecast;
+mod plan;
+
+use std::path::{Path, PathBuf};
+
+pub use forecast::Forecast;
+use hypermatch_shared::{InputError, Keep, MatchSettings, Material, PairList};
+pub(crate) use plan::Plan;
+use plan::Requests;
+use tracing::{info, warn};
+
+use crate::{
+    progress::Tally,
+    store::{MeshEntry, Setup, Shard, Store, StoreError},
+    survey::survey,
+};
+
+/// What the user asks for.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Job {
+    /// The whole list, even if only a shard of it is to be matched.
+    pub list: PairList,
+    /// The matcher's settings.
+    pub settings: MatchSettings,
+    /// The materials; at least one.
+    pub materials: Vec<Material>,
+    /// `None` keeps what the run kept before, or as much as is reasonable for its size.
+    pub keep: Option<Keep>,
+    /// The index of the mesh that the list pairs with all others.
+    pub template: Option<usize>,
+    /// Whether the list has each unordered pair once.
+    pub unordered: bool,
+    /// The part of the list to match.
+    pub shard: Option<Shard>,
+    /// Whether rows that failed earlier are matched again.
+    pub retry_failed: bool,
+}
+
+/// Why a run could not start or go on.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum BatchError {
+    /// A file of landmark pairs is unusable.
+    #[error(transparent)]
+    Input(#[from] InputError),
+    /// The store failed.
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    /// The folder's run was begun otherwise.
+    #[error(
+        "cannot resume {0} with other settings: {1}. Repeat the earlier settings, or choose \
+         another folder"
+    )]
+    OtherSettings(PathBuf, String),
+    /// The service could not be started.
+    #[error("cannot {0}: {1}")]
+    Service(String, String),
+}
+
+impl Job {
+    /// The whole list, with defaults for the rest.
+    pub fn new(list: PairList, settings: MatchSettings, materials: Vec<Material>) -> Self {
+        Self {
+            list,
+            settings,
+            materials,
+            keep: None,
+            template: None,
+            unordered: false,
+            shard: None,
+            retry_failed: false,
+        }
+    }
+
+    /// Reads every mesh and sizes the job, without writing anything.
+    pub fn dry_run(&self) -> Result<(Vec<MeshEntry>, Forecast), BatchError> {
+        let requests = Requests::new(self)?;
+        let meshes = survey(&self.list.meshes, &[]);
+        let keep = (self.keep).unwrap_or_else(|| forecast::reasonable_keep(self, &meshes));
+        let setup = self.setup(keep, &requests);
+        let forecast = Forecast::new(&setup, &meshes, &requests.chosen);
+        Ok((meshes, forecast))
+    }
+
+    fn setup(&self, keep: Keep, requests: &Requests) -> Setup {
+        Setup {
+            settings: self.settings.clone(),
+            materials: self.materials.clone(),
+            keep,
+            template: self.template,
+            unordered: self.unordered,
+            shard: self.shard,
+            list: requests.list_hash.clone(),
+            ..Setup::default()
+        }
+    }
+}
+
+/// A run that holds its folder's lock and knows what is left to do.
+#[derive(Debug)]
+pub struct Batch {
+    pub(crate) folder: PathBuf,
+    pub(crate) store: Store,
+    pub(crate) plan: Plan,
+    /// Per task, a bit for each material that has no result yet.
+    pub(crate) needed: Vec<u8>,
+    pub(crate) tally: Tally,
+}
+
+impl Batch {
+    /// Starts the job in `folder`, or resumes it there.
+    pub fn open(job: Job, folder: &Path) -> Result<Self, BatchError> {
+        let requests = Requests::new(&job)?;
+        let store = Store::open(folder)?;
+        let old = store.setup()?;
+        if let Some(old) = &old {
+            let new = job.setup(job.keep.unwrap_or(old.keep), &requests);
+            check_resumes(old, &new, folder)?;
+        }
+        let meshes = survey(&job.list.meshes, &store.meshes()?);
+        let keep = (job.keep.or(old.map(|old| old.keep)))
+            .unwrap_or_else(|| forecast::reasonable_keep(&job, &meshes));
+        let setup = job.setup(keep, &requests);
+        let forecast = Forecast::new(&setup, &meshes, &requests.chosen);
+        let used = forecast::used_meshes(&meshes, &requests.chosen);
+        used.iter().copied().for_each(log_mesh);
+
+        let shapes = store.set_list(&setup, &meshes, &job.list.groups, &requests.chosen)?;
+        if keep != Keep::Summary {
+            store.keep_files(used)?;
+        }
+        drop(job.list);
+        let (plan, mut tally) = Plan::new(setup, meshes, shapes, requests);
+        let needed = plan.subtract_stored(&store, job.retry_failed, &mut tally)?;
+        forecast.announce(folder, &tally);
+        Ok(Self {
+            folder: folder.into(),
+            store,
+            plan,
+            needed,
+            tally,
+        })
+    }
+
+    /// How many pairs are still to be matched.
+    pub fn pairs_to_do(&self) -> usize {
+        self.needed.iter().filter(|&&bits| bits != 0).count()
+    }
+}
+
+fn log_mesh(mesh: &MeshEntry) {
+    if let Some(error) = &mesh.error {
+        warn!("{error}; its pairs fail");
+    } else if !mesh.repairs.is_empty() {
+        info!("{}: {}", mesh.path.display(), mesh.repairs);
+    }
+}
+
+fn check_resumes(old: &Setup, new: &Setup, folder: &Path) -> Result<(), BatchError> {
+    if old.direct {
+        let held = "the results of `match` or `track`".into();
+        return Err(StoreError::Conflict(folder.into(), held).into());
+    }
+    let mut differences = old.differences(new);
+    if old.shard != new.shard {
+        let name = |shard: Option<Shard>| shard.map_or("none".into(), |s| s.to_string());
+        differences.push(("shard".into(), name(old.shard), name(new.shard)));
+    }
+    let differences: Vec<_> = (differences.iter())
+        .map(|(key, old, new)| format!("{key} was {old} and is now {new}"))
+        .collect();
+    if differences.is_empty() {
+        return Ok(());
+    }
+    let differences = differences.join("; ");
+    Err(BatchError::OtherSettings(folder.into(), differences))
+}

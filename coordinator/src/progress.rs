@@ -1,0 +1,203 @@
+//! How far a run has come. A coordinator publishes this in `progress.json`, which `status` can
+//! read from any node while the store is locked.
+
+use std::{
+    collections::BTreeMap,
+    fs, io,
+    path::Path,
+    time::{SystemTime, UNIX_EPOCH},
+};
+
+use serde::{Deserialize, Serialize};
+
+use crate::store::{Outcome, Run, StoreError};
+
+const FILE_NAME: &str = "progress.json";
+/// Failures beyond this many different causes are counted together.
+const MOST_CAUSES: usize = 1000;
+/// A coordinator that has not rewritten its file for this many seconds is taken for dead.
+const FRESH_SECONDS: u64 = 15;
+
+/// Whether a coordinator is at work.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum State {
+    /// It holds the folder, and is reading the meshes.
+    #[default]
+    Starting,
+    /// It serves workers.
+    Running,
+    /// It ended before every row was recorded.
+    Stopped,
+    /// Every row is recorded.
+    Finished,
+}
+
+/// A run at one moment. Counts are of rows: one for each pair and material.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Progress {
+    /// Whether a coordinator is at work.
+    pub state: State,
+    /// Requested.
+    pub rows: u64,
+    /// Durably recorded, failures included.
+    pub done: u64,
+    /// Recorded as failures.
+    pub failed: u64,
+    /// Over the last minute of work.
+    pub rows_per_second: f64,
+    /// At that rate; `None` while nothing moves.
+    pub seconds_left: Option<f64>,
+    /// The connected workers; for a run that has ended, those at its end.
+    pub workers: Vec<WorkerStatus>,
+    /// The commonest cause first.
+    pub failures: Vec<Failure>,
+    /// The coordinator's machine.
+    pub host: String,
+    /// When the coordinator last wrote this, in seconds since 1970.
+    pub updated: u64,
+}
+
+/// One worker, since it last connected.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct WorkerStatus {
+    /// Its host and process.
+    pub name: String,
+    /// Threads that work on one pair.
+    pub threads: u32,
+    /// Pairs that it has delivered.
+    pub pairs_done: u64,
+    /// Pairs in its lease.
+    pub pairs_leased: usize,
+}
+
+/// The rows that failed from one cause.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Failure {
+    /// As in the `error` column.
+    pub cause: String,
+    /// How many.
+    pub rows: u64,
+}
+
+impl Progress {
+    /// The state of the run in `folder`, live or not.
+    pub fn of(folder: &Path) -> Result<Self, StoreError> {
+        let published = Self::read(folder).unwrap_or_default();
+        let run = match Run::open(folder) {
+            Err(StoreError::InUse(_)) if published.state == State::Running => return Ok(published),
+            Err(StoreError::InUse(_)) => return Ok(Self::default()),
+            other => other?,
+        };
+        let mut tally = Tally::new((run.pair_count() * run.setup().materials.len()) as u64);
+        for row in run.rows() {
+            match row?.outcome {
+                Outcome::Matched(_) => tally.add(None, 1),
+                Outcome::Failed(cause) => tally.add(Some(&cause), 1),
+                Outcome::Pending => {}
+            }
+        }
+        Ok(Self {
+            rows_per_second: published.rows_per_second,
+            workers: published.workers,
+            host: published.host,
+            updated: published.updated,
+            ..tally.progress()
+        })
+    }
+
+    /// Seconds since the coordinator last wrote.
+    pub fn age(&self) -> u64 {
+        now().saturating_sub(self.updated)
+    }
+
+    fn read(folder: &Path) -> Option<Self> {
+        serde_json::from_slice(&fs::read(folder.join(FILE_NAME)).ok()?).ok()
+    }
+
+    pub(crate) fn write(&self, folder: &Path) -> io::Result<()> {
+        let draft = folder.join(".progress.json");
+        fs::write(&draft, serde_json::to_vec(self)?)?;
+        fs::rename(draft, folder.join(FILE_NAME))
+    }
+}
+
+/// Some cluster file systems keep locks within each node. There, a fresh file from another host
+/// is the only sign of a live coordinator.
+pub(crate) fn is_served_elsewhere(folder: &Path) -> bool {
+    Progress::read(folder).is_some_and(|progress| {
+        progress.state == State::Running
+            && progress.host != host_name()
+            && progress.updated.abs_diff(now()) < FRESH_SECONDS
+    })
+}
+
+pub(crate) fn host_name() -> String {
+    rustix::system::uname().nodename().to_string_lossy().into()
+}
+
+fn now() -> u64 {
+    let since_1970 = SystemTime::now().duration_since(UNIX_EPOCH);
+    since_1970.unwrap_or_default().as_secs()
+}
+
+/// Counts of recorded rows.
+#[derive(Clone, Debug)]
+pub(crate) struct Tally {
+    pub rows: u64,
+    pub done: u64,
+    causes: BTreeMap<String, u64>,
+}
+
+impl Tally {
+    pub fn new(rows: u64) -> Self {
+        Self {
+            rows,
+            done: 0,
+            causes: BTreeMap::new(),
+        }
+    }
+
+    /// Whether a failure from this cause would be the first of its kind.
+    pub fn is_news(&self, cause: &str) -> bool {
+        self.causes.len() < MOST_CAUSES && !self.causes.contains_key(cause)
+    }
+
+    pub fn add(&mut self, error: Option<&str>, rows: u64) {
+        self.done += rows;
+        if let Some(cause) = error {
+            let has_room = self.is_news(cause) || self.causes.contains_key(cause);
+            let cause = if has_room { cause } else { "other causes" };
+            *self.causes.entry(cause.into()).or_default() += rows;
+        }
+    }
+
+    /// The counts of a run that no coordinator serves.
+    pub fn progress(&self) -> Progress {
+        let mut failures: Vec<_> = (self.causes.iter())
+            .map(|(cause, &rows)| Failure {
+                cause: cause.clone(),
+                rows,
+            })
+            .collect();
+        failures.sort_by_key(|failure| std::cmp::Reverse(failure.rows));
+        let finished = self.done == self.rows;
+        Progress {
+            state: [State::Stopped, State::Finished][usize::from(finished)],
+            rows: self.rows,
+            done: self.done,
+            failed: self.causes.values().sum(),
+            seconds_left: finished.then_some(0.0),
+            failures,
+            host: host_name(),
+            updated: now(),
+            ..Progress::default()
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! A run's secret and certificate. They last as long as its folder, so that workers' copies of
+//! the access file stay good when the coordinator restarts.
+
+use std::{
+    fs::{self, OpenOptions},
+    io::{self, Write},
+    os::unix::fs::OpenOptionsExt,
+    path::Path,
+};
+
+use hypermatch_proto::{Access, SERVER_NAME};
+use serde::{Deserialize, Serialize};
+use tonic::{Request, Status, service::Interceptor, transport::Identity};
+
+use super::cannot;
+use crate::{BatchError, store::StoreError};
+
+/// Apart from `access.json`, so that a worker's copy of that cannot pose as the coordinator.
+const FILE_NAME: &str = "coordinator.key";
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Credentials {
+    secret: String,
+    certificate: String,
+    private_key: String,
+    /// The port last listened on.
+    pub port: u16,
+}
+
+impl Credentials {
+    pub fn load_or_generate(folder: &Path) -> Result<Self, BatchError> {
+        let saved = fs::read(folder.join(FILE_NAME)).unwrap_or_default();
+        if let Ok(credentials) = serde_json::from_slice(&saved) {
+            return Ok(credentials);
+        }
+        let mut random = [0; 32];
+        getrandom::fill(&mut random).map_err(cannot("generate a secret"))?;
+        let certified = rcgen::generate_simple_self_signed([SERVER_NAME.into()])
+            .map_err(cannot("generate a certificate"))?;
+        Ok(Self {
+            secret: random.iter().map(|byte| format!("{byte:02x}")).collect(),
+            certificate: certified.cert.pem(),
+            private_key: certified.signing_key.serialize_pem(),
+            port: 0,
+        })
+    }
+
+    pub fn save(&self, folder: &Path) -> Result<(), StoreError> {
+        write_private(&folder.join(FILE_NAME), self)
+    }
+
+    pub fn identity(&self) -> Identity {
+        Identity::from_pem(&self.certificate, &self.private_key)
+    }
+
+    pub fn access(&self, address: String, tls: bool) -> Access {
+        Access {
+            address,
+            secret: self.secret.clone(),
+            certificate: tls.then(|| self.certificate.clone()),
+            finished: false,
+        }
+    }
+
+    /// Refuses a call without the secret, before any of its body is read.
+    pub fn guard(&self) -> impl Interceptor + Clone + use<> {
+        // BLAKE3 hashes compare in constant time.
+        let expected = blake3::hash(format!("Bearer {}", self.secret).as_bytes());
+        move |request: Request<()>| match request.metadata().get("authorization") {
+            Some(offered) if blake3::hash(offered.as_bytes()) == expected => Ok(request),
+            _ => Err(Status::unauthenticated(
+                "the secret is missing or wrong; use this run's access.json",
+            )),
+        }
+    }
+}
+
+/// Writes JSON that only its owner can read, and that no reader sees half written.
+pub(super) fn write_private(path: &Path, value: &impl Serialize) -> Result<(), StoreError> {
+    let draft = path.with_extension("draft");
+    let write = || -> io::Result<()> {
+        // A file left by a crash, or by someone else, must not lend its permissions.
+        let _ = fs::remove_file(&draft);
+        let mut options = OpenOptions::new();
+        let mut file = options
+            .write(true)
+            .create_new(true)
+            .mode(0o600)
+            .open(&draft)?;
+        file.write_all(&serde_json::to_vec_pretty(value)?)?;
+        fs::rename(&draft, path)
+    };
+    write().map_err(|error| StoreError::Write(path.into(), error.to_string()))
+}

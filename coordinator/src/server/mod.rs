@@ -1,0 +1,203 @@
+//! Serving a batch to workers over gRPC.
+
+mod credentials;
+mod dispatcher;
+mod service;
+
+use std::{
+    net::{Ipv4Addr, SocketAddr},
+    path::{Path, PathBuf},
+    sync::Arc,
+    time::Duration,
+};
+
+use credentials::Credentials;
+use dispatcher::Dispatcher;
+use hypermatch_proto::{Access, DESCRIPTORS, v1::coordinator_server::CoordinatorServer};
+use rustix::process::{Resource, getrlimit, setrlimit};
+use service::Service;
+use tokio::{
+    net::TcpListener,
+    sync::{mpsc, oneshot, watch},
+    task::JoinHandle,
+    time::timeout,
+};
+use tonic::{
+    service::interceptor::InterceptedService,
+    transport::{self, ServerTlsConfig, server::TcpIncoming},
+};
+
+use crate::{
+    Batch, BatchError,
+    progress::{Progress, State, host_name},
+};
+
+/// How long the last messages may take to reach the workers.
+const PARTING_TIME: Duration = Duration::from_secs(1);
+
+/// How a batch is served.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ServerOptions {
+    /// With port 0: the port that this run had before if it is free, or else any.
+    pub listen: SocketAddr,
+    /// The host that workers dial. By default the address listened on, or the machine's name.
+    pub advertise: Option<String>,
+    /// Whether to encrypt. The secret is required either way.
+    pub tls: bool,
+    /// How long a worker may stay silent before its pairs go to others.
+    pub lease_time: Duration,
+    /// How long one pair may take.
+    pub time_limit: Duration,
+    /// How many workers are known to be on their way.
+    pub expected_workers: usize,
+}
+
+impl Default for ServerOptions {
+    fn default() -> Self {
+        Self {
+            listen: (Ipv4Addr::LOCALHOST, 0).into(),
+            advertise: None,
+            tls: true,
+            lease_time: Duration::from_secs(60),
+            time_limit: Duration::from_secs(600),
+            expected_workers: 1,
+        }
+    }
+}
+
+/// A coordinator that listens, and whose access file is written.
+pub struct Server {
+    dispatcher: Dispatcher,
+    access: Access,
+    access_file: PathBuf,
+    shutdown: oneshot::Sender<()>,
+    transport: JoinHandle<Result<(), transport::Error>>,
+}
+
+fn cannot<E: ToString>(action: impl Into<String>) -> impl FnOnce(E) -> BatchError {
+    |cause| BatchError::Service(action.into(), cause.to_string())
+}
+
+impl Server {
+    /// Starts listening, and writes `access.json` into the batch's folder.
+    pub async fn start(batch: Batch, options: &ServerOptions) -> Result<Self, BatchError> {
+        allow_many_connections();
+        let mut credentials = Credentials::load_or_generate(&batch.folder)?;
+        let (listener, local) = (bind(options.listen, credentials.port).await)
+            .map_err(cannot(format!("listen on {}", options.listen)))?;
+        credentials.port = local.port();
+        credentials.save(&batch.folder)?;
+        let access = credentials.access(advertised(local, options), options.tls);
+        let access_file = batch.folder.join("access.json");
+
+        let (events, inbox) = mpsc::channel(1024);
+        let dispatcher = Dispatcher::new(batch, options, inbox);
+        let plan = Arc::clone(dispatcher.plan());
+        let coordinator = CoordinatorServer::new(Service::new(&plan, options, events))
+            .max_decoding_message_size(plan.result_limit());
+        let (reporter, health) = tonic_health::server::health_reporter();
+        reporter.set_serving::<CoordinatorServer<Service>>().await;
+        let reflection = || {
+            tonic_reflection::server::Builder::configure()
+                .register_encoded_file_descriptor_set(DESCRIPTORS)
+                .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+        };
+
+        let mut builder = transport::Server::builder()
+            .http2_keepalive_interval(Some(Duration::from_secs(60)))
+            .http2_keepalive_timeout(Some(options.lease_time.max(Duration::from_secs(60))))
+            .max_concurrent_streams(16);
+        if options.tls {
+            let tls = ServerTlsConfig::new()
+                .identity(credentials.identity())
+                .timeout(Duration::from_secs(30));
+            builder = builder.tls_config(tls).map_err(cannot("set up TLS"))?;
+        }
+        let router = builder
+            .add_service(InterceptedService::new(coordinator, credentials.guard()))
+            .add_service(health)
+            .add_service(reflection().build_v1().map_err(cannot("reflect"))?)
+            .add_service(reflection().build_v1alpha().map_err(cannot("reflect"))?);
+        let (shutdown, told) = oneshot::channel();
+        let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
+        let serving = router.serve_with_incoming_shutdown(incoming, async { drop(told.await) });
+        credentials::write_private(&access_file, &access)?;
+        Ok(Self {
+            dispatcher,
+            access,
+            access_file,
+            shutdown,
+            transport: tokio::spawn(serving),
+        })
+    }
+
+    /// The `host:port` that workers dial.
+    pub fn address(&self) -> &str {
+        &self.access.address
+    }
+
+    /// The file that workers need.
+    pub fn access_file(&self) -> &Path {
+        &self.access_file
+    }
+
+    /// Follows the run's progress.
+    pub fn progress(&self) -> watch::Receiver<Progress> {
+        self.dispatcher.progress()
+    }
+
+    /// Serves until every row is recorded, then closes the store. Once `drain` resolves it waits
+    /// only for the pairs being matched, and once `stop` resolves for none.
+    pub async fn serve(
+        mut self,
+        drain: impl Future<Output = ()>,
+        stop: impl Future<Output = ()>,
+    ) -> Result<Progress, BatchError> {
+        let served = self.dispatcher.run(drain, stop).await;
+        if (served.as_ref()).is_ok_and(|(progress, _)| progress.state == State::Finished) {
+            self.access.finished = true;
+            credentials::write_private(&self.access_file, &self.access)?;
+        }
+        drop(self.shutdown);
+        if timeout(PARTING_TIME, &mut self.transport).await.is_err() {
+            self.transport.abort();
+        }
+        let (progress, store) = served?;
+        store.close()?;
+        Ok(progress)
+    }
+}
+
+/// Keeping the port lets a worker with a copy of the access file find a restarted coordinator.
+async fn bind(wanted: SocketAddr, last_port: u16) -> std::io::Result<(TcpListener, SocketAddr)> {
+    let first_choice = match wanted.port() {
+        0 => SocketAddr::new(wanted.ip(), last_port),
+        _ => wanted,
+    };
+    let listener = TcpListener::bind(&[first_choice, wanted][..]).await?;
+    let local = listener.local_addr()?;
+    Ok((listener, local))
+}
+
+fn advertised(local: SocketAddr, options: &ServerOptions) -> String {
+    let port = local.port();
+    match &options.advertise {
+        Some(host) => match host.parse() {
+            Ok(ip) => SocketAddr::new(ip, port).to_string(),
+            Err(_) if host.contains(':') => host.clone(),
+            Err(_) => format!("{host}:{port}"),
+        },
+        None if local.ip().is_unspecified() => format!("{}:{port}", host_name()),
+        None => local.to_string(),
+    }
+}
+
+/// Each worker takes a file descriptor, and the usual soft limit is 1,024.
+fn allow_many_connections() {
+    let mut limit = getrlimit(Resource::Nofile);
+    limit.current = limit.maximum;
+    if let Err(error) = setrlimit(Resource::Nofile, limit) {
+        tracing::debug!("could not raise the limit on open files: {error}");
+    }
+}

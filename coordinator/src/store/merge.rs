@@ -1,0 +1,205 @@
+//! Joining the shards of a run into one store.
+
+use std::path::{Path, PathBuf};
+
+use hypermatch_proto::v1;
+use hypermatch_shared::Keep;
+use rusqlite::Connection;
+
+use super::{
+    MeshEntry, Outcome, Request, Row, Run, Setup, Shard, Store, StoreError, writer::insert_outcome,
+};
+
+/// Why shards could not be merged.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum MergeError {
+    /// A store failed.
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    /// Two folders are not shards of one run.
+    #[error("{0} and {1} are not shards of one run: {2}")]
+    Mixed(PathBuf, PathBuf, String),
+    /// Two folders hold the same shard.
+    #[error("{0} and {1} both hold shard {2}")]
+    Repeated(PathBuf, PathBuf, Shard),
+    /// Some shards are absent or were stopped early. Each entry describes one.
+    #[error("the run is not complete:\n  {}", .0.join("\n  "))]
+    Incomplete(Vec<String>),
+}
+
+/// A run without shards is its own only shard.
+const WHOLE: Shard = Shard {
+    number: 1,
+    count: 1,
+};
+
+/// The first shard, which all others must agree with.
+struct Reference {
+    folder: PathBuf,
+    setup: Setup,
+    meshes: Vec<MeshEntry>,
+    groups: Vec<String>,
+}
+
+/// Copies every result of the shards into a store in `out`, which is then an ordinary run.
+/// Nothing is written unless all shards are present, finished and alike.
+pub fn merge(folders: &[PathBuf], out: &Path) -> Result<(), MergeError> {
+    let (first, requests) = inspect(folders)?;
+    let setup = Setup {
+        shard: None,
+        ..first.setup
+    };
+    if folders.iter().any(|folder| is_same_folder(folder, out)) {
+        return Err(StoreError::Conflict(out.into(), "one of the shards".into()).into());
+    }
+    let store = Store::open(out)?;
+    if let Some(old) = store.setup()?
+        && (old.direct || old.shard.is_some() || !old.differences(&setup).is_empty())
+    {
+        return Err(StoreError::Conflict(out.into(), "another run".into()).into());
+    }
+    let shapes = store.set_list(&setup, &first.meshes, &first.groups, &requests)?;
+    for folder in folders {
+        copy_results(&Run::open(folder)?, &store, &shapes)?;
+    }
+    Ok(store.close()?)
+}
+
+fn is_same_folder(a: &Path, b: &Path) -> bool {
+    matches!((a.canonicalize(), b.canonicalize()), (Ok(a), Ok(b)) if a == b)
+}
+
+/// Opens one shard at a time, since there may be more of them than file descriptors.
+fn inspect(folders: &[PathBuf]) -> Result<(Reference, Vec<Request>), MergeError> {
+    let mut reference = None;
+    let mut seen = std::collections::BTreeMap::new();
+    let (mut requests, mut faults) = (Vec::new(), Vec::new());
+    for folder in folders {
+        let run = match Run::open(folder) {
+            Err(error @ (StoreError::Missing(_) | StoreError::InUse(_))) => {
+                faults.push(error.to_string());
+                continue;
+            }
+            other => other?,
+        };
+        let first = reference.get_or_insert_with(|| Reference {
+            folder: folder.clone(),
+            setup: run.setup().clone(),
+            meshes: run.meshes().to_vec(),
+            groups: run.groups().to_vec(),
+        });
+        if let Some(difference) = first.difference(&run) {
+            let folders = (first.folder.clone(), folder.clone());
+            return Err(MergeError::Mixed(folders.0, folders.1, difference));
+        }
+        let shard = run.setup().shard.unwrap_or(WHOLE);
+        if let Some(earlier) = seen.insert(shard.number, folder) {
+            return Err(MergeError::Repeated(earlier.clone(), folder.clone(), shard));
+        }
+        let mut pending = 0;
+        for page in run.request_pages() {
+            let page = page?;
+            let rows = run.rows_for(&page)?.into_iter();
+            pending += rows.filter(|row| row.outcome == Outcome::Pending).count();
+            requests.extend(page);
+        }
+        if pending > 0 {
+            let folder = folder.display();
+            faults.push(format!(
+                "shard {shard} in {folder} lacks {pending} rows: run it again to resume"
+            ));
+        }
+    }
+    if let Some(first) = &reference {
+        let count = first.setup.shard.unwrap_or(WHOLE).count;
+        faults.extend(name_missing(count, |number| seen.contains_key(&number)));
+    }
+    match reference {
+        Some(first) if faults.is_empty() => Ok((first, requests)),
+        _ => Err(MergeError::Incomplete(faults)),
+    }
+}
+
+fn name_missing(count: u32, is_present: impl Fn(u32) -> bool) -> Option<String> {
+    const MOST_NAMED: usize = 1000;
+    let names: Vec<_> = ((1..=count).filter(|&number| !is_present(number)))
+        .take(MOST_NAMED)
+        .map(|number| match (Shard { number, count }) {
+            last if number == count => format!("{last} (also written 0/{count})"),
+            shard => shard.to_string(),
+        })
+        .collect();
+    (!names.is_empty()).then(|| format!("missing shards: {}", names.join(", ")))
+}
+
+impl Reference {
+    fn difference(&self, run: &Run) -> Option<String> {
+        let (ours, theirs) = (&self.setup, run.setup());
+        let mut differences = ours.differences(theirs);
+        let counts = [ours, theirs].map(|setup| setup.shard.unwrap_or(WHOLE).count.to_string());
+        if let [ours, theirs] = counts
+            && ours != theirs
+        {
+            differences.push(("the number of shards".into(), ours, theirs));
+        }
+        let differences: Vec<_> = (differences.iter())
+            .map(|(key, ours, theirs)| format!("{key} is {ours} in one and {theirs} in the other"))
+            .collect();
+        if !differences.is_empty() {
+            return Some(differences.join("; "));
+        }
+        if ours.direct || theirs.direct {
+            return Some("the results of `match` and `track` cannot be merged".into());
+        }
+        if ours.list != theirs.list {
+            return Some("their lists of pairs differ".into());
+        }
+        let mut meshes = self.meshes.iter().zip(run.meshes());
+        let (changed, _) = meshes.find(|(ours, theirs)| ours.hash != theirs.hash)?;
+        Some(format!(
+            "the mesh {} changed between them; run the older shard again",
+            changed.id
+        ))
+    }
+}
+
+fn copy_results(shard: &Run, store: &Store, shapes: &[u32]) -> Result<(), StoreError> {
+    let materials = shard.setup().materials.len();
+    let mut used = vec![false; shapes.len()];
+    for page in shard.request_pages() {
+        let page = page?;
+        let rows = shard.rows_for(&page)?;
+        store.database.transact_over(|db: &Connection| {
+            for (request, rows) in page.iter().zip(rows.chunks(materials)) {
+                for row in rows.iter().filter(|row| row.result.is_some()) {
+                    (used[row.source], used[row.target]) = (true, true);
+                    let outcome = stored_outcome(shard, row)?;
+                    (store.database).with(|_| insert_outcome(db, request.key(shapes), &outcome))?;
+                }
+            }
+            Ok(())
+        })?;
+    }
+    if shard.setup().keep == Keep::Summary {
+        return Ok(());
+    }
+    let used = (0..shapes.len()).filter(|&mesh| used[mesh]);
+    store.keep_files_from(used.map(|mesh| (&shard.meshes()[mesh], move || shard.mesh_bytes(mesh))))
+}
+
+/// The summary is copied as text, so fields that a later release added survive.
+fn stored_outcome(shard: &Run, row: &Row) -> Result<v1::Outcome, StoreError> {
+    let (summary, error) = shard.database.with(|db| {
+        let sql = "SELECT ifnull(summary, ''), ifnull(error, '') FROM results WHERE result = ?1";
+        (db.prepare_cached(sql)?).query_row([row.result], |found| found.try_into())
+    })?;
+    Ok(v1::Outcome {
+        material: row.material.to_string(),
+        seconds: row.seconds,
+        summary,
+        error,
+        map: shard.kept("maps", row)?,
+        deformation: shard.kept("deformations", row)?,
+    })
+}

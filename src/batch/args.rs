@@ -1,0 +1,114 @@
+//! The flags that `run` and `coordinator` share.
+
+use std::{path::PathBuf, time::Duration};
+
+use hypermatch_coordinator::{Job, store::Shard};
+use hypermatch_shared::{Keep, read_pairs, read_template_pairs};
+use tracing::warn;
+
+use crate::match_args::{Choices, MatchArgs, one_of};
+
+#[derive(Debug, clap::Args)]
+pub struct BatchArgs {
+    /// A CSV file with the columns source,target and optionally group and landmarks; or a
+    /// folder, for all ordered pairs within each of its subfolders or within itself
+    pub input: PathBuf,
+    /// The run's folder; if it holds this run already, the run resumes
+    #[arg(long, value_name = "DIR", required_unless_present = "dry_run")]
+    pub out: Option<PathBuf>,
+    /// Match this mesh to each of the others, and write them in its connectivity
+    #[arg(long, value_name = "MESH")]
+    template: Option<PathBuf>,
+    /// Match each unordered pair once, not in both directions
+    #[arg(long, conflicts_with = "template")]
+    unordered: bool,
+    /// Match only part I of N, counted from 1 or from 0; `merge` joins the parts
+    #[arg(long, value_name = "I/N")]
+    shard: Option<Shard>,
+    /// How much of each result to store [default: the most that fits in 20 GB]
+    #[arg(long, value_parser = one_of::<Keep>(&["summary", "maps", "everything"]))]
+    keep: Option<Keep>,
+    /// Match again the rows that failed earlier
+    #[arg(long)]
+    retry_failed: bool,
+    /// Read every mesh, list problems and repairs, and estimate core-hours and disk
+    #[arg(long)]
+    pub dry_run: bool,
+    /// Fail a pair that takes longer than this, all materials together [default: 600]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    time_limit: Option<Duration>,
+    /// Give a worker's pairs to others when it has been silent for this long
+    #[arg(long, value_name = "SECONDS", default_value = LEASE_SECONDS, value_parser = lease_time)]
+    pub lease_seconds: Duration,
+    #[command(flatten)]
+    matching: MatchArgs,
+}
+
+const LEASE_SECONDS: &str = "60";
+
+impl BatchArgs {
+    /// As if no other flag were given.
+    pub fn new(input: PathBuf, out: PathBuf, matching: MatchArgs) -> Self {
+        Self {
+            input,
+            out: Some(out),
+            template: None,
+            unordered: false,
+            shard: None,
+            keep: None,
+            retry_failed: false,
+            dry_run: false,
+            time_limit: None,
+            lease_seconds: lease_time(LEASE_SECONDS).unwrap_or_default(),
+            matching,
+        }
+    }
+
+    pub fn resolve(&self) -> anyhow::Result<Choices> {
+        let mut choices = self.matching.resolve()?;
+        let config = &mut choices.config;
+        config.keep = self.keep.or(config.keep);
+        config.unordered = self.unordered.then_some(true).or(config.unordered);
+        config.time_limit = (self.time_limit.map(|time| time.as_secs_f64())).or(config.time_limit);
+        config.validate()?;
+        Ok(choices)
+    }
+
+    pub(super) fn job(&self, choices: &Choices) -> anyhow::Result<Job> {
+        let mut list = match &self.template {
+            Some(template) => read_template_pairs(&self.input, template)?,
+            None => read_pairs(&self.input)?,
+        };
+        for warning in &list.warnings {
+            warn!("{warning}");
+        }
+        let unordered = choices.config.unordered == Some(true) && self.template.is_none();
+        if unordered {
+            list.keep_unordered();
+        }
+        let template = self.template.as_ref().and(list.pairs.first());
+        let template = template.map(|pair| pair.source as usize);
+        let mut job = Job::new(list, choices.settings.clone(), choices.materials.clone());
+        job.keep = choices.config.keep;
+        job.template = template;
+        job.unordered = unordered;
+        job.shard = self.shard;
+        job.retry_failed = self.retry_failed;
+        Ok(job)
+    }
+}
+
+/// Parses a time span of up to a year.
+pub fn seconds(text: &str) -> Result<Duration, String> {
+    match text.parse() {
+        Ok(seconds @ 0.0..=31_536_000.0) => Ok(Duration::from_secs_f64(seconds)),
+        _ => Err("expected a number of seconds, from 0 to a year's".into()),
+    }
+}
+
+fn lease_time(text: &str) -> Result<Duration, String> {
+    match seconds(text)? {
+        time if time < Duration::from_secs(1) => Err("a lease lasts a second at least".into()),
+        time => Ok(time),
+    }
+}

@@ -1,0 +1,140 @@
+//! `--dry-run`: what a job would run into and what it would cost, with nothing written.
+
+use std::{process::ExitCode, time::Instant};
+
+use hypermatch_coordinator::{Job, store::MeshEntry};
+use hypermatch_matcher::{Pairing, PreparedShape};
+use hypermatch_shared::{Pair, read_landmark_pairs, read_mesh};
+use rayon::prelude::*;
+use tracing::info;
+
+use super::{duration_text, print, printable};
+use crate::exit;
+
+/// The estimate comes from this many pairs, spread over the list.
+const SAMPLE_PAIRS: usize = 4;
+/// Meshes are prepared in parallel up to this many triangles at once.
+const TRIANGLES_AT_ONCE: usize = 2_000_000;
+
+pub fn run(job: &Job) -> anyhow::Result<ExitCode> {
+    let (meshes, forecast) = job.dry_run()?;
+    info!("preparing {} meshes, and timing a few pairs", meshes.len());
+    let problems = mesh_problems(job, &meshes);
+    let landmark_problems = landmark_problems(job, &problems);
+    let mut lines = Vec::new();
+    for mesh in meshes.iter().filter(|mesh| !mesh.repairs.is_empty()) {
+        lines.push(format!("repair: {}: {}", mesh.path.display(), mesh.repairs));
+    }
+    let repaired = lines.len();
+    let all_problems = problems.iter().flatten().chain(&landmark_problems);
+    lines.extend(all_problems.map(|problem| format!("problem: {problem}")));
+    let problem_count = lines.len() - repaired;
+
+    let is_sound = |pair: &&Pair| {
+        problems[pair.source as usize].is_none() && problems[pair.target as usize].is_none()
+    };
+    let sound: Vec<_> = job.list.pairs.iter().filter(is_sound).collect();
+    let (total, unusable) = (meshes.len(), problems.iter().flatten().count());
+    let doomed = job.list.pairs.len() - sound.len();
+    lines.push(format!(
+        "{total} meshes: {repaired} repaired, {unusable} unusable, which fails {doomed} pairs"
+    ));
+    let (pairs, rows) = (forecast.pairs, forecast.rows);
+    lines.push(format!("{pairs} pairs, {rows} rows: {}", forecast.disk()));
+    if let Some(seconds) = core_seconds(job, &sound)? {
+        let seconds = seconds * pairs as f64 / job.list.pairs.len() as f64;
+        let (hours, time) = (seconds / 3600.0, duration_text(seconds));
+        lines.push(format!(
+            "about {hours:.2} core-hours ({time} on one core like this machine's)"
+        ));
+    }
+    lines.iter().for_each(|line| print(&printable(line)));
+    Ok(exit::finished(problem_count as u64))
+}
+
+fn prepare(job: &Job, mesh: u32) -> Result<PreparedShape, String> {
+    let path = &job.list.meshes[mesh as usize].path;
+    let loaded = read_mesh(path).map_err(|error| error.to_string())?;
+    (PreparedShape::new(&loaded.mesh, &job.settings))
+        .map_err(|error| format!("{}: {error}", path.display()))
+}
+
+/// Per mesh, why its pairs would fail: it cannot be read, prepared or, as a source, filled.
+fn mesh_problems(job: &Job, meshes: &[MeshEntry]) -> Vec<Option<String>> {
+    let mut is_source = vec![false; meshes.len()];
+    for pair in &job.list.pairs {
+        is_source[pair.source as usize] = true;
+    }
+    let problem = |index: usize| {
+        let mesh = &meshes[index];
+        mesh.error
+            .clone()
+            .or_else(|| match prepare(job, index as u32) {
+                Ok(shape) if is_source[index] => (shape.body_report().err())
+                    .map(|error| format!("{}: {error}", mesh.path.display())),
+                other => other.err(),
+            })
+    };
+    let largest = meshes.iter().map(|mesh| mesh.triangles).max().unwrap_or(0);
+    let at_once = (TRIANGLES_AT_ONCE / largest.max(1)).max(1);
+    let mut problems = Vec::new();
+    while problems.len() < meshes.len() {
+        let batch = problems.len()..meshes.len().min(problems.len() + at_once);
+        problems.par_extend(batch.into_par_iter().map(problem));
+    }
+    problems
+}
+
+/// Landmarks on vertices that their mesh lacks.
+fn landmark_problems(job: &Job, mesh_problems: &[Option<String>]) -> Vec<String> {
+    let mut uses = std::collections::BTreeMap::<u32, std::collections::BTreeSet<_>>::new();
+    for pair in &job.list.pairs {
+        for (side, mesh) in [pair.source, pair.target].into_iter().enumerate() {
+            if let (Some(file), None) = (pair.landmarks, &mesh_problems[mesh as usize]) {
+                uses.entry(mesh).or_default().insert((file, side));
+            }
+        }
+    }
+    let mut problems = Vec::new();
+    for (mesh, uses) in uses {
+        let path = &job.list.meshes[mesh as usize].path;
+        let Ok(loaded) = read_mesh(path) else {
+            continue;
+        };
+        for (file, side) in uses {
+            let file = &job.list.landmark_files[file as usize];
+            let pairs = read_landmark_pairs(file).unwrap_or_default();
+            let mut vertices = pairs.into_iter().map(|pair| <[u32; 2]>::from(pair)[side]);
+            if let Some(vertex) = vertices.find(|&v| loaded.numbering.clean_vertex(v).is_none()) {
+                let (file, path) = (file.display(), path.display());
+                problems.push(format!(
+                    "{file}: vertex {vertex} is on no triangle of {path}"
+                ));
+            }
+        }
+    }
+    problems
+}
+
+/// Times a few pairs on one thread, and scales to the list with each mesh prepared once.
+fn core_seconds(job: &Job, pairs: &[&Pair]) -> anyhow::Result<Option<f64>> {
+    let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
+    let time = |pair: &&Pair| {
+        let started = Instant::now();
+        let source = prepare(job, pair.source).ok()?;
+        let target = prepare(job, pair.target).ok()?;
+        source.body_report().ok()?;
+        let preparing = started.elapsed().as_secs_f64();
+        let pairing = Pairing::new(&source, &target, &[], &job.settings).ok()?;
+        for &material in &job.materials {
+            pairing.solve(material).ok()?;
+        }
+        let matching = started.elapsed().as_secs_f64() - preparing;
+        Some(preparing / 2.0 * job.list.meshes.len() as f64 + matching * pairs.len() as f64)
+    };
+    let sample = pairs
+        .iter()
+        .step_by(pairs.len().div_ceil(SAMPLE_PAIRS).max(1));
+    let estimates: Vec<f64> = one_thread.install(|| sample.filter_map(time).collect());
+    Ok((!estimates.is_empty()).then(|| estimates.iter().sum::<f64>() / estimates.len() as f64))
+}

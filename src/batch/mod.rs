@@ -1,0 +1,103 @@
+//! What `run` and `coordinator` share: from the flags to the closing lines.
+
+mod args;
+mod display;
+mod dry_run;
+mod local_workers;
+
+use std::{path::Path, process::ExitCode, time::Duration};
+
+use anyhow::Context;
+pub use args::{BatchArgs, seconds};
+pub use display::{counts, duration_text, pace, print, printable};
+use hypermatch_coordinator::{
+    Batch, Server, ServerOptions,
+    progress::{Progress, State},
+    report,
+    store::Run,
+};
+use hypermatch_worker::Order;
+pub use local_workers::LocalWorkers;
+use rustix::process::Signal;
+use tracing::{info, warn};
+
+use crate::{
+    exit,
+    match_args::{Choices, allocated_cores},
+    signals::{self, Signals},
+};
+
+/// The coordinator only moves bytes; more threads would compete with the workers for nothing.
+const MOST_SERVICE_THREADS: usize = 4;
+
+/// Serves the job until it is finished or a signal comes. `workers` says how many local workers
+/// suit the number of pairs that are left.
+pub fn conduct(
+    args: &BatchArgs,
+    choices: &Choices,
+    mut options: ServerOptions,
+    workers: impl FnOnce(usize) -> LocalWorkers,
+) -> anyhow::Result<ExitCode> {
+    // Reading meshes and writing reports keep to the allocation too.
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(allocated_cores());
+    let _ = pool.build_global();
+    let job = args.job(choices)?;
+    if args.dry_run {
+        return dry_run::run(&job);
+    }
+    let folder = args.out.as_deref().context("--out is required")?;
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(allocated_cores().min(MOST_SERVICE_THREADS))
+        .enable_all()
+        .build()?;
+    let _inside = runtime.enter();
+    // Passing `ulimit -f` is then a failed write with a message, like a full disk.
+    signals::ignore(Signal::XFSZ)?;
+
+    let batch = Batch::open(job, folder)?;
+    let workers = workers(batch.pairs_to_do());
+    options.expected_workers = workers.count.max(1);
+    options.lease_time = args.lease_seconds;
+    if let Some(seconds) = choices.config.time_limit {
+        options.time_limit = Duration::from_secs_f64(seconds);
+    }
+    let signals = Signals::listen()?;
+    let progress = runtime.block_on(serve(batch, &options, workers, &signals))?;
+    if progress.state != State::Finished {
+        warn!("stopped early; the same command resumes");
+        print(&counts(&progress));
+        return Ok(signals.exit_code());
+    }
+    conclude(folder, &progress)
+}
+
+async fn serve(
+    batch: Batch,
+    options: &ServerOptions,
+    workers: LocalWorkers,
+    signals: &Signals,
+) -> anyhow::Result<Progress> {
+    let needs_others = workers.count == 0 && batch.pairs_to_do() > 0;
+    let server = Server::start(batch, options).await?;
+    if needs_others {
+        let (address, file) = (server.address(), server.access_file().display());
+        info!("listening at {address}; start workers with `hypermatch worker {file}`");
+    }
+    let display = tokio::spawn(display::follow(server.progress()));
+    let crew = workers.start(server.access_file(), signals)?;
+    let served = (server.serve(signals.reach(Order::Drain), signals.reach(Order::Stop))).await;
+    let dismissed = crew.dismiss().await;
+    display.await?;
+    dismissed?;
+    Ok(served?)
+}
+
+/// Writes a finished run's reports, and prints Table 1 and the counts.
+pub fn conclude(folder: &Path, progress: &Progress) -> anyhow::Result<ExitCode> {
+    let run = Run::open(folder)?;
+    let table = report::write(&run).context(
+        "every result is stored, but the reports could not be written; the same command tries again",
+    )?;
+    print(&format!("{}\n\n{}", table.trim_end(), counts(progress)));
+    Ok(exit::finished(progress.failed))
+}

@@ -1,0 +1,205 @@
+//! The worker's side of its matching process: feeding it, timing it and judging its death.
+
+use std::{
+    io,
+    os::unix::process::ExitStatusExt,
+    process::{ExitStatus, Stdio},
+    time::Duration,
+};
+
+use hypermatch_proto::{Client, v1};
+use prost::Message;
+use rustix::process::Signal;
+use tokio::{
+    io::AsyncWriteExt,
+    process::{Child, ChildStdin, ChildStdout, Command},
+    time::{sleep, timeout},
+};
+use tonic::{Code, Status};
+
+use crate::{
+    Options, WorkerError,
+    pipe::{self, Files, Reply, Setup},
+};
+
+/// The time limit is counted in steps, so that a suspended job is not charged for its sleep.
+const STEP: Duration = Duration::from_millis(250);
+
+/// A cluster ends a job by signalling each of its processes. Waiting this long before blaming
+/// the pair gives the worker's own signal time to arrive.
+const SIGNAL_GRACE: Duration = Duration::from_millis(500);
+
+/// Killed when dropped.
+pub(crate) struct Engine {
+    child: Child,
+    input: ChildStdin,
+    output: ChildStdout,
+    unsent_setup: Option<Setup>,
+    time_limit: Duration,
+}
+
+/// What came of a pair.
+pub(crate) enum Ending {
+    Result(v1::PairResult),
+    Crash(v1::Crash),
+    /// Through no fault of its own the pair has no result, and goes back with the lease.
+    CalledOff,
+}
+
+enum Trouble {
+    TimeLimit,
+    Panic(String),
+    Died,
+}
+
+impl From<io::Error> for Trouble {
+    fn from(_: io::Error) -> Self {
+        Self::Died
+    }
+}
+
+impl Engine {
+    pub fn spawn(options: &Options, welcome: &v1::Welcome) -> Result<Self, WorkerError> {
+        let failed = |error| WorkerError::Spawn(options.program.clone(), error);
+        let mut child = Command::new(&options.program)
+            .args(&options.arguments)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .kill_on_drop(true)
+            .spawn()
+            .map_err(failed)?;
+        let (input, output) = (child.stdin.take().zip(child.stdout.take()))
+            .ok_or_else(|| failed(io::ErrorKind::BrokenPipe.into()))?;
+        Ok(Self {
+            child,
+            input,
+            output,
+            unsent_setup: Some(Setup {
+                welcome: welcome.clone(),
+                threads: options.threads as u64,
+                cache_bytes: options.cache_bytes,
+            }),
+            time_limit: Duration::try_from_secs_f64(welcome.time_limit_seconds)
+                .unwrap_or(Duration::MAX),
+        })
+    }
+
+    pub fn is_alive(&mut self) -> bool {
+        matches!(self.child.try_wait(), Ok(None))
+    }
+
+    /// Unlike dropping, this waits, so that the child's CPU time counts in the job's.
+    pub async fn end(mut self) {
+        let _ = self.child.kill().await;
+    }
+
+    /// Matches one pair. The engine comes back if it is fit for another.
+    pub async fn run(mut self, pair: v1::Pair, client: Client) -> (Ending, Option<Self>) {
+        let crash = |reason| {
+            let task = pair.task;
+            Ending::Crash(v1::Crash { task, reason })
+        };
+        let ending = match self.converse(&pair, client).await {
+            Ok(ending) => return (ending, Some(self)),
+            Err(Trouble::TimeLimit) => {
+                let seconds = self.time_limit.as_secs_f64();
+                let reason = format!("the pair met its time limit of {seconds} s");
+                failure(&pair, &reason, seconds)
+            }
+            Err(Trouble::Panic(message)) => crash(format!("panic: {message}")),
+            Err(Trouble::Died) => {
+                sleep(SIGNAL_GRACE).await;
+                match self.child.try_wait() {
+                    Ok(Some(status)) if was_asked_to_end(status) => Ending::CalledOff,
+                    Ok(Some(status)) if status.signal() == Some(Signal::KILL.as_raw()) => {
+                        crash(format!("{status}, perhaps for want of memory"))
+                    }
+                    Ok(Some(status)) => crash(status.to_string().replace(" (core dumped)", "")),
+                    _ => crash("it stopped answering".into()),
+                }
+            }
+        };
+        (ending, None)
+    }
+
+    async fn converse(&mut self, pair: &v1::Pair, mut client: Client) -> Result<Ending, Trouble> {
+        if let Some(setup) = self.unsent_setup.take() {
+            self.send(&setup).await?;
+        }
+        self.send(pair).await?;
+        let mut time_left = self.time_limit;
+        loop {
+            let reply = self.reply(&mut time_left).await?;
+            if let Some(message) = reply.panic {
+                return Err(Trouble::Panic(message));
+            }
+            if let Some(result) = reply.result {
+                return Ok(Ending::Result(result));
+            }
+            match fetch_all(&mut client, &reply.wanted).await {
+                Ok(files) => self.send(&files).await?,
+                Err(status) => {
+                    self.send(&Files::default()).await?;
+                    if status.code() == Code::FailedPrecondition {
+                        return Ok(failure(pair, status.message(), 0.0));
+                    }
+                    tracing::debug!("could not fetch a mesh: {}", status.message());
+                    // Should fetching keep failing, this keeps the worker from spinning.
+                    sleep(STEP).await;
+                    return Ok(Ending::CalledOff);
+                }
+            }
+        }
+    }
+
+    async fn send(&mut self, message: &impl Message) -> io::Result<()> {
+        self.input.write_all(&pipe::frame(message)).await
+    }
+
+    async fn reply(&mut self, time_left: &mut Duration) -> Result<Reply, Trouble> {
+        let mut reply = std::pin::pin!(pipe::read_reply(&mut self.output));
+        while !time_left.is_zero() {
+            let step = STEP.min(*time_left);
+            match timeout(step, &mut reply).await {
+                Ok(reply) => return Ok(reply?),
+                Err(_) => *time_left -= step,
+            }
+        }
+        Err(Trouble::TimeLimit)
+    }
+}
+
+fn was_asked_to_end(status: ExitStatus) -> bool {
+    [Signal::TERM, Signal::INT, Signal::HUP, Signal::USR1]
+        .iter()
+        .any(|signal| status.signal() == Some(signal.as_raw()))
+}
+
+/// Fails every material of the pair, charging the time to the first.
+fn failure(pair: &v1::Pair, reason: &str, mut seconds: f64) -> Ending {
+    let materials = pair.materials.iter().filter_map(|name| name.parse().ok());
+    Ending::Result(v1::PairResult {
+        task: pair.task,
+        outcomes: materials
+            .map(|material| v1::Outcome::failed(material, reason, std::mem::take(&mut seconds)))
+            .collect(),
+    })
+}
+
+async fn fetch_all(client: &mut Client, files: &[v1::MeshFile]) -> Result<Files, Status> {
+    let mut contents = Vec::new();
+    for file in files {
+        let hash = file.hash.clone();
+        let mut chunks = (client.fetch_mesh(v1::MeshRequest { hash }).await?).into_inner();
+        let mut bytes = Vec::new();
+        while let Some(chunk) = chunks.message().await? {
+            bytes.extend(chunk.data);
+        }
+        if blake3::hash(&bytes) != *file.hash {
+            let reason = format!("{}: the file changed during the run", file.name);
+            return Err(Status::failed_precondition(reason));
+        }
+        contents.push(bytes);
+    }
+    Ok(Files { contents })
+}

@@ -1,0 +1,64 @@
+//! The messages between a worker and its matching process: each a length, then protobuf.
+
+use std::io::{self, Read};
+
+use hypermatch_proto::v1;
+use prost::Message;
+use tokio::io::{AsyncRead, AsyncReadExt};
+
+#[derive(Message)]
+pub(crate) struct Setup {
+    #[prost(message, required, tag = "1")]
+    pub welcome: v1::Welcome,
+    #[prost(uint64, tag = "2")]
+    pub threads: u64,
+    #[prost(uint64, tag = "3")]
+    pub cache_bytes: u64,
+}
+
+/// What the matching process says about a [`v1::Pair`].
+#[derive(Message)]
+pub(crate) struct Reply {
+    /// Files that it needs first. The answer is [`Files`].
+    #[prost(message, repeated, tag = "1")]
+    pub wanted: Vec<v1::MeshFile>,
+    #[prost(message, optional, tag = "2")]
+    pub result: Option<v1::PairResult>,
+    /// The message of a panic, after which it exits.
+    #[prost(string, optional, tag = "3")]
+    pub panic: Option<String>,
+}
+
+/// The wanted files in order, or none if the pair is called off.
+#[derive(Message)]
+pub(crate) struct Files {
+    #[prost(bytes = "vec", repeated, tag = "1")]
+    pub contents: Vec<Vec<u8>>,
+}
+
+pub(crate) fn frame(message: &impl Message) -> Vec<u8> {
+    let mut bytes = (message.encoded_len() as u64).to_le_bytes().to_vec();
+    bytes.reserve_exact(message.encoded_len());
+    // A vector grows as needed, so this cannot fail.
+    let _ = message.encode(&mut bytes);
+    bytes
+}
+
+pub(crate) fn read_frame(input: &mut impl Read) -> io::Result<Vec<u8>> {
+    let mut length = [0; 8];
+    input.read_exact(&mut length)?;
+    let mut bytes = vec![0; u64::from_le_bytes(length) as usize];
+    input.read_exact(&mut bytes)?;
+    Ok(bytes)
+}
+
+pub(crate) async fn read_reply(input: &mut (impl AsyncRead + Unpin)) -> io::Result<Reply> {
+    let length = input.read_u64_le().await?;
+    // Text that a library printed reads as an enormous length.
+    if length > u32::MAX.into() {
+        return Err(io::ErrorKind::InvalidData.into());
+    }
+    let mut bytes = vec![0; length as usize];
+    input.read_exact(&mut bytes).await?;
+    Ok(Reply::decode(bytes.as_slice())?)
+}
