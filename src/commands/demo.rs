@@ -1,10 +1,83 @@
 //! `hypermatch demo`.
 
-use std::process::ExitCode;
+use std::{
+    fs,
+    path::{Path, PathBuf},
+    process::ExitCode,
+};
+
+use anyhow::Context;
+use hypermatch_shared::shapes::{Creature, off_text};
+
+use crate::match_args::MatchArgs;
+
+const EXAMPLES: &str = "\
+Examples:
+  hypermatch demo
+  hypermatch demo --out demo-run --material neo
+  hypermatch evaluate demo-run --truth demo-run/truth
+
+The demo generates a person, a horse and a bird in four poses each, and matches the poses of
+each with all three materials. Then open report.html in its folder.";
+
+/// Each pose is a source and a target, and each two poses meet once.
+const PAIRS: [(usize, usize); 6] = [(0, 1), (0, 2), (3, 0), (1, 2), (1, 3), (2, 3)];
+/// Every so many vertices is a point of the ground truth.
+const TRUTH_STRIDE: usize = 10;
 
 #[derive(Debug, clap::Args)]
-pub struct Args {}
+#[command(after_help = EXAMPLES)]
+#[command(mut_arg("material", all_materials))]
+pub struct Args {
+    /// The folder for the shapes and the run
+    #[arg(long, value_name = "DIR", default_value = "demo-run")]
+    out: PathBuf,
+    #[command(flatten)]
+    matching: MatchArgs,
+}
 
-pub fn run(_args: Args) -> anyhow::Result<ExitCode> {
-    anyhow::bail!("`demo` is not built yet")
+pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    let matching = default_to_all_materials(args.matching)?;
+    let mut list = String::from("source,target,group\n");
+    let mut labels = String::from("id,label\n");
+    for creature in Creature::ALL {
+        let name = creature.name();
+        for (pose, mesh) in creature.poses().iter().enumerate() {
+            write(
+                &args.out.join(format!("shapes/{name}{pose}.off")),
+                &off_text(mesh),
+            )?;
+            let points = (0..mesh.vertices.len()).step_by(TRUTH_STRIDE);
+            let truth: String = points.map(|vertex| format!("{vertex}\n")).collect();
+            write(&args.out.join(format!("truth/{name}{pose}.txt")), &truth)?;
+            labels += &format!("{name}{pose},{name}\n");
+        }
+        for (source, target) in PAIRS {
+            list += &format!("{name}{source}.off,{name}{target}.off,{name}\n");
+        }
+    }
+    let pairs = args.out.join("shapes/pairs.csv");
+    write(&pairs, &list)?;
+    write(&args.out.join("shapes/labels.csv"), &labels)?;
+    super::run::run(super::run::Args::new(pairs, args.out, matching))
+}
+
+/// The help of `--material` where [`default_to_all_materials`] applies.
+pub fn all_materials(flag: clap::Arg) -> clap::Arg {
+    flag.help("neo, svk or linear, several with commas between them, or all [default: all]")
+}
+
+/// Asks for every material, unless a flag or the settings file chooses.
+pub fn default_to_all_materials(mut matching: MatchArgs) -> anyhow::Result<MatchArgs> {
+    if matching.resolve()?.config.material.is_none() {
+        matching.material = Some("all".into());
+    }
+    Ok(matching)
+}
+
+/// Writes a generated file, and the folders above it.
+pub fn write(path: &Path, text: &str) -> anyhow::Result<()> {
+    let folder = path.parent().map_or(Ok(()), fs::create_dir_all);
+    (folder.and_then(|()| fs::write(path, text)))
+        .with_context(|| format!("cannot write {}", path.display()))
 }

@@ -1,10 +1,41 @@
 //! `hypermatch match`.
 
-use std::process::ExitCode;
+pub mod session;
+
+use std::{path::PathBuf, process::ExitCode};
+
+use hypermatch_coordinator::report::Options;
+
+use super::report::publish;
+use crate::{exit, match_args::MatchArgs};
+
+const EXAMPLES: &str = "\
+Examples:
+  hypermatch match cat.off lion.obj --out cat-lion
+  hypermatch match left.ply right.ply --mirror --material all --out bones
+  hypermatch match gorilla.off person.off --landmarks pairs.txt --out guided";
 
 #[derive(Debug, clap::Args)]
-pub struct Args {}
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The mesh that is deformed
+    source: PathBuf,
+    /// The mesh that it is deformed into
+    target: PathBuf,
+    /// The folder for the map, the meshes and the report
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// Vertices known to correspond: a source vertex and a target vertex a line, from 0
+    #[arg(long, value_name = "FILE")]
+    landmarks: Option<PathBuf>,
+    #[command(flatten)]
+    matching: MatchArgs,
+}
 
-pub fn run(_args: Args) -> anyhow::Result<ExitCode> {
-    anyhow::bail!("`match` is not built yet")
+pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    let choices = args.matching.resolve()?;
+    let meshes = [args.source.as_path(), &args.target];
+    let finished = session::match_pair(meshes, args.landmarks.as_deref(), &choices, &args.out)?;
+    publish(&finished.run, &Options::default())?;
+    Ok(exit::finished(finished.failed))
 }

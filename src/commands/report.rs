@@ -1,10 +1,99 @@
-//! `hypermatch report`.
+//! `hypermatch report`, and what the commands that answer from a run share.
 
-use std::process::ExitCode;
+use std::{
+    io::{self, Write},
+    path::PathBuf,
+    process::ExitCode,
+};
+
+use anyhow::Context;
+use hypermatch_coordinator::{
+    report::{self, Options},
+    retrieval::Labels,
+    store::Run,
+};
+use hypermatch_matcher::match_meshes;
+use hypermatch_shared::Mesh;
+
+const EXAMPLES: &str = "\
+Examples:
+  hypermatch report run
+  hypermatch report run --pair cat0 cat5 --pair dog1 dog2
+  hypermatch report run --labels taxonomy.csv --label-column genus";
 
 #[derive(Debug, clap::Args)]
-pub struct Args {}
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The run's folder
+    dir: PathBuf,
+    /// Show this pair in 3D, instead of the report's own choice; may be repeated
+    #[arg(long, num_args = 2, value_names = ["SOURCE", "TARGET"])]
+    pair: Vec<String>,
+    #[command(flatten)]
+    labels: LabelArgs,
+}
 
-pub fn run(_args: Args) -> anyhow::Result<ExitCode> {
-    anyhow::bail!("`report` is not built yet")
+#[derive(Debug, clap::Args)]
+pub struct LabelArgs {
+    /// A table of the meshes' classes
+    #[arg(long, value_name = "FILE.csv")]
+    labels: Option<PathBuf>,
+    /// Which column of that table holds the classes, if it has several
+    #[arg(long, value_name = "NAME", requires = "labels")]
+    label_column: Option<String>,
+}
+
+impl LabelArgs {
+    pub fn read(&self, run: &Run) -> anyhow::Result<Option<Labels>> {
+        let read = |path| Labels::read(run, path, self.label_column.as_deref());
+        Ok(self.labels.as_deref().map(read).transpose()?)
+    }
+}
+
+pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    let run = Run::open(&args.dir)?;
+    let rematch = |source: &Mesh, target: &Mesh, material| {
+        match_meshes(source, target, material, &run.setup().settings)
+            .map_err(|error| error.to_string())
+    };
+    let mut options = Options::default();
+    options.rematch = Some(&rematch);
+    options.labels = args.labels.read(&run)?;
+    for ids in args.pair.chunks_exact(2) {
+        options
+            .pairs
+            .push((find_mesh(&run, &ids[0])?, find_mesh(&run, &ids[1])?));
+    }
+    publish(&run, &options)?;
+    Ok(ExitCode::SUCCESS)
+}
+
+/// Writes the reports, prints their main tables and says where the page is.
+pub fn publish(run: &Run, options: &Options<'_>) -> anyhow::Result<()> {
+    print(&report::write_with(run, options)?)?;
+    tracing::info!("open {}", run.folder().join(report::PAGE).display());
+    Ok(())
+}
+
+pub fn find_mesh(run: &Run, id: &str) -> anyhow::Result<usize> {
+    run.find_mesh(id).with_context(|| {
+        let ids = run
+            .meshes()
+            .iter()
+            .take(5)
+            .map(|mesh| format!("{:?}", mesh.id));
+        let ids = ids.collect::<Vec<_>>().join(", ");
+        format!(
+            "{} has no mesh with the id {id:?}; its first ids are {ids}",
+            run.folder().display()
+        )
+    })
+}
+
+/// Writes to stdout. A reader that has left, such as `head`, is no error.
+pub fn print(text: &str) -> io::Result<()> {
+    match io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        other => other,
+    }
 }

@@ -1,8 +1,108 @@
-//! A run's tables and its page.
+//! A run's tables and its page: `results.csv`, `report.json`, `report.md` and `report.html`.
+//!
+//! One pass over the store writes the CSV file and keeps about 50 bytes a row for the rest.
 
-use crate::store::{Run, StoreError};
+mod error;
+mod grid;
+mod overview;
+mod page;
+mod plot;
+mod results_csv;
+mod statistics;
+mod tables;
+mod tally;
+mod text;
+
+use std::{
+    fs::{self, File},
+    io::{self, BufWriter, Write},
+    path::Path,
+};
+
+pub use error::ReportError;
+use hypermatch_shared::{Match, Material, Mesh};
+use overview::Overview;
+#[doc(hidden)]
+pub use plot::{Axis, Plot, Series};
+use results_csv::ResultsCsv;
+use tally::Tally;
+pub(crate) use text::spreadsheet_text;
+#[doc(hidden)]
+pub use text::{short_number, terminal_text};
+
+use crate::{evaluate::Scores, retrieval::Labels, store::Run};
+
+/// The page's name within a run's folder.
+pub const PAGE: &str = "report.html";
+
+/// Matches a source to a target again, with the run's settings.
+pub type Rematch<'a> = &'a dyn Fn(&Mesh, &Mesh, Material) -> Result<Match, String>;
+
+/// What a report shows besides the usual. Start from `default()` and set fields.
+#[derive(Default)]
+#[non_exhaustive]
+pub struct Options<'a> {
+    /// Sources and targets, as indices into [`Run::meshes`], to show in 3D instead of the
+    /// report's own choice.
+    pub pairs: Vec<(usize, usize)>,
+    /// Supplies the deformations that the store did not keep.
+    pub rematch: Option<Rematch<'a>>,
+    /// Classes by which to score retrieval.
+    pub labels: Option<Labels>,
+    /// Plots for the top of the page.
+    #[doc(hidden)]
+    pub plots: Vec<Plot>,
+}
 
 /// Writes `results.csv` and the reports into the run's folder, and returns Table 1 as text.
-pub fn write(run: &Run) -> Result<String, StoreError> {
-    Ok(format!("{} pairs\n", run.pair_count()))
+pub fn write(run: &Run) -> Result<String, ReportError> {
+    write_with(run, &Options::default())
+}
+
+/// As [`write`], with options. The text has the retrieval scores too, if there are labels.
+pub fn write_with(run: &Run, options: &Options<'_>) -> Result<String, ReportError> {
+    let folder = run.folder();
+    let scores = Scores::read(run);
+    let mut tally = Tally::default();
+    write_file(&folder.join("results.csv"), |file| {
+        let mut csv = ResultsCsv::start(file, run, !scores.is_empty())?;
+        for row in run.rows() {
+            let row = row.map_err(io::Error::other)?;
+            let geodesic_error = scores.of(run, &row);
+            csv.write(&row, geodesic_error)?;
+            tally.add(&row, geodesic_error);
+        }
+        csv.finish()
+    })?;
+    let overview = Overview::new(run, &mut tally, options.labels.as_ref());
+    write_file(&folder.join("report.json"), |file| {
+        serde_json::to_writer_pretty(&mut *file, &overview)?;
+        writeln!(file)
+    })?;
+    write_file(&folder.join("report.md"), |file| {
+        file.write_all(tables::markdown(&overview).as_bytes())
+    })?;
+    page::write(run, &tally, &overview, options)?;
+    Ok(tables::terminal(&overview))
+}
+
+/// Replaces a file once its new content is complete. `fill` may pass on an error of another
+/// kind by wrapping it in [`io::Error::other`].
+pub(crate) fn write_file(
+    path: &Path,
+    fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+) -> Result<(), ReportError> {
+    let mut partial = path.as_os_str().to_owned();
+    partial.push(format!(".{}.partial", std::process::id()));
+    let written = File::create(&partial).and_then(|file| {
+        let mut file = BufWriter::with_capacity(1 << 16, file);
+        fill(&mut file)?;
+        file.flush()?;
+        fs::rename(&partial, path)
+    });
+    written.map_err(|error| {
+        // The first error is the one worth telling.
+        let _ = fs::remove_file(&partial);
+        ReportError::while_writing(path, error)
+    })
 }

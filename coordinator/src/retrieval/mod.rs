@@ -1,1 +1,77 @@
 //! Distances between shapes, and retrieval by them.
+
+mod cluster;
+mod distances;
+mod labels;
+mod matrix_file;
+mod scores;
+
+use std::{fmt, str::FromStr};
+
+pub(crate) use cluster::cluster_order;
+pub(crate) use distances::Distance;
+pub use distances::Distances;
+use hypermatch_shared::Material;
+pub use labels::Labels;
+pub use matrix_file::write_distances;
+pub(crate) use scores::Retrieval;
+use serde::Serialize;
+
+use crate::store::Run;
+
+/// What a match says about how far apart its shapes are.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Measure {
+    /// The root of the stored energy, which grows in proportion to a small strain.
+    #[default]
+    Energy,
+    /// The force norm.
+    Force,
+}
+
+impl Measure {
+    pub(crate) const ALL: [Self; 2] = [Self::Energy, Self::Force];
+
+    /// The names that [`FromStr`] takes.
+    pub const NAMES: &[&str] = &["energy", "force"];
+
+    pub(crate) fn of(self, force_norm: f64, energy: f64) -> f64 {
+        match self {
+            // Rounding can leave a rigid motion's energy just under zero.
+            Self::Energy => energy.max(0.0).sqrt(),
+            Self::Force => force_norm,
+        }
+    }
+}
+
+impl fmt::Display for Measure {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.pad(Self::NAMES[*self as usize])
+    }
+}
+
+/// A name that is not among [`Measure::NAMES`].
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("expected one of {}", Measure::NAMES.join(", "))]
+#[non_exhaustive]
+pub struct UnknownMeasure;
+
+impl FromStr for Measure {
+    type Err = UnknownMeasure;
+
+    fn from_str(name: &str) -> Result<Self, UnknownMeasure> {
+        let is_named = |measure: &Self| measure.to_string().eq_ignore_ascii_case(name);
+        Self::ALL.into_iter().find(is_named).ok_or(UnknownMeasure)
+    }
+}
+
+/// The default material if the run has it, or else its last.
+pub(crate) fn main_material(run: &Run) -> Material {
+    let materials = &run.setup().materials;
+    let other = materials
+        .last()
+        .filter(|_| !materials.contains(&Material::default()));
+    other.copied().unwrap_or_default()
+}

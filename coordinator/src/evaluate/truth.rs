@@ -1,0 +1,276 @@
+//! Ground-truth files: line `k` names the same point on every mesh of a group.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    fs,
+    path::{Path, PathBuf},
+};
+
+use hypermatch_shared::Numbering;
+
+use crate::{report::ReportError, store::Run};
+
+const ENDINGS: [&str; 2] = ["txt", "vts"];
+/// Stands for a point that a mesh lacks.
+const ABSENT: i64 = -1;
+const MOST_NAMED: usize = 20;
+
+/// The number that ground-truth files give to a mesh's first vertex.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum IndexBase {
+    /// As in C and Python.
+    Zero,
+    /// As in MATLAB and R.
+    One,
+}
+
+/// Where the files are, and how they count.
+pub(super) struct Truth {
+    /// By mesh: its main file, then any second labelling.
+    files: BTreeMap<usize, Vec<PathBuf>>,
+    base: IndexBase,
+}
+
+/// One file's points as vertices of the repaired mesh.
+pub(super) struct Labelling {
+    path: PathBuf,
+    vertices: Vec<Option<u32>>,
+}
+
+impl Truth {
+    pub fn read(
+        run: &Run,
+        meshes: &BTreeSet<usize>,
+        folder: &Path,
+        base: Option<IndexBase>,
+    ) -> Result<Self, ReportError> {
+        if !folder.is_dir() {
+            return Err(ReportError::input(folder, "no such folder"));
+        }
+        let mut files = BTreeMap::new();
+        let mut missing = Vec::new();
+        for &mesh in meshes {
+            let id = &run.meshes()[mesh].id;
+            match find(folder, id)? {
+                Some(main) => {
+                    let second = find(folder, &format!("{id}.alt"))?;
+                    files.insert(mesh, [main].into_iter().chain(second).collect());
+                }
+                None => missing.push(id.as_str()),
+            }
+        }
+        if !missing.is_empty() {
+            let named = missing[..missing.len().min(MOST_NAMED)].join(", ");
+            let more = if missing.len() > MOST_NAMED {
+                ", ..."
+            } else {
+                ""
+            };
+            let (count, total) = (missing.len(), meshes.len());
+            let cause =
+                format!("no ID.txt or ID.vts for {count} of the {total} meshes: {named}{more}");
+            return Err(ReportError::input(folder, cause));
+        }
+        let base = match base {
+            Some(base) => base,
+            None => prove_base(run, &files, folder)?,
+        };
+        Ok(Self { files, base })
+    }
+
+    pub fn labellings(
+        &self,
+        mesh: usize,
+        numbering: &Numbering,
+    ) -> Result<Vec<Labelling>, ReportError> {
+        let files = self.files.get(&mesh).into_iter().flatten();
+        files
+            .map(|path| Labelling::read(path, self.base, numbering))
+            .collect()
+    }
+}
+
+fn find(folder: &Path, stem: &str) -> Result<Option<PathBuf>, ReportError> {
+    let paths = ENDINGS.map(|ending| folder.join(format!("{stem}.{ending}")));
+    let mut found = paths.into_iter().filter(|path| path.is_file());
+    match (found.next(), found.next()) {
+        (Some(_), Some(_)) => {
+            let cause = format!("it has both {stem}.txt and {stem}.vts: keep one");
+            Err(ReportError::input(folder, cause))
+        }
+        (path, _) => Ok(path),
+    }
+}
+
+/// Only files that count from 0 hold a 0, and only those that count from 1 hold the number of
+/// their mesh's vertices.
+fn prove_base(
+    run: &Run,
+    files: &BTreeMap<usize, Vec<PathBuf>>,
+    folder: &Path,
+) -> Result<IndexBase, ReportError> {
+    let (mut with_zero, mut with_count) = (None, None);
+    for (&mesh, paths) in files {
+        let count = run.mesh(mesh)?.numbering.file_vertex_count() as i64;
+        for path in paths {
+            let indices = read_indices(path)?;
+            let holding = |value| {
+                indices
+                    .iter()
+                    .any(|entry| entry.1 == value)
+                    .then(|| path.display())
+            };
+            (with_zero, with_count) = (with_zero.or(holding(0)), with_count.or(holding(count)));
+        }
+    }
+    let cause = match (with_zero, with_count) {
+        (Some(path), None) => {
+            tracing::info!("the ground truth counts from 0, since {path} holds a 0");
+            return Ok(IndexBase::Zero);
+        }
+        (None, Some(path)) => {
+            tracing::info!(
+                "the ground truth counts from 1, since {path} holds its mesh's number of vertices"
+            );
+            return Ok(IndexBase::One);
+        }
+        (Some(zero), Some(one)) => format!("{zero} counts from 0, but {one} from 1"),
+        (None, None) => {
+            "the files could count vertices from 0 or from 1: give `--base 0` or `--base 1`".into()
+        }
+    };
+    Err(ReportError::input(folder, cause))
+}
+
+/// Each index with its line.
+fn read_indices(path: &Path) -> Result<Vec<(usize, i64)>, ReportError> {
+    let bytes = fs::read(path).map_err(|error| ReportError::input(path, error))?;
+    let indices = parse_indices(&String::from_utf8_lossy(&bytes))
+        .map_err(|(line, cause)| ReportError::Line(path.into(), line, cause))?;
+    if indices.is_empty() {
+        return Err(ReportError::input(path, "it names no vertex"));
+    }
+    Ok(indices)
+}
+
+/// Takes an index a line, alone or before its coordinates, or all indices on one line.
+fn parse_indices(text: &str) -> Result<Vec<(usize, i64)>, (usize, String)> {
+    let is_content = |(_, line): &(usize, &str)| !line.is_empty() && !line.starts_with('#');
+    let lines = text.trim_start_matches('\u{feff}').lines().map(str::trim);
+    let lines: Vec<_> = (1..).zip(lines).filter(is_content).collect();
+    let mut indices = Vec::new();
+    for &(number, line) in &lines {
+        let words: Vec<_> = line
+            .split([' ', '\t', ','])
+            .filter(|word| !word.is_empty())
+            .collect();
+        let taken = match words.len() {
+            count if lines.len() == 1 => count,
+            1 | 4 => 1,
+            count => {
+                let cause = format!(
+                    "expected a vertex, alone or before its 3 coordinates, but found {count} values"
+                );
+                return Err((number, cause));
+            }
+        };
+        for word in &words[..taken] {
+            // NumPy and MATLAB write whole numbers as 1.2e+01 by default.
+            let value = word
+                .parse::<f64>()
+                .ok()
+                .filter(|value| value.fract() == 0.0);
+            let shown = || word.chars().take(40).collect::<String>();
+            let value = value.ok_or_else(|| {
+                (
+                    number,
+                    format!("expected a vertex number, found {:?}", shown()),
+                )
+            })?;
+            indices.push((number, value as i64));
+        }
+    }
+    Ok(indices)
+}
+
+impl Labelling {
+    fn read(path: &Path, base: IndexBase, numbering: &Numbering) -> Result<Self, ReportError> {
+        let first = base as i64;
+        let last = first + numbering.file_vertex_count() as i64 - 1;
+        let mut dropped = 0;
+        let mut vertices = Vec::new();
+        for (line, index) in read_indices(path)? {
+            if index != ABSENT && !(first..=last).contains(&index) {
+                let cause = format!(
+                    "{index} is outside the mesh's vertices, which run from {first} to {last}"
+                );
+                return Err(ReportError::Line(path.into(), line, cause));
+            }
+            let vertex = u32::try_from(index - first)
+                .ok()
+                .and_then(|vertex| numbering.clean_vertex(vertex));
+            dropped += usize::from(index != ABSENT && vertex.is_none());
+            vertices.push(vertex);
+        }
+        if dropped > 0 {
+            tracing::warn!(
+                "{}: points on no kept triangle are not scored: {dropped}",
+                path.display()
+            );
+        }
+        Ok(Self {
+            path: path.into(),
+            vertices,
+        })
+    }
+
+    /// The points that both files have, as vertices of this mesh and of the other.
+    pub fn paired_with(&self, other: &Self) -> Result<Vec<(u32, u32)>, ReportError> {
+        let both = self.vertices.iter().zip(&other.vertices);
+        let pairs: Vec<_> = both
+            .filter_map(|(ours, theirs)| ours.zip(*theirs))
+            .collect();
+        let (ours, theirs, name) = (
+            self.vertices.len(),
+            other.vertices.len(),
+            other.path.display(),
+        );
+        let cause = if ours != theirs {
+            format!("it has {ours} points, but {name} has {theirs}")
+        } else if pairs.is_empty() {
+            format!("it has no point in common with {name}")
+        } else {
+            return Ok(pairs);
+        };
+        Err(ReportError::input(&self.path, cause))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_fields_forms_give_the_same_indices() {
+        for text in [
+            "4\n0\n12\n",
+            "\u{feff}# points\r\n4\r\n\r\n0\r\n12",
+            "4.000000e+00\n0.000000e+00\n1.200000e+01\n",
+            "4 0.1 0.2 0.3\n0\t1 2 3\n12 -1e-3 0 0\n",
+            "4, 0, 12\n",
+        ] {
+            let indices = parse_indices(text)
+                .unwrap()
+                .into_iter()
+                .map(|entry| entry.1);
+            assert_eq!(indices.collect::<Vec<_>>(), [4, 0, 12], "{text:?}");
+        }
+    }
+
+    #[test]
+    fn anything_else_is_refused_with_its_line() {
+        for text in ["4\n1.5\n", "4\nnan\n", "4\ninf\n", "4\nnose\n", "4\n1 2\n"] {
+            assert_eq!(parse_indices(text).unwrap_err().0, 2, "{text:?}");
+        }
+    }
+}

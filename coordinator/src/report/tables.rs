@@ -1,0 +1,283 @@
+//! The overview as tables for people.
+
+use hypermatch_shared::Summary;
+
+use super::{
+    grid::Grid,
+    overview::Overview,
+    results_csv::STAGES,
+    statistics::{Accuracy, Cell, Spread},
+    text::{counted, markdown_text, short_number},
+};
+use crate::evaluate::GROSS_ERROR;
+
+const GROUPS_ON_TERMINAL: usize = 20;
+/// Groups, causes or meshes in a table of a document.
+pub(super) const LONGEST: usize = 200;
+
+pub(super) fn terminal(overview: &Overview) -> String {
+    let grids = [
+        table_one(overview, GROUPS_ON_TERMINAL),
+        accuracy(overview, GROUPS_ON_TERMINAL),
+        retrieval(overview),
+    ];
+    let shown = grids.iter().filter(|grid| !grid.rows.is_empty());
+    shown.map(Grid::terminal).collect::<Vec<_>>().join("\n")
+}
+
+pub(super) fn markdown(overview: &Overview) -> String {
+    let grids = [
+        table_one(overview, LONGEST),
+        accuracy(overview, LONGEST),
+        retrieval(overview),
+        failures(overview),
+        doubtful(overview),
+        repairs(overview),
+        stages(overview),
+    ];
+    let shown = grids.iter().filter(|grid| !grid.rows.is_empty());
+    let rows = &overview.rows;
+    format!(
+        "# hypermatch report\n\n{}\n\nRows: {} converged, {} at the iteration limit, {} failed, \
+         {} not yet matched. Doubtful: {}.\n{}",
+        markdown_text(&description(overview)),
+        rows.converged,
+        rows.iteration_limit,
+        rows.failed,
+        rows.pending,
+        rows.doubtful,
+        shown.map(Grid::markdown).collect::<String>()
+    )
+}
+
+/// The run in two sentences.
+pub(super) fn description(overview: &Overview) -> String {
+    let settings = overview.settings;
+    let materials: Vec<_> = overview.materials.iter().map(ToString::to_string).collect();
+    format!(
+        "{} of {}, matched by hypermatch {}. Material {}; start {}; solver {}; about {} tets; \
+         at most {}; spring scale {}{}{}.",
+        counted(overview.pairs, "pair", "pairs"),
+        counted(overview.meshes, "mesh", "meshes"),
+        overview.version,
+        materials.join(", "),
+        settings.start,
+        settings.solver,
+        settings.tets,
+        counted(settings.max_iterations as usize, "iteration", "iterations"),
+        settings.spring_scale,
+        if settings.mirror {
+            "; mirror images tried"
+        } else {
+            ""
+        },
+        if settings.keep_size {
+            "; true sizes kept"
+        } else {
+            ""
+        },
+    )
+}
+
+/// The first groups and, where there are several, all of them together.
+fn groups<'a>(grid: &mut Grid, overview: &'a Overview, limit: usize) -> Vec<(&'a str, &'a [Cell])> {
+    let shown = grid.first(&overview.groups, limit).iter();
+    let overall = (overview.groups.len() > 1).then_some(("(all groups)", &overview.overall[..]));
+    shown
+        .map(|group| (group.name, &group.cells[..]))
+        .chain(overall)
+        .collect()
+}
+
+pub(super) fn table_one(overview: &Overview, limit: usize) -> Grid {
+    let note = "Mean ± standard deviation over the matched pairs. The force norm is the sum of the \
+                boundary forces' norms, for shapes of unit area and a shear modulus of one.";
+    let mut grid = Grid::new("Table 1: force norm and iterations", &["group", ""], note);
+    grid.header
+        .extend(overview.materials.iter().map(ToString::to_string));
+    for (name, cells) in groups(&mut grid, overview, limit) {
+        let mut add = |name: &str, measure: &str, text: fn(&Cell) -> String| {
+            let labels = [name.into(), measure.into()].into_iter();
+            grid.rows
+                .push(labels.chain(cells.iter().map(text)).collect());
+        };
+        add(name, "force norm", |cell| {
+            spread(cell.force_norm, short_number)
+        });
+        add("", "iterations", |cell| {
+            spread(cell.iterations, |value| format!("{value:.1}"))
+        });
+        add("", "pairs", pair_counts);
+    }
+    grid
+}
+
+fn spread(spread: Option<Spread>, number: fn(f64) -> String) -> String {
+    match spread.map(|spread| (spread.mean, spread.standard_deviation)) {
+        Some((mean, Some(deviation))) => format!("{} ± {}", number(mean), number(deviation)),
+        Some((mean, None)) => number(mean),
+        None => "-".into(),
+    }
+}
+
+fn pair_counts(cell: &Cell) -> String {
+    let mut text = cell.matched.to_string();
+    if cell.doubtful > 0 {
+        text += &format!(" ({} doubtful)", cell.doubtful);
+    }
+    if cell.failed > 0 {
+        text += &format!(" + {} failed", cell.failed);
+    }
+    text
+}
+
+pub(super) fn accuracy(overview: &Overview, limit: usize) -> Grid {
+    let note = "Mean geodesic error × 100, over the root of the target's area; a failed pair counts \
+                as 100. The last two columns tell how many pairs were flagged as doubtful.";
+    let gross = format!("above {GROSS_ERROR}");
+    let header = [
+        "group",
+        "material",
+        "mean",
+        "median",
+        &gross,
+        "of those, flagged",
+        "others flagged",
+    ];
+    let mut grid = Grid::new("Error against ground truth", &header, note);
+    for (name, cells) in groups(&mut grid, overview, limit) {
+        let scored = cells
+            .iter()
+            .filter_map(|cell| Some((cell.material, cell.accuracy?)));
+        for (index, (material, accuracy)) in scored.enumerate() {
+            let Accuracy {
+                geodesic_error: error,
+                gross,
+                gross_flagged,
+                others_flagged,
+            } = accuracy;
+            grid.rows.push(vec![
+                if index == 0 { name } else { "" }.into(),
+                material.to_string(),
+                format!("{:.2}", error.mean),
+                format!("{:.2}", error.median),
+                format!("{gross} of {}", error.count),
+                format!("{gross_flagged} of {gross}"),
+                format!("{others_flagged} of {}", error.count - gross),
+            ]);
+        }
+    }
+    grid
+}
+
+pub(super) fn retrieval(overview: &Overview) -> Grid {
+    let note = "Each labelled shape is left out in turn, and the other labelled shapes are ranked \
+                by their distance from it.";
+    let header = [
+        "material",
+        "distance",
+        "nearest neighbour right",
+        "mean average precision",
+    ];
+    let mut grid = Grid::new("Retrieval", &header, note);
+    for row in &overview.retrieval {
+        let scores = &row.scores;
+        grid.rows.push(vec![
+            row.material.to_string(),
+            row.measure.to_string(),
+            format!(
+                "{:.1}% ({} of {})",
+                100.0 * scores.accuracy,
+                scores.right,
+                scores.labelled
+            ),
+            scores
+                .mean_average_precision
+                .map_or("-".into(), |value| format!("{value:.3}")),
+        ]);
+    }
+    let missing = overview
+        .retrieval
+        .iter()
+        .map(|row| row.scores.missing_pairs)
+        .max();
+    grid.omission = missing.filter(|&missing| missing > 0).map(|missing| {
+        let pairs = counted(
+            missing,
+            "pair of labelled shapes has",
+            "pairs of labelled shapes have",
+        );
+        format!("{pairs} no distance, which biases these scores: match all pairs.")
+    });
+    grid
+}
+
+pub(super) fn failures(overview: &Overview) -> Grid {
+    let note = "Once a cause is mended, `hypermatch run` with `--retry-failed` redoes these rows.";
+    let mut grid = Grid::new("Failures by cause", &["rows", "cause", "first pair"], note);
+    for failure in grid.first(&overview.failures, LONGEST) {
+        let first = format!("{} → {}", failure.first.source, failure.first.target);
+        grid.rows
+            .push(vec![failure.rows.to_string(), failure.cause.clone(), first]);
+    }
+    grid
+}
+
+fn doubtful(overview: &Overview) -> Grid {
+    let note = format!(
+        "The least confident of the rows under {}. To see one: `hypermatch report DIR --pair SOURCE TARGET`.",
+        Summary::DOUBTFUL_BELOW
+    );
+    let header = ["source", "target", "group", "material", "confidence"];
+    let mut grid = Grid::new("Doubtful pairs", &header, note);
+    for doubtful in &overview.most_doubtful {
+        let row = &doubtful.row;
+        let mut cells = [row.source, row.target, row.group]
+            .map(String::from)
+            .to_vec();
+        cells.extend([
+            row.material.to_string(),
+            format!("{:.2}", doubtful.confidence),
+        ]);
+        grid.rows.push(cells);
+    }
+    grid
+}
+
+pub(super) fn repairs(overview: &Overview) -> Grid {
+    let note = "Made while reading. Exports still use the numbering of the files.";
+    let mut grid = Grid::new("Repairs", &["mesh", "repairs"], note);
+    for repaired in grid.first(&overview.repairs, LONGEST) {
+        grid.rows
+            .push(vec![repaired.mesh.into(), repaired.repairs.clone()]);
+    }
+    grid
+}
+
+pub(super) fn stages(overview: &Overview) -> Grid {
+    let note = "Wall time, summed over all rows. Failed rows count under other.";
+    let mut grid = Grid::new(
+        "Time by stage",
+        &["stage", "seconds", "per row", "share"],
+        note,
+    );
+    let counts = &overview.rows;
+    let rows = counts.converged + counts.iteration_limit + counts.failed;
+    let staged: f64 = overview.stage_seconds.values().sum();
+    let total = overview.seconds.max(staged);
+    if total > 0.0 {
+        let stages = STAGES.map(|stage| (stage, overview.stage_seconds[stage]));
+        for (stage, seconds) in stages
+            .into_iter()
+            .chain([("other", total - staged), ("total", total)])
+        {
+            grid.rows.push(vec![
+                stage.into(),
+                format!("{seconds:.2}"),
+                format!("{:.4}", seconds / rows as f64),
+                format!("{:.0}%", 100.0 * seconds / total),
+            ]);
+        }
+    }
+    grid
+}
