@@ -39,6 +39,9 @@ impl Signals {
                 arrivals.recv().await;
                 signals.first.get_or_init(|| status);
                 signals.raise(order);
+                if order == Order::Drain {
+                    tracing::info!("SIGUSR1: finishing the pairs in hand, then leaving");
+                }
                 if order == Order::Stop {
                     // A second Ctrl-C is impatience, but a second SIGTERM is only a cluster
                     // signalling both a process and its parent.

@@ -11,7 +11,7 @@ use anyhow::Context;
 pub use args::{BatchArgs, seconds};
 pub use display::{counts, duration_text, pace, print, printable};
 use hypermatch_coordinator::{
-    Batch, Server, ServerOptions,
+    Batch, Server, ServerOptions, export,
     progress::{Progress, State},
     report,
     store::Run,
@@ -98,6 +98,15 @@ pub fn conclude(folder: &Path, progress: &Progress) -> anyhow::Result<ExitCode> 
     let table = report::write(&run).context(
         "every result is stored, but the reports could not be written; the same command tries again",
     )?;
+    let specimens = export::write_specimens(&run)?;
+    specimens.notes.iter().for_each(|note| warn!("{note}"));
+    if specimens.files > 0 {
+        let folder = folder.join(export::SPECIMENS_FOLDER);
+        info!(
+            "the specimens in the template's connectivity are in {}",
+            folder.display()
+        );
+    }
     print(&format!("{}\n\n{}", table.trim_end(), counts(progress)));
     Ok(exit::finished(progress.failed))
 }

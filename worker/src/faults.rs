@@ -1,29 +1,30 @@
 //! Mishaps on demand, so that tests can show how the real binary survives them.
 //!
-//! `HYPERMATCH_FAULTS` lists them with commas between: `crash:A.off>B.off` and `panic:...` end
-//! the matching process on that pair, `hang:...` blocks it, and `gate:FILE` blocks every pair
-//! for as long as that file exists.
+//! `HYPERMATCH_FAULTS` names a folder. A file `A.off-B.off` in it traps that pair: the text
+//! `crash` or `panic` ends the matching process, and any other holds the pair until the file is
+//! removed. Each time, a line is first added to `A.off-B.off.reached`.
 
-use std::{path::Path, thread, time::Duration};
+use std::{fs, io::Write, path::Path, thread, time::Duration};
 
 pub(crate) fn strike(source: &str, target: &str) {
-    let Ok(faults) = std::env::var("HYPERMATCH_FAULTS") else {
+    let Some(folder) = std::env::var_os("HYPERMATCH_FAULTS") else {
         return;
     };
-    let this_pair = format!("{source}>{target}");
-    for fault in faults.split(',').filter_map(|fault| fault.split_once(':')) {
-        match fault {
-            ("crash", pair) if pair == this_pair => std::process::abort(),
-            ("panic", pair) if pair == this_pair => panic!("HYPERMATCH_FAULTS asked for this"),
-            ("hang", pair) if pair == this_pair => loop {
-                thread::park();
-            },
-            ("gate", file) => {
-                while Path::new(file).exists() {
-                    thread::sleep(Duration::from_millis(10));
-                }
+    let trap = Path::new(&folder).join(format!("{source}-{target}"));
+    let Ok(fault) = fs::read_to_string(&trap) else {
+        return;
+    };
+    let log = Path::new(&folder).join(format!("{source}-{target}.reached"));
+    if let Ok(mut log) = fs::File::options().create(true).append(true).open(log) {
+        let _ = log.write_all(format!("{}\n", std::process::id()).as_bytes());
+    }
+    match fault.trim() {
+        "crash" => std::process::abort(),
+        "panic" => panic!("HYPERMATCH_FAULTS asked for this"),
+        _ => {
+            while trap.exists() {
+                thread::sleep(Duration::from_millis(10));
             }
-            _ => {}
         }
     }
 }

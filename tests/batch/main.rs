@@ -1,0 +1,11 @@
+//! The batch processor, with real processes that talk gRPC on loopback.
+
+mod access;
+#[path = "../common/mod.rs"]
+mod common;
+mod faults;
+mod peer;
+mod process;
+mod running;
+mod shards;
+mod site;
