@@ -76,7 +76,6 @@ impl MatchArgs {
 
 impl Choices {
     /// The threads for a command that matches in this process: by default, all that it may use.
-    #[allow(dead_code)]
     pub fn thread_pool(&self) -> anyhow::Result<rayon::ThreadPool> {
         let threads = self.config.threads.unwrap_or_else(allocated_cores);
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads);

@@ -33,7 +33,6 @@ pub struct Args {
 
 impl Args {
     /// A run whose other flags are at their defaults.
-    #[allow(dead_code)]
     pub fn new(input: PathBuf, out: PathBuf, matching: MatchArgs) -> Self {
         Self {
             batch: BatchArgs::new(input, out, matching),

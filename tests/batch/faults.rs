@@ -212,6 +212,9 @@ fn an_interrupted_run_resumes() {
     {
         let run = site.start_batch("run set --out run --workers 1");
         let matching = site.wait_for_victim(TRAPPED, round + 1);
+        if round == 0 {
+            run.wait_for_log("recorded a to b");
+        }
         match how {
             Signal::INT => run.signal_all(how),
             _ => signal(run.id(), how),
