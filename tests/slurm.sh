@@ -1,0 +1,162 @@
+#!/bin/bash
+# Runs the scripts of deploy/ on a real single-host Slurm.
+#
+#   sudo tests/slurm.sh target/debug/hypermatch
+#
+# Needs Debian's slurmctld, slurmd, slurm-client, munge, iproute2 and jq. The daemons have a
+# private configuration, and namespaces of their own: loopback is their only network, and they
+# end with this script.
+set -euo pipefail
+
+if [[ ${1:-} != --inside ]]; then
+    binary=$(realpath "${1:?usage: tests/slurm.sh BINARY}")
+    exec unshare --net --uts --pid --mount-proc --kill-child "$0" --inside "$binary"
+fi
+export HYPERMATCH=$2
+deploy=$(realpath "$(dirname "$0")/../deploy")
+work=$(mktemp -d)
+cd "$work"
+
+finish() {
+    local status=$?
+    ((status == 0)) || tail -n 30 ./*.log ./*.out >&2 || true
+    rm -rf "$work"
+    exit "$status"
+}
+trap finish EXIT
+
+wait_until() {
+    for _ in {1..900}; do
+        "$@" >/dev/null 2>&1 && return
+        sleep 0.2
+    done
+    echo "waited in vain for: $*" >&2
+    return 1
+}
+
+start_slurm() {
+    hostname localhost
+    ip link set lo up
+    # Slurm resolves no name while 127.0.0.1 is the only address.
+    ip address add 127.0.0.2/8 dev lo
+    mkdir state spool
+    head -c 128 /dev/urandom >munge.key
+    chmod 600 munge.key
+    munged --foreground --force --key-file="$work/munge.key" --socket="$work/munge.socket" \
+        --pid-file="$work/munge.pid" --seed-file="$work/munge.seed" >munge.log 2>&1 &
+    export SLURM_CONF=$work/slurm.conf
+    cat >"$SLURM_CONF" <<CONF
+ClusterName=test
+SlurmctldHost=localhost(127.0.0.1)
+SlurmUser=root
+AuthInfo=socket=$work/munge.socket,cred_expire=5
+StateSaveLocation=$work/state
+SlurmdSpoolDir=$work/spool
+SlurmctldPidFile=$work/slurmctld.pid
+SlurmdPidFile=$work/slurmd.pid
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+MailProg=/bin/true
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SchedulerParameters=sched_interval=1,batch_sched_delay=0
+SlurmdParameters=config_overrides
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=8 RealMemory=16000
+PartitionName=test Nodes=localhost Default=YES State=UP
+CONF
+    wait_until test -S munge.socket
+    slurmctld -D >slurmctld.log 2>&1 &
+    slurmd -D >slurmd.log 2>&1 &
+    wait_until node_is_idle
+}
+
+# An ellipsoid with this long half axis, in OFF.
+ellipsoid() {
+    awk -v length_="$1" 'BEGIN {
+        n = 10; pi = atan2(0, -1); poles = n * (n - 1)
+        print "OFF"; print poles + 2, 2 * poles, 0
+        for (i = 1; i < n; i++) for (j = 0; j < n; j++) {
+            r = sin(pi * i / n); a = 2 * pi * j / n
+            print r * cos(a), 0.7 * r * sin(a), length_ * cos(pi * i / n)
+        }
+        print 0, 0, length_; print 0, 0, -length_
+        for (j = 0; j < n; j++) {
+            k = (j + 1) % n
+            print 3, poles, j, k; print 3, poles + 1, poles - n + k, poles - n + j
+            for (i = 0; i < poles - n; i += n) {
+                print 3, i + j, i + n + j, i + k; print 3, i + k, i + n + j, i + n + k
+            }
+        }
+    }'
+}
+
+# shellcheck disable=SC2317  # These are called through wait_until.
+{
+    node_is_idle() { [[ $(sinfo --noheader --format=%T) == idle ]]; }
+    has_ended() { [[ -z $(squeue --noheader --jobs="$1") ]]; }
+    job_shows() { scontrol show job "$1" | grep -- "$2" >/dev/null; }
+    run_shows() { "$HYPERMATCH" status job --json | jq --exit-status "$1"; }
+    trap_was_met() { (($(wc -l <"$trap_file.reached") >= $1)); }
+}
+same_results() { diff <(cut -d, -f1-10 expected/results.csv) <(cut -d, -f1-10 "$1/results.csv"); }
+pass() { echo "ok: $1" && ((++passed)); }
+
+passed=0
+start_slurm
+mkdir set faults
+for size in 2 3 4; do ellipsoid "$size" >"set/e$size.off"; done
+echo "OFF" >set/unreadable.off
+flags=(--tets 200 --max-iterations 2 --start paper)
+"$HYPERMATCH" run set --out expected "${flags[@]}" >expected.log 2>&1 || (($? == 1))
+grep -q "12 rows: 6 matched, 6 failed" expected.log
+
+# One pair waits for as long as this file exists, which keeps the job running.
+export HYPERMATCH_FAULTS=$work/faults HYPERMATCH_DRAIN_SECONDS=1
+trap_file=faults/e3.off-e4.off
+touch "$trap_file"
+
+job=$(sbatch --parsable --ntasks=2 --cpus-per-task=2 "$deploy/job.sbatch" set --out job "${flags[@]}")
+wait_until trap_was_met 1
+wait_until run_shows '.done == 11 and [.workers[].threads] == [2, 2]'
+pass "one sbatch starts a coordinator, and workers with their allocation's threads"
+
+array=$(sbatch --parsable --array=1-2 "$deploy/workers.sbatch" job/access.json)
+wait_until run_shows '.workers | length == 4'
+scancel --batch --signal=USR1 "${array}_1"
+wait_until job_shows "${array}_1" JobState=COMPLETED
+wait_until run_shows '.workers | length == 3'
+pass "workers join from an array, and one leaves"
+
+scontrol requeue "$job"
+wait_until job_shows "$job" JobState=PENDING
+wait_until grep -q "resuming: 11 rows" "slurm-$job.out"
+wait_until run_shows '.state == "running" and (.workers | length == 3)'
+pass "a requeued job resumes, and the array's worker finds it again"
+
+scancel --batch --signal=USR1 "$job"
+wait_until job_shows "$job" Restarts=2
+wait_until job_shows "$job" JobState=PENDING
+rm "$trap_file"
+wait_until has_ended "$job"
+wait_until job_shows "${array}_2" JobState=COMPLETED
+pass "a job that runs out of time requeues itself"
+
+job_shows "$job" ExitCode=1:0
+same_results job
+pass "the job has the run's results and its exit status"
+
+shards=$(sbatch --parsable --array=0-2 "$deploy/shards.sbatch" 3 set --out shards "${flags[@]}")
+wait_until has_ended "$shards"
+"$HYPERMATCH" merge shards/shard-* --out shards >merge.log 2>&1 || (($? == 1))
+same_results shards
+pass "an array of shards merges into the same results"
+
+rm set/unreadable.off
+job=$(sbatch --parsable --ntasks=1 "$deploy/job.sbatch" set --out job "${flags[@]}")
+refused=$(sbatch --parsable --ntasks=1 "$deploy/job.sbatch" none.csv --out refused)
+wait_until job_shows "$job" JobState=COMPLETED
+wait_until job_shows "$refused" ExitCode=2:0
+pass "jobs exit with 0 when all is done, and with 2 on unusable input"
+
+echo "slurm: $passed passed, 0 failed"
