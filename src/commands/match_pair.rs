@@ -4,7 +4,7 @@ pub mod session;
 
 use std::{path::PathBuf, process::ExitCode};
 
-use hypermatch_coordinator::report::Options;
+use hypermatch_coordinator::{export, report::Options};
 
 use super::report::publish;
 use crate::{exit, match_args::MatchArgs};
@@ -36,6 +36,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let choices = args.matching.resolve()?;
     let meshes = [args.source.as_path(), &args.target];
     let finished = session::match_pair(meshes, args.landmarks.as_deref(), &choices, &args.out)?;
+    export::write_everything(&finished.run, &args.out)?;
     publish(&finished.run, &Options::default())?;
     Ok(exit::finished(finished.failed))
 }

@@ -2,8 +2,9 @@
 
 use hypermatch_shared::Material;
 
-use super::{Measure, main_material};
+use super::Measure;
 use crate::{
+    export::default_material,
     report::ReportError,
     store::{Outcome, Run},
 };
@@ -35,13 +36,13 @@ impl Distance {
 }
 
 impl Distances {
-    /// Reads the rows of one material: by default the default one, or else the run's last.
+    /// Reads the rows of one material: by default, that of [`default_material`].
     pub fn read(
         run: &Run,
         material: Option<Material>,
         measure: Measure,
     ) -> Result<Self, ReportError> {
-        let material = material.unwrap_or_else(|| main_material(run));
+        let material = material.unwrap_or_else(|| default_material(run));
         if !run.setup().materials.contains(&material) {
             let cause = format!("the run has no results for the material {material}");
             return Err(ReportError::input(run.folder(), cause));

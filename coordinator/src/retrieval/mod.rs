@@ -11,13 +11,10 @@ use std::{fmt, str::FromStr};
 pub(crate) use cluster::cluster_order;
 pub(crate) use distances::Distance;
 pub use distances::Distances;
-use hypermatch_shared::Material;
 pub use labels::Labels;
 pub use matrix_file::write_distances;
 pub(crate) use scores::Retrieval;
 use serde::Serialize;
-
-use crate::store::Run;
 
 /// What a match says about how far apart its shapes are.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -65,13 +62,4 @@ impl FromStr for Measure {
         let is_named = |measure: &Self| measure.to_string().eq_ignore_ascii_case(name);
         Self::ALL.into_iter().find(is_named).ok_or(UnknownMeasure)
     }
-}
-
-/// The default material if the run has it, or else its last.
-pub(crate) fn main_material(run: &Run) -> Material {
-    let materials = &run.setup().materials;
-    let other = materials
-        .last()
-        .filter(|_| !materials.contains(&Material::default()));
-    other.copied().unwrap_or_default()
 }

@@ -1,8 +1,8 @@
 //! Which pairs the page shows in 3D when the user names none.
 
 use crate::{
+    export::default_material,
     report::tally::{Entry, Key, Tally, lowest},
-    retrieval::main_material,
     store::Run,
 };
 
@@ -23,7 +23,7 @@ pub(super) fn choose(run: &Run, tally: &Tally) -> Vec<(Key, &'static str)> {
             .map(|entry| (entry.key, ""))
             .collect();
     }
-    let material = main_material(run);
+    let material = default_material(run);
     let groups = tally
         .matched
         .chunk_by(|a, b| (a.key.group, a.key.material) == (b.key.group, b.key.material));

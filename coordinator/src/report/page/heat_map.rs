@@ -4,8 +4,9 @@ use serde::Serialize;
 
 use super::packed;
 use crate::{
+    export::default_material,
     report::tally::Tally,
-    retrieval::{Distance, Measure, cluster_order, main_material},
+    retrieval::{Distance, Measure, cluster_order},
     store::Run,
 };
 
@@ -28,7 +29,7 @@ pub(super) struct HeatMap<'a> {
 impl<'a> HeatMap<'a> {
     /// `None` if the pairs are too few to form clusters, as those of a template are.
     pub fn new(run: &'a Run, tally: &Tally) -> Option<Self> {
-        let (material, measure) = (main_material(run), Measure::default());
+        let (material, measure) = (default_material(run), Measure::default());
         let distances = tally.distances(material, measure);
         let mut shapes: Vec<_> = (0..run.meshes().len())
             .map(|shape| (shape, distances.known_from(shape).count()))

@@ -56,7 +56,8 @@ export function colourAt(ramp, share) {
   const place = Math.min(Math.max(share, 0), 1) * (ramp.length - 1);
   const index = Math.min(Math.floor(place), ramp.length - 2);
   const [from, to] = [ramp[index], ramp[index + 1]];
-  const mix = (/** @type {number} */ part) => from[part] + (place - index) * (to[part] - from[part]);
+  const mix = (/** @type {number} */ part) =>
+    from[part] + (place - index) * (to[part] - from[part]);
   return [mix(0), mix(1), mix(2)];
 }
 

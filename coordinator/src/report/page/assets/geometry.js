@@ -18,14 +18,20 @@ const UNIT = 16384;
 const ARROW_COLOUR = [0.1, 0.33, 0.85];
 const ARROW_SIDES = 7;
 /** @type {Vector[]} */
-export const DISTORTION_RAMP = [[252, 246, 222], [253, 204, 110], [240, 120, 50], [176, 22, 48]];
+export const DISTORTION_RAMP = [
+  [252, 246, 222],
+  [253, 204, 110],
+  [240, 120, 50],
+  [176, 22, 48],
+];
 
 /** @type {(point: Vector, direction: Vector, factor: number) => Vector} */
 const offset = ([x, y, z], [u, v, w], factor) => [x + factor * u, y + factor * v, z + factor * w];
 /** @type {(a: Vector, b: Vector) => Vector} */
 export const cross = ([x, y, z], [u, v, w]) => [y * w - z * v, z * u - x * w, x * v - y * u];
 /** @type {(vector: Vector, length: number) => Vector} */
-const resized = (vector, length) => offset([0, 0, 0], vector, length / (Math.hypot(...vector) || 1));
+const resized = (vector, length) =>
+  offset([0, 0, 0], vector, length / (Math.hypot(...vector) || 1));
 /** @type {(corners: Vector[]) => Vector} */
 const normalOf = ([a, b, c]) => cross(offset(b, a, -1), offset(c, a, -1));
 
@@ -111,7 +117,10 @@ export function tets(body) {
  */
 export function arrows(body) {
   const triangles = chunks(points(body.arrows), 2).flatMap(([tail, head]) => arrow(tail, head));
-  return { style: "arrows", corners: triangles.flatMap((triangle) => flat(triangle, ARROW_COLOUR)) };
+  return {
+    style: "arrows",
+    corners: triangles.flatMap((triangle) => flat(triangle, ARROW_COLOUR)),
+  };
 }
 
 /**
@@ -127,7 +136,12 @@ function arrow(tail, head) {
   const across = resized(cross(along, isAlongX ? [0, 1, 0] : [1, 0, 0]), 1);
   const up = resized(cross(along, across), 1);
   /** @type {[Vector, number][]} Each ring's centre and radius. */
-  const rings = [[tail, 0.11 * tip], [neck, 0.11 * tip], [neck, 0.36 * tip], [head, 0]];
+  const rings = [
+    [tail, 0.11 * tip],
+    [neck, 0.11 * tip],
+    [neck, 0.36 * tip],
+    [head, 0],
+  ];
   /** @type {(ring: number, side: number) => Vector} */
   const at = (ring, side) => {
     const [[centre, radius], angle] = [rings[ring], (2 * Math.PI * side) / ARROW_SIDES];

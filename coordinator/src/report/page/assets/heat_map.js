@@ -5,7 +5,13 @@ import { colourAt, decode, embedded, find, make, shortNumber, showRamp } from "p
 /** @import { Vector } from "page/dom.js" */
 
 /** @type {Vector[]} Near is dark. */
-const RAMP = [[16, 32, 84], [36, 98, 168], [62, 170, 184], [172, 218, 170], [252, 242, 170]];
+const RAMP = [
+  [16, 32, 84],
+  [36, 98, 168],
+  [62, 170, 184],
+  [172, 218, 170],
+  [252, 242, 170],
+];
 /** @type {Record<number, { id: string, colour: Vector }>} The levels that are no distance. */
 const MARKS = {
   [-1]: { id: "not-matched", colour: [238, 240, 243] },
@@ -36,14 +42,17 @@ function start({ ids, step, levels: packed }) {
   canvas.style.setProperty("--side", `${Math.min(720, 36 * size)}px`);
   canvas.getContext("2d")?.putImageData(image, 0, 0);
 
-  if (size <= MOST_NAMED) find("#heat-map-names", HTMLElement).append(...ids.map((id) => make("span", id)));
+  if (size <= MOST_NAMED)
+    find("#heat-map-names", HTMLElement).append(...ids.map((id) => make("span", id)));
   showRamp("#distance-ramp", RAMP);
   find("#distance-top", HTMLElement).textContent = `${shortNumber(top * step)}+`;
   for (const { id, colour } of Object.values(MARKS)) showRamp(`#${id}`, [colour]);
 
   canvas.addEventListener("pointermove", (event) => {
     const shares = [event.offsetY / canvas.clientHeight, event.offsetX / canvas.clientWidth];
-    const [row, column] = shares.map((share) => Math.max(0, Math.min(size - 1, Math.floor(share * size))));
+    const [row, column] = shares.map((share) =>
+      Math.max(0, Math.min(size - 1, Math.floor(share * size))),
+    );
     const level = levels[row * size + column];
     const value = level < 0 ? MARKS[level].id.replace("-", " ") : shortNumber(level * step);
     find("#heat-map-cell", HTMLOutputElement).value = `${ids[row]} ↔ ${ids[column]}: ${value}`;

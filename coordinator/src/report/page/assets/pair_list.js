@@ -50,7 +50,8 @@ function turnTo(row) {
   const page = shown.slice(first, first + PAGE_ROWS);
   const last = first + page.length;
   find("#pairs tbody", HTMLElement).replaceChildren(...page.map(line));
-  find("#range", HTMLOutputElement).value = last > 0 ? `${first + 1} to ${last} of ${shown.length}` : "No rows";
+  find("#range", HTMLOutputElement).value =
+    last > 0 ? `${first + 1} to ${last} of ${shown.length}` : "No rows";
   previous.disabled = first === 0;
   next.disabled = last === shown.length;
 }
@@ -59,7 +60,9 @@ function applyFilter() {
   const words = filter.value.toLowerCase().split(" ").filter(Boolean);
   /** @type {(cell: Cell, word: string) => boolean} */
   const holds = (cell, word) => typeof cell === "string" && cell.toLowerCase().includes(word);
-  shown = rows.filter(({ cells }) => words.every((word) => cells.some((cell) => holds(cell, word))));
+  shown = rows.filter(({ cells }) =>
+    words.every((word) => cells.some((cell) => holds(cell, word))),
+  );
   turnTo(0);
 }
 

@@ -107,9 +107,12 @@ export class Panel {
   draw({ turn, zoom, box, forces, lines }) {
     const { gl, canvas } = this;
     const density = Math.max(devicePixelRatio, 1.5);
-    const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((side) => Math.round(side * density));
+    const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((side) =>
+      Math.round(side * density),
+    );
     if (width === 0) return;
-    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    if (canvas.width !== width || canvas.height !== height)
+      Object.assign(canvas, { width, height });
     gl.viewport(0, 0, width, height);
     gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
     const uniform = (/** @type {string} */ name) => gl.getUniformLocation(this.program, name);

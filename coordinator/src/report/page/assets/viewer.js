@@ -1,7 +1,15 @@
 // The 3D view: four panels under one camera.
 
 import { embedded, find, showRamp } from "page/dom.js";
-import { arrows, bounds, cross, DISTORTION_RAMP, mappedSurface, points, tets } from "page/geometry.js";
+import {
+  arrows,
+  bounds,
+  cross,
+  DISTORTION_RAMP,
+  mappedSurface,
+  points,
+  tets,
+} from "page/geometry.js";
 import { Panel } from "page/panel.js";
 
 /** @import { Vector } from "page/dom.js" */
@@ -67,13 +75,21 @@ function start(scenes) {
   const details = [...document.querySelectorAll("#viewer .details")];
   const canvases = [...find("#viewer", HTMLElement).querySelectorAll("canvas")];
   const panels = canvases.map((canvas) => Panel.on(canvas));
-  const [forces, lines, zoom] = ["#forces", "#lines", "#zoom"].map((id) => find(id, HTMLInputElement));
+  const [forces, lines, zoom] = ["#forces", "#lines", "#zoom"].map((id) =>
+    find(id, HTMLInputElement),
+  );
   const up = find("#up", HTMLSelectElement);
   let box = bounds([[0, 0, 0]]);
   let turn = new DOMMatrix();
 
   const draw = () => {
-    const look = { turn, box, zoom: zoom.valueAsNumber, forces: forces.checked, lines: lines.checked };
+    const look = {
+      turn,
+      box,
+      zoom: zoom.valueAsNumber,
+      forces: forces.checked,
+      lines: lines.checked,
+    };
     for (const panel of panels) panel?.draw(look);
   };
   const reset = () => {
@@ -91,7 +107,9 @@ function start(scenes) {
   for (const canvas of canvases) {
     canvas.addEventListener("dblclick", reset);
     listenForDrags(canvas, (right, down) => {
-      turn = new DOMMatrix().rotate(DEGREES_PER_PIXEL * down, DEGREES_PER_PIXEL * right, 0).multiply(turn);
+      turn = new DOMMatrix()
+        .rotate(DEGREES_PER_PIXEL * down, DEGREES_PER_PIXEL * right, 0)
+        .multiply(turn);
       draw();
     });
   }

@@ -1,0 +1,121 @@
+//! `hypermatch evaluate`.
+
+use crate::{
+    common::Sandbox,
+    made_up::{matched, record, report_json, shape},
+};
+
+/// A step along one of the box's edges, as an error: the box's area is 22.
+fn step() -> f64 {
+    100.0 / 22f64.sqrt()
+}
+
+/// Vertices up one long edge of the box, numbered from `first`.
+fn at_heights(heights: &[u8], first: usize) -> String {
+    let vertices = shape().vertices;
+    let at = |&height: &u8| {
+        vertices
+            .iter()
+            .position(|&point| point == [0.5, 0.5, height.into()])
+    };
+    heights
+        .iter()
+        .map(|height| format!("{}\n", at(height).unwrap() + first))
+        .collect()
+}
+
+/// The map is the identity, so its points are off by 0, 1 and 2 steps.
+fn run_with_truth(ending: &str, first: usize) -> Sandbox {
+    let sandbox = Sandbox::new();
+    record(
+        &sandbox,
+        &[
+            ("a", "b", "g", Ok(matched(1.0))),
+            ("b", "a", "g", Err("no")),
+        ],
+    );
+    sandbox.write(&format!("truth/a.{ending}"), at_heights(&[1, 2, 4], first));
+    sandbox.write(&format!("truth/b.{ending}"), at_heights(&[1, 3, 2], first));
+    sandbox
+}
+
+#[track_caller]
+fn assert_error(sandbox: &Sandbox, expected: f64) {
+    let rows = sandbox.read_csv("run/results.csv");
+    let errors = [0, 1].map(|row| rows[row]["geodesic_error"].parse::<f64>().unwrap());
+    assert!(
+        (errors[0] - expected).abs() < 1e-9 && errors[1] == 100.0,
+        "{errors:?}"
+    );
+}
+
+#[test]
+fn the_error_is_the_mean_distance_along_edges_from_either_base() {
+    for (ending, first) in [("txt", 0), ("vts", 1)] {
+        let sandbox = run_with_truth(ending, first);
+        let mean = format!("{:.2}", (step() + 100.0) / 2.0);
+        sandbox
+            .run(&format!("evaluate run --truth truth --base {first}"))
+            .exits(0)
+            .prints(&mean);
+        assert_error(&sandbox, step());
+        assert_eq!(report_json(&sandbox)["overall"][0]["accuracy"]["gross"], 2);
+    }
+}
+
+#[test]
+fn the_better_of_two_labellings_counts() {
+    let sandbox = run_with_truth("txt", 0);
+    for (heights, expected) in [([1, 2, 3], step() / 3.0), ([4, 4, 1], step())] {
+        sandbox.write("truth/b.alt.txt", at_heights(&heights, 0));
+        sandbox.run("evaluate run --truth truth --base 0").exits(0);
+        assert_error(&sandbox, expected);
+    }
+}
+
+#[test]
+fn the_base_is_proved_or_asked_for() {
+    let sandbox = run_with_truth("txt", 0);
+    let count = shape().vertices.len();
+    let evaluate = |source: &str, target: &str, flags: &str| {
+        sandbox.write("truth/a.txt", source);
+        sandbox.write("truth/b.txt", target);
+        sandbox.run(&format!("evaluate run --truth truth {flags}"))
+    };
+    evaluate("1\n2\n", "1\n2\n", "")
+        .exits(2)
+        .logs("`--base 0` or `--base 1`");
+    evaluate("1\n2\n", "0\n2\n", "")
+        .exits(0)
+        .logs("counts from 0");
+    evaluate("1\n2\n", &format!("1\n{count}\n"), "")
+        .exits(0)
+        .logs("counts from 1");
+    evaluate("0\n2\n", &format!("1\n{count}\n"), "")
+        .exits(2)
+        .logs("counts from 0, but");
+    evaluate("1\n0\n", "1\n2\n", "--base 1")
+        .exits(2)
+        .logs("a.txt, line 2: 0 is outside");
+    evaluate("1\n2\n3\n", "1\n2\n", "--base 0")
+        .exits(2)
+        .logs("it has 3 points");
+    sandbox
+        .run("evaluate run --truth run")
+        .exits(2)
+        .logs("2 of the 2 meshes: a, b");
+}
+
+#[test]
+fn later_reports_keep_an_error_only_while_its_result_stands() {
+    let sandbox = run_with_truth("txt", 0);
+    sandbox.run("evaluate run --truth truth --base 0").exits(0);
+    sandbox
+        .run("report run")
+        .exits(0)
+        .prints("Error against ground truth");
+    assert_error(&sandbox, step());
+    record(&sandbox, &[("a", "b", "g", Ok(matched(2.0)))]);
+    sandbox.run("report run").exits(0);
+    assert_eq!(sandbox.read_csv("run/results.csv")[0]["geodesic_error"], "");
+}

@@ -1,0 +1,118 @@
+//! Distances, neighbours and retrieval scores.
+
+use hypermatch_coordinator::{
+    retrieval::{Measure, write_distances},
+    store::Run,
+};
+
+use crate::{
+    common::Sandbox,
+    made_up::{matched, record, report_json},
+};
+
+fn four_shapes() -> Sandbox {
+    let sandbox = Sandbox::new();
+    record(
+        &sandbox,
+        &[
+            ("a", "b", "all", Ok(matched(1.0))),
+            ("b", "a", "all", Ok(matched(2.0))),
+            ("a", "c", "all", Ok(matched(4.0))),
+            ("c", "b", "all", Ok(matched(1.0))),
+            ("a", "d", "all", Err("too thin")),
+            ("c", "d", "all", Ok(matched(0.5))),
+        ],
+    );
+    sandbox
+}
+
+#[test]
+fn the_matrix_is_symmetric_and_marks_what_is_missing() {
+    let sandbox = four_shapes();
+    let run = Run::open(&sandbox.path("run")).unwrap();
+    write_distances(&run, None, Measure::Force, &sandbox.path("out/d.csv")).unwrap();
+    let expected =
+        "id,a,b,c,d\na,0.0,1.5,4.0,NA\nb,1.5,0.0,1.0,\nc,4.0,1.0,0.0,0.5\nd,NA,,0.5,0.0\n";
+    assert_eq!(sandbox.read("out/d.csv"), expected);
+
+    write_distances(&run, None, Measure::Energy, &sandbox.path("d.npy")).unwrap();
+    let bytes = std::fs::read(sandbox.path("d.npy")).unwrap();
+    let (header, data) = bytes.split_at(bytes.len() - 16 * 8);
+    assert!(header.starts_with(b"\x93NUMPY") && String::from_utf8_lossy(header).contains("(4, 4"));
+    let first_row: Vec<_> = data.as_chunks().0[..4]
+        .iter()
+        .map(|&x| f64::from_le_bytes(x))
+        .collect();
+    assert!(first_row[..3] == [0.0, 3.0, 8.0] && first_row[3].is_nan());
+    assert_eq!(sandbox.read("d.ids.txt"), "a\nb\nc\nd\n");
+}
+
+#[test]
+fn neighbours_come_nearest_first() {
+    let sandbox = four_shapes();
+    let list = |arguments| sandbox.run(arguments).exits(0).stdout;
+    assert_eq!(
+        list("neighbours run c --measure force"),
+        "1\td\t0.500\n2\tb\t1.00\n3\ta\t4.00\n"
+    );
+    assert_eq!(
+        list("neighbours run c --measure energy --count 1"),
+        "1\td\t1.00\n"
+    );
+    sandbox
+        .run("neighbours run a")
+        .exits(0)
+        .logs("only 2 of the 3");
+    sandbox
+        .run("neighbours run a --material svk")
+        .exits(2)
+        .logs("no results for the material svk");
+}
+
+#[test]
+fn labels_in_their_usual_forms_give_the_same_scores() {
+    let sandbox = four_shapes();
+    for (table, flags) in [
+        ("a,cat\nb,cat\nc,dog\nd,dog\n", ""),
+        (
+            "\u{feff}Pets\r\nKind;File\r\ncat;x\\a.off\r\ncat;b.off\r\n\r\ndog;c.off\r\ndog;d.off\r\n",
+            "",
+        ),
+        (
+            "name\tage\tGenus\ne\t1\tNA\na\t1\tcat\nb\t2\tcat\nc\t1\tdog\nd\t2\tdog\n",
+            "--label-column genus",
+        ),
+    ] {
+        sandbox.write("labels.csv", table);
+        let output = sandbox
+            .run(&format!("report run --labels labels.csv {flags}"))
+            .exits(0);
+        output
+            .prints("75.0% (3 of 4)")
+            .prints("2 pairs of labelled shapes have no distance");
+        assert_eq!(
+            report_json(&sandbox)["retrieval"][0]["mean_average_precision"],
+            0.875
+        );
+    }
+}
+
+#[test]
+fn unclear_labels_are_refused() {
+    let sandbox = four_shapes();
+    for (table, message) in [
+        (
+            "id,family,genus\na,x,y\nb,x,y\n",
+            "one of its columns: id, family, genus",
+        ),
+        ("id,label\na,cat\nb,cat\na,dog\n", "labels.csv, line 4"),
+        ("id,label\np,cat\nq,cat\n", "no row names a mesh"),
+        ("id,label\na,cat\nb,NA\n", "labels only 1"),
+    ] {
+        sandbox.write("labels.csv", table);
+        sandbox
+            .run("report run --labels labels.csv")
+            .exits(2)
+            .logs(message);
+    }
+}
