@@ -7,7 +7,7 @@ use minijinja::HtmlEscape;
 const COLOURS: [&str; 3] = ["#d98c00", "#009e73", "#2563c9"];
 const WIDTH: f64 = 400.0;
 const HEIGHT: f64 = 250.0;
-const LEFT: f64 = 60.0;
+const LEFT: f64 = 68.0;
 const RIGHT: f64 = WIDTH - 18.0;
 const TOP: f64 = 46.0;
 const BOTTOM: f64 = HEIGHT - 38.0;
@@ -104,6 +104,17 @@ impl Scale {
         ((value - self.ends[0]) / (self.ends[1] - self.ends[0])).clamp(0.0, 1.0)
     }
 
+    /// Smaller ticks get an exponent. One axis should not mix the two forms without need.
+    fn smallest_plain(&self) -> f32 {
+        if self.logarithmic {
+            1e-3
+        } else if self.step > 5e-5 {
+            0.0
+        } else {
+            f32::INFINITY
+        }
+    }
+
     /// Each tick's share and text.
     fn ticks(&self) -> impl Iterator<Item = (f64, String)> {
         let count = ((self.ends[1] - self.ends[0]) / self.step).round() as u32;
@@ -115,7 +126,7 @@ impl Scale {
             } else {
                 value
             } as f32;
-            let is_plain = value == 0.0 || (1e-3..1e6).contains(&value.abs());
+            let is_plain = value == 0.0 || (self.smallest_plain()..1e6).contains(&value.abs());
             let text = if is_plain {
                 format!("{value}")
             } else {

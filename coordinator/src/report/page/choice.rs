@@ -1,5 +1,9 @@
 //! Which pairs the page shows in 3D when the user names none.
 
+use std::collections::HashSet;
+
+use hypermatch_shared::Material;
+
 use crate::{
     export::default_material,
     report::tally::{Entry, Key, Tally, lowest},
@@ -30,9 +34,15 @@ pub(super) fn choose(run: &Run, tally: &Tally) -> Vec<(Key, &'static str)> {
     let groups = groups.filter(|group| group[0].key.material == material);
     let typical = groups.clone().take(TYPICAL_GROUPS).map(typical);
     let best = lowest(groups.flatten(), 1, |entry| -f64::from(entry.confidence));
-    let doubtful = lowest(&tally.matched, LEAST_CONFIDENT, |entry| {
-        entry.confidence.into()
-    });
+    let mut doubtful = lowest(
+        &tally.matched,
+        LEAST_CONFIDENT * Material::ALL.len(),
+        |entry| entry.confidence.into(),
+    );
+    // A pair that is doubtful with one material usually is with all.
+    let mut pairs = HashSet::new();
+    doubtful.retain(|entry| pairs.insert((entry.key.source, entry.key.target)));
+    doubtful.truncate(LEAST_CONFIDENT);
 
     let candidates = (typical.map(|entry| (entry.key, "Typical")))
         .chain(best.into_iter().map(|entry| (entry.key, "Best")))

@@ -56,10 +56,11 @@ function turnTo(row) {
   next.disabled = last === shown.length;
 }
 
+/** @type {(cell: Cell, word: string) => boolean} */
+const holds = (cell, word) => typeof cell === "string" && cell.toLowerCase().includes(word);
+
 function applyFilter() {
   const words = filter.value.toLowerCase().split(" ").filter(Boolean);
-  /** @type {(cell: Cell, word: string) => boolean} */
-  const holds = (cell, word) => typeof cell === "string" && cell.toLowerCase().includes(word);
   shown = rows.filter(({ cells }) =>
     words.every((word) => cells.some((cell) => holds(cell, word))),
   );

@@ -38,13 +38,13 @@ void main() {
   if (mapped) {
     vec3 place = clamp((painted - low) / max(sides, 1e-3), 0.0, 1.0);
     colour = 0.3 + 0.7 * smoothstep(0.0, 1.0, place);
-    if (lines) colour *= 1.0 - 0.32 * onLine(9.0 * painted + 0.37);
+    if (lines) colour *= 1.0 - 0.28 * onLine(9.0 * painted + 0.37);
   }
   if (edged) colour *= 1.0 - 0.45 * onLine(0.5 * weights);
   vec3 normal = normalize(facing.z < 0.0 ? -facing : facing);
   float diffuse = max(dot(normal, normalize(vec3(-0.35, 0.55, 0.75))), 0.0);
   float gloss = pow(max(dot(normal, normalize(vec3(-0.2, 0.3, 0.93))), 0.0), 30.0);
-  pixel = vec4(colour * (0.42 + 0.42 * diffuse + 0.2 * normal.z) + 0.1 * gloss, 1.0);
+  pixel = vec4(colour * (0.5 + 0.38 * diffuse + 0.2 * normal.z) + 0.1 * gloss, 1.0);
 }`;
 
 const CORNER_BYTES = 36;

@@ -16,8 +16,13 @@ import { Panel } from "page/panel.js";
 /** @import { Part, Scene } from "page/geometry.js" */
 
 const DEGREES_PER_PIXEL = 0.5;
+/** Width over height, as in the style sheet. */
+const PANEL_ASPECT = 5 / 6;
 /** @type {Record<string, [number, number]>} What each key does, as a drag in pixels. */
 const KEYS = { ArrowLeft: [-20, 0], ArrowRight: [20, 0], ArrowUp: [0, -20], ArrowDown: [0, 20] };
+
+/** @type {(axis: number) => Vector} */
+const unit = (axis) => [Number(axis === 0), Number(axis === 1), Number(axis === 2)];
 
 /**
  * A three-quarter view of the box's broad side.
@@ -29,12 +34,24 @@ function firstTurn(sides, chosenUp) {
   const upAxis = chosenUp === "" ? 1 : Number(chosenUp);
   const [first, second] = [2, 0, 1].filter((axis) => axis !== upAxis);
   const depthAxis = sides[second] < 0.8 * sides[first] ? second : first;
-  /** @type {(axis: number) => Vector} */
-  const unit = (axis) => [Number(axis === 0), Number(axis === 1), Number(axis === 2)];
   const [up, depth] = [unit(upAxis), unit(depthAxis)];
   const axes = new DOMMatrix([...cross(up, depth), 0, ...up, 0, ...depth, 0, 0, 0, 0, 1]);
   const tilt = isFlatOnY && upAxis === 1 ? 50 : 14;
   return new DOMMatrix().rotate(tilt, 0, 0).rotate(0, -28, 0).multiply(axes.inverse());
+}
+
+/**
+ * The zoom at which the turned shapes nearly fill a panel.
+ * @param {Vector[]} cloud
+ * @param {DOMMatrix} turn
+ */
+function fittingZoom(cloud, turn) {
+  let reach = 0;
+  for (const [x, y, z] of cloud) {
+    const seen = turn.transformPoint({ x, y, z });
+    reach = Math.max(reach, Math.abs(seen.x), Math.abs(seen.y) * PANEL_ASPECT);
+  }
+  return Math.min(0.93 / reach, 2);
 }
 
 /**
@@ -80,6 +97,8 @@ function start(scenes) {
   );
   const up = find("#up", HTMLSelectElement);
   let box = bounds([[0, 0, 0]]);
+  /** @type {Vector[]} */
+  let cloud = [];
   let turn = new DOMMatrix();
 
   const draw = () => {
@@ -94,13 +113,16 @@ function start(scenes) {
   };
   const reset = () => {
     turn = firstTurn(box[1], up.value);
+    zoom.valueAsNumber = fittingZoom(cloud, turn);
     draw();
   };
   const show = (/** @type {number} */ view) => {
     tabs.forEach((tab, index) => tab.setAttribute("aria-pressed", String(index === view)));
     details.forEach((part, index) => part.toggleAttribute("hidden", index !== view));
     partsOf(scenes[view]).forEach((parts, index) => panels[index]?.load(parts));
-    box = bounds(points(scenes[view].target.positions));
+    const target = points(scenes[view].target.positions);
+    box = bounds(target);
+    cloud = target.concat(points(scenes[view].source.positions));
     reset();
   };
 
