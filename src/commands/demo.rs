@@ -7,6 +7,7 @@ use std::{
 };
 
 use anyhow::Context;
+use hypermatch_coordinator::report::PAGE;
 use hypermatch_shared::shapes::{Creature, off_text};
 
 use crate::match_args::MatchArgs;
@@ -59,7 +60,12 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let pairs = args.out.join("shapes/pairs.csv");
     write(&pairs, &list)?;
     write(&args.out.join("shapes/labels.csv"), &labels)?;
-    super::run::run(super::run::Args::new(pairs, args.out, matching))
+    let page = args.out.join(PAGE);
+    let status = super::run::run(super::run::Args::new(pairs, args.out, matching))?;
+    if page.is_file() {
+        tracing::info!("open {}", page.display());
+    }
+    Ok(status)
 }
 
 /// The help of `--material` where [`default_to_all_materials`] applies.

@@ -213,7 +213,7 @@ pub(super) fn retrieval(overview: &Overview) -> Grid {
 }
 
 pub(super) fn failures(overview: &Overview) -> Grid {
-    let note = "Once a cause is mended, `hypermatch run` with `--retry-failed` redoes these rows.";
+    let note = "The column `error` of results.csv has the cause of each row.";
     let mut grid = Grid::new("Failures by cause", &["rows", "cause", "first pair"], note);
     for failure in grid.first(&overview.failures, LONGEST) {
         let first = format!("{} → {}", failure.first.source, failure.first.target);

@@ -4,10 +4,10 @@
 //! numbering, so the true map between them is the identity.
 
 mod creature;
+mod direction;
 mod rig;
 mod solids;
 mod surface_net;
-mod vector;
 
 use std::fmt::Write;
 
@@ -18,7 +18,7 @@ use crate::Mesh;
 
 /// The mesh turned by `angle` radians about `axis` through the origin, by the right-hand rule.
 pub fn rotated(mesh: &Mesh, axis: [f64; 3], angle: f64) -> Mesh {
-    let turn = |&point| vector::rotate(point, axis, angle);
+    let turn = |&point| direction::rotate(point, axis, angle);
     Mesh {
         vertices: mesh.vertices.iter().map(turn).collect(),
         triangles: mesh.triangles.clone(),
@@ -43,8 +43,8 @@ mod tests {
     use std::collections::HashSet;
     use std::f64::consts::PI;
 
-    use super::vector::{cross, dot, length, sub};
     use super::*;
+    use crate::vector::{cross, dot, norm, subtract};
 
     fn corners(mesh: &Mesh) -> impl Iterator<Item = [[f64; 3]; 3]> {
         let triangles = mesh.triangles.iter();
@@ -60,9 +60,9 @@ mod tests {
     /// 1 for an equilateral triangle, 0 for a flat one.
     fn worst_quality(mesh: &Mesh) -> f64 {
         let quality = |[a, b, c]: [[f64; 3]; 3]| {
-            let edges = [sub(b, a), sub(c, b), sub(a, c)];
+            let edges = [subtract(b, a), subtract(c, b), subtract(a, c)];
             let squares: f64 = edges.iter().map(|&edge| dot(edge, edge)).sum();
-            2.0 * 3f64.sqrt() * length(cross(edges[0], edges[1])) / squares
+            2.0 * 3f64.sqrt() * norm(cross(edges[0], edges[1])) / squares
         };
         corners(mesh).map(quality).fold(1.0, f64::min)
     }
@@ -102,7 +102,7 @@ mod tests {
             assert_eq!(mesh.triangles, straight.triangles);
             assert!((volume(&mesh) / BEAM_LENGTH - 1.0).abs() < 0.02);
             for (&rest, &moved) in straight.vertices.iter().zip(&mesh.vertices) {
-                assert!(rest[2] > 0.0 || length(sub(rest, moved)) < 1e-12);
+                assert!(rest[2] > 0.0 || norm(subtract(rest, moved)) < 1e-12);
             }
         }
     }
@@ -110,10 +110,10 @@ mod tests {
     #[test]
     fn a_quarter_bend_lays_the_tip_along_x() {
         let (straight, bent) = (beam(0.0, 0.0), beam(0.0, PI / 2.0));
-        let is_tip = |&point: &[f64; 3]| length(sub(point, [0.0, 0.0, BEAM_LENGTH])) < 1e-9;
+        let is_tip = |&point: &[f64; 3]| norm(subtract(point, [0.0, 0.0, BEAM_LENGTH])) < 1e-9;
         let tip = straight.vertices.iter().position(is_tip).unwrap();
         let radius = BEAM_LENGTH / (PI / 2.0);
-        assert!(length(sub(bent.vertices[tip], [radius, 0.0, radius])) < 1e-9);
+        assert!(norm(subtract(bent.vertices[tip], [radius, 0.0, radius])) < 1e-9);
     }
 
     #[test]

@@ -1,8 +1,9 @@
 //! A skeleton of capsules: the skin around it, and that skin in a pose.
 
+use super::direction::rotate;
 use super::surface_net;
-use super::vector::{Vector, add, dot, length, rotate, scale, sub};
 use crate::Mesh;
+use crate::vector::{Vector, add, dot, norm, scale, subtract};
 
 /// Rounds of averaging that spread a bone's weight across its joints.
 const WEIGHT_ROUNDS: usize = 8;
@@ -21,12 +22,12 @@ impl Bone {
     /// Negative inside; never more than the true distance.
     fn distance(&self, point: Vector) -> f64 {
         let unsquash = |v: Vector| [0, 1, 2].map(|axis| v[axis] / self.squash[axis]);
-        let offset = unsquash(sub(point, self.ends[0]));
-        let axis = unsquash(sub(self.ends[1], self.ends[0]));
+        let offset = unsquash(subtract(point, self.ends[0]));
+        let axis = unsquash(subtract(self.ends[1], self.ends[0]));
         let along = (dot(offset, axis) / dot(axis, axis)).clamp(0.0, 1.0);
         let radius = self.radii[0] + along * (self.radii[1] - self.radii[0]);
         let thinnest = self.squash[0].min(self.squash[1]).min(self.squash[2]);
-        (length(sub(offset, scale(axis, along))) - radius) * thinnest
+        (norm(subtract(offset, scale(axis, along))) - radius) * thinnest
     }
 }
 
@@ -145,7 +146,10 @@ impl Rig {
         for joint in std::iter::successors(Some(bone), |&bone| self.bones[bone].parent) {
             let pivot = self.bones[joint].ends[0];
             for &(_, axis, degrees) in turns.iter().filter(|turn| turn.0 == joint) {
-                point = add(pivot, rotate(sub(point, pivot), axis, degrees.to_radians()));
+                point = add(
+                    pivot,
+                    rotate(subtract(point, pivot), axis, degrees.to_radians()),
+                );
             }
         }
         point

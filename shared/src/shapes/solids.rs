@@ -2,8 +2,9 @@
 
 use std::collections::HashMap;
 
-use super::vector::{Vector, add, rotate, unit};
+use super::direction::{rotate, unit};
 use crate::Mesh;
+use crate::vector::{Vector, add};
 
 /// The beam's length; its cross-section is a unit square.
 pub const BEAM_LENGTH: f64 = 5.0;

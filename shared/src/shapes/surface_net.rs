@@ -2,15 +2,16 @@
 
 use std::collections::HashMap;
 
-use super::vector::{Vector, add, length, scale, sub, unit};
+use super::direction::unit;
 use crate::Mesh;
+use crate::vector::{Vector, add, norm, scale, subtract};
 
 const RELAXATION_ROUNDS: usize = 6;
 
 /// The surface of the region where `distance` is negative, which must lie within the box from
 /// `low` to `high`. It is a manifold if no part or gap is thinner than about two cells.
 pub(super) fn mesh(distance: impl Fn(Vector) -> f64, low: Vector, high: Vector, cell: f64) -> Mesh {
-    let counts = sub(high, low).map(|side| (side / cell).ceil() as usize + 1);
+    let counts = subtract(high, low).map(|side| (side / cell).ceil() as usize + 1);
     let position = |node: [usize; 3]| add(low, node.map(|index| index as f64 * cell));
     let index_of = |[x, y, z]: [usize; 3]| (x * counts[1] + y) * counts[2] + z;
     let node_at = |index: usize| {
@@ -70,7 +71,7 @@ pub(super) fn mesh(distance: impl Fn(Vector) -> f64, low: Vector, high: Vector, 
         }
     }
     let split = |&[a, b, c, d]: &[usize; 4]| {
-        let diagonal = |from: usize, to: usize| length(sub(vertices[from], vertices[to]));
+        let diagonal = |from: usize, to: usize| norm(subtract(vertices[from], vertices[to]));
         let halves = if diagonal(a, c) <= diagonal(b, d) {
             [[a, b, c], [a, c, d]]
         } else {
@@ -109,5 +110,5 @@ fn projected(point: Vector, distance: impl Fn(Vector) -> f64) -> Vector {
         nearby[axis] += STEP;
         distance(nearby) - gap
     });
-    sub(point, scale(unit(slope), gap))
+    subtract(point, scale(unit(slope), gap))
 }
