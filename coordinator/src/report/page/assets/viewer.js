@@ -51,7 +51,7 @@ function fittingZoom(cloud, turn) {
     const seen = turn.transformPoint({ x, y, z });
     reach = Math.max(reach, Math.abs(seen.x), Math.abs(seen.y) * PANEL_ASPECT);
   }
-  return Math.min(0.93 / reach, 2);
+  return Math.min(0.95 / reach, 2);
 }
 
 /**
@@ -120,9 +120,9 @@ function start(scenes) {
     tabs.forEach((tab, index) => tab.setAttribute("aria-pressed", String(index === view)));
     details.forEach((part, index) => part.toggleAttribute("hidden", index !== view));
     partsOf(scenes[view]).forEach((parts, index) => panels[index]?.load(parts));
-    const target = points(scenes[view].target.positions);
-    box = bounds(target);
-    cloud = target.concat(points(scenes[view].source.positions));
+    const { source, target, body } = scenes[view];
+    box = bounds(points(target.positions));
+    cloud = [source.positions, target.positions, body?.arrows ?? ""].flatMap(points);
     reset();
   };
 
