@@ -1,4 +1,4 @@
-//! `match`, `track`, `experiment` and `completions`.
+//! `demo`, `match`, `track`, `experiment` and `completions`.
 
 use hypermatch_shared::shapes::beam;
 
@@ -14,6 +14,21 @@ fn beams() -> Sandbox {
 
 fn number(row: &Record, column: &str) -> f64 {
     row[column].parse().unwrap()
+}
+
+#[test]
+fn the_demo_matches_every_creature_with_every_material() {
+    let sandbox = Sandbox::new();
+    let output = sandbox
+        .run(&format!("demo {QUICK}"))
+        .exits(0)
+        .logs("report.html");
+    output
+        .prints("horse")
+        .prints("linear")
+        .prints("svk")
+        .prints("neo");
+    assert_eq!(sandbox.read_csv("demo-run/results.csv").len(), 3 * 6 * 3);
 }
 
 #[test]
