@@ -2,7 +2,7 @@
 
 use super::RawMesh;
 use super::binary::{BinaryReader, ByteOrder, Scalar};
-use super::raw_mesh::Cell;
+use super::raw_mesh::{Cell, point_cloud};
 use super::scanner::Scanner;
 use super::values::Values;
 use crate::Space;
@@ -103,6 +103,9 @@ fn read_header(scanner: &mut Scanner) -> Result<Header, Fault> {
         .elements
         .iter()
         .try_for_each(Element::check_complete)?;
+    if header.total(Kind::Face) == 0 && header.total(Kind::Strips) == 0 {
+        return Err(point_cloud(header.total(Kind::Vertex)));
+    }
     Ok(header)
 }
 

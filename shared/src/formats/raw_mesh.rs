@@ -133,10 +133,7 @@ impl RawMesh {
         }
         let triangles: usize = self.faces().map(|face| face.len().saturating_sub(2)).sum();
         if triangles == 0 {
-            return Err(Fault::new(format!(
-                "it has {} but no faces: reconstruct a surface from the point cloud first",
-                counted(self.vertices.len(), "vertex", "vertices")
-            )));
+            return Err(point_cloud(self.vertices.len()));
         }
         if triangles > MAX_TRIANGLES {
             return Err(too_many_triangles(None));
@@ -174,4 +171,11 @@ fn too_many_triangles(place: Option<Place>) -> Fault {
         place,
         cause: format!("the mesh is over the limit of {MAX_TRIANGLES} triangles"),
     }
+}
+
+pub(super) fn point_cloud(vertices: usize) -> Fault {
+    Fault::new(format!(
+        "it has {} but no faces: reconstruct a surface from the point cloud first",
+        counted(vertices, "vertex", "vertices")
+    ))
 }

@@ -44,7 +44,10 @@ impl Repairs {
     }
 
     fn remarks(&self) -> Vec<String> {
-        let speck_share = format!(" with {:.2}% of the area", 100.0 * self.speck_area_share);
+        let speck_share = match 100.0 * self.speck_area_share {
+            ..0.01 => " with under 0.01% of the area".to_owned(),
+            percent => format!(" with {percent:.2}% of the area"),
+        };
         let several = if self.components > 1 {
             self.components
         } else {

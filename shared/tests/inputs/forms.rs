@@ -9,7 +9,11 @@ use flate2::write::{GzEncoder, ZlibEncoder};
 use hypermatch_shared::Mesh;
 use hypermatch_shared::shapes::off_text;
 
-use crate::corners;
+/// The triangles as positions, which do not depend on the numbering.
+pub fn corners(mesh: &Mesh) -> Vec<[[f64; 3]; 3]> {
+    let positions = |triangle: &[u32; 3]| triangle.map(|vertex| mesh.vertices[vertex as usize]);
+    mesh.triangles.iter().map(positions).collect()
+}
 
 /// File names and contents. Some hold single precision only.
 pub fn all(mesh: &Mesh) -> Vec<(&'static str, Vec<u8>)> {

@@ -9,6 +9,7 @@ mod refusals;
 mod repairs;
 mod settings;
 
+use forms::corners;
 use hypermatch_shared::shapes::off_text;
 use hypermatch_shared::{LoadedMesh, Mesh, parse_mesh};
 
@@ -40,12 +41,6 @@ fn load(name: &str, bytes: impl AsRef<[u8]>) -> LoadedMesh {
 
 fn repaired(mesh: &Mesh) -> LoadedMesh {
     load("mesh.off", off_text(mesh))
-}
-
-/// The triangles as positions, which do not depend on the numbering.
-fn corners(mesh: &Mesh) -> Vec<[[f64; 3]; 3]> {
-    let positions = |triangle: &[u32; 3]| triangle.map(|vertex| mesh.vertices[vertex as usize]);
-    mesh.triangles.iter().map(positions).collect()
 }
 
 /// The mesh with three vertices of its own for each triangle.
