@@ -44,6 +44,17 @@ impl fmt::Display for InputError {
 pub(crate) struct Fault {
     pub place: Option<Place>,
     pub cause: String,
+    /// The promise that was refused, which can be judged again knowing more of the file.
+    pub promise: Option<Promise>,
+}
+
+/// What a header says will follow.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Promise {
+    pub vertices: usize,
+    pub faces: usize,
+    pub bytes_needed: usize,
+    pub bytes_left: usize,
 }
 
 impl Fault {
@@ -51,6 +62,7 @@ impl Fault {
         Self {
             place: None,
             cause: cause.into(),
+            promise: None,
         }
     }
 
@@ -58,6 +70,7 @@ impl Fault {
         Self {
             place: Some(place),
             cause: cause.into(),
+            promise: None,
         }
     }
 

@@ -19,6 +19,12 @@ pub(crate) const MAX_COORDINATE: f64 = 1e30;
 
 /// Reads an ordinary file whose size is at most `limit` bytes.
 pub(crate) fn read_file(path: &Path, limit: u64) -> Result<Vec<u8>, Fault> {
+    checked_size(path, limit)?;
+    Ok(std::fs::read(path)?)
+}
+
+/// The size of an ordinary file, if it is at most `limit` bytes.
+pub(crate) fn checked_size(path: &Path, limit: u64) -> Result<u64, Fault> {
     let metadata = std::fs::metadata(path)?;
     if metadata.is_dir() {
         return Err(Fault::new("it is a folder, not a file"));
@@ -28,7 +34,7 @@ pub(crate) fn read_file(path: &Path, limit: u64) -> Result<Vec<u8>, Fault> {
         return Err(Fault::new("it is not an ordinary file"));
     }
     check_size(metadata.len(), limit)?;
-    Ok(std::fs::read(path)?)
+    Ok(metadata.len())
 }
 
 pub(crate) fn check_size(bytes: u64, limit: u64) -> Result<(), Fault> {

@@ -1,9 +1,11 @@
 //! From a file to a mesh that is fit to match.
 
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 
-use crate::error::MeshError;
-use crate::limits::{MAX_FILE_BYTES, read_file};
+use crate::error::{Fault, MeshError};
+use crate::limits::{MAX_FILE_BYTES, checked_size};
 use crate::{Mesh, Numbering, Repairs, Space, formats, repair};
 
 /// A repaired mesh, and the way back to its file.
@@ -25,9 +27,24 @@ pub fn read_mesh(path: &Path) -> Result<LoadedMesh, MeshError> {
     parse_mesh(&path.to_string_lossy(), &read_mesh_bytes(path)?)
 }
 
-/// Reads a mesh file as it is on disk, unless it is larger than [`MAX_FILE_BYTES`].
+/// Reads a mesh file as it is on disk, unless its size or its header is over the limits.
 pub fn read_mesh_bytes(path: &Path) -> Result<Vec<u8>, MeshError> {
-    read_file(path, MAX_FILE_BYTES).map_err(|fault| fault.in_file(path))
+    read_within_limits(path).map_err(|fault| fault.in_file(path))
+}
+
+fn read_within_limits(path: &Path) -> Result<Vec<u8>, Fault> {
+    let size = checked_size(path, MAX_FILE_BYTES)?;
+    let mut file = File::open(path)?;
+    let mut bytes = Vec::new();
+    // A small file is read sooner than its header is parsed twice.
+    if size > 16 << 20 {
+        file.by_ref()
+            .take(formats::HEADER_BYTES as u64)
+            .read_to_end(&mut bytes)?;
+        formats::check_header(&path.to_string_lossy(), &bytes, size)?;
+    }
+    file.read_to_end(&mut bytes)?;
+    Ok(bytes)
 }
 
 /// Parses and repairs the bytes of a mesh file.

@@ -5,6 +5,7 @@ use std::process::ExitCode;
 
 use clap::ArgGroup;
 use hypermatch_coordinator::export::{self, Exported, LandmarkOptions, MapFormat, Selection};
+use hypermatch_coordinator::retrieval::{self, Measure};
 use hypermatch_coordinator::store::Run;
 use hypermatch_shared::{LandmarkFormat, Material, Space};
 
@@ -17,6 +18,7 @@ use crate::exit;
   hypermatch export run --maps maps
   hypermatch export run --maps maps --barycentric --npy --material svk
   hypermatch export run --meshes meshes --pair cat0 cat1
+  hypermatch export run --distances distances.csv
   hypermatch export run --landmarks template.mrk.json --to landmarks
   hypermatch export run --landmarks template.fcsv --to all.tps"
 )]
@@ -29,6 +31,9 @@ pub struct Args {
     /// Write deformed sources, their tet meshes, and targets in their source's connectivity
     #[arg(long, value_name = "OUT", group = "what")]
     meshes: Option<PathBuf>,
+    /// Write the symmetric matrix of distances between all meshes, as .csv or .npy
+    #[arg(long, value_name = "FILE", group = "what", conflicts_with_all = ["pair", "source", "target", "group"])]
+    distances: Option<PathBuf>,
     /// Carry the template's landmarks (.mrk.json, .fcsv, .tps or .csv) to every specimen
     #[arg(long, value_name = "IN", group = "what", requires = "to")]
     landmarks: Option<PathBuf>,
@@ -45,6 +50,15 @@ pub struct Args {
     /// Count vertices and faces from 1, as MATLAB and R do
     #[arg(long, requires = "maps", help_heading = "Maps")]
     one_based: bool,
+
+    /// What the distance is built on: energy or force
+    #[arg(
+        long,
+        default_value_t,
+        requires = "distances",
+        help_heading = "Distances"
+    )]
+    measure: Measure,
 
     /// A folder for a file per specimen, or one .tps or .csv file for all
     #[arg(
@@ -102,6 +116,14 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     }
     if let Some(folder) = &args.meshes {
         left_out += announce(export::write_meshes(&run, &selection, folder)?, folder);
+    }
+    if let Some(file) = &args.distances {
+        retrieval::write_distances(&run, args.material, args.measure, file)?;
+        println!(
+            "{}: distances between {} meshes",
+            file.display(),
+            run.meshes().len()
+        );
     }
     if let (Some(input), Some(output)) = (&args.landmarks, &args.to) {
         let mut options = LandmarkOptions::default();

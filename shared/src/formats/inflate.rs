@@ -8,7 +8,6 @@ use flate2::bufread::MultiGzDecoder;
 use crate::error::{Fault, Place};
 use crate::limits::MAX_FILE_BYTES;
 
-const GZIP_SIGNATURE: &[u8] = b"\x1F\x8B\x08";
 /// Meshes shrink 3 to 30 times, and runs of one byte 1000 times.
 const MAX_RATIO: u64 = 200;
 /// Output up to this size is not held to the ratio.
@@ -35,9 +34,16 @@ fn too_large() -> Fault {
     ))
 }
 
-/// Unpacks gzip data, and passes any other through.
-pub(super) fn gunzip(bytes: &[u8]) -> Result<Cow<'_, [u8]>, Fault> {
-    if !bytes.starts_with(GZIP_SIGNATURE) {
+pub(super) fn is_gzip(bytes: &[u8]) -> bool {
+    bytes.starts_with(b"\x1F\x8B\x08")
+}
+
+/// Unpacks gzip data, and passes any other through. `check_start` may refuse long data early.
+pub(super) fn gunzip(
+    bytes: &[u8],
+    check_start: impl Fn(&[u8]) -> Result<(), Fault>,
+) -> Result<Cow<'_, [u8]>, Fault> {
+    if !is_gzip(bytes) {
         return Ok(Cow::Borrowed(bytes));
     }
     let mut decoder = MultiGzDecoder::new(bytes);
@@ -54,6 +60,9 @@ pub(super) fn gunzip(bytes: &[u8]) -> Result<Cow<'_, [u8]>, Fault> {
         })?;
         if fresh == 0 {
             return Ok(Cow::Owned(unpacked));
+        }
+        if unpacked.len() as u64 == CHUNK_BYTES {
+            check_start(&unpacked)?;
         }
         check_expansion(consumed as u64, unpacked.len() as u64)?;
         // gzip records the size only modulo 4 GiB, so extrapolate from the start, with a margin.

@@ -20,6 +20,9 @@ use crate::limits::{MAX_FILE_BYTES, check_size};
 use crate::text::to_ascii_compatible;
 pub(crate) use raw_mesh::RawMesh;
 
+/// How much of a file [`check_header`] looks at.
+pub(crate) const HEADER_BYTES: usize = 1 << 16;
+
 type Reader = fn(&[u8]) -> Result<RawMesh, Fault>;
 
 const READERS: [(&str, Reader); 6] = [
@@ -66,14 +69,41 @@ fn strip_extension<'a>(name: &'a str, extension: &str) -> Option<&'a str> {
 
 pub(crate) fn parse(name: &str, bytes: &[u8]) -> Result<RawMesh, Fault> {
     check_size(bytes.len() as u64, MAX_FILE_BYTES)?;
-    let unpacked = inflate::gunzip(bytes)?;
-    let content = to_ascii_compatible(&unpacked);
+    let unpacked = inflate::gunzip(bytes, |start| check_header(name, start, MAX_FILE_BYTES))?;
+    read(name, &unpacked, unpacked.len() as u64)?.finish()
+}
+
+/// Refuses a file of `size` bytes from its start, if its header promises too much.
+pub(crate) fn check_header(name: &str, start: &[u8], size: u64) -> Result<(), Fault> {
+    if inflate::is_gzip(start) {
+        return Ok(());
+    }
+    let start = &start[..start.len().min(HEADER_BYTES)];
+    let Err(Fault {
+        place,
+        promise: Some(mut promise),
+        ..
+    }) = read(name, start, size)
+    else {
+        return Ok(());
+    };
+    promise.bytes_left += (size as usize).saturating_sub(start.len());
+    promise.check(place)
+}
+
+/// Reads the `bytes` that a file of `size` bytes starts with.
+fn read(name: &str, bytes: &[u8], size: u64) -> Result<RawMesh, Fault> {
+    // Its comment may look like anything, even UTF-16.
+    if stl::has_binary_size(bytes, size) {
+        return stl::parse(bytes);
+    }
+    let content = to_ascii_compatible(bytes);
     refuse_impostor(&content)?;
     let named = split_name(name).map(|(_, reader)| reader);
     let reader = declared_format(&content).or(named).ok_or_else(|| {
         Fault::new("its format is unknown: meshes are OFF, OBJ, PLY, STL, VTK or VTP files")
     })?;
-    reader(&content)?.finish()
+    reader(&content)
 }
 
 /// The format that the content itself declares, which wins over a wrong extension.

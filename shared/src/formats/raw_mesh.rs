@@ -1,7 +1,7 @@
 //! A file's vertices and faces as written, and the checks that all formats share.
 
 use crate::Space;
-use crate::error::{Fault, Place, counted};
+use crate::error::{Fault, Place, Promise, counted};
 use crate::limits::{MAX_COORDINATE, MAX_TRIANGLES, MAX_VERTICES};
 
 /// Vertices and polygons in the file's order. After `finish`, every corner is a usable vertex.
@@ -33,17 +33,13 @@ impl RawMesh {
         bytes_left: usize,
         place: Place,
     ) -> Result<(), Fault> {
-        let problem = if bytes_needed > bytes_left {
-            format!(
-                "but only {bytes_left} bytes follow: the file is cut short or the header is wrong"
-            )
-        } else if vertices > MAX_VERTICES || faces > MAX_TRIANGLES {
-            format!("over the limit of {MAX_VERTICES} vertices and {MAX_TRIANGLES} triangles")
-        } else {
-            return Ok(());
-        };
-        let promise = format!("the header promises {vertices} vertices and {faces} faces");
-        Err(Fault::at(place, format!("{promise}, {problem}")))
+        Promise {
+            vertices,
+            faces,
+            bytes_needed,
+            bytes_left,
+        }
+        .check(Some(place))
     }
 
     pub fn push_vertex(&mut self, position: [f64; 3], place: Place) -> Result<(), Fault> {
@@ -166,10 +162,43 @@ impl RawMesh {
     }
 }
 
+impl Promise {
+    pub(super) fn check(self, place: Option<Place>) -> Result<(), Fault> {
+        let Self {
+            vertices,
+            faces,
+            bytes_needed,
+            bytes_left,
+        } = self;
+        let problem = if bytes_needed > bytes_left {
+            format!(
+                "but only {bytes_left} bytes follow: the file is cut short or the header is wrong"
+            )
+        } else if vertices > MAX_VERTICES || faces > MAX_TRIANGLES {
+            format!("over the limit of {MAX_VERTICES} vertices and {MAX_TRIANGLES} triangles")
+        } else {
+            return Ok(());
+        };
+        let faces = if faces > 0 {
+            format!(" and {faces} faces")
+        } else {
+            String::new()
+        };
+        let cause = format!("the header promises {vertices} vertices{faces}, {problem}");
+        Err(Fault {
+            place,
+            cause,
+            promise: Some(self),
+        })
+    }
+}
+
 fn too_many_triangles(place: Option<Place>) -> Fault {
     Fault {
         place,
-        cause: format!("the mesh is over the limit of {MAX_TRIANGLES} triangles"),
+        ..Fault::new(format!(
+            "the mesh is over the limit of {MAX_TRIANGLES} triangles"
+        ))
     }
 }
 

@@ -10,6 +10,13 @@ const COMMENT_BYTES: usize = 80;
 const HEADER_BYTES: usize = COMMENT_BYTES + 4;
 const FACET_BYTES: usize = 50;
 
+/// Whether the size is that of a binary file with the facet count at its place, as no text has.
+pub(super) fn has_binary_size(bytes: &[u8], size: u64) -> bool {
+    let count =
+        BinaryReader::new(bytes, COMMENT_BYTES, ByteOrder::Little).count(Scalar::Unsigned(4));
+    count.is_ok_and(|facets| facets > 0 && size as usize == HEADER_BYTES + FACET_BYTES * facets)
+}
+
 pub(super) fn parse(bytes: &[u8]) -> Result<RawMesh, Fault> {
     // Binary files may start with `solid` too, but their facet count has a control character.
     let is_control = |byte: &u8| *byte < b'\t';

@@ -7,7 +7,6 @@ use super::values::Values;
 use super::{RawMesh, starts_with};
 use crate::Space;
 use crate::error::{Fault, Place, quoted};
-use crate::limits::MAX_VERTICES;
 
 const INTEGER: Scalar = Scalar::Signed(4);
 
@@ -170,11 +169,13 @@ impl File<'_> {
     fn read_points(&mut self, mesh: &mut RawMesh) -> Result<(), Fault> {
         let count = self.scanner.next_count("the number of points")?;
         let scalar = self.scalar()?;
-        if count > MAX_VERTICES {
-            return Err(self.scanner.fault(format!(
-                "{count} points are promised, over the limit of {MAX_VERTICES}"
-            )));
-        }
+        let least_bytes = count.saturating_mul(3 * if self.is_binary { scalar.size() } else { 2 });
+        RawMesh::check_promise(
+            [count, 0],
+            least_bytes,
+            self.scanner.rest().len(),
+            self.scanner.place(),
+        )?;
         self.with_values(3 * count, scalar, |values| {
             (0..count).try_for_each(|_| {
                 let mut coordinate = || values.number(scalar, "a coordinate");

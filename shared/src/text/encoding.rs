@@ -78,7 +78,7 @@ fn decode_utf_32(bytes: &[u8], to_code: fn([u8; 4]) -> u32) -> String {
 
 /// Whether the start is mostly ASCII with a zero at `high_byte` of each two.
 fn is_unmarked_utf_16(bytes: &[u8], high_byte: usize) -> bool {
-    let units = bytes[..bytes.len().min(128)].as_chunks::<2>().0;
+    let units = bytes[..bytes.len().min(512)].as_chunks::<2>().0;
     let is_ascii = |unit: &&[u8; 2]| {
         let low = unit[1 - high_byte];
         unit[high_byte] == 0 && (low.is_ascii_graphic() || low.is_ascii_whitespace())

@@ -52,6 +52,7 @@ fn text_formats_come_in_any_encoding_and_line_ending() {
 fn content_that_names_its_format_wins_over_the_extension() {
     assert_is_brick("really-off.ply", off_text(&brick()));
     assert_is_brick("no-extension", off_text(&brick()));
+    assert_is_brick("wide.stl", forms::binary_stl(&brick(), &"a\0".repeat(40)));
     assert_is_brick("comment.stl", forms::binary_stl(&brick(), "OFF the shelf"));
 }
 

@@ -1,7 +1,7 @@
 //! Unusable meshes get a message with the file, the place and the cause.
 
 use hypermatch_shared::shapes::off_text;
-use hypermatch_shared::{MAX_FILE_BYTES, MAX_TRIANGLES, parse_mesh, read_mesh};
+use hypermatch_shared::{MAX_FILE_BYTES, MAX_TRIANGLES, parse_mesh, read_mesh, read_mesh_bytes};
 
 use crate::forms::{self, Packing};
 use crate::{assert_says, brick};
@@ -142,6 +142,45 @@ fn promises_beyond_the_file_are_refused() {
     );
     stl[80..84].fill(0xFF);
     assert_refused("a.stl", &stl, "only 600 bytes follow");
+}
+
+#[test]
+fn a_large_file_is_refused_from_its_header_alone() {
+    let folder = tempfile::tempdir().unwrap();
+    let stl = |facets: u32| [&[b' '; 80][..], &facets.to_le_bytes()].concat();
+    for (name, header, size, expected) in [
+        ("a.stl", stl(60_000_000), 3_000_000_084, "over the limit"),
+        (
+            "a.stl",
+            stl(40_000_000),
+            1_000_000_084,
+            "only 1000000000 bytes follow",
+        ),
+        (
+            "a.off",
+            b"OFF\n3 60000000 0\n".to_vec(),
+            1 << 30,
+            "over the limit",
+        ),
+    ] {
+        let path = folder.path().join(name);
+        std::fs::write(&path, header).unwrap();
+        let file = std::fs::File::options().write(true).open(&path).unwrap();
+        file.set_len(size).unwrap();
+        assert_says(read_mesh_bytes(&path).map(drop).unwrap_err(), expected);
+    }
+    // Packed bytes are no header, whatever they would mean as one.
+    let path = folder.path().join("a.stl.gz");
+    let packed = [&b"\x1F\x8B\x08"[..], &vec![0xFF; 20 << 20]].concat();
+    std::fs::write(&path, &packed).unwrap();
+    assert_eq!(read_mesh_bytes(&path).unwrap().len(), packed.len());
+
+    let spaces = forms::gzip(&[b' '; 1 << 20]).repeat(100);
+    assert_refused(
+        "a.off.gz",
+        [forms::gzip(b"OFF\n3 60000000 0\n"), spaces].concat(),
+        "60000000 faces, over the limit",
+    );
 }
 
 #[test]
