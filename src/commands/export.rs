@@ -10,6 +10,7 @@ use hypermatch_coordinator::store::Run;
 use hypermatch_shared::{LandmarkFormat, Material, Space};
 
 use crate::exit;
+use crate::match_args::one_of;
 
 #[derive(Debug, clap::Args)]
 #[command(
@@ -38,7 +39,7 @@ pub struct Args {
     #[arg(long, value_name = "IN", group = "what", requires = "to")]
     landmarks: Option<PathBuf>,
     /// Which material, where the run has several [default: neo, or else svk]
-    #[arg(long)]
+    #[arg(long, value_parser = one_of::<Material>(&["neo", "svk", "linear"]))]
     material: Option<Material>,
 
     /// Write a target face, three weights and their vertices, not the nearest vertex
@@ -51,7 +52,7 @@ pub struct Args {
     #[arg(long, requires = "maps", help_heading = "Maps")]
     one_based: bool,
 
-    /// What the distance is built on: energy or force
+    /// What the distance is built on
     #[arg(
         long,
         default_value_t,

@@ -109,9 +109,9 @@ pub(super) fn parse_csv(text: &str) -> Result<Vec<LandmarkSet>, Fault> {
     let mut columns = None;
     let mut sets: Vec<LandmarkSet> = Vec::new();
     for row in table.rows() {
-        if coordinates_in(&row) < 3 && (columns.is_none() || row.cell(0).starts_with('#')) {
+        if coordinates_in(&row) < 3 && (columns.is_none() || row.is_comment()) {
             // A damaged first row must not pass for a title, which would renumber the rest.
-            if !row.cell(0).starts_with('#') && coordinates_in(&row) == 2 {
+            if !row.is_comment() && coordinates_in(&row) == 2 {
                 return Err(row.fault(format!(
                     "expected three coordinates, found {}",
                     quoted(row.cells.join(" "))
@@ -157,6 +157,12 @@ pub(super) fn parse_fcsv(text: &str) -> Result<Vec<LandmarkSet>, Fault> {
                 _ => {}
             }
             continue;
+        }
+        if row.cells.len() == 1 {
+            return Err(row.fault(format!(
+                "{} is neither a point nor a `#` line",
+                quoted(row.cell(0))
+            )));
         }
         let columns = match &mut columns {
             Some(columns) => columns,

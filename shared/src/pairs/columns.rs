@@ -55,7 +55,7 @@ impl Columns {
         let mut previous: Option<Row> = None;
         for row in table.sample() {
             if is_header(&row) {
-                return Self::named(&row, SOURCE);
+                return Self::of_header(&row);
             }
             if purpose == Purpose::Meshes
                 && mesh_columns(&row).is_empty()
@@ -63,7 +63,7 @@ impl Columns {
             {
                 return Self::named(&row, MESH);
             }
-            if row.cell(0).starts_with('#') {
+            if row.is_comment() {
                 continue;
             }
             // A title may mention a mesh, so a lone one counts only if no header follows.
@@ -79,6 +79,11 @@ impl Columns {
                 "it has no header with the columns `source` and `target`, and names no mesh files"
             }
         }))
+    }
+
+    /// The columns below a header for which [`is_header`] holds.
+    pub fn of_header(header: &Row) -> Result<Self, Fault> {
+        Self::named(header, SOURCE)
     }
 
     fn named(header: &Row, source: &[&str]) -> Result<Self, Fault> {

@@ -27,7 +27,7 @@ pub(crate) fn parse(text: &str) -> Result<Vec<(u32, u32)>, Fault> {
     let table = Table::detect(text, numbers_in);
     let mut named_columns = None;
     let mut pairs = Vec::new();
-    for row in table.rows().filter(|row| !row.cell(0).starts_with('#')) {
+    for row in table.rows().filter(|row| !row.is_comment()) {
         if pairs.is_empty() && numbers_in(&row) == 0 {
             named_columns = row
                 .column(SOURCE)?

@@ -72,13 +72,17 @@ fn parse(text: &str, folder: &Path, purpose: Purpose) -> Result<Builder, Fault> 
             mesh_columns(row).len()
         }
     });
-    let columns = Columns::find(table, purpose)?;
+    let mut columns = Columns::find(table, purpose)?;
+    let first_line = columns.first_line;
     let mut reader = Reader {
         locator: Locator::new(folder),
         ..Reader::default()
     };
-    for row in table.rows().skip_while(|row| row.line < columns.first_line) {
-        if !is_header(&row) && !is_comment(&row, folder) {
+    for row in table.rows().skip_while(|row| row.line < first_line) {
+        if is_header(&row) {
+            // Lists that were joined each bring their header.
+            columns = Columns::of_header(&row)?;
+        } else if !is_comment(&row, folder) {
             reader.add(&row, &columns)?;
         }
     }
@@ -86,7 +90,7 @@ fn parse(text: &str, folder: &Path, purpose: Purpose) -> Result<Builder, Fault> 
 }
 
 fn is_comment(row: &Row, folder: &Path) -> bool {
-    row.cell(0).starts_with('#') && !folder.join(row.cell(0)).exists()
+    row.is_comment() && !folder.join(row.cell(0)).exists()
 }
 
 #[derive(Default)]

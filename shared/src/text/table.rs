@@ -19,6 +19,16 @@ impl Row {
         self.cells.get(column).map_or("", String::as_str)
     }
 
+    /// Whether the row starts with `#`, but not with a spreadsheet's error such as `#REF!` or `#N/A`.
+    pub fn is_comment(&self) -> bool {
+        let Some(text) = self.cell(0).strip_prefix('#') else {
+            return false;
+        };
+        let is_capitals = text.starts_with(char::is_uppercase)
+            && !text.contains(|c: char| c.is_lowercase() || c == ' ');
+        !(is_capitals && (text.ends_with(['!', '?']) || text.starts_with('N')))
+    }
+
     pub fn fault(&self, cause: impl Into<String>) -> Fault {
         Fault::on_line(self.line, cause)
     }

@@ -159,6 +159,12 @@ fn unusable_landmarks_get_a_message() {
             "1,2,3,4\n",
             "line 1: the meaning of the columns is unclear",
         ),
+        (
+            "a.csv",
+            "x,y,z\n#N/A,2,3\n1,2,3\n",
+            "line 2: expected a coordinate, found `#N/A`",
+        ),
+        ("a.fcsv", "Skull\na,1,2,3\n", "line 1: `Skull` is neither"),
         ("a.csv", "x,y,z\n", "no landmarks"),
         ("a.mrk.json", "{\"markups\": [\n", "line 2"),
         (

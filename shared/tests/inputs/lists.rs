@@ -64,6 +64,7 @@ fn lists_as_people_save_and_type_them() {
         format!("sep=;\n{}", plain.replace(',', ";")),
         format!("Skulls, March; like a.off\n\n{plain}# m/a.off,m/a.off\n"),
         format!("{plain}{plain}"),
+        plain.replace("g\nm/crâne 1.ply,m/a.off", "g\ntarget,source\nm/a.off,m/crâne 1.ply"),
         ",group,notes,target,source\n0,g,\"new, clean\",m/crâne 1.ply,m/a.off\n1,,,m/a.off,m/crâne 1.ply\n".into(),
     ];
     for bytes in variants.into_iter().chain(texts.map(String::into_bytes)) {
@@ -110,6 +111,7 @@ fn ambiguous_lists_get_a_message_with_the_line() {
             "line 1: the meaning of the columns is unclear",
         ),
         ("a.off\nb.off\n", "line 1: the row names one mesh"),
+        ("a.off,b.off\n#REF!,b.off\n", "#REF! (line 2"),
         ("a.off,ab.off\n", "ab.off (line 1)"),
         (
             "source,target,landmarks\na.off,b.off,x.txt\na.off,b.off,y.txt\n",
