@@ -73,7 +73,7 @@ fn neighbours_come_nearest_first() {
 fn labels_in_their_usual_forms_give_the_same_scores() {
     let sandbox = four_shapes();
     for (table, flags) in [
-        ("a,cat\nb,cat\nc,dog\nd,dog\n", ""),
+        ("a,cat\nB,cat\nc,dog\nD,dog\n", ""),
         (
             "\u{feff}Pets\r\nKind;File\r\ncat;x\\a.off\r\ncat;b.off\r\n\r\ndog;c.off\r\ndog;d.off\r\n",
             "",

@@ -1,6 +1,10 @@
 //! The class of each shape, from a user's table.
 
-use std::{collections::HashMap, fs, path::Path};
+use std::{
+    collections::{BTreeSet, HashMap},
+    fs,
+    path::Path,
+};
 
 use hypermatch_shared::mesh_stem;
 
@@ -12,6 +16,9 @@ const ID_COLUMNS: [&str; 7] = [
 const LABEL_COLUMNS: [&str; 2] = ["label", "class"];
 const NO_LABEL: [&str; 5] = ["", "NA", "N/A", "NaN", "nan"];
 
+/// A row's line and its cells.
+type Row = (usize, Vec<String>);
+
 /// A label, or none, for each of a run's meshes.
 #[derive(Clone, Debug)]
 pub struct Labels(Vec<Option<String>>);
@@ -22,78 +29,26 @@ impl Labels {
     /// `column` names the labels' column. It can be left out if there is only one besides the
     /// meshes', or one is called `label` or `class`.
     pub fn read(run: &Run, path: &Path, column: Option<&str>) -> Result<Self, ReportError> {
-        let refuse = |cause: String| ReportError::input(path, cause);
-        let ids: HashMap<&str, usize> = (run.meshes().iter().map(|mesh| mesh.id.as_str()))
-            .zip(0..)
-            .collect();
-        let find = |name: &str| {
-            let file = name.rsplit(['/', '\\']).next().unwrap_or(name);
-            ids.get(name)
-                .or_else(|| ids.get(mesh_stem(file).as_str()))
-                .copied()
-        };
-        let rows = read_rows(path)?;
-        // The header is the last full row above the first that names a mesh.
-        let first = (rows
-            .iter()
-            .position(|(_, cells)| cells.iter().any(|cell| find(cell).is_some())))
-        .ok_or_else(|| refuse("no row names a mesh of the run, by id or by file".into()))?;
-        let above = rows[..first].iter().map(|(_, cells)| cells);
-        let header = above
-            .clone()
-            .find(|cells| cells.len() >= rows[first].1.len());
-        let header = header.map_or(&[][..], Vec::as_slice);
-        let named = |names: &[&str]| {
-            let position = |name: &&str| {
-                header
-                    .iter()
-                    .position(|cell| cell.eq_ignore_ascii_case(name))
-            };
-            names.iter().find_map(position)
-        };
-        let naming_meshes = |column: usize| {
-            let cells = rows.iter().filter_map(|(_, cells)| cells.get(column));
-            cells.filter(|cell| find(cell).is_some()).count()
-        };
-        let id_column = (named(&ID_COLUMNS).filter(|&column| naming_meshes(column) > 0))
-            .or_else(|| {
-                (0..rows[first].1.len())
-                    .rev()
-                    .max_by_key(|&column| naming_meshes(column))
-            })
-            .unwrap_or(0);
-        let width = rows[first].1.len().max(header.len());
-        let label_column = match column {
-            Some(name) => named(&[name]),
-            None if width == 2 => Some(1 - id_column),
-            None => named(&LABEL_COLUMNS),
-        };
-        let label_column = label_column.ok_or_else(|| {
-            refuse(match header {
-                [] => "it needs two columns, a mesh and its label, or else a header".into(),
-                _ => format!(
-                    "give `--label-column` one of its columns: {}",
-                    header.join(", ")
-                ),
-            })
-        })?;
-
+        let (ids, rows) = (Ids::new(run), read_rows(path)?);
+        let layout =
+            Layout::find(&rows, &ids, column).map_err(|cause| ReportError::input(path, cause))?;
         let mut labels = vec![None; run.meshes().len()];
-        for (line, cells) in &rows[first..] {
-            let mesh = cells.get(id_column).and_then(|name| find(name));
-            let label = cells
-                .get(label_column)
-                .filter(|label| !NO_LABEL.contains(&label.as_str()));
-            let Some((mesh, label)) = mesh.zip(label) else {
+        let mut unlisted: BTreeSet<usize> = (0..labels.len()).collect();
+        for (line, cells) in &rows[layout.first_row..] {
+            let Some(mesh) = cells.get(layout.ids).and_then(|name| ids.find(name)) else {
                 continue;
             };
-            if let Some(earlier) = labels[mesh]
-                .replace(label.clone())
-                .filter(|earlier| earlier != label)
+            unlisted.remove(&mesh);
+            let label = cells
+                .get(layout.labels)
+                .filter(|label| !NO_LABEL.contains(&label.as_str()));
+            if let Some(label) = label
+                && let Some(earlier) = labels[mesh].replace(label.clone())
+                && earlier != *label
             {
                 let cause = format!(
                     "{:?} is labelled {label:?} here, but {earlier:?} above",
-                    cells[id_column]
+                    cells[layout.ids]
                 );
                 return Err(ReportError::Line(path.into(), *line, cause));
             }
@@ -101,11 +56,14 @@ impl Labels {
         let labels = Self(labels);
         let (labelled, total) = (labels.labelled().count(), labels.0.len());
         if labelled < 2 {
-            return Err(refuse(format!(
-                "it labels only {labelled} of the run's {total} meshes"
-            )));
+            let cause = format!("it labels only {labelled} of the run's {total} meshes");
+            return Err(ReportError::input(path, cause));
         }
         tracing::info!("{} labels {labelled} of the {total} meshes", path.display());
+        if let Some(&first) = unlisted.first() {
+            let (count, id) = (unlisted.len(), &run.meshes()[first].id);
+            tracing::warn!("it has no row for {count} of them, such as {id:?}");
+        }
         Ok(labels)
     }
 
@@ -129,8 +87,96 @@ impl Labels {
     }
 }
 
-/// Each row with its line. The delimiter is the commonest of comma, semicolon and tab.
-fn read_rows(path: &Path) -> Result<Vec<(usize, Vec<String>)>, ReportError> {
+/// Finds meshes by the names that people give them in tables.
+struct Ids<'a> {
+    exact: HashMap<&'a str, usize>,
+    /// `None` where ids differ only in case.
+    lower_case: HashMap<String, Option<usize>>,
+}
+
+impl<'a> Ids<'a> {
+    fn new(run: &'a Run) -> Self {
+        let ids = run.meshes().iter().map(|mesh| mesh.id.as_str()).zip(0..);
+        let mut lower_case = HashMap::new();
+        for (id, mesh) in ids.clone() {
+            lower_case
+                .entry(id.to_lowercase())
+                .and_modify(|known| *known = None)
+                .or_insert(Some(mesh));
+        }
+        Self {
+            exact: ids.collect(),
+            lower_case,
+        }
+    }
+
+    fn find(&self, name: &str) -> Option<usize> {
+        let stem = mesh_stem(name.rsplit(['/', '\\']).next().unwrap_or(name));
+        let names = [name, &stem];
+        let exact = names.iter().find_map(|name| self.exact.get(name).copied());
+        exact.or_else(|| {
+            names
+                .iter()
+                .find_map(|name| *self.lower_case.get(&name.to_lowercase())?)
+        })
+    }
+}
+
+/// Where the data start, and their columns.
+struct Layout {
+    first_row: usize,
+    ids: usize,
+    labels: usize,
+}
+
+impl Layout {
+    fn find(rows: &[Row], ids: &Ids, label_column: Option<&str>) -> Result<Self, String> {
+        let is_mesh = |cell: &&String| ids.find(cell).is_some();
+        let first_row = (rows
+            .iter()
+            .position(|(_, cells)| cells.iter().any(|cell| is_mesh(&cell))))
+        .ok_or("no row names a mesh of the run, by id or by file")?;
+        let width = rows[first_row].1.len();
+        // A title above the header is narrower than the data.
+        let mut above = rows[..first_row].iter().map(|(_, cells)| cells.as_slice());
+        let header = above.find(|cells| cells.len() >= width).unwrap_or_default();
+        let named = |names: &[&str]| {
+            let position = |name: &&str| {
+                header
+                    .iter()
+                    .position(|cell| cell.eq_ignore_ascii_case(name))
+            };
+            names.iter().find_map(position)
+        };
+        let meshes_in = |column: &usize| {
+            let cells = rows.iter().filter_map(|(_, cells)| cells.get(*column));
+            cells.filter(is_mesh).count()
+        };
+        let id_column = (named(&ID_COLUMNS).filter(|column| meshes_in(column) > 0))
+            .or_else(|| (0..width).rev().max_by_key(meshes_in))
+            .unwrap_or(0);
+        let labels = match label_column {
+            Some(name) => named(&[name]),
+            None if width.max(header.len()) == 2 => Some(1 - id_column),
+            None => named(&LABEL_COLUMNS),
+        };
+        let labels = labels.ok_or_else(|| match header {
+            [] => "it needs two columns, a mesh and its label, or else a header".into(),
+            _ => format!(
+                "give `--label-column` one of its columns: {}",
+                header.join(", ")
+            ),
+        })?;
+        Ok(Self {
+            first_row,
+            ids: id_column,
+            labels,
+        })
+    }
+}
+
+/// The delimiter is the commonest of comma, semicolon and tab.
+fn read_rows(path: &Path) -> Result<Vec<Row>, ReportError> {
     let bytes = fs::read(path).map_err(|error| ReportError::input(path, error))?;
     let text = String::from_utf8(bytes)
         .map_err(|_| ReportError::input(path, "it is not UTF-8 text: save it as \"CSV UTF-8\""))?;
