@@ -16,6 +16,16 @@ pub(crate) fn unit(v: Vec3) -> Vec3 {
     v.try_normalize(1e-150).unwrap_or_else(Vec3::zeros)
 }
 
+/// From `offset` to a disk around the origin: a patch of surface that one sample stands for.
+#[inline]
+pub(crate) fn squared_distance_to_disk(offset: &Vec3, normal: &Vec3, radius: f64) -> f64 {
+    let across = offset.dot(normal).powi(2);
+    across
+        + ((offset.norm_squared() - across).max(0.0).sqrt() - radius)
+            .max(0.0)
+            .powi(2)
+}
+
 /// The inner product of two fields of vectors.
 pub(crate) fn dot(a: &[Vec3], b: &[Vec3]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a.dot(b)).sum()

@@ -16,14 +16,12 @@ use crate::step::Stepper;
 const FULL_STIFFNESS: f64 = 20000.0;
 /// Their stiffness along the surface as a share of that, at the first iteration and the last.
 const FIRST_TANGENT_SHARE: f64 = 0.3;
-const LAST_TANGENT_SHARE: f64 = 0.1;
+const LAST_TANGENT_SHARE: f64 = 0.15;
 /// The energy is stationary when it changes by less than this share, plus the floor.
 const STATIONARY: f64 = 0.01;
 const ENERGY_FLOOR: f64 = 1e-9;
 /// The share of the target among which the descriptor first chooses.
 const DESCRIPTOR_SHARE: f64 = 0.03;
-const FITTED_RAMP: u32 = 3;
-const FITTED_SOFTNESS: f64 = 0.3;
 
 /// How the springs stiffen.
 #[derive(Clone, Copy)]
@@ -48,8 +46,8 @@ impl Schedule {
     /// From a start that already fits.
     pub fn from_fit() -> Self {
         Self {
-            softness: FITTED_SOFTNESS,
-            ramp: FITTED_RAMP,
+            softness: 0.4,
+            ramp: 2,
             guided: 0,
         }
     }
@@ -141,7 +139,7 @@ pub(crate) fn deform(
         let springs = spring_energy(body, &pose.surface, target, &guesses, pins, metric);
 
         let last_energy = stepper.state.response.energy;
-        timed(&mut seconds.equilibrium, || stepper.advance(&springs))?;
+        let stepped = timed(&mut seconds.equilibrium, || stepper.advance(&springs))?;
         pose = Pose::new(task, &stepper.state.nodes);
 
         let mut record = Iteration::default();
@@ -150,7 +148,8 @@ pub(crate) fn deform(
         record.misfit = pose.neighbours.misfit(source, &pose.surface, target);
         record.stiffness = metric.normal;
         history.push(record);
-        if iteration > schedule.ramp
+        if stepped
+            && iteration > schedule.ramp
             && (record.energy - last_energy).abs() <= STATIONARY * record.energy + ENERGY_FLOOR
         {
             stop = Stop::Converged;

@@ -10,8 +10,8 @@ use crate::sparse::{BlockFactor, BlockPattern, Lists};
 const RESIDUAL_SHARE: f64 = 1e-6;
 const RESIDUAL_FLOOR: f64 = 1e-12;
 const NEWTON_STEPS: usize = 60;
-/// Stiffness, per unit of the root of a node's volume, that holds a start while it untangles.
-const UNTANGLE_HOLD: f64 = 100.0;
+/// The stiffness of the spring that holds each node to the start, as untangling begins.
+const UNTANGLE_HOLD: f64 = 0.1;
 /// A start is untangled when no tet has less than this share of its rest volume.
 const LEAST_VOLUME_RATIO: f64 = 0.05;
 const UNTANGLE_STEPS: usize = 60;
@@ -127,21 +127,17 @@ impl FreeNodes {
             slack = f64::max(slack * 0.6, 0.02 + 0.1 * (-worst).max(0.0));
             let law = Law::Neo { slack };
             let held = |x: &[Vec3]| {
-                hold * 1e-3 / 2.0
+                hold / 2.0
                     * x.iter()
                         .zip(start)
                         .map(|(x, s)| (x - s).norm_squared())
                         .sum::<f64>()
             };
             let response = self.assembly.response(law, &positions);
-            let gradient = advanced(
-                &response.forces,
-                &advanced(&positions, start, -1.0),
-                hold * 1e-3,
-            );
+            let gradient = advanced(&response.forces, &advanced(&positions, start, -1.0), hold);
             let mut blocks = self.stiffness(law, &positions);
             (0..start.len()).for_each(|node| {
-                blocks[self.pattern.diagonal(node)] += Mat3::from_diagonal_element(hold * 1e-3)
+                blocks[self.pattern.diagonal(node)] += Mat3::from_diagonal_element(hold)
             });
             self.factor_definite(&mut factor, blocks)?;
             let step = factor.descent(&gradient);

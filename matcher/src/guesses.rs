@@ -1,15 +1,17 @@
 //! Guesses of correspondence between the deformed source and the target.
 
-use crate::algebra::Vec3;
+use crate::algebra::{Vec3, squared_distance_to_disk};
 use crate::error::Result;
-use crate::geometry::vertex_normals;
+use crate::geometry::{CURVATURE_SCALES, vertex_normals};
 use crate::nearest::Cloud;
 use crate::shape::{PreparedShape, Target};
 
-/// The length that a unit difference of normals counts for.
-const NORMAL_WEIGHT: f64 = 0.03;
-/// The distance, normals included, at which a guess has half its weight.
-const OUTLIER_DISTANCE: f64 = 0.04;
+/// The lengths that a unit difference of normals, and of curvatures, count for.
+const NORMAL_WEIGHT: f64 = 0.05;
+const CURVATURE_WEIGHT: f64 = 0.06;
+/// The distance, with those included, at which a guess has half its weight.
+const OUTLIER_DISTANCE: f64 = 0.1;
+const RIM_WEIGHT: f64 = 0.3;
 /// Descriptor-guided guesses of less confidence are dropped.
 const LEAST_CONFIDENCE: f64 = 0.2;
 
@@ -22,7 +24,7 @@ pub(crate) struct Guess {
     pub weight: f64,
 }
 
-/// The nearest working vertex on the other surface, in position and normal, from both sides.
+/// The nearest working vertex on the other surface, in position, normal and curvature, from both sides.
 pub(crate) struct Neighbours {
     pub forward: Vec<u32>,
     pub backward: Vec<u32>,
@@ -32,13 +34,24 @@ pub(crate) struct Neighbours {
 impl Neighbours {
     pub fn new(source: &PreparedShape, deformed: &[Vec3], target: &Target) -> Self {
         let weight = NORMAL_WEIGHT * target.placement.scale;
-        let from = Cloud::oriented(
+        let describe = |shape: &PreparedShape, points: &[Vec3], normals: &[Vec3]| {
+            let scale = (CURVATURE_WEIGHT * target.placement.scale) as f32;
+            Cloud::described(points, normals, weight, CURVATURE_SCALES, |v, row| {
+                row.iter_mut()
+                    .zip(shape.curvatures.row(v))
+                    .for_each(|(x, c)| *x = c * scale);
+            })
+        };
+        let from = describe(
+            source,
             deformed,
             &vertex_normals(deformed, &source.working.triangles),
-            weight,
         );
-        let to = Cloud::oriented(&target.points, &target.normals, weight);
-        let (forward, backward) = rayon::join(|| from.nearest_in(&to), || to.nearest_in(&from));
+        let to = describe(target.shape, &target.points, &target.normals);
+        let (forward, backward) = rayon::join(
+            || from.nearest_in_coherent(&to),
+            || to.nearest_in_coherent(&from),
+        );
         Self {
             forward,
             backward,
@@ -64,6 +77,7 @@ impl Neighbours {
     }
 
     pub fn guesses(&self, source: &PreparedShape, target: &Target) -> Vec<Guess> {
+        let (own, other) = (source, target.shape);
         let scale = (OUTLIER_DISTANCE * target.placement.scale).powi(2);
         (self.pairs(source, target))
             .map(|(source, target, area)| {
@@ -75,7 +89,8 @@ impl Neighbours {
                 Guess {
                     source,
                     target,
-                    weight: area / (1.0 + f64::from(gap) / scale),
+                    weight: area * rim_weight(own, source, other, target)
+                        / (1.0 + f64::from(gap) / scale),
                 }
             })
             .collect()
@@ -85,18 +100,26 @@ impl Neighbours {
     pub fn misfit(&self, source: &PreparedShape, deformed: &[Vec3], target: &Target) -> f64 {
         let squares = self.pairs(source, target).map(|(s, t, area)| {
             let (s, t) = (s as usize, t as usize);
-            let gap = deformed[s] - target.points[t];
-            let across = gap.dot(&target.normals[t]).powi(2);
             let radius = source.working.areas[s]
                 .max(target.shape.working.areas[t])
                 .sqrt()
                 * target.placement.scale;
-            area * (across
-                + ((gap.norm_squared() - across).max(0.0).sqrt() - radius)
-                    .max(0.0)
-                    .powi(2))
+            area * squared_distance_to_disk(
+                &(deformed[s] - target.points[t]),
+                &target.normals[t],
+                radius,
+            )
         });
         squares.sum::<f64>().sqrt()
+    }
+}
+
+/// Less than 1 if only one of two vertices lies at a hole, where its true partner may be missing.
+pub(crate) fn rim_weight(source: &PreparedShape, s: u32, target: &PreparedShape, t: u32) -> f64 {
+    if source.on_rim[s as usize] == target.on_rim[t as usize] {
+        1.0
+    } else {
+        RIM_WEIGHT
     }
 }
 

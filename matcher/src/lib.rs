@@ -29,6 +29,8 @@ mod equilibrium;
 mod error;
 mod geometry;
 mod guesses;
+#[doc(hidden)]
+pub mod kernels;
 mod material;
 mod nearest;
 mod pairing;
@@ -41,6 +43,8 @@ mod spectrum;
 mod springs;
 mod start;
 mod step;
+#[cfg(test)]
+mod tests;
 mod tetmesh;
 
 pub use body_report::BodyReport;

@@ -3,6 +3,8 @@
 //! The sets hold a few thousand points with six to thirty coordinates and change at every
 //! iteration, which is where building and searching a tree costs more than trying all pairs.
 
+use std::ops::Range;
+
 use pulp::{Arch, Simd, WithSimd};
 
 use crate::algebra::Vec3;
@@ -34,26 +36,23 @@ impl Cloud {
 
     /// Positions followed by normals, whose `weight` is a length.
     pub fn oriented(points: &[Vec3], normals: &[Vec3], weight: f64) -> Self {
-        Self::from_fn(points.len(), 6, |index, row| {
+        Self::described(points, normals, weight, 0, |_, _| ())
+    }
+
+    /// The same, followed by `extra` coordinates that `fill` writes.
+    #[inline]
+    pub fn described(
+        points: &[Vec3],
+        normals: &[Vec3],
+        weight: f64,
+        extra: usize,
+        mut fill: impl FnMut(usize, &mut [f32]),
+    ) -> Self {
+        Self::from_fn(points.len(), 6 + extra, |index, row| {
             put(row, &points[index]);
             put(&mut row[3..], &(normals[index] * weight));
+            fill(index, &mut row[6..]);
         })
-    }
-
-    /// The same points with `extra` further coordinates.
-    pub fn extended(&self, extra: usize, mut fill: impl FnMut(usize, &mut [f32])) -> Self {
-        Self::from_fn(self.len(), self.dimension + extra, |index, row| {
-            let (old, new) = row.split_at_mut(self.dimension);
-            old.copy_from_slice(self.row(index));
-            fill(index, new);
-        })
-    }
-
-    pub fn head(&self, count: usize) -> Self {
-        Self {
-            dimension: self.dimension,
-            values: self.values[..count.min(self.len()) * self.dimension].to_vec(),
-        }
     }
 
     pub fn len(&self) -> usize {
@@ -76,9 +75,26 @@ impl Cloud {
 
     /// For each of these points, the index of the nearest in `candidates`, which is not empty.
     pub fn nearest_in(&self, candidates: &Self) -> Vec<u32> {
+        self.leading_nearest_in(self.len(), candidates)
+    }
+
+    /// The same for the first `count` points only.
+    pub fn leading_nearest_in(&self, count: usize, candidates: &Self) -> Vec<u32> {
+        let queries = &self.values[..count.min(self.len()) * self.dimension];
         Arch::new().dispatch(Search {
-            queries: self,
+            queries,
             candidates,
+            prune: false,
+        })
+    }
+
+    /// As [`Self::nearest_in`], but faster if both clouds start with a position and list
+    /// neighbours together, as a mesh's vertices along a space-filling curve do.
+    pub fn nearest_in_coherent(&self, candidates: &Self) -> Vec<u32> {
+        Arch::new().dispatch(Search {
+            queries: &self.values,
+            candidates,
+            prune: true,
         })
     }
 }
@@ -90,79 +106,167 @@ fn put(row: &mut [f32], v: &Vec3) {
 /// Vectors of queries, and candidates, that the inner loop keeps in registers.
 const QUERY_VECTORS: usize = 2;
 const CANDIDATES: usize = 4;
+/// Candidates that are passed over together if their bounding box is too far away.
+const BLOCK_SIZE: usize = 32;
 
-struct Search<'a> {
-    queries: &'a Cloud,
-    candidates: &'a Cloud,
+/// The box around the first three coordinates of some rows.
+struct Bounds([f32; 3], [f32; 3]);
+
+impl Bounds {
+    #[inline(always)]
+    fn of(rows: &[f32], dimension: usize) -> Self {
+        let mut bounds = Self([f32::MAX; 3], [f32::MIN; 3]);
+        for row in rows.chunks_exact(dimension) {
+            for (axis, &x) in row[..3].iter().enumerate() {
+                bounds.0[axis] = bounds.0[axis].min(x);
+                bounds.1[axis] = bounds.1[axis].max(x);
+            }
+        }
+        bounds
+    }
+
+    #[inline(always)]
+    fn squared_gap(&self, other: &Self) -> f32 {
+        let gap = |axis: usize| {
+            (self.0[axis] - other.1[axis])
+                .max(other.0[axis] - self.1[axis])
+                .max(0.0)
+        };
+        gap(0).powi(2) + gap(1).powi(2) + gap(2).powi(2)
+    }
 }
 
-impl Search<'_> {
-    /// Per group of candidates: half their squared norms, then each negated coordinate.
-    fn packed_candidates(&self) -> Vec<[f32; CANDIDATES]> {
-        let stride = self.candidates.dimension + 1;
-        let count = self.candidates.len();
-        let mut packed = vec![[0.0; CANDIDATES]; count.div_ceil(CANDIDATES) * stride];
-        for (group, rows) in packed.chunks_exact_mut(stride).enumerate() {
+struct Search<'a> {
+    queries: &'a [f32],
+    candidates: &'a Cloud,
+    prune: bool,
+}
+
+/// A few vectors of queries, one query a lane, and the best candidates for them so far.
+struct Tile<S: Simd> {
+    /// By coordinate, negated.
+    queries: Vec<[S::f32s; QUERY_VECTORS]>,
+    /// Half the squared distance, less half the query's squared norm.
+    best: [S::f32s; QUERY_VECTORS],
+    winner: [S::u32s; QUERY_VECTORS],
+}
+
+impl<S: Simd> Tile<S> {
+    #[inline(always)]
+    fn load(&mut self, simd: S, rows: &[f32]) {
+        let (dimension, width) = (self.queries.len(), S::F32_LANES * QUERY_VECTORS);
+        let lanes: &mut [f32] = pulp::bytemuck::cast_slice_mut(self.queries.as_flattened_mut());
+        for (lane, row) in rows.chunks_exact(dimension).enumerate() {
+            for (axis, &x) in row.iter().enumerate() {
+                lanes[axis * width + lane] = -x;
+            }
+        }
+        self.best = [simd.splat_f32s(f32::INFINITY); QUERY_VECTORS];
+        self.winner = [simd.splat_u32s(0); QUERY_VECTORS];
+    }
+
+    /// Tries the candidates in `range`. `halves` holds half of each one's squared norm.
+    #[inline(always)]
+    fn scan(&mut self, simd: S, candidates: &Cloud, halves: &[f32], range: Range<usize>) {
+        let (dimension, last) = (self.queries.len(), range.end - 1);
+        let (mut best, mut winner) = (self.best, self.winner);
+        for first in range.step_by(CANDIDATES) {
+            // Repeats of the last candidate never beat it.
+            let indices = [
+                first,
+                (first + 1).min(last),
+                (first + 2).min(last),
+                (first + 3).min(last),
+            ];
+            let mut rows: [&[f32]; CANDIDATES] = [&[]; CANDIDATES];
+            let mut scores = [best; CANDIDATES];
             for place in 0..CANDIDATES {
-                // Repeats of the last candidate never beat it.
-                let point = self
-                    .candidates
-                    .row((group * CANDIDATES + place).min(count - 1));
-                rows[0][place] = point.iter().map(|x| x * x / 2.0).sum();
-                for (row, x) in rows[1..].iter_mut().zip(point) {
-                    row[place] = -x;
+                rows[place] = &candidates.values[indices[place] * dimension..][..dimension];
+                scores[place] = [simd.splat_f32s(halves[indices[place]]); QUERY_VECTORS];
+            }
+            for (axis, queries) in self.queries.iter().enumerate() {
+                for place in 0..CANDIDATES {
+                    let x = simd.splat_f32s(rows[place][axis]);
+                    for (score, &query) in scores[place].iter_mut().zip(queries) {
+                        *score = simd.mul_add_e_f32s(query, x, *score);
+                    }
+                }
+            }
+            for (index, score) in indices.into_iter().zip(scores) {
+                for v in 0..QUERY_VECTORS {
+                    let better = simd.less_than_f32s(score[v], best[v]);
+                    best[v] = simd.select_f32s(better, score[v], best[v]);
+                    winner[v] = simd.select_u32s(better, simd.splat_u32s(index as u32), winner[v]);
                 }
             }
         }
-        packed
+        (self.best, self.winner) = (best, winner);
+    }
+
+    /// The largest squared distance from a query to its best, with a margin for rounding.
+    #[inline(always)]
+    fn reach(&self, simd: S) -> f32 {
+        let mut farthest = simd.splat_f32s(0.0);
+        for v in 0..QUERY_VECTORS {
+            let mut squared = simd.add_f32s(self.best[v], self.best[v]);
+            for queries in &self.queries {
+                squared = simd.mul_add_e_f32s(queries[v], queries[v], squared);
+            }
+            farthest = simd.max_f32s(farthest, squared);
+        }
+        simd.reduce_max_f32s(farthest) + 1e-5
     }
 }
 
 impl WithSimd for Search<'_> {
     type Output = Vec<u32>;
 
-    // Each lane holds one query, so the answer does not depend on the vector width.
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Vec<u32> {
-        let dimension = self.queries.dimension;
-        let width = S::F32_LANES * QUERY_VECTORS;
-        let packed = self.packed_candidates();
-        let mut tile = vec![[simd.splat_f32s(0.0); QUERY_VECTORS]; dimension];
-        let mut found = Vec::with_capacity(self.queries.len() + width);
-        for rows in self.queries.values.chunks(width * dimension) {
-            let lanes: &mut [f32] = pulp::bytemuck::cast_slice_mut(tile.as_flattened_mut());
-            for (lane, row) in rows.chunks_exact(dimension).enumerate() {
-                for (axis, &x) in row.iter().enumerate() {
-                    lanes[axis * width + lane] = x;
-                }
-            }
-            let mut best = [simd.splat_f32s(f32::INFINITY); QUERY_VECTORS];
-            let mut winner = [simd.splat_u32s(0); QUERY_VECTORS];
-            for (group, rows) in packed.chunks_exact(dimension + 1).enumerate() {
-                let mut scores = [best; CANDIDATES];
-                for place in 0..CANDIDATES {
-                    scores[place] = [simd.splat_f32s(rows[0][place]); QUERY_VECTORS];
-                }
-                for (coordinates, queries) in rows[1..].iter().zip(&tile) {
-                    for place in 0..CANDIDATES {
-                        let x = simd.splat_f32s(coordinates[place]);
-                        for (score, &query) in scores[place].iter_mut().zip(queries) {
-                            *score = simd.mul_add_e_f32s(query, x, *score);
+        let Self {
+            queries,
+            candidates,
+            prune,
+        } = self;
+        let (dimension, count) = (candidates.dimension, candidates.len());
+        let halves: Vec<f32> = (0..count)
+            .map(|k| candidates.row(k).iter().map(|x| x * x).sum::<f32>() / 2.0)
+            .collect();
+        let blocks = candidates
+            .values
+            .chunks(BLOCK_SIZE * dimension)
+            .take(if prune { count } else { 0 });
+        let blocks: Vec<Bounds> = blocks.map(|rows| Bounds::of(rows, dimension)).collect();
+        let block = |index: usize| index * BLOCK_SIZE..count.min((index + 1) * BLOCK_SIZE);
+        let zeros = [simd.splat_f32s(0.0); QUERY_VECTORS];
+        let mut tile = Tile::<S> {
+            queries: vec![zeros; dimension],
+            best: zeros,
+            winner: [simd.splat_u32s(0); QUERY_VECTORS],
+        };
+        let (mut found, mut gaps) = (Vec::new(), Vec::new());
+        for rows in queries.chunks(S::F32_LANES * QUERY_VECTORS * dimension) {
+            tile.load(simd, rows);
+            if prune {
+                let bounds = Bounds::of(rows, dimension);
+                gaps.clear();
+                gaps.extend(blocks.iter().map(|block| block.squared_gap(&bounds)));
+                // The blocks that overlap the queries come first, and bound the search of the rest.
+                for overlapping in [true, false] {
+                    let mut reach = tile.reach(simd);
+                    for (index, &gap) in gaps.iter().enumerate() {
+                        if (gap == 0.0) == overlapping && gap <= reach {
+                            tile.scan(simd, candidates, &halves, block(index));
+                            reach = if overlapping { reach } else { tile.reach(simd) };
                         }
                     }
                 }
-                for (place, score) in scores.iter().enumerate() {
-                    let index = simd.splat_u32s((group * CANDIDATES + place) as u32);
-                    for v in 0..QUERY_VECTORS {
-                        let better = simd.less_than_f32s(score[v], best[v]);
-                        best[v] = simd.select_f32s(better, score[v], best[v]);
-                        winner[v] = simd.select_u32s(better, index, winner[v]);
-                    }
-                }
+            } else {
+                tile.scan(simd, candidates, &halves, 0..count);
             }
-            found.extend_from_slice(pulp::bytemuck::cast_slice(&winner));
+            found.extend_from_slice(pulp::bytemuck::cast_slice(&tile.winner));
         }
-        found.truncate(self.queries.len());
+        found.truncate(queries.len() / dimension);
         found
     }
 }

@@ -11,8 +11,9 @@ use crate::error::{MatchError, Result};
 use crate::material::Law;
 use crate::readout::read_out;
 use crate::shape::{PreparedShape, Target, check_settings};
+use crate::socp::Subproblem;
 use crate::springs::Pin;
-use crate::start::{Evidence, Landmark, choose_start};
+use crate::start::{FirstProposals, Landmark, choose_start};
 use crate::step::Stepper;
 
 /// Matches one pair. For many pairs, prepare each mesh once and use [`Pairing`].
@@ -34,7 +35,7 @@ pub struct Pairing<'a> {
     /// The task and its first nodes. Only the paper's start, mirrored, leaves two to try.
     sides: Vec<(Task<'a>, Vec<Vec3>)>,
     family: StartFamily,
-    evidence: Option<Evidence>,
+    lead: Option<f64>,
     settings: MatchSettings,
     /// Goes to the first result.
     shared_seconds: Mutex<StageSeconds>,
@@ -51,7 +52,23 @@ impl<'a> Pairing<'a> {
         check_settings(settings)?;
         let landmarks = working_landmarks(source, target, landmarks)?;
         let mut seconds = StageSeconds::default();
-        let body = timed(&mut seconds.tets, || source.body())?;
+        let reflections = [
+            Mat3::identity(),
+            Mat3::from_diagonal(&Vec3::new(-1.0, 1.0, 1.0)),
+        ];
+        let reflections = &reflections[..if settings.mirror { 2 } else { 1 }];
+        let targets: Vec<Target> = reflections
+            .iter()
+            .map(|&m| Target::new(target, Similarity::turning(m)))
+            .collect();
+        let propose = || {
+            (settings.start != Start::Paper)
+                .then(|| FirstProposals::new(source, &targets, &landmarks))
+        };
+        let build = || timed(&mut seconds.tets, || source.body());
+        let (body, first) = timed(&mut seconds.start, || rayon::join(build, propose));
+        seconds.start = (seconds.start - seconds.tets).max(0.0);
+        let body = body?;
         let size = if settings.keep_size {
             target.fine.to_user.scale / source.fine.to_user.scale
         } else {
@@ -70,51 +87,27 @@ impl<'a> Pairing<'a> {
                 target,
             }
         };
-        let reflections = [
-            Mat3::identity(),
-            Mat3::from_diagonal(&Vec3::new(-1.0, 1.0, 1.0)),
-        ];
-        let reflections = &reflections[..if settings.mirror { 2 } else { 1 }];
-        let (from_source, from_target) = (source.fine.to_user.turn, target.fine.to_user.turn);
-        let as_given = reflections
-            .iter()
-            .map(|m| Similarity::turning(from_source.tr_mul(m) * from_target));
-
-        let (sides, family, evidence) = if settings.start == Start::Paper {
-            (
-                as_given
-                    .map(|placement| (task(placement), body.mesh.nodes.clone()))
-                    .collect(),
-                StartFamily::Given,
-                None,
-            )
-        } else {
-            let targets: Vec<Target> = reflections
-                .iter()
-                .map(|&m| Target::new(target, Similarity::turning(m)))
-                .collect();
-            let start = timed(&mut seconds.start, || {
-                choose_start(source, body, &targets, &landmarks)
-            })?;
+        let (sides, family, lead) = if let Some(first) = first {
+            let choose = || choose_start(source, &targets, &landmarks, first);
+            let start = timed(&mut seconds.start, choose)?;
             // The linear material would take the pair's overall rotation for strain.
-            let back = Similarity::rigid_fit(
-                start
-                    .nodes
-                    .iter()
-                    .copied()
-                    .zip(body.mesh.nodes.iter().copied()),
-            );
+            let rest = body.mesh.nodes.iter().copied();
+            let back = Similarity::rigid_fit(start.nodes.iter().copied().zip(rest));
             let nodes = start.nodes.iter().map(|p| back.apply(p) * size).collect();
-            (
-                vec![(task(targets[start.side].placement.then(&back)), nodes)],
-                start.family,
-                Some(start.evidence),
-            )
+            let task = task(targets[start.side].placement.then(&back));
+            (vec![(task, nodes)], start.family, Some(start.lead))
+        } else {
+            let (own, other) = (source.fine.to_user.turn, target.fine.to_user.turn);
+            let as_given = |m: &Mat3| task(Similarity::turning(own.tr_mul(m) * other));
+            let sides = reflections
+                .iter()
+                .map(|m| (as_given(m), body.mesh.nodes.clone()));
+            (sides.collect(), StartFamily::Given, None)
         };
         Ok(Self {
             sides,
             family,
-            evidence,
+            lead,
             settings: settings.clone(),
             shared_seconds: Mutex::new(seconds),
         })
@@ -139,12 +132,20 @@ impl<'a> Pairing<'a> {
         }
         let summary = &mut result.summary;
         summary.start = self.family;
-        summary.confidence = confidence(summary, self.evidence.as_ref());
+        summary.confidence = confidence(summary, self.lead);
         if let Ok(mut shared) = self.shared_seconds.lock() {
             summary.stage_seconds.tets = std::mem::take(&mut shared.tets);
             summary.stage_seconds.start = std::mem::take(&mut shared.start);
         }
         Ok(result)
+    }
+
+    /// The cone programs that a match solves, for tests and benchmarks.
+    pub(crate) fn subproblems(&self, material: Material) -> Result<Vec<Subproblem<'a>>> {
+        let (task, mut stepper, schedule) = self.begin(0, material.into())?;
+        stepper.recording = Some(Vec::new());
+        deform(task, &mut stepper, schedule, &self.settings)?;
+        Ok(stepper.recording.unwrap_or_default())
     }
 
     /// The start as an equilibrium of the material.

@@ -7,7 +7,7 @@ use hypermatch_shared::{MatchSettings, Mesh};
 use crate::algebra::{Similarity, Vec3};
 use crate::body::Body;
 use crate::error::{MatchError, Result};
-use crate::geometry::{Canonical, DistanceTable, Graph, Surface, remesh};
+use crate::geometry::{Canonical, DistanceTable, Graph, Surface, curvatures, remesh};
 use crate::nearest::Cloud;
 use crate::spectrum::Spectrum;
 use crate::start::Sketch;
@@ -29,6 +29,9 @@ pub struct PreparedShape {
     /// For each fine vertex, a working vertex near it.
     pub(crate) parent: Vec<u32>,
     pub(crate) graph: Graph,
+    pub(crate) curvatures: Cloud,
+    /// Whether each working vertex lies at a hole.
+    pub(crate) on_rim: Vec<bool>,
     pub(crate) sketch: Sketch,
     tets: usize,
     body: OnceLock<Result<Body>>,
@@ -54,6 +57,10 @@ impl PreparedShape {
         let graph = Graph::new(&working);
         Ok(Self {
             sketch: Sketch::new(&working, &graph)?,
+            curvatures: curvatures(&working, &graph),
+            on_rim: (0..working.len())
+                .map(|v| graph.edges[v].len() > working.incident[v].len())
+                .collect(),
             home_triangle: remeshed.home_triangle,
             parent: remeshed.parent,
             fine,

@@ -10,7 +10,7 @@ use crate::body::Body;
 use crate::equilibrium::halvings;
 use crate::error::{MatchError, Result};
 use crate::material::Law;
-use crate::socp::{Quadratic, StructuredSolver, Subproblem, solve_with_clarabel};
+use crate::socp::{NEGLIGIBLE, Quadratic, StructuredSolver, Subproblem, solve_with_clarabel};
 
 /// The relative gap to which a step's program is solved. The next guesses move it by more.
 const TOLERANCE: f64 = 0.01;
@@ -18,6 +18,7 @@ const TOLERANCE: f64 = 0.01;
 const FIRST_DAMPING: f64 = 0.3;
 const LEAST_DAMPING: f64 = 0.01;
 const MOST_DAMPING: f64 = 1e4;
+/// Second-order corrections of a step.
 const CORRECTIONS: usize = 2;
 
 /// A deformation with the interior at equilibrium.
@@ -31,7 +32,7 @@ pub(crate) struct Stepper<'a> {
     body: &'a Body,
     law: Law,
     solver: Solver,
-    structured: StructuredSolver<'a>,
+    pub structured: StructuredSolver<'a>,
     damping: f64,
     pub state: State,
     pub fallbacks: u32,
@@ -62,8 +63,9 @@ impl<'a> Stepper<'a> {
         self.body.structure.force_norm(&self.state.response.forces)
     }
 
-    /// Lowers the force norm plus the energy of `springs`, if any step can.
-    pub fn advance(&mut self, springs: &Quadratic) -> Result<()> {
+    /// Lowers the force norm plus the energy of `springs`. Returns false if the linearisation
+    /// promised a gain that no step delivered.
+    pub fn advance(&mut self, springs: &Quadratic) -> Result<bool> {
         let structure = &self.body.structure;
         let problem = self.linearised(springs);
         let (step, correctable) = self.solve(&problem)?;
@@ -86,6 +88,7 @@ impl<'a> Stepper<'a> {
             let gain = before - objective(&state);
             (gain > 0.0).then_some((state, length, gain / predicted))
         });
+        let stalled = accepted.is_none() && predicted > TOLERANCE * before + NEGLIGIBLE;
         let factor = match accepted {
             Some((state, length, agreement)) => {
                 self.state = state;
@@ -99,14 +102,14 @@ impl<'a> Stepper<'a> {
                     1.0
                 }
             }
-            None if predicted > TOLERANCE * before => 30.0,
+            None if stalled => 30.0,
             None => 1.0,
         };
         self.damping = (self.damping * factor).clamp(LEAST_DAMPING, MOST_DAMPING);
         if let Some(recording) = &mut self.recording {
             recording.push(problem);
         }
-        Ok(())
+        Ok(!stalled)
     }
 
     fn linearised(&self, springs: &Quadratic) -> Subproblem<'a> {

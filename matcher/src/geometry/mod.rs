@@ -1,11 +1,13 @@
 //! Surfaces: their frames, resolutions, distances and insides.
 
+mod curvature;
 mod frame;
 mod geodesic;
 mod remesh;
 mod solid;
 mod surface;
 
+pub(crate) use curvature::{CURVATURE_SCALES, curvatures};
 pub(crate) use frame::Canonical;
 pub(crate) use geodesic::{DistanceTable, Graph};
 pub(crate) use remesh::remesh;

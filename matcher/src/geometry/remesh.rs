@@ -183,10 +183,15 @@ impl Collapses<'_> {
             *rim = ring.len() != faces;
         }
         let shared = rings[0].iter().filter(|v| rings[1].contains(v)).count();
-        let neighbours = rings[0].len() + rings[1].len() - shared - 2;
+        let neighbours = rings[0].len() + rings[1].len() - shared;
         self.rings = rings;
-        let faces = self.around(a).filter(|t| t.contains(&b)).count();
-        if shared != faces || neighbours < 3 {
+        let has_edge = |triangle: &&[u32; 3]| triangle.contains(&a) && triangle.contains(&b);
+        let faces = self.around(a).filter(has_edge).count();
+        let stranded = |&v: &u32| v != a && v != b && self.around(v).all(|t| has_edge(&t));
+        if shared != faces
+            || neighbours < 5
+            || self.around(a).filter(has_edge).flatten().any(stranded)
+        {
             return None;
         }
         // A rim vertex may only slide along the rim.

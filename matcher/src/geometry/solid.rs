@@ -72,7 +72,7 @@ impl Solid {
             })
             .collect();
         Self {
-            tree: Bvh::from_leaves(BvhBuildStrategy::Ploc, &boxes),
+            tree: Bvh::from_leaves(BvhBuildStrategy::Binned, &boxes),
             surface,
         }
     }

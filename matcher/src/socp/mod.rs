@@ -16,6 +16,9 @@ use crate::assembly::multiply;
 use crate::error::Result;
 use crate::sparse::{BlockPattern, Lists};
 
+/// An objective this small is rounding error.
+pub(crate) const NEGLIGIBLE: f64 = 1e-11;
+
 /// What all the programs of one body have in common.
 pub(crate) struct Structure {
     /// The pattern of K.

@@ -4,21 +4,19 @@
 //! interior's equalities enter by the method of multipliers. A step solves `(H + K'W K) d = r`,
 //! with a 3x3 block of W per node, on a pattern that is fixed for the body.
 
-use super::{Structure, Subproblem};
+use super::{NEGLIGIBLE, Structure, Subproblem};
 use crate::algebra::{Mat3, Vec3, advanced, dot};
 use crate::equilibrium::halvings;
 use crate::sparse::BlockFactor;
 
 const MOST_STEPS: usize = 60;
 /// The first smoothing, as a share of the objective per boundary node.
-const FIRST_SMOOTHING: f64 = 0.05;
+const FIRST_SMOOTHING: f64 = 0.025;
 /// The next smoothing, as a share of the gap per boundary node, and its fastest fall.
-const SMOOTHING_OF_GAP: f64 = 0.3;
-const FASTEST_FALL: f64 = 0.1;
+const SMOOTHING_OF_GAP: f64 = 0.06;
+const FASTEST_FALL: f64 = 0.02;
 /// The interior's penalty, in units of the stiffest boundary weight.
 const PENALTY: f64 = 10.0;
-/// An objective this small is rounding error.
-const NEGLIGIBLE: f64 = 1e-11;
 
 /// Solves one body's programs, one after another.
 pub(crate) struct StructuredSolver<'a> {
@@ -28,6 +26,8 @@ pub(crate) struct StructuredSolver<'a> {
     weights: Vec<Mat3>,
     system: Vec<Mat3>,
     factor: BlockFactor<'a>,
+    /// Newton steps after which it gives up.
+    pub most_steps: usize,
 }
 
 impl<'a> StructuredSolver<'a> {
@@ -38,6 +38,7 @@ impl<'a> StructuredSolver<'a> {
             weights: Vec::new(),
             system: Vec::new(),
             factor: BlockFactor::new(&structure.pattern),
+            most_steps: MOST_STEPS,
         }
     }
 
@@ -60,7 +61,7 @@ impl<'a> StructuredSolver<'a> {
         let mut smoothing = FIRST_SMOOTHING
             * (structure.force_norm(&forces) + springs + NEGLIGIBLE)
             / boundary as f64;
-        for _ in 0..MOST_STEPS {
+        for _ in 0..self.most_steps {
             let slopes = self.linearise(problem, &forces, smoothing)?;
             let gradient = advanced(&pull, &problem.stiffness_times(&slopes), 1.0);
             let step = self.factor.descent(&gradient);
@@ -186,13 +187,25 @@ fn add_weighted_square(
     system: &mut [Mat3],
 ) {
     let mut slots = structure.product_slots.iter();
-    for (node, weight) in weights.iter().enumerate() {
-        let row = &stiffness[structure.neighbours.span(node)];
-        for (k, block) in row.iter().enumerate() {
-            let left = block.tr_mul(weight);
-            for (right, &slot) in row[k..].iter().zip(&mut slots) {
-                system[slot as usize] += left * right;
+    pulp::Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            for (node, weight) in weights.iter().enumerate() {
+                let row = &stiffness[structure.neighbours.span(node)];
+                for (k, block) in row.iter().enumerate() {
+                    let left = (block.transpose() * weight).data.0;
+                    for (right, &slot) in row[k..].iter().zip(&mut slots) {
+                        for (sum, by) in system[slot as usize].data.0.iter_mut().zip(&right.data.0)
+                        {
+                            for axis in 0..3 {
+                                sum[axis] += left[0][axis] * by[0]
+                                    + left[1][axis] * by[1]
+                                    + left[2][axis] * by[2];
+                            }
+                        }
+                    }
+                }
             }
-        }
-    }
+        },
+    );
 }

@@ -1,8 +1,8 @@
 //! Symmetric systems with a 3x3 block per pair of nodes.
 
 use faer::MatMut;
-use faer::sparse::linalg::SupernodalThreshold;
 
+use super::cholesky::elimination_order;
 use super::{Factor, Lists, ScalarPattern};
 use crate::algebra::{Mat3, Vec3};
 use crate::error::Result;
@@ -10,20 +10,38 @@ use crate::error::Result;
 /// The blocks on and above the diagonal, by rows, analysed once.
 pub(crate) struct BlockPattern {
     pub rows: Lists,
+    /// The nodes in the order of their elimination. Ordering whole nodes, and handing faer the
+    /// matrix in that order, spares it a permuted copy at each factorisation.
+    order: Vec<u32>,
+    /// For each row in that order: (column in that order, block, whether to transpose it).
+    reordered: Lists<(u32, u32, bool)>,
     scalar: ScalarPattern,
 }
 
 impl BlockPattern {
     /// `rows` lists, sorted, each node and its later partners.
     pub fn new(rows: Lists) -> Result<Self> {
-        let entries = rows.entries().flat_map(|(row, column)| {
-            (0..9)
-                .map(move |k| (3 * row as u32 + k / 3, 3 * column + k % 3))
-                .filter(|(i, j)| i <= j)
+        let (order, rank) = elimination_order(&rows)?;
+        let blocks = rows.entries().zip(0..).map(|((row, column), slot)| {
+            let (a, b) = (rank[row], rank[column as usize]);
+            (a.max(b), (a.min(b), slot, a > b))
         });
-        let columns = Lists::grouped(3 * rows.len(), entries);
-        let scalar = ScalarPattern::analysed(columns, SupernodalThreshold::FORCE_SUPERNODAL)?;
-        Ok(Self { rows, scalar })
+        let by_column = Lists::grouped(rows.len(), blocks);
+        let by_row = by_column
+            .entries()
+            .map(|(column, (row, slot, flip))| (row, (column as u32, slot, flip)));
+        let reordered = Lists::grouped(rows.len(), by_row);
+        let columns = Lists::from_fn(3 * rows.len(), |index, items| {
+            for &(column, ..) in &reordered[index / 3] {
+                items.extend((3 * column).max(index as u32)..3 * column + 3);
+            }
+        });
+        Ok(Self {
+            rows,
+            order,
+            reordered,
+            scalar: ScalarPattern::in_given_order(columns)?,
+        })
     }
 
     pub fn zeros(&self) -> Vec<Mat3> {
@@ -33,6 +51,25 @@ impl BlockPattern {
     #[inline]
     pub fn diagonal(&self, node: usize) -> usize {
         self.rows.span(node).start
+    }
+
+    /// The floating-point operations that a factorisation needs, without those on padding.
+    pub fn factor_operations(&self) -> u64 {
+        let mut inherited: Vec<Vec<u32>> = vec![Vec::new(); self.rows.len()];
+        let mut operations = 0;
+        for row in 0..self.rows.len() {
+            let mut later = std::mem::take(&mut inherited[row]);
+            later.extend(self.reordered[row].iter().map(|entry| entry.0));
+            later.sort_unstable();
+            later.dedup();
+            operations += (0..3)
+                .map(|k| (3 * later.len() as u64 - k).pow(2))
+                .sum::<u64>();
+            if let Some(&parent) = later.get(1) {
+                inherited[parent as usize].extend(&later[1..]);
+            }
+        }
+        operations
     }
 
     /// The product of the whole symmetric matrix with `x`.
@@ -72,12 +109,19 @@ impl<'a> BlockFactor<'a> {
     pub fn update(&mut self, blocks: &[Mat3]) -> bool {
         self.entries.clear();
         for row in 0..self.pattern.rows.len() {
-            let blocks = &blocks[self.pattern.rows.span(row)];
             for axis in 0..3 {
-                self.entries.extend((axis..3).map(|k| blocks[0][(axis, k)]));
-                for block in &blocks[1..] {
-                    self.entries
-                        .extend([block[(axis, 0)], block[(axis, 1)], block[(axis, 2)]]);
+                for &(column, slot, flip) in &self.pattern.reordered[row] {
+                    let block = &blocks[slot as usize].data.0;
+                    let values = if flip {
+                        block[axis]
+                    } else {
+                        block.map(|column| column[axis])
+                    };
+                    if column as usize == row {
+                        self.entries.extend_from_slice(&values[axis..]);
+                    } else {
+                        self.entries.extend_from_slice(&values);
+                    }
                 }
             }
         }
@@ -86,12 +130,21 @@ impl<'a> BlockFactor<'a> {
 
     /// The Newton step for a gradient: minus the solution.
     pub fn descent(&self, gradient: &[Vec3]) -> Vec<Vec3> {
-        let mut flat: Vec<f64> = gradient.iter().flat_map(|g| [-g.x, -g.y, -g.z]).collect();
+        let order = &self.pattern.order;
+        let mut values: Vec<[f64; 3]> = order
+            .iter()
+            .map(|&node| (-gradient[node as usize]).into())
+            .collect();
         self.factor.solve(MatMut::from_column_major_slice_mut(
-            &mut flat,
-            3 * gradient.len(),
+            values.as_flattened_mut(),
+            3 * order.len(),
             1,
         ));
-        flat.chunks_exact(3).map(Vec3::from_column_slice).collect()
+        let mut step = vec![Vec3::zeros(); order.len()];
+        order
+            .iter()
+            .zip(values)
+            .for_each(|(&node, value)| step[node as usize] = value.into());
+        step
     }
 }

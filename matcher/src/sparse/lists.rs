@@ -28,6 +28,16 @@ impl<T: Copy + Default> Lists<T> {
         Self { starts, items }
     }
 
+    /// `fill` appends the items of the list with the given index.
+    pub fn from_fn(count: usize, mut fill: impl FnMut(usize, &mut Vec<T>)) -> Self {
+        let (mut starts, mut items) = (vec![0], Vec::new());
+        for list in 0..count {
+            fill(list, &mut items);
+            starts.push(items.len() as u32);
+        }
+        Self { starts, items }
+    }
+
     pub fn len(&self) -> usize {
         self.starts.len() - 1
     }
@@ -91,8 +101,7 @@ impl Lists {
         let raw = Self::grouped(count, entries);
         let mut last_seen_in =
             vec![usize::MAX; raw.items.iter().max().map_or(0, |&m| m as usize + 1)];
-        let (mut starts, mut items) = (vec![0], Vec::new());
-        for list in 0..count {
+        Self::from_fn(count, |list, items| {
             let start = items.len();
             for &item in &raw[list] {
                 if std::mem::replace(&mut last_seen_in[item as usize], list) != list {
@@ -100,9 +109,7 @@ impl Lists {
                 }
             }
             items[start..].sort_unstable();
-            starts.push(items.len() as u32);
-        }
-        Self { starts, items }
+        })
     }
 
     /// For each of `count` vertices, the cells that have it as a corner.

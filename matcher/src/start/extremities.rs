@@ -4,6 +4,7 @@
 //! front from the back. Strong where proportions differ.
 
 use hypermatch_shared::StartFamily;
+use rayon::prelude::*;
 
 use super::sketch::{Fields, HUBS, Sketch};
 use super::{Landmark, Links, Proposal};
@@ -13,8 +14,8 @@ use crate::shape::{PreparedShape, Target};
 /// Extremities that an assignment pairs.
 const PAIRED: usize = 5;
 /// Assignments that are turned into maps.
-const ASSIGNMENTS: usize = 32;
-const REACH_CROSS_WEIGHT: f32 = 0.1;
+const ASSIGNMENTS: usize = 100;
+const REACH_CROSS_WEIGHT: f32 = 0.15;
 /// Landmarks beyond this many only pull, and give no coordinates.
 const MOST_LANDMARK_FIELDS: usize = 12;
 
@@ -33,7 +34,7 @@ pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> 
         .chain(backward.map(|(cost, chosen)| (cost, chosen, leading.clone())))
         .collect();
     all.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let mut maps: Vec<Links> = (all.iter().take(ASSIGNMENTS))
+    let mut maps: Vec<Links> = (all.par_iter().take(ASSIGNMENTS))
         .map(|(_, from, to)| link(&own.reaches, from, &other.reaches, to, target))
         .collect();
     maps.sort_by(|a, b| a.residual.total_cmp(&b.residual));

@@ -4,20 +4,22 @@ use faer::MatMut;
 
 use super::sketch::EIGENPAIRS;
 use super::spectral::{functional_map, transfer};
-use super::{Landmark, Links, Proposal, sample_cloud};
+use super::{Landmark, Links, Proposal, sampled};
 use crate::algebra::{Mat3, Similarity, Vec3, nearest_rotation};
 use crate::body::Body;
 use crate::error::Result;
+use crate::geometry::CURVATURE_SCALES;
+use crate::guesses::rim_weight;
 use crate::nearest::Cloud;
 use crate::shape::{PreparedShape, Target};
 use crate::sparse::Factor;
 use crate::springs::LANDMARK_AREA;
 
+/// The distance at which a link has half its weight.
 const FIT_OUTLIER: f64 = 0.1;
-const VOLUME_POWER: f64 = 0.5;
-const SLIDE: f64 = 0.5;
-const POSE_STEPS: usize = 8;
-const OVERSHOOT: f64 = 1.0;
+/// Local-global steps that pose the body, and that follow each round of linking.
+const POSE_STEPS: usize = 4;
+const ROUND_STEPS: usize = 3;
 
 /// How closely, and on how many points, a stage of the fit works.
 #[derive(Clone, Copy)]
@@ -32,7 +34,6 @@ pub(super) struct Level {
     pub spectral_weight: f32,
     pub curvature_weight: f32,
     pub rounds: usize,
-    pub steps: usize,
 }
 
 /// A start on its way.
@@ -74,7 +75,7 @@ impl<'a> Fitter<'a> {
         }
         // Between weighing by volume and by area, so that a torso does not drown out the limbs.
         let bulk: Vec<f64> = (0..rest.len())
-            .map(|node| (bulk[node] / neighbours[node].len() as f64).powf(VOLUME_POWER))
+            .map(|node| (bulk[node] / neighbours[node].len() as f64).sqrt())
             .collect();
         let edge = |(a, b): (usize, u32)| {
             (
@@ -183,7 +184,8 @@ impl<'a> Fitter<'a> {
         } = self.level;
         let (own, other) = (&self.source.sketch, &target.shape.sketch);
         let harmonics = if spectral_weight > 0.0 { EIGENPAIRS } else { 0 };
-        let describe = |curvatures: &[f32], row: &mut [f32]| {
+        let describe = |shape: &PreparedShape, k: usize, row: &mut [f32]| {
+            let curvatures = shape.curvatures.row(shape.sketch.samples[k] as usize);
             row[..harmonics]
                 .iter_mut()
                 .for_each(|x| *x *= spectral_weight);
@@ -192,27 +194,34 @@ impl<'a> Fitter<'a> {
                 .zip(curvatures)
                 .for_each(|(x, c)| *x = c * curvature_weight);
         };
-        let goals =
-            sample_cloud(target, candidates, normal_weight).extended(harmonics + 2, |k, row| {
-                row[..harmonics].copy_from_slice(&other.harmonics.row(k)[..harmonics]);
-                describe(other.curvatures.row(k), row);
-            });
+        let extra = harmonics + CURVATURE_SCALES;
+        let (points, normals) = sampled(target, candidates);
+        let goals = Cloud::described(&points, &normals, normal_weight, extra, |k, row| {
+            row[..harmonics].copy_from_slice(&other.harmonics.row(k)[..harmonics]);
+            describe(target.shape, k, row);
+        });
         for _ in 0..self.level.rounds {
             let (points, normals) = self.surface(fit, candidates);
-            let map = functional_map(&own.harmonics, &other.harmonics, &fit.links, harmonics);
-            let cloud = Cloud::oriented(&points, &normals, normal_weight).extended(
-                harmonics + 2,
-                |k, row| {
-                    transfer(&map, own.harmonics.row(k), harmonics, &mut row[..harmonics]);
-                    describe(own.curvatures.row(k), row);
-                },
-            );
+            let map = (harmonics > 0)
+                .then(|| functional_map(&own.harmonics, &other.harmonics, &fit.links, harmonics));
+            let cloud = Cloud::described(&points, &normals, normal_weight, extra, |k, row| {
+                if let Some(map) = &map {
+                    transfer(
+                        map,
+                        own.harmonics.row(k),
+                        EIGENPAIRS,
+                        &mut row[..EIGENPAIRS],
+                    );
+                }
+                describe(self.source, k, row);
+            });
             fit.links = Links::between(&cloud, &goals, seekers);
             let mut pulls = vec![(Vec3::zeros(), 0.0_f64); seekers];
             for (s, t) in fit.links.pairs() {
-                let vertex = other.samples[t] as usize;
-                let (gap, normal) = (target.points[vertex] - points[s], target.normals[vertex]);
-                let weight = 1.0 / (1.0 + gap.norm_squared() / (FIT_OUTLIER * FIT_OUTLIER));
+                let vertex = other.samples[t];
+                let gap = target.points[vertex as usize] - points[s];
+                let weight = rim_weight(self.source, own.samples[s], target.shape, vertex)
+                    / (1.0 + gap.norm_squared() / (FIT_OUTLIER * FIT_OUTLIER));
                 // A sample that is no seeker hands its pull to the hub nearest to it.
                 let handle = if s < seekers {
                     s
@@ -220,18 +229,14 @@ impl<'a> Fitter<'a> {
                     own.distances.hub_of[own.samples[s] as usize] as usize
                 };
                 if let Some(pull) = pulls.get_mut(handle) {
-                    *pull = (
-                        pull.0
-                            + (gap * SLIDE + normal * ((1.0 - SLIDE) * gap.dot(&normal))) * weight,
-                        pull.1 + weight,
-                    );
+                    *pull = (pull.0 + gap * weight, pull.1 + weight);
                 }
             }
             let aims = points
                 .iter()
                 .zip(pulls)
-                .map(|(point, (pull, weight))| point + pull * OVERSHOOT / weight.max(2.0));
-            self.relax(fit, target, aims.collect(), self.level.steps);
+                .map(|(point, (pull, weight))| point + pull / weight.max(2.0));
+            self.relax(fit, target, aims.collect(), ROUND_STEPS);
         }
     }
 
@@ -286,19 +291,5 @@ impl<'a> Fitter<'a> {
                 );
             }
         }
-    }
-
-    /// The mean squared strain of the edges.
-    pub fn strain(&self, fit: &Fit) -> f64 {
-        let rest = &self.body.mesh.nodes;
-        (self.body.assembly.neighbours.entries().zip(&self.edges))
-            .map(|((a, b), (weight, _))| {
-                weight
-                    * (fit.nodes[a]
-                        - fit.nodes[b as usize]
-                        - fit.rotations[a] * (rest[a] - rest[b as usize]))
-                        .norm_squared()
-            })
-            .sum()
     }
 }

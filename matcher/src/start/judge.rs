@@ -1,95 +1,110 @@
-//! How well a fitted start explains the target.
+//! How badly a fitted start explains the target.
+//!
+//! The elastic energy alone favours a body turned back to front whenever proportions differ.
+//! What tells the two apart is whether normals and curvatures agree once the surfaces meet.
 
 use super::fit::{Fit, Fitter};
 use super::sketch::HUBS;
-use super::{Links, sample_cloud};
+use super::{Links, sampled};
+use crate::algebra::{Mat3, nearest_rotation, squared_distance_to_disk};
 use crate::nearest::Cloud;
-use crate::shape::Target;
+use crate::shape::{PreparedShape, Target};
 
+/// Samples among which the hubs find their partners, and half the spacing of those.
+const JUDGED_SAMPLES: usize = 1000;
+const SAMPLE_RADIUS: f64 = 0.02;
 const JUDGE_NORMAL_WEIGHT: f64 = 0.04;
-const W_STRAIN: f64 = 0.3;
-const W_GAP: f64 = 3.0;
-const W_NORMAL: f64 = 8.0;
-const W_GEO: f64 = 0.8;
-const W_CURV0: f64 = 5.0;
-const W_CURV1: f64 = 0.0;
-const W_TURN: f64 = 0.0;
-const W_BEND: f64 = 1.2;
+/// Links from each side whose mutual distances are compared.
+const COMPARED_LINKS: usize = 96;
+/// The cost of a landmark's miss, per unit of distance along the target.
+const LANDMARK_COST: f64 = 2.0;
 
-pub(super) fn cues(fitter: &Fitter, fit: &Fit, target: &Target) -> [f64; 8] {
-    let (own, other) = (&fitter.source.sketch, &target.shape.sketch);
-    let (points, normals) = fitter.surface(fit, 1200);
+/// A weighted mean of the logarithms of several mean squared errors, so that none needs a unit.
+pub(super) fn cost(fitter: &Fitter, fit: &Fit, target: &Target) -> f64 {
+    let (source, other) = (fitter.source, target.shape);
+    let (points, normals) = fitter.surface(fit, JUDGED_SAMPLES);
+    let (goals, goal_normals) = sampled(target, JUDGED_SAMPLES);
     let links = Links::between(
         &Cloud::oriented(&points, &normals, JUDGE_NORMAL_WEIGHT),
-        &sample_cloud(target, 1200, JUDGE_NORMAL_WEIGHT),
+        &Cloud::oriented(&goals, &goal_normals, JUDGE_NORMAL_WEIGHT),
         HUBS,
     );
-    let mut c = [0.0; 8];
-    c[0] = fitter.strain(fit);
-    for (s, t) in links.pairs() {
-        let v = other.samples[t] as usize;
-        let gap = points[s] - target.points[v];
-        let across = gap.dot(&target.normals[v]).powi(2);
-        c[1] += across
-            + ((gap.norm_squared() - across).max(0.0).sqrt() - 0.02)
-                .max(0.0)
-                .powi(2);
-        c[2] += (normals[s] - target.normals[v]).norm_squared();
-        for k in 0..2 {
-            c[4 + k] += f64::from(own.curvatures.row(s)[k] - other.curvatures.row(t)[k]).powi(2);
-        }
-    }
-    for k in [1, 2, 4, 5] {
-        c[k] /= (2 * HUBS) as f64;
-    }
-    let hubs: Vec<(usize, usize)> = (0..128)
-        .flat_map(|k| {
-            [
-                (k, links.forward[k] as usize),
-                (links.backward[k] as usize, k),
-            ]
-        })
-        .map(|(s, t)| {
-            (
-                own.distances.hub_of[own.samples[s] as usize] as usize,
-                other.distances.hub_of[other.samples[t] as usize] as usize,
-            )
-        })
-        .collect();
-    for (k, &(s, t)) in hubs.iter().enumerate() {
-        let (a, b) = (own.distances.row(s), other.distances.row(t));
-        c[3] += f64::from(
-            hubs[..k]
-                .iter()
-                .map(|&(i, j)| (a[i] - b[j]).powi(2) / (a[i] + b[j] + 0.1))
-                .sum::<f32>(),
-        ) / 32640.0;
-    }
-    let mean: crate::algebra::Mat3 =
-        fit.rotations.iter().sum::<crate::algebra::Mat3>() / fit.rotations.len() as f64;
-    let turn = crate::algebra::nearest_rotation(&mean);
-    c[6] = 0.05
-        + fit
-            .rotations
-            .iter()
-            .map(|r| (r - turn).norm_squared())
-            .sum::<f64>()
-            / fit.rotations.len() as f64;
-    let nb = &fitter.body.assembly.neighbours;
-    c[7] = nb
-        .entries()
-        .map(|(a, b)| (fit.rotations[a] - fit.rotations[b as usize]).norm_squared())
+    let mean = |error: &dyn Fn(usize, usize) -> f64| {
+        links.pairs().map(|(s, t)| error(s, t)).sum::<f64>() / (2 * HUBS) as f64
+    };
+    let curvature = |scale: usize| {
+        let at = |shape: &PreparedShape, sample: usize| {
+            shape.curvatures.row(shape.sketch.samples[sample] as usize)[scale]
+        };
+        mean(&|s, t| f64::from(at(source, s) - at(other, t)).powi(2))
+    };
+    let (turning, bending) = rotation_spread(fitter, fit);
+    let terms = [
+        (
+            0.15,
+            mean(&|s, t| {
+                squared_distance_to_disk(&(points[s] - goals[t]), &goal_normals[t], SAMPLE_RADIUS)
+            }),
+        ),
+        (
+            0.22,
+            mean(&|s, t| (normals[s] - goal_normals[t]).norm_squared()),
+        ),
+        (0.25, curvature(0)),
+        (0.20, curvature(1)),
+        (0.06, geodesic_distortion(source, other, &links)),
+        (0.05, turning + 0.05),
+        (0.07, bending),
+    ];
+    let misses = fitter.landmarks.iter().map(|landmark| {
+        let image = links.forward[source.distances().hub_of[landmark.source as usize] as usize];
+        f64::from(
+            other
+                .distances()
+                .between(other.sketch.samples[image as usize], landmark.target),
+        )
+    });
+    terms
+        .iter()
+        .map(|(weight, error)| weight * (error + 1e-9).ln())
         .sum::<f64>()
-        / nb.items().len() as f64;
-    c
+        + LANDMARK_COST * misses.sum::<f64>() / fitter.landmarks.len().max(1) as f64
 }
 
-pub(super) fn cost(c: &[f64; 8]) -> f64 {
-    [
-        W_STRAIN, W_GAP, W_NORMAL, W_GEO, W_CURV0, W_CURV1, W_TURN, W_BEND,
-    ]
-    .iter()
-    .zip(c)
-    .map(|(w, c)| w * (c + 1e-9).ln())
-    .sum()
+/// How much the links change distances along the surface.
+fn geodesic_distortion(source: &PreparedShape, target: &PreparedShape, links: &Links) -> f64 {
+    let hub = |shape: &PreparedShape, sample: u32| {
+        shape.distances().hub_of[shape.sketch.samples[sample as usize] as usize] as usize
+    };
+    let pairs: Vec<(usize, usize)> = (0..COMPARED_LINKS)
+        .flat_map(|k| {
+            [
+                (k, hub(target, links.forward[k])),
+                (hub(source, links.backward[k]), k),
+            ]
+        })
+        .collect();
+    let rows = pairs.iter().enumerate().map(|(k, &(s, t))| {
+        let (a, b) = (source.distances().row(s), target.distances().row(t));
+        pairs[..k]
+            .iter()
+            .map(|&(i, j)| (a[i] - b[j]).powi(2) / (a[i] + b[j] + 0.1))
+            .sum::<f32>()
+    });
+    f64::from(rows.sum::<f32>()) / (pairs.len() * pairs.len() / 2) as f64
+}
+
+/// How far the nodes' rotations lie from their mean, and from their neighbours'.
+fn rotation_spread(fitter: &Fitter, fit: &Fit) -> (f64, f64) {
+    let (rotations, neighbours) = (&fit.rotations, &fitter.body.assembly.neighbours);
+    let mean = nearest_rotation(&rotations.iter().sum::<Mat3>());
+    let turning: f64 = rotations.iter().map(|r| (r - mean).norm_squared()).sum();
+    let bending: f64 = neighbours
+        .entries()
+        .map(|(a, b)| (rotations[a] - rotations[b as usize]).norm_squared())
+        .sum();
+    (
+        turning / rotations.len() as f64,
+        bending / neighbours.items().len() as f64,
+    )
 }

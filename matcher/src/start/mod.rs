@@ -11,7 +11,6 @@ use hypermatch_shared::StartFamily;
 use rayon::prelude::*;
 
 use crate::algebra::{Similarity, Vec3};
-use crate::body::Body;
 use crate::error::{MatchError, Result};
 use crate::nearest::Cloud;
 use crate::shape::{PreparedShape, Target};
@@ -19,28 +18,49 @@ use fit::{Fit, Fitter, Level};
 use sketch::HUBS;
 pub(crate) use sketch::Sketch;
 
+/// Starts that each family may put forward.
 const RIGID_STARTS: usize = 4;
 const SPECTRAL_STARTS: usize = 5;
-const EXTREMITY_STARTS: usize = 8;
-/// Maps whose images are closer than this, on average, are the same start.
-const SAME_START: f32 = 0.08;
-const A_K: f64 = 50.0;
-const A_N: f64 = 0.05;
-const A_S: f32 = 0.02;
-const A_C: f32 = 0.0;
-const A_R: usize = 5;
-const A_KEEP: usize = 5;
-const B_K: f64 = 200.0;
-const B_N: f64 = 0.05;
-const B_S: f32 = 0.01;
-const B_C: f32 = 0.0;
-const B_R: usize = 6;
-const C_K: f64 = 500.0;
-const C_N: f64 = 0.04;
-const C_S: f32 = 0.01;
-const C_C: f32 = 0.0;
-const C_R: usize = 10;
-const STEPS: usize = 2;
+const EXTREMITY_STARTS: usize = 14;
+/// Separations of two maps: below the first, two proposals are one start; above
+/// the second, a fitted start is a rival of the best.
+const SAME_START: f32 = 0.11;
+const RIVAL_START: f32 = 0.16;
+/// A coarse fit of a lower cost needs no second opinion from the extremities.
+const CONVINCING_COST: f64 = -4.6;
+/// Starts within this cost of the best go on to the medium fit, and to the fine one.
+const CLOSE_COST: f64 = 0.35;
+const VERY_CLOSE_COST: f64 = 0.15;
+const FINALISTS: usize = 5;
+
+/// Soft springs and strong features at first, so that a limb slides home before it sticks.
+const COARSE: Level = Level {
+    seekers: HUBS,
+    candidates: HUBS,
+    stiffness: 25.0,
+    normal_weight: 0.06,
+    spectral_weight: 0.03,
+    curvature_weight: 0.08,
+    rounds: 3,
+};
+const MEDIUM: Level = Level {
+    seekers: HUBS,
+    candidates: 800,
+    stiffness: 50.0,
+    normal_weight: 0.07,
+    spectral_weight: 0.015,
+    curvature_weight: 0.1,
+    rounds: 8,
+};
+const FINE: Level = Level {
+    seekers: 1200,
+    candidates: 1200,
+    stiffness: 100.0,
+    normal_weight: 0.15,
+    spectral_weight: 0.015,
+    curvature_weight: 0.2,
+    rounds: 10,
+};
 
 /// The user's word that two points correspond.
 pub(crate) struct Landmark {
@@ -51,19 +71,14 @@ pub(crate) struct Landmark {
     pub point: Vec3,
 }
 
-/// What the choice of a start says about how far to trust it.
-pub(crate) struct Evidence {
-    /// By how much the best distinct start cost more.
-    pub lead: f64,
-}
-
 /// The start that won.
 pub(crate) struct Chosen {
     /// Index of the target, among its reflections.
     pub side: usize,
     pub family: StartFamily,
     pub nodes: Vec<Vec3>,
-    pub evidence: Evidence,
+    /// How much more the best distinct start cost.
+    pub lead: f64,
 }
 
 /// A rough two-way map between the shapes' samples.
@@ -79,8 +94,8 @@ impl Links {
     /// Links the first `seekers` points of each cloud to their nearest in the other.
     fn between(source: &Cloud, target: &Cloud, seekers: usize) -> Self {
         let mut links = Self {
-            forward: source.head(seekers).nearest_in(target),
-            backward: target.head(seekers).nearest_in(source),
+            forward: source.leading_nearest_in(seekers, target),
+            backward: target.leading_nearest_in(seekers, source),
             residual: 0.0,
         };
         let total: f32 = links
@@ -106,15 +121,13 @@ impl Links {
         )
     }
 
-    /// The mean distance along the target between the images under two maps.
+    /// The root mean square distance along the target between the images under two maps.
     fn separation(&self, other: &Self, target: &PreparedShape) -> f32 {
         const COMPARED: usize = 96;
         let vertex = |sample: &u32| target.sketch.samples[*sample as usize];
         let images = self.forward.iter().zip(&other.forward).take(COMPARED);
-        images
-            .map(|(a, b)| target.distances().between(vertex(a), vertex(b)))
-            .sum::<f32>()
-            / COMPARED as f32
+        let squares = images.map(|(a, b)| target.distances().between(vertex(a), vertex(b)).powi(2));
+        (squares.sum::<f32>() / COMPARED as f32).sqrt()
     }
 }
 
@@ -155,138 +168,129 @@ fn distinct<T>(
 }
 
 /// The positions and normals of a target's first samples.
-fn sample_cloud(target: &Target, count: usize, normal_weight: f64) -> Cloud {
+fn sampled(target: &Target, count: usize) -> (Vec<Vec3>, Vec<Vec3>) {
     let samples = target.shape.sketch.samples.iter().take(count);
-    let (points, normals): (Vec<Vec3>, Vec<Vec3>) = samples
+    samples
         .map(|&v| (target.points[v as usize], target.normals[v as usize]))
-        .unzip();
-    Cloud::oriented(&points, &normals, normal_weight)
+        .unzip()
 }
 
-fn proposals(source: &PreparedShape, target: &Target, landmarks: &[Landmark]) -> Vec<Proposal> {
-    type Family = fn(&PreparedShape, &Target) -> Vec<Proposal>;
-    let families: [(Family, usize); 3] = [
-        (spectral::propose, SPECTRAL_STARTS),
-        (rigid::propose, RIGID_STARTS),
-        (extremities::propose, EXTREMITY_STARTS),
-    ];
-    let best = |&(propose, most): &(Family, usize)| {
-        if most == 0 {
-            Vec::new()
-        } else {
-            distinct(
+/// A way to propose starts, the best first, and how many of them are fitted.
+type Family = (fn(&PreparedShape, &Target) -> Vec<Proposal>, usize);
+
+/// Each family's distinct starts, with the index of the target that they are for.
+fn proposals(
+    source: &PreparedShape,
+    targets: &[Target],
+    families: &[Family],
+) -> Vec<(usize, Proposal)> {
+    let tasks: Vec<(usize, Family)> = (0..targets.len())
+        .flat_map(|side| families.iter().map(move |&family| (side, family)))
+        .collect();
+    (tasks.into_par_iter())
+        .flat_map_iter(|(side, (propose, most))| {
+            let target = &targets[side];
+            let best = distinct(
                 propose(source, target),
                 |p| &p.links,
                 target.shape,
                 SAME_START,
                 most,
-            )
-        }
-    };
-    let mut all: Vec<Proposal> = families.par_iter().flat_map_iter(best).collect();
-    all.extend(extremities::from_landmarks(source, target, landmarks));
-    all
+            );
+            best.into_iter().map(move |proposal| (side, proposal))
+        })
+        .collect()
 }
 
-/// The best start for any of `targets`, which are reflections of one shape at unit area.
+/// The starts that are always fitted. They need no tet mesh, so it can be built meanwhile.
+pub(crate) struct FirstProposals(Vec<(usize, Proposal)>);
+
+impl FirstProposals {
+    /// `targets` are reflections of one shape at unit area.
+    pub fn new(source: &PreparedShape, targets: &[Target], landmarks: &[Landmark]) -> Self {
+        let mut all = proposals(
+            source,
+            targets,
+            &[
+                (spectral::propose, SPECTRAL_STARTS),
+                (rigid::propose, RIGID_STARTS),
+            ],
+        );
+        for (side, target) in targets.iter().enumerate() {
+            all.extend(extremities::from_landmarks(source, target, landmarks).map(|p| (side, p)));
+        }
+        Self(all)
+    }
+}
+
+/// The best start for any of `targets`.
 pub(crate) fn choose_start(
     source: &PreparedShape,
-    body: &Body,
     targets: &[Target],
     landmarks: &[Landmark],
+    first: FirstProposals,
 ) -> Result<Chosen> {
-    let levels = [
-        (
-            Level {
-                seekers: HUBS,
-                candidates: HUBS,
-                stiffness: A_K,
-                normal_weight: A_N,
-                spectral_weight: A_S,
-                curvature_weight: A_C,
-                rounds: A_R,
-                steps: STEPS,
-            },
-            A_KEEP,
-        ),
-        (
-            Level {
-                seekers: HUBS,
-                candidates: 800,
-                stiffness: B_K,
-                normal_weight: B_N,
-                spectral_weight: B_S,
-                curvature_weight: B_C,
-                rounds: B_R,
-                steps: STEPS,
-            },
-            1,
-        ),
-        (
-            Level {
-                seekers: 1200,
-                candidates: 1200,
-                stiffness: C_K,
-                normal_weight: C_N,
-                spectral_weight: C_S,
-                curvature_weight: C_C,
-                rounds: C_R,
-                steps: STEPS,
-            },
-            1,
-        ),
-    ];
-    let mut candidates: Vec<Candidate> = Vec::new();
-    let mut lead = 0.0;
-    for (level, kept) in levels {
-        let fitter = Fitter::new(source, body, landmarks, level)?;
-        if candidates.is_empty() {
-            for (side, target) in targets.iter().enumerate() {
-                let posed = |proposal: Proposal| Candidate {
-                    side,
-                    family: proposal.family,
-                    fit: fitter.pose(target, &proposal),
-                    cost: 0.0,
-                };
-                candidates.par_extend(
-                    proposals(source, target, landmarks)
-                        .into_par_iter()
-                        .map(posed),
-                );
-            }
+    let (shape, body) = (targets[0].shape, source.body()?);
+    let coarse = Fitter::new(source, body, landmarks, COARSE)?;
+    let fitted = |(side, proposal): (usize, Proposal)| {
+        let fit = coarse.pose(&targets[side], &proposal);
+        Candidate {
+            side,
+            family: proposal.family,
+            fit,
+            cost: 0.0,
         }
-        candidates.par_iter_mut().for_each(|candidate| {
-            let target = &targets[candidate.side];
-            fitter.refine(&mut candidate.fit, target);
-            candidate.cost = judge::cost(&judge::cues(&fitter, &candidate.fit, target));
-        });
-        candidates.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-        candidates = distinct(
-            candidates,
-            |c| &c.fit.links,
-            targets[0].shape,
-            SAME_START / 2.0,
-            usize::MAX,
-        );
-        if let Some(rival) = candidates.iter().find(|c| {
-            c.fit
-                .links
-                .separation(&candidates[0].fit.links, targets[0].shape)
-                > 0.12
-        }) {
-            lead = rival.cost - candidates[0].cost;
-        }
-        candidates.truncate(kept);
+        .refined(&coarse, targets)
+    };
+    let mut candidates: Vec<Candidate> = first.0.into_par_iter().map(fitted).collect();
+    if !candidates
+        .iter()
+        .any(|candidate| candidate.cost < CONVINCING_COST)
+    {
+        let more = proposals(source, targets, &[(extremities::propose, EXTREMITY_STARTS)]);
+        candidates.par_extend(more.into_par_iter().map(fitted));
     }
-    let best = candidates
-        .into_iter()
-        .next()
-        .filter(|best| best.cost.is_finite());
-    let best = best.ok_or_else(|| MatchError::Numerical("no start could be fitted".into()))?;
+    let mut lead = None;
+    for (level, margin, most) in [(MEDIUM, CLOSE_COST, FINALISTS), (FINE, VERY_CLOSE_COST, 3)] {
+        lead = rank(&mut candidates, shape)?.or(lead);
+        let limit = candidates[0].cost + margin;
+        candidates.retain(|candidate| candidate.cost <= limit);
+        let fitter = Fitter::new(source, body, landmarks, level)?;
+        let finalists = distinct(candidates, |c| &c.fit.links, shape, SAME_START / 2.0, most);
+        candidates = finalists
+            .into_par_iter()
+            .map(|c| c.refined(&fitter, targets))
+            .collect();
+    }
+    let lead = rank(&mut candidates, shape)?.or(lead).unwrap_or(CLOSE_COST);
+    let Candidate {
+        side, family, fit, ..
+    } = candidates.swap_remove(0);
     Ok(Chosen {
-        side: best.side,
-        family: best.family,
-        nodes: best.fit.nodes,
-        evidence: Evidence { lead },
+        side,
+        family,
+        nodes: fit.nodes,
+        lead,
     })
+}
+
+impl Candidate {
+    fn refined(mut self, fitter: &Fitter, targets: &[Target]) -> Self {
+        fitter.refine(&mut self.fit, &targets[self.side]);
+        self.cost = judge::cost(fitter, &self.fit, &targets[self.side]);
+        self
+    }
+}
+
+/// Puts the best first, and returns its lead over any rival.
+fn rank(candidates: &mut Vec<Candidate>, target: &PreparedShape) -> Result<Option<f64>> {
+    candidates.retain(|candidate| candidate.cost.is_finite());
+    candidates.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+    let best = candidates
+        .first()
+        .ok_or_else(|| MatchError::Numerical("no start could be fitted".into()))?;
+    let rival = candidates
+        .iter()
+        .find(|other| other.fit.links.separation(&best.fit.links, target) > RIVAL_START);
+    Ok(rival.map(|rival| rival.cost - best.cost))
 }

@@ -2,14 +2,14 @@
 
 use hypermatch_shared::StartFamily;
 
-use super::{Links, Proposal, sample_cloud};
+use super::{Links, Proposal, sampled};
 use crate::algebra::{Mat3, Similarity, Vec3};
 use crate::nearest::Cloud;
 use crate::shape::{PreparedShape, Target};
 
 const RIGID_NORMAL_WEIGHT: f64 = 0.08;
 /// Samples, rounds of ICP, and alignments that go on to the next stage.
-const STAGES: [(usize, usize, usize); 2] = [(96, 6, 12), (256, 8, 12)];
+const STAGES: [(usize, usize, usize); 2] = [(96, 5, 10), (256, 6, 10)];
 
 /// Alignments of the principal axes, refined by ICP, the best first.
 pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> {
@@ -22,20 +22,13 @@ pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> 
         .iter()
         .map(|&v| source.working.normals[v as usize])
         .collect();
-    let goals: Vec<Vec3> = target
-        .shape
-        .sketch
-        .hubs()
-        .iter()
-        .map(|&v| target.points[v as usize])
-        .collect();
-    let goal_cloud = sample_cloud(target, goals.len(), RIGID_NORMAL_WEIGHT);
+    let (goals, goal_normals) = sampled(target, hubs.len());
     let link = |motion: &Similarity, count: usize| {
         let moved: Vec<Vec3> = points[..count].iter().map(|p| motion.apply(p)).collect();
         let turned: Vec<Vec3> = normals[..count].iter().map(|n| motion.turn * n).collect();
         Links::between(
             &Cloud::oriented(&moved, &turned, RIGID_NORMAL_WEIGHT),
-            &goal_cloud.head(count),
+            &Cloud::oriented(&goals[..count], &goal_normals, RIGID_NORMAL_WEIGHT),
             count,
         )
     };

@@ -13,8 +13,6 @@ pub(super) const EIGENPAIRS: usize = 20;
 const MOST_EXTREMITIES: usize = 7;
 /// An extremity is more remote than every hub within this distance.
 const EXTREMITY_RADIUS: f32 = 0.15;
-/// Radii at which curvature is described.
-const CURVATURE_RADII: [f64; 2] = [0.03, 0.07];
 
 /// Scalar functions at the hubs, with their gradients in a right-handed tangent frame.
 pub(super) struct Fields {
@@ -37,8 +35,6 @@ pub(crate) struct Sketch {
     /// The eigenfunctions at every sample.
     pub(super) harmonics: Cloud,
     pub(super) hub_harmonics: Fields,
-    /// At every sample, how the surface curves at a few scales.
-    pub(super) curvatures: Cloud,
 }
 
 impl Sketch {
@@ -66,7 +62,6 @@ impl Sketch {
                 spectrum.functions.row(v)[k]
             }),
             eigenvalues: spectrum.values,
-            curvatures: curvatures(surface, &samples),
             samples,
             distances,
             remoteness,
@@ -110,37 +105,6 @@ fn extremities(distances: &DistanceTable, remoteness: &[f32]) -> Vec<usize> {
         chosen.push(next);
     }
     chosen
-}
-
-/// How far the nearby surface falls away under each sample's tangent plane, per unit of radius.
-fn curvatures(surface: &Surface, samples: &[u32]) -> Cloud {
-    let points: Vec<(Vec3, Vec3)> = samples
-        .iter()
-        .map(|&v| (surface.points[v as usize], surface.normals[v as usize]))
-        .collect();
-    Cloud::from_fn(samples.len(), CURVATURE_RADII.len(), |k, row| {
-        let (point, normal) = points[k];
-        let mut sums = [(0.0, 1e-9); CURVATURE_RADII.len()];
-        for (other, other_normal) in &points {
-            let offset = other - point;
-            let gap = offset.norm_squared();
-            if gap < 4.0 * CURVATURE_RADII[1] * CURVATURE_RADII[1] {
-                let bend = offset.dot(&(other_normal - normal));
-                let behind = offset.dot(&normal) < 0.0 || other_normal.dot(&normal) > 0.0;
-                for (sum, radius) in sums.iter_mut().zip(CURVATURE_RADII) {
-                    let weight = if behind {
-                        (1.0 - gap / (4.0 * radius * radius)).max(0.0)
-                    } else {
-                        0.0
-                    };
-                    *sum = (sum.0 + weight * bend * radius, sum.1 + weight * gap);
-                }
-            }
-        }
-        row.iter_mut()
-            .zip(sums)
-            .for_each(|(x, sum)| *x = (sum.0 / sum.1) as f32);
-    })
 }
 
 impl Fields {

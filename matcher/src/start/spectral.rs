@@ -5,6 +5,7 @@
 
 use hypermatch_shared::StartFamily;
 use nalgebra::SMatrix;
+use rayon::prelude::*;
 
 use super::sketch::{EIGENPAIRS, Fields, HUBS};
 use super::{Links, Proposal};
@@ -15,6 +16,8 @@ use crate::shape::{PreparedShape, Target};
 const GUESSED: usize = 4;
 const ORDERS: [[usize; GUESSED]; 4] = [[0, 1, 2, 3], [1, 0, 2, 3], [0, 2, 1, 3], [0, 1, 3, 2]];
 const CROSS_PAIRS: [(usize, usize); 6] = [(0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3)];
+/// Maps of a smaller separation would grow into the same one.
+const SAME_SPECTRAL: f32 = 0.07;
 const SPECTRAL_CROSS_WEIGHT: f32 = 0.7;
 /// Eigenfunctions, samples, and maps that go on to the next stage.
 const STAGES: [(usize, usize, usize); 7] = [
@@ -38,26 +41,40 @@ pub(super) fn functional_map(
     size: usize,
 ) -> FunctionalMap {
     let mut map = FunctionalMap::zeros();
-    for (s, t) in links.pairs() {
-        let image = target.row(t);
-        for (column, &x) in map.data.0[..size].iter_mut().zip(source.row(s)) {
-            column
-                .iter_mut()
-                .zip(image)
-                .for_each(|(entry, y)| *entry += x * y);
-        }
-    }
+    // Summing each source sample's images first halves the products.
+    let mut images = vec![[0.0; EIGENPAIRS]; source.len()];
+    pulp::Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            for (s, t) in links.pairs() {
+                add_scaled(&mut images[s], &target.row(t)[..EIGENPAIRS], 1.0);
+            }
+            let used = links.pairs().map(|pair| pair.0 + 1).max().unwrap_or(0);
+            for (k, column) in map.data.0[..size].iter_mut().enumerate() {
+                let mut sum = [0.0; EIGENPAIRS];
+                for (s, image) in images[..used].iter().enumerate() {
+                    add_scaled(&mut sum, image, source.row(s)[k]);
+                }
+                *column = sum;
+            }
+        },
+    );
     map / (links.forward.len() + links.backward.len()) as f32
 }
 
+#[inline(always)]
+fn add_scaled(sum: &mut [f32; EIGENPAIRS], values: &[f32], scale: f32) {
+    sum.iter_mut()
+        .zip(values)
+        .for_each(|(entry, x)| *entry += scale * x);
+}
+
 /// Writes the leading part of `map * values`, using the first `size` values.
-#[inline]
+#[inline(always)]
 pub(super) fn transfer(map: &FunctionalMap, values: &[f32], size: usize, out: &mut [f32]) {
     let mut sum = [0.0; EIGENPAIRS];
     for (column, &x) in map.data.0[..size].iter().zip(values) {
-        sum.iter_mut()
-            .zip(column)
-            .for_each(|(entry, y)| *entry += x * y);
+        add_scaled(&mut sum, column, x);
     }
     out.copy_from_slice(&sum[..out.len()]);
 }
@@ -97,11 +114,11 @@ pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> 
                 .collect(),
         };
         survivors = maps
-            .iter()
+            .par_iter()
             .map(|map| Links::between(&coordinates(own, map, size, count, 1.0), &goals, count))
             .collect();
         survivors.sort_by(|a, b| a.residual.total_cmp(&b.residual));
-        survivors = super::distinct(survivors, |links| links, target.shape, 0.05, kept);
+        survivors = super::distinct(survivors, |links| links, target.shape, SAME_SPECTRAL, kept);
     }
     survivors
         .into_iter()

@@ -1,0 +1,101 @@
+//! The inner kernels, opened to the benchmarks. Not part of the stable interface.
+
+use hypermatch_shared::Material;
+use pulp::{Simd, WithSimd};
+
+use crate::error::Result;
+use crate::material::Law;
+use crate::nearest::Cloud;
+use crate::pairing::Pairing;
+use crate::socp::{StructuredSolver, Subproblem, solve_with_clarabel};
+use crate::sparse::BlockFactor;
+use crate::spectrum::noise;
+
+/// A named piece of work, and the floating-point operations that it needs, if they are counted.
+pub type Kernel<'a> = (&'static str, Option<u64>, Box<dyn FnMut() + 'a>);
+
+/// The relative gap to which both cone solvers run.
+const GAP: f64 = 1e-4;
+
+/// The kernels, on the data of one pair.
+pub fn kernels<'a>(pairing: &'a Pairing<'a>) -> Result<Vec<Kernel<'a>>> {
+    use std::hint::black_box as keep;
+
+    let law = Law::from(Material::Neo);
+    let (task, stepper, _) = pairing.begin(0, law)?;
+    let (body, nodes) = (task.body, stepper.state.nodes);
+    let problems: Vec<Subproblem> = pairing.subproblems(Material::Neo)?;
+    let (pattern, system) = (&body.structure.pattern, problems[0].springs.hessian.clone());
+    let mut factor = BlockFactor::new(pattern);
+    let cloud =
+        |count: usize| Cloud::from_fn(count, 29, |k, row| row.fill(noise(k + count) as f32));
+    let (queries, candidates) = (cloud(384), cloud(800));
+    let (for_clarabel, for_rotations) = (problems.clone(), nodes.clone());
+    Ok(vec![
+        (
+            "peak_f32",
+            Some(PEAK_OPERATIONS),
+            Box::new(|| _ = keep(pulp::Arch::new().dispatch(Peak))),
+        ),
+        (
+            "nearest",
+            Some(2 * 384 * 800 * 29),
+            Box::new(move || _ = keep(queries.nearest_in(&candidates))),
+        ),
+        (
+            "cholesky",
+            Some(pattern.factor_operations()),
+            Box::new(move || _ = keep(factor.update(&system))),
+        ),
+        (
+            "stiffness",
+            None,
+            Box::new(move || _ = keep(body.assembly.stiffness(law, &nodes))),
+        ),
+        (
+            "rotations",
+            None,
+            Box::new(move || _ = keep(body.rotations(&for_rotations))),
+        ),
+        (
+            "socp_structured",
+            None,
+            Box::new(move || {
+                let mut solver = StructuredSolver::new(&body.structure);
+                problems
+                    .iter()
+                    .for_each(|problem| assert!(solver.solve(problem, GAP).is_some()));
+            }),
+        ),
+        (
+            "socp_clarabel",
+            None,
+            Box::new(move || {
+                for_clarabel
+                    .iter()
+                    .for_each(|problem| assert!(solve_with_clarabel(problem, GAP).is_some()))
+            }),
+        ),
+    ])
+}
+
+const PEAK_OPERATIONS: u64 = 2 * 12 * 16 * 100_000;
+
+/// Independent multiply-adds in registers: the core's arithmetic limit in single precision.
+struct Peak;
+
+impl WithSimd for Peak {
+    type Output = f32;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f32 {
+        let factor = simd.splat_f32s(std::hint::black_box(0.5));
+        let mut sums = std::hint::black_box([factor; 12]);
+        for _ in 0..PEAK_OPERATIONS as usize / (2 * 12 * S::F32_LANES) {
+            for sum in &mut sums {
+                *sum = simd.mul_add_e_f32s(*sum, factor, factor);
+            }
+        }
+        simd.reduce_sum_f32s(sums.into_iter().fold(factor, |a, b| simd.add_f32s(a, b)))
+    }
+}
