@@ -276,6 +276,20 @@ mod tests {
     use super::*;
 
     #[test]
+    fn pruning_changes_no_answer() {
+        let spiral = |count: usize, shift: f32| {
+            Cloud::from_fn(count, 4, |k, row| {
+                let t = k as f32 / count as f32;
+                row.copy_from_slice(&[(20.0 * t).sin() + shift, (20.0 * t).cos(), t, 0.1 * t]);
+            })
+        };
+        for shift in [0.05, 3.0] {
+            let (from, to) = (spiral(333, shift), spiral(501, 0.0));
+            assert_eq!(from.nearest_in_coherent(&to), from.nearest_in(&to));
+        }
+    }
+
+    #[test]
     fn the_vector_search_finds_what_a_plain_loop_finds() {
         let mut random = fastrand::Rng::with_seed(2);
         for (queries, candidates, dimension) in [(1, 1, 1), (37, 101, 6), (130, 7, 23)] {

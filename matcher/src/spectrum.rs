@@ -8,8 +8,6 @@ use crate::geometry::{Graph, Surface};
 use crate::nearest::Cloud;
 use crate::sparse::{Factor, Lists, ScalarPattern};
 
-/// Vectors iterated together: the highest multiplicity that is sure to be found.
-const BLOCK: usize = 8;
 /// Makes the Laplacian definite; small beside the first eigenvalues at unit area.
 const SHIFT: f64 = 1.0;
 /// Times at which a signature is taken.
@@ -30,19 +28,21 @@ impl Spectrum {
         let (pattern, entries) = shifted_laplacian(surface, graph, &masses)?;
         let factor = Factor::of(&pattern, &entries, "the surface's Laplacian")?;
 
-        let dimension = (2 * count + 4 * BLOCK).next_multiple_of(BLOCK);
+        // A block finds as many copies of an eigenvalue as it is wide; a sphere has the most.
+        let width = 2 * count.isqrt() + 1;
+        let dimension = (2 * count + 3 * width).next_multiple_of(width);
         let mut basis = Mat::<f64>::zeros(size, dimension);
         let mut projected = DMatrix::<f64>::zeros(dimension, dimension);
-        let mut block = Mat::from_fn(size, BLOCK, |v, k| roots[v] * noise(v * BLOCK + k));
-        for start in (0..dimension).step_by(BLOCK) {
+        let mut block = Mat::from_fn(size, width, |v, k| roots[v] * noise(v * width + k));
+        for start in (0..dimension).step_by(width) {
             orthonormalise(&mut block);
-            basis.subcols_mut(start, BLOCK).copy_from(&block);
+            basis.subcols_mut(start, width).copy_from(&block);
             weigh_rows(&mut block, &roots);
             factor.solve(block.as_mut());
             weigh_rows(&mut block, &roots);
-            let known = basis.subcols(0, start + BLOCK);
+            let known = basis.subcols(0, start + width);
             let overlap = known.transpose() * &block;
-            for (i, k) in (0..start + BLOCK).flat_map(|i| (0..BLOCK).map(move |k| (i, k))) {
+            for (i, k) in (0..start + width).flat_map(|i| (0..width).map(move |k| (i, k))) {
                 projected[(i, start + k)] = overlap[(i, k)];
                 projected[(start + k, i)] = overlap[(i, k)];
             }

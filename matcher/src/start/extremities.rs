@@ -13,8 +13,9 @@ use crate::shape::{PreparedShape, Target};
 
 /// Extremities that an assignment pairs.
 const PAIRED: usize = 5;
-/// Assignments that are turned into maps.
+/// Assignments that are turned into maps. Where limbs differ in length, the right one ranks low.
 const ASSIGNMENTS: usize = 100;
+/// The length that a unit cross product counts for.
 const REACH_CROSS_WEIGHT: f32 = 0.15;
 /// Landmarks beyond this many only pull, and give no coordinates.
 const MOST_LANDMARK_FIELDS: usize = 12;

@@ -7,6 +7,7 @@ use crate::algebra::{Mat3, Similarity, Vec3};
 use crate::nearest::Cloud;
 use crate::shape::{PreparedShape, Target};
 
+/// The length that a unit difference of normals counts for.
 const RIGID_NORMAL_WEIGHT: f64 = 0.08;
 /// Samples, rounds of ICP, and alignments that go on to the next stage.
 const STAGES: [(usize, usize, usize); 2] = [(96, 5, 10), (256, 6, 10)];

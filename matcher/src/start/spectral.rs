@@ -18,6 +18,7 @@ const ORDERS: [[usize; GUESSED]; 4] = [[0, 1, 2, 3], [1, 0, 2, 3], [0, 2, 1, 3],
 const CROSS_PAIRS: [(usize, usize); 6] = [(0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3)];
 /// Maps of a smaller separation would grow into the same one.
 const SAME_SPECTRAL: f32 = 0.07;
+/// The weight of a cross product against an eigenfunction.
 const SPECTRAL_CROSS_WEIGHT: f32 = 0.7;
 /// Eigenfunctions, samples, and maps that go on to the next stage.
 const STAGES: [(usize, usize, usize); 7] = [

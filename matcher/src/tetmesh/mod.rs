@@ -71,11 +71,17 @@ impl TetMesh {
             let tets = carve::carve(&nodes, spacing, &filling.solid, distances);
             (nodes, positions, tets)
         };
-        let (mut nodes, mut positions, mut tets) = carve_for(budget);
-        let share = tets.len() as f64 / budget as f64;
-        if !(0.8..1.25).contains(&share) {
-            (nodes, positions, tets) = carve_for((budget as f64 / share.max(0.5)) as usize);
+        // The count per node depends on the shape, so a miss is corrected, gently enough to settle.
+        let (mut wanted, mut attempt) = (budget as f64, carve_for(budget));
+        for power in [1.0, 0.6, 0.4] {
+            let share = attempt.2.len() as f64 / budget as f64;
+            if (0.8..1.25).contains(&share) {
+                break;
+            }
+            wanted /= share.max(0.5).powf(power);
+            attempt = carve_for(wanted as usize);
         }
+        let (nodes, mut positions, tets) = attempt;
         let tets = improve::improve(&mut positions, tets);
         let corners = |tet: &[u32; 4]| tet.map(|v| positions[v as usize]);
         if tets.is_empty() || !tets.iter().all(|tet| quality(&corners(tet)) > 1e-3) {
