@@ -32,8 +32,8 @@ is_running() { kill -0 "$1" 2>/dev/null; }
 # Workers leave when idle and can be lost with a node, so the step starts again when it ends.
 keep_workers() {
     local failures=0
-    # An earlier run's access file may say that there is nothing left to do.
-    while is_running "$coordinator" && [[ $(access_version) == "$old_access" ]]; do
+    # The coordinator writes a new access file once it listens.
+    while is_running "$coordinator" && [[ ! -e $access || $(access_version) == "$old_access" ]]; do
         sleep 0.2
     done
     while is_running "$coordinator"; do

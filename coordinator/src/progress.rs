@@ -5,7 +5,8 @@ use std::{
     collections::BTreeMap,
     fs, io,
     path::Path,
-    time::{SystemTime, UNIX_EPOCH},
+    thread,
+    time::{Duration, SystemTime, UNIX_EPOCH},
 };
 
 use serde::{Deserialize, Serialize};
@@ -136,6 +137,20 @@ pub(crate) fn is_served_elsewhere(folder: &Path) -> bool {
             && progress.host != host_name()
             && progress.updated.abs_diff(now()) < FRESH_SECONDS
     })
+}
+
+/// Watches such a file until it changes or grows stale, since a job that was killed on one node
+/// may start on another within seconds.
+pub(crate) fn stays_served_elsewhere(folder: &Path) -> bool {
+    let updated = || Progress::read(folder).map(|progress| progress.updated);
+    let first = updated();
+    while is_served_elsewhere(folder) {
+        if updated() != first {
+            return true;
+        }
+        thread::sleep(Duration::from_millis(200));
+    }
+    false
 }
 
 pub(crate) fn host_name() -> String {

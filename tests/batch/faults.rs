@@ -289,12 +289,20 @@ fn a_second_coordinator_is_refused() {
 
     // A copy has no lock on it, like a folder on a file system whose locks stay within a node.
     wait_until("progress", || site.path("run/progress.json").exists());
-    let mut progress = site.status("run");
-    progress["host"] = "another-node".into();
-    site.write("elsewhere/progress.json", progress.to_string());
-    site.batch("run set --out elsewhere")
-        .exits(2)
-        .logs("in use");
+    let mirror = || {
+        let mut progress: serde_json::Value =
+            serde_json::from_str(&site.read("run/progress.json")).unwrap();
+        progress["host"] = "another-node".into();
+        let draft = site.write("elsewhere/draft", progress.to_string());
+        fs::rename(draft, site.path("elsewhere/progress.json")).unwrap();
+    };
+    mirror();
+    let second = site.start_batch("run set --out elsewhere");
+    wait_until("its first words", || {
+        mirror();
+        !second.log().is_empty()
+    });
+    second.finish().exits(2).logs("in use");
 
     site.release(TRAPPED);
     worker.finish().exits(0);
@@ -362,4 +370,13 @@ fn workers_exit_without_work_or_without_a_coordinator() {
     impatient().finish().exits(0).logs("no work for 1s");
     coordinator.kill();
     impatient().finish().exits(2).logs("without a coordinator");
+}
+
+#[test]
+fn a_worker_may_start_before_its_coordinator() {
+    let site = Site::new();
+    let worker = Process::start(site.watched("worker run/access.json --wait-seconds 300"));
+    worker.wait_for_log("waiting for the coordinator");
+    site.assert_recorded_once(&[site.coordinator("").finish().exits(0)]);
+    worker.finish().exits(0);
 }

@@ -271,6 +271,19 @@ fn unusable_input_is_refused_before_anything_is_written() {
 }
 
 #[test]
+fn a_store_from_a_later_release_is_refused() {
+    let site = Site::new();
+    site.batch("run set --shard 1/12 --out run").exits(0);
+    // SQLite keeps its `user_version` in bytes 60 to 63.
+    let mut store = fs::read(site.path("run/store.sqlite")).unwrap();
+    store[63] += 1;
+    site.write("run/store.sqlite", &store);
+    site.run("status run").exits(2).logs("a later release");
+    site.batch("run set --shard 1/12 --out run").exits(2);
+    assert!(fs::read(site.path("run/store.sqlite")).unwrap() == store);
+}
+
+#[test]
 fn names_stay_text_in_logs_and_closing_lines() {
     let site = Site::new();
     site.write("odd/x\u{1b}[2J\nERROR.off", CUT_SHORT);

@@ -103,7 +103,7 @@ impl Engine {
             Ok(ending) => return (ending, Some(self)),
             Err(Trouble::TimeLimit) => {
                 let seconds = self.time_limit.as_secs_f64();
-                let reason = format!("the pair met its time limit of {seconds} s");
+                let reason = format!("the pair met its time limit of {seconds} s (--time-limit)");
                 failure(&pair, &reason, seconds)
             }
             Err(Trouble::Panic(message)) => crash(format!("panic: {message}")),

@@ -35,7 +35,7 @@ pub struct Options {
     pub cache_bytes: u64,
     /// How long to go on without work, or without a coordinator.
     pub idle_time: Duration,
-    /// How long to wait for the access file to appear.
+    /// How long to wait for the access file to appear, unless a coordinator is plainly starting.
     pub wait_time: Duration,
 }
 

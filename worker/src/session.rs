@@ -154,7 +154,9 @@ impl Worker {
     fn may_wait_out(&self, error: &AccessError, waited: Duration) -> bool {
         let missing =
             matches!(error, AccessError::Unreadable(_, io) if io.kind() == ErrorKind::NotFound);
-        self.has_connected || (missing && waited < self.options.wait_time)
+        // A coordinator creates its store first, then reads every mesh, and only then listens.
+        let store = self.options.access_file.with_file_name("store.sqlite");
+        self.has_connected || (missing && (waited < self.options.wait_time || store.exists()))
     }
 
     async fn greet(&mut self, access: &Access) -> Result<Session, Break> {

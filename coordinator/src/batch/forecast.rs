@@ -133,3 +133,30 @@ fn size_text(bytes: u64) -> String {
         bytes => format!("{:.1} TB", bytes / 1e12),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use hypermatch_shared::{MatchSettings, Material, PairList};
+
+    use super::*;
+
+    #[test]
+    fn larger_runs_keep_less() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let list = PairList::from_paths(file.path(), &[file.path().into()]).unwrap();
+        let mut job = Job::new(list, MatchSettings::default(), vec![Material::Neo]);
+        job.settings.tets = 1500;
+        let meshes = [MeshEntry {
+            vertices: 5000,
+            ..MeshEntry::default()
+        }];
+        for (pairs, keep) in [
+            (70_000, Keep::Everything),
+            (230_000, Keep::Maps),
+            (240_000, Keep::Summary),
+        ] {
+            job.list.pairs = vec![job.list.pairs[0]; pairs];
+            assert_eq!(reasonable_keep(&job, &meshes), keep);
+        }
+    }
+}

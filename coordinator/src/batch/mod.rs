@@ -13,6 +13,7 @@ use tracing::{info, warn};
 
 use crate::{
     progress::Tally,
+    server::ACCESS_FILE,
     store::{MeshEntry, Setup, Shard, Store, StoreError},
     survey::survey,
 };
@@ -120,6 +121,8 @@ impl Batch {
             let new = job.setup(job.keep.unwrap_or(old.keep), &requests);
             check_resumes(old, &new, folder)?;
         }
+        // An earlier run's file would tell early workers that there is nothing left to do.
+        let _ = std::fs::remove_file(folder.join(ACCESS_FILE));
         let meshes = survey(&job.list.meshes, &store.meshes()?);
         let keep = (job.keep.or(old.map(|old| old.keep)))
             .unwrap_or_else(|| forecast::reasonable_keep(&job, &meshes));

@@ -32,6 +32,8 @@ use crate::{
     progress::{Progress, State, host_name},
 };
 
+pub(crate) const ACCESS_FILE: &str = "access.json";
+
 /// How long the last messages may take to reach the workers.
 const PARTING_TIME: Duration = Duration::from_secs(1);
 
@@ -89,7 +91,7 @@ impl Server {
         credentials.port = local.port();
         credentials.save(&batch.folder)?;
         let access = credentials.access(advertised(local, options), options.tls);
-        let access_file = batch.folder.join("access.json");
+        let access_file = batch.folder.join(ACCESS_FILE);
 
         let (events, inbox) = mpsc::channel(1024);
         let dispatcher = Dispatcher::new(batch, options, inbox);

@@ -16,7 +16,7 @@ use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, types::Type}
 use serde::{Serialize, de::DeserializeOwned};
 
 use super::{FILE_NAME, MeshEntry, Setup, StoreError};
-use crate::progress::is_served_elsewhere;
+use crate::progress::{is_served_elsewhere, stays_served_elsewhere};
 
 /// Raised when an older release would misread the store. Adding a field does not raise it.
 const FORMAT: u32 = 1;
@@ -61,6 +61,9 @@ impl Database {
             StoreError::unreadable(folder, format!("cannot create the folder: {error}"))
         })?;
         let path = folder.join(FILE_NAME);
+        if stays_served_elsewhere(folder) {
+            return Err(StoreError::InUse(path));
+        }
         for _ in 1..LOCK_ATTEMPTS {
             match Self::try_to_write(&path) {
                 Err(StoreError::InUse(_)) => thread::sleep(LOCK_PAUSE),
@@ -71,9 +74,6 @@ impl Database {
     }
 
     fn try_to_write(path: &Path) -> Result<Self, StoreError> {
-        if path.parent().is_some_and(is_served_elsewhere) {
-            return Err(StoreError::InUse(path.into()));
-        }
         let database = Self::connect(path, OpenFlags::default() - OpenFlags::SQLITE_OPEN_URI)?;
         database.execute("PRAGMA locking_mode = EXCLUSIVE; PRAGMA page_size = 8192")?;
         let format = database.format()?;
@@ -95,7 +95,14 @@ impl Database {
             return Err(StoreError::Missing(folder.into()));
         }
         if writer_did_not_close(&path) {
-            Self::try_to_write(&path)?.close()?;
+            if is_served_elsewhere(folder) {
+                return Err(StoreError::InUse(path));
+            }
+            let recovered = Self::try_to_write(&path)?;
+            // On a full disk the log cannot be folded back, but it can still be read.
+            if recovered.fold_log().is_err() {
+                return Ok(recovered);
+            }
         }
         let database = Self::connect(&path, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
         database.execute("BEGIN; PRAGMA cache_size = -32000")?;
@@ -125,8 +132,8 @@ impl Database {
         }
     }
 
-    /// Folds the log back into the file and releases the lock.
-    pub fn close(self) -> Result<(), StoreError> {
+    /// Folds the log back into the file.
+    pub fn fold_log(&self) -> Result<(), StoreError> {
         self.execute("PRAGMA journal_mode = DELETE")
     }
 

@@ -29,7 +29,6 @@ impl Recorder {
     ) -> Result<Self, StoreError> {
         let store = Store::open(folder)?;
         if store.setup()?.is_some_and(|old| !old.direct) {
-            store.close()?;
             let held = "a batch run, which this command would overwrite".into();
             return Err(StoreError::Conflict(folder.into(), held));
         }

@@ -180,8 +180,16 @@ impl Store {
         })
     }
 
+    /// As dropping, but with the error.
     pub fn close(self) -> Result<(), StoreError> {
-        self.database.close()
+        self.database.fold_log()
+    }
+}
+
+impl Drop for Store {
+    /// If this fails, the log stays, and whoever opens the store next reads it.
+    fn drop(&mut self) {
+        let _ = self.database.fold_log();
     }
 }
 
