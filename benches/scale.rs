@@ -1,7 +1,9 @@
 //! A real coordinator against simulated workers, which speak the real protocol over TLS on
 //! loopback and answer at once.
 //!
-//! `cargo bench --bench scale [-- MESHES WORKERS summary|maps|everything]`
+//! `cargo bench --bench scale [-- MESHES WORKERS summary|maps|everything CELLS]`
+//!
+//! The meshes are beams of `22 CELLS^2 + 2` vertices. Larger ones add the cost of sending them.
 //!
 //! The coordinator is killed when nine tenths of the pairs are acknowledged, and started again.
 //! Memory and CPU time are read from /proc, so this needs Linux.
@@ -68,12 +70,13 @@ async fn main() -> Result<()> {
     let meshes: u64 = arguments.get(1).map_or(Ok(1001), |text| text.parse())?;
     let workers: usize = arguments.get(2).map_or(Ok(200), |text| text.parse())?;
     let keep: Keep = (arguments.get(3)).map_or(Ok(Keep::Summary), |text| text.parse())?;
+    let cells: u32 = arguments.get(4).map_or(Ok(3), |text| text.parse())?;
     let pairs = meshes * (meshes - 1);
 
     // Beside the build, since a temporary folder may be in memory, where syncs cost nothing.
     let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR"))?;
     let folder = folder.path();
-    let beam = |bend| shapes::beam_with_cells(15, 0.0, bend);
+    let beam = |bend| shapes::beam_with_cells(cells, 0.0, bend);
     fs::create_dir(folder.join("set"))?;
     for index in 0..meshes {
         let text = shapes::off_text(&beam(index as f64 / meshes as f64));
