@@ -1,0 +1,139 @@
+//! The whole job, from files to stored results, through the real binary.
+//!
+//! `cargo bench --bench job` uses generated shapes; `-- PAIRS.csv` uses a list of your own.
+//! Memory is read from `/proc`, so it is reported on Linux only.
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, ensure};
+use hypermatch_shared::{Mesh, shapes};
+
+const STAGES: [&str; 7] = ["prepare", "tets", "start", "guesses", "socp", "equilibrium", "map"];
+/// Runs of a single pair, of which the fastest counts.
+const REPEATS: usize = 7;
+
+struct Measurement {
+    rows: usize,
+    seconds: f64,
+    /// Of the rows themselves, without starting processes and writing reports.
+    row_seconds: f64,
+    /// The peak of the largest process.
+    megabytes: u64,
+    stage_seconds: [f64; 7],
+}
+
+/// The peak resident kilobytes of a process, or of its largest descendant.
+fn peak_kilobytes(process: &Path) -> u64 {
+    let read = |path: PathBuf| std::fs::read_to_string(path).unwrap_or_default();
+    let status = read(process.join("status"));
+    let own = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse().ok());
+    let threads = std::fs::read_dir(process.join("task")).into_iter().flatten().flatten();
+    let children: String = threads.map(|thread| read(thread.path().join("children"))).collect();
+    let below = children.split_whitespace().map(|id| peak_kilobytes(&Path::new("/proc").join(id)));
+    below.chain(own).max().unwrap_or(0)
+}
+
+fn measure(input: &Path, workers: u32, threads: u32, tets: u32) -> anyhow::Result<Measurement> {
+    let out = tempfile::tempdir()?;
+    let clock = Instant::now();
+    let mut child = Command::new(env!("CARGO_BIN_EXE_hypermatch"))
+        .arg("run")
+        .arg(input)
+        .arg("--out")
+        .arg(out.path())
+        .args([format!("--workers={workers}"), format!("--threads={threads}"), format!("--tets={tets}")])
+        .arg("--log-level=error")
+        .stdout(Stdio::null())
+        .spawn()?;
+    let process = Path::new("/proc").join(child.id().to_string());
+    let mut kilobytes = 0;
+    for tick in 0.. {
+        if let Some(status) = child.try_wait()? {
+            ensure!(status.success(), "the run of {} ended with {status}", input.display());
+            break;
+        }
+        if tick % 10 == 0 {
+            kilobytes = kilobytes.max(peak_kilobytes(&process));
+        }
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    let seconds = clock.elapsed().as_secs_f64();
+    let mut table = csv::Reader::from_path(out.path().join("results.csv"))?;
+    let header = table.headers()?.clone();
+    let rows: Vec<csv::StringRecord> = table.records().collect::<Result<_, _>>()?;
+    let total = |name: &str| -> anyhow::Result<f64> {
+        let column = header.iter().position(|h| h == name).with_context(|| format!("no column {name}"))?;
+        rows.iter().map(|row| Ok(row[column].parse::<f64>()?)).sum()
+    };
+    let mut stage_seconds = [0.0; 7];
+    for (sum, stage) in stage_seconds.iter_mut().zip(STAGES) {
+        *sum = total(&format!("seconds_{stage}"))?;
+    }
+    Ok(Measurement { rows: rows.len(), seconds, row_seconds: total("seconds")?, megabytes: kilobytes / 1024, stage_seconds })
+}
+
+fn show(name: &str, run: &Measurement) {
+    let per_row = |seconds: f64| 1e3 * seconds / run.rows as f64;
+    let stages = run.stage_seconds.map(|seconds| format!("{:>12.0}", per_row(seconds))).concat();
+    println!("{name:<24}{:>8.0}{:>6}{stages}", per_row(run.seconds), run.megabytes);
+}
+
+fn write_pair(list: PathBuf, meshes: [&Path; 2]) -> anyhow::Result<PathBuf> {
+    let mut file = csv::Writer::from_path(&list)?;
+    file.write_record(["source", "target"])?;
+    let [source, target] = meshes.map(std::path::absolute);
+    file.serialize((source?, target?))?;
+    file.flush()?;
+    Ok(list)
+}
+
+fn main() -> anyhow::Result<()> {
+    let scratch = tempfile::tempdir()?;
+    let write = |name: &str, mesh: &Mesh| -> anyhow::Result<PathBuf> {
+        let path = scratch.path().join(name);
+        std::fs::create_dir_all(path.parent().context("no folder")?)?;
+        std::fs::write(&path, shapes::off_text(mesh))?;
+        Ok(path)
+    };
+    let input = match std::env::args().skip(1).find(|argument| !argument.starts_with("--")) {
+        Some(path) => PathBuf::from(path),
+        None => {
+            for creature in shapes::Creature::ALL {
+                for (index, pose) in creature.poses().iter().enumerate() {
+                    write(&format!("set/{0}/{0}{index}.off", creature.name()), pose)?;
+                }
+            }
+            scratch.path().join("set")
+        }
+    };
+    let list = hypermatch_shared::read_pairs(&input)?;
+    let first = list.pairs.first().context("the list is empty")?;
+    let ends = [first.source, first.target].map(|mesh| list.meshes[mesh as usize].path.as_path());
+    let one_pair = write_pair(scratch.path().join("one.csv"), ends)?;
+
+    println!("{:<24}{:>8}{:>6}{}", "milliseconds a pair", "wall", "MB", STAGES.map(|stage| format!("{stage:>12}")).concat());
+    let (one, two) = (measure(&input, 1, 1, 1500)?, measure(&input, 2, 1, 1500)?);
+    show("list, 1 worker", &one);
+    show("list, 2 workers", &two);
+    let mut runs = [Vec::new(), Vec::new()];
+    for threads in [1, 2].repeat(REPEATS) {
+        runs[threads as usize - 1].push(measure(&one_pair, 1, threads, 1500)?);
+    }
+    runs.iter_mut().for_each(|runs| runs.sort_by(|a, b| a.row_seconds.total_cmp(&b.row_seconds)));
+    let [serial, parallel] = [&runs[0][0], &runs[1][0]];
+    show("one pair, 1 thread", serial);
+    show("one pair, 2 threads", parallel);
+    show("one pair, 15,000 tets", &measure(&one_pair, 1, 1, 15_000)?);
+    let dense = |name: &str, bend: f64| write(name, &shapes::beam_with_cells(151, 0.5, bend));
+    let million = write_pair(scratch.path().join("million.csv"), [&dense("a.off", 0.2)?, &dense("b.off", 1.0)?])?;
+    show("a million triangles", &measure(&million, 1, 1, 1500)?);
+    println!("two workers against one: {:.2} times", one.seconds / two.seconds);
+    println!(
+        "two threads against one: {:.2} times, or {:.2} with start-up and report",
+        serial.row_seconds / parallel.row_seconds,
+        serial.seconds / parallel.seconds
+    );
+    Ok(())
+}
