@@ -10,7 +10,15 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, ensure};
 use hypermatch_shared::{Mesh, shapes};
 
-const STAGES: [&str; 7] = ["prepare", "tets", "start", "guesses", "socp", "equilibrium", "map"];
+const STAGES: [&str; 7] = [
+    "prepare",
+    "tets",
+    "start",
+    "guesses",
+    "socp",
+    "equilibrium",
+    "map",
+];
 /// Runs of a single pair, of which the fastest counts.
 const REPEATS: usize = 7;
 
@@ -28,10 +36,23 @@ struct Measurement {
 fn peak_kilobytes(process: &Path) -> u64 {
     let read = |path: PathBuf| std::fs::read_to_string(path).unwrap_or_default();
     let status = read(process.join("status"));
-    let own = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse().ok());
-    let threads = std::fs::read_dir(process.join("task")).into_iter().flatten().flatten();
-    let children: String = threads.map(|thread| read(thread.path().join("children"))).collect();
-    let below = children.split_whitespace().map(|id| peak_kilobytes(&Path::new("/proc").join(id)));
+    let own = status.lines().find_map(|line| {
+        line.strip_prefix("VmHWM:")?
+            .split_whitespace()
+            .next()?
+            .parse()
+            .ok()
+    });
+    let threads = std::fs::read_dir(process.join("task"))
+        .into_iter()
+        .flatten()
+        .flatten();
+    let children: String = threads
+        .map(|thread| read(thread.path().join("children")))
+        .collect();
+    let below = children
+        .split_whitespace()
+        .map(|id| peak_kilobytes(&Path::new("/proc").join(id)));
     below.chain(own).max().unwrap_or(0)
 }
 
@@ -43,7 +64,11 @@ fn measure(input: &Path, workers: u32, threads: u32, tets: u32) -> anyhow::Resul
         .arg(input)
         .arg("--out")
         .arg(out.path())
-        .args([format!("--workers={workers}"), format!("--threads={threads}"), format!("--tets={tets}")])
+        .args([
+            format!("--workers={workers}"),
+            format!("--threads={threads}"),
+            format!("--tets={tets}"),
+        ])
         .arg("--log-level=error")
         .stdout(Stdio::null())
         .spawn()?;
@@ -51,7 +76,11 @@ fn measure(input: &Path, workers: u32, threads: u32, tets: u32) -> anyhow::Resul
     let mut kilobytes = 0;
     for tick in 0.. {
         if let Some(status) = child.try_wait()? {
-            ensure!(status.success(), "the run of {} ended with {status}", input.display());
+            ensure!(
+                status.success(),
+                "the run of {} ended with {status}",
+                input.display()
+            );
             break;
         }
         if tick % 10 == 0 {
@@ -64,20 +93,36 @@ fn measure(input: &Path, workers: u32, threads: u32, tets: u32) -> anyhow::Resul
     let header = table.headers()?.clone();
     let rows: Vec<csv::StringRecord> = table.records().collect::<Result<_, _>>()?;
     let total = |name: &str| -> anyhow::Result<f64> {
-        let column = header.iter().position(|h| h == name).with_context(|| format!("no column {name}"))?;
+        let column = header
+            .iter()
+            .position(|h| h == name)
+            .with_context(|| format!("no column {name}"))?;
         rows.iter().map(|row| Ok(row[column].parse::<f64>()?)).sum()
     };
     let mut stage_seconds = [0.0; 7];
     for (sum, stage) in stage_seconds.iter_mut().zip(STAGES) {
         *sum = total(&format!("seconds_{stage}"))?;
     }
-    Ok(Measurement { rows: rows.len(), seconds, row_seconds: total("seconds")?, megabytes: kilobytes / 1024, stage_seconds })
+    Ok(Measurement {
+        rows: rows.len(),
+        seconds,
+        row_seconds: total("seconds")?,
+        megabytes: kilobytes / 1024,
+        stage_seconds,
+    })
 }
 
 fn show(name: &str, run: &Measurement) {
     let per_row = |seconds: f64| 1e3 * seconds / run.rows as f64;
-    let stages = run.stage_seconds.map(|seconds| format!("{:>12.0}", per_row(seconds))).concat();
-    println!("{name:<24}{:>8.0}{:>6}{stages}", per_row(run.seconds), run.megabytes);
+    let stages = run
+        .stage_seconds
+        .map(|seconds| format!("{:>12.0}", per_row(seconds)))
+        .concat();
+    println!(
+        "{name:<24}{:>8.0}{:>6}{stages}",
+        per_row(run.seconds),
+        run.megabytes
+    );
 }
 
 fn write_pair(list: PathBuf, meshes: [&Path; 2]) -> anyhow::Result<PathBuf> {
@@ -97,7 +142,10 @@ fn main() -> anyhow::Result<()> {
         std::fs::write(&path, shapes::off_text(mesh))?;
         Ok(path)
     };
-    let input = match std::env::args().skip(1).find(|argument| !argument.starts_with("--")) {
+    let input = match std::env::args()
+        .skip(1)
+        .find(|argument| !argument.starts_with("--"))
+    {
         Some(path) => PathBuf::from(path),
         None => {
             for creature in shapes::Creature::ALL {
@@ -113,7 +161,13 @@ fn main() -> anyhow::Result<()> {
     let ends = [first.source, first.target].map(|mesh| list.meshes[mesh as usize].path.as_path());
     let one_pair = write_pair(scratch.path().join("one.csv"), ends)?;
 
-    println!("{:<24}{:>8}{:>6}{}", "milliseconds a pair", "wall", "MB", STAGES.map(|stage| format!("{stage:>12}")).concat());
+    println!(
+        "{:<24}{:>8}{:>6}{}",
+        "milliseconds a pair",
+        "wall",
+        "MB",
+        STAGES.map(|stage| format!("{stage:>12}")).concat()
+    );
     let (one, two) = (measure(&input, 1, 1, 1500)?, measure(&input, 2, 1, 1500)?);
     show("list, 1 worker", &one);
     show("list, 2 workers", &two);
@@ -121,15 +175,22 @@ fn main() -> anyhow::Result<()> {
     for threads in [1, 2].repeat(REPEATS) {
         runs[threads as usize - 1].push(measure(&one_pair, 1, threads, 1500)?);
     }
-    runs.iter_mut().for_each(|runs| runs.sort_by(|a, b| a.row_seconds.total_cmp(&b.row_seconds)));
+    runs.iter_mut()
+        .for_each(|runs| runs.sort_by(|a, b| a.row_seconds.total_cmp(&b.row_seconds)));
     let [serial, parallel] = [&runs[0][0], &runs[1][0]];
     show("one pair, 1 thread", serial);
     show("one pair, 2 threads", parallel);
     show("one pair, 15,000 tets", &measure(&one_pair, 1, 1, 15_000)?);
     let dense = |name: &str, bend: f64| write(name, &shapes::beam_with_cells(151, 0.5, bend));
-    let million = write_pair(scratch.path().join("million.csv"), [&dense("a.off", 0.2)?, &dense("b.off", 1.0)?])?;
+    let million = write_pair(
+        scratch.path().join("million.csv"),
+        [&dense("a.off", 0.2)?, &dense("b.off", 1.0)?],
+    )?;
     show("a million triangles", &measure(&million, 1, 1, 1500)?);
-    println!("two workers against one: {:.2} times", one.seconds / two.seconds);
+    println!(
+        "two workers against one: {:.2} times",
+        one.seconds / two.seconds
+    );
     println!(
         "two threads against one: {:.2} times, or {:.2} with start-up and report",
         serial.row_seconds / parallel.row_seconds,

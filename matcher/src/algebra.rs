@@ -1,5 +1,7 @@
 //! Small dense algebra in three dimensions.
 
+use crate::simd::vectorised;
+
 pub(crate) type Vec3 = nalgebra::Vector3<f64>;
 pub(crate) type Mat3 = nalgebra::Matrix3<f64>;
 
@@ -39,31 +41,75 @@ pub(crate) fn advanced(base: &[Vec3], direction: &[Vec3], length: f64) -> Vec<Ve
         .collect()
 }
 
-/// The proper rotation nearest to `m`, in Markley's closed form.
-#[inline]
+/// The proper rotation nearest to `m`.
 pub(crate) fn nearest_rotation(m: &Mat3) -> Mat3 {
-    let size = m.norm_squared();
-    let cofactors = cofactor(m);
-    let determinant = m.column(0).dot(&cofactors.column(0));
-    let cofactor_size = cofactors.norm_squared();
-    // The sum of the signed singular values is a quartic's largest root; this bounds it above.
-    let mut trace = (size + 2.0 * (3.0 * cofactor_size).sqrt()).sqrt();
+    let mut one = [*m];
+    make_rotations(&mut one);
+    one[0]
+}
+
+/// Matrices that are decomposed side by side, one a vector lane.
+const LANES: usize = 8;
+
+/// Replaces each matrix by the proper rotation nearest to it, in Markley's closed form.
+pub(crate) fn make_rotations(matrices: &mut [Mat3]) {
+    vectorised(
+        #[inline(always)]
+        || {
+            for batch in matrices.chunks_mut(LANES) {
+                let mut cofactors = [Mat3::identity(); LANES];
+                let (mut size, mut determinant, mut cofactor_size) =
+                    ([3.0; LANES], [1.0; LANES], [3.0; LANES]);
+                for (k, m) in batch.iter().enumerate() {
+                    cofactors[k] = cofactor(m);
+                    size[k] = m.norm_squared();
+                    determinant[k] = m.m11 * cofactors[k].m11
+                        + m.m21 * cofactors[k].m21
+                        + m.m31 * cofactors[k].m31;
+                    cofactor_size[k] = cofactors[k].norm_squared();
+                }
+                let traces = largest_roots(&size, &determinant, &cofactor_size);
+                for (k, m) in batch.iter_mut().enumerate() {
+                    let half_excess = (traces[k] * traces[k] - size[k]) / 2.0;
+                    let divisor = half_excess * traces[k] - determinant[k];
+                    *m = if divisor > 1e-4 * size[k] * traces[k] {
+                        (*m * (half_excess + size[k]) + cofactors[k] * traces[k]
+                            - *m * m.transpose() * *m)
+                            * (1.0 / divisor)
+                    } else {
+                        nearest_rotation_by_svd(m)
+                    };
+                }
+            }
+        },
+    );
+}
+
+/// The sum of each matrix's signed singular values: a quartic's largest root, found from above.
+#[inline(always)]
+fn largest_roots(
+    size: &[f64; LANES],
+    determinant: &[f64; LANES],
+    cofactor_size: &[f64; LANES],
+) -> [f64; LANES] {
+    let mut roots = [0.0; LANES];
+    for k in 0..LANES {
+        roots[k] = (size[k] + 2.0 * (3.0 * cofactor_size[k]).sqrt()).sqrt();
+    }
     for _ in 0..30 {
-        let excess = trace * trace - size;
-        let value = excess * excess - 8.0 * trace * determinant - 4.0 * cofactor_size;
-        let step = value / (4.0 * trace * excess - 8.0 * determinant);
-        trace -= step;
-        if step.abs() < 1e-7 * trace || step.is_nan() {
+        let mut moving = false;
+        for k in 0..LANES {
+            let excess = roots[k] * roots[k] - size[k];
+            let value = excess * excess - 8.0 * roots[k] * determinant[k] - 4.0 * cofactor_size[k];
+            let step = value / (4.0 * roots[k] * excess - 8.0 * determinant[k]);
+            roots[k] -= step;
+            moving |= step.abs() > 1e-7 * roots[k];
+        }
+        if !moving {
             break;
         }
     }
-    let half_excess = (trace * trace - size) / 2.0;
-    let divisor = half_excess * trace - determinant;
-    if divisor > 1e-4 * size * trace {
-        (m * (half_excess + size) + cofactors * trace - m * m.tr_mul(m)) / divisor
-    } else {
-        nearest_rotation_by_svd(m)
-    }
+    roots
 }
 
 #[cold]

@@ -1,6 +1,6 @@
 //! A shape as an elastic body: all that a source needs beyond its surface.
 
-use crate::algebra::{Mat3, Vec3, nearest_rotation};
+use crate::algebra::{Mat3, Vec3, make_rotations};
 use crate::assembly::Assembly;
 use crate::equilibrium::FreeNodes;
 use crate::error::Result;
@@ -64,15 +64,17 @@ impl Body {
     /// The rotation that best takes each node's edges at rest to those at `positions`.
     pub fn rotations(&self, positions: &[Vec3]) -> Vec<Mat3> {
         let rest = &self.mesh.nodes;
-        (0..rest.len())
+        let mut moments: Vec<Mat3> = (0..rest.len())
             .map(|node| {
                 let edge = |&other: &u32| {
                     (positions[other as usize] - positions[node])
                         * (rest[other as usize] - rest[node]).transpose()
                 };
-                nearest_rotation(&self.assembly.neighbours[node].iter().map(edge).sum())
+                self.assembly.neighbours[node].iter().map(edge).sum()
             })
-            .collect()
+            .collect();
+        make_rotations(&mut moments);
+        moments
     }
 
     /// The working surface's vertices, with the nodes at `positions`.

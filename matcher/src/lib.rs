@@ -36,6 +36,7 @@ mod nearest;
 mod pairing;
 mod readout;
 mod shape;
+mod simd;
 mod skin;
 mod socp;
 mod sparse;

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use pulp::bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Arch, Simd, WithSimd};
 
 use crate::algebra::Vec3;
@@ -55,6 +56,12 @@ impl Cloud {
         })
     }
 
+    fn half_squared_norms(&self) -> Vec<f32> {
+        (0..self.len())
+            .map(|k| self.row(k).iter().map(|x| x * x).sum::<f32>() / 2.0)
+            .collect()
+    }
+
     pub fn len(&self) -> usize {
         self.values.len() / self.dimension
     }
@@ -86,6 +93,11 @@ impl Cloud {
             candidates,
             prune: false,
         })
+    }
+
+    /// The nearest of `other` for each of these points, and the reverse, in one pass.
+    pub fn nearest_both_ways(&self, other: &Self) -> (Vec<u32>, Vec<u32>) {
+        Arch::new().dispatch(TwoWaySearch(self, other))
     }
 
     /// As [`Self::nearest_in`], but faster if both clouds start with a position and list
@@ -153,9 +165,19 @@ struct Tile<S: Simd> {
 
 impl<S: Simd> Tile<S> {
     #[inline(always)]
+    fn new(simd: S, dimension: usize) -> Self {
+        let zeros = [simd.splat_f32s(0.0); QUERY_VECTORS];
+        Self {
+            queries: vec![zeros; dimension],
+            best: zeros,
+            winner: [simd.splat_u32s(0); QUERY_VECTORS],
+        }
+    }
+
+    #[inline(always)]
     fn load(&mut self, simd: S, rows: &[f32]) {
         let (dimension, width) = (self.queries.len(), S::F32_LANES * QUERY_VECTORS);
-        let lanes: &mut [f32] = pulp::bytemuck::cast_slice_mut(self.queries.as_flattened_mut());
+        let lanes: &mut [f32] = cast_slice_mut(self.queries.as_flattened_mut());
         for (lane, row) in rows.chunks_exact(dimension).enumerate() {
             for (axis, &x) in row.iter().enumerate() {
                 lanes[axis * width + lane] = -x;
@@ -165,9 +187,17 @@ impl<S: Simd> Tile<S> {
         self.winner = [simd.splat_u32s(0); QUERY_VECTORS];
     }
 
-    /// Tries the candidates in `range`. `halves` holds half of each one's squared norm.
+    /// Tries the candidates in `range`. `halves` holds half of each one's squared norm, and
+    /// `scored` sees every candidate's scores.
     #[inline(always)]
-    fn scan(&mut self, simd: S, candidates: &Cloud, halves: &[f32], range: Range<usize>) {
+    fn scan(
+        &mut self,
+        simd: S,
+        candidates: &Cloud,
+        halves: &[f32],
+        range: Range<usize>,
+        mut scored: impl FnMut(usize, [S::f32s; QUERY_VECTORS]),
+    ) {
         let (dimension, last) = (self.queries.len(), range.end - 1);
         let (mut best, mut winner) = (self.best, self.winner);
         for first in range.step_by(CANDIDATES) {
@@ -193,6 +223,7 @@ impl<S: Simd> Tile<S> {
                 }
             }
             for (index, score) in indices.into_iter().zip(scores) {
+                scored(index, score);
                 for v in 0..QUERY_VECTORS {
                     let better = simd.less_than_f32s(score[v], best[v]);
                     best[v] = simd.select_f32s(better, score[v], best[v]);
@@ -229,21 +260,14 @@ impl WithSimd for Search<'_> {
             prune,
         } = self;
         let (dimension, count) = (candidates.dimension, candidates.len());
-        let halves: Vec<f32> = (0..count)
-            .map(|k| candidates.row(k).iter().map(|x| x * x).sum::<f32>() / 2.0)
-            .collect();
+        let halves: Vec<f32> = candidates.half_squared_norms();
         let blocks = candidates
             .values
             .chunks(BLOCK_SIZE * dimension)
             .take(if prune { count } else { 0 });
         let blocks: Vec<Bounds> = blocks.map(|rows| Bounds::of(rows, dimension)).collect();
         let block = |index: usize| index * BLOCK_SIZE..count.min((index + 1) * BLOCK_SIZE);
-        let zeros = [simd.splat_f32s(0.0); QUERY_VECTORS];
-        let mut tile = Tile::<S> {
-            queries: vec![zeros; dimension],
-            best: zeros,
-            winner: [simd.splat_u32s(0); QUERY_VECTORS],
-        };
+        let mut tile = Tile::new(simd, dimension);
         let (mut found, mut gaps) = (Vec::new(), Vec::new());
         for rows in queries.chunks(S::F32_LANES * QUERY_VECTORS * dimension) {
             tile.load(simd, rows);
@@ -256,18 +280,78 @@ impl WithSimd for Search<'_> {
                     let mut reach = tile.reach(simd);
                     for (index, &gap) in gaps.iter().enumerate() {
                         if (gap == 0.0) == overlapping && gap <= reach {
-                            tile.scan(simd, candidates, &halves, block(index));
+                            tile.scan(simd, candidates, &halves, block(index), |_, _| ());
                             reach = if overlapping { reach } else { tile.reach(simd) };
                         }
                     }
                 }
             } else {
-                tile.scan(simd, candidates, &halves, 0..count);
+                tile.scan(simd, candidates, &halves, 0..count, |_, _| ());
             }
-            found.extend_from_slice(pulp::bytemuck::cast_slice(&tile.winner));
+            found.extend_from_slice(cast_slice(&tile.winner));
         }
         found.truncate(queries.len() / dimension);
         found
+    }
+}
+
+struct TwoWaySearch<'a>(&'a Cloud, &'a Cloud);
+
+impl WithSimd for TwoWaySearch<'_> {
+    type Output = (Vec<u32>, Vec<u32>);
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+        let Self(queries, candidates) = self;
+        let (dimension, width) = (candidates.dimension, S::F32_LANES * QUERY_VECTORS);
+        let (mut own_halves, halves) = (
+            queries.half_squared_norms(),
+            candidates.half_squared_norms(),
+        );
+        own_halves.resize(queries.len().next_multiple_of(width), f32::INFINITY);
+        let (own_halves, _) = S::as_simd_f32s(&own_halves);
+        // Per candidate and lane: the best score, and the vector of queries that gave it.
+        let mut reverse = vec![(simd.splat_f32s(f32::INFINITY), simd.splat_u32s(0)); halves.len()];
+        let (mut tile, mut forward) = (Tile::new(simd, dimension), Vec::new());
+        for (index, rows) in queries.values.chunks(width * dimension).enumerate() {
+            let first = index * QUERY_VECTORS;
+            let own = &own_halves[first..][..QUERY_VECTORS];
+            tile.load(simd, rows);
+            tile.scan(
+                simd,
+                candidates,
+                &halves,
+                0..halves.len(),
+                #[inline(always)]
+                |candidate, scores| {
+                    let (best, winner) = &mut reverse[candidate];
+                    for v in 0..QUERY_VECTORS {
+                        let score = simd.add_f32s(scores[v], own[v]);
+                        let better = simd.less_than_f32s(score, *best);
+                        *best = simd.select_f32s(better, score, *best);
+                        *winner =
+                            simd.select_u32s(better, simd.splat_u32s((first + v) as u32), *winner);
+                    }
+                },
+            );
+            forward.extend_from_slice(cast_slice(&tile.winner));
+        }
+        forward.truncate(queries.len());
+        let mut backward = Vec::with_capacity(reverse.len());
+        for (best, winner) in reverse {
+            let (least, best, winner) = (simd.reduce_min_f32s(best), [best], [winner]);
+            let lanes = cast_slice::<_, f32>(&best)
+                .iter()
+                .zip(cast_slice::<_, u32>(&winner))
+                .zip(0..);
+            let tied = lanes.filter(|((score, _), _)| **score == least);
+            backward.push(
+                tied.map(|((_, vector), lane)| vector * S::F32_LANES as u32 + lane)
+                    .min()
+                    .unwrap_or(0),
+            );
+        }
+        (forward, backward)
     }
 }
 
@@ -296,6 +380,10 @@ mod tests {
             let mut cloud =
                 |count| Cloud::from_fn(count, dimension, |_, row| row.fill_with(|| random.f32()));
             let (from, to) = (cloud(queries), cloud(candidates));
+            assert_eq!(
+                from.nearest_both_ways(&to),
+                (from.nearest_in(&to), to.nearest_in(&from))
+            );
             let plain = |q| {
                 let gap = |c: &u32| from.squared_distance(q, &to, *c as usize);
                 (0..candidates as u32)

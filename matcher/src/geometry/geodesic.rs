@@ -5,6 +5,7 @@ use std::collections::BinaryHeap;
 
 use super::Surface;
 use crate::nearest::Cloud;
+use crate::simd::vectorised;
 use crate::sparse::Lists;
 
 /// A surface's edges with their lengths, and the bridges that join its separate pieces.
@@ -211,7 +212,7 @@ impl DistanceTable {
                 .drain(..)
                 .for_each(|v| search.distance[v] = f32::INFINITY);
         }
-        pulp::Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || {
                 let mut pivot = vec![0.0; count];

@@ -7,6 +7,7 @@
 use super::{NEGLIGIBLE, Structure, Subproblem};
 use crate::algebra::{Mat3, Vec3, advanced, dot};
 use crate::equilibrium::halvings;
+use crate::simd::vectorised;
 use crate::sparse::BlockFactor;
 
 const MOST_STEPS: usize = 60;
@@ -187,7 +188,7 @@ fn add_weighted_square(
     system: &mut [Mat3],
 ) {
     let mut slots = structure.product_slots.iter();
-    pulp::Arch::new().dispatch(
+    vectorised(
         #[inline(always)]
         || {
             for (node, weight) in weights.iter().enumerate() {

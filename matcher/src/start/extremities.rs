@@ -7,7 +7,7 @@ use hypermatch_shared::StartFamily;
 use rayon::prelude::*;
 
 use super::sketch::{Fields, HUBS, Sketch};
-use super::{Landmark, Links, Proposal};
+use super::{EXTREMITY_STARTS, Landmark, Links, Proposal, SAME_START, distinct};
 use crate::nearest::Cloud;
 use crate::shape::{PreparedShape, Target};
 
@@ -15,6 +15,8 @@ use crate::shape::{PreparedShape, Target};
 const PAIRED: usize = 5;
 /// Assignments that are turned into maps. Where limbs differ in length, the right one ranks low.
 const ASSIGNMENTS: usize = 100;
+/// Hubs on which those maps are first compared.
+const SCREENING_HUBS: usize = 192;
 /// The length that a unit cross product counts for.
 const REACH_CROSS_WEIGHT: f32 = 0.15;
 /// Landmarks beyond this many only pull, and give no coordinates.
@@ -35,17 +37,27 @@ pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> 
         .chain(backward.map(|(cost, chosen)| (cost, chosen, leading.clone())))
         .collect();
     all.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let mut maps: Vec<Links> = (all.par_iter().take(ASSIGNMENTS))
-        .map(|(_, from, to)| link(&own.reaches, from, &other.reaches, to, target))
+    let linked = |from: &[usize], to: &[usize], hubs| {
+        link((&own.reaches, from), (&other.reaches, to), target, hubs)
+    };
+    let mut maps: Vec<_> = (all.par_iter().take(ASSIGNMENTS))
+        .map(|(_, from, to)| (linked(from, to, SCREENING_HUBS), from, to))
         .collect();
-    maps.sort_by(|a, b| a.residual.total_cmp(&b.residual));
-    maps.into_iter()
-        .map(|links| Proposal {
-            family: StartFamily::Extremities,
-            links,
-            motion: None,
-        })
-        .collect()
+    maps.sort_by(|a, b| a.0.residual.total_cmp(&b.0.residual));
+    (distinct(
+        maps,
+        |map| &map.0,
+        target.shape,
+        SAME_START,
+        EXTREMITY_STARTS,
+    )
+    .into_iter())
+    .map(|(_, from, to)| Proposal {
+        family: StartFamily::Extremities,
+        links: linked(from, to, HUBS),
+        motion: None,
+    })
+    .collect()
 }
 
 /// The map that the user's landmarks imply, if they are enough to imply one.
@@ -69,7 +81,7 @@ pub(super) fn from_landmarks(
     let all: Vec<usize> = (0..spread.len()).collect();
     Some(Proposal {
         family: StartFamily::Landmarks,
-        links: link(&own, &all, &other, &all, target),
+        links: link((&own, &all), (&other, &all), target, HUBS),
         motion: None,
     })
 }
@@ -105,7 +117,12 @@ fn assignments(from: &Sketch, to: &Sketch) -> Vec<(f32, Vec<usize>)> {
 }
 
 /// Links hubs by their distances to paired points, which `from` and `to` list among the fields.
-fn link(own: &Fields, from: &[usize], other: &Fields, to: &[usize], target: &Target) -> Links {
+fn link(
+    (own, from): (&Fields, &[usize]),
+    (other, to): (&Fields, &[usize]),
+    target: &Target,
+    hubs: usize,
+) -> Links {
     let count = from.len();
     let crosses = count * (count - 1) / 2;
     let weight = REACH_CROSS_WEIGHT * (2.0 * count as f32 / crosses as f32).sqrt();
@@ -113,9 +130,9 @@ fn link(own: &Fields, from: &[usize], other: &Fields, to: &[usize], target: &Tar
         // Limbs differ in length, so each distance counts relative to its mean.
         let means: Vec<f32> = chosen
             .iter()
-            .map(|&k| (0..HUBS).map(|hub| fields.values.row(hub)[k]).sum::<f32>() / HUBS as f32)
+            .map(|&k| (0..hubs).map(|hub| fields.values.row(hub)[k]).sum::<f32>() / hubs as f32)
             .collect();
-        Cloud::from_fn(HUBS, count + crosses, |hub, row| {
+        Cloud::from_fn(hubs, count + crosses, |hub, row| {
             let (values, u, v) = (
                 fields.values.row(hub),
                 fields.slopes[0].row(hub),
@@ -137,6 +154,6 @@ fn link(own: &Fields, from: &[usize], other: &Fields, to: &[usize], target: &Tar
     Links::between(
         &coordinates(own, from, 1.0),
         &coordinates(other, to, sign),
-        HUBS,
+        hubs,
     )
 }

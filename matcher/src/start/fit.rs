@@ -5,7 +5,7 @@ use faer::MatMut;
 use super::sketch::EIGENPAIRS;
 use super::spectral::{functional_map, transfer};
 use super::{Landmark, Links, Proposal, sampled};
-use crate::algebra::{Mat3, Similarity, Vec3, nearest_rotation};
+use crate::algebra::{Mat3, Similarity, Vec3, make_rotations};
 use crate::body::Body;
 use crate::error::Result;
 use crate::geometry::CURVATURE_SCALES;
@@ -282,14 +282,12 @@ impl<'a> Fitter<'a> {
                 let spokes = neighbours[node]
                     .iter()
                     .zip(&self.edges[neighbours.span(node)]);
-                *rotation = nearest_rotation(
-                    &spokes
-                        .map(|(&other, (_, edge))| {
-                            (fit.nodes[node] - fit.nodes[other as usize]) * edge.transpose()
-                        })
-                        .sum(),
-                );
+                let moment = |(&other, (_, edge)): (&u32, &(f64, Vec3))| {
+                    (fit.nodes[node] - fit.nodes[other as usize]) * edge.transpose()
+                };
+                *rotation = spokes.map(moment).sum();
             }
+            make_rotations(&mut fit.rotations);
         }
     }
 }

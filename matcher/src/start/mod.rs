@@ -93,9 +93,17 @@ struct Links {
 impl Links {
     /// Links the first `seekers` points of each cloud to their nearest in the other.
     fn between(source: &Cloud, target: &Cloud, seekers: usize) -> Self {
+        let (forward, backward) = if seekers >= source.len().max(target.len()) {
+            source.nearest_both_ways(target)
+        } else {
+            (
+                source.leading_nearest_in(seekers, target),
+                target.leading_nearest_in(seekers, source),
+            )
+        };
         let mut links = Self {
-            forward: source.leading_nearest_in(seekers, target),
-            backward: target.leading_nearest_in(seekers, source),
+            forward,
+            backward,
             residual: 0.0,
         };
         let total: f32 = links

@@ -11,6 +11,7 @@ use super::sketch::{EIGENPAIRS, Fields, HUBS};
 use super::{Links, Proposal};
 use crate::nearest::Cloud;
 use crate::shape::{PreparedShape, Target};
+use crate::simd::vectorised;
 
 /// Eigenfunctions whose signs and order are guessed, and the orders tried.
 const GUESSED: usize = 4;
@@ -44,7 +45,7 @@ pub(super) fn functional_map(
     let mut map = FunctionalMap::zeros();
     // Summing each source sample's images first halves the products.
     let mut images = vec![[0.0; EIGENPAIRS]; source.len()];
-    pulp::Arch::new().dispatch(
+    vectorised(
         #[inline(always)]
         || {
             for (s, t) in links.pairs() {
