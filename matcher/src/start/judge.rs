@@ -38,6 +38,9 @@ pub(super) fn cost(fitter: &Fitter, fit: &Fit, target: &Target) -> f64 {
         };
         mean(&|s, t| f64::from(at(source, s) - at(other, t)).powi(2))
     };
+    let remoteness = |shape: &PreparedShape, sample: usize| {
+        shape.sketch.remoteness[hub_of(shape, sample as u32)]
+    };
     let (turning, bending) = rotation_spread(fitter, fit);
     let terms = [
         (
@@ -47,14 +50,18 @@ pub(super) fn cost(fitter: &Fitter, fit: &Fit, target: &Target) -> f64 {
             }),
         ),
         (
-            0.22,
+            0.17,
             mean(&|s, t| (normals[s] - goal_normals[t]).norm_squared()),
         ),
-        (0.25, curvature(0)),
-        (0.20, curvature(1)),
-        (0.06, geodesic_distortion(source, other, &links)),
-        (0.05, turning + 0.05),
-        (0.07, bending),
+        (0.18, curvature(0)),
+        (0.17, curvature(1)),
+        (0.09, geodesic_distortion(source, other, &links)),
+        (0.08, turning + 0.05),
+        (0.06, bending),
+        (
+            0.10,
+            mean(&|s, t| f64::from(remoteness(source, s) - remoteness(other, t)).powi(2)),
+        ),
     ];
     let misses = fitter.landmarks.iter().map(|landmark| {
         let image = links.forward[source.distances().hub_of[landmark.source as usize] as usize];
@@ -71,16 +78,17 @@ pub(super) fn cost(fitter: &Fitter, fit: &Fit, target: &Target) -> f64 {
         + LANDMARK_COST * misses.sum::<f64>() / fitter.landmarks.len().max(1) as f64
 }
 
+fn hub_of(shape: &PreparedShape, sample: u32) -> usize {
+    shape.distances().hub_of[shape.sketch.samples[sample as usize] as usize] as usize
+}
+
 /// How much the links change distances along the surface.
 fn geodesic_distortion(source: &PreparedShape, target: &PreparedShape, links: &Links) -> f64 {
-    let hub = |shape: &PreparedShape, sample: u32| {
-        shape.distances().hub_of[shape.sketch.samples[sample as usize] as usize] as usize
-    };
     let pairs: Vec<(usize, usize)> = (0..COMPARED_LINKS)
         .flat_map(|k| {
             [
-                (k, hub(target, links.forward[k])),
-                (hub(source, links.backward[k]), k),
+                (k, hub_of(target, links.forward[k])),
+                (hub_of(source, links.backward[k]), k),
             ]
         })
         .collect();
