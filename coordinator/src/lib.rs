@@ -3,6 +3,7 @@
 mod batch;
 pub mod evaluate;
 pub mod export;
+mod files;
 pub mod progress;
 pub mod report;
 pub mod retrieval;

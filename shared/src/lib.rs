@@ -31,3 +31,5 @@ pub use result::{
 };
 pub use settings::{MatchSettings, Material, SettingError, Solver, Start};
 pub use space::Space;
+#[doc(hidden)]
+pub use text::{read_table, spreadsheet_text};

@@ -75,6 +75,10 @@ fn labels_in_their_usual_forms_give_the_same_scores() {
     for (table, flags) in [
         ("a,cat\nB,cat\nc,dog\nD,dog\n", ""),
         (
+            "a;cat, tame\nb;cat, tame\nc;dog, old, tame\nd;dog, old, tame\n",
+            "",
+        ),
+        (
             "\u{feff}Pets\r\nKind;File\r\ncat;x\\a.off\r\ncat;b.off\r\n\r\ndog;c.off\r\ndog;d.off\r\n",
             "",
         ),

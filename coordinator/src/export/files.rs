@@ -65,18 +65,7 @@ pub(super) fn write_file(
 ) -> Result<(), ExportError> {
     let folder = path.parent().unwrap_or(Path::new(""));
     fs::create_dir_all(folder).map_err(|error| ExportError::Write(folder.into(), error))?;
-    let partial = folder.join(format!(".hypermatch-{}.partial", std::process::id()));
-    let _ = fs::remove_file(&partial);
-    let outcome = File::create_new(&partial).and_then(|file| {
-        let mut out = BufWriter::new(file);
-        write(&mut out)?;
-        out.flush()?;
-        fs::rename(&partial, path)
-    });
-    outcome.map_err(|error| {
-        let _ = fs::remove_file(&partial);
-        ExportError::Write(path.into(), error)
-    })
+    crate::files::replace(path, write).map_err(|error| ExportError::Write(path.into(), error))
 }
 
 #[cfg(test)]

@@ -14,6 +14,9 @@ pub enum ReportError {
     /// The run could not be read.
     #[error(transparent)]
     Store(#[from] StoreError),
+    /// A user's table could not be read.
+    #[error(transparent)]
+    Table(#[from] hypermatch_shared::InputError),
     /// An output could not be written.
     #[error("cannot write {0}: {1}")]
     Write(PathBuf, io::Error),

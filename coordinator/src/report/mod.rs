@@ -14,19 +14,19 @@ mod tally;
 mod text;
 
 use std::{
-    fs::{self, File},
+    fs::File,
     io::{self, BufWriter, Write},
     path::Path,
 };
 
 pub use error::ReportError;
+pub(crate) use hypermatch_shared::spreadsheet_text;
 use hypermatch_shared::{Match, Material, Mesh};
 use overview::Overview;
 #[doc(hidden)]
 pub use plot::{Axis, Plot, Series};
 use results_csv::ResultsCsv;
 use tally::Tally;
-pub(crate) use text::spreadsheet_text;
 #[doc(hidden)]
 pub use text::{short_number, terminal_text};
 
@@ -92,17 +92,5 @@ pub(crate) fn write_file(
     path: &Path,
     fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
 ) -> Result<(), ReportError> {
-    let mut partial = path.as_os_str().to_owned();
-    partial.push(format!(".{}.partial", std::process::id()));
-    let written = File::create(&partial).and_then(|file| {
-        let mut file = BufWriter::with_capacity(1 << 16, file);
-        fill(&mut file)?;
-        file.flush()?;
-        fs::rename(&partial, path)
-    });
-    written.map_err(|error| {
-        // The first error is the one worth telling.
-        let _ = fs::remove_file(&partial);
-        ReportError::while_writing(path, error)
-    })
+    crate::files::replace(path, fill).map_err(|error| ReportError::while_writing(path, error))
 }

@@ -45,14 +45,6 @@ pub(super) fn markdown_text(text: &str) -> String {
     escaped.replace("://", "\\://").replace("www.", "www\\.")
 }
 
-/// A spreadsheet would run a cell that starts like a formula; an apostrophe keeps it text.
-pub(crate) fn spreadsheet_text(text: &str) -> Cow<'_, str> {
-    if text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']) {
-        return format!("'{text}").into();
-    }
-    text.into()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -75,7 +67,7 @@ mod tests {
             r"&lt;b&gt;\|\[x\](http\://y)"
         );
         assert_eq!(
-            ["=1+1", " @x", "a=b"].map(spreadsheet_text),
+            ["=1+1", " @x", "a=b"].map(hypermatch_shared::spreadsheet_text),
             ["'=1+1", "' @x", "a=b"]
         );
     }

@@ -2,11 +2,10 @@
 
 use std::{
     collections::{BTreeSet, HashMap},
-    fs,
     path::Path,
 };
 
-use hypermatch_shared::mesh_stem;
+use hypermatch_shared::{mesh_stem, read_table};
 
 use crate::{report::ReportError, store::Run};
 
@@ -29,7 +28,8 @@ impl Labels {
     /// `column` names the labels' column. It can be left out if there is only one besides the
     /// meshes', or one is called `label` or `class`.
     pub fn read(run: &Run, path: &Path, column: Option<&str>) -> Result<Self, ReportError> {
-        let (ids, rows) = (Ids::new(run), read_rows(path)?);
+        let ids = Ids::new(run);
+        let rows = read_table(path, |cell| ids.find(cell).is_some())?;
         let layout =
             Layout::find(&rows, &ids, column).map_err(|cause| ReportError::input(path, cause))?;
         let mut labels = vec![None; run.meshes().len()];
@@ -136,7 +136,7 @@ impl Layout {
             .iter()
             .position(|(_, cells)| cells.iter().any(|cell| is_mesh(&cell))))
         .ok_or("no row names a mesh of the run, by id or by file")?;
-        let width = rows[first_row].1.len();
+        let width = rows[first_row].1.len().max(2);
         // A title above the header is narrower than the data.
         let mut above = rows[..first_row].iter().map(|(_, cells)| cells.as_slice());
         let header = above.find(|cells| cells.len() >= width).unwrap_or_default();
@@ -173,31 +173,4 @@ impl Layout {
             labels,
         })
     }
-}
-
-/// The delimiter is the commonest of comma, semicolon and tab.
-fn read_rows(path: &Path) -> Result<Vec<Row>, ReportError> {
-    let bytes = fs::read(path).map_err(|error| ReportError::input(path, error))?;
-    let text = String::from_utf8(bytes)
-        .map_err(|_| ReportError::input(path, "it is not UTF-8 text: save it as \"CSV UTF-8\""))?;
-    let count = |delimiter: &u8| text.bytes().filter(|byte| byte == delimiter).count();
-    let reader = csv::ReaderBuilder::new()
-        .delimiter(
-            [b'\t', b';', b',']
-                .into_iter()
-                .max_by_key(count)
-                .unwrap_or(b','),
-        )
-        .has_headers(false)
-        .flexible(true)
-        .trim(csv::Trim::All)
-        .from_reader(text.as_bytes());
-    let row = |record: csv::Result<csv::StringRecord>| {
-        let record = record.map_err(|error| ReportError::input(path, error))?;
-        let line = record
-            .position()
-            .map_or(0, |position| position.line() as usize);
-        Ok((line, record.iter().map(String::from).collect()))
-    };
-    reader.into_records().map(row).collect()
 }

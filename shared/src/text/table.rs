@@ -1,6 +1,9 @@
 //! Delimited tables as spreadsheets save them and people type them.
 
-use crate::error::Fault;
+use std::borrow::Cow;
+use std::path::Path;
+
+use crate::error::{Fault, InputError};
 
 /// Rows looked at to find the delimiter, and where the table starts.
 const SAMPLE_ROWS: usize = 100;
@@ -135,7 +138,27 @@ fn trim_cell(cell: &str) -> String {
 }
 
 /// A name that a spreadsheet shows as text: one that it would run as a formula gets a `'` in front.
-pub(crate) fn spreadsheet_text(name: &str) -> String {
-    let is_formula = name.trim_start().starts_with(['=', '+', '-', '@']);
-    format!("{}{name}", if is_formula { "'" } else { "" })
+pub fn spreadsheet_text(name: &str) -> Cow<'_, str> {
+    if name.starts_with(['\t', '\r']) || name.trim_start().starts_with(['=', '+', '-', '@']) {
+        return format!("'{name}").into();
+    }
+    name.into()
+}
+
+/// The line and the cells of each row that is not empty, from a table in any encoding. The
+/// delimiter is the one that sets apart the most cells that `is_data` knows.
+pub fn read_table(
+    path: &Path,
+    is_data: impl Fn(&str) -> bool,
+) -> Result<Vec<(usize, Vec<String>)>, InputError> {
+    let text = super::read(path, crate::MAX_FILE_BYTES).map_err(|fault| fault.in_file(path))?;
+    let table = Table::detect(&text, |row| {
+        usize::from(row.cells.len() > 1 && row.cells.iter().any(|cell| is_data(cell)))
+    });
+    let checked = |row: Row| row.check_quotes().map(|()| (row.line, row.cells));
+    table
+        .rows()
+        .map(checked)
+        .collect::<Result<_, _>>()
+        .map_err(|fault| fault.in_file(path))
 }
