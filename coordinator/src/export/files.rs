@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter};
 use std::path::Path;
 
 use super::ExportError;
@@ -71,6 +71,8 @@ pub(super) fn write_file(
 #[cfg(test)]
 mod tests {
     use std::collections::HashSet;
+
+    use std::io::Write;
 
     use super::*;
 

@@ -1,7 +1,5 @@
 //! Numbers for people, and users' names made harmless for each kind of output.
 
-use std::borrow::Cow;
-
 /// Three significant digits, and all digits before the point.
 pub fn short_number(value: f64) -> String {
     let magnitude = value.abs();

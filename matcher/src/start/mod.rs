@@ -31,6 +31,8 @@ const CONVINCING_COST: f64 = -5.1;
 /// Starts within this cost of the best go on to the medium fit, and to the fine one.
 const CLOSE_COST: f64 = 0.35;
 const VERY_CLOSE_COST: f64 = 0.2;
+/// The most that go on to each, for each reflection of the target.
+const LAST_FINALISTS: usize = 3;
 const FINALISTS: usize = 6;
 
 /// Soft springs and strong features at first, so that a limb slides home before it sticks.
@@ -259,12 +261,21 @@ pub(crate) fn choose_start(
         candidates.par_extend(more.into_par_iter().map(fitted));
     }
     let mut lead = None;
-    for (level, margin, most) in [(MEDIUM, CLOSE_COST, FINALISTS), (FINE, VERY_CLOSE_COST, 3)] {
+    for (level, margin, most) in [
+        (MEDIUM, CLOSE_COST, FINALISTS),
+        (FINE, VERY_CLOSE_COST, LAST_FINALISTS),
+    ] {
         lead = rank(&mut candidates, shape)?.or(lead);
         let limit = candidates[0].cost + margin;
         candidates.retain(|candidate| candidate.cost <= limit);
         let fitter = Fitter::new(source, body, landmarks, level)?;
-        let finalists = distinct(candidates, |c| &c.fit.links, shape, SAME_START / 2.0, most);
+        let finalists = distinct(
+            candidates,
+            |c| &c.fit.links,
+            shape,
+            SAME_START / 2.0,
+            most * targets.len(),
+        );
         candidates = finalists
             .into_par_iter()
             .map(|c| c.refined(&fitter, targets))
