@@ -3,11 +3,13 @@
 use std::collections::HashMap;
 
 use super::surface::{Surface, area_vector};
-use crate::algebra::Vec3;
+use crate::algebra::{Mat3, Vec3};
 use crate::sparse::Lists;
 
 /// How much longer a collapse seems across a crease: keeps fingers, ears and cusps.
 const CREASE_WEIGHT: f64 = 2.0;
+/// The height of [`rippled`], at unit area.
+const RIPPLE: f64 = 5e-5;
 
 /// A working surface, and how it relates to the surface that it was made from.
 pub(crate) struct Remeshed {
@@ -18,13 +20,16 @@ pub(crate) struct Remeshed {
     pub parent: Vec<u32>,
 }
 
-/// A surface of at most about `budget` vertices, all on `original`, without long edges.
+/// A surface of at most about `budget` vertices, on `original` and without long edges.
 pub(crate) fn remesh(original: &Surface, budget: usize) -> Remeshed {
-    let mut points = original.points.clone();
+    let mut points: Vec<Vec3> = original.points.iter().map(rippled).collect();
     let mut triangles = original.triangles.clone();
     let mut home: Vec<u32> = (0..points.len()).map(|v| original.incident[v][0]).collect();
     let longest = 2.2 / (budget as f64).sqrt();
     home.extend(split_long_edges(&mut points, &mut triangles, longest));
+    points[original.len()..]
+        .iter_mut()
+        .for_each(|midpoint| *midpoint = rippled(midpoint));
     let mut merged_into: Vec<u32> = (0..points.len() as u32).collect();
     let mut kept = merged_into.clone();
     let mut surface = Surface::new(points, triangles);
@@ -46,6 +51,14 @@ pub(crate) fn remesh(original: &Surface, budget: usize) -> Remeshed {
         home_triangle: kept.iter().map(|&v| home[v as usize]).collect(),
         parent: merged_into,
     }
+}
+
+/// Regular and symmetric meshes are full of equal lengths, among which rounding would choose. A
+/// fixed ripple, far above rounding and far below any detail, makes those choices repeatable.
+fn rippled(point: &Vec3) -> Vec3 {
+    let phases = Mat3::new(83.0, 47.0, -61.0, -53.0, 89.0, 43.0, 59.0, -41.0, 97.0) * point
+        + Vec3::new(0.4, 1.1, 2.3);
+    point + phases.map(f64::sin) * RIPPLE
 }
 
 /// Halves edges until none exceeds `longest`. Returns an old triangle for each new vertex.

@@ -4,14 +4,13 @@
 //! What tells the two apart is whether normals and curvatures agree once the surfaces meet.
 
 use super::fit::{Fit, Fitter};
-use super::sketch::HUBS;
 use super::{Links, sampled};
 use crate::algebra::{Mat3, nearest_rotation, squared_distance_to_disk};
 use crate::nearest::Cloud;
 use crate::shape::{PreparedShape, Target};
 
-/// Samples among which the hubs find their partners, and half the spacing of those.
-const JUDGED_SAMPLES: usize = 1000;
+/// Samples among which the seekers find their partners, and half the spacing of those.
+const JUDGED_SAMPLES: usize = 1200;
 const SAMPLE_RADIUS: f64 = 0.02;
 const JUDGE_NORMAL_WEIGHT: f64 = 0.04;
 /// Links from each side whose mutual distances are compared.
@@ -19,7 +18,7 @@ const COMPARED_LINKS: usize = 96;
 /// The cost of a landmark's miss, per unit of distance along the target.
 const LANDMARK_COST: f64 = 2.0;
 
-/// A weighted mean of the logarithms of several mean squared errors, so that none needs a unit.
+/// A weighted mean of the logarithms of several mean errors, so that none needs a unit.
 pub(super) fn cost(fitter: &Fitter, fit: &Fit, target: &Target) -> f64 {
     let (source, other) = (fitter.source, target.shape);
     let (points, normals) = fitter.surface(fit, JUDGED_SAMPLES);
@@ -27,10 +26,10 @@ pub(super) fn cost(fitter: &Fitter, fit: &Fit, target: &Target) -> f64 {
     let links = Links::between(
         &Cloud::oriented(&points, &normals, JUDGE_NORMAL_WEIGHT),
         &Cloud::oriented(&goals, &goal_normals, JUDGE_NORMAL_WEIGHT),
-        HUBS,
+        fitter.level.seekers,
     );
     let mean = |error: &dyn Fn(usize, usize) -> f64| {
-        links.pairs().map(|(s, t)| error(s, t)).sum::<f64>() / (2 * HUBS) as f64
+        links.pairs().map(|(s, t)| error(s, t)).sum::<f64>() / links.pairs().count() as f64
     };
     let curvature = |scale: usize| {
         let at = |shape: &PreparedShape, sample: usize| {
@@ -42,26 +41,27 @@ pub(super) fn cost(fitter: &Fitter, fit: &Fit, target: &Target) -> f64 {
         shape.sketch.remoteness[hub_of(shape, sample as u32)]
     };
     let (turning, bending) = rotation_spread(fitter, fit);
+    let gap = |s: usize, t: usize| points[s] - goals[t];
     let terms = [
+        (0.16, mean(&|s, t| gap(s, t).dot(&goal_normals[t]).abs())),
         (
-            0.15,
-            mean(&|s, t| {
-                squared_distance_to_disk(&(points[s] - goals[t]), &goal_normals[t], SAMPLE_RADIUS)
-            }),
+            0.02,
+            mean(&|s, t| squared_distance_to_disk(&gap(s, t), &goal_normals[t], SAMPLE_RADIUS)),
         ),
         (
             0.17,
             mean(&|s, t| (normals[s] - goal_normals[t]).norm_squared()),
         ),
-        (0.18, curvature(0)),
-        (0.17, curvature(1)),
-        (0.09, geodesic_distortion(source, other, &links)),
-        (0.08, turning + 0.05),
-        (0.06, bending),
+        (0.14, curvature(0)),
+        (0.11, curvature(1)),
+        (0.09, curvature(2)),
+        (0.10, geodesic_distortion(source, other, &links)),
         (
-            0.10,
+            0.11,
             mean(&|s, t| f64::from(remoteness(source, s) - remoteness(other, t)).powi(2)),
         ),
+        (0.05, turning + 0.05),
+        (0.05, bending),
     ];
     let misses = fitter.landmarks.iter().map(|landmark| {
         let image = links.forward[source.distances().hub_of[landmark.source as usize] as usize];

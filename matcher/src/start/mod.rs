@@ -27,7 +27,7 @@ const EXTREMITY_STARTS: usize = 14;
 const SAME_START: f32 = 0.11;
 const RIVAL_START: f32 = 0.16;
 /// A coarse fit of a lower cost needs no second opinion from the extremities.
-const CONVINCING_COST: f64 = -5.1;
+const CONVINCING_COST: f64 = -4.65;
 /// Starts within this cost of the best go on to the medium fit, and to the fine one.
 const CLOSE_COST: f64 = 0.35;
 const VERY_CLOSE_COST: f64 = 0.2;
