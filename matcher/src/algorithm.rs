@@ -13,7 +13,7 @@ use crate::springs::{Metric, Pin, spring_energy};
 use crate::step::Stepper;
 
 /// The springs' final stiffness along the normal, per unit area and shear modulus.
-const FULL_STIFFNESS: f64 = 20000.0;
+const FULL_STIFFNESS: f64 = 30_000.0;
 /// Their stiffness along the surface as a share of that, at the first iteration and the last.
 const FIRST_TANGENT_SHARE: f64 = 0.3;
 const LAST_TANGENT_SHARE: f64 = 0.15;

@@ -4,7 +4,7 @@ use hypermatch_shared::Summary;
 
 /// The misfit and the conformal distortion of a match that is on the verge of doubt, if it leads
 /// its best rival by [`DOUBTFUL_LEAD`].
-const DOUBTFUL_MISFIT: f64 = 0.005;
+const DOUBTFUL_MISFIT: f64 = 0.0045;
 const DOUBTFUL_DISTORTION: f64 = 1.8;
 const DOUBTFUL_LEAD: f64 = 0.13;
 /// A greater lead adds no certainty.
