@@ -3,6 +3,7 @@
 # Usage: run.sh [SECONDS_A_READER] [READER...]
 set -euo pipefail
 cd "$(dirname "$0")/.."
+cp fuzz/manifest.toml fuzz/Cargo.toml
 
 seconds=${1:-180}
 readers=("${@:2}")

@@ -6,6 +6,7 @@ mod common;
 mod faults;
 mod peer;
 mod process;
+mod released;
 mod running;
 mod shards;
 mod site;
