@@ -16,7 +16,7 @@ struct Builder {
     alive: Vec<bool>,
 }
 
-/// Tets of positive volume that fill the points' convex hull.
+/// Tets of positive volume that fill the points' convex hull. A repeated point is left out.
 pub(super) fn delaunay(points: &[Vec3]) -> Vec<[u32; 4]> {
     let count = points.len() as u32;
     let reach = 1e3 * points.iter().map(|p| p.amax()).fold(1.0, f64::max);
@@ -81,6 +81,12 @@ impl Builder {
 
     fn insert(&mut self, point: u32) {
         let first = self.locate(point);
+        if self.tets[first]
+            .iter()
+            .any(|&v| self.points[v as usize] == self.points[point as usize])
+        {
+            return;
+        }
         self.alive[first] = false;
         let mut cavity = vec![first];
         let mut unpaired: Vec<((u32, u32), usize, usize)> = Vec::new();
@@ -124,11 +130,12 @@ mod tests {
     use crate::tetmesh::volume;
 
     #[test]
-    fn random_points_in_a_cube_fill_it_with_empty_spheres() {
+    fn random_and_repeated_points_in_a_cube_fill_it_with_empty_spheres() {
         let mut random = fastrand::Rng::with_seed(3);
         let corners = (0..8).map(|k| Vec3::from_fn(|axis, _| f64::from(k >> axis & 1)));
         let inner = (0..150).map(|_| Vec3::from_fn(|_, _| 0.1 + 0.8 * random.f64()));
-        let points: Vec<Vec3> = corners.chain(inner).collect();
+        let mut points: Vec<Vec3> = corners.chain(inner).collect();
+        points.extend_from_within(5..40);
         let mut total = 0.0;
         for tet in delaunay(&points) {
             let [a, b, c, d] = tet.map(|v| points[v as usize]);
