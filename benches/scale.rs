@@ -70,7 +70,7 @@ async fn main() -> Result<()> {
     let meshes: u64 = arguments.get(1).map_or(Ok(1001), |text| text.parse())?;
     let workers: usize = arguments.get(2).map_or(Ok(200), |text| text.parse())?;
     let keep: Keep = (arguments.get(3)).map_or(Ok(Keep::Summary), |text| text.parse())?;
-    let cells: u32 = arguments.get(4).map_or(Ok(3), |text| text.parse())?;
+    let cells: u32 = arguments.get(4).map_or(Ok(15), |text| text.parse())?;
     let pairs = meshes * (meshes - 1);
 
     // Beside the build, since a temporary folder may be in memory, where syncs cost nothing.
