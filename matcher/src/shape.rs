@@ -140,6 +140,11 @@ impl<'a> Target<'a> {
         self.placement.turn.determinant() < 0.0
     }
 
+    /// The sign that the placement gives a cross product of gradients.
+    pub fn handedness(&self) -> f32 {
+        if self.mirrored() { -1.0 } else { 1.0 }
+    }
+
     /// From the coordinates of the deformation to those of the target's file.
     pub fn to_user(&self) -> Similarity {
         self.placement.inverse().then(&self.shape.fine.to_user)

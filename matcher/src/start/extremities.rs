@@ -150,7 +150,7 @@ fn link(
                 .for_each(|(x, value)| *x = value);
         })
     };
-    let sign = if target.mirrored() { -1.0 } else { 1.0 };
+    let sign = target.handedness();
     Links::between(
         &coordinates(own, from, 1.0),
         &coordinates(other, to, sign),

@@ -183,36 +183,32 @@ impl<'a> Fitter<'a> {
             ..
         } = self.level;
         let (own, other) = (&self.source.sketch, &target.shape.sketch);
-        let harmonics = if spectral_weight > 0.0 { EIGENPAIRS } else { 0 };
         let describe = |shape: &PreparedShape, k: usize, row: &mut [f32]| {
             let curvatures = shape.curvatures.row(shape.sketch.samples[k] as usize);
-            row[..harmonics]
+            row[..EIGENPAIRS]
                 .iter_mut()
                 .for_each(|x| *x *= spectral_weight);
-            row[harmonics..]
+            row[EIGENPAIRS..]
                 .iter_mut()
                 .zip(curvatures)
                 .for_each(|(x, c)| *x = c * curvature_weight);
         };
-        let extra = harmonics + CURVATURE_SCALES;
+        let extra = EIGENPAIRS + CURVATURE_SCALES;
         let (points, normals) = sampled(target, candidates);
         let goals = Cloud::described(&points, &normals, normal_weight, extra, |k, row| {
-            row[..harmonics].copy_from_slice(&other.harmonics.row(k)[..harmonics]);
+            row[..EIGENPAIRS].copy_from_slice(other.harmonics.row(k));
             describe(target.shape, k, row);
         });
         for _ in 0..self.level.rounds {
             let (points, normals) = self.surface(fit, candidates);
-            let map = (harmonics > 0)
-                .then(|| functional_map(&own.harmonics, &other.harmonics, &fit.links, harmonics));
+            let map = functional_map(&own.harmonics, &other.harmonics, &fit.links, EIGENPAIRS);
             let cloud = Cloud::described(&points, &normals, normal_weight, extra, |k, row| {
-                if let Some(map) = &map {
-                    transfer(
-                        map,
-                        own.harmonics.row(k),
-                        EIGENPAIRS,
-                        &mut row[..EIGENPAIRS],
-                    );
-                }
+                transfer(
+                    &map,
+                    own.harmonics.row(k),
+                    EIGENPAIRS,
+                    &mut row[..EIGENPAIRS],
+                );
                 describe(self.source, k, row);
             });
             fit.links = Links::between(&cloud, &goals, seekers);

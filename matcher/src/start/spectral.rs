@@ -104,7 +104,7 @@ pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> 
                 }
             })
         };
-    let sign = if target.mirrored() { -1.0 } else { 1.0 };
+    let sign = target.handedness();
     let mut survivors: Vec<Links> = Vec::new();
     for (size, count, kept) in STAGES {
         let goals = coordinates(other, &FunctionalMap::identity(), size, count, sign);
