@@ -108,7 +108,31 @@ impl v1::Map {
             all_below(&self.vertices, target.vertices)
                 && all_below(&self.triangles, target.triangles),
             "its map points outside the target",
+        )?;
+        require(
+            (self.offsets.as_ref()).is_none_or(|offsets| offsets.holds(source.vertices)),
+            "its map has offsets that are missing or not finite",
+        )?;
+        require(
+            (self.overlap.as_ref()).is_none_or(|flags| flags.holds(source.vertices))
+                && (self.target_overlap.as_ref()).is_none_or(|flags| flags.holds(target.vertices)),
+            "its overlap does not cover the vertices",
         )
+    }
+}
+
+impl v1::Points {
+    fn holds(&self, count: usize) -> bool {
+        self.origin.len() == 3
+            && self.origin.iter().all(|x| x.is_finite())
+            && self.scale.is_finite()
+            && all_finite(&self.offsets, 3 * count)
+    }
+}
+
+impl v1::Flags {
+    fn holds(&self, count: usize) -> bool {
+        self.count as usize == count && self.bits.len() == count.div_ceil(8)
     }
 }
 
@@ -117,12 +141,7 @@ impl v1::Deformation {
         let nodes = self.nodes.as_ref().map_or(0, |p| p.offsets.len() / 3);
         let tets = self.tets.len() / 4;
         let holds = |points: &Option<v1::Points>, count: usize| {
-            points.as_ref().is_some_and(|points| {
-                points.origin.len() == 3
-                    && points.origin.iter().all(|x| x.is_finite())
-                    && points.scale.is_finite()
-                    && all_finite(&points.offsets, 3 * count)
-            })
+            points.as_ref().is_some_and(|points| points.holds(count))
         };
         require(
             holds(&self.surface, source.vertices)
@@ -192,12 +211,29 @@ fn unpack(points: Option<v1::Points>) -> Vec<[f64; 3]> {
     positions
 }
 
+fn pack_flags(flags: &[bool]) -> Option<v1::Flags> {
+    let byte = |eight: &[bool]| eight.iter().rfold(0, |byte, &on| byte << 1 | u8::from(on));
+    (!flags.is_empty()).then(|| v1::Flags {
+        count: flags.len() as u32,
+        bits: flags.chunks(8).map(byte).collect(),
+    })
+}
+
+fn unpack_flags(flags: Option<v1::Flags>) -> Vec<bool> {
+    let v1::Flags { count, bits } = flags.unwrap_or_default();
+    let all = (bits.iter()).flat_map(|byte| (0..8).map(move |bit| byte >> bit & 1 == 1));
+    all.take(count as usize).collect()
+}
+
 impl From<&Correspondence> for v1::Map {
     fn from(map: &Correspondence) -> Self {
         Self {
             vertices: map.vertices.clone(),
             triangles: map.points.iter().map(|point| point.triangle).collect(),
             barycentric: map.points.iter().flat_map(|p| p.barycentric).collect(),
+            offsets: pack(&map.offsets).filter(|_| !map.offsets.is_empty()),
+            overlap: pack_flags(&map.overlap),
+            target_overlap: pack_flags(&map.target_overlap),
         }
     }
 }
@@ -213,6 +249,9 @@ impl From<v1::Map> for Correspondence {
             })
             .collect();
         map.vertices = encoded.vertices;
+        map.offsets = unpack(encoded.offsets);
+        map.overlap = unpack_flags(encoded.overlap);
+        map.target_overlap = unpack_flags(encoded.target_overlap);
         map
     }
 }

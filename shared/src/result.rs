@@ -48,9 +48,12 @@ pub enum StartFamily {
     Extremities,
     /// The user's landmark pairs.
     Landmarks,
+    /// Local features that agree with each other, which find a part within a whole.
+    Features,
 }
 
-/// The numbers of one table row. All are finite.
+/// The numbers of one table row. All are finite. One that is `None` was not measured, as in a
+/// result of release 0.1.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -75,12 +78,23 @@ pub struct Summary {
     pub confidence: f64,
     /// Whether the mirrored source won.
     pub mirrored: bool,
-    /// Root of the target's area over the source's.
+    /// Root of the target's area over the source's, as if both were whole.
     pub size_ratio: f64,
     /// Where the start came from.
     pub start: StartFamily,
     /// Cone programs that the structured solver handed to Clarabel.
     pub solver_fallbacks: u32,
+    /// Share of the source's area that has a counterpart on the target.
+    pub source_overlap: Option<f64>,
+    /// Share of the target's area that has a counterpart on the source.
+    pub target_overlap: Option<f64>,
+    /// Whether the mirror image, which the settings did not allow, fits clearly better.
+    pub other_side: Option<bool>,
+    /// Mean distance from the deformed source's overlap to the target, at full resolution.
+    pub fine_gap: Option<f64>,
+    /// The map's Dirichlet energy over the overlap, per unit of its image's area: 1 where it
+    /// keeps angles, and more the more it shears, folds or tears.
+    pub roughness: Option<f64>,
     /// Wall time by stage: the only part that differs between two runs.
     pub stage_seconds: StageSeconds,
 }
@@ -88,6 +102,8 @@ pub struct Summary {
 impl Summary {
     /// A confidence under this flags the pair.
     pub const DOUBTFUL_BELOW: f64 = 0.5;
+    /// A pair is partial if either overlap is under this.
+    pub const PARTIAL_BELOW: f64 = 0.9;
 }
 
 /// Wall time by stage. Work that several results share counts in the first that needed it.
@@ -109,6 +125,8 @@ pub struct StageSeconds {
     pub equilibrium: f64,
     /// Reading the map and the measures off the deformation.
     pub map: f64,
+    /// Fitting the fine surfaces.
+    pub refine: f64,
 }
 
 /// The map from the source to the target: one entry per source vertex.
@@ -119,6 +137,14 @@ pub struct Correspondence {
     pub vertices: Vec<u32>,
     /// Each image as a point within a target triangle.
     pub points: Vec<SurfacePoint>,
+    /// From each image to the deformed source's vertex, in the target's coordinates. It is short
+    /// where the surfaces meet, and completes the target where that is broken. Empty in a result
+    /// of release 0.1.
+    pub offsets: Vec<[f64; 3]>,
+    /// Whether each source vertex has a counterpart. Empty in a result of release 0.1.
+    pub overlap: Vec<bool>,
+    /// The same for each vertex of the target.
+    pub target_overlap: Vec<bool>,
 }
 
 /// The state after one outer iteration.
@@ -139,7 +165,8 @@ pub struct Iteration {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Deformation {
-    /// Each source vertex, deformed, in the target's coordinates.
+    /// Each source vertex, deformed by the body and then fitted to the target's detail, in the
+    /// target's coordinates.
     pub surface: Vec<[f64; 3]>,
     /// The tet mesh's nodes at rest, in the source's coordinates.
     pub rest_nodes: Vec<[f64; 3]>,

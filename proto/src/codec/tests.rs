@@ -15,6 +15,9 @@ fn sample() -> Match {
         barycentric: [0.1, 0.2, 0.7],
     };
     result.map.points = vec![point; 2];
+    result.map.offsets = vec![[0.0, 0.5, 0.0], [-1.0, 0.0, 0.25]];
+    result.map.overlap = vec![false, true];
+    result.map.target_overlap = vec![true, false];
     let body = &mut result.deformation;
     body.surface = vec![[1.0, 2.0, 3.0], [3.0, 1.0, 3.5]];
     body.rest_nodes = vec![[0.0; 3], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
@@ -47,6 +50,14 @@ fn a_result_survives_its_encoding() {
 }
 
 #[test]
+fn flags_of_any_count_survive_their_packing() {
+    for count in [0, 1, 8, 19] {
+        let flags: Vec<bool> = (0..count).map(|k| k % 3 == 0).collect();
+        assert_eq!(unpack_flags(pack_flags(&flags)), flags);
+    }
+}
+
+#[test]
 fn positions_keep_their_precision_in_any_place_and_unit() {
     for (origin, unit) in [(1e9, 1.0), (0.0, 1e-60), (-3e70, 1e65)] {
         let points = [[0.1, 0.2, 0.3], [0.7, -0.4, 0.9]].map(|p| p.map(|x| origin + unit * x));
@@ -59,12 +70,15 @@ fn positions_keep_their_precision_in_any_place_and_unit() {
 
 #[test]
 fn damaged_results_are_refused() {
-    let damages: [fn(&mut Match); 9] = [
+    let damages: [fn(&mut Match); 12] = [
         |m| m.summary.energy = f64::NAN,
         |m| m.summary.force_norm = -1.0,
         |m| m.map.vertices[0] = 2,
         |m| m.map.points[1].triangle = 1,
         |m| m.map.vertices.truncate(1),
+        |m| m.map.offsets[1][2] = f64::NAN,
+        |m| m.map.overlap.push(true),
+        |m| m.map.target_overlap.truncate(1),
         |m| m.deformation.surface[1][0] = f64::INFINITY,
         |m| m.deformation.tets[0][3] = 4,
         |m| m.deformation.stress.clear(),
