@@ -3,13 +3,13 @@
 use hypermatch_shared::Material;
 use pulp::{Simd, WithSimd};
 
+use crate::body::material::Law;
 use crate::error::Result;
-use crate::material::Law;
-use crate::nearest::Cloud;
+use crate::numerics::algebra::noise;
+use crate::numerics::nearest::Cloud;
+use crate::numerics::socp::{StructuredSolver, Subproblem, solve_with_clarabel};
+use crate::numerics::sparse::BlockFactor;
 use crate::pairing::Pairing;
-use crate::socp::{StructuredSolver, Subproblem, solve_with_clarabel};
-use crate::sparse::BlockFactor;
-use crate::spectrum::noise;
 
 /// A named piece of work, and the floating-point operations that it needs, if they are counted.
 pub type Kernel<'a> = (&'static str, Option<u64>, Box<dyn FnMut() + 'a>);

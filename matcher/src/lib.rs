@@ -19,36 +19,21 @@
 //! `examples/all_pairs.rs` does. [`Tracker`] follows a sequence. Work runs on the current rayon
 //! pool, and results do not depend on its size.
 
-mod algebra;
-mod algorithm;
-mod assembly;
 mod body;
-mod body_report;
-mod confidence;
-mod equilibrium;
+mod deform;
 mod error;
-mod geometry;
-mod guesses;
 #[doc(hidden)]
 pub mod kernels;
-mod material;
-mod nearest;
+mod numerics;
 mod pairing;
+mod prepare;
 mod readout;
-mod shape;
-mod simd;
-mod skin;
-mod socp;
-mod sparse;
-mod spectrum;
-mod springs;
 mod start;
-mod step;
 #[cfg(test)]
 mod tests;
-mod tetmesh;
+mod tracker;
 
-pub use body_report::BodyReport;
 pub use error::MatchError;
-pub use pairing::{Pairing, Tracker, match_meshes};
-pub use shape::PreparedShape;
+pub use pairing::{Pairing, match_meshes};
+pub use prepare::{BodyReport, PreparedShape};
+pub use tracker::Tracker;

@@ -1,20 +1,19 @@
-//! A pair of shapes from start to result, and a sequence of frames.
+//! A pair of shapes from start to result: the stages of the method, in order.
 
 use std::sync::Mutex;
 
 use hypermatch_shared::{Match, MatchSettings, Material, Mesh, StageSeconds, Start, StartFamily};
 
-use crate::algebra::{Mat3, Similarity, Vec3, advanced};
-use crate::algorithm::{Schedule, Task, deform, timed};
-use crate::confidence::confidence;
-use crate::error::{MatchError, Result};
-use crate::material::Law;
-use crate::readout::read_out;
-use crate::shape::{PreparedShape, Target, check_settings};
-use crate::socp::Subproblem;
-use crate::springs::Pin;
-use crate::start::{FirstProposals, Landmark, choose_start};
-use crate::step::Stepper;
+use crate::body::material::Law;
+use crate::deform::step::Stepper;
+use crate::deform::{Schedule, Task, deform};
+use crate::error::Result;
+use crate::numerics::algebra::{Vec3, advanced};
+use crate::numerics::socp::Subproblem;
+use crate::numerics::timing::timed;
+use crate::prepare::{PreparedShape, check_settings, working_landmarks};
+use crate::readout::{confidence, read_out};
+use crate::start::Opening;
 
 /// Matches one pair. For many pairs, prepare each mesh once and use [`Pairing`].
 pub fn match_meshes(
@@ -52,62 +51,17 @@ impl<'a> Pairing<'a> {
         check_settings(settings)?;
         let landmarks = working_landmarks(source, target, landmarks)?;
         let mut seconds = StageSeconds::default();
-        let reflections = [
-            Mat3::identity(),
-            Mat3::from_diagonal(&Vec3::new(-1.0, 1.0, 1.0)),
-        ];
-        let reflections = &reflections[..if settings.mirror { 2 } else { 1 }];
-        let targets: Vec<Target> = reflections
-            .iter()
-            .map(|&m| Target::new(target, Similarity::turning(m)))
-            .collect();
-        let propose = || {
-            (settings.start != Start::Paper)
-                .then(|| FirstProposals::new(source, &targets, &landmarks))
+        let opening = match settings.start {
+            Start::Paper => Opening::as_given(source, target, settings, &mut seconds)?,
+            _ => Opening::found(source, target, &landmarks, settings, &mut seconds)?,
         };
-        let build = || timed(&mut seconds.tets, || source.body());
-        let (body, first) = timed(&mut seconds.start, || rayon::join(build, propose));
-        seconds.start = (seconds.start - seconds.tets).max(0.0);
-        let body = body?;
-        let size = if settings.keep_size {
-            target.fine.to_user.scale / source.fine.to_user.scale
-        } else {
-            1.0
-        };
-        let task = |placement: Similarity| {
-            let target = Target::new(target, placement.then(&Similarity::scaling(size)));
-            let pin = |landmark: &Landmark| Pin {
-                vertex: landmark.source,
-                point: target.placement.apply(&landmark.point),
-            };
-            Task {
-                source,
-                body,
-                pins: landmarks.iter().map(pin).collect(),
-                target,
-            }
-        };
-        let (sides, family, lead) = if let Some(first) = first {
-            let choose = || choose_start(source, &targets, &landmarks, first);
-            let start = timed(&mut seconds.start, choose)?;
-            // The linear material would take the pair's overall rotation for strain.
-            let rest = body.mesh.nodes.iter().copied();
-            let back = Similarity::rigid_fit(start.nodes.iter().copied().zip(rest));
-            let nodes = start.nodes.iter().map(|p| back.apply(p) * size).collect();
-            let task = task(targets[start.side].placement.then(&back));
-            (vec![(task, nodes)], start.family, Some(start.lead))
-        } else {
-            let (own, other) = (source.fine.to_user.turn, target.fine.to_user.turn);
-            let as_given = |m: &Mat3| task(Similarity::turning(own.tr_mul(m) * other));
-            let sides = reflections
-                .iter()
-                .map(|m| (as_given(m), body.mesh.nodes.clone()));
-            (sides.collect(), StartFamily::Given, None)
-        };
+        let sides = (opening.poses.into_iter())
+            .map(|pose| Ok((Task::new(source, pose.target, &landmarks)?, pose.nodes)))
+            .collect::<Result<_>>()?;
         Ok(Self {
             sides,
-            family,
-            lead,
+            family: opening.family,
+            lead: opening.lead,
             settings: settings.clone(),
             shared_seconds: Mutex::new(seconds),
         })
@@ -174,84 +128,5 @@ impl<'a> Pairing<'a> {
             untangled.map_or_else(|| stepper(body.mesh.nodes.clone()), Ok)?,
             Schedule::from_fit(),
         ))
-    }
-}
-
-fn working_landmarks(
-    source: &PreparedShape,
-    target: &PreparedShape,
-    pairs: &[(u32, u32)],
-) -> Result<Vec<Landmark>> {
-    (pairs.iter().zip(1..))
-        .map(|(&(from, to), position)| {
-            let own = |shape: &PreparedShape, vertex: u32, side| {
-                let count = shape.fine.own_vertex.len();
-                let own = shape
-                    .fine
-                    .own_vertex
-                    .get(vertex as usize)
-                    .map(|&v| v as usize);
-                own.ok_or(MatchError::Landmark {
-                    position,
-                    side,
-                    vertex,
-                    count,
-                })
-            };
-            let (from, to) = (own(source, from, "source")?, own(target, to, "target")?);
-            Ok(Landmark {
-                source: source.parent[from],
-                target: target.parent[to],
-                point: target.fine.surface.points[to],
-            })
-        })
-        .collect()
-}
-
-/// Follows a sequence in the source's coordinates and units: each frame starts from the last result.
-pub struct Tracker<'a> {
-    source: &'a PreparedShape,
-    law: Law,
-    stepper: Stepper<'a>,
-    settings: MatchSettings,
-}
-
-impl<'a> Tracker<'a> {
-    /// Starts at the source's rest pose.
-    pub fn new(
-        source: &'a PreparedShape,
-        material: Material,
-        settings: &MatchSettings,
-    ) -> Result<Self> {
-        check_settings(settings)?;
-        let (body, law) = (source.body()?, Law::from(material));
-        let stepper = Stepper::new(body, law, settings.solver, body.mesh.nodes.clone())?;
-        Ok(Self {
-            source,
-            law,
-            stepper,
-            settings: settings.clone(),
-        })
-    }
-
-    /// Deforms the source into the next frame.
-    pub fn follow(&mut self, frame: &PreparedShape) -> Result<Match> {
-        let placement = frame.fine.to_user.then(&self.source.fine.to_user.inverse());
-        let task = Task {
-            source: self.source,
-            body: self.source.body()?,
-            target: Target::new(frame, placement),
-            pins: Vec::new(),
-        };
-        self.stepper.fallbacks = 0;
-        let outcome = deform(
-            &task,
-            &mut self.stepper,
-            Schedule::from_last_frame(),
-            &self.settings,
-        )?;
-        let mut result = read_out(&task, self.law, &self.stepper, outcome)?;
-        result.summary.confidence = confidence(&result.summary, None);
-        Ok(result)
     }
 }

@@ -6,11 +6,12 @@
 use hypermatch_shared::StartFamily;
 use rayon::prelude::*;
 
-use super::sketch::{Fields, HUBS, Sketch};
-use super::{EXTREMITY_STARTS, Landmark, Links, Proposal, SAME_START, distinct};
-use crate::nearest::Cloud;
-use crate::shape::{PreparedShape, Target};
+use super::links::{Links, Proposal, SAME_START, distinct};
+use crate::numerics::nearest::Cloud;
+use crate::prepare::{Fields, HUBS, Landmark, PreparedShape, Sketch, Target};
 
+/// Starts that this family puts forward.
+pub(super) const STARTS: usize = 14;
 /// Extremities that an assignment pairs.
 const PAIRED: usize = 5;
 /// Assignments that are turned into maps. Where limbs differ in length, the right one ranks low.
@@ -44,20 +45,13 @@ pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> 
         .map(|(_, from, to)| (linked(from, to, SCREENING_HUBS), from, to))
         .collect();
     maps.sort_by(|a, b| a.0.residual.total_cmp(&b.0.residual));
-    (distinct(
-        maps,
-        |map| &map.0,
-        target.shape,
-        SAME_START,
-        EXTREMITY_STARTS,
-    )
-    .into_iter())
-    .map(|(_, from, to)| Proposal {
-        family: StartFamily::Extremities,
-        links: linked(from, to, HUBS),
-        motion: None,
-    })
-    .collect()
+    (distinct(maps, |map| &map.0, target.shape, SAME_START, STARTS).into_iter())
+        .map(|(_, from, to)| Proposal {
+            family: StartFamily::Extremities,
+            links: linked(from, to, HUBS),
+            motion: None,
+        })
+        .collect()
 }
 
 /// The map that the user's landmarks imply, if they are enough to imply one.

@@ -2,18 +2,15 @@
 
 use faer::MatMut;
 
-use super::sketch::EIGENPAIRS;
+use super::links::{Links, Proposal, sampled};
 use super::spectral::{functional_map, transfer};
-use super::{Landmark, Links, Proposal, sampled};
-use crate::algebra::{Mat3, Similarity, Vec3, make_rotations};
 use crate::body::Body;
 use crate::error::Result;
-use crate::geometry::CURVATURE_SCALES;
-use crate::guesses::rim_weight;
-use crate::nearest::Cloud;
-use crate::shape::{PreparedShape, Target};
-use crate::sparse::Factor;
-use crate::springs::LANDMARK_AREA;
+use crate::numerics::algebra::{Mat3, Similarity, Vec3, make_rotations};
+use crate::numerics::geometry::CURVATURE_SCALES;
+use crate::numerics::nearest::Cloud;
+use crate::numerics::sparse::Factor;
+use crate::prepare::{EIGENPAIRS, LANDMARK_AREA, Landmark, PreparedShape, Target, rim_weight};
 
 /// The distance at which a link has half its weight.
 const FIT_OUTLIER: f64 = 0.1;

@@ -4,10 +4,10 @@
 //! What tells the two apart is whether normals and curvatures agree once the surfaces meet.
 
 use super::fit::{Fit, Fitter};
-use super::{Links, sampled};
-use crate::algebra::{Mat3, nearest_rotation, squared_distance_to_disk};
-use crate::nearest::Cloud;
-use crate::shape::{PreparedShape, Target};
+use super::links::{Links, sampled};
+use crate::numerics::algebra::{Mat3, nearest_rotation, squared_distance_to_disk};
+use crate::numerics::nearest::Cloud;
+use crate::prepare::{PreparedShape, Target};
 
 /// Samples among which the seekers find their partners, and half the spacing of those.
 const JUDGED_SAMPLES: usize = 1200;
@@ -17,6 +17,18 @@ const JUDGE_NORMAL_WEIGHT: f64 = 0.04;
 const COMPARED_LINKS: usize = 96;
 /// The cost of a landmark's miss, per unit of distance along the target.
 const LANDMARK_COST: f64 = 2.0;
+
+/// The weights of the errors' logarithms. They sum to 1.
+const GAP_WEIGHT: f64 = 0.16;
+const STRAY_WEIGHT: f64 = 0.02;
+const NORMAL_WEIGHT: f64 = 0.17;
+const CURVATURE_WEIGHTS: [f64; 3] = [0.14, 0.11, 0.09];
+const DISTANCE_WEIGHT: f64 = 0.10;
+const REMOTENESS_WEIGHT: f64 = 0.11;
+const TURNING_WEIGHT: f64 = 0.05;
+const BENDING_WEIGHT: f64 = 0.05;
+/// So much turning of the parts is free: a rigid fit earns no unbounded reward.
+const FREE_TURNING: f64 = 0.05;
 
 /// A weighted mean of the logarithms of several mean errors, so that none needs a unit.
 pub(super) fn cost(fitter: &Fitter, fit: &Fit, target: &Target) -> f64 {
@@ -43,25 +55,28 @@ pub(super) fn cost(fitter: &Fitter, fit: &Fit, target: &Target) -> f64 {
     let (turning, bending) = rotation_spread(fitter, fit);
     let gap = |s: usize, t: usize| points[s] - goals[t];
     let terms = [
-        (0.16, mean(&|s, t| gap(s, t).dot(&goal_normals[t]).abs())),
         (
-            0.02,
+            GAP_WEIGHT,
+            mean(&|s, t| gap(s, t).dot(&goal_normals[t]).abs()),
+        ),
+        (
+            STRAY_WEIGHT,
             mean(&|s, t| squared_distance_to_disk(&gap(s, t), &goal_normals[t], SAMPLE_RADIUS)),
         ),
         (
-            0.17,
+            NORMAL_WEIGHT,
             mean(&|s, t| (normals[s] - goal_normals[t]).norm_squared()),
         ),
-        (0.14, curvature(0)),
-        (0.11, curvature(1)),
-        (0.09, curvature(2)),
-        (0.10, geodesic_distortion(source, other, &links)),
+        (CURVATURE_WEIGHTS[0], curvature(0)),
+        (CURVATURE_WEIGHTS[1], curvature(1)),
+        (CURVATURE_WEIGHTS[2], curvature(2)),
+        (DISTANCE_WEIGHT, geodesic_distortion(source, other, &links)),
         (
-            0.11,
+            REMOTENESS_WEIGHT,
             mean(&|s, t| f64::from(remoteness(source, s) - remoteness(other, t)).powi(2)),
         ),
-        (0.05, turning + 0.05),
-        (0.05, bending),
+        (TURNING_WEIGHT, turning + FREE_TURNING),
+        (BENDING_WEIGHT, bending),
     ];
     let misses = fitter.landmarks.iter().map(|landmark| {
         let image = links.forward[source.distances().hub_of[landmark.source as usize] as usize];

@@ -2,10 +2,10 @@
 
 use hypermatch_shared::StartFamily;
 
-use super::{Links, Proposal, sampled};
-use crate::algebra::{Mat3, Similarity, Vec3};
-use crate::nearest::Cloud;
-use crate::shape::{PreparedShape, Target};
+use super::links::{Links, Proposal, sampled};
+use crate::numerics::algebra::{Mat3, Similarity, Vec3};
+use crate::numerics::nearest::Cloud;
+use crate::prepare::{PreparedShape, Target};
 
 /// The length that a unit difference of normals counts for.
 const RIGID_NORMAL_WEIGHT: f64 = 0.08;

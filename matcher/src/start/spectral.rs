@@ -7,11 +7,10 @@ use hypermatch_shared::StartFamily;
 use nalgebra::SMatrix;
 use rayon::prelude::*;
 
-use super::sketch::{EIGENPAIRS, Fields, HUBS};
-use super::{Links, Proposal};
-use crate::nearest::Cloud;
-use crate::shape::{PreparedShape, Target};
-use crate::simd::vectorised;
+use super::links::{Links, Proposal};
+use crate::numerics::nearest::Cloud;
+use crate::numerics::simd::vectorised;
+use crate::prepare::{EIGENPAIRS, Fields, HUBS, PreparedShape, Target};
 
 /// Eigenfunctions whose signs and order are guessed, and the orders tried.
 const GUESSED: usize = 4;
@@ -120,7 +119,8 @@ pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> 
             .map(|map| Links::between(&coordinates(own, map, size, count, 1.0), &goals, count))
             .collect();
         survivors.sort_by(|a, b| a.residual.total_cmp(&b.residual));
-        survivors = super::distinct(survivors, |links| links, target.shape, SAME_SPECTRAL, kept);
+        survivors =
+            super::links::distinct(survivors, |links| links, target.shape, SAME_SPECTRAL, kept);
     }
     survivors
         .into_iter()

@@ -3,11 +3,13 @@ use nalgebra::{DMatrix, DVector};
 
 use super::{prepared, random_field, with_tets};
 use crate::Pairing;
-use crate::algebra::{Mat3, Vec3, advanced};
-use crate::algorithm::deform;
-use crate::material::Law;
-use crate::socp::{Quadratic, Structure, StructuredSolver, Subproblem, solve_with_clarabel};
-use crate::sparse::Lists;
+use crate::body::material::Law;
+use crate::deform::deform;
+use crate::numerics::algebra::{Mat3, Vec3, advanced};
+use crate::numerics::socp::{
+    Quadratic, Structure, StructuredSolver, Subproblem, solve_with_clarabel,
+};
+use crate::numerics::sparse::Lists;
 
 #[test]
 fn both_solvers_reach_the_same_objective_on_a_match() {

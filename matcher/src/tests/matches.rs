@@ -2,7 +2,7 @@ use hypermatch_shared::shapes::{self, Creature};
 use hypermatch_shared::{Match, MatchSettings, Material, Mesh, StageSeconds, Start, Stop, Summary};
 
 use super::{moved, prepared, some_rotation, with_tets};
-use crate::algebra::Vec3;
+use crate::numerics::algebra::Vec3;
 use crate::{MatchError, Pairing, Tracker, match_meshes};
 
 /// The mean distance from each vertex's image to the vertex that `truth` names, over the root

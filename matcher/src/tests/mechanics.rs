@@ -3,10 +3,10 @@ use std::f64::consts::PI;
 use hypermatch_shared::shapes;
 
 use super::{prepared, random_field, some_rotation};
-use crate::algebra::{Mat3, Vec3, advanced, dot};
-use crate::assembly::multiply;
-use crate::material::Law;
-use crate::spectrum::Spectrum;
+use crate::body::material::Law;
+use crate::numerics::algebra::{Mat3, Vec3, advanced, dot};
+use crate::numerics::sparse::multiply;
+use crate::numerics::spectrum::Spectrum;
 
 const LAWS: [Law; 3] = [Law::Linear, Law::Svk, Law::Neo { slack: 0.0 }];
 

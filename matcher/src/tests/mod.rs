@@ -8,7 +8,7 @@ mod mechanics;
 use hypermatch_shared::{MatchSettings, Mesh};
 
 use crate::PreparedShape;
-use crate::algebra::{Mat3, Vec3};
+use crate::numerics::algebra::{Mat3, Vec3};
 
 fn with_tets(tets: u32) -> MatchSettings {
     let mut settings = MatchSettings::default();

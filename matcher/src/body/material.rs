@@ -1,0 +1,166 @@
+//! Hyperelastic materials: energy density, stress and tangent of a deformation gradient F.
+
+use hypermatch_shared::Material;
+
+use crate::numerics::algebra::{Mat3, Vec3, cofactor};
+
+/// The Lame constants, shared by all materials so that they agree at small strain.
+const MU: f64 = 1.0;
+const LAMBDA: f64 = 0.5;
+
+/// The pairs of a tet's corners for which [`Law::tangent`] gives a block.
+pub(crate) const CORNER_PAIRS: [(usize, usize); 10] = [
+    (0, 0),
+    (0, 1),
+    (0, 2),
+    (0, 3),
+    (1, 1),
+    (1, 2),
+    (1, 3),
+    (2, 2),
+    (2, 3),
+    (3, 3),
+];
+
+/// A stored-energy function.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Law {
+    Linear,
+    Svk,
+    /// With `slack` zero, infinite once inverted. With more, finite: used to untangle a start.
+    Neo {
+        slack: f64,
+    },
+}
+
+impl From<Material> for Law {
+    fn from(material: Material) -> Self {
+        match material {
+            Material::Linear => Self::Linear,
+            Material::Svk => Self::Svk,
+            _ => Self::Neo { slack: 0.0 },
+        }
+    }
+}
+
+/// Neo-Hookean energy as a function of I = |F|^2 and J = det F, with its derivatives.
+struct Invariants {
+    energy: f64,
+    by_i: f64,
+    by_j: f64,
+    by_ij: f64,
+    by_jj: f64,
+}
+
+impl Invariants {
+    #[inline(always)]
+    fn new(f: &Mat3, slack: f64) -> Self {
+        let (alpha, beta) = (MU / 2.0, LAMBDA / 2.0 + MU / 3.0);
+        let (i, j) = (f.norm_squared(), f.determinant());
+        // A positive stand-in for J (Garanzha et al.), and the derivative of its logarithm.
+        let root = if slack > 0.0 {
+            (j * j + slack * slack).sqrt()
+        } else {
+            j.abs()
+        };
+        let positive = if j > 0.0 {
+            (j + root) / 2.0
+        } else {
+            slack * slack / (2.0 * (root - j))
+        };
+        let growth = 1.0 / root;
+        let by_i = alpha / positive.cbrt().powi(2);
+        let by_ij = -2.0 / 3.0 * by_i * growth;
+        Self {
+            energy: if positive > 0.0 {
+                by_i * i - 3.0 * alpha + beta * (j - 1.0).powi(2)
+            } else {
+                f64::INFINITY
+            },
+            by_i,
+            by_j: by_ij * i + 2.0 * beta * (j - 1.0),
+            by_ij,
+            by_jj: -5.0 / 3.0 * by_ij * growth * i + 2.0 * beta,
+        }
+    }
+}
+
+pub(crate) fn green_strain(f: &Mat3) -> Mat3 {
+    (f.tr_mul(f) - Mat3::identity()) / 2.0
+}
+
+/// Hooke's energy and stress for a strain.
+#[inline(always)]
+fn hooke(strain: &Mat3) -> (f64, Mat3) {
+    let stress = strain * (2.0 * MU) + Mat3::identity() * (LAMBDA * strain.trace());
+    (stress.dot(strain) / 2.0, stress)
+}
+
+impl Law {
+    /// The energy per unit rest volume, and its derivative: the first Piola-Kirchhoff stress.
+    #[inline(always)]
+    pub fn response(self, f: &Mat3) -> (f64, Mat3) {
+        match self {
+            Self::Linear => hooke(&((f + f.transpose()) / 2.0 - Mat3::identity())),
+            Self::Svk => {
+                let (energy, stress) = hooke(&green_strain(f));
+                (energy, f * stress)
+            }
+            Self::Neo { slack } => {
+                let w = Invariants::new(f, slack);
+                (w.energy, f * (2.0 * w.by_i) + cofactor(f) * w.by_j)
+            }
+        }
+    }
+
+    /// The second Piola-Kirchhoff stress; for the linear material, Hooke's.
+    pub fn rest_stress(self, f: &Mat3) -> Mat3 {
+        match self {
+            Self::Linear => self.response(f).1,
+            Self::Svk => hooke(&green_strain(f)).1,
+            Self::Neo { .. } => f.try_inverse().unwrap_or_default() * self.response(f).1,
+        }
+    }
+
+    /// For each of [`CORNER_PAIRS`], the derivative of the first corner's force by the second's
+    /// position. `gradients` are those of the corners' shape functions, times the root of the volume.
+    ///
+    /// With slack, the terms that could make the matrix indefinite are left out.
+    #[inline(always)]
+    pub fn tangent(self, f: &Mat3, gradients: &[Vec3; 4]) -> [Mat3; 10] {
+        let g = gradients;
+        let identity = |scale: f64| Mat3::from_diagonal_element(scale);
+        let pushed = g.map(|g| f * g);
+        match self {
+            Self::Linear => CORNER_PAIRS.map(|(a, b)| {
+                g[a] * g[b].transpose() * LAMBDA
+                    + g[b] * g[a].transpose() * MU
+                    + identity(MU * g[a].dot(&g[b]))
+            }),
+            Self::Svk => {
+                let (stress, left) = (hooke(&green_strain(f)).1, f * f.transpose());
+                CORNER_PAIRS.map(|(a, b)| {
+                    let outer = pushed[a] * pushed[b].transpose();
+                    outer * LAMBDA
+                        + outer.transpose() * MU
+                        + left * (MU * g[a].dot(&g[b]))
+                        + identity(g[a].dot(&(stress * g[b])))
+                })
+            }
+            Self::Neo { slack } => {
+                let (w, cofactors) = (Invariants::new(f, slack), cofactor(f));
+                let areas = g.map(|g| cofactors * g);
+                let mixed: [Vec3; 4] = std::array::from_fn(|a| {
+                    pushed[a] * (2.0 * w.by_ij) + areas[a] * (w.by_jj / 2.0)
+                });
+                let twist = if slack > 0.0 { 0.0 } else { w.by_j };
+                CORNER_PAIRS.map(|(a, b)| {
+                    mixed[a] * areas[b].transpose()
+                        + areas[a] * mixed[b].transpose()
+                        + identity(2.0 * w.by_i * g[a].dot(&g[b]))
+                        - (f * g[a].cross(&g[b]) * twist).cross_matrix()
+                })
+            }
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! A shape as an elastic body: all that a source needs beyond its surface.
+
+pub(crate) mod assembly;
+mod equilibrium;
+pub(crate) mod material;
+mod skin;
+pub(crate) mod tetmesh;
+
+use crate::error::Result;
+use crate::numerics::algebra::{Mat3, Vec3, make_rotations};
+use crate::numerics::geometry::{DistanceTable, Graph, Surface};
+use crate::numerics::socp::Structure;
+use crate::numerics::sparse::{Lists, ScalarPattern};
+use assembly::Assembly;
+use equilibrium::FreeNodes;
+use skin::{Tie, ties};
+use tetmesh::TetMesh;
+
+/// The tet mesh, the map T, and the analysed patterns of every system that a match solves.
+pub(crate) struct Body {
+    pub mesh: TetMesh,
+    pub assembly: Assembly,
+    pub ties: Vec<Tie>,
+    /// Where each of a tie's pairs lies in the cone program's pattern.
+    pub tie_slots: Vec<[u32; 10]>,
+    /// Absent if every node is on the boundary.
+    pub interior: Option<FreeNodes>,
+    pub all_nodes: FreeNodes,
+    pub structure: Structure,
+    /// Of the as-rigid-as-possible fit of a start.
+    pub scalar_pattern: ScalarPattern,
+}
+
+impl Body {
+    pub fn new(
+        surface: &Surface,
+        graph: &Graph,
+        distances: &DistanceTable,
+        budget: usize,
+    ) -> Result<Self> {
+        let mesh = TetMesh::new(surface, distances, budget)?;
+        let assembly = Assembly::new(&mesh);
+        let ties = ties(surface, graph, &mesh);
+        let tied = ties
+            .iter()
+            .flat_map(|tie| tie.pairs().map(|(a, b, _)| (a, b)));
+        let edges = assembly
+            .neighbours
+            .entries()
+            .map(|(a, b)| (a as u32, b))
+            .filter(|(a, b)| a <= b);
+        let coupled = Lists::sets(mesh.nodes.len(), tied.chain(edges));
+        let structure = Structure::new(&assembly.neighbours, &coupled, mesh.boundary_count)?;
+        let slot = |(a, b, _)| structure.pattern.rows.slot(a, b) as u32;
+        let has_interior = mesh.boundary_count < mesh.nodes.len();
+        Ok(Self {
+            tie_slots: ties.iter().map(|tie| tie.pairs().map(slot)).collect(),
+            interior: has_interior
+                .then(|| FreeNodes::new(&assembly, mesh.boundary_count))
+                .transpose()?,
+            all_nodes: FreeNodes::new(&assembly, 0)?,
+            scalar_pattern: ScalarPattern::new(coupled)?,
+            mesh,
+            assembly,
+            ties,
+            structure,
+        })
+    }
+
+    /// The rotation that best takes each node's edges at rest to those at `positions`.
+    pub fn rotations(&self, positions: &[Vec3]) -> Vec<Mat3> {
+        let rest = &self.mesh.nodes;
+        let mut moments: Vec<Mat3> = (0..rest.len())
+            .map(|node| {
+                let edge = |&other: &u32| {
+                    (positions[other as usize] - positions[node])
+                        * (rest[other as usize] - rest[node]).transpose()
+                };
+                self.assembly.neighbours[node].iter().map(edge).sum()
+            })
+            .collect();
+        make_rotations(&mut moments);
+        moments
+    }
+
+    /// The working surface's vertices, with the nodes at `positions`.
+    pub fn skin(&self, positions: &[Vec3], rotations: &[Mat3]) -> Vec<Vec3> {
+        self.ties
+            .iter()
+            .map(|tie| tie.carry(positions, rotations).0)
+            .collect()
+    }
+}

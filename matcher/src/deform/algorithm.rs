@@ -1,0 +1,188 @@
+//! Algorithm 1 of Simon, Sheorey, Jacobs and Basri: the outer loop and its schedules.
+
+use std::time::Instant;
+
+use hypermatch_shared::{Iteration, MatchSettings, StageSeconds, Stop};
+
+use super::guesses::{Neighbours, descriptor_guided};
+use super::springs::{Metric, Pin, spring_energy};
+use super::step::Stepper;
+use crate::body::Body;
+use crate::error::Result;
+use crate::numerics::algebra::{Mat3, Vec3};
+use crate::numerics::timing::timed;
+use crate::prepare::{Landmark, PreparedShape, Target};
+
+/// The springs' final stiffness along the normal, per unit area and shear modulus.
+const FULL_STIFFNESS: f64 = 30_000.0;
+/// Their stiffness along the surface as a share of that, at the first iteration and the last.
+const FIRST_TANGENT_SHARE: f64 = 0.3;
+const LAST_TANGENT_SHARE: f64 = 0.15;
+/// The energy is stationary when it changes by less than this share, plus the floor.
+const STATIONARY: f64 = 0.01;
+const ENERGY_FLOOR: f64 = 1e-9;
+/// The share of the target among which the descriptor first chooses.
+const DESCRIPTOR_SHARE: f64 = 0.03;
+
+/// How the springs stiffen.
+#[derive(Clone, Copy)]
+pub(crate) struct Schedule {
+    /// The first stiffness as a share of the full one, and the iterations that lie between.
+    softness: f64,
+    ramp: u32,
+    /// Iterations with descriptor-guided guesses.
+    guided: u32,
+}
+
+impl Schedule {
+    /// From the rest pose, as in the paper.
+    pub fn from_rest() -> Self {
+        Self {
+            softness: 0.01,
+            ramp: 14,
+            guided: 6,
+        }
+    }
+
+    /// From a start that already fits.
+    pub fn from_fit() -> Self {
+        Self {
+            softness: 0.4,
+            ramp: 2,
+            guided: 0,
+        }
+    }
+
+    /// From the last frame of a sequence.
+    pub fn from_last_frame() -> Self {
+        Self {
+            softness: 1.0,
+            ramp: 2,
+            guided: 0,
+        }
+    }
+
+    fn metric(&self, iteration: u32, scale: f64) -> Metric {
+        let remaining = 1.0 - (f64::from(iteration) / f64::from(self.ramp)).min(1.0);
+        let normal = scale * FULL_STIFFNESS * self.softness.powf(remaining);
+        Metric {
+            normal,
+            tangent: normal
+                * LAST_TANGENT_SHARE
+                * (FIRST_TANGENT_SHARE / LAST_TANGENT_SHARE).powf(remaining),
+        }
+    }
+}
+
+/// A source, a placed target and the user's landmarks.
+#[derive(Clone)]
+pub(crate) struct Task<'a> {
+    pub source: &'a PreparedShape,
+    pub body: &'a Body,
+    pub target: Target<'a>,
+    pub pins: Vec<Pin>,
+}
+
+impl<'a> Task<'a> {
+    pub fn new(
+        source: &'a PreparedShape,
+        target: Target<'a>,
+        landmarks: &[Landmark],
+    ) -> Result<Self> {
+        let pin = |landmark: &Landmark| Pin {
+            vertex: landmark.source,
+            point: target.placement.apply(&landmark.point),
+        };
+        Ok(Self {
+            source,
+            body: source.body()?,
+            pins: landmarks.iter().map(pin).collect(),
+            target,
+        })
+    }
+}
+
+/// The deformed working surface, and how it lies to the target.
+pub(crate) struct Pose {
+    pub rotations: Vec<Mat3>,
+    pub surface: Vec<Vec3>,
+    pub neighbours: Neighbours,
+}
+
+impl Pose {
+    fn new(task: &Task, nodes: &[Vec3]) -> Self {
+        let rotations = task.body.rotations(nodes);
+        let surface = task.body.skin(nodes, &rotations);
+        Self {
+            neighbours: Neighbours::new(task.source, &surface, &task.target),
+            rotations,
+            surface,
+        }
+    }
+}
+
+/// How the loop ended. The deformation itself stays in the stepper.
+pub(crate) struct Outcome {
+    pub stop: Stop,
+    pub pose: Pose,
+    pub history: Vec<Iteration>,
+    pub seconds: StageSeconds,
+}
+
+/// Deforms the body, from the stepper's state, into the target.
+pub(crate) fn deform(
+    task: &Task,
+    stepper: &mut Stepper,
+    schedule: Schedule,
+    settings: &MatchSettings,
+) -> Result<Outcome> {
+    let Task {
+        source,
+        body,
+        target,
+        pins,
+    } = task;
+    let clock = Instant::now();
+    let mut seconds = StageSeconds::default();
+    let mut pose = Pose::new(task, &stepper.state.nodes);
+    let mut history = Vec::new();
+    let mut stop = Stop::IterationLimit;
+    for iteration in 0..settings.max_iterations {
+        let guesses = if iteration < schedule.guided {
+            let share = DESCRIPTOR_SHARE * f64::from(schedule.guided - iteration)
+                / f64::from(schedule.guided);
+            descriptor_guided(source, &pose.surface, target, share)?
+        } else {
+            pose.neighbours.guesses(source, target)
+        };
+        let metric = schedule.metric(iteration, settings.spring_scale);
+        let springs = spring_energy(body, &pose.surface, target, &guesses, pins, metric);
+
+        let last_energy = stepper.state.response.energy;
+        let stepped = timed(&mut seconds.equilibrium, || stepper.advance(&springs))?;
+        pose = Pose::new(task, &stepper.state.nodes);
+
+        let mut record = Iteration::default();
+        record.force_norm = stepper.force_norm();
+        record.energy = stepper.state.response.energy.max(0.0);
+        record.misfit = pose.neighbours.misfit(source, &pose.surface, target);
+        record.stiffness = metric.normal;
+        history.push(record);
+        if stepped
+            && iteration > schedule.ramp
+            && (record.energy - last_energy).abs() <= STATIONARY * record.energy + ENERGY_FLOOR
+        {
+            stop = Stop::Converged;
+            break;
+        }
+    }
+    seconds.guesses = clock.elapsed().as_secs_f64() - seconds.equilibrium;
+    seconds.socp = std::mem::take(&mut stepper.socp_seconds);
+    seconds.equilibrium -= seconds.socp;
+    Ok(Outcome {
+        stop,
+        pose,
+        history,
+        seconds,
+    })
+}

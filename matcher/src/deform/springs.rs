@@ -1,0 +1,73 @@
+//! Anisotropic springs from the surface to its guesses, as a quadratic in the nodes' increments.
+
+use super::guesses::Guess;
+use crate::body::Body;
+use crate::numerics::algebra::{Mat3, Vec3};
+use crate::numerics::socp::Quadratic;
+use crate::prepare::{LANDMARK_AREA, Target};
+
+/// Spring stiffness per unit area: `Q = normal n n' + tangent (I - n n')`.
+#[derive(Clone, Copy)]
+pub(crate) struct Metric {
+    pub normal: f64,
+    pub tangent: f64,
+}
+
+/// That a working vertex of the source belongs at a point: a landmark.
+#[derive(Clone, Copy)]
+pub(crate) struct Pin {
+    pub vertex: u32,
+    pub point: Vec3,
+}
+
+/// The springs' energy, with the surface now at `deformed` and the local rotations held.
+pub(crate) fn spring_energy(
+    body: &Body,
+    deformed: &[Vec3],
+    target: &Target,
+    guesses: &[Guess],
+    pins: &[Pin],
+    metric: Metric,
+) -> Quadratic {
+    let mut per_vertex = vec![(Mat3::zeros(), Vec3::zeros()); deformed.len()];
+    let mut constant = 0.0;
+    let mut attach = |vertex: u32, point: &Vec3, stiffness: Mat3| {
+        let stretch = deformed[vertex as usize] - point;
+        let pull = stiffness * stretch;
+        per_vertex[vertex as usize].0 += stiffness;
+        per_vertex[vertex as usize].1 += pull;
+        constant += pull.dot(&stretch) / 2.0;
+    };
+    for guess in guesses {
+        let normal = target.normals[guess.target as usize];
+        let stiffness = normal * normal.transpose() * (metric.normal - metric.tangent)
+            + Mat3::from_diagonal_element(metric.tangent);
+        attach(
+            guess.source,
+            &target.points[guess.target as usize],
+            stiffness * guess.weight,
+        );
+    }
+    for pin in pins {
+        attach(
+            pin.vertex,
+            &pin.point,
+            Mat3::from_diagonal_element(metric.normal * LANDMARK_AREA / pins.len() as f64),
+        );
+    }
+    let mut energy = Quadratic {
+        hessian: body.structure.pattern.zeros(),
+        gradient: vec![Vec3::zeros(); body.mesh.nodes.len()],
+        constant,
+    };
+    for ((tie, slots), (stiffness, pull)) in body.ties.iter().zip(&body.tie_slots).zip(&per_vertex)
+    {
+        for (&node, &weight) in tie.nodes.iter().zip(&tie.weights) {
+            energy.gradient[node as usize] += pull * weight;
+        }
+        for (&slot, (_, _, weight)) in slots.iter().zip(tie.pairs()) {
+            energy.hessian[slot as usize] += stiffness * weight;
+        }
+    }
+    energy
+}

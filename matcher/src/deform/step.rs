@@ -1,0 +1,224 @@
+//! One step of the inner loop: linearise, solve the cone program, and control the step.
+
+use std::time::Instant;
+
+use hypermatch_shared::Solver;
+
+use crate::body::Body;
+use crate::body::assembly::Response;
+use crate::body::material::Law;
+use crate::error::{MatchError, Result};
+use crate::numerics::algebra::{Mat3, Vec3, advanced, halvings};
+use crate::numerics::socp::{
+    NEGLIGIBLE, Quadratic, StructuredSolver, Subproblem, solve_with_clarabel,
+};
+
+/// The relative gap to which a step's program is solved. The next guesses move it by more.
+const TOLERANCE: f64 = 0.01;
+/// The price of a step's squared change of edges, at first and its bounds: a trust region.
+const FIRST_DAMPING: f64 = 0.3;
+const LEAST_DAMPING: f64 = 0.01;
+const MOST_DAMPING: f64 = 1e4;
+/// Second-order corrections of a step.
+const CORRECTIONS: usize = 2;
+
+/// A deformation with the interior at equilibrium.
+pub(crate) struct State {
+    pub nodes: Vec<Vec3>,
+    pub response: Response,
+}
+
+/// Takes a body from one equilibrium to the next, never raising the true objective.
+pub(crate) struct Stepper<'a> {
+    body: &'a Body,
+    law: Law,
+    solver: Solver,
+    pub structured: StructuredSolver<'a>,
+    damping: f64,
+    pub state: State,
+    pub fallbacks: u32,
+    pub socp_seconds: f64,
+    /// If present, receives every program.
+    pub recording: Option<Vec<Subproblem<'a>>>,
+}
+
+impl<'a> Stepper<'a> {
+    /// Starts at the equilibrium nearest to `nodes`.
+    pub fn new(body: &'a Body, law: Law, solver: Solver, nodes: Vec<Vec3>) -> Result<Self> {
+        let state = settle(body, law, nodes)
+            .ok_or_else(|| MatchError::Numerical("the start has no interior equilibrium".into()))?;
+        Ok(Self {
+            body,
+            law,
+            solver,
+            structured: StructuredSolver::new(&body.structure),
+            damping: FIRST_DAMPING,
+            state,
+            fallbacks: 0,
+            socp_seconds: 0.0,
+            recording: None,
+        })
+    }
+
+    pub fn force_norm(&self) -> f64 {
+        self.body.structure.force_norm(&self.state.response.forces)
+    }
+
+    /// Lowers the force norm plus the energy of `springs`. Returns false if the linearisation
+    /// promised a gain that no step delivered.
+    pub fn advance(&mut self, springs: &Quadratic) -> Result<bool> {
+        let structure = &self.body.structure;
+        let problem = self.linearised(springs);
+        let (step, correctable) = self.solve(&problem)?;
+        let before = self.force_norm() + springs.constant;
+        let predicted = before
+            - structure.force_norm(&problem.forces_after(&step))
+            - springs.value(structure, &step);
+        let objective = |state: &State| {
+            structure.force_norm(&state.response.forces)
+                + springs.value(structure, &advanced(&state.nodes, &self.state.nodes, -1.0))
+        };
+        let accepted = halvings(if predicted > 0.0 { 6 } else { 0 }).find_map(|length| {
+            let step: Vec<Vec3> = step.iter().map(|d| d * length).collect();
+            let nodes = if correctable {
+                self.corrected(&problem, &step, &objective)?
+            } else {
+                advanced(&self.state.nodes, &step, 1.0)
+            };
+            let state = settle(self.body, self.law, nodes)?;
+            let gain = before - objective(&state);
+            (gain > 0.0).then_some((state, length, gain / predicted))
+        });
+        let stalled = accepted.is_none() && predicted > TOLERANCE * before + NEGLIGIBLE;
+        let factor = match accepted {
+            Some((state, length, agreement)) => {
+                self.state = state;
+                if length < 1.0 {
+                    2.0 / length
+                } else if agreement < 0.5 {
+                    2.0
+                } else if agreement > 0.8 {
+                    0.4
+                } else {
+                    1.0
+                }
+            }
+            None if stalled => 30.0,
+            None => 1.0,
+        };
+        self.damping = (self.damping * factor).clamp(LEAST_DAMPING, MOST_DAMPING);
+        if let Some(recording) = &mut self.recording {
+            recording.push(problem);
+        }
+        Ok(!stalled)
+    }
+
+    fn linearised(&self, springs: &Quadratic) -> Subproblem<'a> {
+        let structure = &self.body.structure;
+        let mut damped = springs.clone();
+        let edge = Mat3::from_diagonal_element(self.damping);
+        for (a, b) in structure
+            .neighbours
+            .entries()
+            .filter(|&(a, b)| a < b as usize)
+        {
+            damped.hessian[structure.pattern.diagonal(a)] += edge;
+            damped.hessian[structure.pattern.diagonal(b as usize)] += edge;
+            damped.hessian[structure.pattern.rows.slot(a as u32, b)] -= edge;
+        }
+        Subproblem {
+            structure,
+            forces: self.state.response.forces.clone(),
+            stiffness: self.body.assembly.stiffness(self.law, &self.state.nodes),
+            springs: damped,
+        }
+    }
+
+    /// The program's solution, and whether the structured solver can correct it.
+    fn solve(&mut self, problem: &Subproblem) -> Result<(Vec<Vec3>, bool)> {
+        let clock = Instant::now();
+        let mut solution = None;
+        if self.solver != Solver::Clarabel {
+            solution = self
+                .structured
+                .solve(problem, TOLERANCE)
+                .map(|step| (step, true));
+            self.fallbacks += u32::from(solution.is_none());
+        }
+        let solution = solution.or_else(|| {
+            let step = solve_with_clarabel(problem, TOLERANCE / 100.0)?;
+            let correctable = self.structured.adopt(problem, &step, TOLERANCE).is_some();
+            Some((step, correctable))
+        });
+        self.socp_seconds += clock.elapsed().as_secs_f64();
+        solution
+            .ok_or_else(|| MatchError::Numerical("Clarabel could not solve a cone program".into()))
+    }
+
+    /// The nodes after a step, nudged so that the true forces come near the linearised ones.
+    /// Without this, every node that should be free of force pays for the step's curvature.
+    fn corrected(
+        &self,
+        problem: &Subproblem,
+        step: &[Vec3],
+        objective: &impl Fn(&State) -> f64,
+    ) -> Option<Vec<Vec3>> {
+        let evaluated = |nodes: Vec<Vec3>| {
+            let state = State {
+                response: self.body.assembly.response(self.law, &nodes),
+                nodes,
+            };
+            let unbalanced: f64 = state.response.forces[self.body.mesh.boundary_count..]
+                .iter()
+                .map(Vec3::norm)
+                .sum();
+            state
+                .response
+                .energy
+                .is_finite()
+                .then(|| (objective(&state) + unbalanced, state))
+        };
+        let mut best = evaluated(advanced(&self.state.nodes, step, 1.0))?;
+        for _ in 0..if self.law == Law::Linear {
+            0
+        } else {
+            CORRECTIONS
+        } {
+            let error = advanced(
+                &best.1.response.forces,
+                &problem.forces_after(&advanced(&best.1.nodes, &self.state.nodes, -1.0)),
+                -1.0,
+            );
+            let shift = advanced(step, &self.structured.correction(problem, &error), 1.0);
+            match evaluated(advanced(&self.state.nodes, &shift, 1.0)) {
+                Some(better) if better.0 < best.0 => best = better,
+                _ => break,
+            }
+        }
+        Some(best.1.nodes)
+    }
+}
+
+/// Restores the interior's equilibrium; `None` if there is none, or the material is undefined.
+fn settle(body: &Body, law: Law, nodes: Vec<Vec3>) -> Option<State> {
+    let mut state = State {
+        response: body.assembly.response(law, &nodes),
+        nodes,
+    };
+    if let Some(interior) = body
+        .interior
+        .as_ref()
+        .filter(|_| state.response.energy.is_finite())
+    {
+        let nodes = interior.equilibrate(
+            law,
+            state.nodes,
+            body.structure.force_norm(&state.response.forces),
+        )?;
+        state = State {
+            response: body.assembly.response(law, &nodes),
+            nodes,
+        };
+    }
+    state.response.energy.is_finite().then_some(state)
+}

@@ -1,0 +1,10 @@
+//! The numerical tools under all stages. They know nothing of pairs or materials.
+
+pub(crate) mod algebra;
+pub(crate) mod geometry;
+pub(crate) mod nearest;
+pub(crate) mod simd;
+pub(crate) mod socp;
+pub(crate) mod sparse;
+pub(crate) mod spectrum;
+pub(crate) mod timing;

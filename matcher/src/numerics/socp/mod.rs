@@ -1,0 +1,92 @@
+//! The cone program of one step, in the nodes' increments `x`:
+//!
+//! minimise `sum over boundary nodes |f + K x| + x'H x / 2 + g'x + c`,
+//! subject to `f + K x = 0` at the interior nodes.
+//!
+//! This is the paper's problem with the interior kept, which keeps it sparse.
+
+mod conic;
+mod structured;
+
+pub(crate) use conic::solve_with_clarabel;
+pub(crate) use structured::StructuredSolver;
+
+use crate::error::Result;
+use crate::numerics::algebra::{Mat3, Vec3, advanced, dot};
+use crate::numerics::sparse::{BlockPattern, Lists, multiply};
+
+/// An objective this small is rounding error.
+pub(crate) const NEGLIGIBLE: f64 = 1e-11;
+
+/// What all the programs of one body have in common.
+pub(crate) struct Structure {
+    /// The pattern of K.
+    pub neighbours: Lists,
+    pub boundary_count: usize,
+    /// The pattern of H and of `K'W K`, for block-diagonal W.
+    pub pattern: BlockPattern,
+    /// Where each pair of each node's neighbours lies in that pattern.
+    product_slots: Vec<u32>,
+}
+
+impl Structure {
+    /// `coupled` holds the upper pattern of H.
+    pub fn new(neighbours: &Lists, coupled: &Lists, boundary_count: usize) -> Result<Self> {
+        let products = (0..neighbours.len()).flat_map(|node| {
+            let row = &neighbours[node];
+            (0..row.len()).flat_map(move |k| row[k..].iter().map(move |&later| (row[k], later)))
+        });
+        let springs = coupled.entries().map(|(a, b)| (a as u32, b));
+        let rows = Lists::sets(neighbours.len(), products.clone().chain(springs));
+        Ok(Self {
+            product_slots: products.map(|(a, b)| rows.slot(a, b) as u32).collect(),
+            neighbours: neighbours.clone(),
+            boundary_count,
+            pattern: BlockPattern::new(rows)?,
+        })
+    }
+
+    pub fn force_norm(&self, forces: &[Vec3]) -> f64 {
+        forces[..self.boundary_count].iter().map(Vec3::norm).sum()
+    }
+}
+
+/// `x'H x / 2 + g'x + c`, with H laid out as [`Structure::pattern`].
+#[derive(Clone)]
+pub(crate) struct Quadratic {
+    pub hessian: Vec<Mat3>,
+    pub gradient: Vec<Vec3>,
+    pub constant: f64,
+}
+
+impl Quadratic {
+    pub fn value(&self, structure: &Structure, x: &[Vec3]) -> f64 {
+        dot(&structure.pattern.multiply(&self.hessian, x), x) / 2.0
+            + dot(&self.gradient, x)
+            + self.constant
+    }
+}
+
+/// One cone program.
+#[derive(Clone)]
+pub(crate) struct Subproblem<'a> {
+    pub structure: &'a Structure,
+    pub forces: Vec<Vec3>,
+    pub stiffness: Vec<Mat3>,
+    pub springs: Quadratic,
+}
+
+impl Subproblem<'_> {
+    fn stiffness_times(&self, x: &[Vec3]) -> Vec<Vec3> {
+        multiply(&self.structure.neighbours, &self.stiffness, x)
+    }
+
+    /// `f + K x`.
+    pub fn forces_after(&self, x: &[Vec3]) -> Vec<Vec3> {
+        advanced(&self.forces, &self.stiffness_times(x), 1.0)
+    }
+
+    pub fn objective(&self, x: &[Vec3]) -> f64 {
+        self.structure.force_norm(&self.forces_after(x)) + self.springs.value(self.structure, x)
+    }
+}

@@ -1,0 +1,173 @@
+//! What starts are proposed and judged from: a shape's samples, distances and landmarks of form.
+
+use crate::error::{MatchError, Result};
+use crate::numerics::algebra::{Vec3, unit};
+use crate::numerics::geometry::{DistanceTable, Graph, Surface};
+use crate::numerics::nearest::Cloud;
+use crate::numerics::spectrum::Spectrum;
+
+const SAMPLES: usize = 1200;
+/// The first samples, between which all distances are known.
+pub(crate) const HUBS: usize = 384;
+pub(crate) const EIGENPAIRS: usize = 20;
+const MOST_EXTREMITIES: usize = 7;
+/// An extremity is more remote than every hub within this distance.
+const EXTREMITY_RADIUS: f32 = 0.15;
+
+/// Scalar functions at the hubs, with their gradients in a right-handed tangent frame.
+pub(crate) struct Fields {
+    pub values: Cloud,
+    pub slopes: [Cloud; 2],
+}
+
+/// A shape in a few hundred points.
+pub(crate) struct Sketch {
+    /// Working vertices; any leading part of the list is evenly spread.
+    pub samples: Vec<u32>,
+    pub distances: DistanceTable,
+    /// Each hub's mean distance to the others.
+    pub remoteness: Vec<f32>,
+    /// Hubs at the tips of limbs, the most distinct first.
+    pub extremities: Vec<usize>,
+    /// The distance from each extremity.
+    pub reaches: Fields,
+    pub eigenvalues: Vec<f64>,
+    /// The eigenfunctions at every sample.
+    pub harmonics: Cloud,
+    pub hub_harmonics: Fields,
+}
+
+impl Sketch {
+    pub fn new(surface: &Surface, graph: &Graph) -> Result<Self> {
+        let samples: Vec<u32> = graph.farthest_points(SAMPLES).iter().map(|s| s.0).collect();
+        if samples.len() < HUBS {
+            return Err(MatchError::Mesh(
+                "too few of its points are distinct".into(),
+            ));
+        }
+        let hubs = &samples[..HUBS];
+        let distances = DistanceTable::new(graph, hubs);
+        let remoteness: Vec<f32> = (0..HUBS)
+            .map(|hub| distances.row(hub).iter().sum::<f32>() / HUBS as f32)
+            .collect();
+        let extremities = extremities(&distances, &remoteness);
+        let tips: Vec<u32> = extremities.iter().map(|&hub| hubs[hub]).collect();
+        let spectrum = Spectrum::new(surface, graph, EIGENPAIRS)?;
+        Ok(Self {
+            reaches: Fields::of_distances(surface, graph, hubs, &tips),
+            harmonics: Cloud::from_fn(samples.len(), EIGENPAIRS, |k, row| {
+                row.copy_from_slice(spectrum.functions.row(samples[k] as usize))
+            }),
+            hub_harmonics: Fields::new(surface, hubs, EIGENPAIRS, |v, k| {
+                spectrum.functions.row(v)[k]
+            }),
+            eigenvalues: spectrum.values,
+            samples,
+            distances,
+            remoteness,
+            extremities,
+        })
+    }
+
+    pub fn hubs(&self) -> &[u32] {
+        &self.samples[..HUBS]
+    }
+}
+
+/// The local maxima of remoteness, in farthest-first order, filled up with far hubs.
+fn extremities(distances: &DistanceTable, remoteness: &[f32]) -> Vec<usize> {
+    let is_peak: Vec<bool> = (0..HUBS)
+        .map(|hub| {
+            distances
+                .row(hub)
+                .iter()
+                .zip(remoteness)
+                .all(|(&d, &other)| d > EXTREMITY_RADIUS || other <= remoteness[hub])
+        })
+        .collect();
+    let mut clearance = vec![f32::MAX; HUBS];
+    let mut chosen: Vec<usize> = Vec::new();
+    while chosen.len() < MOST_EXTREMITIES {
+        let merit = |hub: usize| {
+            if chosen.is_empty() {
+                remoteness[hub]
+            } else {
+                clearance[hub] * if is_peak[hub] { 3.0 } else { 1.0 }
+            }
+        };
+        let next = (0..HUBS)
+            .max_by(|&a, &b| merit(a).total_cmp(&merit(b)))
+            .unwrap_or(0);
+        clearance
+            .iter_mut()
+            .zip(distances.row(next))
+            .for_each(|(c, &d)| *c = c.min(d));
+        chosen.push(next);
+    }
+    chosen
+}
+
+impl Fields {
+    /// `value` gives a function's value at a vertex, from (vertex, function).
+    fn new(
+        surface: &Surface,
+        hubs: &[u32],
+        count: usize,
+        value: impl Fn(usize, usize) -> f32,
+    ) -> Self {
+        let stencils: Vec<Vec<(usize, [f32; 2])>> = hubs
+            .iter()
+            .map(|&v| gradient_stencil(surface, v as usize))
+            .collect();
+        let slope = |axis: usize| {
+            Cloud::from_fn(hubs.len(), count, |hub, row| {
+                for &(v, weights) in &stencils[hub] {
+                    row.iter_mut()
+                        .enumerate()
+                        .for_each(|(k, x)| *x += weights[axis] * value(v, k));
+                }
+            })
+        };
+        let values = Cloud::from_fn(hubs.len(), count, |hub, row| {
+            row.iter_mut()
+                .enumerate()
+                .for_each(|(k, x)| *x = value(hubs[hub] as usize, k))
+        });
+        Self {
+            values,
+            slopes: [slope(0), slope(1)],
+        }
+    }
+
+    /// The distance along the surface from each of `origins`.
+    pub fn of_distances(surface: &Surface, graph: &Graph, hubs: &[u32], origins: &[u32]) -> Self {
+        let distances: Vec<Vec<f32>> = origins
+            .iter()
+            .map(|&v| graph.cells(&[v]).distance)
+            .collect();
+        Self::new(surface, hubs, origins.len(), |v, k| distances[k][v])
+    }
+}
+
+/// Weights that turn values at nearby vertices into the mean gradient around a vertex.
+fn gradient_stencil(surface: &Surface, vertex: usize) -> Vec<(usize, [f32; 2])> {
+    let normal = surface.normals[vertex];
+    let first = unit(normal.cross(&Vec3::ith(normal.iamin(), 1.0)));
+    let axes = [first, normal.cross(&first)];
+    let doubled_area = (6.0 * surface.areas[vertex]).max(1e-12);
+    let mut stencil = Vec::new();
+    for &triangle in &surface.incident[vertex] {
+        let [a, b, c] = surface.corners(triangle);
+        let facing = unit((b - a).cross(&(c - a)));
+        for (&v, opposite) in surface.triangles[triangle as usize]
+            .iter()
+            .zip([c - b, a - c, b - a])
+        {
+            stencil.push((
+                v as usize,
+                axes.map(|axis| (facing.cross(&opposite).dot(&axis) / doubled_area) as f32),
+            ));
+        }
+    }
+    stencil
+}

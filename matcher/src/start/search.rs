@@ -1,0 +1,202 @@
+//! The automatic start: propose many, fit each cheaply, and keep the one that explains most.
+
+use hypermatch_shared::StartFamily;
+use rayon::prelude::*;
+
+use super::fit::{Fit, Fitter, Level};
+use super::links::{Proposal, RIVAL_START, SAME_START, distinct};
+use super::{extremities, judge, rigid, spectral};
+use crate::error::{MatchError, Result};
+use crate::numerics::algebra::Vec3;
+use crate::prepare::{HUBS, Landmark, PreparedShape, Target};
+
+/// Starts that each family may put forward.
+const RIGID_STARTS: usize = 4;
+const SPECTRAL_STARTS: usize = 5;
+/// A coarse fit of a lower cost needs no second opinion from the extremities.
+const CONVINCING_COST: f64 = -4.65;
+/// Starts within this cost of the best go on to the medium fit, and to the fine one.
+const CLOSE_COST: f64 = 0.35;
+const VERY_CLOSE_COST: f64 = 0.2;
+/// The most that go on to each, for each reflection of the target.
+const LAST_FINALISTS: usize = 3;
+const FINALISTS: usize = 6;
+
+/// Soft springs and strong features at first, so that a limb slides home before it sticks.
+const COARSE: Level = Level {
+    seekers: HUBS,
+    candidates: HUBS,
+    stiffness: 25.0,
+    normal_weight: 0.06,
+    spectral_weight: 0.03,
+    curvature_weight: 0.08,
+    rounds: 3,
+};
+const MEDIUM: Level = Level {
+    seekers: HUBS,
+    candidates: 800,
+    stiffness: 50.0,
+    normal_weight: 0.07,
+    spectral_weight: 0.015,
+    curvature_weight: 0.1,
+    rounds: 8,
+};
+const FINE: Level = Level {
+    seekers: 1200,
+    candidates: 1200,
+    stiffness: 100.0,
+    normal_weight: 0.15,
+    spectral_weight: 0.015,
+    curvature_weight: 0.2,
+    rounds: 10,
+};
+
+/// The start that won.
+pub(super) struct Chosen {
+    /// Index of the target, among its reflections.
+    pub side: usize,
+    pub family: StartFamily,
+    pub nodes: Vec<Vec3>,
+    /// How much more the best distinct start cost.
+    pub lead: f64,
+}
+
+struct Candidate {
+    side: usize,
+    family: StartFamily,
+    fit: Fit,
+    cost: f64,
+}
+
+/// A way to propose starts, the best first, and how many of them are fitted.
+type Family = (fn(&PreparedShape, &Target) -> Vec<Proposal>, usize);
+
+/// Each family's distinct starts, with the index of the target that they are for.
+fn proposals(
+    source: &PreparedShape,
+    targets: &[Target],
+    families: &[Family],
+) -> Vec<(usize, Proposal)> {
+    let tasks: Vec<(usize, Family)> = (0..targets.len())
+        .flat_map(|side| families.iter().map(move |&family| (side, family)))
+        .collect();
+    (tasks.into_par_iter())
+        .flat_map_iter(|(side, (propose, most))| {
+            let target = &targets[side];
+            let best = distinct(
+                propose(source, target),
+                |p| &p.links,
+                target.shape,
+                SAME_START,
+                most,
+            );
+            best.into_iter().map(move |proposal| (side, proposal))
+        })
+        .collect()
+}
+
+/// The starts that are always fitted. They need no tet mesh, so it can be built meanwhile.
+pub(super) struct FirstProposals(Vec<(usize, Proposal)>);
+
+impl FirstProposals {
+    /// `targets` are reflections of one shape at unit area.
+    pub fn new(source: &PreparedShape, targets: &[Target], landmarks: &[Landmark]) -> Self {
+        let mut all = proposals(
+            source,
+            targets,
+            &[
+                (spectral::propose, SPECTRAL_STARTS),
+                (rigid::propose, RIGID_STARTS),
+            ],
+        );
+        for (side, target) in targets.iter().enumerate() {
+            all.extend(extremities::from_landmarks(source, target, landmarks).map(|p| (side, p)));
+        }
+        Self(all)
+    }
+}
+
+/// The best start for any of `targets`.
+pub(super) fn choose_start(
+    source: &PreparedShape,
+    targets: &[Target],
+    landmarks: &[Landmark],
+    first: FirstProposals,
+) -> Result<Chosen> {
+    let (shape, body) = (targets[0].shape, source.body()?);
+    let coarse = Fitter::new(source, body, landmarks, COARSE)?;
+    let fitted = |(side, proposal): (usize, Proposal)| {
+        let fit = coarse.pose(&targets[side], &proposal);
+        Candidate {
+            side,
+            family: proposal.family,
+            fit,
+            cost: 0.0,
+        }
+        .refined(&coarse, targets)
+    };
+    let mut candidates: Vec<Candidate> = first.0.into_par_iter().map(fitted).collect();
+    if !candidates
+        .iter()
+        .any(|candidate| candidate.cost < CONVINCING_COST)
+    {
+        let more = proposals(
+            source,
+            targets,
+            &[(extremities::propose, extremities::STARTS)],
+        );
+        candidates.par_extend(more.into_par_iter().map(fitted));
+    }
+    let mut lead = None;
+    for (level, margin, most) in [
+        (MEDIUM, CLOSE_COST, FINALISTS),
+        (FINE, VERY_CLOSE_COST, LAST_FINALISTS),
+    ] {
+        lead = rank(&mut candidates, shape)?.or(lead);
+        let limit = candidates[0].cost + margin;
+        candidates.retain(|candidate| candidate.cost <= limit);
+        let fitter = Fitter::new(source, body, landmarks, level)?;
+        let finalists = distinct(
+            candidates,
+            |c| &c.fit.links,
+            shape,
+            SAME_START / 2.0,
+            most * targets.len(),
+        );
+        candidates = finalists
+            .into_par_iter()
+            .map(|c| c.refined(&fitter, targets))
+            .collect();
+    }
+    let lead = rank(&mut candidates, shape)?.or(lead).unwrap_or(CLOSE_COST);
+    let Candidate {
+        side, family, fit, ..
+    } = candidates.swap_remove(0);
+    Ok(Chosen {
+        side,
+        family,
+        nodes: fit.nodes,
+        lead,
+    })
+}
+
+impl Candidate {
+    fn refined(mut self, fitter: &Fitter, targets: &[Target]) -> Self {
+        fitter.refine(&mut self.fit, &targets[self.side]);
+        self.cost = judge::cost(fitter, &self.fit, &targets[self.side]);
+        self
+    }
+}
+
+/// Puts the best first, and returns its lead over any rival.
+fn rank(candidates: &mut Vec<Candidate>, target: &PreparedShape) -> Result<Option<f64>> {
+    candidates.retain(|candidate| candidate.cost.is_finite());
+    candidates.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+    let best = candidates
+        .first()
+        .ok_or_else(|| MatchError::Numerical("no start could be fitted".into()))?;
+    let rival = candidates
+        .iter()
+        .find(|other| other.fit.links.separation(&best.fit.links, target) > RIVAL_START);
+    Ok(rival.map(|rival| rival.cost - best.cost))
+}
