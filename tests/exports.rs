@@ -3,7 +3,7 @@
 mod common;
 
 use common::Sandbox;
-use hypermatch_coordinator::store::Recorder;
+use hypermatch_results::store::Recorder;
 use hypermatch_shared::{
     Match, MatchSettings, Material, Mesh, Space, SurfacePoint, read_landmarks, read_mesh,
     read_pairs, shapes,

@@ -1,16 +1,10 @@
-//! The hypermatch coordinator: data set, scheduler, store, service and reports.
+//! The hypermatch coordinator: plan, scheduler and gRPC service.
 
 mod batch;
-pub mod evaluate;
-pub mod export;
-mod files;
-pub mod progress;
-pub mod report;
-pub mod retrieval;
 mod scheduler;
 mod server;
-pub mod store;
-mod survey;
 
 pub use batch::{Batch, BatchError, Forecast, Job};
+// Programs written against release 0.1 find these here.
+pub use hypermatch_results::{evaluate, export, progress, report, retrieval, store};
 pub use server::{Server, ServerOptions};

@@ -2,7 +2,8 @@
 
 use std::{path::PathBuf, time::Duration};
 
-use hypermatch_coordinator::{Job, store::Shard};
+use hypermatch_coordinator::Job;
+use hypermatch_results::store::Shard;
 use hypermatch_shared::{Keep, read_pairs, read_template_pairs};
 use tracing::warn;
 

@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use hypermatch_coordinator::progress::Progress;
+use hypermatch_results::progress::Progress;
 use indicatif::{ProgressBar, ProgressStyle};
 use tokio::sync::watch;
 use tracing::info;

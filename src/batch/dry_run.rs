@@ -2,8 +2,9 @@
 
 use std::{process::ExitCode, time::Instant};
 
-use hypermatch_coordinator::{Job, store::MeshEntry};
+use hypermatch_coordinator::Job;
 use hypermatch_matcher::{Pairing, PreparedShape};
+use hypermatch_results::store::MeshEntry;
 use hypermatch_shared::{Pair, read_landmark_pairs, read_mesh};
 use rayon::prelude::*;
 use tracing::info;

@@ -10,8 +10,9 @@ use std::{path::Path, process::ExitCode, time::Duration};
 use anyhow::Context;
 pub use args::{BatchArgs, seconds};
 pub use display::{counts, duration_text, pace, print, printable};
-use hypermatch_coordinator::{
-    Batch, Server, ServerOptions, export,
+use hypermatch_coordinator::{Batch, Server, ServerOptions};
+use hypermatch_results::{
+    export,
     progress::{Progress, State},
     report,
     store::Run,

@@ -7,7 +7,7 @@ use std::{
 };
 
 use anyhow::Context;
-use hypermatch_coordinator::report::PAGE;
+use hypermatch_results::report::PAGE;
 use hypermatch_shared::shapes::{Creature, off_text};
 
 use crate::match_args::MatchArgs;

@@ -3,7 +3,7 @@
 use std::{path::PathBuf, process::ExitCode};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use hypermatch_coordinator::{
+use hypermatch_results::{
     evaluate::{IndexBase, evaluate},
     report::Options,
     store::Run,

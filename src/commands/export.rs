@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::ArgGroup;
-use hypermatch_coordinator::export::{self, Exported, LandmarkOptions, MapFormat, Selection};
-use hypermatch_coordinator::retrieval::{self, Measure};
-use hypermatch_coordinator::store::Run;
+use hypermatch_results::export::{self, Exported, LandmarkOptions, MapFormat, Selection};
+use hypermatch_results::retrieval::{self, Measure};
+use hypermatch_results::store::Run;
 use hypermatch_shared::{LandmarkFormat, Material, Space};
 
 use crate::exit;

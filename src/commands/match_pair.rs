@@ -4,7 +4,7 @@ pub mod session;
 
 use std::{path::PathBuf, process::ExitCode};
 
-use hypermatch_coordinator::{export, report::Options};
+use hypermatch_results::{export, report::Options};
 
 use super::report::publish;
 use crate::{exit, match_args::MatchArgs};

@@ -2,7 +2,7 @@
 
 use std::{path::PathBuf, process::ExitCode};
 
-use hypermatch_coordinator::{progress::Progress, store};
+use hypermatch_results::{progress::Progress, store};
 
 use crate::batch;
 

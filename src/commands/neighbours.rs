@@ -2,7 +2,7 @@
 
 use std::{num::NonZeroUsize, path::PathBuf, process::ExitCode};
 
-use hypermatch_coordinator::{
+use hypermatch_results::{
     report::{short_number, terminal_text},
     retrieval::{Distances, Measure},
     store::Run,

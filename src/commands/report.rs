@@ -7,12 +7,12 @@ use std::{
 };
 
 use anyhow::Context;
-use hypermatch_coordinator::{
+use hypermatch_matcher::match_meshes;
+use hypermatch_results::{
     report::{self, Options},
     retrieval::Labels,
     store::Run,
 };
-use hypermatch_matcher::match_meshes;
 use hypermatch_shared::Mesh;
 
 const EXAMPLES: &str = "\

@@ -2,7 +2,7 @@
 
 use std::{path::PathBuf, process::ExitCode};
 
-use hypermatch_coordinator::progress::{Progress, State};
+use hypermatch_results::progress::{Progress, State};
 
 use crate::batch::{counts, duration_text, pace, print, printable};
 

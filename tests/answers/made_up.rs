@@ -1,6 +1,6 @@
 //! Runs whose results a test chooses, so that the right answers are known.
 
-use hypermatch_coordinator::store::Recorder;
+use hypermatch_results::store::Recorder;
 use hypermatch_shared::{
     Match, MatchSettings, Material, Mesh, Stop, SurfacePoint, read_pairs, shapes,
 };

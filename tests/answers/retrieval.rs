@@ -1,6 +1,6 @@
 //! Distances, neighbours and retrieval scores.
 
-use hypermatch_coordinator::{
+use hypermatch_results::{
     retrieval::{Measure, write_distances},
     store::Run,
 };

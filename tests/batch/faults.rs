@@ -9,8 +9,8 @@ use std::{
     time::Duration,
 };
 
-use hypermatch_coordinator::store::Outcome;
 use hypermatch_proto::Access;
+use hypermatch_results::store::Outcome;
 use rustix::process::Signal;
 
 use crate::{

@@ -2,8 +2,8 @@
 
 use std::fs;
 
-use hypermatch_coordinator::store::{Outcome, Run};
 use hypermatch_matcher::match_meshes;
+use hypermatch_results::store::{Outcome, Run};
 use hypermatch_shared::{MatchSettings, Material, Start, StartFamily, shapes};
 use serde_json::Value;
 

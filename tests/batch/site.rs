@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, fs, ops::Deref, process::Command, sync::LazyLock};
 
-use hypermatch_coordinator::store::{self, Run};
+use hypermatch_results::store::{self, Run};
 use hypermatch_shared::{Correspondence, Deformation, Mesh, StageSeconds, shapes};
 use serde_json::Value;
 

@@ -2,14 +2,14 @@
 
 use std::path::Path;
 
+use hypermatch_results::{
+    progress::Tally,
+    store::{MeshEntry, Request, Setup},
+};
 use hypermatch_shared::Keep;
 use tracing::{info, warn};
 
 use super::Job;
-use crate::{
-    progress::Tally,
-    store::{MeshEntry, Request, Setup},
-};
 
 /// Unless told otherwise, a run keeps as much as fits in this many bytes, over all its shards.
 const REASONABLE_BYTES: u64 = 20_000_000_000;
@@ -146,10 +146,8 @@ mod tests {
         let list = PairList::from_paths(file.path(), &[file.path().into()]).unwrap();
         let mut job = Job::new(list, MatchSettings::default(), vec![Material::Neo]);
         job.settings.tets = 1500;
-        let meshes = [MeshEntry {
-            vertices: 5000,
-            ..MeshEntry::default()
-        }];
+        let mut meshes = [MeshEntry::default()];
+        meshes[0].vertices = 5000;
         for (pairs, keep) in [
             (70_000, Keep::Everything),
             (230_000, Keep::Maps),

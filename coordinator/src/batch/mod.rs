@@ -6,17 +6,17 @@ mod plan;
 use std::path::{Path, PathBuf};
 
 pub use forecast::Forecast;
+use hypermatch_results::{
+    progress::Tally,
+    store::{MeshEntry, Setup, Shard, Store, StoreError, survey},
+};
 use hypermatch_shared::{InputError, Keep, MatchSettings, Material, PairList};
 pub(crate) use plan::Plan;
 use plan::Requests;
 use tracing::{info, warn};
 
-use crate::{
-    progress::Tally,
-    server::ACCESS_FILE,
-    store::{MeshEntry, Setup, Shard, Store, StoreError},
-    survey::survey,
-};
+/// What workers need to reach the coordinator, within a run's folder.
+pub(crate) const ACCESS_FILE: &str = "access.json";
 
 /// What the user asks for.
 #[derive(Clone, Debug)]
@@ -87,16 +87,15 @@ impl Job {
     }
 
     fn setup(&self, keep: Keep, requests: &Requests) -> Setup {
-        Setup {
-            settings: self.settings.clone(),
-            materials: self.materials.clone(),
-            keep,
-            template: self.template,
-            unordered: self.unordered,
-            shard: self.shard,
-            list: requests.list_hash.clone(),
-            ..Setup::default()
-        }
+        let mut setup = Setup::default();
+        setup.settings = self.settings.clone();
+        setup.materials = self.materials.clone();
+        setup.keep = keep;
+        setup.template = self.template;
+        setup.unordered = self.unordered;
+        setup.shard = self.shard;
+        setup.list = requests.list_hash.clone();
+        setup
     }
 }
 

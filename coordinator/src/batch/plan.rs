@@ -3,14 +3,14 @@
 use std::collections::HashMap;
 
 use hypermatch_proto::{InvalidResult, v1};
+use hypermatch_results::{
+    progress::Tally,
+    store::{MeshEntry, PairKey, Request, Setup, Store, StoreError},
+};
 use hypermatch_shared::{InputError, Material, read_landmark_pairs};
 
 use super::Job;
-use crate::{
-    progress::Tally,
-    scheduler::Task,
-    store::{MeshEntry, PairKey, Request, Setup, Store, StoreError},
-};
+use crate::scheduler::Task;
 
 /// The most meshes along a tile's side.
 const TILE_SIDE: u32 = 16;
@@ -38,20 +38,15 @@ impl Requests {
             landmarks.insert(hash, vertices);
         }
         let mut chosen: Vec<_> = ((0..).zip(&job.list.pairs))
-            .map(|(position, pair)| Request {
-                position,
-                source: pair.source,
-                target: pair.target,
-                group: pair.group,
-                landmarks: (pair.landmarks).map_or(0, |file| landmark_hashes[file as usize]),
+            .map(|(position, pair)| {
+                let landmarks = (pair.landmarks).map_or(0, |file| landmark_hashes[file as usize]);
+                Request::new(position, pair, landmarks)
             })
             .collect();
         let list_hash = hash_list(job, &chosen);
         if let Some(shard) = job.shard {
             chosen.sort_unstable_by_key(|r| (tile(r.source, r.target, TILE_SIDE), r.position));
-            let cut =
-                |number: u32| chosen.len() as u64 * u64::from(number) / u64::from(shard.count);
-            chosen = chosen[cut(shard.number - 1) as usize..cut(shard.number) as usize].to_vec();
+            chosen = chosen[shard.range(chosen.len())].to_vec();
             chosen.sort_unstable_by_key(|request| request.position);
         }
         Ok(Self {
@@ -238,11 +233,8 @@ impl Plan {
 
     pub fn key(&self, task: Task) -> PairKey {
         let pair = self.tasks[task as usize].0;
-        PairKey {
-            source: self.shapes[pair.source as usize],
-            target: self.shapes[pair.target as usize],
-            landmarks: pair.landmarks,
-        }
+        let shapes = [pair.source, pair.target].map(|mesh| self.shapes[mesh as usize]);
+        PairKey::new(shapes, pair.landmarks)
     }
 
     /// How many listed pairs the task answers.

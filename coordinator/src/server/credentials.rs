@@ -9,11 +9,12 @@ use std::{
 };
 
 use hypermatch_proto::{Access, SERVER_NAME};
+use hypermatch_results::store::StoreError;
 use serde::{Deserialize, Serialize};
 use tonic::{Request, Status, service::Interceptor, transport::Identity};
 
 use super::cannot;
-use crate::{BatchError, store::StoreError};
+use crate::BatchError;
 
 /// Apart from `access.json`, so that a worker's copy of that cannot pose as the coordinator.
 const FILE_NAME: &str = "coordinator.key";

@@ -12,6 +12,10 @@ use std::{
 };
 
 use hypermatch_proto::v1::{self, coordinator_message::Kind};
+use hypermatch_results::{
+    progress::{Progress, State, Tally, WorkerStatus},
+    store::{Store, StoreError},
+};
 use tokio::{
     sync::{OwnedSemaphorePermit, mpsc, watch},
     task::JoinSet,
@@ -24,9 +28,7 @@ use super::{ServerOptions, cannot};
 use crate::{
     Batch, BatchError,
     batch::Plan,
-    progress::{Progress, State, Tally, WorkerStatus},
     scheduler::{CRASH_LIMIT, Departure, LOSS_LIMIT, Limits, Order, Scheduler, Task, WorkerId},
-    store::{Store, StoreError},
 };
 
 const TICK: Duration = Duration::from_millis(250);
@@ -313,10 +315,8 @@ impl Dispatcher {
             self.samples
                 .retain(|sample| moment - sample.0 < RATE_WINDOW);
         }
-        let progress = Progress {
-            state: State::Running,
-            ..self.measure()
-        };
+        let mut progress = self.measure();
+        progress.state = State::Running;
         self.publisher.try_join_next();
         if self.now >= self.next_publication && self.publisher.is_empty() {
             self.next_publication = self.now + PUBLISH_PERIOD;
@@ -329,16 +329,16 @@ impl Dispatcher {
         let rate = self.samples.front().map_or(0.0, |&(moment, done)| {
             (self.tally.done - done) as f64 / moment.elapsed().as_secs_f64().max(1e-6)
         });
-        let workers = self.workers.iter().map(|(&id, (status, _))| WorkerStatus {
-            pairs_leased: self.scheduler.lease_size(id),
-            ..status.clone()
-        });
-        Progress {
-            rows_per_second: rate,
-            seconds_left: (rate > 0.0).then(|| (self.tally.rows - self.tally.done) as f64 / rate),
-            workers: workers.collect(),
-            ..self.tally.progress()
+        let mut progress = self.tally.progress();
+        progress.rows_per_second = rate;
+        progress.seconds_left =
+            (rate > 0.0).then(|| (self.tally.rows - self.tally.done) as f64 / rate);
+        for (&id, (status, _)) in &self.workers {
+            let mut status = status.clone();
+            status.pairs_leased = self.scheduler.lease_size(id);
+            progress.workers.push(status);
         }
+        progress
     }
 
     fn publish(&mut self, progress: Progress) {

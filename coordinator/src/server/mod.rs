@@ -14,7 +14,11 @@ use std::{
 use credentials::Credentials;
 use dispatcher::Dispatcher;
 use hypermatch_proto::{Access, DESCRIPTORS, v1::coordinator_server::CoordinatorServer};
-use rustix::process::{Resource, getrlimit, setrlimit};
+use hypermatch_results::progress::{Progress, State};
+use rustix::{
+    process::{Resource, getrlimit, setrlimit},
+    system::uname,
+};
 use service::Service;
 use tokio::{
     net::TcpListener,
@@ -27,12 +31,7 @@ use tonic::{
     transport::{self, ServerTlsConfig, server::TcpIncoming},
 };
 
-use crate::{
-    Batch, BatchError,
-    progress::{Progress, State, host_name},
-};
-
-pub(crate) const ACCESS_FILE: &str = "access.json";
+use crate::batch::{ACCESS_FILE, Batch, BatchError};
 
 /// How long the last messages may take to reach the workers.
 const PARTING_TIME: Duration = Duration::from_secs(1);
@@ -190,7 +189,9 @@ fn advertised(local: SocketAddr, options: &ServerOptions) -> String {
             Err(_) if host.contains(':') => host.clone(),
             Err(_) => format!("{host}:{port}"),
         },
-        None if local.ip().is_unspecified() => format!("{}:{port}", host_name()),
+        None if local.ip().is_unspecified() => {
+            format!("{}:{port}", uname().nodename().to_string_lossy())
+        }
         None => local.to_string(),
     }
 }

@@ -15,6 +15,7 @@ use hypermatch_proto::{
     PROTOCOL, VERSION, release_series,
     v1::{self, coordinator_message, coordinator_server::Coordinator, worker_message::Kind},
 };
+use hypermatch_results::progress::WorkerStatus;
 use hypermatch_shared::Keep;
 use prost::Message;
 use tokio::{
@@ -33,7 +34,6 @@ use super::{
 };
 use crate::{
     batch::Plan,
-    progress::WorkerStatus,
     scheduler::{Departure, WorkerId},
 };
 
@@ -157,11 +157,9 @@ fn admit(hello: &v1::Hello) -> Result<WorkerStatus, Status> {
         warn!("refused: {refusal}");
         return Err(Status::failed_precondition(refusal));
     }
-    Ok(WorkerStatus {
-        name,
-        threads: hello.threads,
-        ..WorkerStatus::default()
-    })
+    let mut status = WorkerStatus::default();
+    (status.name, status.threads) = (name, hello.threads);
+    Ok(status)
 }
 
 /// A worker's text, made fit for a log line.

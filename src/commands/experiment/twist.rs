@@ -2,7 +2,7 @@
 
 use std::{path::PathBuf, process::ExitCode};
 
-use hypermatch_coordinator::{
+use hypermatch_results::{
     report::{Axis, Plot, Series},
     store::Outcome,
 };

@@ -6,8 +6,8 @@ use std::{
 };
 
 use anyhow::Context;
-use hypermatch_coordinator::store::{Outcome, Recorder, Run};
 use hypermatch_matcher::{Pairing, PreparedShape, Tracker};
+use hypermatch_results::store::{Outcome, Recorder, Run};
 use hypermatch_shared::{LoadedMesh, Match, Material, PairList, read_landmark_pairs, read_mesh};
 
 use crate::match_args::Choices;

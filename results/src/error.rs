@@ -1,7 +1,8 @@
 //! Why a report, an evaluation or a retrieval failed.
 
 use std::{
-    io,
+    fs::File,
+    io::{self, BufWriter},
     path::{Path, PathBuf},
 };
 
@@ -33,8 +34,17 @@ impl ReportError {
         Self::Input(path.into(), cause.to_string())
     }
 
-    pub(super) fn while_writing(path: &Path, error: io::Error) -> Self {
+    fn while_writing(path: &Path, error: io::Error) -> Self {
         let store = |error: io::Error| error.downcast().map(Self::Store);
         (error.downcast().or_else(store)).unwrap_or_else(|error| Self::Write(path.into(), error))
     }
+}
+
+/// Replaces a file once its new content is complete. `fill` may pass on an error of another
+/// kind by wrapping it in [`io::Error::other`].
+pub(crate) fn write_file(
+    path: &Path,
+    fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+) -> Result<(), ReportError> {
+    crate::files::replace(path, fill).map_err(|error| ReportError::while_writing(path, error))
 }

@@ -5,13 +5,14 @@ use std::{
     path::Path,
 };
 
-use hypermatch_shared::Material;
+use hypermatch_shared::{Material, spreadsheet_text};
 use npyz::WriterBuilder;
 
 use super::{Distance, Distances, Measure};
 use crate::{
-    report::{ReportError, spreadsheet_text, terminal_text, write_file},
+    error::{ReportError, write_file},
     store::Run,
+    text::terminal_text,
 };
 
 /// Writes the matrix of [`Distances::read`] between all of a run's meshes.

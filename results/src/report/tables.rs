@@ -7,9 +7,11 @@ use super::{
     overview::Overview,
     results_csv::STAGES,
     statistics::{Accuracy, Cell, Spread},
+};
+use crate::{
+    evaluate::GROSS_ERROR,
     text::{counted, markdown_text, short_number},
 };
-use crate::evaluate::GROSS_ERROR;
 
 const GROUPS_ON_TERMINAL: usize = 20;
 /// Groups, causes or meshes in a table of a document.

@@ -5,13 +5,13 @@ use std::collections::HashMap;
 use hypermatch_shared::{ListedMesh, parse_mesh, read_mesh_bytes};
 use rayon::prelude::*;
 
-use crate::store::MeshEntry;
+use super::{MeshEntry, StoreError};
 
 /// Files are read in parallel up to this many bytes at once, which bounds the memory in use.
 const BYTES_AT_ONCE: u64 = 32 << 20;
 
 /// Describes each mesh. A file that `known` describes is only hashed.
-pub(crate) fn survey(meshes: &[ListedMesh], known: &[MeshEntry]) -> Vec<MeshEntry> {
+pub fn survey(meshes: &[ListedMesh], known: &[MeshEntry]) -> Vec<MeshEntry> {
     let known: HashMap<_, _> = (known.iter())
         .map(|entry| ((entry.hash.clone(), entry.file_name()), entry))
         .collect();
@@ -51,4 +51,15 @@ fn describe(mesh: &ListedMesh, known: &HashMap<(String, String), &MeshEntry>) ->
     });
     entry.error = read.err().map(|error| error.to_string());
     entry
+}
+
+/// Reads a mesh's file from its original place, provided that it is still the same.
+pub(super) fn read_unchanged(entry: &MeshEntry) -> Result<Vec<u8>, StoreError> {
+    let bytes = read_mesh_bytes(&entry.path)
+        .map_err(|error| StoreError::unreadable(&entry.path, error.cause))?;
+    if blake3::hash(&bytes).to_hex().as_str() != entry.hash {
+        let cause = "the file has changed since the run read it";
+        return Err(StoreError::unreadable(&entry.path, cause));
+    }
+    Ok(bytes)
 }

@@ -5,8 +5,7 @@ use std::path::{Path, PathBuf};
 use hypermatch_proto::v1;
 use hypermatch_shared::{Keep, Match, MatchSettings, Material, PairList};
 
-use super::{MeshEntry, Request, Run, Setup, Store, StoreError};
-use crate::survey::survey;
+use super::{MeshEntry, Request, Run, Setup, Store, StoreError, survey};
 
 /// Writes a run result by result, keeping everything.
 #[derive(Debug)]
@@ -41,14 +40,8 @@ impl Recorder {
         let meshes = survey(&list.meshes, &[]);
         let requests: Vec<_> = (0..)
             .zip(&list.pairs)
-            .map(|(position, pair)| Request {
-                position,
-                source: pair.source,
-                target: pair.target,
-                group: pair.group,
-                // A frame that returns in a sequence has a result of its own each time.
-                landmarks: position.into(),
-            })
+            // A frame that returns in a sequence has a result of its own each time.
+            .map(|(position, pair)| Request::new(position, pair, position.into()))
             .collect();
         store.clear()?;
         let shapes = store.set_list(&setup, &meshes, &list.groups, &requests)?;

@@ -15,7 +15,7 @@ pub fn short_number(value: f64) -> String {
 }
 
 /// "1 pair", "2 pairs".
-pub(super) fn counted(count: usize, one: &str, many: &str) -> String {
+pub(crate) fn counted(count: usize, one: &str, many: &str) -> String {
     format!("{count} {}", if count == 1 { one } else { many })
 }
 
@@ -27,7 +27,7 @@ pub fn terminal_text(text: &str) -> String {
 }
 
 /// One line in which nothing is markup, a link, a formula or the end of a table cell.
-pub(super) fn markdown_text(text: &str) -> String {
+pub(crate) fn markdown_text(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
     for character in terminal_text(text).chars() {
         match character {

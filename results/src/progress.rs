@@ -1,23 +1,17 @@
 //! How far a run has come. A coordinator publishes this in `progress.json`, which `status` can
 //! read from any node while the store is locked.
 
-use std::{
-    collections::BTreeMap,
-    fs, io,
-    path::Path,
-    thread,
-    time::{Duration, SystemTime, UNIX_EPOCH},
-};
+use std::{collections::BTreeMap, fs, io, path::Path};
 
 use serde::{Deserialize, Serialize};
 
-use crate::store::{Outcome, Run, StoreError};
+use crate::store::{
+    Outcome, Run, StoreError,
+    presence::{FILE_NAME, host_name, now},
+};
 
-const FILE_NAME: &str = "progress.json";
 /// Failures beyond this many different causes are counted together.
 const MOST_CAUSES: usize = 1000;
-/// A coordinator that has not rewritten its file for this many seconds is taken for dead.
-const FRESH_SECONDS: u64 = 15;
 
 /// Whether a coordinator is at work.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -122,55 +116,26 @@ impl Progress {
         serde_json::from_slice(&fs::read(folder.join(FILE_NAME)).ok()?).ok()
     }
 
-    pub(crate) fn write(&self, folder: &Path) -> io::Result<()> {
+    /// Publishes this in the run's folder, as its coordinator.
+    pub fn write(&self, folder: &Path) -> io::Result<()> {
         let draft = folder.join(".progress.json");
         fs::write(&draft, serde_json::to_vec(self)?)?;
         fs::rename(draft, folder.join(FILE_NAME))
     }
 }
 
-/// Some cluster file systems keep locks within each node. There, a fresh file from another host
-/// is the only sign of a live coordinator.
-pub(crate) fn is_served_elsewhere(folder: &Path) -> bool {
-    Progress::read(folder).is_some_and(|progress| {
-        progress.state == State::Running
-            && progress.host != host_name()
-            && progress.updated.abs_diff(now()) < FRESH_SECONDS
-    })
-}
-
-/// Watches such a file until it changes or grows stale, since a job that was killed on one node
-/// may start on another within seconds.
-pub(crate) fn stays_served_elsewhere(folder: &Path) -> bool {
-    let updated = || Progress::read(folder).map(|progress| progress.updated);
-    let first = updated();
-    while is_served_elsewhere(folder) {
-        if updated() != first {
-            return true;
-        }
-        thread::sleep(Duration::from_millis(200));
-    }
-    false
-}
-
-pub(crate) fn host_name() -> String {
-    rustix::system::uname().nodename().to_string_lossy().into()
-}
-
-fn now() -> u64 {
-    let since_1970 = SystemTime::now().duration_since(UNIX_EPOCH);
-    since_1970.unwrap_or_default().as_secs()
-}
-
 /// Counts of recorded rows.
 #[derive(Clone, Debug)]
-pub(crate) struct Tally {
+pub struct Tally {
+    /// Requested.
     pub rows: u64,
+    /// Recorded, failures included.
     pub done: u64,
     causes: BTreeMap<String, u64>,
 }
 
 impl Tally {
+    /// A run of this many rows, with none recorded.
     pub fn new(rows: u64) -> Self {
         Self {
             rows,
@@ -184,6 +149,7 @@ impl Tally {
         self.causes.len() < MOST_CAUSES && !self.causes.contains_key(cause)
     }
 
+    /// Counts rows that matched, or that failed with this error.
     pub fn add(&mut self, error: Option<&str>, rows: u64) {
         self.done += rows;
         if let Some(cause) = error {

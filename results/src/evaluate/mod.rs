@@ -21,7 +21,7 @@ pub use truth::IndexBase;
 use truth::{Labelling, Truth};
 
 use crate::{
-    report::{ReportError, write_file},
+    error::{ReportError, write_file},
     store::{Outcome, Row, Run},
 };
 

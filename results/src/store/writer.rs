@@ -8,54 +8,22 @@ use prost::Message;
 use rusqlite::{Connection, OptionalExtension, params};
 
 use super::{
-    MeshEntry, Setup, StoreError,
+    MeshEntry, PairKey, Request, Setup, StoreError,
     database::{Database, to_json},
-    reader::read_unchanged,
+    survey::read_unchanged,
 };
 
 /// Files are stored in parts, because SQLite limits the size of a value.
 const PART_BYTES: usize = 16 << 20;
 
-/// One pair of the list.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Request {
-    /// Its place in the whole list, whichever shard holds it.
-    pub position: u32,
-    /// Index of a mesh.
-    pub source: u32,
-    /// Index of a mesh.
-    pub target: u32,
-    pub group: u32,
-    /// A hash of its landmark pairs; 0 without any.
-    pub landmarks: i64,
-}
-
-/// What a result belongs to: two shapes, and the landmarks that started the match.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct PairKey {
-    pub source: u32,
-    pub target: u32,
-    pub landmarks: i64,
-}
-
-impl Request {
-    /// `shapes` gives the shape of each mesh.
-    pub fn key(&self, shapes: &[u32]) -> PairKey {
-        PairKey {
-            source: shapes[self.source as usize],
-            target: shapes[self.target as usize],
-            landmarks: self.landmarks,
-        }
-    }
-}
-
 /// A store under its exclusive lock. Each change is durable when its method returns.
 #[derive(Debug)]
-pub(crate) struct Store {
+pub struct Store {
     pub(super) database: Database,
 }
 
 impl Store {
+    /// Opens or creates the store in a run's folder.
     pub fn open(folder: &Path) -> Result<Self, StoreError> {
         Database::open_to_write(folder).map(|database| Self { database })
     }
@@ -171,7 +139,7 @@ impl Store {
     }
 
     /// Forgets every result and file.
-    pub fn clear(&self) -> Result<(), StoreError> {
+    pub(super) fn clear(&self) -> Result<(), StoreError> {
         self.database.transact(|db| {
             db.execute_batch(
                 "DELETE FROM results; DELETE FROM maps; DELETE FROM deformations;

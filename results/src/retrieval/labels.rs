@@ -7,7 +7,7 @@ use std::{
 
 use hypermatch_shared::{mesh_stem, read_table};
 
-use crate::{report::ReportError, store::Run};
+use crate::{error::ReportError, store::Run};
 
 const ID_COLUMNS: [&str; 7] = [
     "id", "name", "mesh", "shape", "specimen", "file", "filename",

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::text::{markdown_text, terminal_text};
+use crate::text::{markdown_text, terminal_text};
 
 /// Cells hold plain text: each form escapes them in its own way.
 #[derive(Clone, Debug, Default, Serialize)]

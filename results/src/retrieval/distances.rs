@@ -4,8 +4,8 @@ use hypermatch_shared::Material;
 
 use super::Measure;
 use crate::{
+    error::ReportError,
     export::default_material,
-    report::ReportError,
     store::{Outcome, Run},
 };
 

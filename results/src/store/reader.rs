@@ -3,15 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use hypermatch_proto::v1;
-use hypermatch_shared::{
-    Correspondence, Deformation, LoadedMesh, Material, Summary, parse_mesh, read_mesh_bytes,
-};
+use hypermatch_shared::{Correspondence, Deformation, LoadedMesh, Material, Summary, parse_mesh};
 use prost::Message;
 use rusqlite::{Connection, OptionalExtension, params};
 
 use super::{
     MeshEntry, Request, Setup, StoreError,
     database::{Database, from_json},
+    survey::read_unchanged,
 };
 
 /// How many pairs [`Run::rows`] holds in memory.
@@ -271,15 +270,4 @@ impl Run {
         }
         Ok(loaded)
     }
-}
-
-/// Reads a mesh's file from its original place, provided that it is still the same.
-pub(super) fn read_unchanged(entry: &MeshEntry) -> Result<Vec<u8>, StoreError> {
-    let bytes = read_mesh_bytes(&entry.path)
-        .map_err(|error| StoreError::unreadable(&entry.path, error.cause))?;
-    if blake3::hash(&bytes).to_hex().as_str() != entry.hash {
-        let cause = "the file has changed since the run read it";
-        return Err(StoreError::unreadable(&entry.path, cause));
-    }
-    Ok(bytes)
 }

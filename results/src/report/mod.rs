@@ -2,7 +2,6 @@
 //!
 //! One pass over the store writes the CSV file and keeps about 50 bytes a row for the rest.
 
-mod error;
 mod grid;
 mod overview;
 mod page;
@@ -11,26 +10,20 @@ mod results_csv;
 mod statistics;
 mod tables;
 mod tally;
-mod text;
 
-use std::{
-    fs::File,
-    io::{self, BufWriter, Write},
-    path::Path,
-};
+use std::io::{self, Write};
 
-pub use error::ReportError;
-pub(crate) use hypermatch_shared::spreadsheet_text;
 use hypermatch_shared::{Match, Material, Mesh};
 use overview::Overview;
 #[doc(hidden)]
 pub use plot::{Axis, Plot, Series};
 use results_csv::ResultsCsv;
 use tally::Tally;
-#[doc(hidden)]
-pub use text::{short_number, terminal_text};
 
-use crate::{evaluate::Scores, retrieval::Labels, store::Run};
+pub use crate::error::ReportError;
+#[doc(hidden)]
+pub use crate::text::{short_number, terminal_text};
+use crate::{error::write_file, evaluate::Scores, retrieval::Labels, store::Run};
 
 /// The page's name within a run's folder.
 pub const PAGE: &str = "report.html";
@@ -84,13 +77,4 @@ pub fn write_with(run: &Run, options: &Options<'_>) -> Result<String, ReportErro
     })?;
     page::write(run, &tally, &overview, options)?;
     Ok(tables::terminal(&overview))
-}
-
-/// Replaces a file once its new content is complete. `fill` may pass on an error of another
-/// kind by wrapping it in [`io::Error::other`].
-pub(crate) fn write_file(
-    path: &Path,
-    fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
-) -> Result<(), ReportError> {
-    crate::files::replace(path, fill).map_err(|error| ReportError::while_writing(path, error))
 }

@@ -5,9 +5,8 @@ use std::{
     io::{self, Write},
 };
 
-use hypermatch_shared::{StageSeconds, StartFamily, Stop, Summary};
+use hypermatch_shared::{StageSeconds, StartFamily, Stop, Summary, spreadsheet_text};
 
-use super::spreadsheet_text;
 use crate::store::{Outcome, Row, Run};
 
 /// Outside tools rely on these names and their order.

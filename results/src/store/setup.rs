@@ -3,6 +3,7 @@
 
 use std::{
     fmt,
+    ops::Range,
     path::{Path, PathBuf},
     str::FromStr,
 };
@@ -31,9 +32,9 @@ pub struct Setup {
     /// The part of the list that this run holds, if not all of it.
     pub shard: Option<Shard>,
     /// Whether a [`super::Recorder`] wrote the results, rather than a coordinator.
-    pub(crate) direct: bool,
+    pub direct: bool,
     /// A hash of the whole list's ids, groups, pairs and landmarks; the same in all its shards.
-    pub(crate) list: String,
+    pub list: String,
 }
 
 impl Default for Setup {
@@ -54,7 +55,7 @@ impl Default for Setup {
 
 impl Setup {
     /// Each setting in which the two differ, with its value here and there.
-    pub(crate) fn differences(&self, other: &Self) -> Vec<(String, String, String)> {
+    pub fn differences(&self, other: &Self) -> Vec<(String, String, String)> {
         let (ours, theirs) = (self.named_values().into_iter(), other.named_values());
         (ours.zip(theirs).filter(|(ours, theirs)| ours != theirs))
             .map(|((key, ours), (_, theirs))| (key, ours, theirs))
@@ -82,6 +83,15 @@ pub struct Shard {
     /// From 1 to `count`.
     pub(crate) number: u32,
     pub(crate) count: u32,
+}
+
+impl Shard {
+    /// This shard's part of a list of `length` pairs.
+    pub fn range(self, length: usize) -> Range<usize> {
+        let cut =
+            |number: u32| (length as u64 * u64::from(number) / u64::from(self.count)) as usize;
+        cut(self.number - 1)..cut(self.number)
+    }
 }
 
 impl FromStr for Shard {
@@ -139,7 +149,8 @@ impl MeshEntry {
         name.to_string_lossy().into_owned()
     }
 
-    pub(crate) fn size(&self) -> MeshSize {
+    /// Its counts, against which a result is checked.
+    pub fn size(&self) -> MeshSize {
         MeshSize {
             vertices: self.vertices,
             triangles: self.triangles,

@@ -8,7 +8,7 @@ use std::{
 
 use hypermatch_shared::Numbering;
 
-use crate::{report::ReportError, store::Run};
+use crate::{error::ReportError, store::Run};
 
 const ENDINGS: [&str; 2] = ["txt", "vts"];
 /// Stands for a point that a mesh lacks.

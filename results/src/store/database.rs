@@ -15,8 +15,10 @@ use std::{
 use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, types::Type};
 use serde::{Serialize, de::DeserializeOwned};
 
-use super::{FILE_NAME, MeshEntry, Setup, StoreError};
-use crate::progress::{is_served_elsewhere, stays_served_elsewhere};
+use super::{
+    FILE_NAME, MeshEntry, Setup, StoreError,
+    presence::{is_served_elsewhere, stays_served_elsewhere},
+};
 
 /// Raised when an older release would misread the store. Adding a field does not raise it.
 const FORMAT: u32 = 1;

@@ -5,10 +5,9 @@ use std::{
     io::{self, Write},
 };
 
-use crate::{
-    report::spreadsheet_text,
-    store::{Outcome, Row, Run},
-};
+use hypermatch_shared::spreadsheet_text;
+
+use crate::store::{Outcome, Row, Run};
 
 pub(super) const NAME: &str = "evaluation.csv";
 const HEADER: [&str; 6] = [

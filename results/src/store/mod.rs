@@ -1,11 +1,15 @@
 //! A run's durable record: its settings, meshes, requested pairs and every result, in one
-//! SQLite file. [`Run`] reads it; [`Recorder`] writes results that were computed in process.
+//! SQLite file. [`Run`] reads it; [`Recorder`] writes results that were computed in process, and
+//! [`Store`] those of a coordinator.
 
 mod database;
 mod merge;
+pub(crate) mod presence;
 mod reader;
 mod recorder;
+mod request;
 mod setup;
+mod survey;
 mod writer;
 
 use std::path::{Path, PathBuf};
@@ -13,8 +17,10 @@ use std::path::{Path, PathBuf};
 pub use merge::{MergeError, merge};
 pub use reader::{Outcome, Row, Run};
 pub use recorder::Recorder;
+pub use request::{PairKey, Request};
 pub use setup::{MeshEntry, Setup, Shard};
-pub(crate) use writer::{PairKey, Request, Store};
+pub use survey::survey;
+pub use writer::Store;
 
 /// The store's name within a run's folder.
 pub const FILE_NAME: &str = "store.sqlite";
