@@ -22,10 +22,10 @@ pub use error::{InputError, MeshError, Place};
 pub use formats::{is_mesh_file, mesh_stem};
 pub use landmarks::{Landmark, LandmarkFormat, LandmarkSet, read_landmarks};
 pub use limits::{MAX_FILE_BYTES, MAX_PAIRS, MAX_TRIANGLES};
-pub use load::{LoadedMesh, parse_mesh, read_mesh, read_mesh_bytes};
+pub use load::{parse_mesh, read_mesh, read_mesh_bytes};
 pub use mesh::{Mesh, SurfacePoint};
 pub use pairs::{ListedMesh, Pair, PairList, read_landmark_pairs, read_pairs, read_template_pairs};
-pub use repair::{FilePoint, Numbering, Repairs};
+pub use repair::{FilePoint, LoadedMesh, Numbering, Repairs};
 pub use result::{
     Correspondence, Deformation, Iteration, Match, StageSeconds, StartFamily, Stop, Summary,
 };

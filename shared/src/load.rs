@@ -5,22 +5,9 @@ use std::io::Read;
 use std::path::Path;
 
 use crate::error::{Fault, MeshError};
+use crate::formats;
 use crate::limits::{MAX_FILE_BYTES, checked_size};
-use crate::{Mesh, Numbering, Repairs, Space, formats, repair};
-
-/// A repaired mesh, and the way back to its file.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct LoadedMesh {
-    /// The repaired mesh, in the user's coordinates and units.
-    pub mesh: Mesh,
-    /// How its vertices and triangles relate to those of the file.
-    pub numbering: Numbering,
-    /// What was repaired.
-    pub repairs: Repairs,
-    /// The anatomical axes, if the file names them.
-    pub space: Option<Space>,
-}
+use crate::repair::{self, LoadedMesh};
 
 /// Reads and repairs a mesh file.
 pub fn read_mesh(path: &Path) -> Result<LoadedMesh, MeshError> {

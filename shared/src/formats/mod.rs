@@ -19,6 +19,7 @@ use crate::error::Fault;
 use crate::limits::{MAX_FILE_BYTES, check_size};
 use crate::text::to_ascii_compatible;
 pub(crate) use raw_mesh::RawMesh;
+use scanner::starts_with;
 
 /// How much of a file [`check_header`] looks at.
 pub(crate) const HEADER_BYTES: usize = 1 << 16;
@@ -157,11 +158,4 @@ fn refuse_impostor(bytes: &[u8]) -> Result<(), Fault> {
         Some(&(_, cause)) => Err(Fault::new(cause)),
         None => Ok(()),
     }
-}
-
-/// `starts_with` in any letter case.
-fn starts_with(bytes: &[u8], prefix: &[u8]) -> bool {
-    bytes
-        .get(..prefix.len())
-        .is_some_and(|start| start.eq_ignore_ascii_case(prefix))
 }

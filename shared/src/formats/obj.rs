@@ -1,6 +1,6 @@
 //! Wavefront OBJ. Vertices keep the order of the `v` lines, across all objects and groups.
 
-use super::RawMesh;
+use super::raw_mesh::RawMesh;
 use super::scanner::Scanner;
 use crate::Space;
 use crate::error::{Fault, counted};

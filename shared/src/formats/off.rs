@@ -1,8 +1,8 @@
 //! Geomview's Object File Format: `[ST][C][N][4][n]OFF`, as text or binary.
 
 use super::binary::{BinaryReader, ByteOrder, Scalar};
-use super::scanner::Scanner;
-use super::{RawMesh, starts_with};
+use super::raw_mesh::RawMesh;
+use super::scanner::{Scanner, starts_with};
 use crate::error::Fault;
 use crate::text::parse_integer;
 

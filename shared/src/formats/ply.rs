@@ -1,8 +1,7 @@
 //! The Stanford Polygon File Format, as text or binary, with any elements in any order.
 
-use super::RawMesh;
 use super::binary::{BinaryReader, ByteOrder, Scalar};
-use super::raw_mesh::{Cell, point_cloud};
+use super::raw_mesh::{Cell, RawMesh, point_cloud};
 use super::scanner::Scanner;
 use super::values::Values;
 use crate::Space;

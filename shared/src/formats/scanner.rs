@@ -163,3 +163,10 @@ fn parse_word<T>(word: Option<&[u8]>, parse: fn(&[u8]) -> Option<T>) -> Option<T
     let word = word?;
     parse(word).or_else(|| parse(word.split(|&byte| byte == b'#').next()?))
 }
+
+/// `starts_with` in any letter case.
+pub(super) fn starts_with(bytes: &[u8], prefix: &[u8]) -> bool {
+    bytes
+        .get(..prefix.len())
+        .is_some_and(|start| start.eq_ignore_ascii_case(prefix))
+}

@@ -1,8 +1,8 @@
 //! STL, as text or binary. Corner `k` of facet `f` is vertex `3 f + k`; normals are ignored.
 
 use super::binary::{BinaryReader, ByteOrder, Scalar};
-use super::scanner::Scanner;
-use super::{RawMesh, starts_with};
+use super::raw_mesh::RawMesh;
+use super::scanner::{Scanner, starts_with};
 use crate::Space;
 use crate::error::{Fault, Place};
 

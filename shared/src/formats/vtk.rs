@@ -1,10 +1,9 @@
 //! Legacy VTK files up to version 5.1: polygonal data, and unstructured grids of surface cells.
 
 use super::binary::{BinaryReader, ByteOrder, Scalar};
-use super::raw_mesh::Cell;
-use super::scanner::Scanner;
+use super::raw_mesh::{Cell, RawMesh};
+use super::scanner::{Scanner, starts_with};
 use super::values::Values;
-use super::{RawMesh, starts_with};
 use crate::Space;
 use crate::error::{Fault, Place, quoted};
 

@@ -3,7 +3,7 @@
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{Landmark, LandmarkSet};
+use super::set::{Landmark, LandmarkSet};
 use crate::Space;
 use crate::error::{Fault, quoted};
 use crate::limits::MAX_COORDINATE;

@@ -1,38 +1,19 @@
 //! Files of anatomical landmarks, as 3D Slicer, geomorph and spreadsheets have them.
 
 mod markups;
+mod set;
 mod tables;
 mod tps;
+mod words;
 
 use std::path::Path;
 
 use crate::error::{Fault, InputError, quoted};
-use crate::limits::{MAX_COORDINATE, MAX_SMALL_FILE_BYTES};
+use crate::limits::MAX_SMALL_FILE_BYTES;
+use crate::mesh_stem;
 use crate::settings::{SettingError, named_choices};
-use crate::text::{self, parse_number};
-use crate::{Space, mesh_stem};
-
-/// A named point.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Landmark {
-    /// Empty if the file gives none.
-    pub label: String,
-    /// `None` for a landmark that was skipped, which keeps its place in the order.
-    pub position: Option<[f64; 3]>,
-}
-
-/// The landmarks of one specimen.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct LandmarkSet {
-    /// Empty if the file gives none.
-    pub specimen: String,
-    /// In the file's order.
-    pub landmarks: Vec<Landmark>,
-    /// The axes of the positions, if the file names them.
-    pub space: Option<Space>,
-}
+use crate::text;
+pub use set::{Landmark, LandmarkSet};
 
 /// A kind of landmark file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -122,32 +103,4 @@ fn choose(mut sets: Vec<LandmarkSet>, specimen: &str) -> Result<LandmarkSet, Fau
     sets.pop()
         .filter(has_points)
         .ok_or_else(|| Fault::new("it holds no landmarks with a position"))
-}
-
-/// Three coordinates, or `None` if all are marked as missing.
-fn parse_position(words: [&str; 3], line: usize) -> Result<Option<[f64; 3]>, Fault> {
-    if words.into_iter().all(is_missing) {
-        return Ok(None);
-    }
-    let [x, y, z] = words.map(|word| {
-        let number = parse_number(word.as_bytes()).filter(|number| number.abs() <= MAX_COORDINATE);
-        number.ok_or_else(|| {
-            Fault::on_line(
-                line,
-                format!("expected a coordinate, found {}", quoted(word)),
-            )
-        })
-    });
-    Ok(Some([x?, y?, z?]))
-}
-
-fn is_missing(word: &str) -> bool {
-    ["", "na", "nan", "n/a"]
-        .iter()
-        .any(|mark| word.eq_ignore_ascii_case(mark))
-}
-
-/// A name that cannot break out of its line.
-fn on_one_line(name: &str) -> String {
-    name.replace(char::is_control, " ")
 }

@@ -1,6 +1,7 @@
 //! Landmarks in tables: plain CSV, and 3D Slicer's `.fcsv`.
 
-use super::{Landmark, LandmarkSet, is_missing, on_one_line, parse_position};
+use super::set::{Landmark, LandmarkSet};
+use super::words::{is_missing, on_one_line, parse_position};
 use crate::Space;
 use crate::error::{Fault, quoted};
 use crate::text::{Row, Table, parse_number, spreadsheet_text};

@@ -1,6 +1,7 @@
 //! The TPS format of morphometrics, in three dimensions.
 
-use super::{Landmark, LandmarkSet, on_one_line, parse_position};
+use super::set::{Landmark, LandmarkSet};
+use super::words::{on_one_line, parse_position};
 use crate::error::{Fault, quoted};
 use crate::text::parse_number;
 

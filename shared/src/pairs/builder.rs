@@ -4,7 +4,8 @@ use std::path::{Component, Path, PathBuf};
 
 use foldhash::HashMap;
 
-use super::{DEFAULT_GROUP, ListedMesh, Pair, PairList, check_pair_count, ids};
+use super::ids;
+use super::list::{DEFAULT_GROUP, ListedMesh, Pair, PairList, check_pair_count};
 use crate::error::Fault;
 
 #[derive(Default)]

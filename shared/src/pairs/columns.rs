@@ -1,6 +1,6 @@
 //! Finds where a table of pairs starts, and what its columns mean.
 
-use super::list_file::Purpose;
+use super::list::Purpose;
 use crate::error::{Fault, quoted};
 use crate::is_mesh_file;
 use crate::text::{Row, Table, column_key};

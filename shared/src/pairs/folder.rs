@@ -2,7 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Builder, DEFAULT_GROUP};
+use super::builder::Builder;
+use super::list::DEFAULT_GROUP;
 use crate::error::Fault;
 use crate::is_mesh_file;
 

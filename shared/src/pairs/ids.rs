@@ -5,7 +5,7 @@ use std::path::{Component, Path};
 
 use foldhash::HashSet;
 
-use super::ListedMesh;
+use super::list::ListedMesh;
 use crate::mesh_stem;
 
 /// How much of a path an id spells out.

@@ -5,9 +5,10 @@ use std::path::Path;
 use encoding_rs::Encoding;
 use foldhash::HashMap;
 
+use super::builder::Builder;
 use super::columns::{Columns, is_header, mesh_columns};
+use super::list::{DEFAULT_GROUP, Pair, Purpose, check_pair_count};
 use super::locate::Locator;
-use super::{Builder, DEFAULT_GROUP, Pair, check_pair_count};
 use crate::error::{Fault, counted, quoted};
 use crate::is_mesh_file;
 use crate::limits::{MAX_FILE_BYTES, read_file};
@@ -31,13 +32,6 @@ const CODE_PAGES: [&Encoding; 12] = {
         EUC_KR,
     ]
 };
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Purpose {
-    Pairs,
-    /// Only the meshes matter, so one column will do.
-    Meshes,
-}
 
 pub(super) fn read(path: &Path, purpose: Purpose) -> Result<Builder, Fault> {
     if is_mesh_file(path) && path.exists() {

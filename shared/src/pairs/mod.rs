@@ -5,6 +5,7 @@ mod columns;
 mod folder;
 mod ids;
 mod landmark_pairs;
+mod list;
 mod list_file;
 mod locate;
 
@@ -13,52 +14,10 @@ use std::path::{Path, PathBuf};
 use foldhash::HashSet;
 
 use crate::error::{Fault, InputError};
-use crate::limits::MAX_PAIRS;
 use builder::Builder;
 pub use landmark_pairs::read_landmark_pairs;
-
-/// The group of the pairs for which the input names none.
-const DEFAULT_GROUP: &str = "all";
-
-/// The pairs to match. Each mesh, group and landmark file is held once, and pairs index them.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct PairList {
-    /// The meshes, in the order of their first mention.
-    pub meshes: Vec<ListedMesh>,
-    /// The groups' names. Pairs for which the input names none are in the group `all`.
-    pub groups: Vec<String>,
-    /// Files for [`read_landmark_pairs`].
-    pub landmark_files: Vec<PathBuf>,
-    /// The pairs in the input's order, each once per group.
-    pub pairs: Vec<Pair>,
-    /// What was skipped or assumed, for the user to read.
-    pub warnings: Vec<String>,
-}
-
-/// A mesh file that existed when the list was read.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct ListedMesh {
-    /// Unique in the list: the file's stem, after its folders and `_` where stems collide.
-    pub id: String,
-    /// Absolute.
-    pub path: PathBuf,
-}
-
-/// One requested match.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Pair {
-    /// Index into [`PairList::meshes`].
-    pub source: u32,
-    /// Index into [`PairList::meshes`].
-    pub target: u32,
-    /// Index into [`PairList::groups`].
-    pub group: u32,
-    /// Index into [`PairList::landmark_files`].
-    pub landmarks: Option<u32>,
-}
+use list::{DEFAULT_GROUP, Purpose};
+pub use list::{ListedMesh, Pair, PairList};
 
 /// Reads a CSV of pairs, or lists all ordered pairs within a folder and each of its subfolders.
 ///
@@ -70,7 +29,7 @@ pub fn read_pairs(input: &Path) -> Result<PairList, InputError> {
             builder.pair_within_groups()?;
             return Ok(builder.finish());
         }
-        Ok(list_file::read(input, list_file::Purpose::Pairs)?.finish())
+        Ok(list_file::read(input, Purpose::Pairs)?.finish())
     };
     read().map_err(|fault: Fault| fault.in_file(input))
 }
@@ -84,7 +43,7 @@ pub fn read_template_pairs(input: &Path, template: &Path) -> Result<PairList, In
         let mut builder = if input.is_dir() {
             folder::read(input)?
         } else {
-            list_file::read(input, list_file::Purpose::Meshes)?
+            list_file::read(input, Purpose::Meshes)?
         };
         builder.pair_with_template(template)?;
         Ok(builder.finish())
@@ -130,13 +89,4 @@ fn check_exists(path: &Path) -> Result<(), InputError> {
     std::fs::metadata(path)
         .map(drop)
         .map_err(|error| Fault::from(error).in_file(path))
-}
-
-fn check_pair_count(count: usize) -> Result<(), Fault> {
-    if count > MAX_PAIRS {
-        return Err(Fault::new(format!(
-            "it has {count} pairs or more, over the limit of {MAX_PAIRS}"
-        )));
-    }
-    Ok(())
 }

@@ -1,7 +1,8 @@
 //! Drops the triangles that are no part of the surface.
 
+use super::report::Repairs;
 use super::topology::{Sets, for_each_group};
-use super::{Repairs, Triangle};
+use super::triangle::Triangle;
 use crate::vector::{Vector, dot, positions, subtract, triangle_area};
 
 /// A triangle is flat if its area is under this share of its longest side squared.

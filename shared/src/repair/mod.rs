@@ -7,32 +7,29 @@ mod numbering;
 mod orient;
 mod report;
 mod topology;
+mod triangle;
 mod triangulate;
 mod weld;
 
-use crate::LoadedMesh;
 use crate::error::Fault;
 use crate::formats::RawMesh;
+use crate::{Mesh, Space};
 pub use numbering::{FilePoint, Numbering};
 pub use report::Repairs;
 use topology::Edges;
 
-/// A triangle under repair. All indices are those of the file.
-#[derive(Clone, Copy)]
-struct Triangle {
-    /// The vertices that stand for the corners after welding.
-    corners: [u32; 3],
-    origin: Origin,
-}
-
-/// The part of a file's face that a triangle covers.
-#[derive(Clone, Copy, Debug, PartialEq)]
-struct Origin {
-    face: u32,
-    /// In the file's winding.
-    corners: [u32; 3],
-    /// Whether the triangle has these corners in reverse order.
-    flipped: bool,
+/// A repaired mesh, and the way back to its file.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct LoadedMesh {
+    /// The repaired mesh, in the user's coordinates and units.
+    pub mesh: Mesh,
+    /// How its vertices and triangles relate to those of the file.
+    pub numbering: Numbering,
+    /// What was repaired.
+    pub repairs: Repairs,
+    /// The anatomical axes, if the file names them.
+    pub space: Option<Space>,
 }
 
 pub(crate) fn repair(raw: RawMesh) -> Result<LoadedMesh, Fault> {

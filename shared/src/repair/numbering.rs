@@ -1,6 +1,6 @@
 //! Translates between the repaired mesh and the user's file.
 
-use super::{Origin, Triangle};
+use super::triangle::{Origin, Triangle};
 use crate::vector::Vector;
 use crate::{Mesh, SurfacePoint};
 

@@ -2,8 +2,9 @@
 
 use foldhash::{HashMap, HashMapExt};
 
+use super::report::Repairs;
 use super::topology::{Edges, Sets, ends};
-use super::{Repairs, Triangle};
+use super::triangle::Triangle;
 use crate::vector::{Vector, add, cross, distance, dot, positions, scale, subtract, triangle_area};
 
 /// Below this volume over area^1.5 a patch is flat, and has no outside. A sphere has 0.094.

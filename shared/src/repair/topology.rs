@@ -1,6 +1,6 @@
 //! Which triangles share an edge, and which vertices hang together.
 
-use super::Triangle;
+use super::triangle::Triangle;
 
 /// Union-find whose representative is the lowest member, so the file's first copy survives.
 pub(super) struct Sets(Vec<u32>);

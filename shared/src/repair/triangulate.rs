@@ -1,6 +1,7 @@
 //! Splits polygons into triangles.
 
-use super::{Origin, Repairs, Triangle};
+use super::report::Repairs;
+use super::triangle::{Origin, Triangle};
 use crate::error::Fault;
 use crate::formats::RawMesh;
 use crate::vector::{Vector, add, cross, dot, subtract};

@@ -4,8 +4,8 @@
 
 use foldhash::{HashMap, HashMapExt};
 
-use super::Triangle;
 use super::topology::{Edges, Sets, ends, for_each_group};
+use super::triangle::Triangle;
 use crate::vector::{Vector, distance, positions, triangle_area};
 
 /// Seams up to this wide are closed, as a share of the root of the area.

@@ -151,7 +151,8 @@ pub fn read_table(
     path: &Path,
     is_data: impl Fn(&str) -> bool,
 ) -> Result<Vec<(usize, Vec<String>)>, InputError> {
-    let text = super::read(path, crate::MAX_FILE_BYTES).map_err(|fault| fault.in_file(path))?;
+    let text =
+        super::encoding::read(path, crate::MAX_FILE_BYTES).map_err(|fault| fault.in_file(path))?;
     let table = Table::detect(&text, |row| {
         usize::from(row.cells.len() > 1 && row.cells.iter().any(|cell| is_data(cell)))
     });

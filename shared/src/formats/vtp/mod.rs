@@ -4,9 +4,9 @@ mod arrays;
 mod document;
 
 use super::binary::to_integer;
-use super::raw_mesh::Cell;
+use super::raw_mesh::{Cell, RawMesh};
+use super::scanner::starts_with;
 use super::vtk::Cells;
-use super::{RawMesh, starts_with};
 use crate::Space;
 use crate::error::Fault;
 use arrays::Decoder;

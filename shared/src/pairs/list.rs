@@ -1,0 +1,66 @@
+//! A list of pairs, whatever it was read from.
+
+use std::path::PathBuf;
+
+use crate::error::Fault;
+use crate::limits::MAX_PAIRS;
+
+/// The group of the pairs for which the input names none.
+pub(super) const DEFAULT_GROUP: &str = "all";
+
+/// The pairs to match. Each mesh, group and landmark file is held once, and pairs index them.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct PairList {
+    /// The meshes, in the order of their first mention.
+    pub meshes: Vec<ListedMesh>,
+    /// The groups' names. Pairs for which the input names none are in the group `all`.
+    pub groups: Vec<String>,
+    /// Files for [`read_landmark_pairs`].
+    pub landmark_files: Vec<PathBuf>,
+    /// The pairs in the input's order, each once per group.
+    pub pairs: Vec<Pair>,
+    /// What was skipped or assumed, for the user to read.
+    pub warnings: Vec<String>,
+}
+
+/// A mesh file that existed when the list was read.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ListedMesh {
+    /// Unique in the list: the file's stem, after its folders and `_` where stems collide.
+    pub id: String,
+    /// Absolute.
+    pub path: PathBuf,
+}
+
+/// One requested match.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Pair {
+    /// Index into [`PairList::meshes`].
+    pub source: u32,
+    /// Index into [`PairList::meshes`].
+    pub target: u32,
+    /// Index into [`PairList::groups`].
+    pub group: u32,
+    /// Index into [`PairList::landmark_files`].
+    pub landmarks: Option<u32>,
+}
+
+/// What a list is read for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Purpose {
+    Pairs,
+    /// Only the meshes matter, so one column will do.
+    Meshes,
+}
+
+pub(super) fn check_pair_count(count: usize) -> Result<(), Fault> {
+    if count > MAX_PAIRS {
+        return Err(Fault::new(format!(
+            "it has {count} pairs or more, over the limit of {MAX_PAIRS}"
+        )));
+    }
+    Ok(())
+}
