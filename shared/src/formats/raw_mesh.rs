@@ -4,7 +4,12 @@ use crate::Space;
 use crate::error::{Fault, Place, Promise, counted};
 use crate::limits::{MAX_COORDINATE, MAX_TRIANGLES, MAX_VERTICES};
 
-/// Vertices and polygons in the file's order. After `finish`, every corner is a usable vertex.
+/// With more than this share of its faces on unusable vertices, a mesh has no local defect.
+const MAX_LOST_SHARE: f64 = 0.25;
+/// The faces around one vertex, which a coarse mesh may lose as long as half of it is left.
+const FACES_AT_A_VERTEX: usize = 12;
+
+/// Vertices and polygons in the file's order. After `finish`, every corner is a vertex.
 #[derive(Debug, Default)]
 pub(crate) struct RawMesh {
     pub vertices: Vec<[f64; 3]>,
@@ -13,7 +18,7 @@ pub(crate) struct RawMesh {
     corners: Vec<u32>,
     /// Where each face ends in `corners`.
     face_ends: Vec<u32>,
-    /// Scanners mark missing samples with NaN, which does no harm while no face uses them.
+    /// In ascending order. Scanners and filters leave NaN or a huge number for a missing sample.
     unusable_vertices: Vec<(usize, Place)>,
 }
 
@@ -134,31 +139,47 @@ impl RawMesh {
         if triangles > MAX_TRIANGLES {
             return Err(too_many_triangles(None));
         }
-        for &corner in &self.corners {
-            self.check_usable(corner as usize)?;
-        }
-        Ok(self)
-    }
-
-    fn check_usable(&self, vertex: usize) -> Result<(), Fault> {
-        let Some(position) = self.vertices.get(vertex) else {
+        let is_missing = |&&corner: &&u32| corner as usize >= self.vertices.len();
+        if let Some(vertex) = self.corners.iter().find(is_missing) {
             return Err(Fault::new(format!(
                 "a face refers to vertex {vertex}, which is missing"
             )));
-        };
-        let Ok(found) = self
-            .unusable_vertices
-            .binary_search_by_key(&vertex, |entry| entry.0)
-        else {
+        }
+        self.check_mostly_usable()?;
+        Ok(self)
+    }
+
+    /// Where the file has the vertex, if a coordinate of it is NaN, infinite or over the limit.
+    pub fn unusable_at(&self, vertex: u32) -> Option<Place> {
+        let unusable = &self.unusable_vertices;
+        let found = unusable.binary_search_by_key(&(vertex as usize), |entry| entry.0);
+        found.ok().map(|index| unusable[index].1)
+    }
+
+    fn check_mostly_usable(&self) -> Result<(), Fault> {
+        let unusable = |&vertex: &u32| Some((vertex, self.unusable_at(vertex)?));
+        let mut lost = self
+            .faces()
+            .filter_map(|face| face.iter().find_map(unusable));
+        let Some((vertex, place)) = lost.next() else {
             return Ok(());
         };
+        let (lost, faces) = (1 + lost.count(), self.faces().len());
+        if lost as f64 <= MAX_LOST_SHARE * faces as f64 || lost <= FACES_AT_A_VERTEX.min(faces / 2)
+        {
+            return Ok(());
+        }
+        let position = self.vertices[vertex as usize];
         let problem = if position.iter().all(|coordinate| coordinate.is_finite()) {
             format!("is beyond the limit of {MAX_COORDINATE:e}")
         } else {
             "is not a finite number".to_owned()
         };
-        let cause = format!("a coordinate of the vertex {position:?} {problem}");
-        Err(Fault::at(self.unusable_vertices[found].1, cause))
+        let cause = format!(
+            "a coordinate of the vertex {position:?} {problem}, and {lost} of the {faces} faces \
+             have such a vertex: too many to drop"
+        );
+        Err(Fault::at(place, cause))
     }
 }
 

@@ -127,7 +127,10 @@ impl<'a> Scanner<'a> {
     }
 
     pub fn number(&self, word: Option<&[u8]>, what: &str) -> Result<f64, Fault> {
-        parse_word(word, parse_number).ok_or_else(|| self.expected(what, word))
+        // R writes NaN as `NA`.
+        parse_word(word, parse_number)
+            .or_else(|| (word? == b"NA").then_some(f64::NAN))
+            .ok_or_else(|| self.expected(what, word))
     }
 
     pub fn integer(&self, word: Option<&[u8]>, what: &str) -> Result<i64, Fault> {

@@ -54,7 +54,7 @@ pub(crate) fn repair(raw: RawMesh) -> Result<LoadedMesh, Fault> {
     let kept = (0..vertices.len() as u32)
         .filter_map(|vertex| numbering.clean_vertex(vertex))
         .count();
-    repairs.stray_vertices = vertices.len() - kept;
+    repairs.stray_vertices = vertices.len() - kept - repairs.non_finite_vertices;
     repairs.welded_vertices = kept - mesh.vertices.len();
     Ok(LoadedMesh {
         mesh,

@@ -35,6 +35,10 @@ pub struct Repairs {
     pub non_manifold_edges: usize,
     /// Whether part of the surface has no consistent winding, like a Möbius strip.
     pub one_sided: bool,
+    /// Vertices of faces with a coordinate that is NaN, infinite or over the limit, dropped.
+    pub non_finite_vertices: usize,
+    /// The faces of those vertices, dropped.
+    pub non_finite_faces: usize,
 }
 
 impl Repairs {
@@ -53,7 +57,15 @@ impl Repairs {
         } else {
             0
         };
+        let their_faces = format!(" with {}", counted(self.non_finite_faces, "face", "faces"));
         let changes = [
+            (
+                "dropped",
+                self.non_finite_vertices,
+                "NaN or infinite vertex",
+                "NaN or infinite vertices",
+                their_faces.as_str(),
+            ),
             (
                 "split",
                 self.split_polygons,

@@ -1,4 +1,4 @@
-//! Splits polygons into triangles.
+//! Splits polygons into triangles, and leaves out those with a corner that is no point.
 
 use super::report::Repairs;
 use super::triangle::{Origin, Triangle};
@@ -12,7 +12,19 @@ const MAX_CONCAVE_CORNERS: usize = 2000;
 pub(super) fn triangulate(raw: &RawMesh, repairs: &mut Repairs) -> Result<Vec<Triangle>, Fault> {
     let mut triangles = Vec::with_capacity(raw.faces().len());
     let mut points = Vec::new();
+    let mut unusable = Vec::new();
     for (polygon, face) in raw.faces().zip(0..) {
+        let known = unusable.len();
+        unusable.extend(
+            polygon
+                .iter()
+                .copied()
+                .filter(|&vertex| raw.unusable_at(vertex).is_some()),
+        );
+        if unusable.len() > known {
+            repairs.non_finite_faces += 1;
+            continue;
+        }
         let mut push = |[a, b, c]: [usize; 3]| {
             let corners = [polygon[a], polygon[b], polygon[c]];
             triangles.push(Triangle {
@@ -40,6 +52,9 @@ pub(super) fn triangulate(raw: &RawMesh, repairs: &mut Repairs) -> Result<Vec<Tr
             }
         }
     }
+    unusable.sort_unstable();
+    unusable.dedup();
+    repairs.non_finite_vertices = unusable.len();
     Ok(triangles)
 }
 

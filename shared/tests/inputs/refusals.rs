@@ -1,6 +1,6 @@
 //! Unusable meshes get a message with the file, the place and the cause.
 
-use hypermatch_shared::shapes::off_text;
+use hypermatch_shared::shapes::{off_text, sphere};
 use hypermatch_shared::{MAX_FILE_BYTES, MAX_TRIANGLES, parse_mesh, read_mesh, read_mesh_bytes};
 
 use crate::forms::{self, Packing};
@@ -15,16 +15,6 @@ fn assert_refused(name: &str, bytes: impl AsRef<[u8]>, expected: &str) {
 fn faults_in_text_are_placed_on_their_line() {
     let off = off_text(&brick());
     for (from, to, expected) in [
-        (
-            "1 0 0\n",
-            "1 nan 0\n",
-            "a.off, line 4: a coordinate of the vertex [1.0, NaN, 0.0] is not a finite",
-        ),
-        (
-            "1 0 0\n",
-            "1 1e200 0\n",
-            "line 4: a coordinate of the vertex [1.0, 1e200, 0.0] is beyond",
-        ),
         (
             "1 0 0\n",
             "1 O 0\n",
@@ -75,6 +65,27 @@ fn faults_in_text_are_placed_on_their_line() {
     ] {
         assert_refused("a.obj", format!("{points}{face}"), expected);
     }
+}
+
+#[test]
+fn a_mesh_that_is_largely_not_finite_is_refused() {
+    for (value, problem) in [(f64::NAN, "is not a finite"), (1e35, "is beyond")] {
+        let mut mesh = sphere(2);
+        mesh.vertices
+            .iter_mut()
+            .step_by(6)
+            .for_each(|vertex| vertex[1] = value);
+        for (name, bytes) in forms::all(&mesh) {
+            assert_refused(name, &bytes, problem);
+            assert_refused(name, &bytes, "of the 320 faces have such a vertex");
+        }
+    }
+    let triangle = "v 0 0 0\nv 1 NA 0\nv 0 1 0\nf 1 2 3\n";
+    assert_refused(
+        "a.obj",
+        triangle,
+        "a.obj, line 2: a coordinate of the vertex [1.0, NaN, 0.0]",
+    );
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use hypermatch_shared::shapes::sphere;
 use hypermatch_shared::{Mesh, SurfacePoint};
 
-use crate::{BRICK_AREA, brick, corners, load, moved, repaired, unwelded};
+use crate::{BRICK_AREA, brick, corners, forms, load, moved, repaired, unwelded};
 
 fn joined(first: &Mesh, second: &Mesh) -> Mesh {
     let shift = |triangle: &[u32; 3]| triangle.map(|vertex| vertex + first.vertices.len() as u32);
@@ -198,4 +198,50 @@ fn points_are_given_in_the_files_faces_and_winding() {
     });
     assert_eq!((point.face, point.vertices), (5, file.triangles[5]));
     assert_eq!(point.barycentric, [0.125, 0.375, 0.5]);
+}
+
+#[test]
+fn a_vertex_that_is_not_finite_costs_only_its_faces() {
+    const LOST: u32 = 5;
+    let mut fine = sphere(2);
+    for vertex in &mut fine.vertices {
+        *vertex = vertex.map(|x| f64::from(x as f32));
+    }
+    for whole in [fine, brick()] {
+        let is_kept = |&face: &usize| !whole.triangles[face].contains(&LOST);
+        let kept: Vec<usize> = (0..whole.triangles.len()).filter(is_kept).collect();
+        let lost = whole.triangles.len() - kept.len();
+        let all_corners = corners(&whole);
+        let kept_corners: Vec<_> = kept.iter().map(|&face| all_corners[face]).collect();
+        for value in [f64::NAN, f64::NEG_INFINITY, f64::from(f32::MAX)] {
+            let mut mesh = whole.clone();
+            mesh.vertices[LOST as usize][2] = value;
+            for (name, bytes) in forms::all(&mesh) {
+                let loaded = load(name, bytes);
+                assert_eq!(corners(&loaded.mesh), kept_corners, "{name}");
+                assert_eq!(loaded.mesh.vertices.len(), whole.vertices.len() - 1);
+                assert_eq!(loaded.repairs.non_finite_faces, lost);
+                let file_face = |triangle| {
+                    let point = SurfacePoint {
+                        triangle,
+                        barycentric: [1.0, 0.0, 0.0],
+                    };
+                    loaded.numbering.file_point(point).face as usize
+                };
+                assert!(
+                    (0..kept.len() as u32)
+                        .map(file_face)
+                        .eq(kept.iter().copied())
+                );
+                if !name.ends_with(".stl") {
+                    assert_eq!(loaded.numbering.clean_vertex(LOST), None);
+                    assert_eq!(loaded.numbering.file_vertex(LOST), LOST + 1);
+                    assert_eq!(
+                        loaded.repairs.to_string(),
+                        format!("dropped 1 NaN or infinite vertex with {lost} faces")
+                    );
+                }
+            }
+        }
+    }
 }
