@@ -8,13 +8,12 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 use tonic::{
-    Request, Status,
     metadata::AsciiMetadataValue,
-    service::{Interceptor, interceptor::InterceptedService},
+    service::interceptor::InterceptedService,
     transport::{Certificate, Channel, ClientTlsConfig, Endpoint},
 };
 
-use crate::v1::coordinator_client::CoordinatorClient;
+use crate::{Bearer, Client, wire};
 
 /// The name in every coordinator's certificate. Workers trust that one certificate, not a host
 /// name, so a requeued coordinator may come back on any node.
@@ -22,9 +21,6 @@ pub const SERVER_NAME: &str = "hypermatch-coordinator";
 
 /// Leases and mesh chunks stay far below this.
 const RECEIVE_LIMIT: usize = 64 << 20;
-
-/// A connection that sends the secret with every call.
-pub type Client = CoordinatorClient<InterceptedService<Channel, Bearer>>;
 
 /// The content of `access.json`.
 #[derive(Clone, Serialize, Deserialize)]
@@ -96,12 +92,25 @@ impl Access {
     }
 
     /// Connects as a worker does.
+    pub async fn dial(&self) -> Result<wire::Client, AccessError> {
+        let client = wire::Client::new(self.authorised_channel().await?);
+        Ok(client.max_decoding_message_size(RECEIVE_LIMIT))
+    }
+
+    /// As [`Self::dial`], with the messages of [`crate::v1`].
     pub async fn connect(&self) -> Result<Client, AccessError> {
+        let client = Client::new(self.authorised_channel().await?);
+        Ok(client.max_decoding_message_size(RECEIVE_LIMIT))
+    }
+
+    async fn authorised_channel(&self) -> Result<InterceptedService<Channel, Bearer>, AccessError> {
         let mut bearer = AsciiMetadataValue::try_from(format!("Bearer {}", self.secret))
             .map_err(|error| self.unreachable(&error))?;
         bearer.set_sensitive(true);
-        let client = CoordinatorClient::with_interceptor(self.channel().await?, Bearer(bearer));
-        Ok(client.max_decoding_message_size(RECEIVE_LIMIT))
+        Ok(InterceptedService::new(
+            self.channel().await?,
+            Bearer(bearer),
+        ))
     }
 
     /// Transport errors say nothing until their innermost cause.
@@ -110,16 +119,5 @@ impl Access {
             error = cause;
         }
         AccessError::Unreachable(self.address.clone(), error.to_string())
-    }
-}
-
-/// Adds the secret to a call.
-#[derive(Clone, Debug)]
-pub struct Bearer(AsciiMetadataValue);
-
-impl Interceptor for Bearer {
-    fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
-        (request.metadata_mut()).insert("authorization", self.0.clone());
-        Ok(request)
     }
 }

@@ -4,7 +4,7 @@ use hypermatch_shared::{
     Correspondence, Deformation, Iteration, Keep, Match, Material, Summary, SurfacePoint,
 };
 
-use crate::v1;
+use crate::wire;
 
 /// The longest summary or error, in bytes.
 const TEXT_LIMIT: usize = 8192;
@@ -27,7 +27,7 @@ fn require(holds: bool, otherwise: &'static str) -> Result<(), InvalidResult> {
     holds.then_some(()).ok_or(InvalidResult(otherwise))
 }
 
-impl v1::Outcome {
+impl wire::Outcome {
     /// Encodes as much of a match as `keep` asks for.
     pub fn matched(material: Material, result: &Match, keep: Keep, seconds: f64) -> Self {
         Self {
@@ -96,7 +96,7 @@ impl v1::Outcome {
     }
 }
 
-impl v1::Map {
+impl wire::Map {
     fn validate(&self, source: MeshSize, target: MeshSize) -> Result<(), InvalidResult> {
         require(
             self.vertices.len() == source.vertices
@@ -121,7 +121,7 @@ impl v1::Map {
     }
 }
 
-impl v1::Points {
+impl wire::Points {
     fn holds(&self, count: usize) -> bool {
         self.origin.len() == 3
             && self.origin.iter().all(|x| x.is_finite())
@@ -130,17 +130,17 @@ impl v1::Points {
     }
 }
 
-impl v1::Flags {
+impl wire::Flags {
     fn holds(&self, count: usize) -> bool {
         self.count as usize == count && self.bits.len() == count.div_ceil(8)
     }
 }
 
-impl v1::Deformation {
+impl wire::Deformation {
     fn validate(&self, source: MeshSize) -> Result<(), InvalidResult> {
         let nodes = self.nodes.as_ref().map_or(0, |p| p.offsets.len() / 3);
         let tets = self.tets.len() / 4;
-        let holds = |points: &Option<v1::Points>, count: usize| {
+        let holds = |points: &Option<wire::Points>, count: usize| {
             points.as_ref().is_some_and(|points| points.holds(count))
         };
         require(
@@ -185,7 +185,7 @@ fn widen<const N: usize>(values: &[f32]) -> Vec<[f64; N]> {
     rows.iter().map(|row| row.map(f64::from)).collect()
 }
 
-fn pack(points: &[[f64; 3]]) -> Option<v1::Points> {
+fn pack(points: &[[f64; 3]]) -> Option<wire::Points> {
     let origin = points.first().copied().unwrap_or_default();
     let offsets = || {
         points
@@ -193,14 +193,14 @@ fn pack(points: &[[f64; 3]]) -> Option<v1::Points> {
             .flat_map(|point| (0..3).map(move |axis| point[axis] - origin[axis]))
     };
     let scale = offsets().fold(f64::MIN_POSITIVE, |most, x| most.max(x.abs()));
-    Some(v1::Points {
+    Some(wire::Points {
         origin: origin.to_vec(),
         scale,
         offsets: offsets().map(|offset| (offset / scale) as f32).collect(),
     })
 }
 
-fn unpack(points: Option<v1::Points>) -> Vec<[f64; 3]> {
+fn unpack(points: Option<wire::Points>) -> Vec<[f64; 3]> {
     let points = points.unwrap_or_default();
     let mut positions = widen::<3>(&points.offsets);
     for position in &mut positions {
@@ -211,21 +211,21 @@ fn unpack(points: Option<v1::Points>) -> Vec<[f64; 3]> {
     positions
 }
 
-fn pack_flags(flags: &[bool]) -> Option<v1::Flags> {
+fn pack_flags(flags: &[bool]) -> Option<wire::Flags> {
     let byte = |eight: &[bool]| eight.iter().rfold(0, |byte, &on| byte << 1 | u8::from(on));
-    (!flags.is_empty()).then(|| v1::Flags {
+    (!flags.is_empty()).then(|| wire::Flags {
         count: flags.len() as u32,
         bits: flags.chunks(8).map(byte).collect(),
     })
 }
 
-fn unpack_flags(flags: Option<v1::Flags>) -> Vec<bool> {
-    let v1::Flags { count, bits } = flags.unwrap_or_default();
+fn unpack_flags(flags: Option<wire::Flags>) -> Vec<bool> {
+    let wire::Flags { count, bits } = flags.unwrap_or_default();
     let all = (bits.iter()).flat_map(|byte| (0..8).map(move |bit| byte >> bit & 1 == 1));
     all.take(count as usize).collect()
 }
 
-impl From<&Correspondence> for v1::Map {
+impl From<&Correspondence> for wire::Map {
     fn from(map: &Correspondence) -> Self {
         Self {
             vertices: map.vertices.clone(),
@@ -238,8 +238,8 @@ impl From<&Correspondence> for v1::Map {
     }
 }
 
-impl From<v1::Map> for Correspondence {
-    fn from(encoded: v1::Map) -> Self {
+impl From<wire::Map> for Correspondence {
+    fn from(encoded: wire::Map) -> Self {
         let mut map = Self::default();
         map.points = (encoded.triangles.iter())
             .zip(encoded.barycentric.as_chunks().0)
@@ -256,7 +256,7 @@ impl From<v1::Map> for Correspondence {
     }
 }
 
-impl From<&Deformation> for v1::Deformation {
+impl From<&Deformation> for wire::Deformation {
     fn from(deformation: &Deformation) -> Self {
         Self {
             surface: pack(&deformation.surface),
@@ -269,7 +269,7 @@ impl From<&Deformation> for v1::Deformation {
             strain: narrow(deformation.strain.as_flattened()),
             distortion: narrow(&deformation.distortion),
             history: (deformation.history.iter())
-                .map(|step| v1::Iteration {
+                .map(|step| wire::Iteration {
                     force_norm: step.force_norm,
                     energy: step.energy,
                     misfit: step.misfit,
@@ -280,8 +280,8 @@ impl From<&Deformation> for v1::Deformation {
     }
 }
 
-impl From<v1::Deformation> for Deformation {
-    fn from(encoded: v1::Deformation) -> Self {
+impl From<wire::Deformation> for Deformation {
+    fn from(encoded: wire::Deformation) -> Self {
         let mut deformation = Self::default();
         deformation.surface = unpack(encoded.surface);
         deformation.rest_nodes = unpack(encoded.rest_nodes);

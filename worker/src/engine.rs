@@ -7,7 +7,10 @@ use std::{
     time::Duration,
 };
 
-use hypermatch_proto::{Client, v1};
+use hypermatch_proto::{
+    message,
+    wire::{self, Client},
+};
 use prost::Message;
 use rustix::process::Signal;
 use tokio::{
@@ -40,8 +43,8 @@ pub(crate) struct Engine {
 
 /// What came of a pair.
 pub(crate) enum Ending {
-    Result(v1::PairResult),
-    Crash(v1::Crash),
+    Result(wire::PairResult),
+    Crash(wire::Crash),
     /// Through no fault of its own the pair has no result, and goes back with the lease.
     CalledOff,
 }
@@ -59,7 +62,7 @@ impl From<io::Error> for Trouble {
 }
 
 impl Engine {
-    pub fn spawn(options: &Options, welcome: &v1::Welcome) -> Result<Self, WorkerError> {
+    pub fn spawn(options: &Options, welcome: &wire::Welcome) -> Result<Self, WorkerError> {
         let failed = |error| WorkerError::Spawn(options.program.clone(), error);
         let mut child = Command::new(&options.program)
             .args(&options.arguments)
@@ -94,10 +97,10 @@ impl Engine {
     }
 
     /// Matches one pair. The engine comes back if it is fit for another.
-    pub async fn run(mut self, pair: v1::Pair, client: Client) -> (Ending, Option<Self>) {
+    pub async fn run(mut self, pair: wire::Pair, client: Client) -> (Ending, Option<Self>) {
         let crash = |reason| {
             let task = pair.task;
-            Ending::Crash(v1::Crash { task, reason })
+            Ending::Crash(message!(wire::Crash { task, reason }))
         };
         let ending = match self.converse(&pair, client).await {
             Ok(ending) => return (ending, Some(self)),
@@ -122,7 +125,7 @@ impl Engine {
         (ending, None)
     }
 
-    async fn converse(&mut self, pair: &v1::Pair, mut client: Client) -> Result<Ending, Trouble> {
+    async fn converse(&mut self, pair: &wire::Pair, mut client: Client) -> Result<Ending, Trouble> {
         if let Some(setup) = self.unsent_setup.take() {
             self.send(&setup).await?;
         }
@@ -176,21 +179,24 @@ fn was_asked_to_end(status: ExitStatus) -> bool {
 }
 
 /// Fails every material of the pair, charging the time to the first.
-fn failure(pair: &v1::Pair, reason: &str, mut seconds: f64) -> Ending {
+fn failure(pair: &wire::Pair, reason: &str, mut seconds: f64) -> Ending {
     let materials = pair.materials.iter().filter_map(|name| name.parse().ok());
-    Ending::Result(v1::PairResult {
+    Ending::Result(message!(wire::PairResult {
         task: pair.task,
         outcomes: materials
-            .map(|material| v1::Outcome::failed(material, reason, std::mem::take(&mut seconds)))
+            .map(|material| wire::Outcome::failed(material, reason, std::mem::take(&mut seconds)))
             .collect(),
-    })
+    }))
 }
 
-async fn fetch_all(client: &mut Client, files: &[v1::MeshFile]) -> Result<Files, Status> {
+async fn fetch_all(client: &mut Client, files: &[wire::MeshFile]) -> Result<Files, Status> {
     let mut contents = Vec::new();
     for file in files {
         let hash = file.hash.clone();
-        let mut chunks = (client.fetch_mesh(v1::MeshRequest { hash }).await?).into_inner();
+        let mut chunks = (client
+            .fetch_mesh(message!(wire::MeshRequest { hash }))
+            .await?)
+            .into_inner();
         let mut bytes = Vec::new();
         while let Some(chunk) = chunks.message().await? {
             bytes.extend(chunk.data);

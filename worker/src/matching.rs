@@ -9,7 +9,7 @@ use std::{
 };
 
 use hypermatch_matcher::{Pairing, PreparedShape};
-use hypermatch_proto::{MeshSize, v1};
+use hypermatch_proto::{MeshSize, message, wire};
 use hypermatch_shared::{Keep, MatchSettings, Material, Numbering, parse_mesh};
 use prost::Message;
 use rayon::prelude::*;
@@ -36,7 +36,7 @@ struct Matcher {
     inbox: mpsc::Receiver<Vec<u8>>,
     settings: MatchSettings,
     keep: Keep,
-    cache: Cache<v1::MeshFile, Prepared>,
+    cache: Cache<wire::MeshFile, Prepared>,
 }
 
 /// Serves the worker at the other end of stdin and stdout. Ends the process, even in the middle
@@ -89,11 +89,11 @@ fn send(reply: &Reply) -> io::Result<()> {
 impl Matcher {
     fn serve(&mut self) -> io::Result<()> {
         loop {
-            let pair: v1::Pair = receive(&self.inbox)?;
+            let pair: wire::Pair = receive(&self.inbox)?;
             if let Some(outcomes) = self.match_pair(&pair)? {
                 let task = pair.task;
                 send(&Reply {
-                    result: Some(v1::PairResult { task, outcomes }),
+                    result: Some(message!(wire::PairResult { task, outcomes })),
                     ..Reply::default()
                 })?;
             }
@@ -101,7 +101,7 @@ impl Matcher {
     }
 
     /// `None` if the worker called the pair off.
-    fn match_pair(&mut self, pair: &v1::Pair) -> io::Result<Option<Vec<v1::Outcome>>> {
+    fn match_pair(&mut self, pair: &wire::Pair) -> io::Result<Option<Vec<wire::Outcome>>> {
         let files = [&pair.source, &pair.target].map(|file| file.clone().unwrap_or_default());
         let started = Instant::now();
         let Some([source, target]) = self.shapes(&files)? else {
@@ -129,14 +129,14 @@ impl Matcher {
             let solved = (pairing.as_ref().map_err(String::clone)).and_then(|pairing| {
                 let mut result = pairing.0.solve(material).map_err(|e| e.to_string())?;
                 result.summary.stage_seconds.prepare = std::mem::take(&mut prepare_seconds);
-                let outcome = v1::Outcome::matched(material, &result, self.keep, 0.0);
+                let outcome = wire::Outcome::matched(material, &result, self.keep, 0.0);
                 match outcome.validate(self.keep, pairing.1, pairing.2) {
                     Ok(()) => Ok(outcome),
                     Err(invalid) => Err(invalid.to_string()),
                 }
             });
             let mut outcome =
-                solved.unwrap_or_else(|reason| v1::Outcome::failed(material, &reason, 0.0));
+                solved.unwrap_or_else(|reason| wire::Outcome::failed(material, &reason, 0.0));
             outcome.seconds = lap.elapsed().as_secs_f64();
             lap = Instant::now();
             outcomes.push(outcome);
@@ -145,7 +145,7 @@ impl Matcher {
     }
 
     /// Takes both shapes from the cache, or asks for their files and prepares them side by side.
-    fn shapes(&mut self, files: &[v1::MeshFile; 2]) -> io::Result<Option<[Arc<Prepared>; 2]>> {
+    fn shapes(&mut self, files: &[wire::MeshFile; 2]) -> io::Result<Option<[Arc<Prepared>; 2]>> {
         let mut wanted = files.to_vec();
         wanted.dedup();
         wanted.retain(|file| self.cache.get(file).is_none());
@@ -197,7 +197,7 @@ fn prepare(name: &str, bytes: Vec<u8>, settings: &MatchSettings) -> Prepared {
 fn repaired_landmarks(
     landmarks: &[u32],
     shapes: [&Shape; 2],
-    files: &[v1::MeshFile; 2],
+    files: &[wire::MeshFile; 2],
 ) -> Result<Vec<(u32, u32)>, String> {
     let translate = |side: usize, vertex: u32| {
         let numbering = &shapes[side].numbering;

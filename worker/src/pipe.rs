@@ -2,28 +2,28 @@
 
 use std::io::{self, Read};
 
-use hypermatch_proto::v1;
+use hypermatch_proto::wire;
 use prost::Message;
 use tokio::io::{AsyncRead, AsyncReadExt};
 
 #[derive(Message)]
 pub(crate) struct Setup {
     #[prost(message, required, tag = "1")]
-    pub welcome: v1::Welcome,
+    pub welcome: wire::Welcome,
     #[prost(uint64, tag = "2")]
     pub threads: u64,
     #[prost(uint64, tag = "3")]
     pub cache_bytes: u64,
 }
 
-/// What the matching process says about a [`v1::Pair`].
+/// What the matching process says about a [`wire::Pair`].
 #[derive(Message)]
 pub(crate) struct Reply {
     /// Files that it needs first. The answer is [`Files`].
     #[prost(message, repeated, tag = "1")]
-    pub wanted: Vec<v1::MeshFile>,
+    pub wanted: Vec<wire::MeshFile>,
     #[prost(message, optional, tag = "2")]
-    pub result: Option<v1::PairResult>,
+    pub result: Option<wire::PairResult>,
     /// The message of a panic, after which it exits.
     #[prost(string, optional, tag = "3")]
     pub panic: Option<String>,

@@ -7,8 +7,8 @@ use std::{
 };
 
 use hypermatch_proto::{
-    Access, AccessError, Client, PROTOCOL, VERSION,
-    v1::{self, coordinator_message::Kind as Heard, worker_message::Kind as Said},
+    Access, AccessError, PROTOCOL, VERSION, message,
+    wire::{self, Client, coordinator_message::Kind as Heard, worker_message::Kind as Said},
 };
 use prost::Message;
 use tokio::{
@@ -41,7 +41,7 @@ pub async fn work(options: Options, orders: watch::Receiver<Order>) -> Result<()
     let mut worker = Worker {
         options,
         orders,
-        welcome: v1::Welcome::default(),
+        welcome: wire::Welcome::default(),
         engine: None,
         running: JoinSet::new(),
         unacknowledged: BTreeMap::new(),
@@ -68,19 +68,19 @@ pub async fn work(options: Options, orders: watch::Receiver<Order>) -> Result<()
 struct Worker {
     options: Options,
     orders: watch::Receiver<Order>,
-    welcome: v1::Welcome,
+    welcome: wire::Welcome,
     /// The matching process while it is idle; `running` has it otherwise.
     engine: Option<Engine>,
     running: JoinSet<(Ending, Option<Engine>)>,
-    unacknowledged: BTreeMap<u32, v1::PairResult>,
+    unacknowledged: BTreeMap<u32, wire::PairResult>,
     has_connected: bool,
 }
 
 struct Session {
     client: Client,
-    outbox: mpsc::Sender<v1::WorkerMessage>,
-    inbox: Streaming<v1::CoordinatorMessage>,
-    lease: VecDeque<v1::Pair>,
+    outbox: mpsc::Sender<wire::WorkerMessage>,
+    inbox: Streaming<wire::CoordinatorMessage>,
+    lease: VecDeque<wire::Pair>,
     /// When work was asked for, if none has come yet.
     asked: Option<Instant>,
 }
@@ -160,14 +160,14 @@ impl Worker {
     }
 
     async fn greet(&mut self, access: &Access) -> Result<Session, Break> {
-        let mut client = (access.connect().await).map_err(|e| Break::Line(e.to_string()))?;
+        let mut client = (access.dial().await).map_err(|e| Break::Line(e.to_string()))?;
         let (outbox, messages) = mpsc::channel(2 * BACKLOG_RESULTS);
-        let hello = Said::Hello(v1::Hello {
+        let hello = Said::Hello(message!(wire::Hello {
             protocol: PROTOCOL,
             version: VERSION.into(),
             name: self.options.name.clone(),
             threads: self.options.threads as u32,
-        });
+        }));
         say(&outbox, hello)?;
         let mut inbox = (client.work(ReceiverStream::new(messages)).await?).into_inner();
         let Heard::Welcome(welcome) = hear(&mut inbox).await? else {
@@ -232,13 +232,13 @@ impl Worker {
                         self.unacknowledged.remove(&durable.task);
                     }
                     Heard::Finished(_) => return Ok("the run is finished"),
-                    Heard::Welcome(_) => {}
+                    _ => {}
                 },
                 Some(Ok((ending, engine))) = self.running.join_next() => {
                     self.engine = engine;
                     self.report(ending, session)?;
                 }
-                _ = heartbeat.tick() => say(&session.outbox, Said::Heartbeat(v1::Heartbeat {}))?,
+                _ = heartbeat.tick() => say(&session.outbox, Said::Heartbeat(wire::Heartbeat::default()))?,
                 () = sleep_until(deadline.unwrap_or_else(Instant::now)), if deadline.is_some() => {
                     if parting.is_none() {
                         info!("no work for {:?}; leaving", self.options.idle_time);
@@ -265,7 +265,10 @@ impl Worker {
             (self.running).spawn(engine.run(pair, session.client.clone()));
         } else if session.asked.is_none() {
             session.asked = Some(Instant::now());
-            say(&session.outbox, Said::Request(v1::LeaseRequest {}))?;
+            say(
+                &session.outbox,
+                Said::Request(wire::LeaseRequest::default()),
+            )?;
         }
         Ok(())
     }
@@ -289,7 +292,7 @@ impl Worker {
 impl Session {
     /// Hands the lease back. The coordinator answers by closing the stream.
     async fn part(&mut self, reason: &'static str) -> &'static str {
-        if say(&self.outbox, Said::Goodbye(v1::Goodbye {})).is_ok() {
+        if say(&self.outbox, Said::Goodbye(wire::Goodbye::default())).is_ok() {
             let closed = async { while hear(&mut self.inbox).await.is_ok() {} };
             let _ = timeout(PARTING_TIME, closed).await;
         }
@@ -298,7 +301,7 @@ impl Session {
 }
 
 /// The outbox holds more than the backlog, so it fills only if the line is dead.
-fn say(outbox: &mpsc::Sender<v1::WorkerMessage>, message: Said) -> Result<(), Break> {
+fn say(outbox: &mpsc::Sender<wire::WorkerMessage>, message: Said) -> Result<(), Break> {
     match outbox.try_send(message.into()) {
         Err(mpsc::error::TrySendError::Full(_)) => Err(Break::Line("it does not listen".into())),
         // If the stream has ended, the inbox is about to say why.
@@ -307,7 +310,7 @@ fn say(outbox: &mpsc::Sender<v1::WorkerMessage>, message: Said) -> Result<(), Br
 }
 
 /// The next message of a kind that this release knows.
-async fn hear(inbox: &mut Streaming<v1::CoordinatorMessage>) -> Result<Heard, Break> {
+async fn hear(inbox: &mut Streaming<wire::CoordinatorMessage>) -> Result<Heard, Break> {
     while let Some(message) = inbox.message().await? {
         if let Some(heard) = message.kind {
             return Ok(heard);

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use hypermatch_proto::{InvalidResult, v1};
+use hypermatch_proto::{InvalidResult, message, wire};
 use hypermatch_results::{
     progress::Tally,
     store::{MeshEntry, PairKey, Request, Setup, Store, StoreError},
@@ -100,7 +100,7 @@ pub(crate) struct Plan {
     pub meshes: Vec<MeshEntry>,
     shapes: Vec<u32>,
     first_mesh_of_shape: HashMap<u32, u32>,
-    files: Vec<v1::MeshFile>,
+    files: Vec<wire::MeshFile>,
     landmarks: HashMap<i64, Vec<u32>>,
     side: u32,
     /// Each with the number of listed pairs that it answers.
@@ -144,9 +144,12 @@ impl Plan {
             first.1 += u32::from(same);
             same
         });
-        let files = meshes.iter().map(|mesh| v1::MeshFile {
-            hash: blake3::Hash::from_hex(&mesh.hash).map_or(Vec::new(), |h| h.as_bytes().into()),
-            name: mesh.file_name(),
+        let files = meshes.iter().map(|mesh| {
+            message!(wire::MeshFile {
+                hash: blake3::Hash::from_hex(&mesh.hash)
+                    .map_or(Vec::new(), |h| h.as_bytes().into()),
+                name: mesh.file_name(),
+            })
         });
         let plan = Self {
             files: files.collect(),
@@ -248,19 +251,19 @@ impl Plan {
     }
 
     /// The task as a worker is sent it.
-    pub fn message(&self, task: Task, materials: u8) -> v1::Pair {
+    pub fn message(&self, task: Task, materials: u8) -> wire::Pair {
         let pair = self.tasks[task as usize].0;
-        v1::Pair {
+        message!(wire::Pair {
             task,
             source: Some(self.files[pair.source as usize].clone()),
             target: Some(self.files[pair.target as usize].clone()),
             materials: self.materials(materials).map(|m| m.to_string()).collect(),
             landmarks: (self.landmarks.get(&pair.landmarks).cloned()).unwrap_or_default(),
-        }
+        })
     }
 
     /// Checks a result that came over the network. Returns the bit of each of its outcomes.
-    pub fn validate(&self, result: &v1::PairResult) -> Result<Vec<u8>, InvalidResult> {
+    pub fn validate(&self, result: &wire::PairResult) -> Result<Vec<u8>, InvalidResult> {
         if result.task as usize >= self.tasks.len() {
             return Err(InvalidResult("its task is not part of this run"));
         }

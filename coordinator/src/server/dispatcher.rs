@@ -11,7 +11,10 @@ use std::{
     time::{Duration, Instant},
 };
 
-use hypermatch_proto::v1::{self, coordinator_message::Kind};
+use hypermatch_proto::{
+    message,
+    wire::{self, coordinator_message::Kind},
+};
 use hypermatch_results::{
     progress::{Progress, State, Tally, WorkerStatus},
     store::{Store, StoreError},
@@ -36,7 +39,7 @@ const TICK: Duration = Duration::from_millis(250);
 const PUBLISH_PERIOD: Duration = Duration::from_secs(1);
 const RATE_WINDOW: Duration = Duration::from_secs(60);
 
-type Outbox = mpsc::Sender<Result<v1::CoordinatorMessage, Status>>;
+type Outbox = mpsc::Sender<Result<wire::CoordinatorMessage, Status>>;
 
 /// What a worker's session reports.
 pub(super) enum Event {
@@ -53,7 +56,7 @@ pub(super) enum Event {
 pub(super) struct Delivery {
     pub task: Task,
     /// Each with the bit of its material.
-    pub outcomes: Vec<(u8, v1::Outcome)>,
+    pub outcomes: Vec<(u8, wire::Outcome)>,
     /// Who awaits the acknowledgement.
     pub worker: Option<WorkerId>,
     pub _room: Option<OwnedSemaphorePermit>,
@@ -214,7 +217,7 @@ impl Dispatcher {
     fn give_up(&mut self, task: Task, cause: &str) {
         let bits = std::mem::take(&mut self.needed[task as usize]);
         let failures = self.plan.materials(bits);
-        let failures = failures.map(|material| (0, v1::Outcome::failed(material, cause, 0.0)));
+        let failures = failures.map(|material| (0, wire::Outcome::failed(material, cause, 0.0)));
         self.uncommitted.push(Delivery {
             task,
             outcomes: failures.collect(),
@@ -266,7 +269,10 @@ impl Dispatcher {
             self.tally.add(error, self.plan.copies(task));
         }
         if let Some(id) = durable.worker {
-            self.send(id, Kind::Acknowledgement(v1::Acknowledgement { task }));
+            self.send(
+                id,
+                Kind::Acknowledgement(message!(wire::Acknowledgement { task })),
+            );
         }
     }
 
@@ -279,7 +285,7 @@ impl Dispatcher {
         for order in orders {
             match order {
                 Order::Revoke(id, tasks) => {
-                    self.send(id, Kind::Revocation(v1::Revocation { tasks }))
+                    self.send(id, Kind::Revocation(message!(wire::Revocation { tasks })))
                 }
                 Order::Lease(id, tasks) => {
                     if self.samples.is_empty() {
@@ -287,7 +293,7 @@ impl Dispatcher {
                     }
                     let message = |task| self.plan.message(task, self.needed[task as usize]);
                     let pairs = tasks.into_iter().map(message).collect();
-                    self.send(id, Kind::Lease(v1::Lease { pairs }));
+                    self.send(id, Kind::Lease(message!(wire::Lease { pairs })));
                 }
             }
         }
@@ -355,7 +361,7 @@ impl Dispatcher {
         let progress = self.measure();
         if progress.state == State::Finished {
             for (_, outbox) in self.workers.values() {
-                let _ = outbox.try_send(Ok(Kind::Finished(v1::Finished {}).into()));
+                let _ = outbox.try_send(Ok(Kind::Finished(wire::Finished::default()).into()));
             }
         }
         self.publisher.join_next().await;

@@ -13,7 +13,7 @@ use std::{
 
 use credentials::Credentials;
 use dispatcher::Dispatcher;
-use hypermatch_proto::{Access, DESCRIPTORS, v1::coordinator_server::CoordinatorServer};
+use hypermatch_proto::{Access, DESCRIPTORS, wire::coordinator_server::CoordinatorServer};
 use hypermatch_results::progress::{Progress, State};
 use rustix::{
     process::{Resource, getrlimit, setrlimit},

@@ -12,8 +12,8 @@ use std::{
 };
 
 use hypermatch_proto::{
-    PROTOCOL, VERSION, release_series,
-    v1::{self, coordinator_message, coordinator_server::Coordinator, worker_message::Kind},
+    PROTOCOL, VERSION, message, release_series,
+    wire::{self, coordinator_message, coordinator_server::Coordinator, worker_message::Kind},
 };
 use hypermatch_results::progress::WorkerStatus;
 use hypermatch_shared::Keep;
@@ -50,7 +50,7 @@ type Replies<T> = ReceiverStream<Result<T, Status>>;
 
 pub(super) struct Service {
     plan: Arc<Plan>,
-    welcome: v1::Welcome,
+    welcome: wire::Welcome,
     paths: HashMap<[u8; 32], PathBuf>,
     events: mpsc::Sender<(WorkerId, Event)>,
     pending: Arc<Semaphore>,
@@ -69,14 +69,14 @@ impl Service {
         });
         Self {
             plan: Arc::clone(plan),
-            welcome: v1::Welcome {
+            welcome: message!(wire::Welcome {
                 plan: plan.fingerprint(),
                 settings: serde_json::json!(plan.setup.settings).to_string(),
                 keep_maps: plan.setup.keep != Keep::Summary,
                 keep_deformations: plan.setup.keep == Keep::Everything,
                 lease_seconds: options.lease_time.as_secs_f64(),
                 time_limit_seconds: options.time_limit.as_secs_f64(),
-            },
+            }),
             paths: paths.collect(),
             events,
             pending: Arc::new(Semaphore::new(PENDING_BYTES)),
@@ -87,12 +87,12 @@ impl Service {
 
 #[tonic::async_trait]
 impl Coordinator for Service {
-    type WorkStream = Replies<v1::CoordinatorMessage>;
-    type FetchMeshStream = Replies<v1::MeshChunk>;
+    type WorkStream = Replies<wire::CoordinatorMessage>;
+    type FetchMeshStream = Replies<wire::MeshChunk>;
 
     async fn work(
         &self,
-        request: Request<Streaming<v1::WorkerMessage>>,
+        request: Request<Streaming<wire::WorkerMessage>>,
     ) -> Result<Response<Self::WorkStream>, Status> {
         let mut inbox = request.into_inner();
         let first = (timeout(GREETING_TIME, inbox.message()).await)
@@ -116,7 +116,7 @@ impl Coordinator for Service {
 
     async fn fetch_mesh(
         &self,
-        request: Request<v1::MeshRequest>,
+        request: Request<wire::MeshRequest>,
     ) -> Result<Response<Self::FetchMeshStream>, Status> {
         let path = (self.paths.get(request.get_ref().hash.as_slice()).cloned())
             .ok_or_else(|| Status::not_found("this run has no mesh with that hash"))?;
@@ -133,7 +133,7 @@ impl Coordinator for Service {
 
 async fn send_file(
     path: &Path,
-    chunks: &mpsc::Sender<Result<v1::MeshChunk, Status>>,
+    chunks: &mpsc::Sender<Result<wire::MeshChunk, Status>>,
 ) -> io::Result<()> {
     let mut file = File::open(path).await?;
     while let Ok(room) = chunks.reserve().await {
@@ -141,12 +141,12 @@ async fn send_file(
         if file.read_buf(&mut data).await? == 0 {
             break;
         }
-        room.send(Ok(v1::MeshChunk { data }));
+        room.send(Ok(message!(wire::MeshChunk { data })));
     }
     Ok(())
 }
 
-fn admit(hello: &v1::Hello) -> Result<WorkerStatus, Status> {
+fn admit(hello: &wire::Hello) -> Result<WorkerStatus, Status> {
     let (name, version) = (one_line(&hello.name), one_line(&hello.version));
     if hello.protocol != PROTOCOL || release_series(&version) != release_series(VERSION) {
         let refusal = format!(
@@ -176,7 +176,7 @@ struct Session {
 }
 
 impl Session {
-    async fn listen(self, mut event: Event, mut inbox: Streaming<v1::WorkerMessage>) {
+    async fn listen(self, mut event: Event, mut inbox: Streaming<wire::WorkerMessage>) {
         loop {
             let is_last = matches!(event, Event::Leave(_) | Event::Refuse(_));
             if self.events.send((self.id, event)).await.is_err() || is_last {
@@ -190,7 +190,7 @@ impl Session {
         }
     }
 
-    async fn interpret(&self, message: v1::WorkerMessage) -> Event {
+    async fn interpret(&self, message: wire::WorkerMessage) -> Event {
         match message.kind {
             Some(Kind::Request(_)) => Event::Request,
             Some(Kind::Goodbye(_)) => Event::Leave(Departure::Announced),
@@ -208,7 +208,7 @@ impl Session {
                     })
                 }
             },
-            Some(Kind::Heartbeat(_) | Kind::Hello(_)) | None => Event::Heartbeat,
+            _ => Event::Heartbeat,
         }
     }
 }

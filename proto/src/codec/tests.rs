@@ -34,8 +34,8 @@ fn sample() -> Match {
     result
 }
 
-fn encode(result: &Match) -> v1::Outcome {
-    v1::Outcome::matched(Material::Neo, result, Keep::Everything, 1.0)
+fn encode(result: &Match) -> wire::Outcome {
+    wire::Outcome::matched(Material::Neo, result, Keep::Everything, 1.0)
 }
 
 #[test]
@@ -91,6 +91,23 @@ fn damaged_results_are_refused() {
         assert!(verdict.is_err(), "damage {index}");
     }
     assert!(encode(&sample()).validate(Keep::Maps, SIZE, SIZE).is_err());
-    let empty = v1::Outcome::default();
+    let empty = wire::Outcome::default();
     assert!(empty.validate(Keep::Summary, SIZE, SIZE).is_err());
+}
+
+#[test]
+fn the_messages_of_release_0_1_hold_what_they_held() {
+    let result = sample();
+    let outcome = crate::v1::Outcome::matched(Material::Neo, &result, Keep::Everything, 1.0);
+    assert_eq!(outcome.validate(Keep::Everything, SIZE, SIZE), Ok(()));
+    assert!(outcome.validate(Keep::Maps, SIZE, SIZE).is_err());
+    let literal = crate::v1::Map {
+        vertices: vec![1, 0],
+        triangles: vec![0, 0],
+        barycentric: [0.1, 0.2, 0.7].repeat(2),
+    };
+    assert_eq!(outcome.map.as_ref(), Some(&literal));
+    assert_eq!(Correspondence::from(literal).points, result.map.points);
+    let deformation = Deformation::from(outcome.deformation.unwrap());
+    assert_eq!(deformation, result.deformation);
 }

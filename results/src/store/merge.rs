@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use hypermatch_proto::v1;
+use hypermatch_proto::{message, wire};
 use hypermatch_shared::Keep;
 use rusqlite::Connection;
 
@@ -189,17 +189,17 @@ fn copy_results(shard: &Run, store: &Store, shapes: &[u32]) -> Result<(), StoreE
 }
 
 /// The summary is copied as text, so fields that a later release added survive.
-fn stored_outcome(shard: &Run, row: &Row) -> Result<v1::Outcome, StoreError> {
+fn stored_outcome(shard: &Run, row: &Row) -> Result<wire::Outcome, StoreError> {
     let (summary, error) = shard.database.with(|db| {
         let sql = "SELECT ifnull(summary, ''), ifnull(error, '') FROM results WHERE result = ?1";
         (db.prepare_cached(sql)?).query_row([row.result], |found| found.try_into())
     })?;
-    Ok(v1::Outcome {
+    Ok(message!(wire::Outcome {
         material: row.material.to_string(),
         seconds: row.seconds,
         summary,
         error,
         map: shard.kept("maps", row)?,
         deformation: shard.kept("deformations", row)?,
-    })
+    }))
 }

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use hypermatch_proto::v1;
+use hypermatch_proto::wire;
 use hypermatch_shared::{Correspondence, Deformation, LoadedMesh, Material, Summary, parse_mesh};
 use prost::Message;
 use rusqlite::{Connection, OptionalExtension, params};
@@ -214,12 +214,12 @@ impl Run {
 
     /// A row's map between the repaired meshes; `None` if it failed or maps were not kept.
     pub fn correspondence(&self, row: &Row) -> Result<Option<Correspondence>, StoreError> {
-        Ok(self.kept::<v1::Map>("maps", row)?.map(Into::into))
+        Ok(self.kept::<wire::Map>("maps", row)?.map(Into::into))
     }
 
     /// A row's deformed body; `None` if it failed or the run did not keep everything.
     pub fn deformation(&self, row: &Row) -> Result<Option<Deformation>, StoreError> {
-        let encoded = self.kept::<v1::Deformation>("deformations", row)?;
+        let encoded = self.kept::<wire::Deformation>("deformations", row)?;
         Ok(encoded.map(Into::into))
     }
 

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use hypermatch_proto::v1;
+use hypermatch_proto::wire;
 use hypermatch_shared::{Keep, Match, MatchSettings, Material, PairList};
 
 use super::{MeshEntry, Request, Run, Setup, Store, StoreError, survey};
@@ -65,14 +65,14 @@ impl Recorder {
         seconds: f64,
     ) -> Result<(), StoreError> {
         let mut outcome = match result {
-            Ok(found) => v1::Outcome::matched(material, found, Keep::Everything, seconds),
-            Err(reason) => v1::Outcome::failed(material, reason, seconds),
+            Ok(found) => wire::Outcome::matched(material, found, Keep::Everything, seconds),
+            Err(reason) => wire::Outcome::failed(material, reason, seconds),
         };
         let request = self.requests[pair];
         let [source, target] =
             [request.source, request.target].map(|mesh| self.meshes[mesh as usize].size());
         if let Err(invalid) = outcome.validate(Keep::Everything, source, target) {
-            outcome = v1::Outcome::failed(material, &invalid.to_string(), seconds);
+            outcome = wire::Outcome::failed(material, &invalid.to_string(), seconds);
         }
         self.store.record([(request.key(&self.shapes), &outcome)])
     }

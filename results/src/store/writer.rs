@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use hypermatch_proto::v1;
+use hypermatch_proto::wire;
 use hypermatch_shared::Material;
 use prost::Message;
 use rusqlite::{Connection, OptionalExtension, params};
@@ -131,7 +131,7 @@ impl Store {
     /// Records outcomes in one transaction. One may replace an earlier failure, never a match.
     pub fn record<'a>(
         &self,
-        outcomes: impl IntoIterator<Item = (PairKey, &'a v1::Outcome)>,
+        outcomes: impl IntoIterator<Item = (PairKey, &'a wire::Outcome)>,
     ) -> Result<(), StoreError> {
         self.database.transact(|db| {
             (outcomes.into_iter()).try_for_each(|(key, outcome)| insert_outcome(db, key, outcome))
@@ -181,7 +181,7 @@ fn insert_mesh(db: &Connection, index: usize, mesh: &MeshEntry) -> rusqlite::Res
 pub(super) fn insert_outcome(
     db: &Connection,
     key: PairKey,
-    outcome: &v1::Outcome,
+    outcome: &wire::Outcome,
 ) -> rusqlite::Result<()> {
     let result: Option<i64> = db
         .prepare_cached(
