@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, ensure};
 use hypermatch_shared::{Mesh, shapes};
 
-const STAGES: [&str; 7] = [
+const STAGES: [&str; 8] = [
     "prepare",
     "tets",
     "start",
@@ -18,6 +18,7 @@ const STAGES: [&str; 7] = [
     "socp",
     "equilibrium",
     "map",
+    "refine",
 ];
 /// Runs of a single pair, of which the fastest counts.
 const REPEATS: usize = 7;
@@ -29,7 +30,7 @@ struct Measurement {
     row_seconds: f64,
     /// The peak of the largest process.
     megabytes: u64,
-    stage_seconds: [f64; 7],
+    stage_seconds: [f64; 8],
 }
 
 /// The peak resident kilobytes of a process, or of its largest descendant.
@@ -99,7 +100,7 @@ fn measure(input: &Path, workers: u32, threads: u32, tets: u32) -> anyhow::Resul
             .with_context(|| format!("no column {name}"))?;
         rows.iter().map(|row| Ok(row[column].parse::<f64>()?)).sum()
     };
-    let mut stage_seconds = [0.0; 7];
+    let mut stage_seconds = [0.0; 8];
     for (sum, stage) in stage_seconds.iter_mut().zip(STAGES) {
         *sum = total(&format!("seconds_{stage}"))?;
     }

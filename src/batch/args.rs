@@ -32,6 +32,9 @@ pub struct BatchArgs {
     /// Match again the rows that failed earlier
     #[arg(long)]
     retry_failed: bool,
+    /// Match again the rows that an older release of hypermatch recorded
+    #[arg(long)]
+    rematch_old: bool,
     /// Read every mesh, list problems and repairs, and estimate core-hours and disk
     #[arg(long)]
     pub dry_run: bool,
@@ -58,6 +61,7 @@ impl BatchArgs {
             shard: None,
             keep: None,
             retry_failed: false,
+            rematch_old: false,
             dry_run: false,
             time_limit: None,
             lease_seconds: lease_time(LEASE_SECONDS).unwrap_or_default(),
@@ -95,6 +99,7 @@ impl BatchArgs {
         job.unordered = unordered;
         job.shard = self.shard;
         job.retry_failed = self.retry_failed;
+        job.rematch_old = self.rematch_old;
         Ok(job)
     }
 }

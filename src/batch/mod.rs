@@ -5,7 +5,7 @@ mod display;
 mod dry_run;
 mod local_workers;
 
-use std::{path::Path, process::ExitCode, time::Duration};
+use std::{collections::BTreeMap, path::Path, process::ExitCode, time::Duration};
 
 use anyhow::Context;
 pub use args::{BatchArgs, seconds};
@@ -15,7 +15,7 @@ use hypermatch_results::{
     export,
     progress::{Progress, State},
     report,
-    store::Run,
+    store::{Release, Run},
 };
 use hypermatch_worker::Order;
 pub use local_workers::LocalWorkers;
@@ -108,6 +108,29 @@ pub fn conclude(folder: &Path, progress: &Progress) -> anyhow::Result<ExitCode> 
             folder.display()
         );
     }
+    warn_of_mixed_releases(&run)?;
     print(&format!("{}\n\n{}", table.trim_end(), counts(progress)));
     Ok(exit::finished(progress.failed))
+}
+
+/// Force norms and confidences of two series are not to be compared.
+fn warn_of_mixed_releases(run: &Run) -> anyhow::Result<()> {
+    if Release::of(&run.setup().version).is_old() {
+        let release = printable(&run.setup().version);
+        info!("hypermatch {release} matched this run; --rematch-old matches it again");
+        return Ok(());
+    }
+    let mut rows = BTreeMap::<Release, u64>::new();
+    for row in run.rows() {
+        *rows.entry(row?.release).or_default() += 1;
+    }
+    if rows.len() > 1 && rows.keys().any(|release| release.is_old()) {
+        let shares = (rows.iter()).map(|(release, rows)| format!("{rows} rows by {release}"));
+        warn!(
+            "this run mixes releases ({}): see the `release` column, or match the old rows again \
+             with --rematch-old",
+            shares.collect::<Vec<_>>().join(", ")
+        );
+    }
+    Ok(())
 }

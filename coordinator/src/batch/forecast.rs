@@ -15,10 +15,11 @@ use super::Job;
 const REASONABLE_BYTES: u64 = 20_000_000_000;
 
 /// A row in the store and in `results.csv`.
-const ROW_BYTES: u64 = 900;
+const ROW_BYTES: u64 = 1200;
 /// A mesh-independent floor: the empty store and the reports.
 const FOLDER_BYTES: u64 = 1_000_000;
-const MAP_BYTES_PER_VERTEX: u64 = 17;
+/// An image, its offset and the overlap.
+const MAP_BYTES_PER_VERTEX: u64 = 29;
 const SURFACE_BYTES_PER_VERTEX: u64 = 12;
 /// A tetrahedron, with its share of the nodes.
 const BODY_BYTES_PER_TET: u64 = 80;
@@ -149,9 +150,9 @@ mod tests {
         let mut meshes = [MeshEntry::default()];
         meshes[0].vertices = 5000;
         for (pairs, keep) in [
-            (70_000, Keep::Everything),
-            (230_000, Keep::Maps),
-            (240_000, Keep::Summary),
+            (60_000, Keep::Everything),
+            (135_000, Keep::Maps),
+            (140_000, Keep::Summary),
         ] {
             job.list.pairs = vec![job.list.pairs[0]; pairs];
             assert_eq!(reasonable_keep(&job, &meshes), keep);

@@ -6,13 +6,14 @@ mod plan;
 use std::path::{Path, PathBuf};
 
 pub use forecast::Forecast;
+use hypermatch_proto::VERSION;
 use hypermatch_results::{
     progress::Tally,
     store::{MeshEntry, Setup, Shard, Store, StoreError, survey},
 };
 use hypermatch_shared::{InputError, Keep, MatchSettings, Material, PairList};
 pub(crate) use plan::Plan;
-use plan::Requests;
+use plan::{Again, Requests};
 use tracing::{info, warn};
 
 /// What workers need to reach the coordinator, within a run's folder.
@@ -38,6 +39,8 @@ pub struct Job {
     pub shard: Option<Shard>,
     /// Whether rows that failed earlier are matched again.
     pub retry_failed: bool,
+    /// Whether rows that an older release recorded are matched again.
+    pub rematch_old: bool,
 }
 
 /// Why a run could not start or go on.
@@ -73,6 +76,7 @@ impl Job {
             unordered: false,
             shard: None,
             retry_failed: false,
+            rematch_old: false,
         }
     }
 
@@ -123,26 +127,43 @@ impl Batch {
         // An earlier run's file would tell early workers that there is nothing left to do.
         let _ = std::fs::remove_file(folder.join(ACCESS_FILE));
         let meshes = survey(&job.list.meshes, &store.meshes()?);
-        let keep = (job.keep.or(old.map(|old| old.keep)))
+        let keep = (job.keep.or(old.as_ref().map(|old| old.keep)))
             .unwrap_or_else(|| forecast::reasonable_keep(&job, &meshes));
         let setup = job.setup(keep, &requests);
         let forecast = Forecast::new(&setup, &meshes, &requests.chosen);
         let used = forecast::used_meshes(&meshes, &requests.chosen);
         used.iter().copied().for_each(log_mesh);
 
-        let shapes = store.set_list(&setup, &meshes, &job.list.groups, &requests.chosen)?;
+        // The run bears the name of this release only once there is something for it to match.
+        let mut stored = setup.clone();
+        stored.version = old.map_or(stored.version, |old| old.version);
+        let shapes = store.set_list(&stored, &meshes, &job.list.groups, &requests.chosen)?;
         if keep != Keep::Summary {
             store.keep_files(used)?;
         }
         drop(job.list);
         let (plan, mut tally) = Plan::new(setup, meshes, shapes, requests);
-        let needed = plan.subtract_stored(&store, job.retry_failed, &mut tally)?;
+        let again = Again {
+            failed: job.retry_failed,
+            old: job.rematch_old,
+        };
+        let left = plan.subtract_stored(&store, again, &mut tally)?;
         forecast.announce(folder, &tally);
+        if tally.done < tally.rows {
+            store.set_setup(&plan.setup)?;
+            if left.old_rows > 0 {
+                warn!(
+                    "this run mixes releases: {} rows stay as an older hypermatch matched them, \
+                     and {VERSION} gives other results; --rematch-old matches them again",
+                    left.old_rows
+                );
+            }
+        }
         Ok(Self {
             folder: folder.into(),
             store,
             plan,
-            needed,
+            needed: left.needed,
             tally,
         })
     }
@@ -166,6 +187,7 @@ fn check_resumes(old: &Setup, new: &Setup, folder: &Path) -> Result<(), BatchErr
         let held = "the results of `match` or `track`".into();
         return Err(StoreError::Conflict(folder.into(), held).into());
     }
+    old.refuse_later_release(folder)?;
     let mut differences = old.differences(new);
     if old.shard != new.shard {
         let name = |shard: Option<Shard>| shard.map_or("none".into(), |s| s.to_string());

@@ -94,6 +94,21 @@ impl TaskPair {
     }
 }
 
+/// Which recorded rows are matched again.
+#[derive(Clone, Copy)]
+pub(super) struct Again {
+    pub failed: bool,
+    /// Those of an older series.
+    pub old: bool,
+}
+
+pub(super) struct Remainder {
+    /// Per task, a bit for each material that is to be matched.
+    pub needed: Vec<u8>,
+    /// Rows of an older series that stay.
+    pub old_rows: u64,
+}
+
 #[derive(Debug)]
 pub(crate) struct Plan {
     pub setup: Setup,
@@ -164,31 +179,40 @@ impl Plan {
         (plan, tally)
     }
 
-    /// Per task, the bits of the materials that the store lacks. Counts the others.
+    /// What is left to do. The tally gains the rows that stay as they are.
     pub(super) fn subtract_stored(
         &self,
         store: &Store,
-        retry_failed: bool,
+        again: Again,
         tally: &mut Tally,
-    ) -> Result<Vec<u8>, StoreError> {
-        let mut needed = vec![(1 << self.setup.materials.len()) - 1; self.tasks.len()];
-        let mut failed = vec![0; self.tasks.len()];
-        store.for_each_result(|key, material, error| {
-            let (Some(task), Some(bit)) = (self.task_of(key), self.bit_of(material)) else {
-                return;
-            };
-            if failed[task] & bit != 0 {
-                return;
-            }
-            if error.is_some() {
-                failed[task] |= bit;
-            }
-            if error.is_none() || !retry_failed {
-                needed[task] &= !bit;
-                tally.add(error, self.tasks[task].1.into());
+    ) -> Result<Remainder, StoreError> {
+        let place = |key, material| self.task_of(key).zip(self.bit_of(material));
+        let mut old = vec![0; self.tasks.len()];
+        store.for_each_old_result(|key, material| {
+            if let Some((task, bit)) = place(key, material) {
+                old[task] |= bit;
             }
         })?;
-        Ok(needed)
+        let mut left = Remainder {
+            needed: vec![(1 << self.setup.materials.len()) - 1; self.tasks.len()],
+            old_rows: 0,
+        };
+        let mut seen = vec![0; self.tasks.len()];
+        store.for_each_result(|key, material, error| {
+            let Some((task, bit)) = place(key, material) else {
+                return;
+            };
+            let is_old = old[task] & bit != 0;
+            let goes = (is_old && again.old) || (error.is_some() && again.failed);
+            if seen[task] & bit == 0 && !goes {
+                let rows = self.tasks[task].1.into();
+                left.needed[task] &= !bit;
+                left.old_rows += if is_old { rows } else { 0 };
+                tally.add(error, rows);
+            }
+            seen[task] |= bit;
+        })?;
+        Ok(left)
     }
 
     fn task_of(&self, key: PairKey) -> Option<usize> {
@@ -290,7 +314,7 @@ impl Plan {
         let tets = self.setup.settings.tets as usize;
         let row = match self.setup.keep {
             hypermatch_shared::Keep::Summary => 16 << 10,
-            _ => (2 << 20) + 40 * vertices.unwrap_or(0) + 1000 * tets,
+            _ => (2 << 20) + 60 * vertices.unwrap_or(0) + 1000 * tets,
         };
         row * self.setup.materials.len()
     }

@@ -14,8 +14,13 @@ const FIXED_COLUMNS: &str = "source,target,group,material,status,force_norm,iter
                              misfit,inverted_tets,seconds,error";
 const OTHER_COLUMNS: &str = "confidence,doubtful,conformal_distortion,loaded_share,mirrored,\
                              size_ratio,start,solver_fallbacks";
+/// These follow `geodesic_error`, so that it keeps its place too. The last column is `release`.
+const LATER_COLUMNS: &str =
+    "source_overlap,target_overlap,other_side,fine_gap,roughness,seconds_refine";
+/// The stages whose columns come before `geodesic_error`.
+const EARLY_STAGES: usize = 7;
 
-pub(super) const STAGES: [&str; 7] = [
+pub(super) const STAGES: [&str; 8] = [
     "prepare",
     "tets",
     "start",
@@ -23,6 +28,7 @@ pub(super) const STAGES: [&str; 7] = [
     "socp",
     "equilibrium",
     "map",
+    "refine",
 ];
 
 /// In the order of [`STAGES`].
@@ -35,6 +41,7 @@ pub(super) fn stage_seconds(time: &StageSeconds) -> [f64; STAGES.len()] {
         time.socp,
         time.equilibrium,
         time.map,
+        time.refine,
     ]
 }
 
@@ -69,6 +76,11 @@ impl<'a, W: Write> ResultsCsv<'a, W> {
             Some(error) => self.number(error)?,
             None => self.blanks(self.evaluated.into())?,
         }
+        match &row.outcome {
+            Outcome::Matched(summary) => self.later_measures(summary)?,
+            _ => self.blanks(LATER_COLUMNS.split(',').count())?,
+        }
+        self.plain(row.release)?;
         Ok(self.csv.write_record(None::<&[u8]>)?)
     }
 
@@ -93,7 +105,25 @@ impl<'a, W: Write> ResultsCsv<'a, W> {
         self.number(summary.size_ratio)?;
         self.plain(start_name(summary.start))?;
         self.plain(summary.solver_fallbacks)?;
-        (stage_seconds(&summary.stage_seconds).into_iter()).try_for_each(|time| self.seconds(time))
+        let stages = stage_seconds(&summary.stage_seconds);
+        (stages[..EARLY_STAGES].iter()).try_for_each(|&time| self.seconds(time))
+    }
+
+    fn later_measures(&mut self, summary: &Summary) -> io::Result<()> {
+        self.if_measured(summary.source_overlap)?;
+        self.if_measured(summary.target_overlap)?;
+        self.if_measured(summary.other_side)?;
+        self.if_measured(summary.fine_gap)?;
+        self.if_measured(summary.roughness)?;
+        self.seconds(summary.stage_seconds.refine)
+    }
+
+    /// A number as [`Self::number`] writes it, a truth value, or a blank.
+    fn if_measured(&mut self, value: Option<impl std::fmt::Debug>) -> io::Result<()> {
+        match value {
+            Some(value) => self.plain(format_args!("{value:?}")),
+            None => self.blanks(1),
+        }
     }
 
     fn failed(&mut self, row: &Row, cause: &str) -> io::Result<()> {
@@ -101,7 +131,7 @@ impl<'a, W: Write> ResultsCsv<'a, W> {
         self.blanks(5)?;
         self.seconds(row.seconds)?;
         self.text(cause)?;
-        self.blanks(OTHER_COLUMNS.split(',').count() + STAGES.len())
+        self.blanks(OTHER_COLUMNS.split(',').count() + EARLY_STAGES)
     }
 
     fn names(&mut self, row: &Row, status: &str) -> io::Result<()> {
@@ -144,7 +174,12 @@ fn header(evaluated: bool) -> Vec<String> {
         .flat_map(|names| names.split(','));
     let stages = STAGES.map(|stage| format!("seconds_{stage}"));
     let error = evaluated.then(|| "geodesic_error".into());
-    named.map(String::from).chain(stages).chain(error).collect()
+    let later = LATER_COLUMNS.split(',').chain(["release"]);
+    (named.map(String::from))
+        .chain(stages.into_iter().take(EARLY_STAGES))
+        .chain(error)
+        .chain(later.map(String::from))
+        .collect()
 }
 
 pub(super) fn status_name(stop: Stop) -> &'static str {

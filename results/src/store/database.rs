@@ -46,6 +46,12 @@ const SCHEMA: &str = "
     CREATE TABLE deformations (result INTEGER PRIMARY KEY, bytes BLOB NOT NULL);
 ";
 
+/// What a store of release 0.1 lacks. That release still reads a store with these additions.
+const SIGNATURES: &str = "
+    ALTER TABLE results ADD COLUMN release TEXT;
+    CREATE INDEX releases ON results (release);
+";
+
 /// A writer waits this many pauses for a passing reader, such as `status`.
 const LOCK_ATTEMPTS: u32 = 40;
 const LOCK_PAUSE: Duration = Duration::from_millis(50);
@@ -85,6 +91,9 @@ impl Database {
         )?;
         if format == 0 {
             database.execute(&format!("{SCHEMA} PRAGMA user_version = {FORMAT}"))?;
+        }
+        if !database.has_signatures()? {
+            database.execute(SIGNATURES)?;
         }
         database.execute("COMMIT")?;
         Ok(database)
@@ -132,6 +141,12 @@ impl Database {
             format @ ..=FORMAT => Ok(format),
             format => Err(StoreError::TooNew(self.path.clone(), format)),
         }
+    }
+
+    /// Whether results have the `release` column.
+    pub fn has_signatures(&self) -> Result<bool, StoreError> {
+        let sql = "SELECT 1 FROM pragma_table_info('results') WHERE name = 'release'";
+        self.with(|db| db.prepare(sql)?.exists([]))
     }
 
     /// Folds the log back into the file.

@@ -7,7 +7,8 @@ use hypermatch_shared::Keep;
 use rusqlite::Connection;
 
 use super::{
-    MeshEntry, Outcome, Request, Row, Run, Setup, Shard, Store, StoreError, writer::insert_outcome,
+    MeshEntry, Outcome, Release, Request, Row, Run, Setup, Shard, Store, StoreError,
+    writer::insert_outcome,
 };
 
 /// Why shards could not be merged.
@@ -83,6 +84,7 @@ fn inspect(folders: &[PathBuf]) -> Result<(Reference, Vec<Request>), MergeError>
             }
             other => other?,
         };
+        run.setup().refuse_later_release(folder)?;
         let first = reference.get_or_insert_with(|| Reference {
             folder: folder.clone(),
             setup: run.setup().clone(),
@@ -92,6 +94,9 @@ fn inspect(folders: &[PathBuf]) -> Result<(Reference, Vec<Request>), MergeError>
         if let Some(difference) = first.difference(&run) {
             let folders = (first.folder.clone(), folder.clone());
             return Err(MergeError::Mixed(folders.0, folders.1, difference));
+        }
+        if Release::of(&run.setup().version) > Release::of(&first.setup.version) {
+            first.setup.version.clone_from(&run.setup().version);
         }
         let shard = run.setup().shard.unwrap_or(WHOLE);
         if let Some(earlier) = seen.insert(shard.number, folder) {
@@ -174,8 +179,9 @@ fn copy_results(shard: &Run, store: &Store, shapes: &[u32]) -> Result<(), StoreE
             for (request, rows) in page.iter().zip(rows.chunks(materials)) {
                 for row in rows.iter().filter(|row| row.result.is_some()) {
                     (used[row.source], used[row.target]) = (true, true);
+                    let (key, release) = (request.key(shapes), row.release.to_string());
                     let outcome = stored_outcome(shard, row)?;
-                    (store.database).with(|_| insert_outcome(db, request.key(shapes), &outcome))?;
+                    (store.database).with(|_| insert_outcome(db, key, &outcome, &release))?;
                 }
             }
             Ok(())

@@ -8,8 +8,9 @@ use prost::Message;
 use rusqlite::{Connection, OptionalExtension, params};
 
 use super::{
-    MeshEntry, Request, Setup, StoreError,
+    MeshEntry, Release, Request, Setup, StoreError,
     database::{Database, from_json},
+    release::Signature,
     survey::read_unchanged,
 };
 
@@ -26,6 +27,8 @@ pub struct Run {
     shapes: Vec<u32>,
     groups: Vec<String>,
     pair_count: usize,
+    /// Finds a row's result.
+    row_query: String,
 }
 
 /// One requested pair with one material.
@@ -44,6 +47,8 @@ pub struct Row {
     pub outcome: Outcome,
     /// Wall time, with the work that a pair's materials share counted in the first.
     pub seconds: f64,
+    /// The release that recorded it. Without a result, the one that last worked on the run.
+    pub release: Release,
     pub(super) result: Option<i64>,
 }
 
@@ -78,7 +83,12 @@ impl Run {
             let cause = "it is damaged: a pair names a mesh or a group that it does not hold";
             return Err(StoreError::unreadable(&database.path, cause));
         }
+        let release = ["NULL", "release"][usize::from(database.has_signatures()?)];
         Ok(Self {
+            row_query: format!(
+                "SELECT result, seconds, error, summary, {release} FROM results
+                 WHERE source = ?1 AND target = ?2 AND landmarks = ?3 AND material = ?4"
+            ),
             database,
             folder: folder.into(),
             setup,
@@ -186,6 +196,7 @@ impl Run {
             material,
             outcome: Outcome::Pending,
             seconds: 0.0,
+            release: Release::of(&self.setup.version),
             result: None,
         };
         if let Some(error) = [source, target]
@@ -195,15 +206,13 @@ impl Run {
             row.outcome = Outcome::Failed(error);
             return Ok(row);
         }
-        let mut query = db.prepare_cached(
-            "SELECT result, seconds, error, summary FROM results
-             WHERE source = ?1 AND target = ?2 AND landmarks = ?3 AND material = ?4",
-        )?;
+        let mut query = db.prepare_cached(&self.row_query)?;
         let (source, target) = (self.shapes[source], self.shapes[target]);
         let key = params![source, target, request.landmarks, material.to_string()];
         if let Some(found) = query.query(key)?.next()? {
             row.result = found.get(0)?;
             row.seconds = found.get(1)?;
+            row.release = found.get::<_, Signature>(4)?.0;
             row.outcome = match found.get(2)? {
                 Some(error) => Outcome::Failed(error),
                 None => Outcome::Matched(from_json(found, 3)?),

@@ -8,9 +8,11 @@ use std::{
     str::FromStr,
 };
 
-use hypermatch_proto::{MeshSize, VERSION, release_series};
+use hypermatch_proto::{MeshSize, VERSION};
 use hypermatch_shared::{Keep, MatchSettings, Material, Repairs};
 use serde::{Deserialize, Serialize};
+
+use super::{Release, StoreError};
 
 /// How a run was set up.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -54,6 +56,16 @@ impl Default for Setup {
 }
 
 impl Setup {
+    /// Fails if a later series worked on the run in `folder`: this one would drop what it added.
+    pub fn refuse_later_release(&self, folder: &Path) -> Result<(), StoreError> {
+        let release = Release::of(&self.version);
+        if release.is_later() {
+            let held = format!("a run of hypermatch {release}, which is later than this {VERSION}");
+            return Err(StoreError::Conflict(folder.into(), held));
+        }
+        Ok(())
+    }
+
     /// Each setting in which the two differ, with its value here and there.
     pub fn differences(&self, other: &Self) -> Vec<(String, String, String)> {
         let (ours, theirs) = (self.named_values().into_iter(), other.named_values());
@@ -65,7 +77,6 @@ impl Setup {
     fn named_values(&self) -> Vec<(String, String)> {
         let materials: Vec<_> = self.materials.iter().map(ToString::to_string).collect();
         let mut values = vec![
-            ("the release".into(), release_series(&self.version).into()),
             ("material".into(), materials.join(",")),
             ("keep".into(), self.keep.to_string()),
         ];

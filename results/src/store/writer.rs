@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use hypermatch_proto::wire;
+use hypermatch_proto::{VERSION, wire};
 use hypermatch_shared::Material;
 use prost::Message;
 use rusqlite::{Connection, OptionalExtension, params};
@@ -10,6 +10,7 @@ use rusqlite::{Connection, OptionalExtension, params};
 use super::{
     MeshEntry, PairKey, Request, Setup, StoreError,
     database::{Database, to_json},
+    release::Signature,
     survey::read_unchanged,
 };
 
@@ -104,37 +105,66 @@ impl Store {
         &self,
         mut visit: impl FnMut(PairKey, Material, Option<&str>),
     ) -> Result<(), StoreError> {
-        let passes = [
-            "SELECT source, target, landmarks, material, error FROM results
-             INDEXED BY failures WHERE error IS NOT NULL",
-            "SELECT source, target, landmarks, material, NULL FROM results",
-        ];
+        let failures = "error FROM results INDEXED BY failures WHERE error IS NOT NULL";
+        self.visit_results(failures, [], &mut visit)?;
+        self.visit_results("NULL FROM results", [], visit)
+    }
+
+    /// Visits every result that an older series recorded.
+    pub fn for_each_old_result(
+        &self,
+        mut visit: impl FnMut(PairKey, Material),
+    ) -> Result<(), StoreError> {
+        let releases: Vec<(Option<String>, Signature)> = self.database.with(|db| {
+            db.prepare("SELECT DISTINCT release FROM results")?
+                .query_map([], |row| Ok((row.get(0)?, row.get(0)?)))?
+                .collect()
+        })?;
+        for (name, _) in releases.iter().filter(|(_, signed)| signed.0.is_old()) {
+            let signed = "NULL FROM results WHERE release IS ?1";
+            self.visit_results(signed, [name], |key, material, _| visit(key, material))?;
+        }
+        Ok(())
+    }
+
+    /// `rest` is a query from its fifth column on, which is the error.
+    fn visit_results(
+        &self,
+        rest: &str,
+        values: impl rusqlite::Params,
+        mut visit: impl FnMut(PairKey, Material, Option<&str>),
+    ) -> Result<(), StoreError> {
+        let sql = format!("SELECT source, target, landmarks, material, {rest}");
         self.database.with(|db| {
-            for sql in passes {
-                let mut query = db.prepare(sql)?;
-                let mut rows = query.query([])?;
-                while let Some(row) = rows.next()? {
-                    let key = PairKey {
-                        source: row.get(0)?,
-                        target: row.get(1)?,
-                        landmarks: row.get(2)?,
-                    };
-                    if let Ok(material) = row.get_ref(3)?.as_str()?.parse() {
-                        visit(key, material, row.get_ref(4)?.as_str_or_null()?);
-                    }
+            let mut query = db.prepare(&sql)?;
+            let mut rows = query.query(values)?;
+            while let Some(row) = rows.next()? {
+                let key = PairKey::new([row.get(0)?, row.get(1)?], row.get(2)?);
+                if let Ok(material) = row.get_ref(3)?.as_str()?.parse() {
+                    visit(key, material, row.get_ref(4)?.as_str_or_null()?);
                 }
             }
             Ok(())
         })
     }
 
-    /// Records outcomes in one transaction. One may replace an earlier failure, never a match.
+    /// Records outcomes in one transaction. One may replace a failure or the result of another
+    /// release, never a match of this one.
     pub fn record<'a>(
         &self,
         outcomes: impl IntoIterator<Item = (PairKey, &'a wire::Outcome)>,
     ) -> Result<(), StoreError> {
         self.database.transact(|db| {
-            (outcomes.into_iter()).try_for_each(|(key, outcome)| insert_outcome(db, key, outcome))
+            (outcomes.into_iter())
+                .try_for_each(|(key, outcome)| insert_outcome(db, key, outcome, VERSION))
+        })
+    }
+
+    /// Replaces the setup alone.
+    pub fn set_setup(&self, setup: &Setup) -> Result<(), StoreError> {
+        (self.database).transact(|db| {
+            db.execute("UPDATE setup SET json = ?1", [to_json(setup)?])
+                .map(drop)
         })
     }
 
@@ -182,14 +212,17 @@ pub(super) fn insert_outcome(
     db: &Connection,
     key: PairKey,
     outcome: &wire::Outcome,
+    release: &str,
 ) -> rusqlite::Result<()> {
     let result: Option<i64> = db
         .prepare_cached(
-            "INSERT INTO results (source, target, landmarks, material, seconds, summary, error)
-             VALUES (?1, ?2, ?3, ?4, ?5, nullif(?6, ''), nullif(?7, ''))
+            "INSERT INTO results
+                (source, target, landmarks, material, seconds, summary, error, release)
+             VALUES (?1, ?2, ?3, ?4, ?5, nullif(?6, ''), nullif(?7, ''), ?8)
              ON CONFLICT DO UPDATE SET
-                seconds = excluded.seconds, summary = excluded.summary, error = excluded.error
-                WHERE results.error IS NOT NULL
+                seconds = excluded.seconds, summary = excluded.summary, error = excluded.error,
+                release = excluded.release
+                WHERE results.error IS NOT NULL OR (?8 = ?9 AND results.release IS NOT ?9)
              RETURNING result",
         )?
         .query_row(
@@ -200,7 +233,9 @@ pub(super) fn insert_outcome(
                 outcome.material,
                 outcome.seconds,
                 outcome.summary,
-                outcome.error
+                outcome.error,
+                release,
+                VERSION
             ],
             |row| row.get(0),
         )
@@ -208,6 +243,13 @@ pub(super) fn insert_outcome(
     let Some(result) = result else {
         return Ok(());
     };
+    if !outcome.error.is_empty() {
+        // It may have replaced an older release's match.
+        for table in ["maps", "deformations"] {
+            db.prepare_cached(&format!("DELETE FROM {table} WHERE result = ?1"))?
+                .execute([result])?;
+        }
+    }
     if let Some(map) = &outcome.map {
         db.prepare_cached("REPLACE INTO maps VALUES (?1, ?2)")?
             .execute(params![result, map.encode_to_vec()])?;
