@@ -1,24 +1,22 @@
-//! Opening the SQLite file: its schema, its version and its locks.
-//!
-//! The one writer uses a write-ahead log under an exclusive lock, which needs no shared memory
-//! and so works on network file systems. On closing it folds the log back, which leaves a single
-//! file that many can read at once, even from a read-only folder.
+//! The SQLite file: its schema, its version, and what its errors mean.
 
 use std::{
-    fs::{self, File},
-    io::Read,
+    fs::File,
+    os::unix::ffi::OsStrExt,
     path::{Path, PathBuf},
-    thread,
     time::Duration,
 };
 
-use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, types::Type};
+use rusqlite::{
+    Connection, ErrorCode, OpenFlags, OptionalExtension, config::DbConfig, types::Type,
+};
+use rustix::{
+    fs::{FlockOperation, fcntl_lock},
+    io::Errno,
+};
 use serde::{Serialize, de::DeserializeOwned};
 
-use super::{
-    FILE_NAME, MeshEntry, Setup, StoreError,
-    presence::{is_served_elsewhere, stays_served_elsewhere},
-};
+use super::{MeshEntry, Setup, StoreError};
 
 /// Raised when an older release would misread the store. Adding a field does not raise it.
 const FORMAT: u32 = 1;
@@ -52,91 +50,46 @@ const SIGNATURES: &str = "
     CREATE INDEX releases ON results (release);
 ";
 
-/// A writer waits this many pauses for a passing reader, such as `status`.
-const LOCK_ATTEMPTS: u32 = 40;
-const LOCK_PAUSE: Duration = Duration::from_millis(50);
-
 #[derive(Debug)]
 pub(super) struct Database {
-    connection: Connection,
+    pub connection: Connection,
     pub path: PathBuf,
 }
 
 impl Database {
-    /// Opens or creates the store as its only user.
-    pub fn open_to_write(folder: &Path) -> Result<Self, StoreError> {
-        fs::create_dir_all(folder).map_err(|error| {
-            StoreError::unreadable(folder, format!("cannot create the folder: {error}"))
-        })?;
-        let path = folder.join(FILE_NAME);
-        if stays_served_elsewhere(folder) {
-            return Err(StoreError::InUse(path));
-        }
-        for _ in 1..LOCK_ATTEMPTS {
-            match Self::try_to_write(&path) {
-                Err(StoreError::InUse(_)) => thread::sleep(LOCK_PAUSE),
-                other => return other,
-            }
-        }
-        Self::try_to_write(&path)
-    }
-
-    fn try_to_write(path: &Path) -> Result<Self, StoreError> {
-        let database = Self::connect(path, OpenFlags::default() - OpenFlags::SQLITE_OPEN_URI)?;
-        database.execute("PRAGMA locking_mode = EXCLUSIVE; PRAGMA page_size = 8192")?;
-        let format = database.format()?;
-        database.execute(
-            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -32000;
-             BEGIN EXCLUSIVE",
-        )?;
-        if format == 0 {
-            database.execute(&format!("{SCHEMA} PRAGMA user_version = {FORMAT}"))?;
-        }
-        if !database.has_signatures()? {
-            database.execute(SIGNATURES)?;
-        }
-        database.execute("COMMIT")?;
-        Ok(database)
-    }
-
-    /// Opens a store for reading, and keeps writers out until it is dropped.
-    pub fn open_to_read(folder: &Path) -> Result<Self, StoreError> {
-        let path = folder.join(FILE_NAME);
-        if !path.is_file() {
-            return Err(StoreError::Missing(folder.into()));
-        }
-        if writer_did_not_close(&path) {
-            if is_served_elsewhere(folder) {
-                return Err(StoreError::InUse(path));
-            }
-            let recovered = Self::try_to_write(&path)?;
-            // On a full disk the log cannot be folded back, but it can still be read.
-            if recovered.fold_log().is_err() {
-                return Ok(recovered);
-            }
-        }
-        let database = Self::connect(&path, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
-        database.execute("BEGIN; PRAGMA cache_size = -32000")?;
-        match database.format()? {
-            0 => Err(StoreError::Missing(folder.into())),
-            _ => Ok(database),
-        }
-    }
-
-    fn connect(path: &Path, flags: OpenFlags) -> Result<Self, StoreError> {
-        // An absolute path is never taken for a `file:` URI.
+    /// `options` are those of SQLite's `file:` addresses.
+    pub fn connect(path: &Path, options: &str, flags: OpenFlags) -> Result<Self, StoreError> {
         let absolute = std::path::absolute(path).unwrap_or_else(|_| path.into());
-        let connection =
-            Connection::open_with_flags(absolute, flags | OpenFlags::SQLITE_OPEN_NO_MUTEX)
-                .and_then(|opened| opened.busy_timeout(Duration::ZERO).map(|()| opened))
-                .map_err(|error| explain(path, error))?;
+        let bytes = absolute.as_os_str().as_bytes().iter();
+        let escaped: String = bytes.map(|byte| format!("%{byte:02x}")).collect();
+        let flags = flags | OpenFlags::SQLITE_OPEN_URI | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+        let open = || {
+            let connection =
+                Connection::open_with_flags(format!("file:{escaped}?{options}"), flags)?;
+            connection.busy_timeout(Duration::ZERO)?;
+            // Closing would otherwise fold and delete a log, even one that is another's by then.
+            connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
+            Ok(connection)
+        };
         Ok(Self {
-            connection,
+            connection: open().map_err(|error| explain(path, error))?,
             path: path.into(),
         })
     }
 
-    fn format(&self) -> Result<u32, StoreError> {
+    /// Adds what the file lacks, within the caller's transaction.
+    pub fn complete_schema(&self) -> Result<(), StoreError> {
+        if self.format()? == 0 {
+            self.execute(&format!("{SCHEMA} PRAGMA user_version = {FORMAT}"))?;
+        }
+        if !self.has_signatures()? {
+            self.execute(SIGNATURES)?;
+        }
+        Ok(())
+    }
+
+    /// 0 for a file without a schema.
+    pub fn format(&self) -> Result<u32, StoreError> {
         match self.with(|db| db.pragma_query_value(None, "user_version", |row| row.get(0)))? {
             format @ ..=FORMAT => Ok(format),
             format => Err(StoreError::TooNew(self.path.clone(), format)),
@@ -149,11 +102,6 @@ impl Database {
         self.with(|db| db.prepare(sql)?.exists([]))
     }
 
-    /// Folds the log back into the file.
-    pub fn fold_log(&self) -> Result<(), StoreError> {
-        self.execute("PRAGMA journal_mode = DELETE")
-    }
-
     pub fn execute(&self, sql: &str) -> Result<(), StoreError> {
         self.with(|db| db.execute_batch(sql))
     }
@@ -164,24 +112,6 @@ impl Database {
         queries: impl FnOnce(&Connection) -> rusqlite::Result<T>,
     ) -> Result<T, StoreError> {
         queries(&self.connection).map_err(|error| explain(&self.path, error))
-    }
-
-    /// Makes all of the changes durable, or none.
-    pub fn transact<T>(
-        &self,
-        changes: impl FnOnce(&Connection) -> rusqlite::Result<T>,
-    ) -> Result<T, StoreError> {
-        self.transact_over(|_| self.with(changes))
-    }
-
-    /// As [`Self::transact`], for changes that also read other files.
-    pub fn transact_over<T>(
-        &self,
-        changes: impl FnOnce(&Connection) -> Result<T, StoreError>,
-    ) -> Result<T, StoreError> {
-        let transaction = self.with(|_| self.connection.unchecked_transaction())?;
-        let value = changes(&transaction)?;
-        self.with(|_| transaction.commit()).map(|()| value)
     }
 
     pub fn setup(&self) -> Result<Option<Setup>, StoreError> {
@@ -203,20 +133,45 @@ impl Database {
     }
 }
 
-/// Byte 18 of an SQLite file is 2 while it uses a write-ahead log.
-fn writer_did_not_close(path: &Path) -> bool {
-    let mut header = [0; 19];
-    let read = File::open(path).and_then(|mut file| file.read_exact(&mut header));
-    path.with_extension("sqlite-journal").exists() || (read.is_ok() && header[18] == 2)
+/// SQLite keeps the log beside the file itself, wherever a link to that may be.
+pub(super) fn log_path(path: &Path) -> PathBuf {
+    let target = path.is_symlink().then(|| path.canonicalize().ok());
+    let mut name = target
+        .flatten()
+        .unwrap_or_else(|| path.into())
+        .into_os_string();
+    name.push("-wal");
+    name.into()
+}
+
+#[derive(PartialEq, Eq)]
+pub(super) enum Sharing {
+    Granted,
+    /// A writer has its lock.
+    Refused,
+    NoLocks,
+}
+
+/// Takes a reader's lock, which lasts until this process closes the file.
+pub(super) fn share(file: &File) -> Sharing {
+    match fcntl_lock(file, FlockOperation::NonBlockingLockShared) {
+        Ok(()) => Sharing::Granted,
+        Err(Errno::AGAIN | Errno::ACCESS) => Sharing::Refused,
+        Err(_) => Sharing::NoLocks,
+    }
 }
 
 fn explain(path: &Path, error: rusqlite::Error) -> StoreError {
-    use rusqlite::ffi::{SQLITE_IOERR_FSYNC, SQLITE_IOERR_TRUNCATE, SQLITE_IOERR_WRITE};
+    use rusqlite::ffi::{
+        SQLITE_IOERR_FSYNC, SQLITE_IOERR_LOCK, SQLITE_IOERR_RDLOCK, SQLITE_IOERR_TRUNCATE,
+        SQLITE_IOERR_WRITE,
+    };
     let Some(cause) = error.sqlite_error() else {
         return StoreError::unreadable(path, error);
     };
     match (cause.code, cause.extended_code) {
         (ErrorCode::DatabaseBusy, _) => StoreError::InUse(path.into()),
+        (_, SQLITE_IOERR_LOCK | SQLITE_IOERR_RDLOCK) => StoreError::NoLocks(path.into()),
         (ErrorCode::DiskFull, _)
         | (_, SQLITE_IOERR_WRITE | SQLITE_IOERR_FSYNC | SQLITE_IOERR_TRUNCATE) => {
             StoreError::Write(path.into(), error.to_string())

@@ -1,14 +1,18 @@
 //! Joining the shards of a run into one store.
 
-use std::path::{Path, PathBuf};
+use std::{
+    iter::repeat_n,
+    path::{Path, PathBuf},
+};
 
 use hypermatch_proto::{message, wire};
 use hypermatch_shared::Keep;
+use prost::Message;
 use rusqlite::Connection;
 
 use super::{
     MeshEntry, Outcome, Release, Request, Row, Run, Setup, Shard, Store, StoreError,
-    writer::insert_outcome,
+    owner::LOG_BYTES, writer::insert_outcome,
 };
 
 /// Why shards could not be merged.
@@ -175,17 +179,23 @@ fn copy_results(shard: &Run, store: &Store, shapes: &[u32]) -> Result<(), StoreE
     for page in shard.request_pages() {
         let page = page?;
         let rows = shard.rows_for(&page)?;
-        store.database.transact_over(|db: &Connection| {
-            for (request, rows) in page.iter().zip(rows.chunks(materials)) {
-                for row in rows.iter().filter(|row| row.result.is_some()) {
+        let requests = page.iter().flat_map(|request| repeat_n(request, materials));
+        let mut results = (requests.zip(&rows).filter(|(_, row)| row.result.is_some())).peekable();
+        while results.peek().is_some() {
+            store.database.transact_over(|db: &Connection| {
+                let mut written = 0;
+                while written < LOG_BYTES
+                    && let Some((request, row)) = results.next()
+                {
                     (used[row.source], used[row.target]) = (true, true);
                     let (key, release) = (request.key(shapes), row.release.to_string());
                     let outcome = stored_outcome(shard, row)?;
                     (store.database).with(|_| insert_outcome(db, key, &outcome, &release))?;
+                    written += outcome.encoded_len() as u64;
                 }
-            }
-            Ok(())
-        })?;
+                Ok(())
+            })?;
+        }
     }
     if shard.setup().keep == Keep::Summary {
         return Ok(());

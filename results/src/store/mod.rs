@@ -2,14 +2,18 @@
 //! SQLite file. [`Run`] reads it; [`Recorder`] writes results that were computed in process, and
 //! [`Store`] those of a coordinator.
 
+mod claim;
 mod database;
+mod holder;
 mod merge;
+mod owner;
 pub(crate) mod presence;
 mod reader;
 mod recorder;
 mod release;
 mod request;
 mod setup;
+mod snapshot;
 mod survey;
 mod writer;
 
@@ -55,6 +59,20 @@ pub enum StoreError {
     /// A file is unreadable, or is not what the store expects.
     #[error("{0}: {1}")]
     Unreadable(PathBuf, String),
+    /// The file system refuses every lock.
+    #[error(
+        "{0}: its file system offers no file locks, which a run needs. Choose a folder on another \
+         file system, or have this one mounted with `flock` or `localflock` (Lustre), or with a \
+         lock service or `nolock` (NFS)"
+    )]
+    NoLocks(PathBuf),
+    /// A writer found that its files are no longer the folder's.
+    #[error(
+        "{0}, its log or its claim was removed or replaced while this process was writing, so no \
+         more results are accepted. If no other process has taken the run over, the same command \
+         resumes from what the folder holds"
+    )]
+    Replaced(PathBuf),
 }
 
 impl StoreError {

@@ -1,4 +1,4 @@
-//! Signs of a live coordinator on another host.
+//! The only sign, on another node, of a live coordinator of release 0.1, which makes no claim.
 
 use std::{
     fs,

@@ -8,10 +8,8 @@ use prost::Message;
 use rusqlite::{Connection, OptionalExtension, params};
 
 use super::{
-    MeshEntry, Release, Request, Setup, StoreError,
-    database::{Database, from_json},
-    release::Signature,
-    survey::read_unchanged,
+    MeshEntry, Release, Request, Setup, StoreError, database::from_json, release::Signature,
+    snapshot::Snapshot, survey::read_unchanged,
 };
 
 /// How many pairs [`Run::rows`] holds in memory.
@@ -20,7 +18,7 @@ const PAGE: usize = 512;
 /// A run's folder, open for reading.
 #[derive(Debug)]
 pub struct Run {
-    pub(super) database: Database,
+    pub(super) database: Snapshot,
     folder: PathBuf,
     setup: Setup,
     meshes: Vec<MeshEntry>,
@@ -65,10 +63,12 @@ pub enum Outcome {
 
 impl Run {
     /// Opens a run's folder. Fails with [`StoreError::InUse`] while a coordinator serves it.
+    /// Reading never changes the folder, and needs no right to.
     pub fn open(folder: &Path) -> Result<Self, StoreError> {
-        let database = Database::open_to_read(folder)?;
-        let setup = (database.setup()?).ok_or_else(|| StoreError::Missing(folder.into()))?;
-        let (meshes, shapes) = database.meshes()?;
+        let database = Snapshot::open(folder)?;
+        let setup = (database.vouch_for(database.setup())?)
+            .ok_or_else(|| StoreError::Missing(folder.into()))?;
+        let (meshes, shapes) = database.vouch_for(database.meshes())?;
         let groups: Vec<String> = database.with(|db| {
             db.prepare("SELECT name FROM groups ORDER BY number")?
                 .query_map([], |row| row.get(0))?
@@ -179,12 +179,14 @@ impl Run {
 
     pub(super) fn rows_for(&self, requests: &[Request]) -> Result<Vec<Row>, StoreError> {
         let mut rows = Vec::with_capacity(requests.len() * self.setup.materials.len());
-        for request in requests {
-            for &material in &self.setup.materials {
-                rows.push(self.database.with(|db| self.row(db, request, material))?);
+        self.database.with(|db| {
+            for request in requests {
+                for &material in &self.setup.materials {
+                    rows.push(self.row(db, request, material)?);
+                }
             }
-        }
-        Ok(rows)
+            Ok(rows)
+        })
     }
 
     fn row(&self, db: &Connection, request: &Request, material: Material) -> rusqlite::Result<Row> {

@@ -9,7 +9,8 @@ use rusqlite::{Connection, OptionalExtension, params};
 
 use super::{
     MeshEntry, PairKey, Request, Setup, StoreError,
-    database::{Database, to_json},
+    database::to_json,
+    owner::{LOG_BYTES, Owner},
     release::Signature,
     survey::read_unchanged,
 };
@@ -17,16 +18,16 @@ use super::{
 /// Files are stored in parts, because SQLite limits the size of a value.
 const PART_BYTES: usize = 16 << 20;
 
-/// A store under its exclusive lock. Each change is durable when its method returns.
+/// A store in the hands of its one writer. Each change is durable when its method returns.
 #[derive(Debug)]
 pub struct Store {
-    pub(super) database: Database,
+    pub(super) database: Owner,
 }
 
 impl Store {
     /// Opens or creates the store in a run's folder.
     pub fn open(folder: &Path) -> Result<Self, StoreError> {
-        Database::open_to_write(folder).map(|database| Self { database })
+        Owner::open(folder).map(|database| Self { database })
     }
 
     /// The setup of the run in the store, if there is one.
@@ -84,19 +85,28 @@ impl Store {
         meshes: impl Iterator<Item = (&'a MeshEntry, Read)>,
     ) -> Result<(), StoreError> {
         let database = &self.database;
-        database.transact_over(|_| {
-            for (mesh, read) in meshes {
-                let held = "SELECT 1 FROM files WHERE hash = ?1";
-                if database.with(|db| db.prepare_cached(held)?.exists([&mesh.hash]))? {
-                    continue;
+        let mut meshes = meshes.peekable();
+        // A transaction takes its size twice on the disk: in the log, and then in the file.
+        while meshes.peek().is_some() {
+            database.transact_over(|_| {
+                let mut written = 0;
+                while written < LOG_BYTES
+                    && let Some((mesh, read)) = meshes.next()
+                {
+                    let held = "SELECT 1 FROM files WHERE hash = ?1";
+                    if database.with(|db| db.prepare_cached(held)?.exists([&mesh.hash]))? {
+                        continue;
+                    }
+                    for (part, bytes) in read()?.chunks(PART_BYTES).enumerate() {
+                        let insert = "INSERT INTO files VALUES (?1, ?2, ?3)";
+                        database.with(|db| db.execute(insert, params![mesh.hash, part, bytes]))?;
+                    }
+                    written += mesh.bytes;
                 }
-                for (part, bytes) in read()?.chunks(PART_BYTES).enumerate() {
-                    let insert = "INSERT INTO files VALUES (?1, ?2, ?3)";
-                    database.with(|db| db.execute(insert, params![mesh.hash, part, bytes]))?;
-                }
-            }
-            Ok(())
-        })
+                Ok(())
+            })?;
+        }
+        Ok(())
     }
 
     /// Visits every failure with its error, and then every result, failed or not, without one.
@@ -185,7 +195,8 @@ impl Store {
 }
 
 impl Drop for Store {
-    /// If this fails, the log stays, and whoever opens the store next reads it.
+    /// If this fails, the log stays, and whoever opens the store next reads it. After `close`
+    /// there is no log, and it does nothing.
     fn drop(&mut self) {
         let _ = self.database.fold_log();
     }
