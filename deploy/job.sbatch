@@ -1,17 +1,18 @@
 #!/bin/bash
-# A whole run as one job: a coordinator, and a worker in each task.
+# A whole run as one job: a coordinator, and a worker for each task.
 #
-#   sbatch --ntasks=200 deploy/job.sbatch INPUT --out DIR [flags of `hypermatch coordinator`]
+#   sbatch --ntasks=200 --mem-per-cpu=1G deploy/job.sbatch INPUT --out DIR [flags of `hypermatch coordinator`]
 #
 # The job's exit status is the run's. A requeued or resubmitted job resumes, and a job that nears
 # its time limit requeues itself. HYPERMATCH names the binary, if it is not on the PATH.
 #
+# Memory and tasks have no defaults here, since Slurm would set them against other ways to ask.
+#
 #SBATCH --job-name=hypermatch
-#SBATCH --ntasks=16
 #SBATCH --cpus-per-task=1
-#SBATCH --mem-per-cpu=1G
 #SBATCH --time=04:00:00
 #SBATCH --requeue
+#SBATCH --no-kill
 #SBATCH --open-mode=append
 #SBATCH --signal=B:USR1@120
 set -u
@@ -29,25 +30,82 @@ access=$3/access.json
 access_version() { stat --format='%i %y' -- "$access" 2>/dev/null; }
 is_running() { kill -0 "$1" 2>/dev/null; }
 
-# Workers leave when idle and can be lost with a node, so the step starts again when it ends.
+# shellcheck disable=SC2317  # These run on each node, under srun.
+{
+    # Replaces a worker that was killed or left for want of work, until the run or the step ends.
+    keep_worker() {
+        local failures=0 leaving=false
+        trap 'leaving=true' TERM USR1
+        until $leaving || grep -qs '"finished": true' -- "$access"; do
+            "$hypermatch" worker "$access" --threads "$threads" --wait-seconds 120
+            case $? in
+            0 | 137 | 143) failures=0 ;;
+            *) ((++failures < 3)) || { echo failed && return; } ;;
+            esac
+            $leaving || sleep 1
+        done
+    }
+
+    keep_tasks() {
+        echo started
+        for ((task = 0; task < $1; task++)); do
+            keep_worker &
+        done
+        # Slurm signals the workers too, and they need a moment to hand their pairs back.
+        trap '' TERM USR1
+        wait
+    }
+}
+
+# Each node has a step of its own, which starts again whatever becomes of the other nodes.
+keep_node() {
+    local failures=0 script report
+    script="$(declare -p hypermatch access threads; declare -f keep_worker keep_tasks); keep_tasks $2"
+    while is_running "$coordinator"; do
+        report=$(srun --no-kill --nodelist="$1" --nodes=1 --ntasks=1 --cpu-bind=none \
+            --input=none bash -c "$script")
+        if [[ $report == *started* ]]; then failures=0; else ((++failures)); fi
+        if [[ $report == *failed* ]] || ((failures == 3)); then
+            echo "the workers on $1 failed three times in a row; going on without them" >&2
+            return
+        fi
+        for _ in {1..10}; do
+            is_running "$coordinator" && sleep 0.2
+        done
+    done
+}
+
+# A line for each node, from a list such as 8(x2),4.
+tasks_per_node() {
+    local part
+    for part in ${SLURM_TASKS_PER_NODE//,/ }; do
+        [[ $part =~ ^([0-9]+)(\(x([0-9]+)\))?$ ]]
+        for ((node = 0; node < ${BASH_REMATCH[3]:-1}; node++)); do
+            echo "${BASH_REMATCH[1]}"
+        done
+    done
+}
+
 keep_workers() {
-    local failures=0
+    local nodes tasks threads=${SLURM_CPUS_PER_TASK:-1}
+    mapfile -t nodes < <(scontrol show hostnames "$SLURM_JOB_NODELIST")
+    mapfile -t tasks < <(tasks_per_node)
+    # A step takes all that the job has on its node. srun would read these as other requests, and
+    # some may be those of the job from which this one was submitted.
+    unset "${!SLURM_MEM_@}" "${!SLURM_NTASKS@}" "${!SLURM_CPU_BIND@}" "${!SRUN_@}" SLURM_NPROCS \
+        SLURM_CPUS_PER_TASK SLURM_TRES_PER_TASK SLURM_DISTRIBUTION SLURM_EXACT SLURM_EXCLUSIVE
     # The coordinator writes a new access file once it listens.
     while is_running "$coordinator" && [[ ! -e $access || $(access_version) == "$old_access" ]]; do
         sleep 0.2
     done
-    while is_running "$coordinator"; do
-        if srun --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" --kill-on-bad-exit=0 --wait=0 \
-            "$hypermatch" worker "$access" --wait-seconds 120; then
-            failures=0
-        elif ((++failures == 3)); then
-            echo "the workers failed three times in a row; stopping" >&2
-            kill -TERM "$coordinator"
-        fi
-        for _ in {1..50}; do
-            is_running "$coordinator" && sleep 0.2
-        done
+    for node in "${!nodes[@]}"; do
+        keep_node "${nodes[node]}" "${tasks[node]}" &
     done
+    wait
+    if is_running "$coordinator"; then
+        echo "no node can run workers; stopping" >&2
+        kill -TERM "$coordinator"
+    fi
 }
 
 # shellcheck disable=SC2317  # Called by the trap.

@@ -1,10 +1,12 @@
 //! Mishaps on demand, so that tests can show how the real binary survives them.
 //!
 //! `HYPERMATCH_FAULTS` names a folder. A file `A.off-B.off` in it traps that pair: the text
-//! `crash` or `panic` ends the matching process, and any other holds the pair until the file is
-//! removed. Each time, a line is first added to `A.off-B.off.reached`.
+//! `crash` or `panic` ends the matching process, `kill` its worker too, and any other holds the
+//! pair until the file is removed. Each time, a line is first added to `A.off-B.off.reached`.
 
 use std::{fs, io::Write, path::Path, thread, time::Duration};
+
+use rustix::process::{Signal, getppid, kill_process};
 
 pub(crate) fn strike(source: &str, target: &str) {
     let Some(folder) = std::env::var_os("HYPERMATCH_FAULTS") else {
@@ -21,6 +23,12 @@ pub(crate) fn strike(source: &str, target: &str) {
     match fault.trim() {
         "crash" => std::process::abort(),
         "panic" => panic!("HYPERMATCH_FAULTS asked for this"),
+        "kill" => {
+            if let Some(worker) = getppid().filter(|parent| !parent.is_init()) {
+                let _ = kill_process(worker, Signal::KILL);
+            }
+            std::process::exit(1);
+        }
         _ => {
             while trap.exists() {
                 thread::sleep(Duration::from_millis(10));

@@ -186,7 +186,7 @@ fn advertised(local: SocketAddr, options: &ServerOptions) -> String {
     match &options.advertise {
         Some(host) => match host.parse() {
             Ok(ip) => SocketAddr::new(ip, port).to_string(),
-            Err(_) if host.contains(':') => host.clone(),
+            Err(_) if host.contains(':') && !host.ends_with(']') => host.clone(),
             Err(_) => format!("{host}:{port}"),
         },
         None if local.ip().is_unspecified() => {
@@ -202,5 +202,31 @@ fn allow_many_connections() {
     limit.current = limit.maximum;
     if let Err(error) = setrlimit(Resource::Nofile, limit) {
         tracing::debug!("could not raise the limit on open files: {error}");
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_advertised_address_always_has_a_port() {
+        for (given, dialled) in [
+            ("node7", "node7:5000"),
+            ("node7:80", "node7:80"),
+            ("127.0.0.1", "127.0.0.1:5000"),
+            ("::1", "[::1]:5000"),
+            ("[::1]", "[::1]:5000"),
+            ("[::1]:80", "[::1]:80"),
+        ] {
+            let options = ServerOptions {
+                advertise: Some(given.into()),
+                ..ServerOptions::default()
+            };
+            assert_eq!(
+                advertised((Ipv4Addr::LOCALHOST, 5000).into(), &options),
+                dialled
+            );
+        }
     }
 }
