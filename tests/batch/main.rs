@@ -4,9 +4,15 @@ mod access;
 #[path = "../common/mod.rs"]
 mod common;
 mod faults;
+#[cfg(target_os = "linux")]
+mod nodes;
 mod peer;
 mod process;
 mod released;
 mod running;
 mod shards;
+#[cfg(target_os = "linux")]
+mod shared_disk;
 mod site;
+#[cfg(target_os = "linux")]
+mod soak;

@@ -47,7 +47,8 @@ impl Peer {
     }
 
     async fn hear(&mut self) -> Result<Heard, Status> {
-        Ok(self.inbox.message().await?.unwrap().kind.unwrap())
+        let message = self.inbox.message().await?;
+        Ok(message.ok_or(Status::aborted("closed"))?.kind.unwrap())
     }
 
     pub async fn lease(&mut self) -> Vec<v1::Pair> {
@@ -62,7 +63,8 @@ impl Peer {
     /// Sends a result and waits for its acknowledgement.
     pub async fn deliver(&mut self, result: v1::PairResult) -> Result<(), Status> {
         let task = result.task;
-        self.outbox.send(Said::Result(result).into()).await.unwrap();
+        // If the session has ended, the inbox says why.
+        let _ = self.outbox.send(Said::Result(result).into()).await;
         let expected = Heard::Acknowledgement(v1::Acknowledgement { task });
         assert_eq!(self.hear().await?, expected);
         Ok(())

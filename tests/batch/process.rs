@@ -58,6 +58,10 @@ impl Process {
         kill_process_group(pid(self.id()), signal).unwrap();
     }
 
+    pub fn is_running(&mut self) -> bool {
+        self.child.try_wait().unwrap().is_none()
+    }
+
     pub fn log(&self) -> String {
         String::from_utf8_lossy(&fs::read(self.stream("err")).unwrap()).into()
     }
@@ -73,7 +77,7 @@ impl Process {
 
     #[track_caller]
     pub fn finish(mut self) -> Output {
-        wait_until("an exit", || self.child.try_wait().unwrap().is_some());
+        wait_until("an exit", || !self.is_running());
         Output {
             code: self.child.wait().unwrap().code(),
             stdout: fs::read_to_string(self.stream("out")).unwrap(),
@@ -81,8 +85,10 @@ impl Process {
         }
     }
 
-    pub fn kill(self) -> Output {
-        self.signal_all(Signal::KILL);
+    pub fn kill(mut self) -> Output {
+        if self.is_running() {
+            self.signal_all(Signal::KILL);
+        }
         self.finish()
     }
 }

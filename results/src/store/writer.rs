@@ -271,3 +271,35 @@ pub(super) fn insert_outcome(
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use super::*;
+
+    #[test]
+    fn mesh_files_do_not_pile_up_in_the_log() {
+        const FILE_BYTES: u64 = 3 << 20;
+        let folder = tempfile::tempdir().unwrap();
+        let meshes: Vec<_> = (0..12)
+            .map(|number| MeshEntry {
+                hash: number.to_string(),
+                bytes: FILE_BYTES,
+                ..MeshEntry::default()
+            })
+            .collect();
+        let store = Store::open(folder.path()).unwrap();
+        let size = |name| fs::metadata(folder.path().join(name)).unwrap().len();
+        let read = || {
+            assert!(size("store.sqlite-wal") < LOG_BYTES + FILE_BYTES);
+            Ok(vec![7; FILE_BYTES as usize])
+        };
+        store
+            .keep_files_from(meshes.iter().map(|mesh| (mesh, &read)))
+            .unwrap();
+        assert!(size("store.sqlite-wal") < LOG_BYTES + FILE_BYTES);
+        store.close().unwrap();
+        assert!(size("store.sqlite") > 12 * FILE_BYTES);
+    }
+}
