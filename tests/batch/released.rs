@@ -1,7 +1,196 @@
 //! Stores that released versions wrote must open whole in every later one. Never rewrite these
 //! files: add one for each new format.
 
-use crate::common::Sandbox;
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
+
+use serde_json::Value;
+
+use crate::common::{Output, Record, Sandbox};
+
+const PINNED: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/batch/release-0.1");
+const RUNS: &str = include_str!("release-0.1/runs.txt");
+const READINGS: &str = include_str!("release-0.1/readings.txt");
+const THIS_RELEASE: &str = env!("CARGO_PKG_VERSION");
+
+/// The files below a pinned folder, by their paths within it.
+fn pinned_files(folder: &str) -> Vec<(String, Vec<u8>)> {
+    let root = Path::new(PINNED).join(folder);
+    let (mut files, mut folders): (_, Vec<PathBuf>) = (Vec::new(), vec![root.clone()]);
+    while let Some(folder) = folders.pop() {
+        for path in fs::read_dir(folder)
+            .unwrap()
+            .map(|entry| entry.unwrap().path())
+        {
+            if path.is_dir() {
+                folders.push(path);
+            } else {
+                let name = path.strip_prefix(&root).unwrap().to_str().unwrap().into();
+                files.push((name, fs::read(path).unwrap()));
+            }
+        }
+    }
+    files
+}
+
+/// The inputs, and the stores as release 0.1 left them.
+fn released() -> Sandbox {
+    let sandbox = Sandbox::new();
+    for (name, content) in pinned_files("") {
+        if !name.starts_with("gave/") {
+            sandbox.write(name.trim_start_matches("stores/"), content);
+        }
+    }
+    fs::create_dir(sandbox.path("out")).unwrap();
+    sandbox
+}
+
+/// The command that made this store.
+fn run_again(sandbox: &Sandbox, name: &str, flags: &str) -> Output {
+    let command = (RUNS.lines()).find_map(|line| line.strip_prefix(name)?.strip_prefix(':'));
+    sandbox.run(&format!("{} {flags}", command.unwrap()))
+}
+
+/// Objects may have gained keys.
+#[track_caller]
+fn assert_within(old: &Value, new: &Value, place: &str) {
+    match (old, new) {
+        (Value::Object(old), Value::Object(_)) => {
+            (old.iter())
+                .for_each(|(key, old)| assert_within(old, &new[key], &format!("{place}/{key}")));
+        }
+        (Value::Array(old), Value::Array(new)) if old.len() == new.len() => {
+            (old.iter().zip(new)).for_each(|(old, new)| assert_within(old, new, place));
+        }
+        _ => assert_eq!(old, new, "{place}"),
+    }
+}
+
+/// The file is as release 0.1 gave it, but for further columns of results and further keys.
+#[track_caller]
+fn assert_as_given(sandbox: &Sandbox, name: &str, given: &[u8]) {
+    let now = fs::read(sandbox.path(name)).expect(name);
+    let [old, new] = [given, &now].map(String::from_utf8_lossy);
+    if name.ends_with("results.csv") {
+        assert_eq!(old.lines().count(), new.lines().count(), "{name}");
+        for (old, new) in old.lines().zip(new.lines()) {
+            assert!(new.starts_with(&format!("{old},")), "{name}\n{old}\n{new}");
+        }
+    } else if name.ends_with("report.json") {
+        let [old, new] = [old, new].map(|text| serde_json::from_str(&text).unwrap());
+        assert_within(&old, &new, name);
+    } else {
+        assert!(given == now, "{name}\n{old}\n{new}");
+    }
+}
+
+/// The matched rows that this release recorded.
+fn matched_by(release: &str, rows: &[Record]) -> Vec<Record> {
+    let is_wanted = |row: &&Record| row["status"] != "failed" && row["release"] == release;
+    rows.iter().filter(is_wanted).cloned().collect()
+}
+
+#[test]
+fn the_stores_of_release_0_1_give_what_they_gave() {
+    let sandbox = released();
+    let mut neighbours = String::new();
+    for command in READINGS.lines() {
+        let output = sandbox.run(command);
+        assert!(matches!(output.code, Some(0 | 1)), "{command}: {output:?}");
+        if command.starts_with("neighbours") {
+            neighbours += &output.stdout;
+        }
+    }
+    sandbox.write("printed/neighbours.txt", neighbours);
+    for (name, content) in pinned_files("stores") {
+        assert!(fs::read(sandbox.path(&name)).unwrap() == content, "{name}");
+    }
+    let (specimens, others): (Vec<_>, _) =
+        (pinned_files("gave").into_iter()).partition(|(name, _)| name.contains("specimens/"));
+    assert!(specimens.len() >= 3 && others.len() >= 25);
+    (others.iter()).for_each(|(name, given)| assert_as_given(&sandbox, name, given));
+    run_again(&sandbox, "template", "").exits(1);
+    (specimens.iter()).for_each(|(name, given)| assert_as_given(&sandbox, name, given));
+}
+
+#[test]
+fn a_finished_run_of_release_0_1_is_reported_again() {
+    let sandbox = released();
+    for name in ["summary", "maps", "everything"] {
+        let again = run_again(&sandbox, name, "").exits(1);
+        assert!(!again.stderr.contains("mixes"), "{}", again.stderr);
+        let given = fs::read(format!("{PINNED}/gave/{name}/results.csv")).unwrap();
+        let mut given = csv::Reader::from_reader(given.as_slice());
+        let given: Vec<Record> = given.deserialize().map(Result::unwrap).collect();
+        let rows = sandbox.read_csv(&format!("{name}/results.csv"));
+        assert_eq!(rows.len(), given.len());
+        for (row, given) in rows.iter().zip(given) {
+            assert_eq!(row["force_norm"], given["force_norm"]);
+            assert_eq!([&row["release"], &row["source_overlap"]], ["0.1.0", ""]);
+        }
+    }
+}
+
+#[test]
+fn a_killed_run_of_release_0_1_goes_on_until_its_rows_are_matched_again() {
+    let sandbox = released();
+    sandbox.run("report killed");
+    let old = matched_by("0.1.0", &sandbox.read_csv("killed/results.csv"));
+    assert_eq!(old.len(), 2);
+
+    let resumed = run_again(&sandbox, "killed", "").exits(1);
+    resumed
+        .logs("mixes releases")
+        .logs("2 rows by 0.1.0")
+        .logs("--rematch-old");
+    let rows = sandbox.read_csv("killed/results.csv");
+    let new = matched_by(THIS_RELEASE, &rows);
+    assert_eq!((matched_by("0.1.0", &rows), new.len()), (old, 4));
+    (sandbox.run("merge killed --out merged").exits(1)).logs("mixes releases");
+    assert_eq!(sandbox.read_csv("merged/results.csv"), rows);
+
+    let rematched = run_again(&sandbox, "killed", "--rematch-old").exits(1);
+    assert!(!rematched.stderr.contains("mixes"), "{}", rematched.stderr);
+    let rows = matched_by(THIS_RELEASE, &sandbox.read_csv("killed/results.csv"));
+    assert!(rows.len() == 6 && new.iter().all(|row| rows.contains(row)));
+    sandbox.run("export killed --maps rematched");
+
+    fs::remove_dir_all(sandbox.path("killed")).unwrap();
+    run_again(&sandbox, "killed", "").exits(1);
+    sandbox.run("export killed --maps fresh");
+    let fresh = matched_by(THIS_RELEASE, &sandbox.read_csv("killed/results.csv"));
+    for (row, fresh) in rows.iter().zip(fresh) {
+        assert_eq!(row["force_norm"], fresh["force_norm"]);
+        let map = |folder| {
+            sandbox.read(&format!(
+                "{folder}/{}__{}.txt",
+                row["source"], row["target"]
+            ))
+        };
+        assert_eq!(map("rematched"), map("fresh"));
+    }
+}
+
+#[test]
+fn a_grown_run_of_release_0_1_keeps_its_rows() {
+    let sandbox = released();
+    sandbox.write("set/d.obj", sandbox.read("set/b.obj"));
+    run_again(&sandbox, "template", "")
+        .exits(1)
+        .logs("mixes releases");
+    let rows = sandbox.read_csv("template/results.csv");
+    let targets = |release| -> Vec<_> {
+        (matched_by(release, &rows)
+            .iter()
+            .map(|row| row["target"].clone()))
+        .collect()
+    };
+    assert_eq!(targets("0.1.0"), ["b", "c"]);
+    assert_eq!(targets(THIS_RELEASE), ["d"]);
+    assert!(sandbox.path("template/specimens/d.ply").is_file());
+}
 
 #[test]
 fn a_store_of_format_1_opens_whole() {

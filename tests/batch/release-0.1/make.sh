@@ -1,0 +1,37 @@
+#!/bin/bash
+# How stores/ and gave/ were made, with the binary of release 0.1: `make.sh BINARY`.
+# The shapes are generated, with a defect for each repair. Never make these with a later release.
+set -euo pipefail
+hypermatch=$(realpath "$1")
+[[ $("$hypermatch" --version) == "hypermatch 0.1.0" ]]
+here=$(realpath "$(dirname "$0")")
+# Stores hold the paths of their meshes.
+work=/tmp/release-0.1
+mkdir "$work"
+trap 'rm -rf "$work"' EXIT
+cd "$work"
+cp -r "$here"/{set,holed,truth,landmarks.csv} .
+rm -rf "$here"/{stores,gave}
+mkdir -p faults out printed "$here/gave"
+
+while read -r name arguments; do
+    name=${name%:}
+    read -ra arguments <<<"$arguments"
+    if [[ $name == killed ]]; then
+        touch faults/b.obj-a.off
+        HYPERMATCH_FAULTS=faults "$hypermatch" "${arguments[@]}" --log-level debug 2>log &
+        until grep -q "recorded a to c" log; do sleep 0.1; done
+        kill -KILL $!
+        wait $! || true
+    else
+        "$hypermatch" "${arguments[@]}" || (($? == 1))
+    fi
+    mkdir -p "$here/stores/$name"
+    cp "$name"/store.sqlite* "$here/stores/$name"
+done <"$here/runs.txt"
+
+while read -ra arguments; do
+    "$hypermatch" "${arguments[@]}" >>"printed/${arguments[0]}.txt" || (($? == 1))
+done <"$here/readings.txt"
+cp -r --parents out printed/neighbours.txt template/specimens maps/evaluation.csv \
+    {summary,maps,everything,template}/{results.csv,report.json} "$here/gave"
