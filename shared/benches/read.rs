@@ -1,6 +1,7 @@
 //! Times parsing and repair for each format: `cargo bench -p hypermatch-shared --bench read`.
 
-#[path = "../tests/inputs/forms.rs"]
+#[allow(dead_code, reason = "the tests use the rest")]
+#[path = "../tests/inputs/forms/mod.rs"]
 mod forms;
 
 use std::time::Instant;

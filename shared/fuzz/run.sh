@@ -8,7 +8,8 @@ cp fuzz/manifest.toml fuzz/Cargo.toml
 seconds=${1:-180}
 readers=("${@:2}")
 if ((${#readers[@]} == 0)); then
-    readers=(off obj ply stl vtk vtp gz pairs vertices toml csv fcsv tps json)
+    readers=(off obj ply stl vtk vtp vtu gltf glb 3mf model gz pairs vertices truth values toml
+        csv fcsv tps json nts pp landmarkascii txt sheet)
 fi
 
 for reader in "${readers[@]}"; do

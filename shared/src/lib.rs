@@ -1,5 +1,6 @@
 //! What the coordinator and the workers both speak: meshes, file formats, settings and results.
 
+mod archive;
 mod config;
 mod error;
 mod formats;
@@ -16,11 +17,16 @@ pub mod shapes;
 mod space;
 mod text;
 mod vector;
+mod vertex_list;
+mod vertex_table;
+mod xml;
 
 pub use config::{Config, Keep, read_config};
 pub use error::{InputError, MeshError, Place};
 pub use formats::{is_mesh_file, mesh_stem};
-pub use landmarks::{Landmark, LandmarkFormat, LandmarkSet, read_landmarks};
+pub use landmarks::{
+    Landmark, LandmarkFormat, LandmarkSet, landmark_stem, read_landmark_sets, read_landmarks,
+};
 pub use limits::{MAX_FILE_BYTES, MAX_PAIRS, MAX_TRIANGLES};
 pub use load::{parse_mesh, read_mesh, read_mesh_bytes};
 pub use mesh::{Mesh, SurfacePoint};
@@ -33,3 +39,5 @@ pub use settings::{MatchSettings, Material, SettingError, Solver, Start};
 pub use space::Space;
 #[doc(hidden)]
 pub use text::{read_table, spreadsheet_text};
+pub use vertex_list::read_vertex_list;
+pub use vertex_table::{VertexTable, read_vertex_table};

@@ -16,6 +16,10 @@ pub(crate) const MAX_VERTICES: usize = 3 * MAX_TRIANGLES;
 pub(crate) const MAX_SMALL_FILE_BYTES: u64 = 256 << 20;
 /// Volumes and squared areas of such coordinates are still finite.
 pub(crate) const MAX_COORDINATE: f64 = 1e30;
+/// Meshes shrink 3 to 30 times, and runs of one byte 1000 times.
+const MAX_RATIO: u64 = 200;
+/// Output up to this size is not held to the ratio.
+pub(crate) const ALLOWANCE_BYTES: u64 = 8 << 20;
 
 /// Reads an ordinary file whose size is at most `limit` bytes.
 pub(crate) fn read_file(path: &Path, limit: u64) -> Result<Vec<u8>, Fault> {
@@ -45,4 +49,24 @@ pub(crate) fn check_size(bytes: u64, limit: u64) -> Result<(), Fault> {
         )));
     }
     Ok(())
+}
+
+/// Refuses `packed` bytes that stand for implausibly many `unpacked` ones.
+pub(crate) fn check_expansion(packed: u64, unpacked: u64) -> Result<(), Fault> {
+    if unpacked > MAX_FILE_BYTES {
+        return Err(too_large());
+    }
+    if unpacked > ALLOWANCE_BYTES + MAX_RATIO * packed {
+        return Err(Fault::new(format!(
+            "it unpacks to over {MAX_RATIO} times its size, which is the limit for compressed data"
+        )));
+    }
+    Ok(())
+}
+
+pub(crate) fn too_large() -> Fault {
+    Fault::new(format!(
+        "it unpacks to more than the limit of {} MiB",
+        MAX_FILE_BYTES >> 20
+    ))
 }

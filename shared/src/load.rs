@@ -15,6 +15,8 @@ pub fn read_mesh(path: &Path) -> Result<LoadedMesh, MeshError> {
 }
 
 /// Reads a mesh file as it is on disk, unless its size or its header is over the limits.
+///
+/// The buffers that a `.gltf` file keeps in other files are put into its bytes.
 pub fn read_mesh_bytes(path: &Path) -> Result<Vec<u8>, MeshError> {
     read_within_limits(path).map_err(|fault| fault.in_file(path))
 }
@@ -31,7 +33,7 @@ fn read_within_limits(path: &Path) -> Result<Vec<u8>, Fault> {
         formats::check_header(&path.to_string_lossy(), &bytes, size)?;
     }
     file.read_to_end(&mut bytes)?;
-    Ok(bytes)
+    formats::make_whole(path, bytes)
 }
 
 /// Parses and repairs the bytes of a mesh file.

@@ -13,7 +13,7 @@ use serde_json::{Value, json};
   hypermatch inspect scan.ply
   hypermatch inspect scan.stl.gz --json")]
 pub struct Args {
-    /// An OFF, OBJ, PLY, STL, VTK or VTP file, which may be gzipped
+    /// An OFF, OBJ, PLY, STL, VTK, VTP, VTU, glTF, GLB or 3MF file, which may be gzipped
     mesh: PathBuf,
     /// Print JSON
     #[arg(long)]

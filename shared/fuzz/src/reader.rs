@@ -2,16 +2,17 @@
 
 #![no_main]
 
-#[path = "../../tests/inputs/forms.rs"]
+#[path = "../../tests/inputs/forms/mod.rs"]
 mod forms;
 
 use std::fs;
 use std::path::Path;
 use std::sync::LazyLock;
 
+use forms::scenes;
 use hypermatch_shared::{
     LoadedMesh, is_mesh_file, parse_mesh, read_config, read_landmark_pairs, read_landmarks,
-    read_pairs, shapes,
+    read_pairs, read_vertex_list, read_vertex_table, shapes,
 };
 use tempfile::TempDir;
 
@@ -24,10 +25,38 @@ static NAME: LazyLock<String> = LazyLock::new(|| {
 });
 static FOLDER: LazyLock<TempDir> = LazyLock::new(|| TempDir::new().unwrap());
 
-const TEXT_SEEDS: [(&str, &str); 7] = [
+const TEXT_SEEDS: [(&str, &str); 17] = [
     (
         "a.pairs",
         "Title\nsource,target,group,landmarks\na.off,\"B.off\",g,a.off\n",
+    ),
+    ("a.truth", "\"\",\"x\"\n\"1\",4\n\"2\",NA\n"),
+    ("a.values", ",depth,bone\n0,1.5,jaw\n1,,\n2,2,skull\n"),
+    ("wide.csv", "id,x1,y1,z1,x2,y2,z2\na,1,2,3,,,\n"),
+    ("bare.csv", "0,1,2\n1,2,3\n,,\n#4,5,6\n-1,-1,-1\n"),
+    (
+        "a.nts",
+        "\"a\n1 1L 6 1 9999 dim=3\na\n1 2 3 9999 9999 9999\n",
+    ),
+    (
+        "a.pp",
+        "<PickedPoints><point x='1' y='2' z='3' active='1' name='a'/></PickedPoints>",
+    ),
+    (
+        "a.landmarkascii",
+        "# AmiraMesh\ndefine Markers 1\n@1\n1 2 3\n",
+    ),
+    (
+        "a.txt",
+        "[individuals]\n1\n[landmarks]\n1\n[names]\na\n[rawpoints]\n'a\n1 2 3\n",
+    ),
+    (
+        "scalismo.json",
+        r#"[{"id": "a", "coordinates": [1, 2, 3]}]"#,
+    ),
+    (
+        "a.sheet",
+        "<row r='1'><c r='A1' t='inlineStr'><is><t>a</t></is></c><c r='B1'><v>1</v></c><c><v>2</v></c><c><v>3</v></c></row>",
     ),
     ("a.vertices", "source;target\n1;2\n"),
     (
@@ -52,7 +81,16 @@ const TEXT_SEEDS: [(&str, &str); 7] = [
 /// Starts the corpus with valid files, and makes the meshes that lists may name.
 fn seed() {
     let texts = TEXT_SEEDS.map(|(name, text)| (name, text.into()));
-    for (name, bytes) in forms::all(&shapes::sphere(0)).into_iter().chain(texts) {
+    let group = "<object id='2'><components><component objectid='1' transform='1 0 0 0 1 0 0 0 1 0 0 0'/></components></object>";
+    let model = scenes::model(
+        &(scenes::object(1, &shapes::sphere(0)) + group),
+        "<item objectid='2'/>",
+    );
+    for (name, bytes) in forms::all(&shapes::sphere(0))
+        .into_iter()
+        .chain(texts)
+        .chain([("a.model", model.into())])
+    {
         let reader = name.rsplit('.').next().unwrap().to_lowercase();
         let corpus = Path::new(env!("CARGO_MANIFEST_DIR"))
             .join("corpus")
@@ -89,6 +127,18 @@ fn read_from_disk(bytes: &[u8]) {
         "input.vertices" => read_landmark_pairs(&path)
             .iter()
             .for_each(|pairs| assert!(!pairs.is_empty())),
+        "input.truth" => read_vertex_list(&path)
+            .iter()
+            .for_each(|list| assert!(!list.is_empty())),
+        "input.values" => read_vertex_table(&path, 3).iter().for_each(|table| {
+            assert_eq!(table.rows.len(), 3);
+            assert!(
+                table
+                    .rows
+                    .iter()
+                    .all(|row| row.1.len() == table.names.len())
+            );
+        }),
         "input.toml" => read_config(&path)
             .iter()
             .for_each(|config| config.validate().unwrap()),
@@ -109,6 +159,12 @@ fn read_from_disk(bytes: &[u8]) {
 libfuzzer_sys::fuzz_target!(init: seed(), |bytes: &[u8]| {
     if is_mesh_file(&*NAME) || *NAME == "input.gz" {
         parse_mesh(&NAME, bytes).into_iter().for_each(check_mesh);
+    } else if *NAME == "input.model" {
+        // Checksums would keep any change to a packed part from reaching its parser.
+        let packed = scenes::zip(&[("3D/3dmodel.model", &String::from_utf8_lossy(bytes))]);
+        parse_mesh("input.3mf", &packed).into_iter().for_each(check_mesh);
+    } else if *NAME == "input.sheet" {
+        read_from_disk(&scenes::workbook_of_rows(&[String::from_utf8_lossy(bytes).into()]));
     } else {
         read_from_disk(bytes);
     }

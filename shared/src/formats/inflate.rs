@@ -6,33 +6,9 @@ use std::io::Read;
 use flate2::bufread::MultiGzDecoder;
 
 use crate::error::{Fault, Place};
-use crate::limits::MAX_FILE_BYTES;
+use crate::limits::{ALLOWANCE_BYTES, MAX_FILE_BYTES, check_expansion, too_large};
 
-/// Meshes shrink 3 to 30 times, and runs of one byte 1000 times.
-const MAX_RATIO: u64 = 200;
-/// Output up to this size is not held to the ratio.
-const ALLOWANCE_BYTES: u64 = 8 << 20;
 const CHUNK_BYTES: u64 = 1 << 20;
-
-/// Refuses `packed` bytes that stand for implausibly many `unpacked` ones.
-pub(super) fn check_expansion(packed: u64, unpacked: u64) -> Result<(), Fault> {
-    if unpacked > MAX_FILE_BYTES {
-        return Err(too_large());
-    }
-    if unpacked > ALLOWANCE_BYTES + MAX_RATIO * packed {
-        return Err(Fault::new(format!(
-            "it unpacks to over {MAX_RATIO} times its size, which is the limit for compressed data"
-        )));
-    }
-    Ok(())
-}
-
-fn too_large() -> Fault {
-    Fault::new(format!(
-        "it unpacks to more than the limit of {} MiB",
-        MAX_FILE_BYTES >> 20
-    ))
-}
 
 pub(super) fn is_gzip(bytes: &[u8]) -> bool {
     bytes.starts_with(b"\x1F\x8B\x08")

@@ -1,23 +1,29 @@
 //! Readers of mesh files. Each yields the file's own vertices and faces, unrepaired.
 
 mod binary;
+pub(crate) mod foreign;
+mod gltf;
 mod inflate;
 mod obj;
 mod off;
+mod placement;
 mod ply;
 mod raw_mesh;
 mod scanner;
 mod stl;
+mod three_mf;
 mod values;
 mod vtk;
-mod vtp;
+mod vtk_cells;
+mod vtk_xml;
 
 use std::borrow::Cow;
 use std::path::Path;
 
+use crate::archive::is_zip;
 use crate::error::Fault;
 use crate::limits::{MAX_FILE_BYTES, check_size};
-use crate::text::to_ascii_compatible;
+use crate::text::{strip_extension, to_ascii_compatible};
 pub(crate) use raw_mesh::RawMesh;
 use scanner::starts_with;
 
@@ -26,13 +32,22 @@ pub(crate) const HEADER_BYTES: usize = 1 << 16;
 
 type Reader = fn(&[u8]) -> Result<RawMesh, Fault>;
 
-const READERS: [(&str, Reader); 6] = [
+/// For messages.
+pub(crate) const FORMAT_NAMES: &str = "OFF, OBJ, PLY, STL, VTK, VTP, VTU, glTF, GLB or 3MF";
+/// So many of the readers, from the first, were in release 0.1.
+const FIRST_READERS: usize = 6;
+
+const READERS: [(&str, Reader); 10] = [
     (".off", off::parse),
     (".obj", obj::parse),
     (".ply", ply::parse),
     (".stl", stl::parse),
     (".vtk", vtk::parse),
-    (".vtp", vtp::parse),
+    (".vtp", vtk_xml::parse),
+    (".vtu", vtk_xml::parse),
+    (".gltf", gltf::parse),
+    (".glb", gltf::parse),
+    (".3mf", three_mf::parse),
 ];
 
 /// Whether the name ends in the extension of a mesh format, in any case, with or without `.gz`.
@@ -53,6 +68,23 @@ pub fn mesh_stem(path: impl AsRef<Path>) -> String {
     }
 }
 
+/// Whether release 0.1 read such a file, and so gave it an id that stored runs rely on.
+pub(crate) fn has_first_format(path: &Path) -> bool {
+    let name = file_name(path);
+    let name = strip_extension(&name, ".gz").unwrap_or(&name);
+    READERS[FIRST_READERS..]
+        .iter()
+        .all(|(extension, _)| strip_extension(name, extension).is_none())
+}
+
+/// The bytes of a file, with what it keeps in further files put in.
+pub(crate) fn make_whole(path: &Path, bytes: Vec<u8>) -> Result<Vec<u8>, Fault> {
+    if strip_extension(&file_name(path), ".gltf").is_none() {
+        return Ok(bytes);
+    }
+    gltf::embed_buffers(bytes, path.parent().unwrap_or(Path::new("")))
+}
+
 fn file_name(path: &Path) -> Cow<'_, str> {
     path.file_name().unwrap_or_default().to_string_lossy()
 }
@@ -61,11 +93,6 @@ fn split_name(name: &str) -> Option<(&str, Reader)> {
     let name = strip_extension(name, ".gz").unwrap_or(name);
     let split = |&(extension, reader)| Some((strip_extension(name, extension)?, reader));
     READERS.iter().find_map(split)
-}
-
-fn strip_extension<'a>(name: &'a str, extension: &str) -> Option<&'a str> {
-    let (stem, end) = name.split_at_checked(name.len().checked_sub(extension.len())?)?;
-    (!stem.is_empty() && end.eq_ignore_ascii_case(extension)).then_some(stem)
 }
 
 pub(crate) fn parse(name: &str, bytes: &[u8]) -> Result<RawMesh, Fault> {
@@ -98,11 +125,25 @@ fn read(name: &str, bytes: &[u8], size: u64) -> Result<RawMesh, Fault> {
     if stl::has_binary_size(bytes, size) {
         return stl::parse(bytes);
     }
+    let named = split_name(name).map(|(_, reader)| reader);
+    if gltf::is_binary(bytes) {
+        return gltf::parse(bytes);
+    }
+    if is_zip(bytes) {
+        return three_mf::parse(bytes);
+    }
     let content = to_ascii_compatible(bytes);
     refuse_impostor(&content)?;
-    let named = split_name(name).map(|(_, reader)| reader);
     let reader = declared_format(&content).or(named).ok_or_else(|| {
-        Fault::new("its format is unknown: meshes are OFF, OBJ, PLY, STL, VTK or VTP files")
+        match foreign::Kind::of(Path::new(name)) {
+            Some(kind) => Fault::new(format!(
+                "its format is unknown to hypermatch, and is that of {}: {}",
+                kind.name, kind.advice
+            )),
+            None => Fault::new(format!(
+                "its format is unknown: meshes are {FORMAT_NAMES} files"
+            )),
+        }
     })?;
     reader(&content)
 }
@@ -118,8 +159,8 @@ fn declared_format(bytes: &[u8]) -> Option<Reader> {
         Some(off::parse)
     } else if vtk::has_keyword(bytes) {
         Some(vtk::parse)
-    } else if vtp::has_keyword(bytes) {
-        Some(vtp::parse)
+    } else if vtk_xml::has_keyword(bytes) {
+        Some(vtk_xml::parse)
     } else {
         None
     }
@@ -127,7 +168,7 @@ fn declared_format(bytes: &[u8]) -> Option<Reader> {
 
 /// Names the things that often stand where a mesh should.
 fn refuse_impostor(bytes: &[u8]) -> Result<(), Fault> {
-    const IMPOSTORS: [(&[u8], &str); 6] = [
+    const IMPOSTORS: [(&[u8], &str); 5] = [
         (
             b"version https://git-lfs",
             "it is a Git LFS pointer, not the mesh: run `git lfs pull`",
@@ -141,7 +182,6 @@ fn refuse_impostor(bytes: &[u8]) -> Result<(), Fault> {
             "it is a web page, not a mesh: download it again",
         ),
         (b"<html", "it is a web page, not a mesh: download it again"),
-        (b"PK\x03\x04", "it is a zip archive: unpack it first"),
         (
             b"\0\x05\x16\x07",
             "it holds macOS metadata about a file, not the mesh",

@@ -107,6 +107,21 @@ impl<'a> Scanner<'a> {
         }
     }
 
+    /// The next word, even if it starts with `#`.
+    pub fn word_with_hash(&mut self) -> Option<&'a [u8]> {
+        while self.clone().word_in_line().is_none() {
+            let spaces = self.rest().iter().take_while(|&&byte| byte == b' ').count();
+            let rest = &self.rest()[spaces..];
+            if rest.starts_with(b"#") {
+                let word = rest.split(|&byte| is_space(byte)).next()?;
+                self.offset += spaces + word.len();
+                return Some(word);
+            }
+            self.take_line()?;
+        }
+        self.word_in_line()
+    }
+
     /// The rest of the line with any comment; `None` at the end of the file.
     pub fn take_line(&mut self) -> Option<&'a [u8]> {
         let rest = self.rest();

@@ -4,8 +4,10 @@ use super::binary::{BinaryReader, ByteOrder, Scalar};
 use super::raw_mesh::{Cell, RawMesh};
 use super::scanner::{Scanner, starts_with};
 use super::values::Values;
+use super::vtk_cells::Cells;
 use crate::Space;
-use crate::error::{Fault, Place, quoted};
+use crate::error::{Fault, quoted};
+use crate::text::parse_integer;
 
 const INTEGER: Scalar = Scalar::Signed(4);
 
@@ -19,6 +21,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<RawMesh, Fault> {
         bytes,
         scanner: Scanner::new(bytes),
         is_binary: false,
+        components: 1,
     };
     mesh.space = file.read_header()?;
     let mut grid_cells = None;
@@ -31,7 +34,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<RawMesh, Fault> {
             b"CELLS" => grid_cells = Some(file.read_cells()?),
             b"CELL_TYPES" => file.read_cell_types(grid_cells.take(), &mut mesh)?,
             b"FIELD" => file.skip_field()?,
-            b"METADATA" => file.skip_to_blank_line(),
+            b"METADATA" => file.skip_metadata_lines(),
             b"POINT_DATA" | b"CELL_DATA" => break,
             _ => {
                 return Err(file
@@ -46,42 +49,15 @@ pub(super) fn parse(bytes: &[u8]) -> Result<RawMesh, Fault> {
     Ok(mesh)
 }
 
-/// Lists of vertices, laid out as in both of VTK's formats.
-pub(super) struct Cells {
-    pub corners: Vec<i64>,
-    /// Where each list ends in `corners`.
-    pub ends: Vec<i64>,
-    pub place: Place,
-}
-
-impl Cells {
-    fn lists(&self) -> impl Iterator<Item = Result<&[i64], Fault>> {
-        let mut start = 0;
-        self.ends.iter().map(move |&end| {
-            let end = usize::try_from(end).unwrap_or(usize::MAX);
-            let list = self.corners.get(std::mem::replace(&mut start, end)..end);
-            list.ok_or_else(|| {
-                Fault::at(
-                    self.place,
-                    "the cells' offsets do not fit their connectivity",
-                )
-            })
-        })
-    }
-
-    pub fn push_into(&self, mesh: &mut RawMesh, cell: Cell) -> Result<(), Fault> {
-        self.lists()
-            .try_for_each(|list| mesh.push_cell(cell, list?, mesh.vertices.len(), self.place))
-    }
-}
-
 struct File<'a> {
     bytes: &'a [u8],
     scanner: Scanner<'a>,
     is_binary: bool,
+    /// Of the last array, whose metadata may name each.
+    components: usize,
 }
 
-impl File<'_> {
+impl<'a> File<'a> {
     fn read_header(&mut self) -> Result<Option<Space>, Fault> {
         if !has_keyword(self.bytes) {
             return Err(self
@@ -96,6 +72,18 @@ impl File<'_> {
         let space = self.scanner.take_line().and_then(Space::from_comment);
         self.is_binary = self.keyword(&["ASCII", "BINARY"])? == "BINARY";
         self.keyword(&["DATASET"])?;
+        if [
+            &b"STRUCTURED_POINTS"[..],
+            b"STRUCTURED_GRID",
+            b"RECTILINEAR_GRID",
+        ]
+        .iter()
+        .any(|grid| self.is_next(grid))
+        {
+            return Err(self.scanner.fault(
+                "it is a volume, not `POLYDATA`: make a surface of it, as ParaView's Contour does",
+            ));
+        }
         self.keyword(&["POLYDATA", "UNSTRUCTURED_GRID"])?;
         Ok(space)
     }
@@ -158,6 +146,7 @@ impl File<'_> {
     }
 
     fn read_integers(&mut self, count: usize, scalar: Scalar) -> Result<Vec<i64>, Fault> {
+        self.components = 1;
         self.with_values(count, scalar, |values| {
             (0..count)
                 .map(|_| values.integer(scalar, "a whole number"))
@@ -167,6 +156,7 @@ impl File<'_> {
 
     fn read_points(&mut self, mesh: &mut RawMesh) -> Result<(), Fault> {
         let count = self.scanner.next_count("the number of points")?;
+        self.components = 3;
         let scalar = self.scalar()?;
         let least_bytes = count.saturating_mul(3 * if self.is_binary { scalar.size() } else { 2 });
         RawMesh::check_promise(
@@ -237,53 +227,68 @@ impl File<'_> {
         let cells = cells.filter(|cells| cells.ends.len() == count);
         let cells = cells
             .ok_or_else(|| Fault::at(place, format!("{count} cells do not precede their types")))?;
-        let vertex_count = mesh.vertices.len();
-        for (list, cell_type) in cells.lists().zip(self.read_integers(count, INTEGER)?) {
-            let mut push =
-                |cell, list: &[i64]| mesh.push_cell(cell, list, vertex_count, cells.place);
-            match (cell_type, list?) {
-                (0..=4, _) => {} // Points and lines.
-                (5 | 7 | 9, list) => push(Cell::Polygon, list)?,
-                (6, list) => push(Cell::Strip, list)?,
-                (8, &[a, b, c, d]) => push(Cell::Polygon, &[a, b, d, c])?,
-                _ => {
-                    return Err(Fault::at(
-                        place,
-                        format!(
-                            "cells of type {cell_type} are no flat faces: extract the surface first, \
-                     as ParaView's Extract Surface does"
-                        ),
-                    ));
-                }
-            }
-        }
-        Ok(())
+        cells.push_typed(mesh, &self.read_integers(count, INTEGER)?, place)
     }
 
     fn skip_field(&mut self) -> Result<(), Fault> {
         let _name = self.scanner.word();
         for _ in 0..self.scanner.next_count("the number of arrays")? {
             self.skip_metadata();
-            if self
-                .scanner
-                .word()
-                .is_some_and(|name| name == b"NULL_ARRAY")
-            {
-                continue;
-            }
-            let components = self.scanner.next_count("an array's number of components")?;
-            let count = components.saturating_mul(self.scanner.next_count("an array's length")?);
-            if self.is_next(b"string") || self.is_next(b"utf8_string") {
-                self.scanner.take_line();
-                (0..count).try_for_each(|_| self.skip_string())?;
-            } else {
-                let scalar = self.scalar()?;
-                self.with_values(count, scalar, |values| {
-                    (0..count).try_for_each(|_| values.number(scalar, "an array's value").map(drop))
-                })?;
+            if self.array_name() != Some(b"NULL_ARRAY") {
+                self.components = self.scanner.next_count("an array's number of components")?;
+                let length = self.scanner.next_count("an array's length")?;
+                self.skip_values(self.components.saturating_mul(length))?;
             }
         }
         Ok(())
+    }
+
+    /// A name may start with `#`, and differs from a comment by the two counts and the type after it.
+    fn array_name(&mut self) -> Option<&'a [u8]> {
+        let mut ahead = self.scanner.clone();
+        let name = ahead.word_with_hash();
+        let mut line = ahead.clone();
+        let mut is_count = || line.word_in_line().and_then(parse_integer).is_some();
+        if is_count()
+            && is_count()
+            && line.word_in_line().is_some()
+            && line.word_in_line().is_none()
+        {
+            self.scanner = ahead;
+            return name;
+        }
+        self.scanner.word()
+    }
+
+    /// Skips an array's type and its `count` values.
+    fn skip_values(&mut self, count: usize) -> Result<(), Fault> {
+        if self.is_next(b"string") || self.is_next(b"utf8_string") {
+            self.scanner.take_line();
+            return (0..count).try_for_each(|_| self.skip_string());
+        }
+        if self.is_next(b"variant") {
+            // A line each, also in binary files.
+            let is_whole = (0..=count).all(|_| self.scanner.take_line().is_some());
+            return is_whole
+                .then_some(())
+                .ok_or_else(|| self.scanner.expected("an array's value", None));
+        }
+        let (count, scalar) = if self.is_next(b"bit") {
+            self.scanner.word();
+            (
+                if self.is_binary {
+                    count.div_ceil(8)
+                } else {
+                    count
+                },
+                Scalar::Unsigned(1),
+            )
+        } else {
+            (count, self.scalar()?)
+        };
+        self.with_values(count, scalar, |values| {
+            (0..count).try_for_each(|_| values.number(scalar, "an array's value").map(drop))
+        })
     }
 
     fn skip_string(&mut self) -> Result<(), Fault> {
@@ -307,16 +312,52 @@ impl File<'_> {
     fn skip_metadata(&mut self) {
         if self.is_next(b"METADATA") {
             self.scanner.word();
-            self.skip_to_blank_line();
+            self.skip_metadata_lines();
         }
     }
 
-    fn skip_to_blank_line(&mut self) {
+    /// A blank line ends the metadata, but also stands for an empty name or string within it.
+    fn skip_metadata_lines(&mut self) {
         self.scanner.take_line();
-        while self
-            .scanner
-            .take_line()
-            .is_some_and(|line| !line.trim_ascii().is_empty())
-        {}
+        while let Some(line) = self.scanner.take_line().map(<[u8]>::trim_ascii) {
+            if line.is_empty() && !self.is_at_entry() {
+                break;
+            }
+            // `DATA 3` is the number 3, or else the count of the strings on the next lines.
+            let strings = match line.strip_prefix(b"DATA ").and_then(parse_integer) {
+                Some(count) => usize::try_from(count).unwrap_or(0),
+                None if line == b"COMPONENT_NAMES" => self.components,
+                None => continue,
+            };
+            let before = self.scanner.clone();
+            self.skip_string_lines(strings);
+            let is_blank = self
+                .scanner
+                .clone()
+                .take_line()
+                .is_some_and(|line| line.trim_ascii().is_empty());
+            if !(is_blank || self.is_at_entry() || self.is_next(b"INFORMATION")) {
+                self.scanner = before;
+            }
+        }
+    }
+
+    /// Whether a further entry follows, `NAME key LOCATION class`.
+    fn is_at_entry(&self) -> bool {
+        let mut ahead = self.scanner.clone();
+        matches!(
+            [ahead.word(), ahead.word_in_line(), ahead.word_in_line()],
+            [Some(b"NAME"), _, Some(b"LOCATION")]
+        )
+    }
+
+    /// Skips `count` lines that each hold one string, if that many follow.
+    fn skip_string_lines(&mut self, count: usize) {
+        // Strings have their spaces escaped, so a line with one starts something else.
+        let is_string = |line: &[u8]| !line.trim_ascii().contains(&b' ');
+        let mut ahead = self.scanner.clone();
+        if (0..count).all(|_| ahead.take_line().is_some_and(is_string)) {
+            self.scanner = ahead;
+        }
     }
 }

@@ -1,8 +1,18 @@
 //! Files of anatomical landmarks, as 3D Slicer, geomorph and spreadsheets have them.
 
+mod amira;
+mod axes;
+mod codes;
+mod columns;
+mod fcsv;
 mod markups;
+mod morphologika;
+mod notes;
+mod ntsys;
+mod picked_points;
+mod scalismo;
 mod set;
-mod tables;
+mod table;
 mod tps;
 mod words;
 
@@ -58,30 +68,114 @@ impl LandmarkFormat {
     pub fn write(self, sets: &[LandmarkSet]) -> String {
         match self {
             Self::Markups => markups::write(sets),
-            Self::Fcsv => tables::write_fcsv(sets),
+            Self::Fcsv => fcsv::write(sets),
             Self::Tps => tps::write(sets),
-            Self::Csv => tables::write_csv(sets),
-        }
-    }
-
-    pub(crate) fn parse(self, text: &str) -> Result<Vec<LandmarkSet>, Fault> {
-        match self {
-            Self::Markups => markups::parse(text),
-            Self::Fcsv => tables::parse_fcsv(text),
-            Self::Tps => tps::parse(text),
-            Self::Csv => tables::parse_csv(text),
+            Self::Csv => table::write(sets),
         }
     }
 }
 
+type Parser = fn(&str) -> Result<Vec<LandmarkSet>, Fault>;
+
+/// `.mrk.json` comes before `.json`, which is its end.
+const EXTENSIONS: [(&str, Parser); 14] = [
+    (".mrk.json", markups::parse),
+    (".json", markups::parse),
+    (".fcsv", fcsv::parse),
+    (".tps", tps::parse),
+    (".nts", ntsys::parse),
+    (".dta", ntsys::parse),
+    (".pp", picked_points::parse),
+    (".landmarkascii", amira::parse),
+    (".csv", table::parse),
+    (".tsv", table::parse),
+    (".txt", table::parse),
+    (".pts", table::parse),
+    (".particles", table::parse),
+    (".xlsx", table::parse),
+];
+
+fn split_name(path: &Path) -> Option<(&str, Parser)> {
+    let name = path.file_name()?.to_str()?;
+    let split = |&(extension, parser)| Some((text::strip_extension(name, extension)?, parser));
+    EXTENSIONS.iter().find_map(split)
+}
+
+/// The name of a landmark file without its folders and extension: `cat` for `marks/cat.mrk.json`.
+///
+/// `None` if the extension is not that of a landmark format.
+pub fn landmark_stem(path: &Path) -> Option<String> {
+    split_name(path).map(|(stem, _)| stem.to_owned())
+}
+
+/// The format that the content itself declares, which wins over the extension.
+fn declared_format(text: &str) -> Option<Parser> {
+    let text = text.trim_start();
+    let after_bracket = text.strip_prefix('[').map(str::trim_start);
+    let is_tps = |line: &str| {
+        line.get(..4)
+            .is_some_and(|key| key.eq_ignore_ascii_case("LM3="))
+    };
+    let formats: [(bool, Parser); 8] = [
+        (
+            text.starts_with('{') && text.contains("\"markups\""),
+            markups::parse,
+        ),
+        (
+            after_bracket.is_some_and(|rest| rest.starts_with('{')),
+            scalismo::parse,
+        ),
+        (
+            text.starts_with('<') && text.contains("<PickedPoints"),
+            picked_points::parse,
+        ),
+        (text.starts_with("# Markups fiducial file"), fcsv::parse),
+        (is_tps(text), tps::parse),
+        (amira::has_keyword(text), amira::parse),
+        (ntsys::has_keyword(text), ntsys::parse),
+        (morphologika::has_keyword(text), morphologika::parse),
+    ];
+    formats
+        .into_iter()
+        .find(|format| format.0)
+        .map(|format| format.1)
+}
+
+fn parse(path: &Path, text: &str) -> Result<Vec<LandmarkSet>, Fault> {
+    let named = split_name(path).map(|(_, parser)| parser);
+    let mut sets = declared_format(text).or(named).unwrap_or(table::parse)(text)?;
+    if sets.iter().all(|set| set.landmarks.is_empty()) {
+        return Err(Fault::new("it holds no landmarks"));
+    }
+    let has_several = sets.len() > 1;
+    for set in &mut sets {
+        codes::mark_missing(set);
+        let specimen = if has_several {
+            format!(", specimen {}", quoted(&set.specimen))
+        } else {
+            String::new()
+        };
+        for warning in &mut set.warnings {
+            *warning = format!("{}{specimen}: {warning}", path.display());
+        }
+    }
+    Ok(sets)
+}
+
+/// Reads all specimens of a landmark file, in its order.
+///
+/// A file whose content and extension name no other format is read as a table.
+pub fn read_landmark_sets(path: &Path) -> Result<Vec<LandmarkSet>, InputError> {
+    text::parse_file(path, MAX_SMALL_FILE_BYTES, |text| parse(path, text))
+}
+
 /// Reads a landmark file. If it holds several specimens, the one named `specimen` is taken.
 ///
-/// A file with an unknown extension is read as a table.
+/// A file whose content and extension name no other format is read as a table.
 pub fn read_landmarks(path: &Path, specimen: &str) -> Result<LandmarkSet, InputError> {
-    let format = LandmarkFormat::of(path).unwrap_or(LandmarkFormat::Csv);
-    text::read(path, MAX_SMALL_FILE_BYTES)
-        .and_then(|text| choose(format.parse(&text)?, specimen))
-        .map_err(|fault| fault.in_file(path))
+    text::parse_file(path, MAX_SMALL_FILE_BYTES, |text| {
+        choose(parse(path, text)?, specimen)
+    })
 }
 
 fn choose(mut sets: Vec<LandmarkSet>, specimen: &str) -> Result<LandmarkSet, Fault> {

@@ -1,8 +1,9 @@
 //! Coordinates and names as the text formats spell them.
 
+use super::set::Landmark;
 use crate::error::{Fault, quoted};
 use crate::limits::MAX_COORDINATE;
-use crate::text::parse_number;
+use crate::text::{Row, is_missing, parse_number};
 
 /// Three coordinates, or `None` if all are marked as missing.
 pub(super) fn parse_position(words: [&str; 3], line: usize) -> Result<Option<[f64; 3]>, Fault> {
@@ -21,10 +22,33 @@ pub(super) fn parse_position(words: [&str; 3], line: usize) -> Result<Option<[f6
     Ok(Some([x?, y?, z?]))
 }
 
-pub(super) fn is_missing(word: &str) -> bool {
-    ["", "na", "nan", "n/a"]
-        .iter()
-        .any(|mark| word.eq_ignore_ascii_case(mark))
+/// A line of three coordinates with spaces between them.
+pub(super) fn parse_point(text: &str, line: usize) -> Result<Landmark, Fault> {
+    let words: Vec<&str> = text.split_whitespace().collect();
+    let words = words.try_into().map_err(|_| {
+        Fault::on_line(
+            line,
+            format!("expected three coordinates, found {}", quoted(text)),
+        )
+    })?;
+    Ok(Landmark::new("", parse_position(words, line)?))
+}
+
+/// The lines that are not blank, trimmed, each with its number.
+pub(super) fn filled_lines(text: &str) -> impl Iterator<Item = (&str, usize)> + Clone {
+    text.lines()
+        .map(str::trim)
+        .zip(1..)
+        .filter(|(text, _)| !text.is_empty())
+}
+
+/// Whether a cell is a number, or says that one is missing.
+pub(super) fn is_coordinate(cell: &str) -> bool {
+    parse_number(cell.as_bytes()).is_some() || (is_missing(cell) && !cell.is_empty())
+}
+
+pub(super) fn coordinates_in(row: &Row) -> usize {
+    row.cells.iter().filter(|cell| is_coordinate(cell)).count()
 }
 
 /// A name that cannot break out of its line.

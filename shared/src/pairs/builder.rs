@@ -53,6 +53,18 @@ impl Builder {
         self.list.warnings.push(warning);
     }
 
+    /// A fault with the warnings so far, which may say why there is nothing to match.
+    pub fn refuse(&self, cause: &str) -> Fault {
+        let warnings = self.list.warnings.iter().map(String::as_str);
+        Fault::new(
+            [cause]
+                .into_iter()
+                .chain(warnings)
+                .collect::<Vec<_>>()
+                .join("\n  "),
+        )
+    }
+
     /// Makes all ordered pairs of the meshes of each group.
     pub fn pair_within_groups(&mut self) -> Result<(), Fault> {
         let mut members = vec![Vec::new(); self.list.groups.len()];
@@ -65,7 +77,7 @@ impl Builder {
             .sum();
         check_pair_count(count)?;
         if count == 0 {
-            return Err(Fault::new(
+            return Err(self.refuse(
                 "neither it nor any of its subfolders holds two meshes: put the meshes to match \
                  into one folder, or list the pairs in a CSV file",
             ));
@@ -115,7 +127,7 @@ impl Builder {
         };
         self.list.pairs = others.map(pair).collect();
         if self.list.pairs.is_empty() {
-            return Err(Fault::new("it has no mesh besides the template"));
+            return Err(self.refuse("it has no mesh besides the template"));
         }
         Ok(())
     }

@@ -3,6 +3,7 @@
 use super::list::Purpose;
 use crate::error::{Fault, quoted};
 use crate::is_mesh_file;
+use crate::text::frame::{align_header, are_numbered, heads_row_names, is_numbered_header};
 use crate::text::{Row, Table, column_key};
 
 const SOURCE: &[&str] = &[
@@ -48,20 +49,38 @@ pub(super) struct Columns {
     /// No row may have more cells.
     pub count: usize,
     pub first_line: usize,
+    /// 1 if the header has no cell over the row names.
+    unheaded: usize,
 }
 
 impl Columns {
     pub fn find(table: Table, purpose: Purpose) -> Result<Self, Fault> {
         let mut previous: Option<Row> = None;
+        let data_from = |line: usize| -> Vec<Row> {
+            let rows = table
+                .sample()
+                .filter(|row| row.line >= line && !row.is_comment());
+            rows.take_while(|row| !is_header(row)).collect()
+        };
+        let aligned = |header: &Row| {
+            align_header(header, &data_from(header.line + 1), |cell| {
+                is_mesh_file(cell)
+            })
+        };
         for row in table.sample() {
             if is_header(&row) {
-                return Self::of_header(&row);
+                let header = aligned(&row);
+                let unheaded = header.cells.len() - row.cells.len();
+                return Ok(Self {
+                    unheaded,
+                    ..Self::named(&header, SOURCE)?
+                });
             }
             if purpose == Purpose::Meshes
                 && mesh_columns(&row).is_empty()
                 && row.column(MESH)?.is_some()
             {
-                return Self::named(&row, MESH);
+                return Self::named(&aligned(&row), MESH);
             }
             if row.is_comment() {
                 continue;
@@ -69,7 +88,14 @@ impl Columns {
             // A title may mention a mesh, so a lone one counts only if no header follows.
             let meshes = mesh_columns(&row).len();
             if meshes >= 2 || (meshes == 1 && !table.sample().any(|row| is_header(&row))) {
-                return Self::unnamed(&row, previous.as_ref(), purpose);
+                let above = previous.as_ref().map(aligned);
+                let has_row_names = !is_mesh_file(row.cell(0))
+                    && (are_numbered(&data_from(row.line))
+                        || above.as_ref().is_some_and(|above| {
+                            is_numbered_header(above) && heads_row_names(above.cell(0))
+                        }));
+                let header = above.filter(|above| !is_numbered_header(above));
+                return Self::unnamed(&row, usize::from(has_row_names), header.as_ref(), purpose);
             }
             previous = Some(row);
         }
@@ -81,9 +107,14 @@ impl Columns {
         }))
     }
 
-    /// The columns below a header for which [`is_header`] holds.
-    pub fn of_header(header: &Row) -> Result<Self, Fault> {
-        Self::named(header, SOURCE)
+    /// The columns below a further header for which [`is_header`] holds.
+    pub fn after_header(&self, header: &Row) -> Result<Self, Fault> {
+        let mut header = header.clone();
+        header.cells.splice(..0, vec![String::new(); self.unheaded]);
+        Ok(Self {
+            unheaded: self.unheaded,
+            ..Self::named(&header, SOURCE)?
+        })
     }
 
     fn named(header: &Row, source: &[&str]) -> Result<Self, Fault> {
@@ -100,11 +131,17 @@ impl Columns {
             landmarks: find(LANDMARKS)?,
             count: header.cells.len(),
             first_line: header.line + 1,
+            unheaded: 0,
         })
     }
 
-    /// Without a header the columns are source, target and optionally group.
-    fn unnamed(first: &Row, above: Option<&Row>, purpose: Purpose) -> Result<Self, Fault> {
+    /// Without a header the columns are source, target and optionally group, after `row_names` others.
+    fn unnamed(
+        first: &Row,
+        row_names: usize,
+        above: Option<&Row>,
+        purpose: Purpose,
+    ) -> Result<Self, Fault> {
         let meshes = mesh_columns(first);
         let is_unknown_header = |row: &&Row| {
             meshes.len() > 1 && meshes.iter().all(|&column| !row.cell(column).is_empty())
@@ -120,11 +157,11 @@ impl Columns {
                 first.fault("the row names one mesh, but a pair needs a source and a target")
             );
         }
-        let source = first
-            .cells
-            .iter()
-            .take_while(|cell| cell.is_empty())
-            .count();
+        let source = row_names
+            + first.cells[row_names..]
+                .iter()
+                .take_while(|cell| cell.is_empty())
+                .count();
         let group = source + meshes.len();
         if meshes.len() > 2
             || !meshes.iter().copied().eq(source..group)
@@ -141,6 +178,7 @@ impl Columns {
             landmarks: None,
             count: group + 1,
             first_line: first.line,
+            unheaded: 0,
         })
     }
 }

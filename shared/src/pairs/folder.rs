@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 
 use super::builder::Builder;
 use super::list::DEFAULT_GROUP;
-use crate::error::Fault;
-use crate::is_mesh_file;
+use crate::error::{Fault, counted};
+use crate::formats::foreign::{KINDS, Kind};
+use crate::formats::{FORMAT_NAMES, is_mesh_file};
 
 /// Folders that archivers and file servers fill with copies and thumbnails.
 const SYSTEM_FOLDERS: [&str; 4] = ["__MACOSX", "@eaDir", "$RECYCLE.BIN", "lost+found"];
@@ -16,6 +17,7 @@ pub(super) fn read(root: &Path) -> Result<Builder, Fault> {
         builder: Builder::default(),
         ancestors: Vec::new(),
         broken_links: Vec::new(),
+        foreign_files: Vec::new(),
     };
     walk.visit(root, None)?;
     if !walk.broken_links.is_empty() {
@@ -24,12 +26,48 @@ pub(super) fn read(root: &Path) -> Result<Builder, Fault> {
             "these links lead to missing files:\n  {links}"
         )));
     }
+    for kind in &KINDS {
+        let files = walk.foreign_files.iter().filter(|file| file.0 == kind);
+        let paths: Vec<&Path> = files
+            .map(|file| file.1.strip_prefix(root).unwrap_or(&file.1))
+            .collect();
+        if !paths.is_empty() {
+            let count = counted(paths.len(), "file", "files");
+            walk.builder.warn(format!(
+                "passed over {count} of {} ({}): {}",
+                kind.name,
+                name_all(&paths),
+                kind.advice
+            ));
+        }
+    }
     if walk.builder.list.meshes.is_empty() {
-        return Err(Fault::new(
-            "the folder holds no OFF, OBJ, PLY, STL, VTK or VTP files",
-        ));
+        return Err(walk
+            .builder
+            .refuse(&format!("the folder holds no {FORMAT_NAMES} files")));
     }
     Ok(walk.builder)
+}
+
+/// Names each file, but of a long series in one folder, such as a scan's slices, only the first.
+fn name_all(paths: &[&Path]) -> String {
+    const LONGEST_SERIES: usize = 20;
+    let series = paths.chunk_by(|a, b| a.parent() == b.parent() && a.extension() == b.extension());
+    let names = series.flat_map(|series| match series {
+        [first, rest @ ..] if rest.len() >= LONGEST_SERIES => vec![format!(
+            "{} and {} more like it",
+            first.display(),
+            rest.len()
+        )],
+        _ => series
+            .iter()
+            .map(|path| path.display().to_string())
+            .collect(),
+    });
+    names
+        .collect::<Vec<_>>()
+        .join(", ")
+        .replace(char::is_control, "?")
 }
 
 struct Walk {
@@ -37,6 +75,7 @@ struct Walk {
     /// The real paths of the folders being visited, which a link may lead back to.
     ancestors: Vec<PathBuf>,
     broken_links: Vec<String>,
+    foreign_files: Vec<(&'static Kind, PathBuf)>,
 }
 
 impl Walk {
@@ -72,6 +111,8 @@ impl Walk {
                 } else {
                     self.broken_links.push(path.display().to_string());
                 }
+            } else if let Some(kind) = Kind::of(&path) {
+                self.foreign_files.push((kind, path));
             }
         }
         self.ancestors.pop();

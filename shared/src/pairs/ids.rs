@@ -6,7 +6,7 @@ use std::path::{Component, Path};
 use foldhash::HashSet;
 
 use super::list::ListedMesh;
-use crate::mesh_stem;
+use crate::formats::{has_first_format, mesh_stem};
 
 /// How much of a path an id spells out.
 #[derive(Clone, Copy, Default)]
@@ -24,15 +24,25 @@ pub(super) fn assign(meshes: &mut [ListedMesh]) {
             .push(index);
     }
     // Meshes with a stem of their own choose first, and so always get it.
-    let mut namesakes: Vec<Vec<usize>> = by_stem.into_values().collect();
-    namesakes.sort_by_key(Vec::len);
+    let (mut namesakes, mut latecomers) = (Vec::new(), Vec::new());
+    for indices in by_stem.into_values() {
+        // `a.ply` keeps the id that it had while `a.glb` beside it was passed over.
+        let (first, later): (Vec<usize>, _) = indices
+            .iter()
+            .partition(|&&index| has_first_format(&meshes[index].path));
+        latecomers.push((later, !first.is_empty()));
+        namesakes.push((first, false));
+    }
+    namesakes.sort_by_key(|(indices, _)| indices.len());
+    latecomers.sort_by_key(|(indices, _)| indices.len());
     let mut taken = HashSet::default();
-    for indices in namesakes {
+    for (indices, needs_extension) in namesakes.into_iter().chain(latecomers) {
         let paths: Vec<&Path> = indices
             .iter()
             .map(|&index| meshes[index].path.as_path())
             .collect();
-        let length = shortest_distinct(&paths);
+        let mut length = shortest_distinct(&paths);
+        length.extension |= needs_extension;
         for index in indices {
             let wanted = spell(&meshes[index].path, length);
             let mut id = wanted.clone();

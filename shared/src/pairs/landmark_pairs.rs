@@ -4,6 +4,7 @@ use std::path::Path;
 
 use crate::error::{Fault, InputError, quoted};
 use crate::limits::MAX_SMALL_FILE_BYTES;
+use crate::text::frame::{align_header, heads_row_names, is_numbered_header};
 use crate::text::{self, Row, Table, parse_integer, parse_number};
 
 const SOURCE: &[&str] = &["source", "src", "sourcevertex", "sourceindex"];
@@ -11,9 +12,7 @@ const TARGET: &[&str] = &["target", "tgt", "targetvertex", "targetindex"];
 
 /// Reads rows of a source vertex and a target vertex, numbered from 0 as in the mesh files.
 pub fn read_landmark_pairs(path: &Path) -> Result<Vec<(u32, u32)>, InputError> {
-    text::read(path, MAX_SMALL_FILE_BYTES)
-        .and_then(|text| parse(&text))
-        .map_err(|fault| fault.in_file(path))
+    text::parse_file(path, MAX_SMALL_FILE_BYTES, |text| parse(text, path))
 }
 
 fn numbers_in(row: &Row) -> usize {
@@ -23,35 +22,56 @@ fn numbers_in(row: &Row) -> usize {
         .count()
 }
 
-pub(crate) fn parse(text: &str) -> Result<Vec<(u32, u32)>, Fault> {
+fn parse(text: &str, path: &Path) -> Result<Vec<(u32, u32)>, Fault> {
     let table = Table::detect(text, numbers_in);
-    let mut named_columns = None;
-    let mut pairs = Vec::new();
-    for row in table.rows().filter(|row| !row.is_comment()) {
-        if pairs.is_empty() && numbers_in(&row) == 0 {
-            named_columns = row
-                .column(SOURCE)?
-                .zip(row.column(TARGET)?)
-                .or(named_columns);
-            continue;
+    let rows: Vec<Row> = table.rows().filter(|row| !row.is_comment()).collect();
+    let mut start = rows.iter().take_while(|row| numbers_in(row) == 0).count();
+    if let [first, _, ..] = &rows[..]
+        && start == 0
+        && is_numbered_header(first)
+    {
+        // Only with commas is this how pandas writes it.
+        let is_pair = first.cells.len() == 2 && !first.cell(0).is_empty();
+        if !is_pair || first.delimiter == b',' {
+            start = 1;
         }
+        if is_pair && start == 1 {
+            tracing::warn!(
+                "{}, line {}: `0,1` is taken for the header that pandas writes; if it is a pair, \
+                 put `source,target` above it",
+                path.display(),
+                first.line
+            );
+        }
+    }
+    let (above, rows) = rows.split_at(start);
+    let is_number = |cell: &str| parse_number(cell.as_bytes()).is_some();
+    let (mut columns, mut width) = (None, None);
+    for header in above.iter().map(|row| align_header(row, rows, is_number)) {
+        if let Some(named) = header.column(SOURCE)?.zip(header.column(TARGET)?) {
+            (columns, width) = (Some(named), None);
+        } else if columns.is_none() && header.cells.len() == 3 && heads_row_names(header.cell(0)) {
+            (columns, width) = (Some((1, 2)), Some(3));
+        }
+    }
+    let ((source, target), width) = columns.map_or(((0, 1), Some(2)), |columns| (columns, width));
+    let pair = |row: &Row| {
         row.check_quotes()?;
-        if named_columns.is_none() && row.cells.len() != 2 {
+        if width.is_some_and(|width| row.cells.len() != width) {
             return Err(row.fault(format!(
                 "expected a source vertex and a target vertex, found {}; further columns need a \
                  header with `source` and `target`",
                 quoted(row.cells.join(" "))
             )));
         }
-        let (source, target) = named_columns.unwrap_or((0, 1));
-        pairs.push((vertex(&row, source)?, vertex(&row, target)?));
-    }
-    if pairs.is_empty() {
+        Ok((vertex(row, source)?, vertex(row, target)?))
+    };
+    if rows.is_empty() {
         return Err(Fault::new(
             "it has no rows of a source vertex and a target vertex",
         ));
     }
-    Ok(pairs)
+    rows.iter().map(pair).collect()
 }
 
 fn vertex(row: &Row, column: usize) -> Result<u32, Fault> {

@@ -9,10 +9,11 @@ use super::builder::Builder;
 use super::columns::{Columns, is_header, mesh_columns};
 use super::list::{DEFAULT_GROUP, Pair, Purpose, check_pair_count};
 use super::locate::Locator;
+use crate::archive::is_zip;
 use crate::error::{Fault, counted, quoted};
 use crate::is_mesh_file;
 use crate::limits::{MAX_FILE_BYTES, read_file};
-use crate::text::{self, Row, Table};
+use crate::text::{self, Document, Row, Table};
 
 /// Tried in turn when the likeliest code page names files that do not exist.
 const CODE_PAGES: [&Encoding; 12] = {
@@ -41,8 +42,9 @@ pub(super) fn read(path: &Path, purpose: Purpose) -> Result<Builder, Fault> {
     }
     let bytes = read_file(path, MAX_FILE_BYTES)?;
     let folder = path.parent().unwrap_or(Path::new(""));
-    let likeliest = parse(&text::decode(&bytes)?, folder, purpose);
-    if text::is_unicode(&bytes) {
+    let document = Document::decode(&bytes, MAX_FILE_BYTES)?;
+    let likeliest = document.parse(path, |text| parse(text, folder, purpose));
+    if is_zip(&bytes) || text::is_unicode(&bytes) {
         return likeliest;
     }
     // A short list says little about its code page, but the files on disk confirm the right one.
@@ -75,7 +77,7 @@ fn parse(text: &str, folder: &Path, purpose: Purpose) -> Result<Builder, Fault> 
     for row in table.rows().skip_while(|row| row.line < first_line) {
         if is_header(&row) {
             // Lists that were joined each bring their header.
-            columns = Columns::of_header(&row)?;
+            columns = columns.after_header(&row)?;
         } else if !is_comment(&row, folder) {
             reader.add(&row, &columns)?;
         }
@@ -122,7 +124,9 @@ impl Reader {
             return Ok(());
         };
         let target = self.mesh(row, column, "target", group)?;
-        let landmarks = optional(columns.landmarks).map(|name| self.landmark_file(name, row));
+        let landmarks = optional(columns.landmarks)
+            .filter(|&name| !text::is_missing(name) || self.locator.has(name))
+            .map(|name| self.landmark_file(name, row));
 
         match self.seen.insert([source, target, group], landmarks) {
             None => self.builder.list.pairs.push(Pair {

@@ -28,6 +28,10 @@ impl Locator {
         }
     }
 
+    pub fn has(&self, name: &str) -> bool {
+        self.folder.join(name).is_file()
+    }
+
     /// The path that a cell names. A missing file is noted, so that all are reported together.
     pub fn locate(&mut self, name: &str, line: usize) -> PathBuf {
         let portable = name.replace('\\', "/");

@@ -19,7 +19,7 @@ pub(crate) fn read(path: &Path, limit: u64) -> Result<String, Fault> {
 pub(crate) fn decode(bytes: &[u8]) -> Result<String, Fault> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") {
         return Err(Fault::new(
-            "it is a workbook or an archive, not text: save it as CSV",
+            "it is an old or encrypted workbook, or an archive: save it as CSV or as a plain .xlsx",
         ));
     }
     let bytes = to_ascii_compatible(bytes);

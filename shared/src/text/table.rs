@@ -1,19 +1,23 @@
 //! Delimited tables as spreadsheets save them and people type them.
 
 use std::borrow::Cow;
-use std::path::Path;
 
-use crate::error::{Fault, InputError};
+use crate::error::Fault;
 
 /// Rows looked at to find the delimiter, and where the table starts.
 const SAMPLE_ROWS: usize = 100;
 const DELIMITERS: [u8; 5] = [b',', b';', b'\t', b'|', b' '];
 
-/// A row with at least one cell that is not empty. Its last cell is not empty.
-#[derive(Clone, Debug)]
+/// A row of a table.
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Row {
     pub line: usize,
+    /// Up to the last that is not empty.
     pub cells: Vec<String>,
+    /// How many cells the row has with the empty ones at its end.
+    pub width: usize,
+    pub starts_quoted: bool,
+    pub delimiter: u8,
 }
 
 impl Row {
@@ -96,6 +100,11 @@ impl<'a> Table<'a> {
 
     /// The rows that are not empty, with their cells trimmed.
     pub fn rows(self) -> impl Iterator<Item = Row> + 'a {
+        self.rows_with_empty().filter(|row| !row.cells.is_empty())
+    }
+
+    /// Also the rows of empty cells, such as `,,`, but not the blank lines.
+    pub fn rows_with_empty(self) -> impl Iterator<Item = Row> + 'a {
         let bytes = self.text.as_bytes();
         let reader = csv::ReaderBuilder::new()
             .delimiter(self.delimiter)
@@ -115,10 +124,15 @@ impl<'a> Table<'a> {
                 if self.delimiter == b' ' {
                     cells.retain(|cell| !cell.is_empty());
                 }
-                cells.truncate(cells.iter().rposition(|cell| !cell.is_empty())? + 1);
-                Some(Row {
+                let (width, starts_quoted) = (cells.len(), rest.get(skipped) == Some(&b'"'));
+                let last = cells.iter().rposition(|cell| !cell.is_empty());
+                cells.truncate(last.map_or(0, |last| last + 1));
+                (last.is_some() || width > 1 || starts_quoted).then_some(Row {
                     line: position.line() as usize + skipped,
                     cells,
+                    width,
+                    starts_quoted,
+                    delimiter: self.delimiter,
                 })
             })
     }
@@ -145,21 +159,12 @@ pub fn spreadsheet_text(name: &str) -> Cow<'_, str> {
     name.into()
 }
 
-/// The line and the cells of each row that is not empty, from a table in any encoding. The
-/// delimiter is the one that sets apart the most cells that `is_data` knows.
-pub fn read_table(
-    path: &Path,
-    is_data: impl Fn(&str) -> bool,
-) -> Result<Vec<(usize, Vec<String>)>, InputError> {
-    let text =
-        super::encoding::read(path, crate::MAX_FILE_BYTES).map_err(|fault| fault.in_file(path))?;
-    let table = Table::detect(&text, |row| {
-        usize::from(row.cells.len() > 1 && row.cells.iter().any(|cell| is_data(cell)))
-    });
-    let checked = |row: Row| row.check_quotes().map(|()| (row.line, row.cells));
-    table
-        .rows()
-        .map(checked)
-        .collect::<Result<_, _>>()
-        .map_err(|fault| fault.in_file(path))
+/// A name as one cell on one line of a CSV file.
+pub(crate) fn csv_cell(name: &str) -> String {
+    let name = name.replace(char::is_control, " ");
+    if name.contains([',', ';', '"']) {
+        format!("\"{}\"", name.replace('"', "\"\""))
+    } else {
+        name
+    }
 }

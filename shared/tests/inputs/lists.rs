@@ -7,7 +7,7 @@ use hypermatch_shared::{
 };
 use tempfile::TempDir;
 
-use crate::{assert_says, encodings};
+use crate::{assert_says, encodings, workbook};
 
 /// A folder with empty files: lists only need them to exist.
 fn folder_with(files: &[&str]) -> TempDir {
@@ -117,7 +117,7 @@ fn ambiguous_lists_get_a_message_with_the_line() {
             "source,target,landmarks\na.off,b.off,x.txt\na.off,b.off,y.txt\n",
             "line 3: the pair is repeated with other landmarks",
         ),
-        ("PK\x03\x04", "save it as CSV"),
+        ("PK\x03\x04", "the zip archive is damaged"),
     ] {
         assert_says(read(&folder, text).unwrap_err(), expected);
     }
@@ -284,4 +284,80 @@ fn landmark_pairs_are_vertex_numbers() {
         fs::write(path, text).unwrap();
         assert_says(read_landmark_pairs(path).unwrap_err(), expected);
     }
+}
+
+#[test]
+fn lists_from_pandas_r_and_workbooks() {
+    let folder = folder_with(&["a.off", "b.off"]);
+    let texts = [
+        "0,1\na.off,b.off\nb.off,a.off\n",
+        ",0,1\n7,a.off,b.off\n3,b.off,a.off\n",
+        "0,a.off,b.off\n1,b.off,a.off\n",
+        "\"\",\"V1\",\"V2\"\n\"1\",\"a.off\",\"b.off\"\n\"2\",\"b.off\",\"a.off\"\n",
+        "\"X1\" \"X2\"\n\"p\" \"a.off\" \"b.off\"\n\"q\" \"b.off\" \"a.off\"\n",
+        "\"target\" \"source\" \"landmarks\"\n\"1\" \"b.off\" \"a.off\" NA\n\"2\" \"a.off\" \"b.off\" NA\n",
+    ];
+    let book = workbook(&[
+        "",
+        "Pairs\n\nsource,target\na.off,b.off\nb.off,a.off",
+        "notes",
+    ]);
+    for bytes in texts.map(Vec::from).into_iter().chain([book]) {
+        let list = read(&folder, &bytes).unwrap_or_else(|error| panic!("{error}"));
+        assert_eq!(described(&list), ["a>b all", "b>a all"]);
+    }
+    let error = read(&folder, workbook(&["\nsource,target\na.off", "notes"])).unwrap_err();
+    assert_says(&error, "line 3: the row `a.off` has no target");
+    assert_says(&error, "only the sheet `Sheet1` is read, and not `Sheet2`");
+
+    let path = folder.path().join("list.csv");
+    for text in [
+        ",0\n0,a.off\n1,b.off\n",
+        "\"x\"\n\"1\" \"a.off\"\n\"2\" \"b.off\"\n",
+        "\"mesh\"\n\"1\" \"b.off\"\n",
+    ] {
+        fs::write(&path, text).unwrap();
+        let list = read_template_pairs(&path, &folder.path().join("a.off"));
+        assert_eq!(described(&list.unwrap()), ["a>b all"]);
+    }
+}
+
+#[test]
+fn a_folder_names_the_3d_files_that_it_passes_over() {
+    let slices: Vec<String> = (10..50).map(|slice| format!("ct/{slice}.dcm")).collect();
+    let mut files = vec![
+        "a.glb",
+        "b.3MF",
+        "c.nii.gz",
+        "d.pcd",
+        "more/e.FBX",
+        "notes.txt",
+    ];
+    files.extend(slices.iter().map(String::as_str));
+    let folder = folder_with(&files);
+    let list = read_pairs(folder.path()).unwrap();
+    assert_eq!(described(&list), ["a>b all", "b>a all"]);
+    assert_eq!(list.warnings.len(), 3);
+    assert_says(
+        &list.warnings[0],
+        "(c.nii.gz, ct/10.dcm and 39 more like it): segment each",
+    );
+    assert_says(&list.warnings[1], "(d.pcd): reconstruct a surface");
+    assert_says(&list.warnings[2], "(more/e.FBX): convert them");
+    assert_says(
+        read_pairs(&folder.path().join("more")).unwrap_err(),
+        "(e.FBX): convert them",
+    );
+    assert_says(
+        read_pairs(folder_with(&["a.off", "b.e57"]).path()).unwrap_err(),
+        "b.e57",
+    );
+}
+
+#[test]
+fn a_copy_in_a_newer_format_leaves_a_mesh_its_id() {
+    let list =
+        read_pairs(folder_with(&["a.glb", "a.ply", "b.3mf", "b.vtu", "c.glb"]).path()).unwrap();
+    let ids: Vec<&str> = list.meshes.iter().map(|mesh| mesh.id.as_str()).collect();
+    assert_eq!(ids, ["a.glb", "a", "b.3mf", "b.vtu", "c"]);
 }

@@ -2,14 +2,19 @@
 
 mod formats;
 mod forms;
+mod landmark_tables;
 mod landmarks;
 mod lists;
 mod properties;
 mod refusals;
 mod repairs;
+mod scenes;
 mod settings;
+mod tables;
+mod vtk;
 
 use forms::corners;
+use forms::scenes::workbook_of_rows;
 use hypermatch_shared::shapes::off_text;
 use hypermatch_shared::{LoadedMesh, Mesh, parse_mesh};
 
@@ -90,4 +95,33 @@ fn assert_says(error: impl ToString, expected: &str) {
         message.contains(expected),
         "`{expected}` is not in: {message}"
     );
+}
+
+/// A workbook whose sheets hold these tables, with commas between the cells.
+fn workbook(sheets: &[&str]) -> Vec<u8> {
+    let row = |(text, row): (&str, usize)| -> String {
+        let cell = |(text, column): (&str, char)| match text.parse::<f64>() {
+            _ if text.is_empty() => String::new(),
+            Ok(number) if number.is_finite() => format!("<c r='{column}{row}'><v>{text}</v></c>"),
+            _ => format!("<c r='{column}{row}' t='inlineStr'><is><t>{text}</t></is></c>"),
+        };
+        format!(
+            "<row r='{row}'>{}</row>",
+            text.split(',').zip('B'..).map(cell).collect::<String>()
+        )
+    };
+    let rows = |text: &&str| text.lines().zip(1..).map(row).collect::<String>();
+    workbook_of_rows(&sheets.iter().map(rows).collect::<Vec<_>>())
+}
+
+/// What `read` makes of a file with this name and content.
+fn read_as<T>(
+    name: &str,
+    content: impl AsRef<[u8]>,
+    read: impl FnOnce(&std::path::Path) -> T,
+) -> T {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join(name);
+    std::fs::write(&path, content).unwrap();
+    read(&path)
 }

@@ -97,12 +97,18 @@ fn things_that_are_no_surface_are_named() {
         "Git LFS",
     );
     assert_refused("a.stl", "<!DOCTYPE html><html>", "web page");
-    assert_refused("a.fbx", "Kaydara", "format is unknown");
+    assert_refused("a.bin", "Kaydara", "format is unknown");
+    assert_refused("a.fbx", "Kaydara", "convert them to PLY");
+    assert_refused(
+        "a.ply",
+        forms::scenes::zip(&[("a.ply", "ply")]),
+        "unpack it first",
+    );
     assert_refused("a.vtp", "<VTKFile type='ImageData'/>", "`PolyData`");
     assert_refused(
         "a.vtp",
-        "<VTKFile type='PolyData' compressor='vtkLZ4DataCompressor'/>",
-        "LZ4",
+        "<VTKFile type='PolyData' compressor='vtkLZMADataCompressor'/>",
+        "not `vtkLZMA",
     );
     let grid = "# vtk DataFile Version 3.0\n\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS 4 float\n\
         0 0 0 1 0 0 0 1 0 0 0 1\nCELLS 1 5\n4 0 1 2 3\nCELL_TYPES 1\n10\n";
@@ -200,10 +206,17 @@ fn compressed_data_may_not_expand_without_bound() {
     assert_refused("bomb.off.gz", megabyte.repeat(1000), "times its size");
     assert_refused("bomb.off.gz", megabyte.repeat(10_000), "limit of 4096 MiB");
 
-    let vtp = String::from_utf8(forms::vtp(&brick(), Packing::AppendedZlib)).unwrap();
+    for packing in [Packing::AppendedZlib, Packing::AppendedLz4] {
+        let vtp = String::from_utf8(forms::vtp(&brick(), packing)).unwrap();
+        assert_refused(
+            "bomb.vtp",
+            vtp.replace("Points='8'", "Points='100000000'"),
+            "times its size",
+        );
+    }
     assert_refused(
-        "bomb.vtp",
-        vtp.replace("Points='8'", "Points='100000000'"),
+        "bomb.3mf",
+        forms::scenes::three_mf(&" ".repeat(12 << 20), ""),
         "times its size",
     );
 }

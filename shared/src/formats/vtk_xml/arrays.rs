@@ -1,17 +1,21 @@
-//! Decodes the arrays of a `.vtp` file: text, base64 or raw, with or without zlib.
+//! Decodes the arrays of a `.vtp` or `.vtu` file: text, base64 or raw, perhaps compressed.
 
 use std::borrow::Cow;
 use std::io::Read;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
+use flate2::bufread::ZlibDecoder;
 
-use super::document::{Array, Document, Storage};
+use super::document::{Array, Compressor, Document, Storage};
 use crate::error::Fault;
 use crate::formats::binary::{BinaryReader, Scalar};
-use crate::formats::inflate::check_expansion;
 use crate::formats::scanner::Scanner;
 use crate::formats::values::Values;
+use crate::limits::check_expansion;
+
+/// An LZ4 block unpacks only whole, also when just its start is wanted. VTK's have 32 KiB.
+const LZ4_SPARE_BYTES: usize = 1 << 20;
 
 pub(super) struct Decoder<'a> {
     document: &'a Document<'a>,
@@ -45,8 +49,8 @@ impl<'a> Decoder<'a> {
         let size = count.saturating_mul(array.scalar.size());
         self.spend(size)?;
         let mut reader = BinaryReader::new(&stored, 0, self.document.order);
-        let data = if self.document.is_compressed {
-            Cow::Owned(self.inflate(reader, size)?)
+        let data = if let Some(compressor) = self.document.compressor {
+            Cow::Owned(self.inflate(reader, compressor, size)?)
         } else {
             let length = reader.count(self.document.size_type)?;
             Cow::Borrowed(reader.take(length)?)
@@ -103,10 +107,16 @@ impl<'a> Decoder<'a> {
     }
 
     /// Unpacks at most `size` bytes from a table of block sizes and the blocks that follow it.
-    fn inflate(&self, mut reader: BinaryReader, size: usize) -> Result<Vec<u8>, Fault> {
+    fn inflate(
+        &self,
+        mut reader: BinaryReader,
+        compressor: Compressor,
+        size: usize,
+    ) -> Result<Vec<u8>, Fault> {
         let size_type = self.document.size_type;
         let blocks = reader.count(size_type)?;
-        let _unpacked_block_sizes = reader.take(2 * size_type.size())?;
+        let block_size = reader.number(size_type)? as usize;
+        let _last_block_size = reader.take(size_type.size())?;
         reader.check_room(blocks, size_type)?;
         let packed_sizes: Vec<usize> = (0..blocks)
             .map(|_| reader.count(size_type))
@@ -122,15 +132,37 @@ impl<'a> Decoder<'a> {
             else {
                 break;
             };
-            flate2::bufread::ZlibDecoder::new(reader.take(packed_size)?)
-                .take(wanted as u64)
-                .read_to_end(&mut data)
-                .map_err(|error| {
-                    Fault::new(format!("the array's zlib data is damaged: {error}"))
-                })?;
+            let block = reader.take(packed_size)?;
+            let (name, outcome) = match compressor {
+                Compressor::Zlib => (
+                    "zlib",
+                    ZlibDecoder::new(block)
+                        .take(wanted as u64)
+                        .read_to_end(&mut data),
+                ),
+                Compressor::Lz4 => (
+                    "LZ4",
+                    unpack_lz4(
+                        block,
+                        block_size.min(wanted.max(LZ4_SPARE_BYTES)),
+                        &mut data,
+                    ),
+                ),
+            };
+            outcome.map_err(|error| {
+                Fault::new(format!("the array's {name} data is damaged: {error}"))
+            })?;
         }
         Ok(data)
     }
+}
+
+/// Appends a block that unpacks to at most `room` bytes.
+fn unpack_lz4(block: &[u8], room: usize, data: &mut Vec<u8>) -> std::io::Result<usize> {
+    // A packed byte stands for at most 255.
+    let unpacked = lz4_flex::block::decompress(block, room.min(block.len().saturating_mul(255)));
+    data.extend(unpacked.map_err(std::io::Error::other)?);
+    Ok(data.len())
 }
 
 fn read_all(mut values: impl Values, scalar: Scalar, count: usize) -> Result<Vec<f64>, Fault> {

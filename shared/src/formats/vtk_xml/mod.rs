@@ -1,4 +1,4 @@
-//! VTK's XML format for polygonal data.
+//! VTK's XML formats: polygonal data, and unstructured grids of surface cells.
 
 mod arrays;
 mod document;
@@ -6,7 +6,7 @@ mod document;
 use super::binary::to_integer;
 use super::raw_mesh::{Cell, RawMesh};
 use super::scanner::starts_with;
-use super::vtk::Cells;
+use super::vtk_cells::Cells;
 use crate::Space;
 use crate::error::Fault;
 use arrays::Decoder;
@@ -37,7 +37,11 @@ pub(super) fn parse(bytes: &[u8]) -> Result<RawMesh, Fault> {
 }
 
 fn read_piece(piece: &Piece, decoder: &mut Decoder, mesh: &mut RawMesh) -> Result<(), Fault> {
-    let faces = piece.polygons.count.saturating_add(piece.strips.count);
+    let faces = piece
+        .polygons
+        .count
+        .saturating_add(piece.strips.count)
+        .saturating_add(piece.cells.count);
     RawMesh::check_promise([piece.point_count, faces], 0, 0, piece.place)?;
     if piece.point_count == 0 {
         return Ok(());
@@ -59,8 +63,9 @@ fn read_piece(piece: &Piece, decoder: &mut Decoder, mesh: &mut RawMesh) -> Resul
     }
 
     for (arrays, cell) in [
-        (&piece.polygons, Cell::Polygon),
-        (&piece.strips, Cell::Strip),
+        (&piece.polygons, Some(Cell::Polygon)),
+        (&piece.strips, Some(Cell::Strip)),
+        (&piece.cells, None),
     ] {
         let CellArrays {
             count: count @ 1..,
@@ -82,12 +87,20 @@ fn read_piece(piece: &Piece, decoder: &mut Decoder, mesh: &mut RawMesh) -> Resul
         for corner in corners.iter_mut().filter(|corner| **corner >= 0) {
             *corner = corner.saturating_add(first_vertex);
         }
-        Cells {
+        let cells = Cells {
             corners,
             ends,
             place: connectivity.place,
+        };
+        if let Some(cell) = cell {
+            cells.push_into(mesh, cell)?;
+        } else {
+            let types = piece
+                .cell_types
+                .as_ref()
+                .ok_or_else(|| lacks("cell types"))?;
+            cells.push_typed(mesh, &integers(decoder, types, *count)?, types.place)?;
         }
-        .push_into(mesh, cell)?;
     }
     Ok(())
 }

@@ -1,5 +1,7 @@
 //! Writes a mesh in each format, straight from the specifications.
 
+pub mod scenes;
+
 use std::io::Write;
 
 use base64::Engine;
@@ -29,6 +31,12 @@ pub fn all(mesh: &Mesh) -> Vec<(&'static str, Vec<u8>)> {
         ("binary.vtk", binary_vtk(mesh)),
         ("raw.vtp", vtp(mesh, Packing::AppendedRaw)),
         ("zlib.vtp", vtp(mesh, Packing::AppendedZlib)),
+        ("lz4.vtp", vtp(mesh, Packing::AppendedLz4)),
+        ("binary.glb", scenes::glb(scenes::gltf(mesh))),
+        (
+            "packed.3mf",
+            scenes::three_mf(&scenes::object(1, mesh), "<item objectid='1'/>"),
+        ),
         ("inline.vtp", vtp(mesh, Packing::Inline)),
         ("packed.OFF.GZ", gzip(off_text(mesh).as_bytes())),
     ]);
@@ -97,6 +105,19 @@ pub fn texts(mesh: &Mesh) -> Vec<(&'static str, String)> {
                 vtk("4.2", "UNSTRUCTURED_GRID"),
                 4 * faces,
                 "5\n".repeat(faces)
+            ),
+        ),
+        ("text.gltf", scenes::embedded(scenes::gltf(mesh))),
+        (
+            "text.vtu",
+            format!(
+                "<VTKFile type='UnstructuredGrid'><UnstructuredGrid>\n\
+             <Piece NumberOfPoints='{vertices}' NumberOfCells='{faces}'>\n<Points>{}</Points>\n\
+             <Cells>{}{}{}</Cells></Piece></UnstructuredGrid></VTKFile>\n",
+                array("Points", "Float64", &points),
+                array("connectivity", "Int32", &connectivity),
+                array("offsets", "Int32", &ends),
+                array("types", "UInt8", &"5 ".repeat(faces)),
             ),
         ),
         (
@@ -235,6 +256,7 @@ pub enum Packing {
     AppendedRaw,
     /// In base64, as 3D Slicer writes it.
     AppendedZlib,
+    AppendedLz4,
 }
 
 fn poly_data(mesh: &Mesh, [points, connectivity, offsets]: [String; 3]) -> String {
@@ -287,12 +309,16 @@ pub fn vtp(mesh: &Mesh, packing: Packing) -> Vec<u8> {
                 );
             }
             Packing::AppendedRaw => appended.extend(sized),
-            Packing::AppendedZlib => appended.extend(zlib_blocks(&data).bytes()),
+            Packing::AppendedZlib => appended.extend(blocks(&data, zlib).bytes()),
+            Packing::AppendedLz4 => {
+                appended.extend(blocks(&data, lz4_flex::block::compress).bytes())
+            }
         }
         format!("{start} format='appended' offset='{offset}'/>")
     });
     let (compressor, encoding) = match packing {
         Packing::AppendedZlib => ("compressor='vtkZLibDataCompressor'", "base64"),
+        Packing::AppendedLz4 => ("compressor='vtkLZ4DataCompressor'", "base64"),
         _ => ("", "raw"),
     };
     let head = format!(
@@ -307,14 +333,18 @@ pub fn vtp(mesh: &Mesh, packing: Packing) -> Vec<u8> {
     .concat()
 }
 
-fn zlib_blocks(data: &[u8]) -> String {
+fn zlib(block: &[u8]) -> Vec<u8> {
+    let mut encoder = ZlibEncoder::new(Vec::new(), Compression::fast());
+    encoder.write_all(block).unwrap();
+    encoder.finish().unwrap()
+}
+
+fn blocks(data: &[u8], pack: fn(&[u8]) -> Vec<u8>) -> String {
     const BLOCK: usize = 100;
     let mut sizes = vec![data.len().div_ceil(BLOCK), BLOCK, data.len() % BLOCK];
     let mut packed = Vec::new();
     for block in data.chunks(BLOCK) {
-        let mut encoder = ZlibEncoder::new(Vec::new(), Compression::fast());
-        encoder.write_all(block).unwrap();
-        let block = encoder.finish().unwrap();
+        let block = pack(block);
         sizes.push(block.len());
         packed.extend(block);
     }

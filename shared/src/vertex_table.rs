@@ -1,0 +1,115 @@
+//! Reads a table with a row for each vertex of a mesh.
+
+use std::path::Path;
+
+use crate::error::{Fault, InputError};
+use crate::limits::MAX_FILE_BYTES;
+use crate::text::frame::{align_header, are_numbered, heads_row_names, is_numbered_header};
+use crate::text::{self, Row, Table, is_missing, parse_number};
+
+/// Values or labels for each vertex.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct VertexTable {
+    /// One for each column; empty where the file gives none.
+    pub names: Vec<String>,
+    /// Each vertex's line, and a cell for each column. A missing value is empty.
+    pub rows: Vec<(usize, Vec<String>)>,
+}
+
+/// Reads a table of exactly `vertices` rows, after an optional header and without row names.
+pub fn read_vertex_table(path: &Path, vertices: usize) -> Result<VertexTable, InputError> {
+    text::parse_file(path, MAX_FILE_BYTES, |text| parse(text, vertices))
+}
+
+fn is_value(cell: &str) -> bool {
+    parse_number(cell.as_bytes()).is_some() || is_missing(cell)
+}
+
+fn parse(text: &str, vertices: usize) -> Result<VertexTable, Fault> {
+    // A label may have spaces, so those split only where numbers or quotes show it.
+    let table = Table::detect(text, |row| {
+        let is_plain = |cell: &String| !cell.contains([';', '\t']);
+        let is_split = row.width > 1 && row.cells.iter().all(is_plain);
+        usize::from(
+            is_split && (row.delimiter != b' ' || row.starts_quoted || is_value(row.cell(0))),
+        )
+    });
+    let is_note =
+        |row: &Row| row.is_comment() && (row.cell(0) == "#" || row.cell(0).starts_with("# "));
+    let mut rows: Vec<Row> = table
+        .rows_with_empty()
+        .filter(|row| !is_note(row))
+        .collect();
+    let is_named = rows.first().is_some_and(|first| {
+        let is_text = |row: &Row| !row.cells.iter().all(|cell| is_value(cell));
+        is_text(first) && !rows[1..].iter().any(is_text)
+    });
+    if rows.len() < vertices + usize::from(is_named) {
+        // In a single column, a missing value is a blank line.
+        let blank = text
+            .lines()
+            .zip(1..)
+            .filter(|(line, _)| line.trim_matches(' ').is_empty());
+        rows.extend(
+            blank
+                .map(|(_, line)| Row {
+                    line,
+                    ..Row::default()
+                })
+                .take(vertices + 1),
+        );
+        rows.sort_by_key(|row| row.line);
+    }
+    let may_be_header =
+        |row: &Row| is_numbered_header(row) || !row.cells.iter().all(|cell| is_value(cell));
+    let has_header = is_named || (rows.len() == vertices + 1 && may_be_header(&rows[0]));
+    let header = has_header.then(|| align_header(&rows[0], &rows[1..], is_value));
+    let rows = &rows[usize::from(has_header)..];
+    if rows.len() != vertices {
+        return Err(Fault::new(format!(
+            "it has {} rows, but the mesh's file has {vertices} vertices",
+            rows.len()
+        )));
+    }
+    let first_width = || {
+        rows.iter()
+            .map(|row| row.width)
+            .find(|&width| width > 0)
+            .unwrap_or(1)
+    };
+    let width = header
+        .as_ref()
+        .map_or_else(first_width, |header| header.cells.len());
+    let has_row_names = header
+        .as_ref()
+        .is_some_and(|header| heads_row_names(header.cell(0)));
+    let start = usize::from(
+        width > 1 && (has_row_names || (header.is_none() && vertices > 2 && are_numbered(rows))),
+    );
+    let cells = |row: &Row| {
+        row.check_quotes()?;
+        if row.cells.len() > width || (1..width).contains(&row.width) {
+            return Err(row.fault(format!(
+                "the row has {} cells, but the table has {width} columns",
+                row.width
+            )));
+        }
+        let cell = |column| {
+            Some(row.cell(column))
+                .filter(|cell| !is_missing(cell))
+                .unwrap_or_default()
+                .to_owned()
+        };
+        Ok((row.line, (start..width).map(cell).collect()))
+    };
+    let header = header
+        .filter(|header| !is_numbered_header(header))
+        .unwrap_or_default();
+    Ok(VertexTable {
+        names: (start..width)
+            .map(|column| header.cell(column).to_owned())
+            .collect(),
+        rows: rows.iter().map(cells).collect::<Result<_, _>>()?,
+    })
+}
