@@ -2,15 +2,16 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    fs,
     path::{Path, PathBuf},
 };
 
-use hypermatch_shared::Numbering;
+use hypermatch_shared::{Numbering, read_vertex_list};
 
 use crate::{error::ReportError, store::Run};
 
 const ENDINGS: [&str; 2] = ["txt", "vts"];
+/// Looked for only without the others, since such a file may hold something else.
+const TABLE_ENDINGS: [&str; 2] = ["csv", "xlsx"];
 /// Stands for a point that a mesh lacks.
 const ABSENT: i64 = -1;
 const MOST_NAMED: usize = 20;
@@ -71,6 +72,7 @@ impl Truth {
                 format!("no ID.txt or ID.vts for {count} of the {total} meshes: {named}{more}");
             return Err(ReportError::input(folder, cause));
         }
+        warn_of_pandas_headers(&files)?;
         let base = match base {
             Some(base) => base,
             None => prove_base(run, &files, folder)?,
@@ -91,15 +93,19 @@ impl Truth {
 }
 
 fn find(folder: &Path, stem: &str) -> Result<Option<PathBuf>, ReportError> {
-    let paths = ENDINGS.map(|ending| folder.join(format!("{stem}.{ending}")));
-    let mut found = paths.into_iter().filter(|path| path.is_file());
-    match (found.next(), found.next()) {
-        (Some(_), Some(_)) => {
-            let cause = format!("it has both {stem}.txt and {stem}.vts: keep one");
-            Err(ReportError::input(folder, cause))
+    for [one, other] in [ENDINGS, TABLE_ENDINGS] {
+        let paths = [one, other].map(|ending| folder.join(format!("{stem}.{ending}")));
+        let mut found = paths.into_iter().filter(|path| path.is_file());
+        match (found.next(), found.next()) {
+            (Some(_), Some(_)) => {
+                let cause = format!("it has both {stem}.{one} and {stem}.{other}: keep one");
+                return Err(ReportError::input(folder, cause));
+            }
+            (Some(path), None) => return Ok(Some(path)),
+            (None, _) => {}
         }
-        (path, _) => Ok(path),
     }
+    Ok(None)
 }
 
 /// Only files that count from 0 hold a 0, and only those that count from 1 hold the number of
@@ -144,53 +150,40 @@ fn prove_base(
 
 /// Each index with its line.
 fn read_indices(path: &Path) -> Result<Vec<(usize, i64)>, ReportError> {
-    let bytes = fs::read(path).map_err(|error| ReportError::input(path, error))?;
-    let indices = parse_indices(&String::from_utf8_lossy(&bytes))
-        .map_err(|(line, cause)| ReportError::Line(path.into(), line, cause))?;
-    if indices.is_empty() {
-        return Err(ReportError::input(path, "it names no vertex"));
-    }
-    Ok(indices)
+    let entries = read_vertex_list(path)?.into_iter();
+    Ok(entries
+        .map(|(line, index)| (line, index.unwrap_or(ABSENT)))
+        .collect())
 }
 
-/// Takes an index a line, alone or before its coordinates, or all indices on one line.
-fn parse_indices(text: &str) -> Result<Vec<(usize, i64)>, (usize, String)> {
-    let is_content = |(_, line): &(usize, &str)| !line.is_empty() && !line.starts_with('#');
-    let lines = text.trim_start_matches('\u{feff}').lines().map(str::trim);
-    let lines: Vec<_> = (1..).zip(lines).filter(is_content).collect();
-    let mut indices = Vec::new();
-    for &(number, line) in &lines {
-        let words: Vec<_> = line
-            .split([' ', '\t', ','])
-            .filter(|word| !word.is_empty())
-            .collect();
-        let taken = match words.len() {
-            count if lines.len() == 1 => count,
-            1 | 4 => 1,
-            count => {
-                let cause = format!(
-                    "expected a vertex, alone or before its 3 coordinates, but found {count} values"
-                );
-                return Err((number, cause));
-            }
-        };
-        for word in &words[..taken] {
-            // NumPy and MATLAB write whole numbers as 1.2e+01 by default.
-            let value = word
-                .parse::<f64>()
-                .ok()
-                .filter(|value| value.fract() == 0.0);
-            let shown = || word.chars().take(40).collect::<String>();
-            let value = value.ok_or_else(|| {
-                (
-                    number,
-                    format!("expected a vertex number, found {:?}", shown()),
-                )
-            })?;
-            indices.push((number, value as i64));
-        }
+/// pandas heads a column without a name with `0`, which reads as a vertex.
+fn warn_of_pandas_headers(files: &BTreeMap<usize, Vec<PathBuf>>) -> Result<(), ReportError> {
+    let mut paths = files.values().flatten();
+    let Some(first) = paths.next() else {
+        return Ok(());
+    };
+    let starts_so = |indices: &[(usize, i64)]| matches!(indices, [(1, 0), (2, _), ..]);
+    let indices = read_indices(first)?;
+    if !starts_so(&indices) {
+        return Ok(());
     }
-    Ok(indices)
+    // Meshes that share their numbering share their ground truth, and that starts with 0.
+    let mut differ = false;
+    for path in paths {
+        let others = read_indices(path)?;
+        if !starts_so(&others) {
+            return Ok(());
+        }
+        differ |= others != indices;
+    }
+    if differ {
+        tracing::warn!(
+            "{}, line 1: every file starts with `0`, which is taken for a vertex; if it is the \
+             header that pandas writes, save them with `header=False`",
+            first.display()
+        );
+    }
+    Ok(())
 }
 
 impl Labelling {
@@ -243,34 +236,5 @@ impl Labelling {
             return Ok(pairs);
         };
         Err(ReportError::input(&self.path, cause))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_fields_forms_give_the_same_indices() {
-        for text in [
-            "4\n0\n12\n",
-            "\u{feff}# points\r\n4\r\n\r\n0\r\n12",
-            "4.000000e+00\n0.000000e+00\n1.200000e+01\n",
-            "4 0.1 0.2 0.3\n0\t1 2 3\n12 -1e-3 0 0\n",
-            "4, 0, 12\n",
-        ] {
-            let indices = parse_indices(text)
-                .unwrap()
-                .into_iter()
-                .map(|entry| entry.1);
-            assert_eq!(indices.collect::<Vec<_>>(), [4, 0, 12], "{text:?}");
-        }
-    }
-
-    #[test]
-    fn anything_else_is_refused_with_its_line() {
-        for text in ["4\n1.5\n", "4\nnan\n", "4\ninf\n", "4\nnose\n", "4\n1 2\n"] {
-            assert_eq!(parse_indices(text).unwrap_err().0, 2, "{text:?}");
-        }
     }
 }
