@@ -26,6 +26,7 @@ if [[ $# -lt 3 || $2 != --out ]]; then
     exit 2
 fi
 access=$3/access.json
+first_node=${SLURMD_NODENAME:?this is a script for sbatch}
 
 access_version() { stat --format='%i %y' -- "$access" 2>/dev/null; }
 is_running() { kill -0 "$1" 2>/dev/null; }
@@ -46,24 +47,54 @@ is_running() { kill -0 "$1" 2>/dev/null; }
         done
     }
 
+    # Under --no-kill a job may outlive its coordinator's node, and idle until its time limit.
+    # Slurm is asked only while the coordinator's claim has no heartbeat. Ends when stdin closes.
+    watch_coordinator() {
+        local claim last='' pause=3 job nodes
+        until read -r -t "$pause" || (($? <= 128)); do
+            claim=$(cat -- "${access%/*}/store.claim" 2>/dev/null)
+            if [[ $claim != "$last" || -z $claim ]]; then
+                last=$claim pause=3
+                continue
+            fi
+            pause=$((pause < 60 ? 2 * pause : pause))
+            job=$(scontrol --oneliner show job "$SLURM_JOB_ID")
+            [[ $job =~ JobState=RUNNING.*\ NodeList=([^ ]+) ]] || continue
+            nodes=$(scontrol show hostnames "${BASH_REMATCH[1]}") || continue
+            grep -qxF -- "$first_node" <<<"$nodes" && continue
+            if [[ $job == *" Requeue=0 "* ]]; then
+                scancel "$SLURM_JOB_ID"
+            else
+                scontrol requeue "$SLURM_JOB_ID"
+            fi
+        done
+    }
+
     keep_tasks() {
+        local keepers=()
         echo started
+        # If this task is killed the pipe closes, and its workers leave: Slurm may not find them.
+        exec 3> >(watch_coordinator; kill -TERM -- -$$)
         for ((task = 0; task < $1; task++)); do
-            keep_worker &
+            keep_worker 3>&- &
+            keepers+=($!)
         done
         # Slurm signals the workers too, and they need a moment to hand their pairs back.
         trap '' TERM USR1
-        wait
+        wait "${keepers[@]}"
     }
 }
 
 # Each node has a step of its own, which starts again whatever becomes of the other nodes.
 keep_node() {
     local failures=0 script report
-    script="$(declare -p hypermatch access threads; declare -f keep_worker keep_tasks); keep_tasks $2"
+    script=$(
+        declare -p hypermatch access threads first_node
+        declare -f keep_worker watch_coordinator keep_tasks
+        echo "keep_tasks $2"
+    )
     while is_running "$coordinator"; do
-        report=$(srun --no-kill --nodelist="$1" --nodes=1 --ntasks=1 --cpu-bind=none \
-            --input=none bash -c "$script")
+        report=$(srun --no-kill --nodelist="$1" --nodes=1 --ntasks=1 --input=none bash -c "$script")
         if [[ $report == *started* ]]; then failures=0; else ((++failures)); fi
         if [[ $report == *failed* ]] || ((failures == 3)); then
             echo "the workers on $1 failed three times in a row; going on without them" >&2

@@ -19,7 +19,7 @@ cd "$work"
 
 finish() {
     local status=$?
-    ((status == 0)) || tail -n 30 ./*.log ./*.out >&2 || true
+    ((status == 0)) || tail -n 15 ./*.log ./*.out >&2 || true
     rm -rf "$work"
     exit "$status"
 }
@@ -128,7 +128,7 @@ ellipsoid() {
     trap_was_met() { (($(wc -l <"$trap_file.reached") >= $1)); }
 }
 same_results() { diff <(cut -d, -f1-10 expected/results.csv) <(cut -d, -f1-10 "$1/results.csv"); }
-pass() { echo "ok: $1" && ((++passed)); }
+pass() { echo "ok [$SECONDS s]: $1" && ((++passed)); }
 
 passed=0
 start_slurm
