@@ -46,6 +46,8 @@ pub(crate) struct Fault {
     pub cause: String,
     /// The promise that was refused, which can be judged again knowing more of the file.
     pub promise: Option<Promise>,
+    /// Whether the text is about something else altogether, so that another sheet may be meant.
+    pub is_unrelated: bool,
 }
 
 /// What a header says will follow.
@@ -63,14 +65,21 @@ impl Fault {
             place: None,
             cause: cause.into(),
             promise: None,
+            is_unrelated: false,
+        }
+    }
+
+    pub fn unrelated(cause: impl Into<String>) -> Self {
+        Self {
+            is_unrelated: true,
+            ..Self::new(cause)
         }
     }
 
     pub fn at(place: Place, cause: impl Into<String>) -> Self {
         Self {
             place: Some(place),
-            cause: cause.into(),
-            promise: None,
+            ..Self::new(cause)
         }
     }
 

@@ -112,7 +112,7 @@ fn parse(text: &str) -> Result<Vec<(usize, Option<i64>)>, Fault> {
         }
     }
     if vertices.is_empty() {
-        return Err(Fault::new("it names no vertex"));
+        return Err(Fault::unrelated("it names no vertex"));
     }
     Ok(vertices)
 }

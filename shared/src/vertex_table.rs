@@ -41,6 +41,15 @@ fn parse(text: &str, vertices: usize) -> Result<VertexTable, Fault> {
         .rows_with_empty()
         .filter(|row| !is_note(row))
         .collect();
+    // Only rows that are too many can be spacing or titles.
+    let filled = rows.iter().filter(|row| !row.cells.is_empty()).count();
+    if filled >= vertices && rows.len() > vertices + 1 {
+        rows.retain(|row| !row.cells.is_empty());
+    }
+    let widest = rows.iter().map(|row| row.cells.len()).max().unwrap_or(0);
+    let is_title = |row: &&Row| row.cells.len() < widest && !is_value(row.cell(0));
+    let surplus = rows.len().saturating_sub(vertices + 1);
+    rows.drain(..rows.iter().take(surplus).take_while(is_title).count());
     let is_named = rows.first().is_some_and(|first| {
         let is_text = |row: &Row| !row.cells.iter().all(|cell| is_value(cell));
         is_text(first) && !rows[1..].iter().any(is_text)

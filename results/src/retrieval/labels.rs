@@ -6,6 +6,7 @@ use std::{
 };
 
 use hypermatch_shared::{mesh_stem, read_table};
+use unicode_normalization::UnicodeNormalization;
 
 use crate::{error::ReportError, store::Run};
 
@@ -41,10 +42,11 @@ impl Labels {
             unlisted.remove(&mesh);
             let label = cells
                 .get(layout.labels)
-                .filter(|label| !NO_LABEL.contains(&label.as_str()));
+                .filter(|label| !NO_LABEL.contains(&label.as_str()))
+                .map(|label| label.nfc().collect::<String>());
             if let Some(label) = label
                 && let Some(earlier) = labels[mesh].replace(label.clone())
-                && earlier != *label
+                && earlier != label
             {
                 let cause = format!(
                     "{:?} is labelled {label:?} here, but {earlier:?} above",
@@ -90,7 +92,7 @@ impl Labels {
 /// Finds meshes by the names that people give them in tables.
 struct Ids<'a> {
     exact: HashMap<&'a str, usize>,
-    /// `None` where ids differ only in case.
+    /// `None` where ids differ only in case or in how accents are stored.
     lower_case: HashMap<String, Option<usize>>,
 }
 
@@ -100,7 +102,7 @@ impl<'a> Ids<'a> {
         let mut lower_case = HashMap::new();
         for (id, mesh) in ids.clone() {
             lower_case
-                .entry(id.to_lowercase())
+                .entry(fold(id))
                 .and_modify(|known| *known = None)
                 .or_insert(Some(mesh));
         }
@@ -117,9 +119,13 @@ impl<'a> Ids<'a> {
         exact.or_else(|| {
             names
                 .iter()
-                .find_map(|name| *self.lower_case.get(&name.to_lowercase())?)
+                .find_map(|name| *self.lower_case.get(&fold(name))?)
         })
     }
+}
+
+fn fold(name: &str) -> String {
+    name.nfc().collect::<String>().to_lowercase()
 }
 
 /// Where the data start, and their columns.

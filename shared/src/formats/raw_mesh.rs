@@ -208,8 +208,8 @@ impl Promise {
         let cause = format!("the header promises {vertices} vertices{faces}, {problem}");
         Err(Fault {
             place,
-            cause,
             promise: Some(self),
+            ..Fault::new(cause)
         })
     }
 }

@@ -43,6 +43,11 @@ pub(super) fn find(header: &Row) -> Result<(Vec<Point>, Option<Space>), Fault> {
     Ok((std::cmp::max_by_key(leading, trailing, Vec::len), None))
 }
 
+/// Whether a cell is the name of a unit, perhaps in brackets.
+pub(super) fn is_unit(cell: &str) -> bool {
+    UNITS.contains(&cell.trim_matches(['(', ')', '[', ']']))
+}
+
 /// A column's name without a unit in brackets, and that unit: `x` and `mm` for `x (mm)`.
 pub(super) fn split_unit(name: &str) -> (&str, &str) {
     let split = name
@@ -73,6 +78,15 @@ fn by_stem(header: &Row, split: fn(&str) -> Option<(&str, &str)>) -> Result<Vec<
             stems.push((stem, Default::default()));
         }
         stems[index].1[axis].push(column);
+    }
+    let number = |stem: &str| stem.parse::<u64>().ok();
+    if stems
+        .iter()
+        .filter(|(_, columns)| columns.concat().len() > 1)
+        .all(|(stem, _)| number(stem).is_some())
+    {
+        // A table that sorts its columns by name has `x10` before `x2`.
+        stems.sort_by_key(|(stem, _)| number(stem));
     }
     let mut points = Vec::new();
     let mut flawed = None;

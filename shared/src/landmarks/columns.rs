@@ -81,7 +81,7 @@ impl Columns {
         let (id, named_specimen) = (any(&ID), header.column(&["specimen"])?);
         let (label, specimen) = if points.len() > 1 {
             let first_other =
-                (0..first.axes[0]).find(|&column| !is_axis(column) && says_something(&column));
+                (0..header.cells.len()).find(|&column| !is_axis(column) && says_something(&column));
             (
                 None,
                 named_specimen.or(id).or(any(&["name"])).or(first_other),

@@ -18,6 +18,8 @@ mod words;
 
 use std::path::Path;
 
+use unicode_normalization::UnicodeNormalization;
+
 use crate::error::{Fault, InputError, quoted};
 use crate::limits::MAX_SMALL_FILE_BYTES;
 use crate::mesh_stem;
@@ -145,7 +147,7 @@ fn parse(path: &Path, text: &str) -> Result<Vec<LandmarkSet>, Fault> {
     let named = split_name(path).map(|(_, parser)| parser);
     let mut sets = declared_format(text).or(named).unwrap_or(table::parse)(text)?;
     if sets.iter().all(|set| set.landmarks.is_empty()) {
-        return Err(Fault::new("it holds no landmarks"));
+        return Err(Fault::unrelated("it holds no landmarks"));
     }
     let has_several = sets.len() > 1;
     for set in &mut sets {
@@ -181,7 +183,11 @@ pub fn read_landmarks(path: &Path, specimen: &str) -> Result<LandmarkSet, InputE
 fn choose(mut sets: Vec<LandmarkSet>, specimen: &str) -> Result<LandmarkSet, Fault> {
     let count = sets.len();
     if count > 1 {
-        sets.retain(|set| set.specimen == specimen || mesh_stem(&set.specimen) == specimen);
+        // macOS stores the accents of a file's name apart from their letters.
+        let is_wanted = |name: &str| name.nfc().eq(specimen.nfc());
+        sets.retain(|set| {
+            is_wanted(&set.specimen) || is_wanted(&mesh_stem(set.specimen.replace('\\', "/")))
+        });
         if sets.len() != 1 {
             let (named, name) = (sets.len(), quoted(specimen));
             return Err(Fault::new(format!(

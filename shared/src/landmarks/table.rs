@@ -9,6 +9,9 @@ use crate::error::{Fault, quoted};
 use crate::text::frame::{align_header, heads_row_names, is_numbered_header};
 use crate::text::{Row, Table, csv_cell, spreadsheet_text};
 
+/// What spreadsheets call a row that sums up the others.
+const SUMMARIES: [&str; 4] = ["total", "sum", "mean", "average"];
+
 pub(super) fn parse(text: &str) -> Result<Vec<LandmarkSet>, Fault> {
     let table = Table::detect(text, |row| {
         if names_axes(row) {
@@ -161,6 +164,9 @@ impl Reader {
             .is_some_and(|header| header.cells == row.cells && !is_data(row))
         {
             self.remark(row, "repeats the header, and is skipped");
+        } else if !is_started && self.columns.coordinates(row).all(axes::is_unit) {
+            let unit = self.columns.coordinates(row).next().unwrap_or_default();
+            self.columns.header_units = unit.trim_matches(['(', ')', '[', ']']).into();
         } else if row.is_comment() {
             self.take_comment(row)?;
         } else if row.line < self.first_data_line && !is_started && self.is_title(row)? {
@@ -242,6 +248,17 @@ impl Reader {
         self.settle_empty_rows(!self.has_labels && !self.columns.is_wide() && specimen.is_empty());
         let set = self.sets.last_mut().expect("a set was started above");
         self.columns.read_row(row, set)?;
+        let label = self.columns.label.map_or("", |column| row.cell(column));
+        if SUMMARIES
+            .iter()
+            .any(|name| label.eq_ignore_ascii_case(name))
+        {
+            set.warn(format!(
+                "line {}: {} is taken for a landmark; if it is a summary, delete it",
+                row.line,
+                quoted(label)
+            ));
+        }
         if self.columns.coordinates(row).all(str::is_empty) && !self.columns.is_wide() {
             set.warn(missing_row(row.line, set.landmarks.len()));
         }

@@ -99,7 +99,7 @@ impl Columns {
             }
             previous = Some(row);
         }
-        Err(Fault::new(match previous {
+        Err(Fault::unrelated(match previous {
             None => "the file is empty",
             Some(_) => {
                 "it has no header with the columns `source` and `target`, and names no mesh files"

@@ -67,7 +67,7 @@ fn parse(text: &str, path: &Path) -> Result<Vec<(u32, u32)>, Fault> {
         Ok((vertex(row, source)?, vertex(row, target)?))
     };
     if rows.is_empty() {
-        return Err(Fault::new(
+        return Err(Fault::unrelated(
             "it has no rows of a source vertex and a target vertex",
         ));
     }

@@ -23,7 +23,7 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<String, Fault> {
         ));
     }
     let bytes = to_ascii_compatible(bytes);
-    let encoding = if std::str::from_utf8(&bytes).is_ok() {
+    let encoding = if is_mostly_utf_8(&bytes) {
         UTF_8
     } else {
         let mut detector = chardetng::EncodingDetector::new();
@@ -35,6 +35,16 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<String, Fault> {
         return Err(Fault::new("it holds binary data, not text"));
     }
     Ok(text)
+}
+
+/// A stray byte must not garble all other accents, and a code page seldom forms valid sequences.
+fn is_mostly_utf_8(bytes: &[u8]) -> bool {
+    let (mut valid, mut invalid) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        valid += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        invalid += chunk.invalid().len();
+    }
+    valid >= 4 * invalid
 }
 
 /// Decodes with a known encoding. Lines end in `\n` afterwards.

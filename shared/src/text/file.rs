@@ -2,47 +2,52 @@
 
 use std::path::Path;
 
+use super::encoding;
 use super::table::{Row, Table};
-use super::{encoding, workbook};
+use super::workbook::{self, Sheet};
 use crate::archive::is_zip;
-use crate::error::{Fault, InputError};
+use crate::error::{Fault, InputError, quoted};
 use crate::limits::{MAX_FILE_BYTES, read_file};
 
-/// The text of a file in any encoding, or of a workbook's sheet as CSV. Lines end in `\n`.
-pub(crate) struct Document {
-    text: String,
-    /// Says which sheet was read, if there was a choice.
-    sheet_remark: Option<String>,
-}
+/// The text of a file in any encoding, or of each sheet of a workbook as CSV. Lines end in `\n`.
+pub(crate) struct Document(Vec<Sheet>);
 
 impl Document {
-    /// Reads a file of at most `limit` bytes.
-    pub fn read(path: &Path, limit: u64) -> Result<Self, Fault> {
-        Self::decode(&read_file(path, limit)?, limit)
-    }
-
+    /// Decodes a file whose text has at most `limit` bytes.
     pub fn decode(bytes: &[u8], limit: u64) -> Result<Self, Fault> {
-        let (text, sheet_remark) = if is_zip(bytes) {
-            workbook::read(bytes, limit)?
-        } else {
-            (encoding::decode(bytes)?, None)
-        };
-        Ok(Self { text, sheet_remark })
+        if is_zip(bytes) {
+            return workbook::read(bytes, limit).map(Self);
+        }
+        Ok(Self(vec![Sheet {
+            name: String::new(),
+            text: encoding::decode(bytes)?,
+        }]))
     }
 
-    /// Hands the text to a parser. Sheets that are not read are named, in the fault or the log.
+    /// Parses the first sheet that has to do with what `parse` reads. If there is a choice, the
+    /// fault or the log names that sheet.
     pub fn parse<T>(
         &self,
         path: &Path,
-        parse: impl FnOnce(&str) -> Result<T, Fault>,
+        parse: impl Fn(&str) -> Result<T, Fault>,
     ) -> Result<T, Fault> {
-        let mut parsed = parse(&self.text);
-        match (&mut parsed, &self.sheet_remark) {
-            (Ok(_), Some(remark)) => tracing::warn!("{}: {remark}", path.display()),
-            (Err(fault), Some(remark)) => fault.cause += &format!(" ({remark})"),
-            (_, None) => {}
+        let mut unrelated = None;
+        for Sheet { name, text } in &self.0 {
+            let mut parsed = parse(text);
+            let count = self.0.len();
+            let remark = || format!("of its {count} sheets, only {} is read", quoted(name));
+            match &mut parsed {
+                Err(fault) if fault.is_unrelated => {
+                    unrelated.get_or_insert(fault.clone());
+                    continue;
+                }
+                _ if count == 1 => {}
+                Ok(_) => tracing::warn!("{}: {}", path.display(), remark()),
+                Err(fault) => fault.cause += &format!(" ({})", remark()),
+            }
+            return parsed;
         }
-        parsed
+        Err(unrelated.unwrap_or_else(|| Fault::new("the workbook is empty")))
     }
 }
 
@@ -50,9 +55,10 @@ impl Document {
 pub(crate) fn parse_file<T>(
     path: &Path,
     limit: u64,
-    parse: impl FnOnce(&str) -> Result<T, Fault>,
+    parse: impl Fn(&str) -> Result<T, Fault>,
 ) -> Result<T, InputError> {
-    Document::read(path, limit)
+    read_file(path, limit)
+        .and_then(|bytes| Document::decode(&bytes, limit))
         .and_then(|document| document.parse(path, parse))
         .map_err(|fault| fault.in_file(path))
 }
@@ -63,11 +69,20 @@ pub fn read_table(
     path: &Path,
     is_data: impl Fn(&str) -> bool,
 ) -> Result<Vec<(usize, Vec<String>)>, InputError> {
-    parse_file(path, MAX_FILE_BYTES, |text| {
-        let table = Table::detect(text, |row| {
-            usize::from(row.cells.len() > 1 && row.cells.iter().any(|cell| is_data(cell)))
-        });
-        let checked = |row: Row| row.check_quotes().map(|()| (row.line, row.cells));
-        table.rows().map(checked).collect()
-    })
+    let has_data = |row: &Row| row.cells.iter().any(|cell| is_data(cell));
+    let read = || {
+        let document = Document::decode(&read_file(path, MAX_FILE_BYTES)?, MAX_FILE_BYTES)?;
+        let is_choice = document.0.len() > 1;
+        document.parse(path, |text| {
+            let table = Table::detect(text, |row| {
+                usize::from(row.cells.len() > 1 && has_data(row))
+            });
+            if is_choice && !table.rows().any(|row| has_data(&row)) {
+                return Err(Fault::unrelated("none of its sheets names a known item"));
+            }
+            let checked = |row: Row| row.check_quotes().map(|()| (row.line, row.cells));
+            table.rows().map(checked).collect()
+        })
+    };
+    read().map_err(|fault| fault.in_file(path))
 }

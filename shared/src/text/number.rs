@@ -37,9 +37,8 @@ pub(crate) fn parse_integer(word: &[u8]) -> Option<i64> {
 
 /// Whether a cell is empty, or what a program or a person puts for a missing value.
 pub(crate) fn is_missing(cell: &str) -> bool {
-    const MARKS: [&str; 14] = [
-        "", "na", "nan", "-nan", "n/a", "#n/a", "<na>", "null", "none", "missing", "?", "-", ".",
-        "\u{2013}",
+    const MARKS: [&str; 11] = [
+        "", "na", "nan", "-nan", "n/a", "#n/a", "<na>", "null", "none", "missing", "?",
     ];
     MARKS.iter().any(|mark| cell.eq_ignore_ascii_case(mark))
 }

@@ -1,20 +1,24 @@
-//! Turns a sheet of an `.xlsx` workbook into the text that a spreadsheet would save as CSV.
+//! Turns the sheets of an `.xlsx` workbook into the texts that a spreadsheet would save as CSV.
 
 use std::io::Cursor;
 
 use calamine::{Data, Reader, SheetType, SheetVisible, Xlsx};
 
 use crate::archive::Archive;
-use crate::error::{Fault, quoted};
+use crate::error::Fault;
 use crate::limits::{check_expansion, check_size};
 
 /// A sheet's rows and columns end here in every spreadsheet.
 const LAST_CELL: (u32, u32) = (1 << 20, 1 << 14);
 
-/// The first visible sheet that has cells, and a remark if others have some too.
-///
-/// Line `n` of the text is row `n` of the sheet. The text has at most `limit` bytes.
-pub(super) fn read(bytes: &[u8], limit: u64) -> Result<(String, Option<String>), Fault> {
+pub(super) struct Sheet {
+    pub name: String,
+    /// Line `n` is row `n` of the sheet.
+    pub text: String,
+}
+
+/// The visible sheets that have cells, whose texts together have at most `limit` bytes.
+pub(super) fn read(bytes: &[u8], limit: u64) -> Result<Vec<Sheet>, Fault> {
     let mut archive = Archive::open(bytes)?;
     if archive.find("xl/workbook.xml").is_none() {
         return Err(Fault::new(
@@ -27,42 +31,31 @@ pub(super) fn read(bytes: &[u8], limit: u64) -> Result<(String, Option<String>),
     let shown = (sheets.iter()).filter(|sheet| {
         sheet.visible == SheetVisible::Visible && sheet.typ == SheetType::WorkSheet
     });
-    let mut first = None;
+    let mut grid = Grid {
+        cells: Vec::new(),
+        text_bytes: 0,
+        packed_bytes: bytes.len() as u64,
+        limit,
+    };
+    let mut filled = Vec::new();
     for sheet in shown {
         let mut reader = workbook
             .worksheet_cells_reader(&sheet.name)
             .map_err(damaged)?;
-        let mut grid = Grid {
-            cells: Vec::new(),
-            text_bytes: 0,
-            packed_bytes: bytes.len() as u64,
-            limit,
-        };
         while let Some(cell) = reader.next_cell().map_err(damaged)? {
             grid.push(
                 cell.get_position(),
                 Data::from(cell.get_value().clone()).to_string(),
             )?;
-            if let Some((name, _)) = &first
-                && !grid.cells.is_empty()
-            {
-                let remark = format!(
-                    "only the sheet {} is read, and not {}",
-                    quoted(name),
-                    quoted(&sheet.name)
-                );
-                return Ok((
-                    first.map(|(_, text)| text).unwrap_or_default(),
-                    Some(remark),
-                ));
-            }
         }
         if !grid.cells.is_empty() {
-            first = Some((&sheet.name, grid.into_text()?));
+            filled.push(Sheet {
+                name: sheet.name.clone(),
+                text: grid.take_text()?,
+            });
         }
     }
-    let (_, text) = first.ok_or_else(|| Fault::new("the workbook is empty"))?;
-    Ok((text, None))
+    Ok(filled)
 }
 
 fn damaged(error: calamine::XlsxError) -> Fault {
@@ -92,14 +85,14 @@ impl Grid {
                 "the workbook is damaged: a cell lies outside its sheet",
             ));
         }
-        self.spend(text.len() as u64)?;
+        self.spend(1 + text.len() as u64)?;
         if !text.trim().is_empty() {
             self.cells.push(((row, column), text));
         }
         Ok(())
     }
 
-    fn into_text(mut self) -> Result<String, Fault> {
+    fn take_text(&mut self) -> Result<String, Fault> {
         self.cells.sort_by_key(|cell| cell.0);
         let columns = self.cells.iter().map(|cell| cell.0.1);
         let (left, right) = (
@@ -107,10 +100,10 @@ impl Grid {
             columns.max().unwrap_or(0),
         );
         let (top, bottom) = (self.cells[0].0.0, self.cells[self.cells.len() - 1].0.0);
-        self.spend(u64::from(bottom + 1 - top) * u64::from(right + 1 - left))?;
+        self.spend(u64::from(top) + u64::from(bottom + 1 - top) * u64::from(right + 1 - left))?;
 
         let mut text = "\n".repeat(top as usize);
-        let mut cells = self.cells.into_iter().peekable();
+        let mut cells = self.cells.drain(..).peekable();
         for row in top..=bottom {
             for column in left..=right {
                 if let Some((_, cell)) = cells.next_if(|cell| cell.0 == (row, column)) {

@@ -45,6 +45,11 @@ fn plain_tables_need_no_warning() {
         ("# x y z\n5 6 7\n8 9 10\n", "5 8"),
         ("5,6,7,a\n8,9,10,b\n", "a5 b8"),
         ("id,pos_x,pos_y,pos_z\na,5,6,7\nb,8,9,10\n", "a5 b8"),
+        ("x,y,z\nmm,mm,mm\n5,6,7\n", "5"),
+        (
+            "x1,x10,x2,y1,y10,y2,z1,z10,z2\n5,2,8,6,3,9,7,4,10\n",
+            "5 8 2",
+        ),
         ("#a,5,6,7\n#b,8,9,10\n", "#a5 #b8"),
         ("Version 1.0\n2\nS0 5 6 7\nS1 8 9 10\n", "S05 S18"),
         ("5,6,7\n\n8,9,10\n\n2,3,4\n\n", "5 8 2"),
@@ -134,6 +139,11 @@ fn a_row_that_could_be_either_is_named() {
             "5 8",
             "line 3: `x,y,z` repeats the header",
         ),
+        (
+            "a,5,6,7\nTotal,5,6,7\n",
+            "a5 Total5",
+            "line 2: `Total` is taken for a landmark",
+        ),
         ("5,6,7\n-1,-1,-1\n", "5 -", "landmark 2 is taken as missing"),
         (
             "9999,9999,9999\n5,6,7\n",
@@ -156,6 +166,8 @@ fn a_row_that_could_be_either_is_named() {
         outline(&read(workbook(&["x,y,z\n5,6,7\n\n8,9,10"]))),
         "5 - 8"
     );
+    let stray_byte = ["crâne élevé à,5,6,7\n# ".as_bytes(), b"\xE9\n"].concat();
+    assert_eq!(outline(&read(stray_byte)), "crâne élevé à5");
     assert_eq!(outline(&read("x,y,z\n0,1,2\n")), "0");
     assert!(read("0,0,0\n-1,-1,-1\n1,-1,-1\n").warnings.is_empty());
 }

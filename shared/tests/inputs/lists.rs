@@ -299,6 +299,7 @@ fn lists_from_pandas_r_and_workbooks() {
     ];
     let book = workbook(&[
         "",
+        "Read me",
         "Pairs\n\nsource,target\na.off,b.off\nb.off,a.off",
         "notes",
     ]);
@@ -308,7 +309,7 @@ fn lists_from_pandas_r_and_workbooks() {
     }
     let error = read(&folder, workbook(&["\nsource,target\na.off", "notes"])).unwrap_err();
     assert_says(&error, "line 3: the row `a.off` has no target");
-    assert_says(&error, "only the sheet `Sheet1` is read, and not `Sheet2`");
+    assert_says(&error, "of its 2 sheets, only `Sheet1` is read");
 
     let path = folder.path().join("list.csv");
     for text in [

@@ -101,6 +101,7 @@ fn a_table_of_values_has_a_row_for_each_vertex() {
     };
     for (text, expected) in [
         ("1.5\nNA\n2\n", ": 1.5||2"),
+        ("Jaw\n,\na,b\n1,2\n,\n3,4\n5,6\n,\n", "a+b: 1+2|3+4|5+6"),
         ("1.5\n\n2\n", ": 1.5||2"),
         ("depth\n1.5\n\n2\n", "depth: 1.5||2"),
         ("0\n1.5\n\"\"\n2\n", ": 1.5||2"),
