@@ -22,8 +22,8 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 use hypermatch_proto::{
-    Access, PROTOCOL, VERSION,
-    v1::{self, coordinator_message::Kind as Heard, worker_message::Kind as Said},
+    Access, PROTOCOL, VERSION, message,
+    wire::{self, coordinator_message::Kind as Heard, worker_message::Kind as Said},
 };
 use hypermatch_shared::{Keep, Match, MatchSettings, Material, shapes};
 use tokio::{sync::mpsc, task::JoinSet, time::sleep};
@@ -184,20 +184,20 @@ fn usage(process: u32) -> Option<(f64, f64)> {
 
 /// Fetches the meshes that its last lease lacked, as a worker with a small cache would.
 async fn simulate(access: Access, crowd: Arc<Crowd>) -> Result<()> {
-    let mut client = access.connect().await?;
+    let mut client = access.dial().await?;
     let (outbox, messages) = mpsc::channel(1);
-    let hello = v1::Hello {
+    let hello = message!(wire::Hello {
         protocol: PROTOCOL,
         version: VERSION.into(),
         name: "simulated".into(),
         threads: 1,
-    };
+    });
     outbox.send(Said::Hello(hello).into()).await?;
     let mut inbox = (client.work(ReceiverStream::new(messages)).await?).into_inner();
     let mut sample = crowd.sample.clone();
     let size = prost::Message::encoded_len(&outcome(&mut sample, 0, crowd.keep));
     let backlog = BACKLOG.0.min(BACKLOG.1 / size);
-    let (mut lease, mut cached) = (Vec::<v1::Pair>::new(), HashSet::new());
+    let (mut lease, mut cached) = (Vec::<wire::Pair>::new(), HashSet::new());
     let (mut asked, mut unacknowledged) = (false, 0);
     let mut heartbeat = tokio::time::interval(Duration::from_secs(15));
     loop {
@@ -211,7 +211,8 @@ async fn simulate(access: Access, crowd: Arc<Crowd>) -> Result<()> {
                     let files = lease.iter().flat_map(|pair| pair.source.iter().chain(&pair.target));
                     let hashes: HashSet<_> = files.map(|file| file.hash.clone()).collect();
                     for hash in hashes.difference(&cached).cloned() {
-                        let mut chunks = client.fetch_mesh(v1::MeshRequest { hash }).await?;
+                        let request = message!(wire::MeshRequest { hash });
+                        let mut chunks = client.fetch_mesh(request).await?;
                         while chunks.get_mut().message().await?.is_some() {}
                     }
                     cached = hashes;
@@ -225,17 +226,18 @@ async fn simulate(access: Access, crowd: Arc<Crowd>) -> Result<()> {
                     crowd.finished.get_or_init(Instant::now);
                     return Ok(());
                 }
-                Heard::Welcome(_) => {}
+                _ => {}
             },
-            _ = heartbeat.tick() => outbox.send(Said::Heartbeat(v1::Heartbeat {}).into()).await?,
+            _ = heartbeat.tick() => outbox.send(Said::Heartbeat(Default::default()).into()).await?,
             room = outbox.reserve(), if has_news => match lease.pop() {
-                Some(v1::Pair { task, .. }) => {
+                Some(wire::Pair { task, .. }) => {
                     let outcomes = vec![outcome(&mut sample, task, crowd.keep)];
-                    room?.send(Said::Result(v1::PairResult { task, outcomes }).into());
+                    let result = message!(wire::PairResult { task, outcomes });
+                    room?.send(Said::Result(result).into());
                     unacknowledged += 1;
                 }
                 None => {
-                    room?.send(Said::Request(v1::LeaseRequest {}).into());
+                    room?.send(Said::Request(wire::LeaseRequest::default()).into());
                     asked = true;
                 }
             },
@@ -244,9 +246,9 @@ async fn simulate(access: Access, crowd: Arc<Crowd>) -> Result<()> {
 }
 
 /// A real match's result, with numbers that differ from pair to pair.
-fn outcome(sample: &mut Match, task: u32, keep: Keep) -> v1::Outcome {
+fn outcome(sample: &mut Match, task: u32, keep: Keep) -> wire::Outcome {
     let mut rng = fastrand::Rng::with_seed(task.into());
     let summary = &mut sample.summary;
     (summary.force_norm, summary.energy, summary.confidence) = (rng.f64(), rng.f64(), rng.f64());
-    v1::Outcome::matched(Material::Neo, sample, keep, rng.f64())
+    wire::Outcome::matched(Material::Neo, sample, keep, rng.f64())
 }

@@ -1,6 +1,7 @@
 //! From a list of pairs to the work that is left: opening a run, or resuming it.
 
 mod forecast;
+mod job;
 mod plan;
 
 use std::path::{Path, PathBuf};
@@ -11,75 +12,18 @@ use hypermatch_results::{
     progress::Tally,
     store::{MeshEntry, Setup, Shard, Store, StoreError, survey},
 };
-use hypermatch_shared::{InputError, Keep, MatchSettings, Material, PairList};
+use hypermatch_shared::Keep;
+pub use job::Job;
 pub(crate) use plan::Plan;
 use plan::{Again, Requests};
 use tracing::{info, warn};
 
+use crate::error::BatchError;
+
 /// What workers need to reach the coordinator, within a run's folder.
 pub(crate) const ACCESS_FILE: &str = "access.json";
 
-/// What the user asks for.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Job {
-    /// The whole list, even if only a shard of it is to be matched.
-    pub list: PairList,
-    /// The matcher's settings.
-    pub settings: MatchSettings,
-    /// The materials; at least one.
-    pub materials: Vec<Material>,
-    /// `None` keeps what the run kept before, or as much as is reasonable for its size.
-    pub keep: Option<Keep>,
-    /// The index of the mesh that the list pairs with all others.
-    pub template: Option<usize>,
-    /// Whether the list has each unordered pair once.
-    pub unordered: bool,
-    /// The part of the list to match.
-    pub shard: Option<Shard>,
-    /// Whether rows that failed earlier are matched again.
-    pub retry_failed: bool,
-    /// Whether rows that an older release recorded are matched again.
-    pub rematch_old: bool,
-}
-
-/// Why a run could not start or go on.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum BatchError {
-    /// A file of landmark pairs is unusable.
-    #[error(transparent)]
-    Input(#[from] InputError),
-    /// The store failed.
-    #[error(transparent)]
-    Store(#[from] StoreError),
-    /// The folder's run was begun otherwise.
-    #[error(
-        "cannot resume {0} with other settings: {1}. Repeat the earlier settings, or choose \
-         another folder"
-    )]
-    OtherSettings(PathBuf, String),
-    /// The service could not be started.
-    #[error("cannot {0}: {1}")]
-    Service(String, String),
-}
-
 impl Job {
-    /// The whole list, with defaults for the rest.
-    pub fn new(list: PairList, settings: MatchSettings, materials: Vec<Material>) -> Self {
-        Self {
-            list,
-            settings,
-            materials,
-            keep: None,
-            template: None,
-            unordered: false,
-            shard: None,
-            retry_failed: false,
-            rematch_old: false,
-        }
-    }
-
     /// Reads every mesh and sizes the job, without writing anything.
     pub fn dry_run(&self) -> Result<(Vec<MeshEntry>, Forecast), BatchError> {
         let requests = Requests::new(self)?;

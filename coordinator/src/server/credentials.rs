@@ -13,8 +13,7 @@ use hypermatch_results::store::StoreError;
 use serde::{Deserialize, Serialize};
 use tonic::{Request, Status, service::Interceptor, transport::Identity};
 
-use super::cannot;
-use crate::BatchError;
+use crate::error::{BatchError, cannot};
 
 /// Apart from `access.json`, so that a worker's copy of that cannot pose as the coordinator.
 const FILE_NAME: &str = "coordinator.key";

@@ -27,10 +27,10 @@ use tokio::{
 use tonic::Status;
 use tracing::{debug, info, warn};
 
-use super::{ServerOptions, cannot};
+use super::ServerOptions;
 use crate::{
-    Batch, BatchError,
-    batch::Plan,
+    batch::{Batch, Plan},
+    error::{BatchError, cannot},
     scheduler::{CRASH_LIMIT, Departure, LOSS_LIMIT, Limits, Order, Scheduler, Task, WorkerId},
 };
 

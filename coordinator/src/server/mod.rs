@@ -2,10 +2,11 @@
 
 mod credentials;
 mod dispatcher;
+mod options;
 mod service;
 
 use std::{
-    net::{Ipv4Addr, SocketAddr},
+    net::SocketAddr,
     path::{Path, PathBuf},
     sync::Arc,
     time::Duration,
@@ -15,6 +16,7 @@ use credentials::Credentials;
 use dispatcher::Dispatcher;
 use hypermatch_proto::{Access, DESCRIPTORS, wire::coordinator_server::CoordinatorServer};
 use hypermatch_results::progress::{Progress, State};
+pub use options::ServerOptions;
 use rustix::{
     process::{Resource, getrlimit, setrlimit},
     system::uname,
@@ -31,41 +33,13 @@ use tonic::{
     transport::{self, ServerTlsConfig, server::TcpIncoming},
 };
 
-use crate::batch::{ACCESS_FILE, Batch, BatchError};
+use crate::{
+    batch::{ACCESS_FILE, Batch},
+    error::{BatchError, cannot},
+};
 
 /// How long the last messages may take to reach the workers.
 const PARTING_TIME: Duration = Duration::from_secs(1);
-
-/// How a batch is served.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct ServerOptions {
-    /// With port 0: the port that this run had before if it is free, or else any.
-    pub listen: SocketAddr,
-    /// The host that workers dial. By default the address listened on, or the machine's name.
-    pub advertise: Option<String>,
-    /// Whether to encrypt. The secret is required either way.
-    pub tls: bool,
-    /// How long a worker may stay silent before its pairs go to others.
-    pub lease_time: Duration,
-    /// How long one pair may take.
-    pub time_limit: Duration,
-    /// How many workers are known to be on their way.
-    pub expected_workers: usize,
-}
-
-impl Default for ServerOptions {
-    fn default() -> Self {
-        Self {
-            listen: (Ipv4Addr::LOCALHOST, 0).into(),
-            advertise: None,
-            tls: true,
-            lease_time: Duration::from_secs(60),
-            time_limit: Duration::from_secs(600),
-            expected_workers: 1,
-        }
-    }
-}
 
 /// A coordinator that listens, and whose access file is written.
 pub struct Server {
@@ -74,10 +48,6 @@ pub struct Server {
     access_file: PathBuf,
     shutdown: oneshot::Sender<()>,
     transport: JoinHandle<Result<(), transport::Error>>,
-}
-
-fn cannot<E: ToString>(action: impl Into<String>) -> impl FnOnce(E) -> BatchError {
-    |cause| BatchError::Service(action.into(), cause.to_string())
 }
 
 impl Server {
@@ -223,10 +193,7 @@ mod tests {
                 advertise: Some(given.into()),
                 ..ServerOptions::default()
             };
-            assert_eq!(
-                advertised((Ipv4Addr::LOCALHOST, 5000).into(), &options),
-                dialled
-            );
+            assert_eq!(advertised(([127, 0, 0, 1], 5000).into(), &options), dialled);
         }
     }
 }

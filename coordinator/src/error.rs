@@ -1,0 +1,31 @@
+//! Why a run could not start or go on.
+
+use std::path::PathBuf;
+
+use hypermatch_results::store::StoreError;
+use hypermatch_shared::InputError;
+
+/// Why a run could not start or go on.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum BatchError {
+    /// A file of landmark pairs is unusable.
+    #[error(transparent)]
+    Input(#[from] InputError),
+    /// The store failed.
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    /// The folder's run was begun otherwise.
+    #[error(
+        "cannot resume {0} with other settings: {1}. Repeat the earlier settings, or choose \
+         another folder"
+    )]
+    OtherSettings(PathBuf, String),
+    /// The service could not be started.
+    #[error("cannot {0}: {1}")]
+    Service(String, String),
+}
+
+pub(crate) fn cannot<E: ToString>(action: impl Into<String>) -> impl FnOnce(E) -> BatchError {
+    |cause| BatchError::Service(action.into(), cause.to_string())
+}
