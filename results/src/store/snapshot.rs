@@ -82,10 +82,17 @@ impl Snapshot {
             return Err(StoreError::Missing(folder.into()));
         }
         let unreadable = |error| StoreError::unreadable(&path, error);
-        let file = File::open(&path).map_err(unreadable)?;
-        if share(&file) == Sharing::Refused || claim::is_held_elsewhere(folder) {
+        let lock = || match File::open(&path).map_err(unreadable)? {
+            file if share(&file) == Sharing::Refused => Err(StoreError::InUse(path.clone())),
+            file => Ok(file),
+        };
+        // A lock answers at once. It is not kept while a claim is watched, or readers could
+        // take turns at keeping its holder out.
+        drop(lock()?);
+        if claim::is_held_elsewhere(folder) {
             return Err(StoreError::InUse(path));
         }
+        let file = lock()?;
         let stamp = Stamp::of(&file, &path).map_err(unreadable)?;
         let has_log = stamp.log_bytes > 0;
         if has_log && !claim::exists(folder) && is_served_elsewhere(folder) {
