@@ -83,11 +83,12 @@ class Interface:
         return "{" + ", ".join(parts) + "}"
 
     def facts(self) -> set[str]:
-        return {
-            path + fact
-            for path, (crate, item) in self.public.items()
-            for fact in self.describe(crate, item)
-        }
+        facts: set[str] = set()
+        for path, (crate, item) in self.public.items():
+            facts.update(path + fact for fact in self.describe(crate, item))
+            for impl in impls_of(crate, item):
+                facts.update(self.describe_impl(path, crate, impl))
+        return facts
 
     def describe(self, crate: Crate, item: Json) -> Iterator[str]:
         ((kind, inner),) = item["inner"].items()
@@ -95,8 +96,6 @@ class Interface:
             case "struct" | "enum" | "variant":
                 yield f" is a {kind} {self.spell(crate, inner.get('generics'))}"
                 yield from self.describe_members(crate, item, inner)
-                for number in inner.get("impls", ()):
-                    yield from self.describe_impl(crate, crate.item(number)["inner"]["impl"])
             case "trait":
                 members = [crate.item(number) for number in inner["items"]]
                 required = sorted(member["name"] for member in members if is_required(member))
@@ -125,14 +124,20 @@ class Interface:
         if not has_private and "non_exhaustive" not in str(item["attrs"]):
             yield f" has exactly {sorted(member['name'] for member in members)}"
 
-    def describe_impl(self, crate: Crate, impl: Json) -> Iterator[str]:
-        trait = impl["trait"]
+    def describe_impl(self, path: str, crate: Crate, impl: Json) -> Iterator[str]:
+        trait, members = impl["trait"], [crate.item(number) for number in impl["items"]]
         if trait is None:
-            yield from self.describe_each(crate, [crate.item(number) for number in impl["items"]])
+            yield from (path + fact for fact in self.describe_each(crate, members))
         elif not (impl["blanket_impl"] or impl["is_negative"] or trait["path"] in UNSTABLE_TRAITS):
-            members = [crate.item(number)["inner"] for number in impl["items"]]
-            types = [member["assoc_type"]["type"] for member in members if "assoc_type" in member]
-            yield " implements " + self.spell(crate, [trait, impl["for"], types])
+            # Not by `path`: which of its types an impl is listed under depends on their crates.
+            subject = self.spell(crate, impl["for"].get("resolved_path", impl["for"]))
+            types = [member["inner"].get("assoc_type", {}).get("type") for member in members]
+            yield f"{subject} implements {self.spell(crate, [trait, *filter(None, types)])}"
+
+
+def impls_of(crate: Crate, item: Json) -> list[Json]:
+    inner = item["inner"].get("struct") or item["inner"].get("enum") or {}
+    return [crate.item(number)["inner"]["impl"] for number in inner.get("impls", ())]
 
 
 def members_of(inner: Json) -> tuple[list[int], bool]:

@@ -1,4 +1,6 @@
 //! A hand-driven worker, for saying what a real one never would.
+//!
+//! It is written against the messages of release 0.1, which must keep working.
 
 use hypermatch_proto::{
     Access, PROTOCOL, VERSION,

@@ -209,3 +209,12 @@ fn a_store_of_format_1_opens_whole() {
     assert_eq!(sandbox.read("out/a__b.txt"), "-1\n3\n2\n1\n0\n");
     assert!(sandbox.path("out/a__b.vtu").is_file());
 }
+
+#[test]
+fn a_mesh_that_release_0_1_refused_is_matched_on_resuming() {
+    let sandbox = released();
+    sandbox.run("status refused").prints("0 matched, 2 failed");
+    run_again(&sandbox, "refused", "")
+        .exits(0)
+        .prints("2 matched, 0 failed");
+}
