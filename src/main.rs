@@ -50,11 +50,13 @@ enum Command {
     Merge(commands::merge::Args),
     /// Write a run's tables and page again
     Report(commands::report::Args),
-    /// Write a run's maps, meshes, distances or landmarks
+    /// Write a run's maps, meshes, distances, landmarks, values or transforms
     Export(commands::export::Args),
+    /// Align a template run's specimens, and find their mean and principal components
+    Atlas(commands::atlas::Args),
     /// Describe a mesh and the repairs that it needs
     Inspect(commands::inspect::Args),
-    /// Score a run against ground truth
+    /// Score a run against ground truth, or against landmarks that people placed
     Evaluate(commands::evaluate::Args),
     /// List the shapes nearest to one shape of a run
     Neighbours(commands::neighbours::Args),
@@ -80,6 +82,7 @@ fn main() -> ExitCode {
         Command::Merge(args) => commands::merge::run(args),
         Command::Report(args) => commands::report::run(args),
         Command::Export(args) => commands::export::run(args),
+        Command::Atlas(args) => commands::atlas::run(args),
         Command::Inspect(args) => commands::inspect::run(args),
         Command::Evaluate(args) => commands::evaluate::run(args),
         Command::Neighbours(args) => commands::neighbours::run(args),

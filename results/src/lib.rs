@@ -1,11 +1,16 @@
 //! A run's folder: the store, and what is made from it. Reading a run needs no server.
 
+pub mod atlas;
 mod error;
 pub mod evaluate;
 pub mod export;
 mod files;
+mod geometry;
+mod html;
+mod npy;
 pub mod progress;
 pub mod report;
 pub mod retrieval;
+mod statistics;
 pub mod store;
 mod text;

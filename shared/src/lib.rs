@@ -30,7 +30,10 @@ pub use landmarks::{
 pub use limits::{MAX_FILE_BYTES, MAX_PAIRS, MAX_TRIANGLES};
 pub use load::{parse_mesh, read_mesh, read_mesh_bytes};
 pub use mesh::{Mesh, SurfacePoint};
-pub use pairs::{ListedMesh, Pair, PairList, read_landmark_pairs, read_pairs, read_template_pairs};
+pub use pairs::{
+    ListedMesh, Pair, PairList, read_landmark_pairs, read_listed_meshes, read_pairs,
+    read_template_pairs, read_templates_pairs,
+};
 pub use repair::{FilePoint, LoadedMesh, Numbering, Repairs};
 pub use result::{
     Correspondence, Deformation, Iteration, Match, StageSeconds, StartFamily, Stop, Summary,

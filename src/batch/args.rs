@@ -1,12 +1,13 @@
 //! The flags that `run` and `coordinator` share.
 
-use std::{path::PathBuf, time::Duration};
+use std::{num::NonZeroUsize, path::PathBuf, time::Duration};
 
 use hypermatch_coordinator::Job;
 use hypermatch_results::store::Shard;
-use hypermatch_shared::{Keep, read_pairs, read_template_pairs};
+use hypermatch_shared::{Keep, read_listed_meshes, read_pairs, read_templates_pairs};
 use tracing::warn;
 
+use super::templates;
 use crate::match_args::{Choices, MatchArgs, one_of};
 
 #[derive(Debug, clap::Args)]
@@ -17,11 +18,15 @@ pub struct BatchArgs {
     /// The run's folder; if it holds this run already, the run resumes
     #[arg(long, value_name = "DIR", required_unless_present = "dry_run")]
     pub out: Option<PathBuf>,
-    /// Match this mesh to each of the others, and write them in its connectivity
+    /// Match this mesh to each of the others, and write them in its connectivity; may be
+    /// repeated, for a consensus of landmarks
     #[arg(long, value_name = "MESH")]
-    template: Option<PathBuf>,
+    template: Vec<PathBuf>,
+    /// Choose N templates that span the meshes, and say which to place landmarks on
+    #[arg(long, value_name = "N", conflicts_with = "template")]
+    templates: Option<NonZeroUsize>,
     /// Match each unordered pair once, not in both directions
-    #[arg(long, conflicts_with = "template")]
+    #[arg(long, conflicts_with_all = ["template", "templates"])]
     unordered: bool,
     /// Match only part I of N, counted from 1 or from 0; `merge` joins the parts
     #[arg(long, value_name = "I/N")]
@@ -56,7 +61,8 @@ impl BatchArgs {
         Self {
             input,
             out: Some(out),
-            template: None,
+            template: Vec::new(),
+            templates: None,
             unordered: false,
             shard: None,
             keep: None,
@@ -80,18 +86,25 @@ impl BatchArgs {
     }
 
     pub(super) fn job(&self, choices: &Choices) -> anyhow::Result<Job> {
-        let mut list = match &self.template {
-            Some(template) => read_template_pairs(&self.input, template)?,
-            None => read_pairs(&self.input)?,
+        let templates = match self.templates {
+            Some(count) => {
+                let out = self.out.as_deref().filter(|_| !self.dry_run);
+                templates::choose(&read_listed_meshes(&self.input)?, count.get(), out)?
+            }
+            None => self.template.clone(),
+        };
+        let mut list = match &templates[..] {
+            [] => read_pairs(&self.input)?,
+            templates => read_templates_pairs(&self.input, templates)?,
         };
         for warning in &list.warnings {
             warn!("{warning}");
         }
-        let unordered = choices.config.unordered == Some(true) && self.template.is_none();
+        let unordered = choices.config.unordered == Some(true) && templates.is_empty();
         if unordered {
             list.keep_unordered();
         }
-        let template = self.template.as_ref().and(list.pairs.first());
+        let template = templates.first().and(list.pairs.first());
         let template = template.map(|pair| pair.source as usize);
         let mut job = Job::new(list, choices.settings.clone(), choices.materials.clone());
         job.keep = choices.config.keep;

@@ -4,6 +4,7 @@ mod args;
 mod display;
 mod dry_run;
 mod local_workers;
+mod templates;
 
 use std::{collections::BTreeMap, path::Path, process::ExitCode, time::Duration};
 

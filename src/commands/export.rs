@@ -3,8 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use clap::ArgGroup;
-use hypermatch_results::export::{self, Exported, LandmarkOptions, MapFormat, Selection};
+use clap::{ArgGroup, ValueEnum};
+use hypermatch_results::export::{
+    self, Exported, Interpolation, LandmarkOptions, MapFormat, Onto, Selection, SurfaceFormat,
+    ValueOptions,
+};
 use hypermatch_results::retrieval::{self, Measure};
 use hypermatch_results::store::Run;
 use hypermatch_shared::{LandmarkFormat, Material, Space};
@@ -15,13 +18,20 @@ use crate::match_args::one_of;
 #[derive(Debug, clap::Args)]
 #[command(
     group(ArgGroup::new("what").required(true).multiple(true)),
+    group(ArgGroup::new("carried").args(["landmarks", "values"])),
+    group(ArgGroup::new("surfaces").args(["meshes", "specimens"]).multiple(true)),
+    group(ArgGroup::new("placed").args(["landmarks", "transforms"]).multiple(true)),
     after_help = "Examples:
   hypermatch export run --maps maps
   hypermatch export run --maps maps --barycentric --npy --material svk
   hypermatch export run --meshes meshes --pair cat0 cat1
   hypermatch export run --distances distances.csv
   hypermatch export run --landmarks template.mrk.json --to landmarks
-  hypermatch export run --landmarks template.fcsv --to all.tps"
+  hypermatch export run --landmarks template.fcsv --to all.tps
+  hypermatch export run --landmarks placed/ --to consensus.csv
+  hypermatch export run --values segmentation.txt --to segmented
+  hypermatch export run --specimens for-geomorph --surface-format text-ply
+  hypermatch export run --transforms transforms"
 )]
 pub struct Args {
     /// The run's folder
@@ -32,12 +42,29 @@ pub struct Args {
     /// Write deformed sources, their tet meshes, and targets in their source's connectivity
     #[arg(long, value_name = "OUT", group = "what")]
     meshes: Option<PathBuf>,
+    /// Write the template and each specimen in the template's connectivity, for a shape model
+    #[arg(long, value_name = "OUT", group = "what")]
+    specimens: Option<PathBuf>,
+    /// Write each pair's warp of space, both ways, for 3D Slicer and ITK
+    #[arg(long, value_name = "OUT", group = "what")]
+    transforms: Option<PathBuf>,
     /// Write the symmetric matrix of distances between all meshes, as .csv or .npy
     #[arg(long, value_name = "FILE", group = "what", conflicts_with_all = ["pair", "source", "target", "group"])]
     distances: Option<PathBuf>,
-    /// Carry the template's landmarks (.mrk.json, .fcsv, .tps or .csv) to every specimen
+    /// Carry the template's landmarks (.mrk.json, .fcsv, .tps, .csv, ...) to every specimen; or,
+    /// from a folder with a file for each template, their consensus
     #[arg(long, value_name = "IN", group = "what", requires = "to")]
     landmarks: Option<PathBuf>,
+    /// Carry values or labels with a row for each vertex: a table, a .npy array, or a folder
+    /// with one for each mesh
+    #[arg(long, value_name = "IN", group = "what", requires = "to")]
+    values: Option<PathBuf>,
+    /// Where those go: a folder, or for landmarks also one .tps or .csv file for all specimens
+    #[arg(long, value_name = "OUT", requires = "carried")]
+    to: Option<PathBuf>,
+    /// The kind of file for --meshes and --specimens [default: ply]
+    #[arg(long, value_name = "FORMAT", requires = "surfaces")]
+    surface_format: Option<SurfaceKind>,
     /// Which material, where the run has several [default: neo, or else svk]
     #[arg(long, value_parser = one_of::<Material>(&["neo", "svk", "linear"]))]
     material: Option<Material>,
@@ -51,6 +78,9 @@ pub struct Args {
     /// Count vertices and faces from 1, as MATLAB and R do
     #[arg(long, requires = "maps", help_heading = "Maps")]
     one_based: bool,
+    /// Also write for each source vertex 1 if it has a counterpart, else 0
+    #[arg(long, requires = "maps", help_heading = "Maps")]
+    overlap: bool,
 
     /// What the distance is built on
     #[arg(
@@ -61,25 +91,32 @@ pub struct Args {
     )]
     measure: Measure,
 
-    /// A folder for a file per specimen, or one .tps or .csv file for all
-    #[arg(
-        long,
-        value_name = "OUT",
-        requires = "landmarks",
-        help_heading = "Landmarks"
-    )]
-    to: Option<PathBuf>,
-    /// The files in that folder: mrk.json, fcsv, tps or csv [default: as the input]
+    /// The files in a folder: mrk.json, fcsv, tps or csv [default: as the input]
     #[arg(long, requires = "landmarks", help_heading = "Landmarks")]
     format: Option<LandmarkFormat>,
     /// The axes of meshes whose files name none: RAS or LPS [default: LPS]
     #[arg(
         long,
         value_name = "SPACE",
-        requires = "landmarks",
+        requires = "placed",
         help_heading = "Landmarks"
     )]
     mesh_space: Option<Space>,
+    /// Give a landmark on a lost part its elastic estimate, marked as such, instead of NA
+    #[arg(long, requires = "landmarks", help_heading = "Landmarks")]
+    estimate_lost: bool,
+
+    /// Which mesh of each pair gets the other's values [default: target]
+    #[arg(
+        long,
+        value_name = "MESH",
+        requires = "values",
+        help_heading = "Values"
+    )]
+    onto: Option<Side>,
+    /// How numbers are found between vertices [default: nearest for whole numbers, else linear]
+    #[arg(long, value_name = "HOW", requires = "values", help_heading = "Values")]
+    interpolation: Option<Blending>,
 
     /// Only this pair; may be repeated
     #[arg(long, num_args = 2, value_names = ["SOURCE", "TARGET"], help_heading = "Choosing pairs")]
@@ -93,6 +130,36 @@ pub struct Args {
     /// Only pairs of this group; may be repeated
     #[arg(long, value_name = "NAME", help_heading = "Choosing pairs")]
     group: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub enum SurfaceKind {
+    /// Binary PLY
+    Ply,
+    /// PLY as text, which geomorph needs
+    TextPly,
+    /// VTK's legacy polygonal data
+    Vtk,
+}
+
+pub fn surface_format(kind: Option<SurfaceKind>) -> SurfaceFormat {
+    match kind {
+        Some(SurfaceKind::Ply) | None => SurfaceFormat::Ply,
+        Some(SurfaceKind::TextPly) => SurfaceFormat::TextPly,
+        Some(SurfaceKind::Vtk) => SurfaceFormat::Vtk,
+    }
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Side {
+    Target,
+    Source,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Blending {
+    Nearest,
+    Linear,
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
@@ -110,13 +177,24 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         format.barycentric = args.barycentric;
         format.npy = args.npy;
         format.one_based = args.one_based;
+        format.overlap = args.overlap;
         left_out += announce(
             export::write_maps(&run, &selection, format, folder)?,
             folder,
         );
     }
+    let surfaces = surface_format(args.surface_format);
     if let Some(folder) = &args.meshes {
-        left_out += announce(export::write_meshes(&run, &selection, folder)?, folder);
+        let exported = export::write_meshes_as(&run, &selection, surfaces, folder)?;
+        left_out += announce(exported, folder);
+    }
+    if let Some(folder) = &args.specimens {
+        let exported = export::write_specimens_as(&run, &selection, surfaces, folder)?;
+        left_out += announce(exported, folder);
+    }
+    if let Some(folder) = &args.transforms {
+        let exported = export::write_transforms(&run, &selection, args.mesh_space, folder)?;
+        left_out += announce(exported, folder);
     }
     if let Some(file) = &args.distances {
         retrieval::write_distances(&run, args.material, args.measure, file)?;
@@ -130,15 +208,33 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         let mut options = LandmarkOptions::default();
         options.format = args.format;
         options.mesh_space = args.mesh_space;
+        options.estimate_lost = args.estimate_lost;
         left_out += announce(
             export::write_landmarks(&run, &selection, input, output, options)?,
             output,
         );
     }
+    if let (Some(input), Some(folder)) = (&args.values, &args.to) {
+        let exported = export::write_values(&run, &selection, input, folder, args.value_options())?;
+        left_out += announce(exported, folder);
+    }
     Ok(exit::finished(left_out))
 }
 
 impl Args {
+    fn value_options(&self) -> ValueOptions {
+        let mut options = ValueOptions::default();
+        options.onto = match self.onto {
+            Some(Side::Target) | None => Onto::Target,
+            Some(Side::Source) => Onto::Source,
+        };
+        options.interpolation = self.interpolation.map(|kind| match kind {
+            Blending::Nearest => Interpolation::Nearest,
+            Blending::Linear => Interpolation::Linear,
+        });
+        options
+    }
+
     fn selection(&self) -> Selection {
         let mut selection = Selection::default();
         selection.material = self.material;

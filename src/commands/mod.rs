@@ -1,5 +1,6 @@
 //! One file for each subcommand, with its `Args` and its `run`.
 
+pub mod atlas;
 pub mod completions;
 pub mod coordinator;
 pub mod demo;

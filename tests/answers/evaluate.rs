@@ -2,7 +2,7 @@
 
 use crate::{
     common::Sandbox,
-    made_up::{matched, record, report_json, shape},
+    made_up::{matched, partial, record, report_json, shape},
 };
 
 /// A step along one of the box's edges, as an error: the box's area is 22.
@@ -118,4 +118,30 @@ fn later_reports_keep_an_error_only_while_its_result_stands() {
     record(&sandbox, &[("a", "b", "g", Ok(matched(2.0)))]);
     sandbox.run("report run").exits(0);
     assert_eq!(sandbox.read_csv("run/results.csv")[0]["geodesic_error"], "");
+}
+
+#[test]
+fn lost_points_score_the_overlap_and_not_the_map() {
+    let sandbox = Sandbox::new();
+    let mut result = partial(1.0, [0.7, 1.0]);
+    result.map.overlap = shape()
+        .vertices
+        .iter()
+        .map(|point| point[2] < 3.5)
+        .collect();
+    let rows = [
+        ("a", "b", "g", Ok(result)),
+        ("b", "c", "g", Ok(matched(1.0))),
+    ];
+    record(&sandbox, &rows);
+    // Said to have a counterpart: heights 1, 2 and 3. Those that have: 1, 2 and 5.
+    sandbox.write("truth/a.txt", at_heights(&[1, 2, 5, 3, 4], 0) + "-1\n");
+    sandbox.write("truth/b.txt", at_heights(&[1, 2, 4], 0) + "-1\n-1\n0\n");
+    sandbox.write("truth/c.txt", "-1\n-1\n-1\n1\n2\n-1\n");
+    (sandbox.run("evaluate run --truth truth --base 0").exits(0))
+        .prints("0.500 over 1")
+        .logs("b → c is not scored");
+    let rows = sandbox.read_csv("run/evaluation.csv");
+    assert_eq!((rows.len(), rows[0]["overlap_iou"].as_str()), (1, "0.5"));
+    assert!((rows[0]["geodesic_error"].parse::<f64>().unwrap() - step() / 3.0).abs() < 1e-9);
 }

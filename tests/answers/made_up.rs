@@ -29,6 +29,14 @@ pub fn matched(force_norm: f64) -> Match {
     result
 }
 
+/// As [`matched`], with these overlaps of the source and the target.
+pub fn partial(force_norm: f64, [source, target]: [f64; 2]) -> Match {
+    let mut result = matched(force_norm);
+    result.summary.source_overlap = Some(source);
+    result.summary.target_overlap = Some(target);
+    result
+}
+
 /// Records the rows in the folder `run`.
 pub fn record(sandbox: &Sandbox, rows: &[Planned]) {
     let mut csv = csv::Writer::from_path(sandbox.path("pairs.csv")).unwrap();

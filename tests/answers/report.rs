@@ -4,7 +4,7 @@ use serde_json::json;
 
 use crate::{
     common::Sandbox,
-    made_up::{matched, record, report_json},
+    made_up::{matched, partial, record, report_json},
 };
 
 fn mixed_run() -> Sandbox {
@@ -119,4 +119,30 @@ fn any_matched_pair_can_be_shown_and_no_other() {
         .run("report elsewhere")
         .exits(2)
         .logs("not a run's folder");
+}
+
+#[test]
+fn partial_pairs_are_counted_and_the_other_side_has_the_last_word() {
+    let sandbox = Sandbox::new();
+    let mut other_side = partial(1.0, [0.9, 1.0]);
+    other_side.summary.other_side = Some(true);
+    let rows = [
+        ("a", "b", "all", Ok(partial(1.0, [1.0, 0.89]))),
+        ("a", "c", "all", Ok(other_side)),
+    ];
+    record(&sandbox, &rows[..1]);
+    assert!(!sandbox.run("report run").exits(0).stdout.contains("mirror"));
+    record(&sandbox, &rows);
+    let output = sandbox.run("report run").exits(0).prints("2 (1 partial)");
+    let last = output.stdout.lines().last().unwrap();
+    assert!(last.starts_with("1 row fits") && last.contains("a → c") && last.contains("--mirror"));
+    let report = report_json(&sandbox);
+    assert_eq!(
+        [
+            &report["overall"][0]["partial"],
+            &report["overall"][0]["other_side"]
+        ],
+        [1, 1]
+    );
+    assert_eq!(report["other_side"][0]["target"], "c");
 }

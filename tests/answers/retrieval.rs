@@ -1,13 +1,13 @@
 //! Distances, neighbours and retrieval scores.
 
 use hypermatch_results::{
-    retrieval::{Measure, write_distances},
+    retrieval::{Distances, Measure, write_distances},
     store::Run,
 };
 
 use crate::{
     common::Sandbox,
-    made_up::{matched, record, report_json},
+    made_up::{matched, partial, record, report_json},
 };
 
 fn four_shapes() -> Sandbox {
@@ -118,5 +118,59 @@ fn unclear_labels_are_refused() {
             .run("report run --labels labels.csv")
             .exits(2)
             .logs(message);
+    }
+}
+
+#[test]
+fn a_fragment_that_fits_everywhere_is_nobodys_nearest_neighbour() {
+    let sandbox = Sandbox::new();
+    record(
+        &sandbox,
+        &[
+            ("a", "b", "all", Ok(partial(1.0, [0.9, 1.0]))),
+            ("a", "c", "all", Ok(partial(2.0, [1.0, 0.95]))),
+            ("b", "c", "all", Ok(matched(3.0))),
+            ("a", "bit", "all", Ok(partial(0.0, [0.3, 1.0]))),
+            ("b", "bit", "all", Ok(partial(0.1, [0.3, 1.0]))),
+            ("bit", "c", "all", Ok(partial(0.2, [1.0, 0.3]))),
+            ("a", "chipped", "all", Ok(partial(0.09, [0.81, 1.0]))),
+        ],
+    );
+    let run = Run::open(&sandbox.path("run")).unwrap();
+    let distances = Distances::read(&run, None, Measure::Force).unwrap();
+    let assert_nearest = |id: &str, expected: &[(&str, f64)]| {
+        let found = distances.nearest(run.find_mesh(id).unwrap());
+        assert_eq!(found.len(), expected.len());
+        for (&(mesh, distance), &(id, expected)) in found.iter().zip(expected) {
+            assert!(
+                run.meshes()[mesh].id == id && (distance - expected).abs() < 1e-12,
+                "{found:?}"
+            );
+        }
+    };
+    // The typical distance is 2. The fragment's share is 1/3, and the chipped shape's 9/10.
+    let charge = 2.0 * 2f64.sqrt();
+    assert_nearest(
+        "a",
+        &[
+            ("chipped", 0.1f64.hypot(2.0 / 3.0)),
+            ("b", 1.0),
+            ("c", 2.0),
+            ("bit", charge),
+        ],
+    );
+    assert_nearest(
+        "bit",
+        &[
+            ("a", charge),
+            ("c", charge.hypot(0.2)),
+            ("b", charge.hypot(0.3)),
+        ],
+    );
+    for id in ["b", "c"] {
+        let nearest = sandbox
+            .run(&format!("neighbours run {id} --count 1"))
+            .exits(0);
+        nearest.prints("1\ta\t");
     }
 }

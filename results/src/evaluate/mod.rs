@@ -4,6 +4,9 @@
 //! source's true points to the target's: times 100, over the root of the target's area.
 
 mod graph;
+mod landmark_file;
+mod landmark_scores;
+mod landmarks;
 mod score_file;
 mod truth;
 
@@ -15,8 +18,11 @@ use std::{
 
 use graph::Graph;
 use hypermatch_shared::Keep;
+pub(crate) use landmark_scores::{LandmarkScores, Share};
+pub use landmarks::{LandmarkTrial, evaluate_landmarks};
 use rayon::prelude::*;
-pub(crate) use score_file::Scores;
+use score_file::ScoreFile;
+pub(crate) use score_file::{Score, Scores};
 pub use truth::IndexBase;
 use truth::{Labelling, Truth};
 
@@ -41,16 +47,17 @@ pub fn evaluate(run: &Run, truth: &Path, base: Option<IndexBase>) -> Result<(), 
         let cause = "the run kept no maps to score; run it with `--keep maps`";
         return Err(ReportError::input(run.folder(), cause));
     }
-    let mut meshes = BTreeSet::new();
+    let (mut meshes, mut has_overlaps) = (BTreeSet::new(), false);
     for row in run.rows() {
         if let Row {
-            outcome: Outcome::Matched(_),
+            outcome: Outcome::Matched(summary),
             source,
             target,
             ..
         } = row?
         {
             meshes.extend([source, target]);
+            has_overlaps |= summary.source_overlap.is_some();
         }
     }
     let truth = Truth::read(run, &meshes, truth, base)?;
@@ -60,15 +67,28 @@ pub fn evaluate(run: &Run, truth: &Path, base: Option<IndexBase>) -> Result<(), 
         shapes: HashMap::new(),
     };
     write_file(&run.folder().join(score_file::NAME), |file| {
-        let mut csv = score_file::start(file)?;
+        let mut csv = ScoreFile::start(file, has_overlaps)?;
         for row in run.rows() {
             let row = row.map_err(io::Error::other)?;
-            if let Some(error) = scorer.error(&row).map_err(io::Error::other)? {
-                score_file::write(&mut csv, run, &row, error)?;
+            if let Some(score) = scorer.score(&row).map_err(io::Error::other)? {
+                csv.write(run, &row, score)?;
             }
         }
-        csv.flush()
+        csv.finish()
     })
+}
+
+/// Intersection over union of the source's true points that are said to have a counterpart, and
+/// those that have. `None` if all have, or the result has no overlap.
+fn overlap_iou(points: impl Iterator<Item = (u32, bool)>, overlap: &[bool]) -> Option<f64> {
+    let (mut both, mut either, mut is_partial) = (0u32, 0u32, false);
+    for (vertex, has) in points {
+        let said = *overlap.get(vertex as usize)?;
+        both += u32::from(said && has);
+        either += u32::from(said || has);
+        is_partial |= !has;
+    }
+    is_partial.then(|| f64::from(both) / f64::from(either.max(1)))
 }
 
 struct Shape {
@@ -84,18 +104,25 @@ struct Scorer<'a> {
 }
 
 impl Scorer<'_> {
-    /// `None` for a row that is still pending.
-    fn error(&mut self, row: &Row) -> Result<Option<f64>, ReportError> {
+    /// `None` for a row that is still pending, or whose meshes have no true point in common.
+    fn score(&mut self, row: &Row) -> Result<Option<Score>, ReportError> {
         match row.outcome {
             Outcome::Pending => return Ok(None),
-            Outcome::Failed(_) => return Ok(Some(MISSING)),
+            Outcome::Failed(_) => {
+                return Ok(Some(Score {
+                    error: MISSING,
+                    overlap_iou: None,
+                }));
+            }
             Outcome::Matched(_) => self.load([row.source, row.target])?,
         }
         let (source, target) = (&self.shapes[&row.source], &self.shapes[&row.target]);
         let sizes = (source.graph.vertex_count(), target.graph.vertex_count());
-        let map = (self.run.correspondence(row)?.map(|map| map.vertices))
+        let map = (self.run.correspondence(row)?)
             .filter(|map| {
-                map.len() == sizes.0 && map.iter().all(|&image| (image as usize) < sizes.1)
+                map.vertices.len() == sizes.0
+                    && [0, sizes.0].contains(&map.overlap.len())
+                    && map.vertices.iter().all(|&image| (image as usize) < sizes.1)
             })
             .ok_or_else(|| {
                 ReportError::input(self.run.folder(), "a stored map is missing or damaged")
@@ -107,14 +134,27 @@ impl Scorer<'_> {
                 .map_init(
                     || target.graph.search(),
                     |search, &(point, truth)| {
-                        let distance = search.distance(map[point as usize], truth);
+                        let distance = search.distance(map.vertices[point as usize], truth);
                         distance.map_or(MISSING, |distance| 100.0 * distance)
                     },
                 )
                 .collect();
-            least = least.min(distances.iter().sum::<f64>() / distances.len() as f64);
+            if !distances.is_empty() {
+                least = least.min(distances.iter().sum::<f64>() / distances.len() as f64);
+            }
         }
-        Ok(Some(least))
+        if least.is_infinite() {
+            let [source, target] = [row.source, row.target].map(|mesh| &self.run.meshes()[mesh].id);
+            tracing::warn!(
+                "{source} → {target} is not scored: the two have no true point in common"
+            );
+            return Ok(None);
+        }
+        let points = source.labellings[0].shared_with(&target.labellings[0]);
+        Ok(Some(Score {
+            error: least,
+            overlap_iou: overlap_iou(points, &map.overlap),
+        }))
     }
 
     fn load(&mut self, meshes: [usize; 2]) -> Result<(), ReportError> {

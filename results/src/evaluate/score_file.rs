@@ -10,18 +10,27 @@ use hypermatch_shared::spreadsheet_text;
 use crate::store::{Outcome, Row, Run};
 
 pub(super) const NAME: &str = "evaluation.csv";
-const HEADER: [&str; 6] = [
+const HEADER: [&str; 7] = [
     "source",
     "target",
     "group",
     "material",
     "geodesic_error",
     "result",
+    "overlap_iou",
 ];
+
+/// How one row compares with the ground truth.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Score {
+    pub error: f64,
+    /// Only where the target lacks some of the source's true points.
+    pub overlap_iou: Option<f64>,
+}
 
 /// The errors of the last evaluation, by the results that it scored.
 #[derive(Debug, Default)]
-pub(crate) struct Scores(HashMap<u64, f64>);
+pub(crate) struct Scores(HashMap<u64, Score>);
 
 impl Scores {
     /// Empty if the run was never evaluated.
@@ -31,14 +40,14 @@ impl Scores {
         // A run's tables must not depend on a file that a user may have edited or replaced.
         if let Ok(reader) = csv::Reader::from_path(&path) {
             for record in reader.into_records() {
-                let Some((result, error)) = record.ok().and_then(|record| parse(&record)) else {
+                let Some((result, score)) = record.ok().and_then(|record| parse(&record)) else {
                     tracing::warn!(
                         "{} is not as `evaluate` wrote it, and is left out",
                         path.display()
                     );
                     return Self::default();
                 };
-                scores.insert(result, error);
+                scores.insert(result, score);
             }
         }
         Self(scores)
@@ -49,7 +58,7 @@ impl Scores {
     }
 
     /// `None` if the row was not scored, or has been matched again since.
-    pub fn of(&self, run: &Run, row: &Row) -> Option<f64> {
+    pub fn of(&self, run: &Run, row: &Row) -> Option<Score> {
         if self.is_empty() {
             return None;
         }
@@ -57,17 +66,18 @@ impl Scores {
     }
 }
 
-fn parse(record: &csv::StringRecord) -> Option<(u64, f64)> {
-    let error = record
-        .get(4)?
-        .parse()
-        .ok()
-        .filter(|error: &f64| error.is_finite())?;
-    Some((u64::from_str_radix(record.get(5)?, 16).ok()?, error))
+fn parse(record: &csv::StringRecord) -> Option<(u64, Score)> {
+    let number =
+        |column| (record.get(column)?.parse().ok()).filter(|value: &f64| value.is_finite());
+    let score = Score {
+        error: number(4)?,
+        overlap_iou: number(6),
+    };
+    Some((u64::from_str_radix(record.get(5)?, 16).ok()?, score))
 }
 
 /// Changes when a mesh or the result does.
-fn fingerprint(run: &Run, row: &Row) -> u64 {
+pub(super) fn fingerprint(run: &Run, row: &Row) -> u64 {
     let (source, target) = (&run.meshes()[row.source], &run.meshes()[row.target]);
     let outcome = match &row.outcome {
         Outcome::Matched(summary) => format!("{:?}", [summary.force_norm, summary.misfit]),
@@ -89,26 +99,35 @@ fn fingerprint(run: &Run, row: &Row) -> u64 {
     u64::from_le_bytes(bytes)
 }
 
-pub(super) fn start<W: Write>(file: W) -> io::Result<csv::Writer<W>> {
-    let mut csv = csv::Writer::from_writer(file);
-    csv.write_record(HEADER)?;
-    Ok(csv)
+pub(super) struct ScoreFile<W: Write> {
+    csv: csv::Writer<W>,
+    columns: usize,
 }
 
-pub(super) fn write(
-    csv: &mut csv::Writer<impl Write>,
-    run: &Run,
-    row: &Row,
-    error: f64,
-) -> io::Result<()> {
-    let meshes = run.meshes();
-    for name in [
-        &meshes[row.source].id,
-        &meshes[row.target].id,
-        &run.groups()[row.group],
-    ] {
-        csv.write_field(spreadsheet_text(name).as_bytes())?;
+impl<W: Write> ScoreFile<W> {
+    /// Results of release 0.1 have no overlaps, and get no column for them.
+    pub fn start(file: W, has_overlaps: bool) -> io::Result<Self> {
+        let columns = HEADER.len() - usize::from(!has_overlaps);
+        let mut csv = csv::Writer::from_writer(file);
+        csv.write_record(&HEADER[..columns])?;
+        Ok(Self { csv, columns })
     }
-    let result = format!("{:016x}", fingerprint(run, row));
-    Ok(csv.write_record([row.material.to_string(), error.to_string(), result])?)
+
+    pub fn write(&mut self, run: &Run, row: &Row, score: Score) -> io::Result<()> {
+        let id = |mesh: usize| spreadsheet_text(&run.meshes()[mesh].id).into_owned();
+        let fields = [
+            id(row.source),
+            id(row.target),
+            spreadsheet_text(&run.groups()[row.group]).into_owned(),
+            row.material.to_string(),
+            score.error.to_string(),
+            format!("{:016x}", fingerprint(run, row)),
+            (score.overlap_iou).map_or(String::new(), |iou| iou.to_string()),
+        ];
+        Ok(self.csv.write_record(&fields[..self.columns])?)
+    }
+
+    pub fn finish(mut self) -> io::Result<()> {
+        self.csv.flush()
+    }
 }

@@ -228,13 +228,16 @@ impl Labelling {
             other.vertices.len(),
             other.path.display(),
         );
-        let cause = if ours != theirs {
-            format!("it has {ours} points, but {name} has {theirs}")
-        } else if pairs.is_empty() {
-            format!("it has no point in common with {name}")
-        } else {
-            return Ok(pairs);
-        };
-        Err(ReportError::input(&self.path, cause))
+        if ours != theirs {
+            let cause = format!("it has {ours} points, but {name} has {theirs}");
+            return Err(ReportError::input(&self.path, cause));
+        }
+        Ok(pairs)
+    }
+
+    /// Each point that this file has, as a vertex, and whether the other has it too.
+    pub fn shared_with(&self, other: &Self) -> impl Iterator<Item = (u32, bool)> {
+        let both = self.vertices.iter().zip(&other.vertices);
+        both.filter_map(|(ours, theirs)| Some(((*ours)?, theirs.is_some())))
     }
 }

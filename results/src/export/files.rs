@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::fs::{self, File};
 use std::io::{self, BufWriter};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::ExportError;
 
@@ -58,8 +58,44 @@ impl PairNames {
     }
 }
 
+/// The files of a folder, by the id of the mesh that each is named after.
+pub(crate) struct FolderById(HashMap<String, Vec<PathBuf>>);
+
+impl FolderById {
+    /// `id_of` passes over files of other kinds.
+    pub fn list(folder: &Path, id_of: fn(&Path) -> Option<String>) -> Result<Self, ExportError> {
+        let unreadable =
+            |error: io::Error| ExportError::Misplaced(folder.into(), error.to_string());
+        let mut files: HashMap<_, Vec<_>> = HashMap::new();
+        for entry in folder.read_dir().map_err(unreadable)? {
+            let path = entry.map_err(unreadable)?.path();
+            if let Some(id) = id_of(&path).filter(|_| !path.is_dir()) {
+                files.entry(id).or_default().push(path);
+            }
+        }
+        files.values_mut().for_each(|paths| paths.sort());
+        Ok(Self(files))
+    }
+
+    pub fn of(&self, id: &str) -> Result<Option<&Path>, ExportError> {
+        let paths = self.0.get(id).or_else(|| self.0.get(&safe_stem(id)));
+        match paths.map_or(&[][..], Vec::as_slice) {
+            [first, second, ..] => Err(ExportError::Misplaced(
+                first.clone(),
+                format!("{} is for `{id}` too: keep one", second.display()),
+            )),
+            paths => Ok(paths.first().map(PathBuf::as_path)),
+        }
+    }
+}
+
+/// Whether both exist, and are one file or folder.
+pub(super) fn is_same_place(a: &Path, b: &Path) -> bool {
+    (a.canonicalize()).is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
+}
+
 /// Writes a file and its folders. It appears whole, and replaces a link instead of following it.
-pub(super) fn write_file(
+pub(crate) fn write_file(
     path: &Path,
     write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
 ) -> Result<(), ExportError> {

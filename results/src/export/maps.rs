@@ -1,14 +1,15 @@
 //! Maps, in the numbering of the user's files.
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::Path;
 
-use npyz::WriterBuilder;
+use hypermatch_shared::{LoadedMesh, Material};
 
 use super::files::write_file;
-use super::pairs::{MatchedPair, for_each_pair};
+use super::pairs::{MatchedPair, for_each_pair, one_pair};
+use super::selection::find_mesh;
 use super::{ExportError, Exported, Selection};
-use crate::store::Run;
+use crate::{npy, store::Run};
 
 /// The index of a source vertex that is on no kept triangle, in either numbering.
 const UNMAPPED: i64 = -1;
@@ -23,6 +24,65 @@ pub struct MapFormat {
     pub npy: bool,
     /// Vertices and faces count from 1.
     pub one_based: bool,
+    /// A second file, which says for each source vertex whether it has a counterpart.
+    pub overlap: bool,
+}
+
+/// A pair's map as arrays, in the numbering of the mesh files and counted from 0.
+///
+/// All but the last have an entry for each vertex of the source's file. A vertex on no kept
+/// triangle has the indices -1, the weights 0, no counterpart and the position NaN.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct FileMap {
+    /// The target vertex nearest to each image.
+    pub vertices: Vec<i64>,
+    /// The target face that holds each image.
+    pub faces: Vec<i64>,
+    /// Three vertices of that face.
+    pub corners: Vec<[i64; 3]>,
+    /// Their weights.
+    pub barycentric: Vec<[f32; 3]>,
+    /// The smooth deformed source, in the target's coordinates.
+    pub deformed: Vec<[f64; 3]>,
+    /// Whether the vertex has a counterpart. Release 0.1 took all to have one.
+    pub overlap: Vec<bool>,
+    /// The same for each vertex of the target's file.
+    pub target_overlap: Vec<bool>,
+}
+
+/// Reads the map between the meshes with these ids. The material is the run's default unless given.
+pub fn read_map(
+    run: &Run,
+    source: &str,
+    target: &str,
+    material: Option<Material>,
+) -> Result<FileMap, ExportError> {
+    let selection = Selection {
+        material,
+        pairs: vec![(source.into(), target.into())],
+        ..Selection::default()
+    };
+    let pair = one_pair(
+        run,
+        &selection,
+        [find_mesh(run, source)?, find_mesh(run, target)?],
+    )?;
+    let (faces, barycentric, corners) = point_rows(&pair, 0).collect();
+    let deformed = pair.deformed();
+    Ok(FileMap {
+        vertices: vertex_rows(&pair, 0).collect(),
+        faces,
+        corners,
+        barycentric,
+        deformed: entries(&pair.source)
+            .map(|entry| entry.map_or([f64::NAN; 3], |entry| deformed[entry]))
+            .collect(),
+        overlap: overlap_rows(&pair).collect(),
+        target_overlap: entries(&pair.target)
+            .map(|entry| entry.is_some_and(|entry| pair.target_has_counterpart(entry)))
+            .collect(),
+    })
 }
 
 /// Writes a file per chosen pair, with a row for each vertex of the source's file.
@@ -35,7 +95,8 @@ pub fn write_maps(
     let kind = if format.barycentric { ".bary" } else { "" };
     let extension = if format.npy { "npy" } else { "txt" };
     let first_index = i64::from(format.one_based);
-    for_each_pair(run, selection, |pair| {
+    let mut unmeasured = 0;
+    let mut exported = for_each_pair(run, selection, |pair| {
         write_file(
             &folder.join(format!("{}{kind}.{extension}", pair.name)),
             |out| match (format.barycentric, format.npy) {
@@ -47,16 +108,35 @@ pub fn write_maps(
                         writeln!(out, "{face} {a} {b} {c} {i} {j} {k}")
                     })
                 }
-                (false, true) => write_npy(out, &[row_count(pair)], vertex_rows(pair, first_index)),
-                (true, true) => write_npy(
+                (false, true) => {
+                    npy::write(out, &[row_count(pair)], vertex_rows(pair, first_index))
+                }
+                (true, true) => npy::write(
                     out,
                     &[row_count(pair), 7],
                     point_rows(pair, first_index).flat_map(flatten),
                 ),
             },
         )?;
-        Ok(1)
-    })
+        if !format.overlap {
+            return Ok(1);
+        }
+        unmeasured += usize::from(pair.map.overlap.is_empty());
+        let path = folder.join(format!("{}.overlap.{extension}", pair.name));
+        write_file(&path, |out| {
+            if format.npy {
+                return npy::write(out, &[row_count(pair)], overlap_rows(pair));
+            }
+            overlap_rows(pair).try_for_each(|flag| writeln!(out, "{}", u8::from(flag)))
+        })?;
+        Ok(2)
+    })?;
+    if unmeasured > 0 {
+        exported.notes.push(format!(
+            "pairs whose overlap is all ones, since release 0.1 took every shape to be whole: {unmeasured}"
+        ));
+    }
+    Ok(exported)
 }
 
 /// A face, the weights, and the vertices that they weigh.
@@ -74,21 +154,21 @@ fn flatten((face, [a, b, c], [i, j, k]): PointRow) -> [f64; 7] {
     ]
 }
 
-fn row_count(pair: &MatchedPair) -> u64 {
-    pair.source.numbering.file_vertex_count() as u64
+fn row_count(pair: &MatchedPair) -> usize {
+    pair.source.numbering.file_vertex_count()
 }
 
-/// For each vertex of the source's file, its entry in the map.
-fn map_entries(pair: &MatchedPair) -> impl Iterator<Item = Option<usize>> {
-    (0..row_count(pair) as u32)
-        .map(|vertex| Some(pair.source.numbering.clean_vertex(vertex)? as usize))
+/// For each vertex of a mesh's file, that of the repaired mesh.
+pub(super) fn entries(mesh: &LoadedMesh) -> impl Iterator<Item = Option<usize>> {
+    (0..mesh.numbering.file_vertex_count() as u32)
+        .map(|vertex| Some(mesh.numbering.clean_vertex(vertex)? as usize))
 }
 
 fn vertex_rows(pair: &MatchedPair, first_index: i64) -> impl Iterator<Item = i64> {
     let row = move |entry: usize| {
         first_index + i64::from(pair.target.numbering.file_vertex(pair.map.vertices[entry]))
     };
-    map_entries(pair).map(move |entry| entry.map_or(UNMAPPED, row))
+    entries(&pair.source).map(move |entry| entry.map_or(UNMAPPED, row))
 }
 
 fn point_rows(pair: &MatchedPair, first_index: i64) -> impl Iterator<Item = PointRow> {
@@ -101,19 +181,9 @@ fn point_rows(pair: &MatchedPair, first_index: i64) -> impl Iterator<Item = Poin
             point.vertices.map(index),
         )
     };
-    map_entries(pair).map(move |entry| entry.map_or((UNMAPPED, [0.0; 3], [UNMAPPED; 3]), row))
+    entries(&pair.source).map(move |entry| entry.map_or((UNMAPPED, [0.0; 3], [UNMAPPED; 3]), row))
 }
 
-fn write_npy<T: npyz::AutoSerialize>(
-    out: impl Write,
-    shape: &[u64],
-    values: impl Iterator<Item = T>,
-) -> io::Result<()> {
-    let mut writer = npyz::WriteOptions::new()
-        .default_dtype()
-        .shape(shape)
-        .writer(out)
-        .begin_nd()?;
-    writer.extend(values)?;
-    writer.finish()
+fn overlap_rows(pair: &MatchedPair) -> impl Iterator<Item = bool> {
+    entries(&pair.source).map(|entry| entry.is_some_and(|entry| pair.has_counterpart(entry)))
 }

@@ -5,86 +5,134 @@ use std::path::Path;
 use hypermatch_shared::{Deformation, Keep, LoadedMesh};
 
 use super::files::{safe_stem, write_file};
-use super::pairs::{MatchedPair, for_each_pair};
-use super::ply::Surface;
+use super::pairs::{MatchedPair, for_each_pair, images};
+use super::selection::template_of;
+use super::surface_file::{Surface, SurfaceFormat};
 use super::{ExportError, Exported, Selection, vtu};
 use crate::store::Run;
 
 /// Where in a run's folder [`write_specimens`] writes.
 pub const SPECIMENS_FOLDER: &str = "specimens";
 
-/// Writes for each chosen pair the target in the source's connectivity (`.mapped.ply`) and, if
-/// the run kept them, the deformed source (`.ply`) and its tet mesh (`.vtu`).
+/// As [`write_meshes_as`], with surfaces as binary PLY.
 pub fn write_meshes(
     run: &Run,
     selection: &Selection,
     folder: &Path,
 ) -> Result<Exported, ExportError> {
+    write_meshes_as(run, selection, SurfaceFormat::default(), folder)
+}
+
+/// Writes for each chosen pair the source's images on the target (`.mapped.ply`), the deformed
+/// source (`.ply`) and, if the run kept it, the tet mesh (`.vtu`).
+pub fn write_meshes_as(
+    run: &Run,
+    selection: &Selection,
+    format: SurfaceFormat,
+    folder: &Path,
+) -> Result<Exported, ExportError> {
+    let mut lacks_surfaces = false;
     let mut exported = for_each_pair(run, selection, |pair| {
-        let path = |extension: &str| folder.join(format!("{}.{extension}", pair.name));
-        write_mapped(pair, &path("mapped.ply"))?;
-        let Some(deformation) = run.deformation(&pair.row)? else {
-            return Ok(1);
+        let images = images(&pair.map, &pair.target.mesh);
+        let mapped = Surface::new(&pair.source, &images, pair.target.space);
+        mapped.save(format, folder, &format!("{}.mapped", pair.name))?;
+
+        let deformation = run.deformation(&pair.row)?;
+        let positions = match &deformation {
+            Some(deformation) if !fits(deformation, &pair.source) => return Err(pair.damaged(run)),
+            Some(deformation) => &deformation.surface,
+            None if pair.map.offsets.is_empty() => {
+                lacks_surfaces = true;
+                return Ok(1);
+            }
+            None => &pair.deformed(),
         };
-        if !fits(&deformation, &pair.source) {
-            return Err(pair.damaged(run));
-        }
-        let deformed = Surface {
-            connectivity: &pair.source,
-            positions: &deformation.surface,
-            space: pair.target.space,
-            reversed: pair.mirrored,
+        let mut deformed = completed_surface(pair, positions);
+        deformed.reversed = pair.summary.mirrored;
+        deformed.save(format, folder, &pair.name)?;
+        let Some(deformation) = &deformation else {
+            return Ok(2);
         };
-        write_file(&path("ply"), |out| deformed.write(out))?;
-        write_file(&path("vtu"), |out| vtu::write(out, &deformation))?;
-        Ok(3)
+        let path = folder.join(format!("{}.vtu", pair.name));
+        write_file(&path, |out| vtu::write(out, deformation)).map(|()| 3)
     })?;
     if run.setup().keep < Keep::Everything {
-        exported
-            .notes
-            .push("deformed surfaces and tet meshes need a run with `--keep everything`".into());
+        let surfaces = if lacks_surfaces {
+            "deformed surfaces and "
+        } else {
+            ""
+        };
+        (exported.notes).push(format!(
+            "{surfaces}tet meshes need a run with `--keep everything`"
+        ));
     }
     Ok(exported)
 }
 
-/// Writes the template and each specimen, in the template's connectivity, as `<id>.ply` into the
-/// run's [`SPECIMENS_FOLDER`]. A run without a template or without maps gets none.
+/// Writes the first template's specimens into the run's [`SPECIMENS_FOLDER`], as
+/// [`write_specimens_as`] does. A run without a template or without maps gets none.
 pub fn write_specimens(run: &Run) -> Result<Exported, ExportError> {
-    let has_maps = run.setup().keep >= Keep::Maps && run.pair_count() > 0;
-    let Some(template) = run.setup().template.filter(|_| has_maps) else {
+    let Some(template) = run
+        .setup()
+        .template
+        .filter(|_| run.setup().keep >= Keep::Maps)
+    else {
         return Ok(Exported::default());
     };
+    // A shard may hold no pair of the first template.
+    if !run
+        .rows()
+        .any(|row| row.is_err() || row.is_ok_and(|row| row.source == template))
+    {
+        return Ok(Exported::default());
+    }
     let folder = run.folder().join(SPECIMENS_FOLDER);
-    let path = |mesh: usize| folder.join(format!("{}.ply", safe_stem(&run.meshes()[mesh].id)));
-    let mut exported = for_each_pair(run, &Selection::default(), |pair| {
-        write_mapped(pair, &path(pair.row.target)).map(|()| 1)
+    write_specimens_as(
+        run,
+        &Selection::default(),
+        SurfaceFormat::default(),
+        &folder,
+    )
+}
+
+/// Writes the template, and its smooth deformation onto each chosen specimen, under their ids.
+///
+/// A mirrored match keeps its winding here: shape models need the same faces in every specimen.
+pub fn write_specimens_as(
+    run: &Run,
+    selection: &Selection,
+    format: SurfaceFormat,
+    folder: &Path,
+) -> Result<Exported, ExportError> {
+    let template = template_of(run, selection, "--source")?;
+    let stem = |mesh: usize| safe_stem(&run.meshes()[mesh].id);
+    let selection = Selection {
+        sources: vec![run.meshes()[template].id.clone()],
+        ..selection.clone()
+    };
+    let mut has_marks = false;
+    let mut exported = for_each_pair(run, &selection, |pair| {
+        has_marks |= !pair.map.overlap.is_empty();
+        let positions = pair.deformed();
+        (completed_surface(pair, &positions).save(format, folder, &stem(pair.row.target)))
+            .map(|()| 1)
     })?;
     if exported.pairs > 0 {
         let loaded = run.mesh(template)?;
-        let surface = Surface {
-            connectivity: &loaded,
-            positions: &loaded.mesh.vertices,
-            space: loaded.space,
-            reversed: false,
-        };
-        write_file(&path(template), |out| surface.write(out))?;
+        let mut surface = Surface::new(&loaded, &loaded.mesh.vertices, loaded.space);
+        surface.completed = has_marks.then(|| vec![false; loaded.mesh.vertices.len()]);
+        surface.save(format, folder, &stem(template))?;
         exported.files += 1;
     }
     Ok(exported)
 }
 
-/// A mirrored match keeps its winding here: shape models need the same faces in every specimen.
-fn write_mapped(pair: &MatchedPair, path: &Path) -> Result<(), ExportError> {
-    let positions: Vec<[f64; 3]> = (0..pair.map.points.len())
-        .map(|vertex| pair.image(vertex))
-        .collect();
-    let surface = Surface {
-        connectivity: &pair.source,
-        positions: &positions,
-        space: pair.target.space,
-        reversed: false,
-    };
-    write_file(path, |out| surface.write(out))
+/// The source at these positions, with a mark on each vertex that the target lacks.
+fn completed_surface<'a>(pair: &'a MatchedPair, positions: &'a [[f64; 3]]) -> Surface<'a> {
+    let overlap = &pair.map.overlap;
+    let mut surface = Surface::new(&pair.source, positions, pair.target.space);
+    surface.completed = (!overlap.is_empty()).then(|| overlap.iter().map(|has| !has).collect());
+    surface
 }
 
 fn fits(deformation: &Deformation, source: &LoadedMesh) -> bool {

@@ -3,28 +3,30 @@
 use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 
-use hypermatch_shared::{Correspondence, LoadedMesh, Material};
+use hypermatch_shared::{Correspondence, Keep, LoadedMesh, Mesh, Space, Summary, SurfacePoint};
 
 use super::files::PairNames;
-use super::{ExportError, Exported, Selection, default_material, require_maps};
+use super::selection::{Filter, nothing_chosen};
+use super::{ExportError, Exported, Selection};
+use crate::geometry::{Point, Vector, blend};
 use crate::store::{Outcome, Row, Run};
 
 /// Meshes stay loaded up to this many triangles, which take about 250 MB.
 const CACHED_TRIANGLES: usize = 5_000_000;
 
 /// A pair that has a result. The map's indices are within its meshes.
-pub(super) struct MatchedPair {
+pub(crate) struct MatchedPair {
     pub row: Row,
     /// For its files: `<source id>__<target id>`, made safe.
     pub name: String,
     pub source: Rc<LoadedMesh>,
     pub target: Rc<LoadedMesh>,
     pub map: Correspondence,
-    pub mirrored: bool,
+    pub summary: Summary,
 }
 
 /// Calls `write`, which returns how many files it wrote, once for each chosen pair with a result.
-pub(super) fn for_each_pair(
+pub(crate) fn for_each_pair(
     run: &Run,
     selection: &Selection,
     mut write: impl FnMut(&MatchedPair) -> Result<usize, ExportError>,
@@ -32,11 +34,7 @@ pub(super) fn for_each_pair(
     require_maps(run)?;
     let filter = Filter::new(run, selection)?;
     let mut exported = Exported::default();
-    let mut meshes = MeshCache {
-        run,
-        loaded: HashMap::new(),
-        triangles: 0,
-    };
+    let mut meshes = MeshCache::new(run);
     let mut names = PairNames::default();
     // A pair has a row in each group that lists it.
     let mut seen = HashSet::new();
@@ -46,49 +44,84 @@ pub(super) fn for_each_pair(
         if !filter.admits(&row) || !seen.insert((row.source, row.target)) {
             continue;
         }
-        let (Outcome::Matched(summary), Some(map)) = (&row.outcome, run.correspondence(&row)?)
-        else {
+        let Some(pair) = meshes.pair(row, name)? else {
             exported.pairs_without_result += 1;
             continue;
         };
-        let (source, target) = (meshes.get(row.source)?, meshes.get(row.target)?);
-        let pair = MatchedPair {
-            mirrored: summary.mirrored,
-            row,
-            name,
-            source,
-            target,
-            map,
-        };
-        if !pair.map_fits() {
-            return Err(pair.damaged(run));
-        }
         exported.files += write(&pair)?;
         exported.pairs += 1;
     }
     if seen.is_empty() {
-        return Err(ExportError::unavailable(
-            run,
-            "none of its pairs fits the selection",
-        ));
+        return Err(nothing_chosen(run));
     }
     Ok(exported)
 }
 
-impl MatchedPair {
-    fn map_fits(&self) -> bool {
-        let (map, target) = (&self.map, &self.target.mesh);
-        [map.vertices.len(), map.points.len()] == [self.source.mesh.vertices.len(); 2]
-            && map
-                .vertices
-                .iter()
-                .all(|&vertex| (vertex as usize) < target.vertices.len())
-            && map.points.iter().all(|point| {
-                (point.triangle as usize) < target.triangles.len()
-                    && (point.barycentric.iter().sum::<f32>() - 1.0).abs() < 0.01
-            })
-    }
+/// The first of the chosen rows from `source` to `target`, without a walk through all others.
+pub(super) fn one_pair(
+    run: &Run,
+    selection: &Selection,
+    [source, target]: [usize; 2],
+) -> Result<MatchedPair, ExportError> {
+    require_maps(run)?;
+    let filter = Filter::new(run, selection)?;
+    let mut rows = run.rows_of(source, target)?.into_iter();
+    let row = (rows.find(|row| filter.admits(row))).ok_or_else(|| nothing_chosen(run))?;
+    let name = PairNames::default().name(&run.meshes()[source].id, &run.meshes()[target].id);
+    let cause = match &row.outcome {
+        Outcome::Failed(cause) => format!("{name} failed: {cause}"),
+        _ => format!("{name} is not matched yet"),
+    };
+    (MeshCache::new(run).pair(row, name)?).ok_or_else(|| ExportError::unavailable(run, cause))
+}
 
+fn require_maps(run: &Run) -> Result<(), ExportError> {
+    if run.setup().keep < Keep::Maps {
+        return Err(ExportError::unavailable(
+            run,
+            "the run kept only summaries: run it into a new folder with `--keep maps`",
+        ));
+    }
+    Ok(())
+}
+
+/// Whether a map's lengths and indices are those of its meshes.
+pub(crate) fn map_fits(map: &Correspondence, source: &Mesh, target: &Mesh) -> bool {
+    let (sources, targets) = (source.vertices.len(), target.vertices.len());
+    [map.vertices.len(), map.points.len()] == [sources; 2]
+        && [0, sources].contains(&map.offsets.len())
+        && [0, sources].contains(&map.overlap.len())
+        && [0, targets].contains(&map.target_overlap.len())
+        && (map.vertices.iter()).all(|&vertex| (vertex as usize) < targets)
+        && (map.points.iter()).all(|point| (point.triangle as usize) < target.triangles.len())
+}
+
+/// Where each source vertex lands on the target's surface. The map must fit.
+pub(crate) fn images(map: &Correspondence, target: &Mesh) -> Vec<Point> {
+    let image = |point: &SurfacePoint| {
+        let corners = target.triangles[point.triangle as usize];
+        let corners = corners.map(|corner| target.vertices[corner as usize]);
+        blend(corners, point.barycentric.map(f64::from))
+    };
+    map.points.iter().map(image).collect()
+}
+
+/// The smooth deformed source: on the target where the surfaces meet, and the elastic estimate
+/// elsewhere. For a result of release 0.1 these are the images. The map must fit.
+pub(crate) fn deformed(map: &Correspondence, target: &Mesh) -> Vec<Point> {
+    let mut points = images(map, target);
+    for (point, &offset) in points.iter_mut().zip(&map.offsets) {
+        *point = (Vector::from(*point) + Vector::from(offset)).into();
+    }
+    points
+}
+
+/// The axes that a mesh's file names, or else the user's, or else those that 3D Slicer assumes.
+pub(super) fn axes_of(mesh: &LoadedMesh, stated: Option<Space>) -> Space {
+    mesh.space.or(stated).unwrap_or(Space::Lps)
+}
+
+impl MatchedPair {
     pub fn damaged(&self, run: &Run) -> ExportError {
         ExportError::unavailable(
             run,
@@ -96,105 +129,24 @@ impl MatchedPair {
         )
     }
 
-    /// Where a source vertex lands, in the target's coordinates.
-    pub fn image(&self, vertex: usize) -> [f64; 3] {
-        let (point, target) = (self.map.points[vertex], &self.target.mesh);
-        let corners = target.triangles[point.triangle as usize]
-            .map(|corner| target.vertices[corner as usize]);
-        super::surface::blend(corners, point.barycentric.map(f64::from))
-    }
-}
-
-/// A [`Selection`] in indices. An empty set admits everything.
-struct Filter {
-    material: Material,
-    pairs: HashSet<(usize, usize)>,
-    sources: HashSet<usize>,
-    targets: HashSet<usize>,
-    groups: HashSet<usize>,
-}
-
-impl Filter {
-    fn new(run: &Run, selection: &Selection) -> Result<Self, ExportError> {
-        let material = selection.material.unwrap_or_else(|| default_material(run));
-        let materials = &run.setup().materials;
-        if !materials.contains(&material) {
-            let known: Vec<String> = materials.iter().map(Material::to_string).collect();
-            return Err(ExportError::unavailable(
-                run,
-                format!(
-                    "the run has no results for {material}, only for {}",
-                    known.join(", ")
-                ),
-            ));
-        }
-        let meshes = |ids: &[String]| {
-            ids.iter()
-                .map(|id| find_mesh(run, id))
-                .collect::<Result<_, _>>()
-        };
-        let group = |name: &String| {
-            let found = run.groups().iter().position(|group| group == name);
-            found.ok_or_else(|| {
-                ExportError::unavailable(run, format!("the run has no group `{name}`"))
-            })
-        };
-        let pair = |(source_id, target_id): &(String, String)| {
-            let (source, target) = (find_mesh(run, source_id)?, find_mesh(run, target_id)?);
-            if run.rows_of(source, target)?.is_empty() {
-                return Err(ExportError::unavailable(
-                    run,
-                    format!("the run has no pair from `{source_id}` to `{target_id}`"),
-                ));
-            }
-            Ok((source, target))
-        };
-        Ok(Self {
-            material,
-            pairs: selection.pairs.iter().map(pair).collect::<Result<_, _>>()?,
-            sources: meshes(&selection.sources)?,
-            targets: meshes(&selection.targets)?,
-            groups: selection
-                .groups
-                .iter()
-                .map(group)
-                .collect::<Result<_, _>>()?,
-        })
+    /// As [`deformed`].
+    pub fn deformed(&self) -> Vec<Point> {
+        deformed(&self.map, &self.target.mesh)
     }
 
-    fn admits(&self, row: &Row) -> bool {
-        let within = |chosen: &HashSet<usize>, index| chosen.is_empty() || chosen.contains(&index);
-        row.material == self.material
-            && (self.pairs.is_empty() || self.pairs.contains(&(row.source, row.target)))
-            && within(&self.sources, row.source)
-            && within(&self.targets, row.target)
-            && within(&self.groups, row.group)
+    /// Release 0.1 took every vertex to have one.
+    pub fn has_counterpart(&self, vertex: usize) -> bool {
+        self.map.overlap.get(vertex) != Some(&false)
     }
-}
 
-fn find_mesh(run: &Run, id: &str) -> Result<usize, ExportError> {
-    run.find_mesh(id).ok_or_else(|| {
-        ExportError::unavailable(
-            run,
-            format!("the run has no mesh `{id}`: ids are as in results.csv, without the extension"),
-        )
-    })
-}
-
-/// The one source of the chosen pairs.
-pub(super) fn only_source(run: &Run, selection: &Selection) -> Result<usize, ExportError> {
-    let filter = Filter::new(run, selection)?;
-    let mut source = None;
-    for row in run.rows() {
-        let row = row?;
-        if filter.admits(&row) && *source.get_or_insert(row.source) != row.source {
-            return Err(ExportError::unavailable(
-                run,
-                "its pairs have several sources: say with `--source ID` which one the landmarks are on",
-            ));
-        }
+    /// The same for a vertex of the target.
+    pub fn target_has_counterpart(&self, vertex: usize) -> bool {
+        self.map.target_overlap.get(vertex) != Some(&false)
     }
-    source.ok_or_else(|| ExportError::unavailable(run, "none of its pairs fits the selection"))
+
+    pub fn is_doubtful(&self) -> bool {
+        self.summary.confidence < Summary::DOUBTFUL_BELOW
+    }
 }
 
 struct MeshCache<'a> {
@@ -203,7 +155,39 @@ struct MeshCache<'a> {
     triangles: usize,
 }
 
-impl MeshCache<'_> {
+impl<'a> MeshCache<'a> {
+    fn new(run: &'a Run) -> Self {
+        Self {
+            run,
+            loaded: HashMap::new(),
+            triangles: 0,
+        }
+    }
+
+    /// `None` if the row has no result.
+    fn pair(&mut self, row: Row, name: String) -> Result<Option<MatchedPair>, ExportError> {
+        let (Outcome::Matched(summary), Some(map)) = (&row.outcome, self.run.correspondence(&row)?)
+        else {
+            return Ok(None);
+        };
+        let pair = MatchedPair {
+            summary: summary.clone(),
+            source: self.get(row.source)?,
+            target: self.get(row.target)?,
+            row,
+            name,
+            map,
+        };
+        let is_whole =
+            |point: &SurfacePoint| (point.barycentric.iter().sum::<f32>() - 1.0).abs() < 0.01;
+        if !map_fits(&pair.map, &pair.source.mesh, &pair.target.mesh)
+            || !pair.map.points.iter().all(is_whole)
+        {
+            return Err(pair.damaged(self.run));
+        }
+        Ok(Some(pair))
+    }
+
     fn get(&mut self, index: usize) -> Result<Rc<LoadedMesh>, ExportError> {
         if let Some(mesh) = self.loaded.get(&index) {
             return Ok(Rc::clone(mesh));

@@ -1,8 +1,9 @@
 //! A run's tables and its page: `results.csv`, `report.json`, `report.md` and `report.html`.
 //!
-//! One pass over the store writes the CSV file and keeps about 50 bytes a row for the rest.
+//! One pass over the store writes the CSV file and keeps about 80 bytes a row for the rest.
 
 mod grid;
+mod landmark_tables;
 mod overview;
 mod page;
 mod plot;
@@ -61,9 +62,9 @@ pub fn write_with(run: &Run, options: &Options<'_>) -> Result<String, ReportErro
         let mut csv = ResultsCsv::start(file, run, !scores.is_empty())?;
         for row in run.rows() {
             let row = row.map_err(io::Error::other)?;
-            let geodesic_error = scores.of(run, &row);
-            csv.write(&row, geodesic_error)?;
-            tally.add(&row, geodesic_error);
+            let score = scores.of(run, &row);
+            csv.write(&row, score.map(|score| score.error))?;
+            tally.add(&row, score);
         }
         csv.finish()
     })?;

@@ -11,6 +11,7 @@ use super::{
     tally::{Key, Tally, lowest},
 };
 use crate::{
+    evaluate::LandmarkScores,
     retrieval::{Labels, Measure, Retrieval},
     store::Run,
 };
@@ -32,12 +33,16 @@ pub(super) struct Overview<'a> {
     pub failures: Vec<Cause<'a>>,
     /// The least confident first.
     pub most_doubtful: Vec<Doubtful<'a>>,
+    /// The first rows whose mirror image fits clearly better.
+    pub other_side: Vec<Named<'a>>,
     pub repairs: Vec<Repaired<'a>>,
     /// Wall time, summed over the rows.
     pub seconds: f64,
     pub stage_seconds: BTreeMap<&'static str, f64>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub retrieval: Vec<RetrievalRow>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub landmarks: Option<LandmarkScores>,
 }
 
 #[derive(Debug, Serialize)]
@@ -147,6 +152,10 @@ impl<'a> Overview<'a> {
             overall,
             failures: failures(run, tally),
             most_doubtful: most_doubtful(run, tally),
+            other_side: (tally.matched.iter().filter(|entry| entry.other_side))
+                .take(MOST_DOUBTFUL_LISTED)
+                .map(|entry| Named::new(run, entry.key))
+                .collect(),
             repairs: repaired
                 .map(|mesh| Repaired {
                     mesh: &mesh.id,
@@ -156,7 +165,13 @@ impl<'a> Overview<'a> {
             seconds: tally.seconds,
             stage_seconds: STAGES.into_iter().zip(tally.stage_seconds).collect(),
             retrieval: labels.map_or(Vec::new(), |labels| retrieval(run, tally, labels)),
+            landmarks: LandmarkScores::read(run),
         }
+    }
+
+    /// The sum over the materials.
+    pub fn total(&self, count: fn(&Cell) -> usize) -> usize {
+        self.overall.iter().map(count).sum()
     }
 }
 

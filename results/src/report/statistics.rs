@@ -45,6 +45,10 @@ pub(super) struct Cell {
     pub converged: usize,
     pub failed: usize,
     pub doubtful: usize,
+    /// Rows in which either shape has a large part that the other lacks.
+    pub partial: usize,
+    /// Rows whose mirror image fits clearly better.
+    pub other_side: usize,
     pub with_inverted_tets: usize,
     pub force_norm: Option<Spread>,
     pub iterations: Option<Spread>,
@@ -62,6 +66,9 @@ pub(super) struct Accuracy {
     pub gross_flagged: usize,
     /// How many of the other rows are.
     pub others_flagged: usize,
+    /// Over the rows whose target lacks some of the source's true points.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub overlap_iou: Option<Spread>,
 }
 
 impl Cell {
@@ -82,7 +89,7 @@ impl Cell {
             let matched = matched().map(|entry| (entry.geodesic_error, entry.doubtful));
             let failed = failed().map(|failure| (failure.geodesic_error, true));
             (matched.chain(failed))
-                .filter_map(|(error, flagged)| Some((f64::from(error?), flagged)))
+                .filter_map(|(error, flagged)| Some((f64::from(error.get()?), flagged)))
         };
         let count_scored = |gross: bool, flagged: bool| {
             scored()
@@ -95,6 +102,8 @@ impl Cell {
             converged: count(|entry| entry.stop == Stop::Converged),
             failed: failed().count(),
             doubtful: count(|entry| entry.doubtful),
+            partial: count(|entry| entry.partial),
+            other_side: count(|entry| entry.other_side),
             with_inverted_tets: count(|entry| entry.inverted),
             force_norm: Spread::of(matched().map(|entry| entry.force_norm)),
             iterations: Spread::of(matched().map(|entry| entry.iterations.into())),
@@ -103,6 +112,9 @@ impl Cell {
                 gross: count_scored(true, true) + count_scored(true, false),
                 gross_flagged: count_scored(true, true),
                 others_flagged: count_scored(false, true),
+                overlap_iou: Spread::of(
+                    matched().filter_map(|entry| Some(entry.overlap_iou.get()?.into())),
+                ),
             }),
         }
     }

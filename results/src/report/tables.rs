@@ -4,13 +4,14 @@ use hypermatch_shared::Summary;
 
 use super::{
     grid::Grid,
+    landmark_tables,
     overview::Overview,
     results_csv::STAGES,
     statistics::{Accuracy, Cell, Spread},
 };
 use crate::{
     evaluate::GROSS_ERROR,
-    text::{counted, markdown_text, short_number},
+    text::{counted, markdown_text, short_number, terminal_text},
 };
 
 const GROUPS_ON_TERMINAL: usize = 20;
@@ -23,8 +24,11 @@ pub(super) fn terminal(overview: &Overview) -> String {
         accuracy(overview, GROUPS_ON_TERMINAL),
         retrieval(overview),
     ];
-    let shown = grids.iter().filter(|grid| !grid.rows.is_empty());
-    shown.map(Grid::terminal).collect::<Vec<_>>().join("\n")
+    let grids = (grids.into_iter()).chain(landmark_tables::grids(overview, GROUPS_ON_TERMINAL));
+    let shown = grids.filter(|grid| !grid.rows.is_empty());
+    let advice = mirror_advice(overview).map(|advice| terminal_text(&advice) + "\n");
+    let parts: Vec<_> = shown.map(|grid| grid.terminal()).chain(advice).collect();
+    parts.join("\n")
 }
 
 pub(super) fn markdown(overview: &Overview) -> String {
@@ -32,24 +36,46 @@ pub(super) fn markdown(overview: &Overview) -> String {
         table_one(overview, LONGEST),
         accuracy(overview, LONGEST),
         retrieval(overview),
+    ];
+    let rest = [
         failures(overview),
         doubtful(overview),
         repairs(overview),
         stages(overview),
     ];
-    let shown = grids.iter().filter(|grid| !grid.rows.is_empty());
+    let grids = (grids.into_iter())
+        .chain(landmark_tables::grids(overview, LONGEST))
+        .chain(rest);
+    let shown = grids.filter(|grid| !grid.rows.is_empty());
+    let advice = mirror_advice(overview).map(|advice| format!("\n{}\n", markdown_text(&advice)));
     let rows = &overview.rows;
     format!(
         "# hypermatch report\n\n{}\n\nRows: {} converged, {} at the iteration limit, {} failed, \
-         {} not yet matched. Doubtful: {}.\n{}",
+         {} not yet matched. Doubtful: {}.\n{}{}",
         markdown_text(&description(overview)),
         rows.converged,
         rows.iteration_limit,
         rows.failed,
         rows.pending,
         rows.doubtful,
-        shown.map(Grid::markdown).collect::<String>()
+        advice.unwrap_or_default(),
+        shown.map(|grid| grid.markdown()).collect::<String>()
     )
+}
+
+/// What to do about pairs whose mirror image fits clearly better, if there are any.
+pub(super) fn mirror_advice(overview: &Overview) -> Option<String> {
+    let first = overview.other_side.first()?;
+    let rows = counted(
+        overview.total(|cell| cell.other_side),
+        "row fits",
+        "rows fit",
+    );
+    Some(format!(
+        "{rows} clearly better as a mirror image, such as {} → {} (see other_side in results.csv). \
+         If left and right are mixed, run again into a new folder with --mirror.",
+        first.source, first.target
+    ))
 }
 
 /// The run in two sentences.
@@ -124,8 +150,13 @@ fn spread(spread: Option<Spread>, number: fn(f64) -> String) -> String {
 
 fn pair_counts(cell: &Cell) -> String {
     let mut text = cell.matched.to_string();
-    if cell.doubtful > 0 {
-        text += &format!(" ({} doubtful)", cell.doubtful);
+    let kinds = [(cell.doubtful, "doubtful"), (cell.partial, "partial")];
+    let told = kinds.iter().filter(|(count, _)| *count > 0);
+    let told: Vec<_> = told
+        .map(|(count, kind)| format!("{count} {kind}"))
+        .collect();
+    if !told.is_empty() {
+        text += &format!(" ({})", told.join(", "));
     }
     if cell.failed > 0 {
         text += &format!(" + {} failed", cell.failed);
@@ -135,7 +166,7 @@ fn pair_counts(cell: &Cell) -> String {
 
 pub(super) fn accuracy(overview: &Overview, limit: usize) -> Grid {
     let note = "Mean geodesic error × 100, over the root of the target's area; a failed pair counts \
-                as 100. The last two columns tell how many pairs were flagged as doubtful.";
+                as 100. Flagged pairs are those that are doubtful.";
     let gross = format!("above {GROSS_ERROR}");
     let header = [
         "group",
@@ -147,6 +178,12 @@ pub(super) fn accuracy(overview: &Overview, limit: usize) -> Grid {
         "others flagged",
     ];
     let mut grid = Grid::new("Error against ground truth", &header, note);
+    let has_overlaps = (overview.overall.iter()).any(|cell| {
+        cell.accuracy
+            .is_some_and(|found| found.overlap_iou.is_some())
+    });
+    grid.header
+        .extend(has_overlaps.then(|| "overlap IoU".into()));
     for (name, cells) in groups(&mut grid, overview, limit) {
         let scored = cells
             .iter()
@@ -157,8 +194,9 @@ pub(super) fn accuracy(overview: &Overview, limit: usize) -> Grid {
                 gross,
                 gross_flagged,
                 others_flagged,
+                overlap_iou,
             } = accuracy;
-            grid.rows.push(vec![
+            let mut row = vec![
                 if index == 0 { name } else { "" }.into(),
                 material.to_string(),
                 format!("{:.2}", error.mean),
@@ -166,7 +204,10 @@ pub(super) fn accuracy(overview: &Overview, limit: usize) -> Grid {
                 format!("{gross} of {}", error.count),
                 format!("{gross_flagged} of {gross}"),
                 format!("{others_flagged} of {}", error.count - gross),
-            ]);
+            ];
+            let iou = overlap_iou.map(|iou| format!("{:.3} over {}", iou.mean, iou.count));
+            row.extend(has_overlaps.then(|| iou.unwrap_or("-".into())));
+            grid.rows.push(row);
         }
     }
     grid

@@ -6,6 +6,7 @@ use hypermatch_shared::{Material, Stop, Summary};
 
 use super::results_csv::{STAGES, stage_seconds};
 use crate::{
+    evaluate::Score,
     retrieval::{Distances, Measure},
     store::{Outcome, Row},
 };
@@ -35,14 +36,42 @@ pub(super) struct Entry {
     pub stop: Stop,
     pub doubtful: bool,
     pub inverted: bool,
-    pub geodesic_error: Option<f32>,
+    pub mirrored: bool,
+    pub partial: bool,
+    pub other_side: bool,
+    /// The source's and the target's.
+    pub overlaps: [Measured; 2],
+    pub fine_gap: Measured,
+    pub roughness: Measured,
+    pub geodesic_error: Measured,
+    pub overlap_iou: Measured,
+}
+
+/// An `Option<f32>` in half the room.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Measured(f32);
+
+impl Measured {
+    fn new(value: Option<f64>) -> Self {
+        Self(value.map_or(f32::NAN, |value| value as f32))
+    }
+
+    pub fn get(self) -> Option<f32> {
+        (!self.0.is_nan()).then_some(self.0)
+    }
+}
+
+/// Whether either shape has a large part that the other lacks.
+pub(super) fn is_partial(summary: &Summary) -> bool {
+    let overlaps = [summary.source_overlap, summary.target_overlap];
+    (overlaps.into_iter().flatten()).any(|overlap| overlap < Summary::PARTIAL_BELOW)
 }
 
 /// A row that failed.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Failure {
     pub key: Key,
-    pub geodesic_error: Option<f32>,
+    pub geodesic_error: Measured,
 }
 
 #[derive(Debug, Default)]
@@ -68,8 +97,8 @@ impl Key {
 }
 
 impl Tally {
-    pub fn add(&mut self, row: &Row, geodesic_error: Option<f64>) {
-        let (key, geodesic_error) = (Key::of(row), geodesic_error.map(|error| error as f32));
+    pub fn add(&mut self, row: &Row, score: Option<Score>) {
+        let (key, geodesic_error) = (Key::of(row), Measured::new(score.map(|score| score.error)));
         self.seconds += row.seconds;
         match &row.outcome {
             Outcome::Pending => self.pending += 1,
@@ -97,15 +126,28 @@ impl Tally {
                     stop: summary.stop,
                     doubtful: summary.confidence < Summary::DOUBTFUL_BELOW,
                     inverted: summary.inverted_tets > 0,
+                    mirrored: summary.mirrored,
+                    partial: is_partial(summary),
+                    other_side: summary.other_side == Some(true),
+                    overlaps: [summary.source_overlap, summary.target_overlap].map(Measured::new),
+                    fine_gap: Measured::new(summary.fine_gap),
+                    roughness: Measured::new(summary.roughness),
                     geodesic_error,
+                    overlap_iou: Measured::new(score.and_then(|score| score.overlap_iou)),
                 });
             }
         }
     }
 
     pub fn distances(&self, material: Material, measure: Measure) -> Distances {
-        let matched = (self.matched.iter())
-            .map(|entry| (entry.key, Some(measure.of(entry.force_norm, entry.energy))));
+        let matched = self.matched.iter().map(|entry| {
+            let overlaps = (entry.overlaps)
+                .map(|overlap| overlap.get().filter(|_| entry.partial).map(f64::from));
+            (
+                entry.key,
+                Some(measure.of(entry.force_norm, entry.energy, overlaps)),
+            )
+        });
         let failed = self.failed.iter().map(|failure| (failure.key, None));
         let rows = matched
             .chain(failed)

@@ -2,7 +2,7 @@
 
 use hypermatch_shared::Material;
 
-use super::Measure;
+use super::{Measure, Reading};
 use crate::{
     error::ReportError,
     export::default_material,
@@ -12,7 +12,7 @@ use crate::{
 /// The distances between a run's meshes, which go by their indices in [`Run::meshes`].
 ///
 /// The distance between two meshes is the mean of the [`Measure`] over the directions in which
-/// they were matched.
+/// they were matched. A partial pair is charged for what its shapes do not share.
 #[derive(Clone, Debug)]
 pub struct Distances {
     /// Both directions of each pair, sorted. A pair that only failed has NaN.
@@ -53,7 +53,11 @@ impl Distances {
             let value = match &row.outcome {
                 Outcome::Pending => continue,
                 _ if row.material != material => continue,
-                Outcome::Matched(summary) => Some(measure.of(summary.force_norm, summary.energy)),
+                Outcome::Matched(summary) => Some(measure.of(
+                    summary.force_norm,
+                    summary.energy,
+                    [summary.source_overlap, summary.target_overlap],
+                )),
                 Outcome::Failed(_) => None,
             };
             results.push((row.source as u32, row.target as u32, value));
@@ -62,13 +66,14 @@ impl Distances {
     }
 
     /// Takes each row's source, target and measure, which is `None` if it failed.
-    pub(crate) fn new(mut results: Vec<(u32, u32, Option<f64>)>) -> Self {
+    pub(crate) fn new(mut results: Vec<(u32, u32, Option<Reading>)>) -> Self {
         let ends = |&(a, b, _): &(u32, u32, _)| (a.min(b), a.max(b));
         results.retain(|(source, target, _)| source != target);
         results.sort_unstable_by_key(ends);
+        let typical = Reading::typical(results.iter().filter_map(|row| row.2));
         let mut links = Vec::new();
         for rows in results.chunk_by(|a, b| ends(a) == ends(b)) {
-            let values = || rows.iter().filter_map(|row| row.2);
+            let values = || rows.iter().filter_map(|row| Some(row.2?.distance(typical)));
             let mean = values().sum::<f64>() / values().count() as f64;
             let (a, b) = ends(&rows[0]);
             links.extend([(a, b, mean), (b, a, mean)]);
@@ -116,12 +121,12 @@ mod tests {
     #[test]
     fn directions_are_averaged_and_failures_are_never_zero() {
         let distances = Distances::new(vec![
-            (0, 1, Some(2.0)),
-            (1, 0, Some(4.0)),
+            (0, 1, Some(Reading::whole(2.0))),
+            (1, 0, Some(Reading::whole(4.0))),
             (0, 2, None),
-            (2, 0, Some(1.0)),
+            (2, 0, Some(Reading::whole(1.0))),
             (3, 0, None),
-            (1, 1, Some(0.5)),
+            (1, 1, Some(Reading::whole(0.5))),
         ]);
         let expected = [
             Distance::Known(0.0),

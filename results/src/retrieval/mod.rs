@@ -4,6 +4,7 @@ mod cluster;
 mod distances;
 mod labels;
 mod matrix_file;
+mod parts;
 mod scores;
 
 use std::{fmt, str::FromStr};
@@ -13,6 +14,7 @@ pub(crate) use distances::Distance;
 pub use distances::Distances;
 pub use labels::Labels;
 pub use matrix_file::write_distances;
+pub(crate) use parts::Reading;
 pub(crate) use scores::Retrieval;
 use serde::Serialize;
 
@@ -34,11 +36,12 @@ impl Measure {
     /// The names that [`FromStr`] takes.
     pub const NAMES: &[&str] = &["energy", "force"];
 
-    pub(crate) fn of(self, force_norm: f64, energy: f64) -> f64 {
+    /// What a match says, from its force norm, its energy, and the source's and target's overlaps.
+    pub(crate) fn of(self, force_norm: f64, energy: f64, overlaps: [Option<f64>; 2]) -> Reading {
         match self {
-            // Rounding can leave a rigid motion's energy just under zero.
-            Self::Energy => energy.max(0.0).sqrt(),
-            Self::Force => force_norm,
+            // Rounding can leave a rigid motion's energy just under zero. Energy goes with volume.
+            Self::Energy => Reading::new(energy.max(0.0).sqrt(), 0.75, overlaps),
+            Self::Force => Reading::new(force_norm, 1.0, overlaps),
         }
     }
 }

@@ -59,6 +59,7 @@ impl Retrieval {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::retrieval::Reading;
 
     #[test]
     fn scores_agree_with_a_count_on_paper() {
@@ -66,7 +67,13 @@ mod tests {
         let places = [0.0f64, 0.4, 1.0, 3.0, 7.0, 15.0];
         let labels = Labels::from_names(&["a", "", "a", "b", "a", "b"]);
         let pairs = (0..6).flat_map(|a| (0..a).map(move |b| (a, b)));
-        let link = |(a, b): (usize, usize)| (a as u32, b as u32, Some(places[a] - places[b]));
+        let link = |(a, b): (usize, usize)| {
+            (
+                a as u32,
+                b as u32,
+                Some(Reading::whole(places[a] - places[b])),
+            )
+        };
         let scores = Retrieval::score(&Distances::new(pairs.map(link).collect()), &labels);
         assert_eq!(
             (scores.labelled, scores.right, scores.missing_pairs),
@@ -80,7 +87,7 @@ mod tests {
     fn missing_distances_count_against_the_scores() {
         let labels = Labels::from_names(&["a", "a", "a", "b"]);
         let scores = Retrieval::score(
-            &Distances::new(vec![(0, 1, Some(1.0)), (0, 2, None)]),
+            &Distances::new(vec![(0, 1, Some(Reading::whole(1.0))), (0, 2, None)]),
             &labels,
         );
         assert_eq!((scores.accuracy, scores.missing_pairs), (0.5, 5));

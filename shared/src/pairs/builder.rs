@@ -101,31 +101,36 @@ impl Builder {
         Ok(())
     }
 
-    /// Replaces the pairs by those from the template to each other mesh.
-    pub fn pair_with_template(&mut self, template: &Path) -> Result<(), Fault> {
+    /// Replaces the pairs by those from each template to each other mesh.
+    pub fn pair_with_templates(&mut self, templates: &[PathBuf]) -> Result<(), Fault> {
         let group = self.group(DEFAULT_GROUP);
-        let real_path = template.canonicalize()?;
-        let is_template =
-            |mesh: &ListedMesh| mesh.path.canonicalize().is_ok_and(|path| path == real_path);
-        let listed = self.list.meshes.iter().position(is_template);
-        let source = listed.map_or_else(|| self.mesh(template, group), |index| index as u32);
+        let mut sources = Vec::new();
+        for template in templates {
+            let real_path = template.canonicalize()?;
+            let is_template =
+                |mesh: &ListedMesh| mesh.path.canonicalize().is_ok_and(|path| path == real_path);
+            let listed = self.list.meshes.iter().position(is_template);
+            let source = listed.map_or_else(|| self.mesh(template, group), |index| index as u32);
+            if !sources.contains(&source) {
+                sources.push(source);
+            }
+        }
+        check_pair_count(sources.len() * self.list.meshes.len().saturating_sub(1))?;
 
-        let from_template = self.list.pairs.iter().filter(|pair| pair.source == source);
-        let landmarks: HashMap<u32, u32> = from_template
-            .filter_map(|pair| Some((pair.target, pair.landmarks?)))
+        let landmarks: HashMap<(u32, u32), u32> = (self.list.pairs.iter())
+            .filter_map(|pair| Some(((pair.source, pair.target), pair.landmarks?)))
             .collect();
-        let others = self
-            .first_groups
-            .iter()
-            .zip(0..)
-            .filter(|&(_, target)| target != source);
-        let pair = |(&group, target)| Pair {
-            source,
-            target,
-            group,
-            landmarks: landmarks.get(&target).copied(),
-        };
-        self.list.pairs = others.map(pair).collect();
+        self.list.pairs.clear();
+        for source in sources {
+            let others =
+                (self.first_groups.iter().zip(0..)).filter(|&(_, target)| target != source);
+            self.list.pairs.extend(others.map(|(&group, target)| Pair {
+                source,
+                target,
+                group,
+                landmarks: landmarks.get(&(source, target)).copied(),
+            }));
+        }
         if self.list.pairs.is_empty() {
             return Err(self.refuse("it has no mesh besides the template"));
         }

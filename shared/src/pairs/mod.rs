@@ -38,17 +38,35 @@ pub fn read_pairs(input: &Path) -> Result<PairList, InputError> {
 ///
 /// Besides the inputs of [`read_pairs`], this takes a list with one mesh a row.
 pub fn read_template_pairs(input: &Path, template: &Path) -> Result<PairList, InputError> {
-    check_exists(template)?;
+    read_templates_pairs(input, &[template.into()])
+}
+
+/// As [`read_template_pairs`], with each template in turn. The others are among its targets.
+pub fn read_templates_pairs(input: &Path, templates: &[PathBuf]) -> Result<PairList, InputError> {
+    (templates.iter()).try_for_each(|template| check_exists(template))?;
     let read = || {
-        let mut builder = if input.is_dir() {
-            folder::read(input)?
-        } else {
-            list_file::read(input, Purpose::Meshes)?
-        };
-        builder.pair_with_template(template)?;
+        let mut builder = read_meshes(input)?;
+        builder.pair_with_templates(templates)?;
         Ok(builder.finish())
     };
     read().map_err(|fault: Fault| fault.in_file(input))
+}
+
+/// The meshes of any input that [`read_template_pairs`] takes.
+pub fn read_listed_meshes(input: &Path) -> Result<Vec<ListedMesh>, InputError> {
+    let mut meshes = (read_meshes(input).map_err(|fault| fault.in_file(input)))?
+        .list
+        .meshes;
+    ids::assign(&mut meshes);
+    Ok(meshes)
+}
+
+fn read_meshes(input: &Path) -> Result<Builder, Fault> {
+    if input.is_dir() {
+        folder::read(input)
+    } else {
+        list_file::read(input, Purpose::Meshes)
+    }
 }
 
 impl PairList {

@@ -44,12 +44,26 @@ pub(super) fn choose(run: &Run, tally: &Tally) -> Vec<(Key, &'static str)> {
     doubtful.retain(|entry| pairs.insert((entry.key.source, entry.key.target)));
     doubtful.truncate(LEAST_CONFIDENT);
 
+    let partial = lowest(
+        tally.matched.iter().filter(|entry| entry.partial),
+        1,
+        |entry| {
+            let overlaps = entry.overlaps.iter().filter_map(|overlap| overlap.get());
+            overlaps.fold(1.0, f32::min).into()
+        },
+    );
+
     let candidates = (typical.map(|entry| (entry.key, "Typical")))
         .chain(best.into_iter().map(|entry| (entry.key, "Best")))
         .chain(
             doubtful
                 .into_iter()
                 .map(|entry| (entry.key, "Least confident")),
+        )
+        .chain(
+            partial
+                .into_iter()
+                .map(|entry| (entry.key, "Least overlap")),
         );
     let mut chosen: Vec<(Key, &str)> = Vec::new();
     let mut triangles = 0;

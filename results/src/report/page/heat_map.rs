@@ -2,9 +2,9 @@
 
 use serde::Serialize;
 
-use super::packed;
 use crate::{
     export::default_material,
+    html::packed,
     report::tally::Tally,
     retrieval::{Distance, Measure, cluster_order},
     store::Run,

@@ -22,13 +22,18 @@ const NAMES: [&str; 5] = ["source", "target", "group", "material", "status"];
 
 type Column = (&'static str, fn(&Entry) -> Option<f32>);
 
-const NUMBERS: [Column; 6] = [
+const NUMBERS: [Column; 11] = [
     ("confidence", |entry| Some(entry.confidence)),
     ("force norm", |entry| Some(entry.force_norm as f32)),
     ("iterations", |entry| Some(entry.iterations as f32)),
     ("energy", |entry| Some(entry.energy as f32)),
     ("misfit", |entry| Some(entry.misfit)),
-    ("geodesic error", |entry| entry.geodesic_error),
+    ("gap", |entry| entry.fine_gap.get()),
+    ("roughness", |entry| entry.roughness.get()),
+    ("source overlap", |entry| entry.overlaps[0].get()),
+    ("target overlap", |entry| entry.overlaps[1].get()),
+    ("geodesic error", |entry| entry.geodesic_error.get()),
+    ("overlap IoU", |entry| entry.overlap_iou.get()),
 ];
 
 #[derive(Debug, Serialize)]
@@ -84,14 +89,8 @@ impl PairList {
                 group,
                 material,
             } = Named::new(run, entry.key);
-            let names = [
-                source,
-                target,
-                group,
-                &material.to_string(),
-                status_name(entry.stop),
-            ]
-            .map(Value::from);
+            let names =
+                [source, target, group, &material.to_string(), &status(entry)].map(Value::from);
             let values = numbers.iter().map(|(_, value)| json!(value(entry)));
             Listed {
                 cells: names.into_iter().chain(values).collect(),
@@ -108,4 +107,16 @@ impl PairList {
             rows: entries.into_iter().map(listed).collect(),
         }
     }
+}
+
+/// With the remarks by which a reader may want to filter.
+fn status(entry: &Entry) -> String {
+    let remarks = [
+        (true, status_name(entry.stop)),
+        (entry.partial, "partial"),
+        (entry.mirrored, "mirrored"),
+        (entry.other_side, "other side"),
+    ];
+    let told = remarks.iter().filter(|remark| remark.0);
+    told.map(|remark| remark.1).collect::<Vec<_>>().join(", ")
 }

@@ -1,44 +1,52 @@
 //! The geometry of one 3D view, packed for `geometry.js`.
 
-use std::collections::HashMap;
-
-use hypermatch_shared::{Correspondence, Deformation, Mesh};
+use hypermatch_shared::{Correspondence, Deformation, Mesh, Summary};
 use serde::Serialize;
 
-use super::packed;
+use crate::{
+    export::{deformed, images, map_fits},
+    geometry::{Point, Similarity, area_shares, restricted},
+    html::{Frame, Surface, packed},
+    report::tally::is_partial,
+    statistics::quantile,
+};
 
-type Point = [f64; 3];
-
-/// The integer for a coordinate of 1, the radius of the ball that holds the shapes.
-const UNIT: f64 = 16_384.0;
-/// A finer surface is thinned out; the limit also keeps indices within 16 bits.
-const MOST_VERTICES: usize = 20_000;
 const LONGEST_ARROW: f64 = 0.3;
 /// Forces under this share of the largest get no arrow.
 const FAINTEST_ARROW: f64 = 0.04;
 /// Rounding noise must not be magnified into arrows.
 const SMALLEST_FULL_FORCE: f64 = 1e-5;
+/// A few wide gaps must not stretch the colour ramp,
+const TOP_GAP_QUANTILE: f64 = 0.99;
+/// nor may rounding noise fill it. This is a share of the shapes' radius.
+const SMALLEST_TOP_GAP: f64 = 1e-3;
 
-/// Each string is [`packed`], with three integers a point or a triangle.
+/// Each string is [`packed`], with three integers a point.
 #[derive(Debug, Serialize)]
 pub(super) struct Scene {
+    /// Turned like the target.
     source: Surface,
     target: Surface,
     /// The image on the target of each source vertex.
     images: String,
+    /// Each source vertex, deformed.
+    deformed: Option<String>,
+    gaps: Option<Gaps>,
+    /// For the source and the target, 1 for each vertex without a counterpart. Empty if unknown.
+    unmatched: [String; 2],
     body: Option<Body>,
 }
 
+/// From each deformed vertex to its image.
 #[derive(Debug, Serialize)]
-struct Surface {
-    positions: String,
-    triangles: String,
+struct Gaps {
+    /// The length that the highest level stands for, in the target's unit.
+    top: f64,
+    levels: String,
 }
 
 #[derive(Debug, Serialize)]
 struct Body {
-    /// Each source vertex, deformed.
-    deformed: String,
     /// Three corners for each boundary face of the deformed tet mesh.
     faces: String,
     /// For each face, a hundred times its tet's distortion.
@@ -52,68 +60,86 @@ impl Scene {
     pub fn new(
         source: &Mesh,
         target: &Mesh,
+        summary: &Summary,
         map: &Correspondence,
         deformation: Option<&Deformation>,
     ) -> Option<Self> {
-        let deformed = deformation.map_or(&[][..], |deformation| &deformation.surface);
-        let mut frames = [
-            Frame::around(&source.vertices, &[]),
-            Frame::around(&target.vertices, deformed),
-        ];
-        // Equal areas look equal, as they do to the matcher.
-        let size_ratio = (target.area() / source.area()).sqrt();
-        frames[0].radius = frames[0].radius.max(frames[1].radius / size_ratio);
-        frames[1].radius = frames[0].radius * size_ratio;
-
-        let (kept, source) = Surface::new(source, &frames[0]);
-        let image = |&vertex: &usize| {
-            let point = map.points.get(vertex)?;
-            let corners = target.triangles.get(point.triangle as usize)?;
-            let part = |corner: usize, axis: usize| {
-                f64::from(point.barycentric[corner])
-                    * target.vertices[corners[corner] as usize][axis]
-            };
-            Some([0, 1, 2].map(|axis| part(0, axis) + part(1, axis) + part(2, axis)))
+        if !map_fits(map, source, target) {
+            return None;
+        }
+        let moved =
+            deformation.map_or_else(|| deformed(map, target), |found| found.surface.clone());
+        if moved.len() != source.vertices.len() {
+            return None;
+        }
+        let weights = restricted(
+            &area_shares(&source.vertices, &source.triangles),
+            &map.overlap,
+        );
+        let mut pose = Similarity::fit(&source.vertices, &moved, &weights, summary.mirrored);
+        // The shapes look as large as they do to the matcher.
+        pose.scale = Some(summary.size_ratio)
+            .filter(|ratio| ratio.is_normal())
+            .unwrap_or_else(|| (target.area() / source.area()).sqrt());
+        let turned = Mesh {
+            vertices: pose.apply_to_all(&source.vertices),
+            triangles: source.triangles.clone(),
         };
-        let images: Vec<Point> = kept.iter().map(image).collect::<Option<_>>()?;
+        let mut frames = [
+            Frame::around(&turned.vertices, &[]),
+            Frame::around(&target.vertices, &moved),
+        ];
+        if is_partial(summary) {
+            // A part then stands where it belongs in the whole.
+            frames = [Frame::around(&turned.vertices, &target.vertices); 2];
+        }
+        let radius = frames[0].radius.max(frames[1].radius);
+        frames.iter_mut().for_each(|frame| frame.radius = radius);
+
+        let (kept, source) = Surface::new(&turned, &frames[0]);
+        let (target_kept, target_surface) = Surface::new(target, &frames[1]);
+        let pack = |points: &[Point]| frames[1].pack(kept.iter().map(|&vertex| points[vertex]));
+        let unmatched = |kept: &[usize], overlap: &[bool]| {
+            packed(
+                kept.iter()
+                    .filter_map(|&vertex| Some((!overlap.get(vertex)?).into())),
+            )
+        };
         Some(Self {
             source,
-            target: Surface::new(target, &frames[1]).1,
-            images: frames[1].pack(images),
+            target: target_surface,
+            images: pack(&images(map, target)),
+            deformed: (deformation.is_some() || !map.offsets.is_empty()).then(|| pack(&moved)),
+            gaps: Gaps::new(map, &kept, radius),
+            unmatched: [
+                unmatched(&kept, &map.overlap),
+                unmatched(&target_kept, &map.target_overlap),
+            ],
             body: match deformation {
-                Some(deformation) => Some(Body::new(deformation, &kept, &frames[1])?),
+                Some(deformation) => Some(Body::new(deformation, &frames[1])?),
                 None => None,
             },
         })
     }
 }
 
-struct Frame {
-    centre: Point,
-    radius: f64,
-}
-
-impl Frame {
-    fn around(points: &[Point], more: &[Point]) -> Self {
-        let points = || points.iter().chain(more);
-        let centre = [0, 1, 2].map(|axis| {
-            let along = || points().map(|point| point[axis]);
-            (along().fold(f64::MAX, f64::min) + along().fold(f64::MIN, f64::max)) / 2.0
-        });
-        let distances = points().map(|&point| length(offset(point, centre, -1.0)));
-        Self {
-            centre,
-            radius: distances.fold(f64::MIN_POSITIVE, f64::max),
-        }
-    }
-
-    fn local(&self, point: Point) -> Point {
-        offset(point, self.centre, -1.0).map(|coordinate| coordinate / self.radius)
-    }
-
-    fn pack(&self, points: impl IntoIterator<Item = Point>) -> String {
-        let coordinates = points.into_iter().flat_map(|point| self.local(point));
-        packed(coordinates.map(|coordinate| (coordinate * UNIT).round() as i16))
+impl Gaps {
+    /// `None` for a result of release 0.1.
+    fn new(map: &Correspondence, kept: &[usize], radius: f64) -> Option<Self> {
+        let gaps = kept
+            .iter()
+            .map(|&vertex| Some(length(*map.offsets.get(vertex)?)));
+        let gaps: Vec<f64> = gaps.collect::<Option<_>>()?;
+        let is_matched = |vertex: usize| map.overlap.get(vertex) != Some(&false);
+        let matched = (gaps.iter().zip(kept)).filter(|&(_, &vertex)| is_matched(vertex));
+        let high = quantile(matched.map(|(&gap, _)| gap), TOP_GAP_QUANTILE).unwrap_or(0.0);
+        let top = high.max(SMALLEST_TOP_GAP * radius);
+        // The cast saturates.
+        let level = |gap: &f64| (gap / top * f64::from(i16::MAX)) as i16;
+        Some(Self {
+            top,
+            levels: packed(gaps.iter().map(level)),
+        })
     }
 }
 
@@ -125,42 +151,9 @@ fn length([x, y, z]: Point) -> f64 {
     (x * x + y * y + z * z).sqrt()
 }
 
-impl Surface {
-    /// Also returns the mesh's vertices that the surface shows.
-    fn new(mesh: &Mesh, frame: &Frame) -> (Vec<usize>, Self) {
-        let mut kept: Vec<usize> = (0..mesh.vertices.len()).collect();
-        let mut numbers = kept.clone();
-        let mut cell = (mesh.area() / MOST_VERTICES as f64).sqrt() / frame.radius;
-        while kept.len() > MOST_VERTICES {
-            // The first vertex in each cell of a grid stands for the others.
-            cell = (cell * 1.25).max(1.0 / UNIT);
-            kept.clear();
-            let mut cells = HashMap::new();
-            for (vertex, &point) in mesh.vertices.iter().enumerate() {
-                let key = frame
-                    .local(point)
-                    .map(|coordinate| (coordinate / cell).floor() as i32);
-                numbers[vertex] = *cells.entry(key).or_insert_with(|| {
-                    kept.push(vertex);
-                    kept.len() - 1
-                });
-            }
-        }
-        let triangles = (mesh.triangles.iter())
-            .map(|corners| corners.map(|corner| numbers[corner as usize] as i16))
-            .filter(|[a, b, c]| a != b && b != c && c != a);
-        let surface = Self {
-            positions: frame.pack(kept.iter().map(|&vertex| mesh.vertices[vertex])),
-            triangles: packed(triangles.flatten()),
-        };
-        (kept, surface)
-    }
-}
-
 impl Body {
-    fn new(deformation: &Deformation, kept: &[usize], frame: &Frame) -> Option<Self> {
+    fn new(deformation: &Deformation, frame: &Frame) -> Option<Self> {
         let Deformation {
-            surface,
             nodes,
             tets,
             forces,
@@ -171,15 +164,13 @@ impl Body {
             .iter()
             .flatten()
             .all(|&node| (node as usize) < nodes.len())
-            && (forces.len(), distortion.len()) == (nodes.len(), tets.len())
-            && kept.iter().all(|&vertex| vertex < surface.len());
+            && (forces.len(), distortion.len()) == (nodes.len(), tets.len());
         if !fits {
             return None;
         }
         let faces = boundary(tets);
         let corners = faces.iter().flat_map(|face| face.0);
         Some(Self {
-            deformed: frame.pack(kept.iter().map(|&vertex| surface[vertex])),
             faces: frame.pack(corners.map(|node| nodes[node as usize])),
             distortion: packed(
                 faces
@@ -241,8 +232,6 @@ fn arrows(deformation: &Deformation, longest: f64) -> Vec<Point> {
 
 #[cfg(test)]
 mod tests {
-    use hypermatch_shared::shapes::sphere;
-
     use super::*;
 
     #[test]
@@ -250,12 +239,5 @@ mod tests {
         let faces = boundary(&[[0, 1, 2, 3], [4, 3, 2, 1]]);
         assert_eq!(faces.len(), 6);
         assert!(faces.iter().all(|&(face, tet)| face.contains(&[0, 4][tet])));
-    }
-
-    #[test]
-    fn a_fine_surface_is_thinned_but_not_by_much() {
-        let mesh = sphere(6);
-        let (kept, _) = Surface::new(&mesh, &Frame::around(&mesh.vertices, &[]));
-        assert!((MOST_VERTICES / 2..=MOST_VERTICES).contains(&kept.len()));
     }
 }

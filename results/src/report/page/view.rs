@@ -13,7 +13,7 @@ use crate::{
         overview::Named,
         results_csv::{start_name, status_name},
         short_number,
-        tally::{Key, Tally},
+        tally::{Key, Tally, is_partial},
     },
     store::{Outcome, Row, Run},
 };
@@ -27,6 +27,8 @@ pub(super) struct View<'a> {
     row: Named<'a>,
     reason: &'static str,
     doubtful: bool,
+    /// What a reader must know to judge the picture.
+    remarks: Vec<&'static str>,
     facts: Vec<(&'static str, String)>,
     history: Vec<Value>,
 }
@@ -120,7 +122,8 @@ impl<'a> Builder<'a, '_> {
         let (source, target) = (&self.meshes[&row.source], &self.meshes[&row.target]);
         let damaged =
             || ReportError::input(self.run.folder(), "a stored result does not fit its meshes");
-        let scene = map.and_then(|map| Scene::new(source, target, &map, deformation.as_ref()));
+        let scene =
+            map.and_then(|map| Scene::new(source, target, summary, &map, deformation.as_ref()));
         let key = Key::of(row);
         Ok(Some(View {
             key,
@@ -128,8 +131,9 @@ impl<'a> Builder<'a, '_> {
             row: Named::new(self.run, key),
             reason,
             doubtful: summary.confidence < Summary::DOUBTFUL_BELOW,
+            remarks: remarks(summary),
             facts: facts(summary),
-            history: super::inline(&deformation.map_or(Vec::new(), |found| history(row, &found))),
+            history: inline(&deformation.map_or(Vec::new(), |found| history(row, &found))),
         }))
     }
 
@@ -166,22 +170,59 @@ impl<'a> Builder<'a, '_> {
     }
 }
 
+/// Plots as part of a page.
+pub(super) fn inline(plots: &[Plot]) -> Vec<Value> {
+    (plots.iter().map(|plot| Value::from_safe_string(plot.svg()))).collect()
+}
+
+fn remarks(summary: &Summary) -> Vec<&'static str> {
+    let remarks = [
+        (
+            is_partial(summary),
+            "A partial pair. What has no counterpart is grey.",
+        ),
+        (
+            summary.mirrored,
+            "Matched as a mirror image. The source is shown reflected.",
+        ),
+        (
+            summary.other_side == Some(true),
+            "The mirror image fits clearly better: try `--mirror`.",
+        ),
+    ];
+    (remarks
+        .iter()
+        .filter(|remark| remark.0)
+        .map(|remark| remark.1))
+    .collect()
+}
+
 fn facts(summary: &Summary) -> Vec<(&'static str, String)> {
     let side = if summary.mirrored { ", mirrored" } else { "" };
-    vec![
+    let percent = |share: f64| format!("{:.0}%", 100.0 * share);
+    let measured = [
+        ("Gap", summary.fine_gap.map(short_number)),
+        ("Roughness", summary.roughness.map(short_number)),
+        ("Source overlap", summary.source_overlap.map(percent)),
+        ("Target overlap", summary.target_overlap.map(percent)),
+    ];
+    let mut facts = vec![
         ("Status", status_name(summary.stop).replace('_', " ")),
         ("Confidence", format!("{:.2}", summary.confidence)),
         ("Force norm", short_number(summary.force_norm)),
-        (
-            "Loaded nodes",
-            format!("{:.0}%", 100.0 * summary.loaded_share),
-        ),
+        ("Loaded nodes", percent(summary.loaded_share)),
         ("Stored energy", short_number(summary.energy)),
         ("Misfit", short_number(summary.misfit)),
         ("Distortion", short_number(summary.conformal_distortion)),
         ("Inverted tets", summary.inverted_tets.to_string()),
         ("Start", start_name(summary.start) + side),
-    ]
+    ];
+    facts.extend(
+        measured
+            .into_iter()
+            .filter_map(|(name, value)| Some((name, value?))),
+    );
+    facts
 }
 
 fn history(row: &Row, deformation: &Deformation) -> Vec<Plot> {

@@ -1,37 +1,47 @@
 //! Closest points on a mesh.
 
 use hypermatch_shared::Mesh;
-use parry3d_f64::math::Vector;
 use parry3d_f64::query::PointQueryWithLocation;
 use parry3d_f64::shape::TriMesh;
 
+use super::{Vector, bounds};
+
 /// A point on a mesh, as weights of three vertices.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Anchor {
+pub(crate) struct Anchor {
     pub vertices: [u32; 3],
     pub weights: [f64; 3],
     /// From the point that was asked for, as a share of the bounding box's diagonal.
     pub gap: f64,
 }
 
+impl Anchor {
+    /// The same point, with the mesh's vertices at these positions.
+    pub fn on(&self, positions: &[[f64; 3]]) -> [f64; 3] {
+        blend(
+            self.vertices.map(|vertex| positions[vertex as usize]),
+            self.weights,
+        )
+    }
+}
+
 /// A mesh moved to the origin and scaled to a unit diagonal, since parry's tolerances are absolute.
-pub(super) struct SurfaceIndex {
+pub(crate) struct SurfaceIndex {
     shape: TriMesh,
     centre: Vector,
     pub diagonal: f64,
 }
 
 impl SurfaceIndex {
-    /// `None` for a mesh without triangles.
+    /// `None` for a mesh without triangles or without extent.
     pub fn new(mesh: &Mesh) -> Option<Self> {
-        let positions = mesh.vertices.iter().copied().map(Vector::from_array);
-        let (low, high) = (
-            positions.clone().reduce(Vector::min)?,
-            positions.clone().reduce(Vector::max)?,
-        );
+        let [low, high] = bounds(&mesh.vertices);
         let (centre, diagonal) = ((low + high) / 2.0, low.distance(high));
-        let scaled = positions
-            .map(|position| (position - centre) / diagonal)
+        if !diagonal.is_normal() {
+            return None;
+        }
+        let scaled = (mesh.vertices.iter())
+            .map(|&position| (Vector::from(position) - centre) / diagonal)
             .collect();
         let shape = TriMesh::new(scaled, mesh.triangles.clone()).ok()?;
         Some(Self {
@@ -55,7 +65,7 @@ impl SurfaceIndex {
 }
 
 /// The weighted mean of three points, exact in position however the weights were rounded.
-pub(super) fn blend([a, b, c]: [[f64; 3]; 3], weights: [f64; 3]) -> [f64; 3] {
+pub(crate) fn blend([a, b, c]: [[f64; 3]; 3], weights: [f64; 3]) -> [f64; 3] {
     [0, 1, 2]
         .map(|axis| a[axis] + weights[1] * (b[axis] - a[axis]) + weights[2] * (c[axis] - a[axis]))
 }

@@ -4,21 +4,21 @@ import { colourAt, decode } from "page/dom.js";
 
 /** @import { Vector } from "page/dom.js" */
 /** @typedef {{ positions: string, triangles: string }} Surface */
-/** @typedef {{ deformed: string, faces: string, distortion: string, arrows: string }} Body */
-/** @typedef {{ source: Surface, target: Surface, images: string, body: Body | null }} Scene */
+/** @typedef {{ faces: string, distortion: string, arrows: string }} Body */
 /**
- * A point, its normal and its paint: a colour, or on a mapped surface the image on the target.
- * @typedef {[Vector, Vector, Vector]} Corner
+ * For each corner of each triangle, `corners` has a point, its normal, its paint and how grey it
+ * is. The paint is a colour, or on a mapped surface the image on the target.
+ * @typedef {{ style: "mapped" | "painted" | "edged" | "arrows", corners: Float32Array }} Part
  */
-/** @typedef {{ style: "mapped" | "edged" | "arrows", corners: Corner[] }} Part */
 
+export const CORNER_VALUES = 10;
 /** The integer for a coordinate of 1. */
 const UNIT = 16384;
 /** @type {Vector} */
 const ARROW_COLOUR = [0.1, 0.33, 0.85];
 const ARROW_SIDES = 7;
 /** @type {Vector[]} */
-export const DISTORTION_RAMP = [
+export const HEAT_RAMP = [
   [252, 246, 222],
   [253, 204, 110],
   [240, 120, 50],
@@ -26,7 +26,11 @@ export const DISTORTION_RAMP = [
 ];
 
 /** @type {(point: Vector, direction: Vector, factor: number) => Vector} */
-const offset = ([x, y, z], [u, v, w], factor) => [x + factor * u, y + factor * v, z + factor * w];
+export const offset = ([x, y, z], [u, v, w], factor) => [
+  x + factor * u,
+  y + factor * v,
+  z + factor * w,
+];
 /** @type {(a: Vector, b: Vector) => Vector} */
 export const cross = ([x, y, z], [u, v, w]) => [y * w - z * v, z * u - x * w, x * v - y * u];
 /** @type {(vector: Vector, length: number) => Vector} */
@@ -47,10 +51,19 @@ function chunks(items, size) {
 
 /**
  * @param {string} packed
+ * @param {number} unit The integer for a coordinate of 1.
  * @returns {Vector[]}
  */
-export function points(packed) {
-  return chunks([...decode(packed)], 3).map(([x, y, z]) => [x / UNIT, y / UNIT, z / UNIT]);
+export function points(packed, unit = UNIT) {
+  return chunks([...decode(packed)], 3).map(([x, y, z]) => [x / unit, y / unit, z / unit]);
+}
+
+/**
+ * The paint for a share of the way up `HEAT_RAMP`.
+ * @param {number} share
+ */
+export function heat(share) {
+  return offset([0, 0, 0], colourAt(HEAT_RAMP, share), 1 / 255);
 }
 
 /**
@@ -67,32 +80,34 @@ export function bounds(cloud) {
 }
 
 /**
- * A smooth surface, painted by where its vertices lie on the target.
+ * @param {"mapped" | "painted"} style
  * @param {Vector[]} positions
- * @param {string} triangles
- * @param {Vector[]} images
+ * @param {Int16Array} triangles
+ * @param {Vector[]} paints
+ * @param {ArrayLike<number>} grey 1 for each vertex without a counterpart, or empty.
  * @returns {Part}
  */
-export function mappedSurface(positions, triangles, images) {
-  const indices = [...decode(triangles)];
+export function smoothSurface(style, positions, triangles, paints, grey = []) {
   const normals = positions.map(() => /** @type {Vector} */ ([0, 0, 0]));
-  for (const triangle of chunks(indices, 3)) {
+  for (const triangle of chunks([...triangles], 3)) {
     const normal = normalOf(triangle.map((index) => positions[index]));
     for (const index of triangle) normals[index] = offset(normals[index], normal, 1);
   }
-  /** @type {(index: number) => Corner} */
-  const corner = (index) => [positions[index], resized(normals[index], 1), images[index]];
-  return { style: "mapped", corners: indices.map(corner) };
+  const vertices = positions.map((point, index) =>
+    point.concat(resized(normals[index], 1), paints[index], grey[index] ?? 0),
+  );
+  const corners = new Float32Array(CORNER_VALUES * triangles.length);
+  triangles.forEach((vertex, corner) => corners.set(vertices[vertex], CORNER_VALUES * corner));
+  return { style, corners };
 }
 
 /**
  * @param {Vector[]} triangle
  * @param {Vector} colour
- * @returns {Corner[]}
  */
 function flat(triangle, colour) {
   const normal = resized(normalOf(triangle), 1);
-  return triangle.map((point) => [point, normal, colour]);
+  return triangle.flatMap((point) => point.concat(normal, colour, 0));
 }
 
 /**
@@ -104,11 +119,10 @@ export function tets(body) {
   const distortion = [...decode(body.distortion)].map((level) => level / 100);
   const high = distortion.toSorted((a, b) => a - b)[Math.floor(0.97 * distortion.length)] ?? 1;
   const top = [1.5, 2, 3, 5].find((round) => round >= high) ?? 10;
-  const corners = chunks(points(body.faces), 3).flatMap((face, index) => {
-    const colour = colourAt(DISTORTION_RAMP, (distortion[index] - 1) / (top - 1));
-    return flat(face, offset([0, 0, 0], colour, 1 / 255));
-  });
-  return [{ style: "edged", corners }, top];
+  const corners = chunks(points(body.faces), 3).flatMap((face, index) =>
+    flat(face, heat((distortion[index] - 1) / (top - 1))),
+  );
+  return [{ style: "edged", corners: new Float32Array(corners) }, top];
 }
 
 /**
@@ -119,7 +133,7 @@ export function arrows(body) {
   const triangles = chunks(points(body.arrows), 2).flatMap(([tail, head]) => arrow(tail, head));
   return {
     style: "arrows",
-    corners: triangles.flatMap((triangle) => flat(triangle, ARROW_COLOUR)),
+    corners: new Float32Array(triangles.flatMap((triangle) => flat(triangle, ARROW_COLOUR))),
   };
 }
 

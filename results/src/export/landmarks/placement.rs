@@ -1,6 +1,6 @@
 //! Checks that landmarks lie on their mesh, and looks for the reason if they do not.
 
-use super::surface::SurfaceIndex;
+use crate::geometry::SurfaceIndex;
 
 /// A landmark further from the surface than this share of the diagonal is not on it.
 const FAR: f64 = 0.05;
@@ -50,10 +50,10 @@ pub(super) fn check(
     surface: &SurfaceIndex,
     mesh_id: &str,
 ) -> Result<(), String> {
-    let gaps = points
-        .iter()
-        .map(|(name, point)| (name, surface.closest(*point).gap));
-    let Some((name, worst)) = gaps.max_by(|a, b| a.1.total_cmp(&b.1)) else {
+    let gaps: Vec<(&str, f64)> = (points.iter())
+        .map(|(name, point)| (name.as_str(), surface.closest(*point).gap))
+        .collect();
+    let Some(&(name, worst)) = gaps.iter().max_by(|a, b| a.1.total_cmp(&b.1)) else {
         return Ok(());
     };
     let sample: Vec<[f64; 3]> = points.iter().take(SAMPLE).map(|point| point.1).collect();
@@ -65,13 +65,22 @@ pub(super) fn check(
     if worst <= FAR && (better.is_none() || points.len() < 3) {
         return Ok(());
     }
-    let advice = better.map_or_else(
-        || {
+    let fitting = gaps.iter().filter(|gap| gap.1 <= FAR / 2.0).count();
+    let advice = match better {
+        Some(reading) => format!("the landmarks would fit {reading}"),
+        None if 2 * fitting > gaps.len() => {
+            let strays: Vec<&str> =
+                (gaps.iter().filter(|gap| gap.1 > FAR).map(|gap| gap.0)).collect();
+            format!(
+                "most of the others fit, so correct these, or write NA if they are missing: {}",
+                strays.join(", ")
+            )
+        }
+        None => {
             "check that the landmarks are those of this mesh, in its units and axes (RAS or LPS)"
                 .into()
-        },
-        |reading| format!("the landmarks would fit {reading}"),
-    );
+        }
+    };
     Err(format!(
         "landmark {name} is {:.3e} from the surface of `{mesh_id}`, which is {:.0}% of its size; {advice}",
         worst * surface.diagonal,

@@ -1,24 +1,29 @@
 // One canvas of the 3D view.
 
+import { CORNER_VALUES } from "page/geometry.js";
+
 /** @import { Vector } from "page/dom.js" */
 /** @import { Part } from "page/geometry.js" */
 /**
  * `box` is the target's lowest corner and its sides.
- * @typedef {{ turn: DOMMatrix, zoom: number, box: [Vector, Vector], forces: boolean, lines: boolean }} Look
+ * @typedef {{ turn: DOMMatrix, zoom: number, box: [Vector, Vector], forces?: boolean, lines?: boolean }} Look
  */
 
 const VERTEX_SHADER = `#version 300 es
 layout(location = 0) in vec3 position;
 layout(location = 1) in vec3 normal;
 layout(location = 2) in vec3 paint;
+layout(location = 3) in float unmatched;
 uniform mat4 turn;
 uniform vec2 scale;
 out vec3 facing, painted, weights;
+out float grey;
 void main() {
   vec3 seen = mat3(turn) * position;
   gl_Position = vec4(scale * seen.xy, -0.25 * seen.z, 1.0);
   facing = mat3(turn) * normal;
   painted = paint;
+  grey = unmatched;
   weights = vec3(equal(ivec3(gl_VertexID % 3), ivec3(0, 1, 2)));
 }`;
 
@@ -27,6 +32,7 @@ precision highp float;
 uniform bool mapped, edged, lines;
 uniform vec3 low, sides;
 in vec3 facing, painted, weights;
+in float grey;
 out vec4 pixel;
 // 1 within a pixel of where a coordinate is a whole number.
 float onLine(vec3 coordinates) {
@@ -40,6 +46,7 @@ void main() {
     colour = 0.3 + 0.7 * smoothstep(0.0, 1.0, place);
     if (lines) colour *= 1.0 - 0.28 * onLine(9.0 * painted + 0.37);
   }
+  if (grey > 0.5) colour = vec3(0.66);
   if (edged) colour *= 1.0 - 0.45 * onLine(0.5 * weights);
   vec3 normal = normalize(facing.z < 0.0 ? -facing : facing);
   float diffuse = max(dot(normal, normalize(vec3(-0.35, 0.55, 0.75))), 0.0);
@@ -47,7 +54,7 @@ void main() {
   pixel = vec4(colour * (0.5 + 0.38 * diffuse + 0.2 * normal.z) + 0.1 * gloss, 1.0);
 }`;
 
-const CORNER_BYTES = 36;
+const CORNER_BYTES = 4 * CORNER_VALUES;
 
 export class Panel {
   /** @type {{ style: Part["style"], buffer: WebGLBuffer, count: number }[]} */
@@ -97,8 +104,8 @@ export class Panel {
     this.#parts = parts.map(({ style, corners }) => {
       const buffer = gl.createBuffer();
       gl.bindBuffer(gl.ARRAY_BUFFER, buffer);
-      gl.bufferData(gl.ARRAY_BUFFER, new Float32Array(corners.flat(2)), gl.STATIC_DRAW);
-      return { style, buffer, count: corners.length };
+      gl.bufferData(gl.ARRAY_BUFFER, corners, gl.STATIC_DRAW);
+      return { style, buffer, count: corners.length / CORNER_VALUES };
     });
     this.canvas.parentElement?.toggleAttribute("hidden", parts.length === 0);
   }
@@ -120,15 +127,15 @@ export class Panel {
     gl.uniform2f(uniform("scale"), zoom, (zoom * width) / height);
     gl.uniform3fv(uniform("low"), box[0]);
     gl.uniform3fv(uniform("sides"), box[1]);
-    gl.uniform1i(uniform("lines"), Number(lines));
+    gl.uniform1i(uniform("lines"), Number(lines === true));
     for (const { style, buffer, count } of this.#parts) {
       if (style === "arrows" && !forces) continue;
       gl.uniform1i(uniform("mapped"), Number(style === "mapped"));
       gl.uniform1i(uniform("edged"), Number(style === "edged"));
       gl.bindBuffer(gl.ARRAY_BUFFER, buffer);
-      for (const attribute of [0, 1, 2]) {
+      for (const [attribute, size] of [3, 3, 3, 1].entries()) {
         gl.enableVertexAttribArray(attribute);
-        gl.vertexAttribPointer(attribute, 3, gl.FLOAT, false, CORNER_BYTES, 12 * attribute);
+        gl.vertexAttribPointer(attribute, size, gl.FLOAT, false, CORNER_BYTES, 12 * attribute);
       }
       gl.drawArrays(gl.TRIANGLES, 0, count);
     }

@@ -1,0 +1,154 @@
+"""Compares what hypermatch writes for a run of known deformations with what other tools make of it."""
+
+import csv
+import os
+import subprocess
+import tempfile
+import unittest
+from pathlib import Path
+
+import numpy as np
+import SimpleITK as sitk
+from scipy.spatial.transform import Rotation
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkIOLegacy import vtkPolyDataReader
+from vtkmodules.vtkIOPLY import vtkPLYReader
+
+
+def hypermatch(arguments):
+    subprocess.run([os.environ["HYPERMATCH"], *arguments.split()], check=True, stdout=subprocess.DEVNULL)
+
+
+def setUpModule():
+    folder = tempfile.TemporaryDirectory()
+    unittest.addModuleCleanup(folder.cleanup)
+    os.chdir(folder.name)
+    subprocess.run([os.environ["KNOWN_RUN"], "."], check=True)
+
+
+def read_off(name):
+    lines = Path(f"{name}.off").read_text().splitlines()
+    count = int(lines[1].split()[0])
+    return np.loadtxt(lines[2 : 2 + count]), np.loadtxt(lines[2 + count :], int)[:, 1:]
+
+
+def read_rows(path):
+    return list(csv.DictReader(Path(path).read_text().splitlines()))
+
+
+def area_shares(points, faces):
+    a, b, c = points[faces].transpose(1, 0, 2)
+    shares = np.bincount(faces.ravel(), np.linalg.norm(np.cross(b - a, c - a), axis=1).repeat(3))
+    return shares / shares.sum()
+
+
+def procrustes(shapes, faces):
+    """The shapes aligned at their mean size, with the mean turned like the first; sizes; weights."""
+    mean = shapes[0]
+    for _ in range(40):
+        weights = area_shares(mean, faces)
+        centred = shapes - (weights @ shapes)[:, None]
+        sizes = np.sqrt((centred**2).sum(axis=2) @ weights)
+        mean = mean - weights @ mean
+        mean = Rotation.align_vectors(centred[0], mean, weights)[0].apply(mean)
+        turned = [Rotation.align_vectors(mean, shape, weights)[0].apply(shape) for shape in centred]
+        aligned = np.array(turned) * (sizes.mean() / sizes)[:, None, None]
+        mean = aligned.mean(axis=0)
+    return aligned, sizes, weights
+
+
+def assert_close(found, expected, share=1e-6):
+    np.testing.assert_allclose(found, expected, rtol=0, atol=share * np.abs(expected).max())
+
+
+class Atlas(unittest.TestCase):
+    def test_alignment_and_components_are_those_of_numpy_and_scipy(self):
+        hypermatch("atlas run --out atlas --exclude headless")
+        rows = read_rows("atlas/scores.csv")
+        shapes = np.array([read_off(row["id"])[0] for row in rows])
+        shapes[[row["id"] == "hunter1" for row in rows], :, 2] *= -1
+        aligned, sizes, weights = procrustes(shapes, read_off("template")[1])
+        assert_close(np.load("atlas/aligned.npy"), aligned)
+        assert_close(np.load("atlas/weights.npy"), weights)
+        assert_close([float(row["size"]) for row in rows], sizes)
+
+        roots = np.sqrt(weights)[:, None]
+        deviations = ((aligned - aligned.mean(axis=0)) * roots).reshape(len(rows), -1)
+        left, lengths, right = np.linalg.svd(deviations, full_matrices=False)
+        variances = [float(row["variance"]) for row in read_rows("atlas/variance.csv")]
+        assert_close(variances, lengths[:-1] ** 2 / (len(rows) - 1))
+        for index, component in enumerate(np.load("atlas/components.npy")[:5]):
+            scores = np.array([float(row[f"PC{index + 1}"]) for row in rows])
+            sign = np.sign(scores @ left[:, index])
+            assert_close(scores, sign * lengths[index] * left[:, index])
+            assert_close(component, sign * right[index].reshape(-1, 3) / roots)
+
+    def test_what_a_specimen_lacks_is_marked(self):
+        hypermatch("atlas run --out all")
+        hypermatch("export run --maps maps --overlap --npy --target headless")
+        present = np.load("all/present.npy")
+        np.testing.assert_array_equal(present[-1], np.load("maps/template__headless.overlap.npy"))
+        self.assertTrue(present[:-1].all() and not present[-1].all())
+
+
+class Transforms(unittest.TestCase):
+    @classmethod
+    def setUpClass(cls):
+        hypermatch("export run --transforms warps --target hunter1 --mesh-space RAS")
+        # ITK works in LPS.
+        cls.source, cls.target = (read_off(name)[0] * [-1, -1, 1] for name in ("template", "hunter1"))
+        cls.forward, cls.inverse = (
+            sitk.ReadTransform(f"warps/template__hunter1.{way}.tfm") for way in ("forward", "inverse")
+        )
+
+    def test_itk_takes_each_surface_to_the_other(self):
+        size = np.linalg.norm(np.ptp(self.source, axis=0))
+        for warp, start, end in (self.forward, self.source, self.target), (self.inverse, self.target, self.source):
+            found = np.array([warp.TransformPoint(point) for point in start])
+            self.assertLess(np.linalg.norm(found - end, axis=1).max(), 2e-4 * size)
+
+    def test_a_volume_inside_the_template_arrives_inside_the_specimen(self):
+        # The middle of the trunk, as a weighted mean of vertices, which a mild warp nearly keeps.
+        weights = np.exp(-((self.source - np.median(self.source, axis=0) - [0, 0.1, 0]) ** 2).sum(axis=1) / 0.02)
+        here, there = (weights @ points / weights.sum() for points in (self.source, self.target))
+        grid = {"size": [40] * 3, "spacing": [0.01] * 3}
+        blob = sitk.GaussianSource(sitk.sitkFloat64, sigma=[0.03] * 3, mean=here, origin=here - 0.2, **grid)
+        origin = there - [0.17, 0.2, 0.22]
+        warped = sitk.Resample(blob, grid["size"], self.inverse, sitk.sitkLinear, origin, grid["spacing"])
+        mass = sitk.GetArrayFromImage(warped).T
+        centre = origin + 0.01 * (np.indices(mass.shape) * mass).sum(axis=(1, 2, 3)) / mass.sum()
+        self.assertLess(np.linalg.norm(centre - there), 0.003)
+        self.assertLess(np.linalg.norm(centre - self.forward.TransformPoint(here)), 0.002)
+
+
+class Surfaces(unittest.TestCase):
+    def test_vtk_reads_every_format(self):
+        expected, faces = read_off("pony0")
+        for kind, extension, reader in [
+            ("ply", "ply", vtkPLYReader()),
+            ("text-ply", "ply", vtkPLYReader()),
+            ("vtk", "vtk", vtkPolyDataReader()),
+        ]:
+            hypermatch(f"export run --specimens {kind} --surface-format {kind} --target pony0")
+            reader.SetFileName(f"{kind}/pony0.{extension}")
+            reader.Update()
+            surface = reader.GetOutput()
+            assert_close(vtk_to_numpy(surface.GetPoints().GetData()), expected)
+            np.testing.assert_array_equal(vtk_to_numpy(surface.GetPolys().GetConnectivityArray()), faces.ravel())
+        numbers, marks = (vtk_to_numpy(surface.GetPointData().GetArray(name)) for name in ("file_vertex", "completed"))
+        np.testing.assert_array_equal(numbers, np.arange(len(expected)))
+        self.assertFalse(marks.any())
+
+
+class Values(unittest.TestCase):
+    def test_arrays_of_any_type_and_order_arrive_unchanged(self):
+        points = read_off("template")[0]
+        colours = (100 * points + 120).astype(np.uint8)
+        for values in points, np.asfortranarray(points, ">f4"), colours, points[:, 0] > 0:
+            np.save("values.npy", values)
+            hypermatch("export run --values values.npy --to values --target pony0")
+            assert_close(np.load("values/template__pony0.npy"), values.astype(float))
+
+
+if __name__ == "__main__":
+    unittest.main()

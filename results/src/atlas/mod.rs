@@ -1,0 +1,16 @@
+//! A shape space from a template run: aligned specimens, their mean and principal components.
+//!
+//! [`Atlas::build`] gives the arrays, and [`write`] puts them into files and a page.
+
+mod completion;
+mod components;
+mod files;
+mod gather;
+mod page;
+mod procrustes;
+mod shapes;
+mod space;
+
+pub use files::{PAGE, write};
+pub use gather::{Options, Specimen};
+pub use space::Atlas;

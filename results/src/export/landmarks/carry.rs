@@ -1,0 +1,283 @@
+//! From the templates' files to a set of landmarks for each specimen.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use hypermatch_shared::{LandmarkFormat, LandmarkSet, Space, read_landmarks};
+
+use super::{
+    consensus::{Consensus, Vote, trusted},
+    reading::LandmarkFiles,
+    template::Template,
+};
+use crate::export::{
+    ExportError, Exported, Selection,
+    pairs::{axes_of, for_each_pair},
+    selection::sources,
+};
+use crate::{geometry::SurfaceIndex, store::Run};
+
+/// How landmarks are read and written.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct LandmarkOptions {
+    /// The format of the files in a folder, if not that of the input.
+    pub format: Option<LandmarkFormat>,
+    /// The axes of meshes whose files name none, if not LPS, which 3D Slicer assumes.
+    pub mesh_space: Option<Space>,
+    /// Whether a landmark on a lost part gets the elastic estimate, marked as such, or no position.
+    pub estimate_lost: bool,
+}
+
+pub(crate) struct Carried {
+    pub templates: Vec<Template>,
+    /// Each matched target's index and landmarks, in the order of the list. Those of a target
+    /// that is a template too come from the other templates.
+    pub targets: Vec<(usize, LandmarkSet)>,
+    /// On the templates' files.
+    pub warnings: Vec<String>,
+    /// With notes on the specimens.
+    pub exported: Exported,
+}
+
+impl Carried {
+    pub fn is_template(&self, mesh: usize) -> bool {
+        self.templates.iter().any(|template| template.mesh == mesh)
+    }
+}
+
+/// What one template's match says of one target.
+struct Ballot {
+    /// Index into the templates.
+    template: usize,
+    mirrored: bool,
+    is_doubtful: bool,
+    votes: Vec<Option<Vote>>,
+}
+
+/// `input` is the file of the chosen pairs' one source, or holds the landmarks of several.
+pub(crate) fn carry_landmarks(
+    run: &Run,
+    selection: &Selection,
+    input: &Path,
+    options: LandmarkOptions,
+) -> Result<Carried, ExportError> {
+    let mut warnings = Vec::new();
+    let mut templates = read_templates(run, selection, input, options, &mut warnings)?;
+    let selection = Selection {
+        sources: (templates
+            .iter()
+            .map(|template| template.set.specimen.clone()))
+        .collect(),
+        ..selection.clone()
+    };
+    let (mut order, mut ballots) = (Vec::new(), HashMap::<usize, Vec<Ballot>>::new());
+    // Files of release 0.1's results stay as that release wrote them.
+    let mut marks_sides = false;
+    let mut exported = for_each_pair(run, &selection, |pair| {
+        let (source, target) = (pair.row.source, pair.row.target);
+        let template = templates
+            .iter()
+            .position(|template| template.mesh == source);
+        if let Some(template) = template.filter(|_| source != target) {
+            marks_sides |= !pair.map.offsets.is_empty();
+            order.extend((!ballots.contains_key(&target)).then_some(target));
+            ballots.entry(target).or_default().push(Ballot {
+                template,
+                mirrored: pair.summary.mirrored,
+                is_doubtful: pair.is_doubtful(),
+                votes: templates[template].votes(pair),
+            });
+        }
+        Ok(0)
+    })?;
+
+    let sides = template_sides(&templates, &ballots);
+    let mut remarks = Remarks::default();
+    for (template, &side) in templates.iter_mut().zip(&sides) {
+        template.set.mirrored = side && marks_sides;
+        remarks
+            .mirrored
+            .extend(side.then(|| template.set.specimen.clone()));
+    }
+    let mut targets = Vec::new();
+    for target in order {
+        let ballots = &ballots[&target];
+        let (mut set, lost) = count(run, target, &templates[0].set, ballots, options)?;
+        let mirrored = is_mirrored(ballots, &sides);
+        set.mirrored = mirrored && marks_sides;
+        if templates.iter().all(|template| template.mesh != target) {
+            let id = || set.specimen.clone();
+            remarks.mirrored.extend(mirrored.then(id));
+            (remarks.doubtful).extend(ballots.iter().all(|ballot| ballot.is_doubtful).then(id));
+            remarks
+                .lost
+                .extend((lost > 0).then(|| format!("{} ({lost})", id())));
+        }
+        targets.push((target, set));
+    }
+    exported.notes.extend(remarks.sentences(options));
+    Ok(Carried {
+        templates,
+        targets,
+        warnings,
+        exported,
+    })
+}
+
+/// At least one. All have the landmarks of the first, in its order.
+fn read_templates(
+    run: &Run,
+    selection: &Selection,
+    input: &Path,
+    options: LandmarkOptions,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Template>, ExportError> {
+    let (sources, id) = (sources(run, selection)?, |mesh: usize| {
+        run.meshes()[mesh].id.as_str()
+    });
+    let (mut found, mut lacking) = (Vec::new(), Vec::new());
+    if sources.len() == 1 && !input.is_dir() {
+        found.push((
+            sources[0],
+            input.into(),
+            read_landmarks(input, id(sources[0]))?,
+        ));
+    } else {
+        let files = LandmarkFiles::open(input)?;
+        for &mesh in &sources {
+            match files.of(id(mesh))? {
+                Some((file, set)) => found.push((mesh, file, set)),
+                None => lacking.push(id(mesh)),
+            }
+        }
+        if found.is_empty() {
+            let cause = if input.is_dir() {
+                format!(
+                    "it has no source's landmarks: expected {}",
+                    files.expected(lacking[0])
+                )
+            } else {
+                "the run's pairs have several sources: say with `--source ID` which one the \
+                 landmarks are on, or give a folder with a file for each"
+                    .into()
+            };
+            return Err(ExportError::Misplaced(input.into(), cause));
+        }
+    }
+    if run.setup().template.is_some() && !lacking.is_empty() {
+        let (input, lacking) = (input.display(), lacking.join(", "));
+        notes.push(format!(
+            "{input} has no landmarks for these templates, which have no say: {lacking}"
+        ));
+    }
+    let mut templates: Vec<Template> = Vec::new();
+    for (mesh, file, mut set) in found {
+        notes.append(&mut set.warnings);
+        set.specimen = id(mesh).into();
+        // What an earlier export said of these landmarks does not hold for their images.
+        set.mirrored = false;
+        let loaded = run.mesh(mesh)?;
+        let space = axes_of(&loaded, options.mesh_space);
+        let mut template = Template::new(mesh, &loaded.mesh, space, file, set)?;
+        if let Some(first) = templates.first() {
+            template.follow(first)?;
+        }
+        templates.push(template);
+    }
+    Ok(templates)
+}
+
+/// Whether each template is a mirror image of the first.
+fn template_sides(templates: &[Template], ballots: &HashMap<usize, Vec<Ballot>>) -> Vec<bool> {
+    let side = |template: usize| {
+        let (mut same, mut other) = (0, 0);
+        let mut tell = |differ: bool| *if differ { &mut other } else { &mut same } += 1;
+        for (&target, ballots) in ballots {
+            let from = |template: usize| {
+                let ballot = ballots.iter().find(|ballot| ballot.template == template);
+                (target == templates[template].mesh)
+                    .then_some(false)
+                    .or(ballot.map(|ballot| ballot.mirrored))
+            };
+            if let (Some(first), Some(this)) = (from(0), from(template)) {
+                tell(first != this);
+            }
+        }
+        other > same
+    };
+    (0..templates.len()).map(side).collect()
+}
+
+/// Whether most ballots make the target a mirror image of the first template.
+fn is_mirrored(ballots: &[Ballot], sides: &[bool]) -> bool {
+    let ballots = trusted(ballots, |ballot| ballot.is_doubtful);
+    let mirrored = ballots
+        .iter()
+        .filter(|ballot| ballot.mirrored != sides[ballot.template]);
+    2 * mirrored.count() > ballots.len()
+}
+
+/// The target's landmarks, named as `model`'s, and how many lie on a part that it lacks.
+fn count(
+    run: &Run,
+    target: usize,
+    model: &LandmarkSet,
+    ballots: &[Ballot],
+    options: LandmarkOptions,
+) -> Result<(LandmarkSet, usize), ExportError> {
+    let (id, loaded) = (&run.meshes()[target].id, run.mesh(target)?);
+    let surface = SurfaceIndex::new(&loaded.mesh)
+        .ok_or_else(|| ExportError::unavailable(run, format!("`{id}` has no triangles")))?;
+    let (mut set, mut lost) = (model.clone(), 0);
+    set.specimen.clone_from(id);
+    set.space = Some(axes_of(&loaded, options.mesh_space));
+    for (index, landmark) in set.landmarks.iter_mut().enumerate() {
+        let votes: Vec<Vote> = ballots
+            .iter()
+            .filter_map(|ballot| ballot.votes[index])
+            .collect();
+        let found = Consensus::of(&votes);
+        let is_lost = found.is_some_and(|found| !found.is_present);
+        let found = found.filter(|_| !is_lost || options.estimate_lost);
+        lost += usize::from(is_lost);
+        landmark.estimated = is_lost && options.estimate_lost;
+        landmark.spread = found.and_then(|found| found.spread);
+        landmark.position = found.map(|found| {
+            if is_lost {
+                found.position
+            } else {
+                surface.closest(found.position).on(&loaded.mesh.vertices)
+            }
+        });
+    }
+    Ok((set, lost))
+}
+
+/// Specimens that the user should know about.
+#[derive(Default)]
+struct Remarks {
+    mirrored: Vec<String>,
+    doubtful: Vec<String>,
+    lost: Vec<String>,
+}
+
+impl Remarks {
+    fn sentences(self, options: LandmarkOptions) -> impl Iterator<Item = String> {
+        let lost = if options.estimate_lost {
+            "landmarks on a lost part are estimates, and marked as such"
+        } else {
+            "landmarks on a lost part are NA, and `--estimate-lost` estimates them"
+        };
+        let mirrored = "matched as mirror images, so reflect them before a Procrustes fit";
+        let doubtful = "only doubtful matches place the landmarks of these, so look at them";
+        [
+            (mirrored, self.mirrored),
+            (doubtful, self.doubtful),
+            (lost, self.lost),
+        ]
+        .into_iter()
+        .filter(|(_, ids)| !ids.is_empty())
+        .map(|(remark, ids)| format!("{remark}: {}", ids.join(", ")))
+    }
+}

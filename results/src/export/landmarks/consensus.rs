@@ -1,0 +1,127 @@
+//! One place for a landmark, from where several templates take it.
+
+use crate::geometry::{Point, Vector};
+
+const MEDIAN_ROUNDS: usize = 200;
+
+/// Where one template takes a landmark.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Vote {
+    /// On the smooth deformed template.
+    pub position: Point,
+    /// Whether the specimen has a counterpart there.
+    pub is_present: bool,
+    /// Whether the match is.
+    pub is_doubtful: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Consensus {
+    pub position: Point,
+    pub is_present: bool,
+    /// The root mean square distance of the counted votes from the position, if there are several.
+    pub spread: Option<f64>,
+}
+
+impl Consensus {
+    /// `None` without votes.
+    pub fn of(votes: &[Vote]) -> Option<Self> {
+        let mut votes = trusted(votes, |vote| vote.is_doubtful);
+        let is_present = 2 * votes.iter().filter(|vote| vote.is_present).count() >= votes.len();
+        votes.retain(|vote| vote.is_present == is_present);
+        let places: Vec<Vector> = votes.iter().map(|vote| vote.position.into()).collect();
+        let centre = geometric_median(&places)?;
+        let squares: f64 = places
+            .iter()
+            .map(|place| place.distance_squared(centre))
+            .sum();
+        Some(Self {
+            position: centre.into(),
+            is_present,
+            spread: (places.len() > 1).then(|| (squares / places.len() as f64).sqrt()),
+        })
+    }
+}
+
+/// The items that are not doubtful, or all if all are.
+pub(super) fn trusted<T>(items: &[T], is_doubtful: impl Fn(&T) -> bool) -> Vec<&T> {
+    let all_are = items.iter().all(&is_doubtful);
+    (items.iter().filter(|item| all_are || !is_doubtful(item))).collect()
+}
+
+/// The point with the least sum of distances, by Weiszfeld's iteration from the mean.
+fn geometric_median(places: &[Vector]) -> Option<Vector> {
+    let first = *places.first()?;
+    let mut centre =
+        first + places.iter().map(|&place| place - first).sum::<Vector>() / places.len() as f64;
+    let reach = (places.iter().map(|place| place.distance(centre))).fold(0.0, f64::max);
+    if reach == 0.0 || places.len() == 2 {
+        return Some(centre);
+    }
+    for _ in 0..MEDIAN_ROUNDS {
+        let weight = |place: Vector| 1.0 / (place.distance(centre) / reach).max(1e-12);
+        let pull: Vector = places
+            .iter()
+            .map(|&place| weight(place) * (place - centre))
+            .sum();
+        centre += pull / places.iter().map(|&place| weight(place)).sum::<f64>();
+    }
+    Some(centre)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::geometry::distance;
+
+    fn at(position: Point) -> Vote {
+        Vote {
+            position,
+            is_present: true,
+            is_doubtful: false,
+        }
+    }
+
+    #[test]
+    fn a_far_vote_pulls_no_harder_than_a_near_one() {
+        // The diagonals of a convex quadrilateral cross at its geometric median.
+        let votes = [
+            [-1.0, 0.0, 0.0],
+            [1.0, 0.0, 0.0],
+            [0.0, -1.0, 0.0],
+            [0.0, 99.0, 0.0],
+        ]
+        .map(at);
+        let found = Consensus::of(&votes).unwrap();
+        assert!(distance(found.position, [0.0; 3]) < 1e-6);
+        assert!((found.spread.unwrap() - (9804.0f64 / 4.0).sqrt()).abs() < 1e-5);
+    }
+
+    #[test]
+    fn doubtful_votes_count_only_where_there_is_no_other() {
+        let doubtful = Vote {
+            is_doubtful: true,
+            ..at([5.0; 3])
+        };
+        let found =
+            |votes: &[Vote]| Consensus::of(votes).map(|found| (found.position, found.spread));
+        assert_eq!(
+            found(&[doubtful, doubtful, at([1.0; 3])]),
+            Some(([1.0; 3], None))
+        );
+        assert_eq!(found(&[doubtful, doubtful]), Some(([5.0; 3], Some(0.0))));
+        assert_eq!(found(&[]), None);
+    }
+
+    #[test]
+    fn a_landmark_is_lost_if_most_votes_say_so() {
+        let lost = Vote {
+            is_present: false,
+            ..at([5.0; 3])
+        };
+        let found =
+            |votes: &[Vote]| Consensus::of(votes).map(|found| (found.position, found.is_present));
+        assert_eq!(found(&[lost, at([1.0; 3])]), Some(([1.0; 3], true)));
+        assert_eq!(found(&[lost, lost, at([1.0; 3])]), Some(([5.0; 3], false)));
+    }
+}

@@ -1,0 +1,13 @@
+//! Carries templates' landmarks to the specimens.
+
+mod carry;
+mod consensus;
+mod output;
+mod placement;
+mod reading;
+mod template;
+
+pub use carry::LandmarkOptions;
+pub(crate) use carry::{Carried, carry_landmarks};
+pub use output::write_landmarks;
+pub(crate) use reading::{LandmarkFiles, counterparts};

@@ -1,0 +1,170 @@
+//! Carries values and labels that belong to vertices across the maps.
+
+mod table;
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use hypermatch_shared::{LoadedMesh, Mesh};
+
+use super::files::{FolderById, is_same_place, write_file};
+use super::maps::entries;
+use super::pairs::{MatchedPair, for_each_pair};
+use super::{ExportError, Exported, Selection};
+use crate::{geometry::SurfaceIndex, store::Run};
+use table::{Column, Table};
+
+/// Which mesh of each pair gets the other's values.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Onto {
+    /// As a template's segmentation goes to the specimens.
+    #[default]
+    Target,
+    /// As the specimens' thicknesses come to the template.
+    Source,
+}
+
+/// How numbers are found between vertices. Text always comes from the nearest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Interpolation {
+    /// From the triangle's nearest corner, which invents no label.
+    Nearest,
+    /// Blended from the triangle's corners.
+    Linear,
+}
+
+/// How values are carried. Start from `default()` and set fields.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct ValueOptions {
+    /// Which way.
+    pub onto: Onto,
+    /// By default a column of whole numbers is taken from the nearest corner, and any other is
+    /// blended.
+    pub interpolation: Option<Interpolation>,
+}
+
+/// Vertices of a mesh's file, with weights. `None` where there is no counterpart.
+type Origin = Option<[(usize, f64); 3]>;
+
+/// Writes for each chosen pair a row for each vertex of the mesh that gets the values.
+///
+/// `input` is a table or a `.npy` array with a row for each vertex of the other mesh's file, or a
+/// folder with `<id>.<extension>` for each such mesh.
+pub fn write_values(
+    run: &Run,
+    selection: &Selection,
+    input: &Path,
+    folder: &Path,
+    options: ValueOptions,
+) -> Result<Exported, ExportError> {
+    if is_same_place(input, folder) {
+        let cause = io::Error::other("it is the input: choose another place");
+        return Err(ExportError::Write(folder.into(), cause));
+    }
+    let files = (input.is_dir().then(|| FolderById::list(input, table::stem))).transpose()?;
+    let misfit = |cause: String| ExportError::Misplaced(input.into(), cause);
+    let mut last: Option<(usize, Table)> = None;
+    for_each_pair(run, selection, |pair| {
+        let (giver, mesh, flag) = match options.onto {
+            Onto::Target => (pair.row.source, &pair.source, "--source"),
+            Onto::Source => (pair.row.target, &pair.target, "--target"),
+        };
+        let id = &run.meshes()[giver].id;
+        let table = match (last.take(), &files) {
+            (Some((known, table)), _) if known == giver => table,
+            (Some(_), None) => {
+                return Err(misfit(format!(
+                    "it can be of one mesh only: say which with `{flag} ID`, or give a folder \
+                     with a file for each"
+                )));
+            }
+            _ => {
+                let path: Option<PathBuf> = match &files {
+                    Some(files) => files.of(id)?.map(Into::into),
+                    None => Some(input.into()),
+                };
+                let path = path.ok_or_else(|| {
+                    misfit(format!(
+                        "it has no {id}.csv, .txt or .npy; `{flag} ID` chooses fewer pairs"
+                    ))
+                })?;
+                Table::read(&path, id, mesh.numbering.file_vertex_count())?
+            }
+        };
+        let origins = match options.onto {
+            Onto::Target => origins_on_source(pair).ok_or_else(|| pair.damaged(run))?,
+            Onto::Source => origins_on_target(pair),
+        };
+        let carried = table.with_columns(|column| carry(column, &origins, options.interpolation));
+        let path = folder.join(format!("{}.{}", pair.name, carried.extension()));
+        write_file(&path, |out| carried.write(out))?;
+        last = Some((giver, table));
+        Ok(1)
+    })
+}
+
+fn origin(mesh: &LoadedMesh, vertices: [u32; 3], weights: [f64; 3]) -> Origin {
+    let vertex = |corner: usize| mesh.numbering.file_vertex(vertices[corner]) as usize;
+    Some([0, 1, 2].map(|corner| (vertex(corner), weights[corner])))
+}
+
+/// For each vertex of the target's file, the closest point of the deformed source.
+fn origins_on_source(pair: &MatchedPair) -> Option<Vec<Origin>> {
+    let deformed = SurfaceIndex::new(&Mesh {
+        vertices: pair.deformed(),
+        triangles: pair.source.mesh.triangles.clone(),
+    })?;
+    let find = |vertex: Option<usize>| {
+        let vertex = vertex.filter(|&vertex| pair.target_has_counterpart(vertex))?;
+        let anchor = deformed.closest(pair.target.mesh.vertices[vertex]);
+        origin(&pair.source, anchor.vertices, anchor.weights)
+    };
+    Some(entries(&pair.target).map(find).collect())
+}
+
+/// For each vertex of the source's file, its image.
+fn origins_on_target(pair: &MatchedPair) -> Vec<Origin> {
+    let find = |vertex: Option<usize>| {
+        let point = pair.map.points[vertex.filter(|&vertex| pair.has_counterpart(vertex))?];
+        let corners = pair.target.mesh.triangles[point.triangle as usize];
+        origin(&pair.target, corners, point.barycentric.map(f64::from))
+    };
+    entries(&pair.source).map(find).collect()
+}
+
+fn carry(column: &Column, origins: &[Origin], interpolation: Option<Interpolation>) -> Column {
+    let nearest = |corners: [(usize, f64); 3]| {
+        let heavier = |a: (usize, f64), b: (usize, f64)| if b.1 > a.1 { b } else { a };
+        corners.into_iter().fold(corners[0], heavier).0
+    };
+    match column {
+        Column::Names(names) => Column::Names(
+            (origins
+                .iter()
+                .map(|&origin| names[nearest(origin?)].clone()))
+            .collect(),
+        ),
+        Column::Numbers(values) => {
+            let are_whole = values
+                .iter()
+                .all(|value| value.is_nan() || value.fract() == 0.0);
+            let blends = interpolation.map_or(!are_whole, |kind| kind == Interpolation::Linear);
+            let value = |corners: [(usize, f64); 3]| {
+                let base = values[nearest(corners)];
+                // A neighbour without a value must not spoil this one.
+                let pulls = corners.map(|(vertex, weight)| weight * (values[vertex] - base));
+                let pull: f64 = pulls.iter().filter(|pull| blends && pull.is_finite()).sum();
+                base + pull
+            };
+            Column::Numbers(
+                origins
+                    .iter()
+                    .map(|origin| origin.map_or(f64::NAN, value))
+                    .collect(),
+            )
+        }
+    }
+}

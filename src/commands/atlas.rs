@@ -1,0 +1,109 @@
+//! `hypermatch atlas`.
+
+use std::{path::PathBuf, process::ExitCode};
+
+use hypermatch_results::{
+    atlas::{self, Atlas, Options},
+    report::terminal_text,
+    store::Run,
+};
+use hypermatch_shared::Material;
+
+use super::{
+    export::{SurfaceKind, surface_format},
+    report::{LabelArgs, print},
+};
+use crate::{exit, match_args::one_of};
+
+const EXAMPLES: &str = "\
+Examples:
+  hypermatch atlas run --out atlas
+  hypermatch atlas run --out atlas --labels taxonomy.csv --label-column genus
+  hypermatch run specimens --template atlas/mean.ply --out again";
+
+const COMPONENTS_TOLD: usize = 5;
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The folder of a run with a template
+    dir: PathBuf,
+    /// The folder for mean.ply, scores.csv, variance.csv, aligned.npy and atlas.html
+    #[arg(long, value_name = "OUT")]
+    out: PathBuf,
+    /// Build on this source, by its id, and not on the run's first template
+    #[arg(long, value_name = "ID", alias = "source")]
+    template: Option<String>,
+    /// Leave this specimen out; may be repeated
+    #[arg(long, value_name = "ID")]
+    exclude: Vec<String>,
+    /// Leave out the specimens whose match is doubtful
+    #[arg(long)]
+    exclude_doubtful: bool,
+    /// Do not scale the specimens to one size, so that the components are those of form
+    #[arg(long)]
+    keep_size: bool,
+    /// How many components components.npy holds; scores.csv has all
+    #[arg(long, value_name = "N", default_value_t = Options::default().components)]
+    components: usize,
+    /// The kind of file for the mean [default: ply]
+    #[arg(long, value_name = "FORMAT")]
+    surface_format: Option<SurfaceKind>,
+    /// Which material, where the run has several [default: neo, or else svk]
+    #[arg(long, value_parser = one_of::<Material>(&["neo", "svk", "linear"]))]
+    material: Option<Material>,
+    #[command(flatten)]
+    labels: LabelArgs,
+}
+
+pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    let run = Run::open(&args.dir)?;
+    let labels = args.labels.read(&run)?;
+    let mut options = Options::default();
+    options.material = args.material;
+    options.template = args.template;
+    options.exclude = args.exclude;
+    options.exclude_doubtful = args.exclude_doubtful;
+    options.keep_size = args.keep_size;
+    options.components = args.components;
+    // The system's temporary folder may be in memory.
+    options.scratch = Some(args.out.clone());
+    let atlas = Atlas::build(&run, &options)?;
+    atlas::write(
+        &atlas,
+        labels.as_ref(),
+        surface_format(args.surface_format),
+        &args.out,
+    )?;
+
+    atlas.notes.iter().for_each(|note| tracing::warn!("{note}"));
+    let left_out = atlas.pairs_without_result;
+    if left_out > 0 {
+        tracing::warn!(
+            "specimens left out because their pairs failed or have not run: {left_out}; results.csv says why"
+        );
+    }
+    print(&summary(&atlas))?;
+    tracing::info!("open {}", args.out.join(atlas::PAGE).display());
+    Ok(exit::finished(left_out as u64))
+}
+
+fn summary(atlas: &Atlas) -> String {
+    let shares: Vec<String> = (atlas.variance_shares().iter().zip(1..=COMPONENTS_TOLD))
+        .map(|(share, number)| format!("PC{number} {:.1}%", 100.0 * share))
+        .collect();
+    let outliers: Vec<String> = (atlas.specimens.iter().filter(|specimen| specimen.outlier))
+        .map(|specimen| terminal_text(&specimen.id))
+        .collect();
+    format!(
+        "{} specimens of {} vertices\nvariance: {}\noutliers: {}\n",
+        atlas.specimens.len(),
+        atlas.mean.vertices.len(),
+        shares.join(", "),
+        if outliers.is_empty() {
+            "none".into()
+        } else {
+            outliers.join(", ")
+        }
+    )
+}

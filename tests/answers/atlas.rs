@@ -1,0 +1,232 @@
+//! `hypermatch atlas`, on specimens that vary in two known ways.
+
+use hypermatch_results::{
+    atlas::{Atlas, Options},
+    store::Run,
+};
+use hypermatch_shared::{Mesh, read_mesh};
+
+use crate::{
+    common::Sandbox,
+    known::{self, Specimen, amounts, distance, ellipsoid, modes, posed, varied},
+};
+
+const COUNT: usize = 12;
+
+fn shape(index: usize, scale: f64) -> Mesh {
+    posed(&varied(&ellipsoid(2), amounts(index, COUNT)), index, scale)
+}
+
+fn recorded(specimen: impl Fn(usize) -> Specimen) -> Sandbox {
+    let sandbox = Sandbox::new();
+    let specimens: Vec<_> = (0..COUNT)
+        .map(|index| (format!("s{index}"), specimen(index)))
+        .collect();
+    known::record(&sandbox.path(""), &ellipsoid(2), &specimens);
+    sandbox
+}
+
+fn build(sandbox: &Sandbox, change: impl FnOnce(&mut Options)) -> Atlas {
+    let mut options = Options::default();
+    change(&mut options);
+    Atlas::build(&Run::open(&sandbox.path("run")).unwrap(), &options).unwrap()
+}
+
+/// The largest difference between two atlases' first two scores, whatever their signs, as a
+/// share of the first component's standard deviation.
+fn score_difference(a: &Atlas, b: &Atlas) -> f64 {
+    let difference = |component: usize, sign: f64| {
+        let pairs = a.specimens.iter().zip(&b.specimens);
+        let differences =
+            pairs.map(|(a, b)| (a.scores[component] - sign * b.scores[component]).abs());
+        differences.fold(0.0, f64::max)
+    };
+    let least = [0, 1].map(|component| difference(component, 1.0).min(difference(component, -1.0)));
+    least[0].max(least[1]) / a.variances[0].sqrt()
+}
+
+#[test]
+fn two_known_modes_come_back_whatever_the_poses_and_sides() {
+    let sandbox = recorded(|index| match index % 3 {
+        0 => Specimen::mirrored(&shape(index, 1.0)),
+        _ => Specimen::whole(&shape(index, 1.0)),
+    });
+    let (atlas, base) = (
+        build(&sandbox, |options| options.keep_size = true),
+        ellipsoid(2),
+    );
+    for (&found, &expected) in atlas.mean.vertices.iter().zip(&base.vertices) {
+        assert!(distance(found, expected) < 1e-8);
+    }
+    for (index, specimen) in atlas.specimens[1..].iter().enumerate() {
+        assert_eq!(specimen.mirrored, index % 3 == 0);
+        for component in [0, 1] {
+            let (score, amount) = (specimen.scores[component], amounts(index, COUNT)[component]);
+            for (&point, &displacement) in base.vertices.iter().zip(&atlas.components[component]) {
+                let expected = modes(point)[component].map(|x| amount * x);
+                assert!(distance(displacement.map(|x| score * x), expected) < 1e-8);
+            }
+        }
+    }
+    // The modes are equally long, and the first's amounts are twice the second's.
+    let shares = atlas.variance_shares();
+    assert!((shares[0] - 0.8).abs() < 1e-9 && (shares[1] - 0.2).abs() < 1e-9);
+    assert_eq!(shares[2..], [0.0; COUNT - 2]);
+}
+
+#[test]
+fn size_is_measured_and_then_has_no_say() {
+    let scale = |index: usize| 1.0 + index as f64;
+    let plain = build(
+        &recorded(|index| Specimen::whole(&shape(index, 1.0))),
+        |_| (),
+    );
+    let scaled = build(
+        &recorded(|index| Specimen::whole(&shape(index, scale(index)))),
+        |_| (),
+    );
+    let mean_size = |atlas: &Atlas| {
+        atlas
+            .specimens
+            .iter()
+            .map(|specimen| specimen.size)
+            .sum::<f64>()
+    };
+    let ratio = mean_size(&scaled) / mean_size(&plain);
+    for (index, (plain, scaled)) in plain.specimens[1..]
+        .iter()
+        .zip(&scaled.specimens[1..])
+        .enumerate()
+    {
+        assert!((scaled.size / plain.size - scale(index)).abs() < 1e-9);
+        assert!((scaled.distance / plain.distance - ratio).abs() < 1e-6);
+    }
+}
+
+#[test]
+fn the_templates_shape_has_no_say() {
+    let specimens: Vec<_> = (0..COUNT)
+        .map(|index| (format!("s{index}"), Specimen::whole(&shape(index, 1.0))))
+        .collect();
+    let [plain, odd] = [[0.0, 0.0], [0.3, -0.2]].map(|amounts| {
+        let sandbox = Sandbox::new();
+        known::record(
+            &sandbox.path(""),
+            &varied(&ellipsoid(2), amounts),
+            &specimens,
+        );
+        build(&sandbox, |options| options.exclude.push("template".into()))
+    });
+    assert_eq!(plain.specimens.len(), COUNT);
+    assert!(score_difference(&plain, &odd) < 1e-7);
+}
+
+#[test]
+fn a_broken_specimen_counts_only_where_it_exists() {
+    let whole = build(
+        &recorded(|index| Specimen::whole(&shape(index, 1.0))),
+        |_| (),
+    );
+    let [broken, misjudged] = [0.0, 5.0].map(|error| {
+        let sandbox = recorded(|index| {
+            let lost_end = [1.0, 0.0, 0.0, 0.0, -1.0][index % 5];
+            let kept: Vec<bool> = (ellipsoid(2)
+                .vertices
+                .iter()
+                .map(|point| lost_end * point[2] < 1.0))
+            .collect();
+            let part = Specimen::part(&shape(index, 1.0), &kept);
+            let present = part.result.map.overlap.clone();
+            part.displaced(|vertex| [if present[vertex] { 0.0 } else { error }; 3])
+        });
+        build(&sandbox, |_| ())
+    });
+    assert!((0.5..0.8).contains(&broken.specimens[1].present));
+    assert!(score_difference(&broken, &misjudged) < 1e-4);
+    let difference = score_difference(&whole, &broken);
+    assert!(difference < 0.02, "{difference}");
+    for (whole, broken) in whole.specimens.iter().zip(&misjudged.specimens) {
+        assert!((broken.size / whole.size - 1.0).abs() < 1e-3);
+    }
+}
+
+#[test]
+fn the_files_agree_and_an_outlier_is_named() {
+    let sandbox = recorded(|index| {
+        if index != 4 {
+            return Specimen::whole(&shape(index, 2.0));
+        }
+        let mut odd = Specimen::whole(&known::moved(&ellipsoid(2), |[x, y, z]| [3.0 * x, y, z]));
+        odd.result.summary.confidence = 0.1;
+        odd
+    });
+    (sandbox.run("atlas run --out out").exits(0))
+        .prints("13 specimens of 162 vertices")
+        .prints("outliers: s4\n")
+        .logs("`--exclude-doubtful` leaves them out: s4");
+    assert!(
+        sandbox
+            .read("out/scores.csv")
+            .starts_with("id,size,PC1,PC2,")
+    );
+    let (scores, variances) = (
+        sandbox.read_csv("out/scores.csv"),
+        sandbox.read_csv("out/variance.csv"),
+    );
+    assert_eq!((scores.len(), variances.len()), (COUNT + 1, COUNT));
+    for row in &variances {
+        let squares = scores
+            .iter()
+            .map(|scores| scores[&row["component"]].parse::<f64>().unwrap().powi(2));
+        let variance: f64 = row["variance"].parse().unwrap();
+        assert!((squares.sum::<f64>() / COUNT as f64 - variance).abs() < 1e-12);
+    }
+    let mean = read_mesh(&sandbox.path("out/mean.ply")).unwrap().mesh;
+    assert_eq!(mean.triangles, ellipsoid(2).triangles);
+    let bytes = std::fs::read(sandbox.path("out/aligned.npy")).unwrap();
+    let (header, data) = bytes.split_at(bytes.len() - 13 * 162 * 24);
+    assert!(String::from_utf8_lossy(header).contains("(13, 162, 3"));
+    for (index, expected) in mean.vertices.as_flattened().iter().enumerate() {
+        let values = data.as_chunks().0[index..].iter().step_by(162 * 3);
+        let sum: f64 = values.map(|&bytes| f64::from_le_bytes(bytes)).sum();
+        assert!((sum / 13.0 - expected).abs() < 1e-9);
+    }
+
+    (sandbox
+        .run("atlas run --out out --exclude-doubtful --exclude s0")
+        .exits(0))
+    .prints("11 specimens");
+    (sandbox.run("atlas run --out out --exclude s99").exits(2)).logs("no mesh `s99`");
+}
+
+#[test]
+fn the_mean_serves_as_a_template_and_is_no_specimen() {
+    let sandbox = recorded(|index| Specimen::whole(&shape(index, 1.0)));
+    sandbox.run("atlas run --out first").exits(0);
+    sandbox.write("two.csv", "s0.off\ns6.off\n");
+    let quick = crate::common::QUICK;
+    sandbox
+        .run(&format!(
+            "run two.csv --template first/mean.ply --out again {quick}"
+        ))
+        .exits(0);
+    sandbox
+        .run("atlas again --out second")
+        .exits(0)
+        .prints("2 specimens");
+    (sandbox
+        .run("atlas again --out second --exclude s0")
+        .exits(2))
+    .logs("needs two specimens");
+}
+
+#[test]
+fn equal_specimens_have_no_variance() {
+    let sandbox = recorded(|index| Specimen::whole(&posed(&ellipsoid(2), index, 1.0)));
+    sandbox
+        .run("atlas run --out out")
+        .exits(0)
+        .prints("PC1 0.0%")
+        .prints("outliers: none");
+    assert_eq!(sandbox.read_csv("out/scores.csv")[3]["PC1"], "0.0");
+}
