@@ -16,7 +16,7 @@ pub(crate) static KINDS: [Kind; 7] = [
     Kind {
         name: "volumes or their slices",
         advice: "segment each and export its surface as PLY, as 3D Slicer does",
-        extensions: "nii nrrd nhdr mha mhd dcm dicom ima vti vtr vts mgz mgh mnc hdr gipl mrc vol vgi vgl am aim isq txm vdb binvox tif tiff",
+        extensions: "nii nrrd nhdr mha mhd dcm dicom ima vti vtr vts mgz mgh mnc hdr gipl mrc vol vgi vgl am aim isq txm vdb binvox raw img tif tiff",
     },
     Kind {
         name: "point clouds",

@@ -320,13 +320,16 @@ impl<'a> File<'a> {
     fn skip_metadata_lines(&mut self) {
         self.scanner.take_line();
         while let Some(line) = self.scanner.take_line().map(<[u8]>::trim_ascii) {
-            if line.is_empty() && !self.is_at_entry() {
-                break;
+            if line.is_empty() {
+                if !self.is_at_entry() {
+                    break;
+                }
+                self.scanner.word();
             }
             // `DATA 3` is the number 3, or else the count of the strings on the next lines.
             let strings = match line.strip_prefix(b"DATA ").and_then(parse_integer) {
                 Some(count) => usize::try_from(count).unwrap_or(0),
-                None if line == b"COMPONENT_NAMES" => self.components,
+                None if line == b"COMPONENT_NAMES" => std::mem::take(&mut self.components),
                 None => continue,
             };
             let before = self.scanner.clone();

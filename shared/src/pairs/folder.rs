@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::builder::Builder;
 use super::list::DEFAULT_GROUP;
-use crate::error::{Fault, counted};
+use crate::error::Fault;
 use crate::formats::foreign::{KINDS, Kind};
 use crate::formats::{FORMAT_NAMES, is_mesh_file};
 
@@ -32,9 +32,8 @@ pub(super) fn read(root: &Path) -> Result<Builder, Fault> {
             .map(|file| file.1.strip_prefix(root).unwrap_or(&file.1))
             .collect();
         if !paths.is_empty() {
-            let count = counted(paths.len(), "file", "files");
             walk.builder.warn(format!(
-                "passed over {count} of {} ({}): {}",
+                "passed over {} ({}): {}",
                 kind.name,
                 name_all(&paths),
                 kind.advice

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::error::Fault;
 use crate::limits::read_file;
@@ -23,14 +23,21 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<String, Fault> {
         ));
     }
     let bytes = to_ascii_compatible(bytes);
-    let encoding = if is_mostly_utf_8(&bytes) {
-        UTF_8
+    let text = if std::str::from_utf8(&bytes).is_ok() {
+        decode_as(&bytes, UTF_8)
+    } else if is_mostly_utf_8(&bytes) {
+        let parts = bytes.utf8_chunks().flat_map(|chunk| {
+            [
+                chunk.valid().into(),
+                WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0,
+            ]
+        });
+        decode_as(parts.collect::<String>().as_bytes(), UTF_8)
     } else {
         let mut detector = chardetng::EncodingDetector::new();
         detector.feed(&bytes, true);
-        detector.guess(None, false)
+        decode_as(&bytes, detector.guess(None, false))
     };
-    let text = decode_as(&bytes, encoding);
     if text.contains('\0') {
         return Err(Fault::new("it holds binary data, not text"));
     }

@@ -166,8 +166,8 @@ fn a_row_that_could_be_either_is_named() {
         outline(&read(workbook(&["x,y,z\n5,6,7\n\n8,9,10"]))),
         "5 - 8"
     );
-    let stray_byte = ["crâne élevé à,5,6,7\n# ".as_bytes(), b"\xE9\n"].concat();
-    assert_eq!(outline(&read(stray_byte)), "crâne élevé à5");
+    let stray_byte = ["crâne élevé à c".as_bytes(), b"\xF4te,5,6,7\n"].concat();
+    assert_eq!(outline(&read(stray_byte)), "crâne élevé à côte5");
     assert_eq!(outline(&read("x,y,z\n0,1,2\n")), "0");
     assert!(read("0,0,0\n-1,-1,-1\n1,-1,-1\n").warnings.is_empty());
 }

@@ -39,6 +39,12 @@ fn field_data_of_every_type() {
 }
 
 #[test]
+fn polygonal_data_may_also_count_its_cells() {
+    let text = form("text.vtp").replace("<Piece", "<Piece NumberOfCells='12'");
+    assert_eq!(load("a.vtp", text).mesh, brick());
+}
+
+#[test]
 fn information_keys_before_and_after_an_array() {
     let key = "\n<InformationKey name='L2_NORM_RANGE' length='1'><Value index='0'>7</Value></InformationKey>\n";
     for (from, to) in [

@@ -35,6 +35,7 @@ pub(super) struct Piece<'a> {
     pub cell_types: Option<Array<'a>>,
 }
 
+#[derive(Default)]
 pub(super) struct CellArrays<'a> {
     pub count: usize,
     pub offsets: Option<Array<'a>>,
@@ -94,9 +95,13 @@ fn storage(tag: &Tag) -> Result<Storage, Fault> {
 
 /// The text at the start of `rest`, after the `<InformationKey>` elements that VTK may put first.
 fn array_text(mut rest: &[u8]) -> &[u8] {
+    const LONGEST_KEY: usize = 1 << 12;
     const END: &[u8] = b"</InformationKey>";
     while rest.trim_ascii_start().starts_with(b"<InformationKey")
-        && let Some(end) = rest.windows(END.len()).position(|window| window == END)
+        && let Some(end) = rest
+            .windows(END.len())
+            .take(LONGEST_KEY)
+            .position(|window| window == END)
     {
         rest = &rest[end + END.len()..];
     }
@@ -110,9 +115,10 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Document<'_>, Fault> {
         .filter(|root| root.name() == b"VTKFile");
     let root = root.ok_or_else(|| Fault::new("it does not start with a `<VTKFile>` element"))?;
     let mut document = Document::new(&root)?;
+    let is_grid = *root.attribute("type") == *b"UnstructuredGrid";
     while let Some(tag) = elements.next_tag()? {
         match tag.name() {
-            b"Piece" => document.pieces.push(Piece::new(&tag)?),
+            b"Piece" => document.pieces.push(Piece::new(&tag, is_grid)?),
             b"DataArray" | b"Array" => {
                 document.add_array(&tag, elements.parent(), elements.rest())?
             }
@@ -191,7 +197,7 @@ impl<'a> Document<'a> {
 }
 
 impl Piece<'_> {
-    fn new(tag: &Tag) -> Result<Self, Fault> {
+    fn new(tag: &Tag, is_grid: bool) -> Result<Self, Fault> {
         let cells = |name| {
             count(tag, name).map(|count| CellArrays {
                 count,
@@ -205,7 +211,11 @@ impl Piece<'_> {
             points: None,
             polygons: cells("NumberOfPolys")?,
             strips: cells("NumberOfStrips")?,
-            cells: cells("NumberOfCells")?,
+            cells: if is_grid {
+                cells("NumberOfCells")?
+            } else {
+                CellArrays::default()
+            },
             cell_types: None,
         })
     }
