@@ -16,12 +16,13 @@ use hypermatch_proto::{
     wire::{self, coordinator_message, coordinator_server::Coordinator, worker_message::Kind},
 };
 use hypermatch_results::progress::WorkerStatus;
-use hypermatch_shared::Keep;
+use hypermatch_shared::{Keep, read_mesh_bytes};
 use prost::Message;
 use tokio::{
     fs::File,
-    io::AsyncReadExt,
+    io::{AsyncRead, AsyncReadExt},
     sync::{Semaphore, mpsc},
+    task::spawn_blocking,
     time::timeout,
 };
 use tokio_stream::wrappers::ReceiverStream;
@@ -135,7 +136,17 @@ async fn send_file(
     path: &Path,
     chunks: &mpsc::Sender<Result<wire::MeshChunk, Status>>,
 ) -> io::Result<()> {
-    let mut file = File::open(path).await?;
+    let is_gltf = (path.extension()).is_some_and(|ending| ending.eq_ignore_ascii_case("gltf"));
+    let mut file: Box<dyn AsyncRead + Send + Unpin> = if is_gltf {
+        // What was hashed has the buffers of the files beside it put in.
+        let path = path.to_owned();
+        let bytes = spawn_blocking(move || read_mesh_bytes(&path)).await?;
+        Box::new(io::Cursor::new(
+            bytes.map_err(|error| io::Error::other(error.cause.to_string()))?,
+        ))
+    } else {
+        Box::new(File::open(path).await?)
+    };
     while let Ok(room) = chunks.reserve().await {
         let mut data = Vec::with_capacity(CHUNK_BYTES);
         if file.read_buf(&mut data).await? == 0 {
