@@ -4,7 +4,7 @@ mod common;
 
 use common::Sandbox;
 use hypermatch_shared::{Mesh, shapes};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 /// The mesh in other units, far away, inside out, unwelded and after a stray vertex.
 fn damaged(mesh: &Mesh) -> Mesh {
@@ -89,4 +89,32 @@ fn a_damaged_copy_is_matched_point_for_point_in_its_own_numbering() {
     assert_eq!(specimen.mesh.triangles, clean.triangles);
     assert!((specimen.mesh.area() / copy.area() - 1.0).abs() < 0.01);
     assert!(sandbox.path("run/specimens/clean.ply").exists());
+}
+
+#[test]
+fn a_gltf_file_is_matched_and_stored_with_the_buffer_beside_it() {
+    let (sandbox, beam) = (Sandbox::new(), shapes::beam(0.0, 0.0));
+    let corners = beam.triangles.as_flattened().iter();
+    let coordinates = corners.flat_map(|&vertex| beam.vertices[vertex as usize]);
+    let buffer: Vec<u8> = coordinates.flat_map(|x| (x as f32).to_le_bytes()).collect();
+    let gltf = json!({
+        "asset": {"version": "2.0"},
+        "meshes": [{"primitives": [{"attributes": {"POSITION": 0}}]}],
+        "accessors": [{"bufferView": 0, "componentType": 5126, "type": "VEC3", "count": buffer.len() / 12}],
+        "bufferViews": [{"buffer": 0, "byteLength": buffer.len()}],
+        "buffers": [{"uri": "copy.bin", "byteLength": buffer.len()}],
+    });
+    sandbox.write_off("set/beam.off", &beam);
+    sandbox.write("set/copy.gltf", gltf.to_string());
+    sandbox.write("set/scan.nii.gz", "");
+    std::fs::write(sandbox.path("set/copy.bin"), buffer).unwrap();
+    sandbox
+        .run("run set --out run --workers 1 --tets 200 --max-iterations 1")
+        .exits(0)
+        .logs("(scan.nii.gz): segment each");
+
+    std::fs::remove_dir_all(sandbox.path("set")).unwrap();
+    sandbox.run("export run --maps maps").exits(0);
+    let map = sandbox.read("maps/copy__beam.txt");
+    assert_eq!(map.lines().count(), 3 * beam.triangles.len());
 }
