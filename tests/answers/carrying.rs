@@ -217,6 +217,10 @@ fn values_go_either_way_and_stop_where_there_is_no_counterpart() {
         );
     }
     sandbox.run(back).exits(2).logs("one mesh only");
+    (sandbox
+        .run("export run --values template.off --to out")
+        .exits(2))
+    .logs("within a mesh file");
     sandbox
         .run("export run --values broken.txt --to out")
         .exits(2)

@@ -5,7 +5,7 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter};
 use std::path::{Path, PathBuf};
 
-use super::ExportError;
+use super::outcome::ExportError;
 
 /// File systems allow 255 bytes, of which extensions and hashes need some.
 const LONGEST_STEM: usize = 216;

@@ -6,9 +6,9 @@ use std::path::Path;
 use hypermatch_shared::{LoadedMesh, Material};
 
 use super::files::write_file;
+use super::outcome::{ExportError, Exported};
 use super::pairs::{MatchedPair, for_each_pair, one_pair};
-use super::selection::find_mesh;
-use super::{ExportError, Exported, Selection};
+use super::selection::{Selection, find_mesh};
 use crate::{npy, store::Run};
 
 /// The index of a source vertex that is on no kept triangle, in either numbering.

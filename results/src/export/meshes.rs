@@ -5,10 +5,11 @@ use std::path::Path;
 use hypermatch_shared::{Deformation, Keep, LoadedMesh};
 
 use super::files::{safe_stem, write_file};
+use super::outcome::{ExportError, Exported};
 use super::pairs::{MatchedPair, for_each_pair, images};
-use super::selection::template_of;
+use super::selection::{Selection, template_of};
 use super::surface_file::{Surface, SurfaceFormat};
-use super::{ExportError, Exported, Selection, vtu};
+use super::vtu;
 use crate::store::Run;
 
 /// Where in a run's folder [`write_specimens`] writes.

@@ -6,8 +6,8 @@ use std::rc::Rc;
 use hypermatch_shared::{Correspondence, Keep, LoadedMesh, Mesh, Space, Summary, SurfacePoint};
 
 use super::files::PairNames;
-use super::selection::{Filter, nothing_chosen};
-use super::{ExportError, Exported, Selection};
+use super::outcome::{ExportError, Exported};
+use super::selection::{Filter, Selection, nothing_chosen};
 use crate::geometry::{Point, Vector, blend};
 use crate::store::{Outcome, Row, Run};
 

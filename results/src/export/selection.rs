@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use hypermatch_shared::Material;
 
-use super::ExportError;
+use super::outcome::ExportError;
 use crate::store::{Row, Run};
 
 /// Which of a run's pairs to export. The default takes all, and each field narrows them.

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use hypermatch_shared::{LoadedMesh, Space};
 
-use super::{ExportError, files::write_file};
+use super::{files::write_file, outcome::ExportError};
 
 /// A kind of surface file.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -4,7 +4,7 @@ use hypermatch_shared::Mesh;
 use parry3d_f64::query::PointQueryWithLocation;
 use parry3d_f64::shape::TriMesh;
 
-use super::{Vector, bounds};
+use super::points::{Vector, bounds};
 
 /// A point on a mesh, as weights of three vertices.
 #[derive(Clone, Copy, Debug)]

@@ -3,7 +3,7 @@
 use nalgebra::{Matrix4, SymmetricEigen};
 use parry3d_f64::math::Rotation;
 
-use super::{Matrix, Point, Vector};
+use super::points::{Matrix, Point, Vector};
 
 /// Where weighted points lie, and how far they spread.
 #[derive(Clone, Copy, Debug)]

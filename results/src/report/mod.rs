@@ -4,6 +4,7 @@
 
 mod grid;
 mod landmark_tables;
+mod options;
 mod overview;
 mod page;
 mod plot;
@@ -14,8 +15,9 @@ mod tally;
 
 use std::io::{self, Write};
 
-use hypermatch_shared::{Match, Material, Mesh};
+pub use options::{Options, Rematch};
 use overview::Overview;
+pub use page::PAGE;
 #[doc(hidden)]
 pub use plot::{Axis, Plot, Series};
 use results_csv::ResultsCsv;
@@ -24,29 +26,7 @@ use tally::Tally;
 pub use crate::error::ReportError;
 #[doc(hidden)]
 pub use crate::text::{short_number, terminal_text};
-use crate::{error::write_file, evaluate::Scores, retrieval::Labels, store::Run};
-
-/// The page's name within a run's folder.
-pub const PAGE: &str = "report.html";
-
-/// Matches a source to a target again, with the run's settings.
-pub type Rematch<'a> = &'a dyn Fn(&Mesh, &Mesh, Material) -> Result<Match, String>;
-
-/// What a report shows besides the usual. Start from `default()` and set fields.
-#[derive(Default)]
-#[non_exhaustive]
-pub struct Options<'a> {
-    /// Sources and targets, as indices into [`Run::meshes`], to show in 3D instead of the
-    /// report's own choice.
-    pub pairs: Vec<(usize, usize)>,
-    /// Supplies the deformations that the store did not keep.
-    pub rematch: Option<Rematch<'a>>,
-    /// Classes by which to score retrieval.
-    pub labels: Option<Labels>,
-    /// Plots for the top of the page.
-    #[doc(hidden)]
-    pub plots: Vec<Plot>,
-}
+use crate::{error::write_file, evaluate::Scores, store::Run};
 
 /// Writes `results.csv` and the reports into the run's folder, and returns Table 1 as text.
 pub fn write(run: &Run) -> Result<String, ReportError> {

@@ -2,7 +2,7 @@
 
 use hypermatch_shared::Material;
 
-use super::{Measure, Reading};
+use super::{measure::Measure, parts::Reading};
 use crate::{
     error::ReportError,
     export::default_material,

@@ -8,7 +8,10 @@ use std::{
 use hypermatch_shared::{Material, spreadsheet_text};
 use npyz::WriterBuilder;
 
-use super::{Distance, Distances, Measure};
+use super::{
+    distances::{Distance, Distances},
+    measure::Measure,
+};
 use crate::{
     error::{ReportError, write_file},
     store::Run,

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use serde::Serialize;
 
-use super::{Distances, Labels};
+use super::{distances::Distances, labels::Labels};
 
 /// Leave-one-out scores among the labelled shapes.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -59,7 +59,7 @@ impl Retrieval {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::retrieval::Reading;
+    use crate::retrieval::parts::Reading;
 
     #[test]
     fn scores_agree_with_a_count_on_paper() {

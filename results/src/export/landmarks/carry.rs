@@ -11,9 +11,9 @@ use super::{
     template::Template,
 };
 use crate::export::{
-    ExportError, Exported, Selection,
+    outcome::{ExportError, Exported},
     pairs::{axes_of, for_each_pair},
-    selection::sources,
+    selection::{Selection, sources},
 };
 use crate::{geometry::SurfaceIndex, store::Run};
 

@@ -7,8 +7,9 @@ use hypermatch_shared::{LandmarkFormat, LandmarkSet};
 
 use super::carry::{LandmarkOptions, carry_landmarks};
 use crate::export::{
-    ExportError, Exported, Selection,
     files::{is_same_place, safe_stem, write_file},
+    outcome::{ExportError, Exported},
+    selection::Selection,
 };
 use crate::store::Run;
 

@@ -8,8 +8,8 @@ use hypermatch_shared::{
 };
 
 use crate::export::{
-    ExportError,
     files::{FolderById, safe_stem},
+    outcome::ExportError,
 };
 
 /// The landmarks of several meshes.

@@ -9,7 +9,7 @@ use super::{
     placement,
     reading::{counterparts, other_count},
 };
-use crate::export::{ExportError, pairs::MatchedPair};
+use crate::export::{outcome::ExportError, pairs::MatchedPair};
 use crate::geometry::{Anchor, SurfaceIndex};
 
 pub(crate) struct Template {

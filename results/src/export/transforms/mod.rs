@@ -9,8 +9,9 @@ use std::path::Path;
 use hypermatch_shared::Space;
 
 use super::files::write_file;
+use super::outcome::{ExportError, Exported};
 use super::pairs::{axes_of, for_each_pair};
-use super::{ExportError, Exported, Selection};
+use super::selection::Selection;
 use crate::geometry::{Point, Similarity, Vector, area_shares, bounds};
 use crate::store::Run;
 use grid::Grid;

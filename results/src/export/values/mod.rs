@@ -9,8 +9,9 @@ use hypermatch_shared::{LoadedMesh, Mesh};
 
 use super::files::{FolderById, is_same_place, write_file};
 use super::maps::entries;
+use super::outcome::{ExportError, Exported};
 use super::pairs::{MatchedPair, for_each_pair};
-use super::{ExportError, Exported, Selection};
+use super::selection::Selection;
 use crate::{geometry::SurfaceIndex, store::Run};
 use table::{Column, Table};
 

@@ -3,10 +3,10 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use hypermatch_shared::{MAX_FILE_BYTES, read_vertex_table, spreadsheet_text};
+use hypermatch_shared::{MAX_FILE_BYTES, is_mesh_file, read_vertex_table, spreadsheet_text};
 use npyz::{NpyFile, Order};
 
-use crate::{export::ExportError, npy};
+use crate::{export::outcome::ExportError, npy};
 
 const EXTENSIONS: [&str; 5] = ["csv", "tsv", "txt", "xlsx", "npy"];
 
@@ -53,6 +53,11 @@ impl Table {
         let misfit = |cause| ExportError::Misplaced(path.into(), cause);
         let extension = match extension_of(path) {
             Some("npy") => return read_array(path, id, vertices).map_err(misfit),
+            None if is_mesh_file(path) => {
+                let cause =
+                    "arrays within a mesh file are not read: save them as a table or as .npy";
+                return Err(misfit(cause.into()));
+            }
             Some("txt") => "txt",
             _ => "csv",
         };

@@ -2,7 +2,7 @@
 
 use crate::{
     report::{
-        Axis, Plot, Series,
+        plot::{Axis, Plot, Series},
         tally::{Entry, Tally},
     },
     store::Run,

@@ -9,15 +9,16 @@ mod view;
 
 use minijinja::context;
 
-use super::{
-    Options, PAGE, ReportError, landmark_tables, overview::Overview, tables, tally::Tally,
-};
+use super::{landmark_tables, options::Options, overview::Overview, tables, tally::Tally};
 use crate::{
-    error::write_file,
+    error::{ReportError, write_file},
     html::{self, script_json},
     store::Run,
 };
 use view::inline;
+
+/// The page's name within a run's folder.
+pub const PAGE: &str = "report.html";
 
 pub(super) fn write(
     run: &Run,

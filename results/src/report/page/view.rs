@@ -8,14 +8,16 @@ use serde::Serialize;
 
 use super::{choice::choose, scene::Scene};
 use crate::{
+    error::ReportError,
     report::{
-        Axis, Options, Plot, ReportError, Series,
+        options::Options,
         overview::Named,
+        plot::{Axis, Plot, Series},
         results_csv::{start_name, status_name},
-        short_number,
         tally::{Key, Tally, is_partial},
     },
     store::{Outcome, Row, Run},
+    text::short_number,
 };
 
 #[derive(Debug, Serialize)]
