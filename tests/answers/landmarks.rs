@@ -125,15 +125,26 @@ fn a_lost_landmark_is_na_in_every_format_unless_it_is_estimated() {
 
 #[test]
 fn a_stray_landmark_is_named_without_advice_on_units() {
-    let sandbox = one_template();
-    sandbox.write(
-        "stray.csv",
-        table(MARKS.into_iter().chain([("ear", [4.0; 3])])),
+    let sandbox = Sandbox::new();
+    // Its surface passes through the origin, where shrinking takes the landmarks.
+    let lift = |[x, y, z]: Point| [x, y, z + 3.0];
+    let template = moved(&ellipsoid(2), lift);
+    known::record(
+        &sandbox.path(""),
+        &template,
+        &[("s".into(), Specimen::whole(&large()))],
     );
-    let output = sandbox
-        .run("export run --landmarks stray.csv --to out")
-        .exits(2);
-    assert!(!output.logs("missing: 4 (\"ear\")").stderr.contains("units"));
+    for stray in [[4.0; 3], [1000.0, 0.0, 3000.0]] {
+        let marks = MARKS.map(|(label, point)| (label, lift(point)));
+        sandbox.write(
+            "stray.csv",
+            table(marks.into_iter().chain([("ear", stray)])),
+        );
+        let output = sandbox
+            .run("export run --landmarks stray.csv --to out")
+            .exits(2);
+        assert!(!output.logs("missing: 4 (\"ear\")").stderr.contains("units"));
+    }
 }
 
 /// Four templates take each landmark of `s` off by 0, 0, +1 and -1 along y. A fifth is doubtful.

@@ -65,21 +65,25 @@ pub(super) fn check(
     if worst <= FAR && (better.is_none() || points.len() < 3) {
         return Ok(());
     }
-    let fitting = gaps.iter().filter(|gap| gap.1 <= FAR / 2.0).count();
-    let advice = match better {
-        Some(reading) => format!("the landmarks would fit {reading}"),
-        None if 2 * fitting > gaps.len() => {
-            let strays: Vec<&str> =
-                (gaps.iter().filter(|gap| gap.1 > FAR).map(|gap| gap.0)).collect();
-            format!(
-                "most of the others fit, so correct these, or write NA if they are missing: {}",
-                strays.join(", ")
-            )
-        }
-        None => {
-            "check that the landmarks are those of this mesh, in its units and axes (RAS or LPS)"
-                .into()
-        }
+    let most_within =
+        |limit: f64| 2 * gaps.iter().filter(|gap| gap.1 <= limit).count() > gaps.len();
+    // Any shrinking brings a far stray closer, and so would seem to fit better.
+    let has_strays = worst > FAR
+        && most_within(if better.is_some() {
+            2.0 * LOOSE
+        } else {
+            FAR / 2.0
+        });
+    let advice = if has_strays {
+        let strays: Vec<&str> = (gaps.iter().filter(|gap| gap.1 > FAR).map(|gap| gap.0)).collect();
+        format!(
+            "most of the others fit, so correct these, or write NA if they are missing: {}",
+            strays.join(", ")
+        )
+    } else if let Some(reading) = better {
+        format!("the landmarks would fit {reading}")
+    } else {
+        "check that the landmarks are those of this mesh, in its units and axes (RAS or LPS)".into()
     };
     Err(format!(
         "landmark {name} is {:.3e} from the surface of `{mesh_id}`, which is {:.0}% of its size; {advice}",
