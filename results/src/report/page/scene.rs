@@ -126,16 +126,16 @@ impl Scene {
 impl Gaps {
     /// `None` for a result of release 0.1.
     fn new(map: &Correspondence, kept: &[usize], radius: f64) -> Option<Self> {
-        let gaps = kept
-            .iter()
-            .map(|&vertex| Some(length(*map.offsets.get(vertex)?)));
-        let gaps: Vec<f64> = gaps.collect::<Option<_>>()?;
-        let is_matched = |vertex: usize| map.overlap.get(vertex) != Some(&false);
-        let matched = (gaps.iter().zip(kept)).filter(|&(_, &vertex)| is_matched(vertex));
-        let high = quantile(matched.map(|(&gap, _)| gap), TOP_GAP_QUANTILE).unwrap_or(0.0);
+        // A lost part's long offsets would tint the rim of what is there.
+        let gap = |&vertex: &usize| {
+            let is_matched = map.overlap.get(vertex) != Some(&false);
+            Some(is_matched.then_some(length(*map.offsets.get(vertex)?)))
+        };
+        let gaps: Vec<Option<f64>> = kept.iter().map(gap).collect::<Option<_>>()?;
+        let high = quantile(gaps.iter().flatten().copied(), TOP_GAP_QUANTILE).unwrap_or(0.0);
         let top = high.max(SMALLEST_TOP_GAP * radius);
         // The cast saturates.
-        let level = |gap: &f64| (gap / top * f64::from(i16::MAX)) as i16;
+        let level = |gap: &Option<f64>| (gap.unwrap_or(0.0) / top * f64::from(i16::MAX)) as i16;
         Some(Self {
             top,
             levels: packed(gaps.iter().map(level)),
