@@ -112,6 +112,11 @@ impl Atlas {
         }
     }
 
+    /// The repaired template, whose numbering leads back to its file.
+    pub fn template(&self) -> &LoadedMesh {
+        &self.template
+    }
+
     /// Each component's share of the whole variance.
     pub fn variance_shares(&self) -> Vec<f64> {
         let total = self.variances.iter().sum::<f64>().max(f64::MIN_POSITIVE);

@@ -3,11 +3,11 @@
 use std::io::Write;
 use std::path::Path;
 
-use hypermatch_shared::{LoadedMesh, Material};
+use hypermatch_shared::{Correspondence, LoadedMesh, Material};
 
 use super::files::write_file;
 use super::outcome::{ExportError, Exported};
-use super::pairs::{MatchedPair, for_each_pair, one_pair};
+use super::pairs::{MatchedPair, deformed, for_each_pair, map_fits, one_pair};
 use super::selection::{Selection, find_mesh};
 use crate::{npy, store::Run};
 
@@ -68,21 +68,55 @@ pub fn read_map(
         &selection,
         [find_mesh(run, source)?, find_mesh(run, target)?],
     )?;
-    let (faces, barycentric, corners) = point_rows(&pair, 0).collect();
-    let deformed = pair.deformed();
-    Ok(FileMap {
-        vertices: vertex_rows(&pair, 0).collect(),
-        faces,
-        corners,
-        barycentric,
-        deformed: entries(&pair.source)
-            .map(|entry| entry.map_or([f64::NAN; 3], |entry| deformed[entry]))
-            .collect(),
-        overlap: overlap_rows(&pair).collect(),
-        target_overlap: entries(&pair.target)
-            .map(|entry| entry.is_some_and(|entry| pair.target_has_counterpart(entry)))
-            .collect(),
-    })
+    Ok(Numbered::from(&pair).arrays())
+}
+
+impl FileMap {
+    /// Renumbers a map between two repaired meshes. `None` if it does not fit them.
+    pub fn new(source: &LoadedMesh, target: &LoadedMesh, map: &Correspondence) -> Option<Self> {
+        let numbered = Numbered {
+            source,
+            target,
+            map,
+        };
+        map_fits(map, &source.mesh, &target.mesh).then(|| numbered.arrays())
+    }
+}
+
+/// A map with the meshes that it fits.
+#[derive(Clone, Copy)]
+struct Numbered<'a> {
+    source: &'a LoadedMesh,
+    target: &'a LoadedMesh,
+    map: &'a Correspondence,
+}
+
+impl<'a> From<&'a MatchedPair> for Numbered<'a> {
+    fn from(pair: &'a MatchedPair) -> Self {
+        Self {
+            source: &pair.source,
+            target: &pair.target,
+            map: &pair.map,
+        }
+    }
+}
+
+impl Numbered<'_> {
+    fn arrays(self) -> FileMap {
+        let (faces, barycentric, corners) = point_rows(self, 0).collect();
+        let deformed = deformed(self.map, &self.target.mesh);
+        FileMap {
+            vertices: vertex_rows(self, 0).collect(),
+            faces,
+            corners,
+            barycentric,
+            deformed: entries(self.source)
+                .map(|entry| entry.map_or([f64::NAN; 3], |entry| deformed[entry]))
+                .collect(),
+            overlap: overlap_rows(self.source, &self.map.overlap).collect(),
+            target_overlap: overlap_rows(self.target, &self.map.target_overlap).collect(),
+        }
+    }
 }
 
 /// Writes a file per chosen pair, with a row for each vertex of the source's file.
@@ -100,21 +134,20 @@ pub fn write_maps(
         write_file(
             &folder.join(format!("{}{kind}.{extension}", pair.name)),
             |out| match (format.barycentric, format.npy) {
-                (false, false) => {
-                    vertex_rows(pair, first_index).try_for_each(|vertex| writeln!(out, "{vertex}"))
-                }
-                (true, false) => {
-                    point_rows(pair, first_index).try_for_each(|(face, [a, b, c], [i, j, k])| {
-                        writeln!(out, "{face} {a} {b} {c} {i} {j} {k}")
-                    })
-                }
-                (false, true) => {
-                    npy::write(out, &[row_count(pair)], vertex_rows(pair, first_index))
-                }
+                (false, false) => vertex_rows(pair.into(), first_index)
+                    .try_for_each(|vertex| writeln!(out, "{vertex}")),
+                (true, false) => point_rows(pair.into(), first_index).try_for_each(
+                    |(face, [a, b, c], [i, j, k])| writeln!(out, "{face} {a} {b} {c} {i} {j} {k}"),
+                ),
+                (false, true) => npy::write(
+                    out,
+                    &[row_count(pair)],
+                    vertex_rows(pair.into(), first_index),
+                ),
                 (true, true) => npy::write(
                     out,
                     &[row_count(pair), 7],
-                    point_rows(pair, first_index).flat_map(flatten),
+                    point_rows(pair.into(), first_index).flat_map(flatten),
                 ),
             },
         )?;
@@ -122,12 +155,13 @@ pub fn write_maps(
             return Ok(1);
         }
         unmeasured += usize::from(pair.map.overlap.is_empty());
+        let mut flags = overlap_rows(&pair.source, &pair.map.overlap);
         let path = folder.join(format!("{}.overlap.{extension}", pair.name));
         write_file(&path, |out| {
             if format.npy {
-                return npy::write(out, &[row_count(pair)], overlap_rows(pair));
+                return npy::write(out, &[row_count(pair)], flags);
             }
-            overlap_rows(pair).try_for_each(|flag| writeln!(out, "{}", u8::from(flag)))
+            flags.try_for_each(|flag| writeln!(out, "{}", u8::from(flag)))
         })?;
         Ok(2)
     })?;
@@ -164,14 +198,14 @@ pub(super) fn entries(mesh: &LoadedMesh) -> impl Iterator<Item = Option<usize>> 
         .map(|vertex| Some(mesh.numbering.clean_vertex(vertex)? as usize))
 }
 
-fn vertex_rows(pair: &MatchedPair, first_index: i64) -> impl Iterator<Item = i64> {
+fn vertex_rows(pair: Numbered, first_index: i64) -> impl Iterator<Item = i64> {
     let row = move |entry: usize| {
         first_index + i64::from(pair.target.numbering.file_vertex(pair.map.vertices[entry]))
     };
-    entries(&pair.source).map(move |entry| entry.map_or(UNMAPPED, row))
+    entries(pair.source).map(move |entry| entry.map_or(UNMAPPED, row))
 }
 
-fn point_rows(pair: &MatchedPair, first_index: i64) -> impl Iterator<Item = PointRow> {
+fn point_rows(pair: Numbered, first_index: i64) -> impl Iterator<Item = PointRow> {
     let index = move |index: u32| first_index + i64::from(index);
     let row = move |entry: usize| {
         let point = pair.target.numbering.file_point(pair.map.points[entry]);
@@ -181,9 +215,10 @@ fn point_rows(pair: &MatchedPair, first_index: i64) -> impl Iterator<Item = Poin
             point.vertices.map(index),
         )
     };
-    entries(&pair.source).map(move |entry| entry.map_or((UNMAPPED, [0.0; 3], [UNMAPPED; 3]), row))
+    entries(pair.source).map(move |entry| entry.map_or((UNMAPPED, [0.0; 3], [UNMAPPED; 3]), row))
 }
 
-fn overlap_rows(pair: &MatchedPair) -> impl Iterator<Item = bool> {
-    entries(&pair.source).map(|entry| entry.is_some_and(|entry| pair.has_counterpart(entry)))
+/// Release 0.1 has no flags, and took every vertex to have a counterpart.
+fn overlap_rows(mesh: &LoadedMesh, flags: &[bool]) -> impl Iterator<Item = bool> {
+    entries(mesh).map(|entry| entry.is_some_and(|entry| flags.get(entry) != Some(&false)))
 }

@@ -16,7 +16,7 @@ use std::path::Path;
 
 pub(crate) use files::write_file;
 pub(crate) use landmarks::{Carried, LandmarkFiles, carry_landmarks, counterparts};
-pub use landmarks::{LandmarkOptions, write_landmarks};
+pub use landmarks::{LandmarkOptions, place_landmarks, write_landmarks};
 pub use maps::{FileMap, MapFormat, read_map, write_maps};
 pub use meshes::{
     SPECIMENS_FOLDER, write_meshes, write_meshes_as, write_specimens, write_specimens_as,

@@ -36,17 +36,9 @@ pub fn write(run: &Run) -> Result<String, ReportError> {
 /// As [`write`], with options. The text has the retrieval scores too, if there are labels.
 pub fn write_with(run: &Run, options: &Options<'_>) -> Result<String, ReportError> {
     let folder = run.folder();
-    let scores = Scores::read(run);
     let mut tally = Tally::default();
     write_file(&folder.join("results.csv"), |file| {
-        let mut csv = ResultsCsv::start(file, run, !scores.is_empty())?;
-        for row in run.rows() {
-            let row = row.map_err(io::Error::other)?;
-            let score = scores.of(run, &row);
-            csv.write(&row, score.map(|score| score.error))?;
-            tally.add(&row, score);
-        }
-        csv.finish()
+        write_rows(run, file, Some(&mut tally))
     })?;
     let overview = Overview::new(run, &mut tally, options.labels.as_ref());
     write_file(&folder.join("report.json"), |file| {
@@ -58,4 +50,23 @@ pub fn write_with(run: &Run, options: &Options<'_>) -> Result<String, ReportErro
     })?;
     page::write(run, &tally, &overview, options)?;
     Ok(tables::terminal(&overview))
+}
+
+/// Writes the content of `results.csv` elsewhere, and leaves the run's folder as it is.
+pub fn write_results(run: &Run, out: impl Write) -> io::Result<()> {
+    write_rows(run, out, None)
+}
+
+fn write_rows(run: &Run, out: impl Write, mut tally: Option<&mut Tally>) -> io::Result<()> {
+    let scores = Scores::read(run);
+    let mut csv = ResultsCsv::start(out, run, !scores.is_empty())?;
+    for row in run.rows() {
+        let row = row.map_err(io::Error::other)?;
+        let score = scores.of(run, &row);
+        csv.write(&row, score.map(|score| score.error))?;
+        if let Some(tally) = &mut tally {
+            tally.add(&row, score);
+        }
+    }
+    csv.finish()
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use hypermatch_shared::{LandmarkFormat, LandmarkSet};
 
-use super::carry::{LandmarkOptions, carry_landmarks};
+use super::carry::{Carried, LandmarkOptions, carry_landmarks};
 use crate::export::{
     files::{is_same_place, safe_stem, write_file},
     outcome::{ExportError, Exported},
@@ -35,21 +35,13 @@ pub fn write_landmarks(
     }
     let carried = carry_landmarks(run, selection, input, options)?;
     let templates = &carried.templates;
-    let specimens = (carried.targets.iter()).filter(|(mesh, _)| !carried.is_template(*mesh));
-    let sets: Vec<LandmarkSet> = (templates.iter().map(|template| &template.set))
-        .chain(specimens.map(|(_, set)| set))
-        .cloned()
-        .collect();
+    let (sets, mut exported) = in_order(&carried);
 
     let is_input = |path: &Path| {
         templates
             .iter()
             .any(|template| is_same_place(&template.file, path))
     };
-    let mut exported = carried.exported.clone();
-    exported
-        .notes
-        .splice(0..0, carried.warnings.iter().cloned());
     let mut write = |path: &Path, format: LandmarkFormat, sets: &[LandmarkSet]| {
         if is_input(path) {
             return Err(refuse(path, IS_INPUT));
@@ -84,4 +76,24 @@ pub fn write_landmarks(
         }
     }
     Ok(exported)
+}
+
+/// The sets that [`write_landmarks`] would put into one file: the templates' first.
+pub fn place_landmarks(
+    run: &Run,
+    selection: &Selection,
+    input: &Path,
+    options: LandmarkOptions,
+) -> Result<(Vec<LandmarkSet>, Exported), ExportError> {
+    Ok(in_order(&carry_landmarks(run, selection, input, options)?))
+}
+
+fn in_order(carried: &Carried) -> (Vec<LandmarkSet>, Exported) {
+    let specimens = (carried.targets.iter()).filter(|(mesh, _)| !carried.is_template(*mesh));
+    let sets = (carried.templates.iter().map(|template| &template.set))
+        .chain(specimens.map(|(_, set)| set))
+        .cloned();
+    let mut exported = carried.exported.clone();
+    (exported.notes).splice(0..0, carried.warnings.iter().cloned());
+    (sets.collect(), exported)
 }
