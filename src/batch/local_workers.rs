@@ -15,7 +15,7 @@ use tokio::{
 };
 use tracing::warn;
 
-use crate::{logging, signals::Signals};
+use crate::{launcher, logging, signals::Signals};
 
 /// Workers that give up this many times in a row, each soon after starting, cannot work here.
 const MOST_FALSE_STARTS: u32 = 3;
@@ -38,11 +38,12 @@ pub(super) struct Crew {
 
 impl LocalWorkers {
     pub(super) fn start(self, access_file: &Path, signals: &Signals) -> anyhow::Result<Crew> {
-        let program = std::env::current_exe().context("cannot find this program's own file")?;
+        let (program, first_arguments) = launcher::get()?;
         let mut keepers = JoinSet::new();
         for _ in 0..self.count {
             let mut command = Command::new(&program);
             command
+                .args(first_arguments)
                 .args(["worker", "--local"])
                 .args(["--threads", &self.threads.to_string()])
                 .args(["--cache-megabytes", &self.cache_megabytes.to_string()])

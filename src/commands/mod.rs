@@ -13,6 +13,7 @@ pub mod merge;
 pub mod neighbours;
 pub mod report;
 pub mod run;
+pub mod slurm_script;
 pub mod status;
 pub mod track;
 pub mod worker;

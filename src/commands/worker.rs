@@ -2,7 +2,6 @@
 
 use std::{io, path::PathBuf, process::ExitCode, time::Duration};
 
-use anyhow::Context;
 use hypermatch_shared::Config;
 use hypermatch_worker::{Options, Order};
 use rustix::process::Signal;
@@ -10,7 +9,7 @@ use tokio::{runtime::Runtime, task::JoinSet};
 
 use crate::{
     batch::seconds,
-    logging,
+    launcher, logging,
     match_args::allocated_cores,
     signals::{self, Signals},
 };
@@ -56,9 +55,9 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     config.cache_megabytes = Some(args.cache_megabytes);
     config.validate()?;
 
-    let program = std::env::current_exe().context("cannot find this program's own file")?;
-    let arguments = [MATCHING_PROCESS.into()]
-        .into_iter()
+    let (program, first_arguments) = launcher::get()?;
+    let arguments = (first_arguments.iter().cloned())
+        .chain([MATCHING_PROCESS.into()])
         .chain(logging::flags());
     let mut options = Options::new(args.access_file, program, arguments.collect());
     options.threads = (args.threads).unwrap_or((allocated_cores() / args.workers).max(1));

@@ -42,6 +42,27 @@ impl Numbering {
             .filter(|&clean| clean != DROPPED)
     }
 
+    /// Pairs of a source file's and a target file's vertices, as clean ones; or why one has none.
+    pub fn clean_pairs(
+        [source, target]: [&Self; 2],
+        pairs: &[(u32, u32)],
+    ) -> Result<Vec<(u32, u32)>, String> {
+        let clean = |side: &str, numbering: &Self, vertex: u32| {
+            numbering.clean_vertex(vertex).ok_or_else(|| {
+                let count = numbering.file_vertex_count();
+                let cause = if (vertex as usize) < count {
+                    "is on no kept triangle".into()
+                } else {
+                    format!("does not exist: the {side} has {count} vertices, numbered from 0")
+                };
+                format!("{side} vertex {vertex} {cause}")
+            })
+        };
+        (pairs.iter())
+            .map(|&(from, to)| Ok((clean("source", source, from)?, clean("target", target, to)?)))
+            .collect()
+    }
+
     /// The first of the file's vertices that became this one. Panics if it is out of range.
     pub fn file_vertex(&self, clean_vertex: u32) -> u32 {
         self.file_vertices[clean_vertex as usize]

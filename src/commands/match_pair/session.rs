@@ -5,10 +5,12 @@ use std::{
     time::Instant,
 };
 
-use anyhow::Context;
+use anyhow::{Context, anyhow};
 use hypermatch_matcher::{Pairing, PreparedShape, Tracker};
 use hypermatch_results::store::{Outcome, Recorder, Run};
-use hypermatch_shared::{LoadedMesh, Match, Material, PairList, read_landmark_pairs, read_mesh};
+use hypermatch_shared::{
+    LoadedMesh, Match, Material, Numbering, PairList, read_landmark_pairs, read_mesh,
+};
 
 use crate::match_args::Choices;
 
@@ -91,22 +93,9 @@ fn prepare(path: &Path, loaded: &LoadedMesh, choices: &Choices) -> anyhow::Resul
 
 /// The file's vertex pairs, as vertices of the repaired meshes.
 fn read_landmarks(path: &Path, meshes: &[LoadedMesh; 2]) -> anyhow::Result<Vec<(u32, u32)>> {
-    let clean = |side: usize, vertex: u32| {
-        let numbering = &meshes[side].numbering;
-        numbering.clean_vertex(vertex).with_context(|| {
-            let (name, count) = (["source", "target"][side], numbering.file_vertex_count());
-            let cause = if (vertex as usize) < count {
-                "is on no kept triangle".into()
-            } else {
-                format!("does not exist: the {name} has {count} vertices, numbered from 0")
-            };
-            format!("{}: {name} vertex {vertex} {cause}", path.display())
-        })
-    };
-    let pairs = read_landmark_pairs(path)?.into_iter();
-    pairs
-        .map(|(source, target)| Ok((clean(0, source)?, clean(1, target)?)))
-        .collect()
+    let numberings = [&meshes[0].numbering, &meshes[1].numbering];
+    Numbering::clean_pairs(numberings, &read_landmark_pairs(path)?)
+        .map_err(|cause| anyhow!("{}: {cause}", path.display()))
 }
 
 /// Gives each row the time since the last, so that shared work counts in the first that needed it.
