@@ -1,4 +1,4 @@
-"""Compares what hypermatch writes for a run of known deformations with what other tools make of it."""
+"""Compares the output for a run of known deformations with what other tools make of it."""
 
 import csv
 import os
@@ -16,7 +16,9 @@ from vtkmodules.vtkIOPLY import vtkPLYReader
 
 
 def hypermatch(arguments):
-    subprocess.run([os.environ["HYPERMATCH"], *arguments.split()], check=True, stdout=subprocess.DEVNULL)
+    subprocess.run(
+        [os.environ["HYPERMATCH"], *arguments.split()], check=True, stdout=subprocess.DEVNULL
+    )
 
 
 def setUpModule():
@@ -43,7 +45,7 @@ def area_shares(points, faces):
 
 
 def procrustes(shapes, faces):
-    """The shapes aligned at their mean size, with the mean turned like the first; sizes; weights."""
+    """The shapes aligned at their mean size, the mean turned like the first; sizes; weights."""
     mean = shapes[0]
     for _ in range(40):
         weights = area_shares(mean, faces)
@@ -96,25 +98,37 @@ class Transforms(unittest.TestCase):
     def setUpClass(cls):
         hypermatch("export run --transforms warps --target hunter1 --mesh-space RAS")
         # ITK works in LPS.
-        cls.source, cls.target = (read_off(name)[0] * [-1, -1, 1] for name in ("template", "hunter1"))
+        cls.source, cls.target = (
+            read_off(name)[0] * [-1, -1, 1] for name in ("template", "hunter1")
+        )
         cls.forward, cls.inverse = (
-            sitk.ReadTransform(f"warps/template__hunter1.{way}.tfm") for way in ("forward", "inverse")
+            sitk.ReadTransform(f"warps/template__hunter1.{way}.tfm")
+            for way in ("forward", "inverse")
         )
 
     def test_itk_takes_each_surface_to_the_other(self):
         size = np.linalg.norm(np.ptp(self.source, axis=0))
-        for warp, start, end in (self.forward, self.source, self.target), (self.inverse, self.target, self.source):
+        for warp, start, end in (
+            (self.forward, self.source, self.target),
+            (self.inverse, self.target, self.source),
+        ):
             found = np.array([warp.TransformPoint(point) for point in start])
             self.assertLess(np.linalg.norm(found - end, axis=1).max(), 2e-4 * size)
 
     def test_a_volume_inside_the_template_arrives_inside_the_specimen(self):
         # The middle of the trunk, as a weighted mean of vertices, which a mild warp nearly keeps.
-        weights = np.exp(-((self.source - np.median(self.source, axis=0) - [0, 0.1, 0]) ** 2).sum(axis=1) / 0.02)
+        weights = np.exp(
+            -((self.source - np.median(self.source, axis=0) - [0, 0.1, 0]) ** 2).sum(axis=1) / 0.02
+        )
         here, there = (weights @ points / weights.sum() for points in (self.source, self.target))
         grid = {"size": [40] * 3, "spacing": [0.01] * 3}
-        blob = sitk.GaussianSource(sitk.sitkFloat64, sigma=[0.03] * 3, mean=here, origin=here - 0.2, **grid)
+        blob = sitk.GaussianSource(
+            sitk.sitkFloat64, sigma=[0.03] * 3, mean=here, origin=here - 0.2, **grid
+        )
         origin = there - [0.17, 0.2, 0.22]
-        warped = sitk.Resample(blob, grid["size"], self.inverse, sitk.sitkLinear, origin, grid["spacing"])
+        warped = sitk.Resample(
+            blob, grid["size"], self.inverse, sitk.sitkLinear, origin, grid["spacing"]
+        )
         mass = sitk.GetArrayFromImage(warped).T
         centre = origin + 0.01 * (np.indices(mass.shape) * mass).sum(axis=(1, 2, 3)) / mass.sum()
         self.assertLess(np.linalg.norm(centre - there), 0.003)
@@ -134,8 +148,13 @@ class Surfaces(unittest.TestCase):
             reader.Update()
             surface = reader.GetOutput()
             assert_close(vtk_to_numpy(surface.GetPoints().GetData()), expected)
-            np.testing.assert_array_equal(vtk_to_numpy(surface.GetPolys().GetConnectivityArray()), faces.ravel())
-        numbers, marks = (vtk_to_numpy(surface.GetPointData().GetArray(name)) for name in ("file_vertex", "completed"))
+            np.testing.assert_array_equal(
+                vtk_to_numpy(surface.GetPolys().GetConnectivityArray()), faces.ravel()
+            )
+        numbers, marks = (
+            vtk_to_numpy(surface.GetPointData().GetArray(name))
+            for name in ("file_vertex", "completed")
+        )
         np.testing.assert_array_equal(numbers, np.arange(len(expected)))
         self.assertFalse(marks.any())
 

@@ -1,0 +1,42 @@
+"""Dense correspondences between 3D meshes, by sparse elastic forces.
+
+``match`` takes one pair, ``prepare`` readies a mesh for many, ``run`` takes a whole data set,
+and ``open_run`` reads a run's folder. Indices are those of your arrays or files, from 0.
+"""
+
+from ._native import VERSION as _VERSION
+
+# Not from `typing`: every worker process passes through this file, and needs none of it.
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ._maps import Map
+    from ._matching import Match, Shape, match, prepare
+    from ._runs import Run, open_run, run
+    from ._specimens import Atlas, Landmarks
+
+__version__: str = _VERSION
+__all__ = [
+    "Atlas",
+    "Landmarks",
+    "Map",
+    "Match",
+    "Run",
+    "Shape",
+    "match",
+    "open_run",
+    "prepare",
+    "run",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """Imports on first use, so that the command and its workers start without NumPy."""
+        if name not in __all__:
+            raise AttributeError(f"module 'hypermatch' has no attribute {name!r}")
+        from . import _matching, _runs
+
+        return getattr(_matching if hasattr(_matching, name) else _runs, name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

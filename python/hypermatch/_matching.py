@@ -1,0 +1,260 @@
+"""Matching one pair at a time, in this process."""
+
+from __future__ import annotations
+
+import json
+import math
+import operator
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._display import StatusLine, framed_view
+from ._inputs import MeshFile, MeshLike, PathLike, as_path, mesh_file, vertex_pairs
+from ._maps import Map
+
+Material = Literal["neo", "svk", "linear"]
+
+
+class Effort(NamedTuple):
+    """The threads of a native call, and what it calls now and then while it waits for them."""
+
+    threads: int | None
+    tick: Callable[[], None] | None = None
+
+
+class Shape:
+    """A mesh with all that does not depend on its partner. ``prepare`` makes one.
+
+    Threads may share it. A pickled one is prepared again when it is first used.
+    """
+
+    def __init__(self, file: MeshFile, tets: int) -> None:
+        self._file = file
+        self._tets = tets
+        self._prepared: _native.Prepared | None = None
+
+    @property
+    def tets(self) -> int:
+        """About how many tetrahedra fill it as a source."""
+        return self._tets
+
+    @property
+    def repairs(self) -> str:
+        """What was welded, dropped and turned on the way in, or "none"."""
+        return self._ready(Effort(None)).repairs
+
+    def _ready(self, effort: Effort) -> _native.Prepared:
+        if self._prepared is None:
+            settings = json.dumps({"tets": self._tets})
+            self._prepared = _native.Prepared(*self._file, settings, effort)
+        return self._prepared
+
+    def __reduce__(self) -> tuple[type[Shape], tuple[MeshFile, int]]:
+        return Shape, (self._file, self._tets)
+
+    def __repr__(self) -> str:
+        return f"<Shape {self._file.name!r}, tets={self._tets}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Match(Map):
+    """A ``Map``, with the numbers of its row in results.csv. A notebook shows it in 3D.
+
+    Forces, energy and distances are those of the source at unit area and unit shear modulus.
+
+    Attributes:
+        material: The material's name.
+        status: "converged" or "iteration_limit".
+        force_norm: The sum of the norms of the boundary forces.
+        iterations: Outer iterations taken.
+        energy: The stored energy.
+        misfit: The root mean square distance between the deformed body and the target.
+        inverted_tets: Tetrahedra whose deformed volume is not positive.
+        confidence: From 0 to 1.
+        doubtful: Whether the confidence is so low that the map is worth a look.
+        conformal_distortion: The mean of the largest stretch over the smallest.
+        loaded_share: The share of the boundary nodes that carry 95% of the force norm.
+        mirrored: Whether the mirrored source won.
+        size_ratio: The root of the target's area over the source's, as if both were whole.
+        start: Where the first correspondences came from.
+        solver_fallbacks: Cone programs that went to Clarabel.
+        source_overlap: The share of the source's area that has a counterpart.
+        target_overlap: The same share of the target's.
+        other_side: Whether the mirror image fits clearly better, so that ``mirror=True`` would.
+        fine_gap: The mean distance from the deformed overlap to the target.
+        roughness: 1 for a map that keeps angles, and more the more it shears or tears.
+    """
+
+    material: Material
+    status: str
+    force_norm: float
+    iterations: int
+    energy: float
+    misfit: float
+    inverted_tets: int
+    confidence: float
+    doubtful: bool
+    conformal_distortion: float
+    loaded_share: float
+    mirrored: bool
+    size_ratio: float
+    start: str
+    solver_fallbacks: int
+    source_overlap: float | None
+    target_overlap: float | None
+    other_side: bool | None
+    fine_gap: float | None
+    roughness: float | None
+    _files: tuple[MeshFile, MeshFile]
+    _found: _native.Found
+
+    def save(self, out: PathLike) -> None:
+        """Writes the folder that ``hypermatch match`` does: maps, meshes, forces and a report."""
+        self._write(as_path(out), with_exports=True)
+
+    def _write(self, out: Path, *, with_exports: bool) -> None:
+        with tempfile.TemporaryDirectory() as scratch:
+            source = self._files[0].write_into(Path(scratch, "source"))
+            is_same = self._files[0] == self._files[1]
+            target = source if is_same else self._files[1].write_into(Path(scratch, "target"))
+            self._found.save([source, target], out, with_exports)
+
+    def _repr_html_(self) -> str:
+        with tempfile.TemporaryDirectory() as out:
+            self._write(Path(out), with_exports=False)
+            return framed_view(Path(out, "report.html").read_text(encoding="utf-8"))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Match from {self._files[0].name!r} to {self._files[1].name!r}: {self.status}, "
+            f"force norm {self.force_norm:.3g}, confidence {self.confidence:.2f}>"
+        )
+
+
+def _count(name: str, value: Any) -> int | None:
+    if value is None:
+        return None
+    try:
+        count = operator.index(value)
+    except TypeError:
+        raise TypeError(f"`{name}` must be a whole number, not {value!r}") from None
+    if not 0 <= count < 2**32:
+        raise ValueError(f"`{name}` is out of range: {count}")
+    return count
+
+
+def _settings(material: str, threads: int | None, **given: object) -> tuple[str, str]:
+    """The checked settings as JSON, with defaults for those that are None, and the material."""
+    chosen = {name: value for name, value in given.items() if value is not None}
+    settings, material = _native.check_settings(json.dumps(chosen), material, threads)
+    return settings, material
+
+
+def prepare(mesh: MeshLike, *, tets: int | None = None, threads: int | None = None) -> Shape:
+    """Repairs and prepares a mesh once, for any number of calls to ``match``.
+
+    The mesh and the arguments are as for ``match``. Arrays are copied.
+    """
+    threads = _count("threads", threads)
+    settings, _ = _settings("neo", threads, tets=_count("tets", tets))
+    shape = Shape(mesh_file(mesh, "mesh"), json.loads(settings)["tets"])
+    shape._ready(Effort(threads))
+    return shape
+
+
+def match(
+    source: MeshLike | Shape,
+    target: MeshLike | Shape,
+    material: Material = "neo",
+    *,
+    landmarks: ArrayLike | None = None,
+    mirror: bool = False,
+    keep_size: bool = False,
+    tets: int | None = None,
+    max_iterations: int | None = None,
+    spring_scale: float | None = None,
+    start: Literal["auto", "paper"] = "auto",
+    solver: Literal["auto", "clarabel"] = "auto",
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Match:
+    """Deforms the source into the target, and returns the map between them.
+
+    Args:
+        source: A path, a pair (vertices, faces) of shapes (n, 3) and (f, 3) or (f, 4), an object
+            with ``.vertices`` and ``.faces``, or a ``Shape``. Faces count vertices from 0.
+        target: Likewise.
+        material: "neo" (neo-Hookean), "svk" (Saint Venant-Kirchhoff) or "linear".
+        landmarks: (k, 2) Pairs of a source vertex and a target vertex that correspond.
+        mirror: Also try the mirrored source, and keep the side that fits better.
+        keep_size: Keep the meshes' true relative size, instead of giving both unit area.
+        tets: About how many tetrahedra fill the source. A ``Shape`` brings its own number.
+        max_iterations: Most outer iterations.
+        spring_scale: Stiffer springs fit closer, with denser forces.
+        start: How the first correspondences are found.
+        solver: Which solver takes the cone programs.
+        threads: By default, all cores. The result does not depend on it.
+        progress: Whether a slow match shows its stage; by default, in a terminal or a notebook.
+
+    Settings that are None have the defaults of ``hypermatch match --help``.
+
+    Raises:
+        TypeError, ValueError: A mesh or a setting cannot be used.
+        OSError: A file is missing.
+        RuntimeError: The computation broke down.
+    """
+    tets, threads = _count("tets", tets), _count("threads", threads)
+    for mesh in (source, target):
+        if isinstance(mesh, Shape):
+            if tets not in (None, mesh.tets):
+                raise ValueError(f"{mesh!r} was prepared for another number of tets than {tets}")
+            tets = mesh.tets
+    if spring_scale is not None and not math.isfinite(spring_scale):
+        raise ValueError(f"`spring_scale` must be finite, not {spring_scale}")
+    settings, material_name = _settings(
+        material,
+        threads,
+        mirror=bool(mirror),
+        keep_size=bool(keep_size),
+        tets=tets,
+        max_iterations=_count("max_iterations", max_iterations),
+        spring_scale=None if spring_scale is None else float(spring_scale),
+        start=start,
+        solver=solver,
+    )
+    pairs = vertex_pairs(landmarks)
+    shapes = [
+        mesh
+        if isinstance(mesh, Shape)
+        else Shape(mesh_file(mesh, role), json.loads(settings)["tets"])
+        for mesh, role in ((source, "source"), (target, "target"))
+    ]
+    started = time.monotonic()
+    with StatusLine(progress) as line:
+
+        def effort(stage: str) -> Effort:
+            def tick() -> None:
+                if seconds := int(time.monotonic() - started):
+                    line.show(f"hypermatch: {stage}, {seconds} s")
+
+            return Effort(threads, tick if line.is_shown else None)
+
+        prepared = [shape._ready(effort("preparing")) for shape in shapes]
+        arrays, text, found = _native.solve(
+            prepared, pairs, material_name, settings, effort("matching")
+        )
+    row = json.loads(text)
+    row.update(
+        material=material_name,
+        status=row["stop"],
+        doubtful=row["confidence"] < _native.DOUBTFUL_BELOW,
+    )
+    numbers = {known.name: row[known.name] for known in fields(Match) if known.name in row}
+    return Match(**arrays, **numbers, _files=(shapes[0]._file, shapes[1]._file), _found=found)

@@ -1,0 +1,72 @@
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Protocol, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+__all__ = [
+    "DOUBTFUL_BELOW",
+    "VERSION",
+    "Found",
+    "Prepared",
+    "build_atlas",
+    "check_settings",
+    "describe",
+    "main",
+    "place_landmarks",
+    "read_distances",
+    "read_map",
+    "read_mesh_file",
+    "read_results",
+    "solve",
+]
+
+VERSION: str
+DOUBTFUL_BELOW: float
+
+class _Effort(Protocol):
+    @property
+    def threads(self) -> int | None: ...
+    @property
+    def tick(self) -> Callable[[], None] | None: ...
+
+@final
+class Prepared:
+    def __new__(
+        cls, name: str, content: bytes, is_file: bool, settings: str, effort: _Effort
+    ) -> Prepared: ...
+    @property
+    def repairs(self) -> str: ...
+
+@final
+class Found:
+    def __new__(cls, pickled: str) -> Found: ...
+    def __getnewargs__(self) -> tuple[str]: ...
+    def save(self, meshes: Sequence[Path], folder: Path, with_exports: bool) -> None: ...
+
+def main(arguments: Sequence[str], launcher: Sequence[str]) -> int: ...
+def check_settings(json: str, material: str, threads: int | None) -> list[str]: ...
+def read_mesh_file(path: Path) -> bytes: ...
+def solve(
+    shapes: Sequence[Prepared],
+    landmarks: Sequence[tuple[int, int]],
+    material: str,
+    settings: str,
+    effort: _Effort,
+) -> tuple[dict[str, Any], str, Found]: ...
+def describe(folder: Path) -> tuple[list[str], list[str], int]: ...
+def read_results(folder: Path) -> tuple[str, list[tuple[str, str]]]: ...
+def read_map(folder: Path, source: str, target: str, material: str | None) -> dict[str, Any]: ...
+def read_distances(folder: Path, material: str | None, measure: str) -> NDArray[np.float64]: ...
+def place_landmarks(
+    folder: Path,
+    input: Path,
+    source: str | None,
+    material: str | None,
+    mesh_space: str | None,
+    estimate_lost: bool,
+) -> tuple[dict[str, Any], tuple[list[str], int]]: ...
+def build_atlas(
+    folder: Path, given: Mapping[str, object]
+) -> tuple[dict[str, Any], tuple[list[str], int]]: ...

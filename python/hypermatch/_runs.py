@@ -1,0 +1,213 @@
+"""Whole data sets: making a run's folder, and reading it."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+import warnings
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+from ._batch import conduct
+from ._inputs import PathLike, as_path, existing_path, points
+from ._maps import Map
+from ._matching import Material
+from ._specimens import Atlas, Landmarks
+from ._table import parse_results
+
+
+class Run:
+    """A run's folder, from ``run``, ``open_run`` or the command line.
+
+    It holds no file open, so the run can be resumed, and threads and processes may share it.
+    Where a method takes a material, the default is the run's first of neo, svk and linear.
+
+    Attributes:
+        folder: The folder's absolute path.
+        ids: The meshes' ids: their files' names without the extension.
+        materials: The materials that were matched.
+    """
+
+    folder: Path
+    ids: list[str]
+    materials: list[str]
+
+    def __init__(self, folder: PathLike) -> None:
+        self.folder = as_path(folder).absolute()
+        self.ids, self.materials, self._rows = _native.describe(self.folder)
+
+    @cached_property
+    def results(self) -> NDArray[np.void]:
+        """The rows of results.csv as a structured array, which ``pandas.DataFrame`` takes.
+
+        A row that failed has the status "failed", its cause in "error", NaN for numbers and
+        False for flags. Rows that are not matched yet are left out, with a warning.
+        """
+        text, names = _native.read_results(self.folder)
+        results = parse_results(text, dict(names))
+        if (missing := self._rows - len(results)) > 0:
+            message = f"{missing} of {self._rows} rows are not matched yet: resume the run"
+            warnings.warn(message, stacklevel=3)
+        return results
+
+    def map(self, source: str, target: str, material: Material | None = None) -> Map:
+        """The map between the meshes with these ids. Raises ValueError if the run has none."""
+        return Map(**_native.read_map(self.folder, source, target, material))
+
+    def vertex_map(
+        self, source: str, target: str, material: Material | None = None
+    ) -> NDArray[np.int64]:
+        """The target vertex for each source vertex, or -1 for one that the repairs dropped."""
+        return self.map(source, target, material).vertex_map
+
+    def distances(
+        self, material: Material | None = None, *, measure: Literal["energy", "force"] = "energy"
+    ) -> NDArray[np.float64]:
+        """The symmetric matrix of distances in the order of ``ids``; NaN where there is none."""
+        return _native.read_distances(self.folder, material, measure)
+
+    def landmarks(
+        self,
+        placed: PathLike | ArrayLike,
+        *,
+        source: str | None = None,
+        estimate_lost: bool = False,
+        mesh_space: Literal["LPS", "RAS"] | None = None,
+        material: Material | None = None,
+    ) -> Landmarks:
+        """Carries a template's landmarks to the specimens, as ``export --landmarks`` does.
+
+        Args:
+            placed: (k, 3) Points on the template; or a landmark file; or a folder with a file for
+                each template, for their consensus.
+            source: The id of the mesh that they are on, if the run has several sources.
+            estimate_lost: Estimate a landmark on a lost part, instead of leaving it NaN.
+            mesh_space: The axes of meshes whose files name none, if not LPS.
+            material: Whose maps carry them.
+        """
+        with tempfile.TemporaryDirectory() as scratch:
+            if isinstance(placed, (str, os.PathLike)):
+                path = existing_path(placed)
+            else:
+                path = Path(scratch, "landmarks.csv")
+                rows = points(placed, "the landmarks")
+                np.savetxt(path, rows, delimiter=",", header="x,y,z", comments="")
+            found, remarks = _native.place_landmarks(
+                self.folder, path, source, material, mesh_space, bool(estimate_lost)
+            )
+        _tell(*remarks)
+        shape = len(found["ids"]), len(found["labels"])
+        found["positions"] = found["positions"].reshape(*shape, 3)
+        for name in ("spread", "estimated"):
+            found[name] = found[name].reshape(shape)
+        return Landmarks(**found)
+
+    def atlas(
+        self,
+        *,
+        template: str | None = None,
+        exclude: Sequence[str] = (),
+        exclude_doubtful: bool = False,
+        keep_size: bool = False,
+        components: int = 20,
+        material: Material | None = None,
+    ) -> Atlas:
+        """Aligns a template's specimens and finds their components, as ``hypermatch atlas`` does.
+
+        Args:
+            template: The id of the source to build on, if not the run's first template.
+            exclude: Ids of specimens to leave out.
+            exclude_doubtful: Leave out the specimens whose match is doubtful.
+            keep_size: Do not scale the specimens, so that the components are those of form.
+            components: For how many components the displacements are computed. All have scores.
+            material: Whose maps give the specimens.
+        """
+        if components < 0:
+            raise ValueError(f"`components` must not be negative, as {components} is")
+        options = {
+            "template": template,
+            "exclude": [exclude] if isinstance(exclude, str) else list(exclude),
+            "exclude_doubtful": bool(exclude_doubtful),
+            "keep_size": bool(keep_size),
+            "components": components,
+            "material": material,
+        }
+        found, remarks = _native.build_atlas(self.folder, options)
+        _tell(*remarks)
+        specimens, vertices = len(found["ids"]), len(found["mean"])
+        for name in ("aligned", "components"):
+            found[name] = found[name].reshape(-1, vertices, 3)
+        for name in ("present", "scores"):
+            found[name] = found[name].reshape(specimens, -1)
+        return Atlas(**found)
+
+    def __repr__(self) -> str:
+        return f"<Run in {str(self.folder)!r}: {len(self.ids)} meshes, {self._rows} rows>"
+
+
+def _tell(notes: list[str], left_out: int) -> None:
+    if left_out:
+        notes = [*notes, f"pairs left out because they failed or have not run: {left_out}"]
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+
+
+def open_run(folder: PathLike) -> Run:
+    """Opens a run's folder, and never changes it.
+
+    Raises:
+        FileNotFoundError: The folder holds no run.
+        RuntimeError: The run is in progress, or its store cannot be read.
+    """
+    return Run(folder)
+
+
+def run(
+    input: PathLike,
+    out: PathLike,
+    *,
+    material: Material | Literal["all"] | Sequence[Material] | None = None,
+    template: PathLike | Sequence[PathLike] | None = None,
+    mirror: bool = False,
+    workers: int | None = None,
+    progress: bool | Callable[[int, int], object] | None = None,
+    **flags: object,
+) -> Run:
+    """Matches a data set on this machine, as ``hypermatch run`` does. The same call resumes.
+
+    A pair that fails has a row that says why, and a warning counts such rows. Ctrl-C stops the
+    run and keeps what is done. The run's log goes to the logger "hypermatch".
+
+    Args:
+        input: A folder of meshes, or a CSV file of pairs.
+        out: The run's folder.
+        material: One material, several, or "all". The default is "neo".
+        template: Match this mesh file, or each of these, to all others.
+        mirror: Also try the mirrored source, and keep the side that fits better.
+        workers: Worker processes. By default they fill the cores.
+        progress: Whether to show a bar and the closing table; by default, in a terminal or a
+            notebook. Or a function, which is called with the rows done and all rows.
+        **flags: Any other flag of ``hypermatch run``, as in ``tets=3000, retry_failed=True``.
+
+    Raises:
+        ValueError: The arguments, the input or the disk make the run impossible.
+        OSError: The input is missing.
+        RuntimeError: The run was stopped from outside.
+    """
+    if flags.get("dry_run"):
+        raise ValueError("a dry run has no results: use `hypermatch run INPUT --dry-run`")
+    flags.update(material=material, template=template, mirror=bool(mirror), workers=workers)
+    folder = as_path(out).absolute()
+    has_failures = conduct(existing_path(input), folder, flags, progress)
+    finished = Run(folder)
+    if has_failures:
+        failed = np.count_nonzero(finished.results["status"] == "failed")
+        message = f"{failed} of {finished._rows} rows failed: the column `error` says why"
+        warnings.warn(message, stacklevel=2)
+    return finished

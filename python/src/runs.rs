@@ -1,0 +1,229 @@
+//! Reading a run's folder. Each call opens it anew, so that no lock keeps the run from resuming.
+
+use std::path::PathBuf;
+
+use hypermatch_results::{
+    atlas::{self, Atlas},
+    export::{self, LandmarkOptions, Selection},
+    report,
+    retrieval::Distances,
+    store::{Run, StoreError},
+};
+use hypermatch_shared::{Landmark, LandmarkSet, Material, spreadsheet_text};
+use pyo3::{exceptions::PyFileNotFoundError, prelude::*, types::PyDict};
+
+use crate::{
+    arrays::{array, map_fields},
+    background::{Effort, broken, unusable},
+};
+
+pub fn add_to(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(describe, module)?)?;
+    module.add_function(wrap_pyfunction!(read_results, module)?)?;
+    module.add_function(wrap_pyfunction!(read_map, module)?)?;
+    module.add_function(wrap_pyfunction!(read_distances, module)?)?;
+    module.add_function(wrap_pyfunction!(place_landmarks, module)?)?;
+    module.add_function(wrap_pyfunction!(build_atlas, module)?)
+}
+
+fn with_run<T: Send + 'static>(
+    py: Python<'_>,
+    folder: PathBuf,
+    read: impl FnOnce(&Run) -> PyResult<T> + Send + 'static,
+) -> PyResult<T> {
+    Effort::default().run(py, move |_| {
+        read(&Run::open(&folder).map_err(|error| match error {
+            StoreError::Missing(_) => PyFileNotFoundError::new_err(error.to_string()),
+            _ => broken(error),
+        })?)
+    })
+}
+
+fn parse<T: std::str::FromStr<Err: std::fmt::Display>>(name: Option<&str>) -> PyResult<Option<T>> {
+    name.map(str::parse).transpose().map_err(unusable)
+}
+
+/// The meshes' ids, the materials, and how many rows were requested.
+#[pyfunction]
+fn describe(py: Python<'_>, folder: PathBuf) -> PyResult<(Vec<String>, Vec<String>, usize)> {
+    with_run(py, folder, |run| {
+        let materials = &run.setup().materials;
+        Ok((
+            run.meshes().iter().map(|mesh| mesh.id.clone()).collect(),
+            materials.iter().map(Material::to_string).collect(),
+            run.pair_count() * materials.len(),
+        ))
+    })
+}
+
+/// The text of `results.csv`, and each id and group as it is written there and as it is.
+#[pyfunction]
+fn read_results(py: Python<'_>, folder: PathBuf) -> PyResult<(String, Vec<(String, String)>)> {
+    with_run(py, folder, |run| {
+        let mut table = Vec::new();
+        report::write_results(run, &mut table).map_err(broken)?;
+        let names = run.meshes().iter().map(|mesh| &mesh.id).chain(run.groups());
+        let names = names.map(|name| (spreadsheet_text(name).into(), name.clone()));
+        Ok((String::from_utf8(table).map_err(broken)?, names.collect()))
+    })
+}
+
+#[pyfunction]
+fn read_map<'py>(
+    py: Python<'py>,
+    folder: PathBuf,
+    source: String,
+    target: String,
+    material: Option<&str>,
+) -> PyResult<Bound<'py, PyDict>> {
+    let material = parse(material)?;
+    let map = with_run(py, folder, move |run| {
+        export::read_map(run, &source, &target, material).map_err(unusable)
+    })?;
+    map_fields(py, &map)
+}
+
+#[pyfunction]
+fn read_distances<'py>(
+    py: Python<'py>,
+    folder: PathBuf,
+    material: Option<&str>,
+    measure: &str,
+) -> PyResult<Bound<'py, PyAny>> {
+    let material = parse(material)?;
+    let measure = (measure.parse()).map_err(|error| unusable(format!("measure: {error}")))?;
+    let (size, matrix) = with_run(py, folder, move |run| {
+        let distances = Distances::read(run, material, measure).map_err(unusable)?;
+        let size = run.meshes().len();
+        let mut matrix = vec![f64::NAN; size * size];
+        for mesh in 0..size {
+            for (other, distance) in distances.nearest(mesh).into_iter().chain([(mesh, 0.0)]) {
+                matrix[mesh * size + other] = distance;
+            }
+        }
+        Ok((size, matrix))
+    })?;
+    array(py, &matrix)?.call_method1("reshape", (size, size))
+}
+
+/// What the user should know, and how many pairs were left out for want of a result.
+type Remarks = (Vec<String>, usize);
+
+/// The fields of `hypermatch.Landmarks`, with one row for each specimen and landmark.
+#[pyfunction]
+fn place_landmarks<'py>(
+    py: Python<'py>,
+    folder: PathBuf,
+    input: PathBuf,
+    source: Option<String>,
+    material: Option<&str>,
+    mesh_space: Option<&str>,
+    estimate_lost: bool,
+) -> PyResult<(Bound<'py, PyDict>, Remarks)> {
+    let mut selection = Selection::default();
+    (selection.material, selection.sources) = (parse(material)?, source.into_iter().collect());
+    let mut options = LandmarkOptions::default();
+    (options.mesh_space, options.estimate_lost) = (parse(mesh_space)?, estimate_lost);
+    let (sets, exported) = with_run(py, folder, move |run| {
+        export::place_landmarks(run, &selection, &input, options).map_err(unusable)
+    })?;
+    let landmarks: Vec<&Landmark> = sets.iter().flat_map(|set| &set.landmarks).collect();
+    let model = sets.first().map_or(&[][..], |set| &set.landmarks);
+    let positions = each(&landmarks, |mark| mark.position.unwrap_or([f64::NAN; 3]));
+    let spread = each(&landmarks, |mark| mark.spread.unwrap_or(f64::NAN));
+    let estimated = each(&landmarks, |mark| mark.estimated);
+    let mirrored = each(&sets, |set: &LandmarkSet| set.mirrored);
+
+    let fields = PyDict::new(py);
+    fields.set_item("ids", each(&sets, |set| set.specimen.clone()))?;
+    fields.set_item("labels", each(model, |mark| mark.label.clone()))?;
+    fields.set_item("positions", array(py, &positions)?)?;
+    fields.set_item("spread", array(py, &spread)?)?;
+    fields.set_item("estimated", array(py, &estimated)?)?;
+    fields.set_item("mirrored", array(py, &mirrored)?)?;
+    Ok((fields, (exported.notes, exported.pairs_without_result)))
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct AtlasOptions {
+    material: Option<String>,
+    template: Option<String>,
+    exclude: Vec<String>,
+    exclude_doubtful: bool,
+    keep_size: bool,
+    components: usize,
+}
+
+/// The fields of `hypermatch.Atlas`, with the specimens' and components' rows end to end.
+#[pyfunction]
+fn build_atlas<'py>(
+    py: Python<'py>,
+    folder: PathBuf,
+    given: AtlasOptions,
+) -> PyResult<(Bound<'py, PyDict>, Remarks)> {
+    let mut options = atlas::Options::default();
+    options.material = parse(given.material.as_deref())?;
+    (options.template, options.exclude) = (given.template, given.exclude);
+    (options.exclude_doubtful, options.keep_size) = (given.exclude_doubtful, given.keep_size);
+    options.components = given.components;
+    let (atlas, aligned, present) = with_run(py, folder, move |run| {
+        let atlas = Atlas::build(run, &options).map_err(unusable)?;
+        let (mut aligned, mut present) = (Vec::new(), Vec::new());
+        for specimen in 0..atlas.specimens.len() {
+            let points = atlas.aligned(specimen).map_err(broken)?;
+            aligned.extend(in_file(&atlas, &points, [f64::NAN; 3]));
+            present.extend(in_file(&atlas, &atlas.present(specimen), false));
+        }
+        Ok((atlas, aligned, present))
+    })?;
+
+    let numbering = &atlas.template().numbering;
+    let faces = each(&atlas.mean.triangles, |corners| {
+        corners.map(|corner| i64::from(numbering.file_vertex(corner)))
+    });
+    // Welded copies must not count twice.
+    let mut weights = vec![0.0; numbering.file_vertex_count()];
+    for (vertex, &weight) in (0..).zip(&atlas.weights) {
+        weights[numbering.file_vertex(vertex) as usize] = weight;
+    }
+    let points = |points: &Vec<_>| in_file(&atlas, points, [f64::NAN; 3]);
+    let specimens = &atlas.specimens;
+    let scores = each(specimens, |it| it.scores.clone()).concat();
+
+    let fields = PyDict::new(py);
+    fields.set_item("ids", each(specimens, |it| it.id.clone()))?;
+    for (name, values) in [
+        ("mean", array(py, &points(&atlas.mean.vertices))),
+        ("faces", array(py, &faces)),
+        ("weights", array(py, &weights)),
+        ("aligned", array(py, &aligned)),
+        ("present", array(py, &present)),
+        (
+            "components",
+            array(py, &each(&atlas.components, points).concat()),
+        ),
+        ("variances", array(py, &atlas.variances)),
+        ("scores", array(py, &scores)),
+        ("size", array(py, &each(specimens, |it| it.size))),
+        ("distance", array(py, &each(specimens, |it| it.distance))),
+        ("outlier", array(py, &each(specimens, |it| it.outlier))),
+        ("mirrored", array(py, &each(specimens, |it| it.mirrored))),
+        ("doubtful", array(py, &each(specimens, |it| it.doubtful))),
+    ] {
+        fields.set_item(name, values?)?;
+    }
+    Ok((fields, (atlas.notes, atlas.pairs_without_result)))
+}
+
+/// A value for each vertex of the template's file, from those of the repaired template.
+fn in_file<T: Copy>(atlas: &Atlas, values: &[T], dropped: T) -> Vec<T> {
+    let numbering = &atlas.template().numbering;
+    (0..numbering.file_vertex_count() as u32)
+        .map(|vertex| (numbering.clean_vertex(vertex)).map_or(dropped, |at| values[at as usize]))
+        .collect()
+}
+
+fn each<T, U>(items: &[T], field: impl Fn(&T) -> U) -> Vec<U> {
+    items.iter().map(field).collect()
+}
