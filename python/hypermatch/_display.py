@@ -7,7 +7,10 @@ import shutil
 import sys
 import threading
 
-_VIEW_ONLY = "<style>main > :not(#viewer), header { display: none }</style></head>"
+_VIEW_ONLY = """<style>
+main > :not(#viewer), header, #viewer > h2 { display: none }
+#viewer .panels { grid-template-columns: repeat(4, minmax(0, 1fr)) }
+</style></head>"""
 
 
 def _in_notebook() -> bool:
@@ -49,5 +52,5 @@ def framed_view(page: str) -> str:
     content = html.escape(page.replace("</head>", _VIEW_ONLY, 1))
     return (
         '<iframe title="hypermatch" sandbox="allow-scripts" '
-        f'style="width: 100%; height: 720px; border: 0" srcdoc="{content}"></iframe>'
+        f'style="width: 100%; height: 520px; border: 0" srcdoc="{content}"></iframe>'
     )

@@ -35,8 +35,9 @@ class MeshFile(NamedTuple):
     is_file: bool
 
     def write_into(self, folder: Path) -> Path:
+        """Arrays take the folder's name."""
         folder.mkdir()
-        path = folder / (Path(self.name).name if self.is_file else f"{self.name}.ply")
+        path = folder / (Path(self.name).name if self.is_file else f"{folder.name}.ply")
         path.write_bytes(self.content)
         return path
 

@@ -153,7 +153,7 @@ def _count(name: str, value: Any) -> int | None:
 def _settings(material: str, threads: int | None, **given: object) -> tuple[str, str]:
     """The checked settings as JSON, with defaults for those that are None, and the material."""
     chosen = {name: value for name, value in given.items() if value is not None}
-    settings, material = _native.check_settings(json.dumps(chosen), material, threads)
+    settings, material = _native.check_settings(json.dumps(chosen), str(material), threads)
     return settings, material
 
 
@@ -226,8 +226,8 @@ def match(
         tets=tets,
         max_iterations=_count("max_iterations", max_iterations),
         spring_scale=None if spring_scale is None else float(spring_scale),
-        start=start,
-        solver=solver,
+        start=str(start),
+        solver=str(solver),
     )
     pairs = vertex_pairs(landmarks)
     shapes = [

@@ -98,10 +98,15 @@ class Run:
                 path = Path(scratch, "landmarks.csv")
                 rows = points(placed, "the landmarks")
                 np.savetxt(path, rows, delimiter=",", header="x,y,z", comments="")
-            found, remarks = _native.place_landmarks(
-                self.folder, path, source, material, mesh_space, bool(estimate_lost)
-            )
-        _tell(*remarks)
+            # Messages must not name a file that the user never saw.
+            unseen = f"{scratch}/landmarks.csv"
+            try:
+                found, (notes, left_out) = _native.place_landmarks(
+                    self.folder, path, source, material, mesh_space, bool(estimate_lost)
+                )
+            except ValueError as error:
+                raise ValueError(str(error).replace(unseen, "landmarks")) from None
+        _tell([note.replace(unseen, "landmarks") for note in notes], left_out)
         shape = len(found["ids"]), len(found["labels"])
         found["positions"] = found["positions"].reshape(*shape, 3)
         for name in ("spread", "estimated"):

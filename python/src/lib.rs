@@ -4,6 +4,7 @@
 
 mod arrays;
 mod background;
+mod logs;
 mod matching;
 mod runs;
 

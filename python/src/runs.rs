@@ -9,12 +9,13 @@ use hypermatch_results::{
     retrieval::Distances,
     store::{Run, StoreError},
 };
-use hypermatch_shared::{Landmark, LandmarkSet, Material, spreadsheet_text};
+use hypermatch_shared::{Landmark, Material, spreadsheet_text};
 use pyo3::{exceptions::PyFileNotFoundError, prelude::*, types::PyDict};
 
 use crate::{
     arrays::{array, map_fields},
     background::{Effort, broken, unusable},
+    logs::with_warnings,
 };
 
 pub fn add_to(module: &Bound<'_, PyModule>) -> PyResult<()> {
@@ -125,14 +126,18 @@ fn place_landmarks<'py>(
     let mut options = LandmarkOptions::default();
     (options.mesh_space, options.estimate_lost) = (parse(mesh_space)?, estimate_lost);
     let (sets, exported) = with_run(py, folder, move |run| {
-        export::place_landmarks(run, &selection, &input, options).map_err(unusable)
+        let (placed, warnings) =
+            with_warnings(|| export::place_landmarks(run, &selection, &input, options));
+        let (sets, mut exported) = placed.map_err(unusable)?;
+        exported.notes.extend(warnings);
+        Ok((sets, exported))
     })?;
     let landmarks: Vec<&Landmark> = sets.iter().flat_map(|set| &set.landmarks).collect();
     let model = sets.first().map_or(&[][..], |set| &set.landmarks);
     let positions = each(&landmarks, |mark| mark.position.unwrap_or([f64::NAN; 3]));
     let spread = each(&landmarks, |mark| mark.spread.unwrap_or(f64::NAN));
     let estimated = each(&landmarks, |mark| mark.estimated);
-    let mirrored = each(&sets, |set: &LandmarkSet| set.mirrored);
+    let mirrored = each(&sets, |set| set.mirrored);
 
     let fields = PyDict::new(py);
     fields.set_item("ids", each(&sets, |set| set.specimen.clone()))?;

@@ -77,6 +77,16 @@ def test_landmarks_are_the_commands(run, by_command, tmp_path):
     assert from_file.spread.shape == from_file.estimated.shape == (3, 4)
 
 
+def test_a_workbooks_unread_sheet_is_named(run, tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as workbook:
+        for sheet in ("first", "second"):
+            table = pd.DataFrame(TEMPLATE[0][2:6], columns=list("xyz"))
+            table.to_excel(workbook, sheet_name=sheet, index=False)
+    with pytest.warns(UserWarning) as notes:
+        run.landmarks(tmp_path / "a.xlsx")
+    assert any("2 sheets, only `first` is read" in str(note.message) for note in notes)
+
+
 def test_the_atlas_is_the_commands_in_the_templates_own_numbering(run, by_command, tmp_path):
     command("atlas", by_command, "--out", tmp_path, status=1)
     with pytest.warns(UserWarning):
@@ -107,6 +117,7 @@ def test_what_a_run_lacks_is_named(run):
         (lambda: run.map("a", "007", "linear"), "no results for linear"),
         (lambda: run.distances(measure="height"), "energy, force"),
         (lambda: run.landmarks([[1, 2]]), r"shape \(n, 3\)"),
+        (lambda: run.landmarks([[90, 0, 0]]), "^landmarks: landmark 1 is .* from the surface"),
         (lambda: run.atlas(exclude="nobody"), "no mesh `nobody`"),
     ]:
         with pytest.raises(ValueError, match=cause):
