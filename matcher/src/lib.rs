@@ -28,6 +28,7 @@ mod numerics;
 mod pairing;
 mod prepare;
 mod readout;
+mod refine;
 mod start;
 #[cfg(test)]
 mod tests;

@@ -13,7 +13,8 @@ use crate::numerics::socp::Subproblem;
 use crate::numerics::timing::timed;
 use crate::prepare::{PreparedShape, check_settings, working_landmarks};
 use crate::readout::{confidence, read_out};
-use crate::start::Opening;
+use crate::refine::refine;
+use crate::start::{FirstPose, Opening};
 
 /// Matches one pair. For many pairs, prepare each mesh once and use [`Pairing`].
 pub fn match_meshes(
@@ -35,6 +36,7 @@ pub struct Pairing<'a> {
     sides: Vec<(Task<'a>, Vec<Vec3>)>,
     family: StartFamily,
     lead: Option<f64>,
+    other_side: bool,
     settings: MatchSettings,
     /// Goes to the first result.
     shared_seconds: Mutex<StageSeconds>,
@@ -56,41 +58,66 @@ impl<'a> Pairing<'a> {
             _ => Opening::found(source, target, &landmarks, settings, &mut seconds)?,
         };
         let sides = (opening.poses.into_iter())
-            .map(|pose| Ok((Task::new(source, pose.target, &landmarks)?, pose.nodes)))
+            .map(
+                |FirstPose {
+                     target,
+                     nodes,
+                     overlap,
+                     close,
+                 }| {
+                    let task = Task::new(source, target, &landmarks)?;
+                    Ok((
+                        Task {
+                            overlap,
+                            close,
+                            ..task
+                        },
+                        nodes,
+                    ))
+                },
+            )
             .collect::<Result<_>>()?;
         Ok(Self {
             sides,
             family: opening.family,
             lead: opening.lead,
+            other_side: opening.other_side,
             settings: settings.clone(),
             shared_seconds: Mutex::new(seconds),
         })
     }
 
-    /// Runs Algorithm 1 with one material, on the current rayon pool.
+    /// Runs Algorithm 1 with one material and then the fine stage, on the current rayon pool.
     pub fn solve(&self, material: Material) -> Result<Match> {
         let law = Law::from(material);
-        let solve_side = |side: usize| {
-            let mut setup = 0.0;
-            let (task, mut stepper, schedule) = timed(&mut setup, || self.begin(side, law))?;
-            let mut outcome = deform(task, &mut stepper, schedule, &self.settings)?;
-            outcome.seconds.equilibrium += setup;
-            read_out(task, law, &stepper, outcome)
-        };
-        let mut result = solve_side(0)?;
+        let mut result = self.solve_side(0, law)?;
         for side in 1..self.sides.len() {
-            let other = solve_side(side)?;
+            let other = self.solve_side(side, law)?;
             if other.summary.misfit < result.summary.misfit {
                 result = other;
             }
         }
         let summary = &mut result.summary;
-        summary.start = self.family;
-        summary.confidence = confidence(summary, self.lead);
         if let Ok(mut shared) = self.shared_seconds.lock() {
             summary.stage_seconds.tets = std::mem::take(&mut shared.tets);
             summary.stage_seconds.start = std::mem::take(&mut shared.start);
         }
+        Ok(result)
+    }
+
+    fn solve_side(&self, side: usize, law: Law) -> Result<Match> {
+        let mut setup = 0.0;
+        let (task, mut stepper, schedule) = timed(&mut setup, || self.begin(side, law))?;
+        let mut outcome = deform(task, &mut stepper, schedule, &self.settings)?;
+        outcome.seconds.equilibrium += setup;
+        let (nodes, surface) = (&stepper.state.nodes, &outcome.pose.surface);
+        let fitted = timed(&mut outcome.seconds.refine, || {
+            refine(task, nodes, surface, &self.settings)
+        })?;
+        let mut result = read_out(task, law, &stepper, outcome, &fitted)?;
+        let summary = &mut result.summary;
+        (summary.start, summary.other_side) = (self.family, Some(self.other_side));
+        summary.confidence = confidence(summary, self.lead, fitted.agreement);
         Ok(result)
     }
 

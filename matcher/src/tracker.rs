@@ -6,8 +6,10 @@ use crate::body::material::Law;
 use crate::deform::step::Stepper;
 use crate::deform::{Schedule, Task, deform};
 use crate::error::Result;
+use crate::numerics::timing::timed;
 use crate::prepare::{PreparedShape, Target, check_settings};
 use crate::readout::{confidence, read_out};
+use crate::refine::refine;
 
 /// Follows a sequence in the source's coordinates and units: each frame starts from the last result.
 pub struct Tracker<'a> {
@@ -40,14 +42,18 @@ impl<'a> Tracker<'a> {
         let placement = frame.fine.to_user.then(&self.source.fine.to_user.inverse());
         let task = Task::new(self.source, Target::new(frame, placement), &[])?;
         self.stepper.fallbacks = 0;
-        let outcome = deform(
+        let mut outcome = deform(
             &task,
             &mut self.stepper,
             Schedule::from_last_frame(),
             &self.settings,
         )?;
-        let mut result = read_out(&task, self.law, &self.stepper, outcome)?;
-        result.summary.confidence = confidence(&result.summary, None);
+        let (nodes, surface) = (&self.stepper.state.nodes, &outcome.pose.surface);
+        let fitted = timed(&mut outcome.seconds.refine, || {
+            refine(&task, nodes, surface, &self.settings)
+        })?;
+        let mut result = read_out(&task, self.law, &self.stepper, outcome, &fitted)?;
+        result.summary.confidence = confidence(&result.summary, None, fitted.agreement);
         Ok(result)
     }
 }

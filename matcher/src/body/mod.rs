@@ -7,8 +7,9 @@ mod skin;
 pub(crate) mod tetmesh;
 
 use crate::error::Result;
-use crate::numerics::algebra::{Mat3, Vec3, make_rotations};
+use crate::numerics::algebra::{Mat3, Similarity, Vec3, make_rotations};
 use crate::numerics::geometry::{DistanceTable, Graph, Surface};
+use crate::numerics::nearest::Cloud;
 use crate::numerics::socp::Structure;
 use crate::numerics::sparse::{Lists, ScalarPattern};
 use assembly::Assembly;
@@ -21,6 +22,8 @@ pub(crate) struct Body {
     pub mesh: TetMesh,
     pub assembly: Assembly,
     pub ties: Vec<Tie>,
+    /// For each node, the working vertex that it lies at or near.
+    pub sites: Vec<u32>,
     /// Where each of a tie's pairs lies in the cone program's pattern.
     pub tie_slots: Vec<[u32; 10]>,
     /// Absent if every node is on the boundary.
@@ -53,7 +56,15 @@ impl Body {
         let structure = Structure::new(&assembly.neighbours, &coupled, mesh.boundary_count)?;
         let slot = |(a, b, _)| structure.pattern.rows.slot(a, b) as u32;
         let has_interior = mesh.boundary_count < mesh.nodes.len();
+        let nearest =
+            Cloud::from_points(&mesh.nodes).nearest_in(&Cloud::from_points(&surface.points));
         Ok(Self {
+            sites: mesh
+                .sites
+                .iter()
+                .zip(nearest)
+                .map(|(site, near)| site.unwrap_or(near))
+                .collect(),
             tie_slots: ties.iter().map(|tie| tie.pairs().map(slot)).collect(),
             interior: has_interior
                 .then(|| FreeNodes::new(&assembly, mesh.boundary_count))
@@ -81,6 +92,30 @@ impl Body {
             .collect();
         make_rotations(&mut moments);
         moments
+    }
+
+    /// The rigid motion nearest to a deformation, and the nodes' root mean square distance from it.
+    pub fn nearest_rigid_motion(&self, positions: &[Vec3]) -> (Similarity, f64) {
+        let pairs = self
+            .mesh
+            .nodes
+            .iter()
+            .copied()
+            .zip(positions.iter().copied());
+        let rigid = Similarity::rigid_fit(pairs.clone());
+        let squares = pairs.map(|(rest, now)| (rigid.apply(&rest) - now).norm_squared());
+        (
+            rigid,
+            (squares.sum::<f64>() / positions.len() as f64).sqrt(),
+        )
+    }
+
+    /// As [`Self::skin`], with the rotation at each vertex.
+    pub fn carry(&self, positions: &[Vec3], rotations: &[Mat3]) -> (Vec<Vec3>, Vec<Mat3>) {
+        self.ties
+            .iter()
+            .map(|tie| tie.carry(positions, rotations))
+            .unzip()
     }
 
     /// The working surface's vertices, with the nodes at `positions`.

@@ -11,13 +11,15 @@ use crate::body::Body;
 use crate::error::Result;
 use crate::numerics::algebra::{Mat3, Vec3};
 use crate::numerics::timing::timed;
-use crate::prepare::{Landmark, PreparedShape, Target};
+use crate::prepare::{Contact, Deformed, Landmark, Overlap, PreparedShape, Target};
 
 /// The springs' final stiffness along the normal, per unit area and shear modulus.
 const FULL_STIFFNESS: f64 = 30_000.0;
 /// Their stiffness along the surface as a share of that, at the first iteration and the last.
 const FIRST_TANGENT_SHARE: f64 = 0.3;
 const LAST_TANGENT_SHARE: f64 = 0.15;
+/// The factor on that share for a close pair, whose guesses say nothing along the surface.
+const CLOSE_TANGENT_FACTOR: f64 = 0.1;
 /// The energy is stationary when it changes by less than this share, plus the floor.
 const STATIONARY: f64 = 0.01;
 const ENERGY_FLOOR: f64 = 1e-9;
@@ -81,9 +83,14 @@ pub(crate) struct Task<'a> {
     pub body: &'a Body,
     pub target: Target<'a>,
     pub pins: Vec<Pin>,
+    /// Whether the shapes differ by little more than a stretch.
+    pub close: bool,
+    /// Absent if both shapes are whole.
+    pub overlap: Option<Overlap>,
 }
 
 impl<'a> Task<'a> {
+    /// For two whole shapes that may differ in any way.
     pub fn new(
         source: &'a PreparedShape,
         target: Target<'a>,
@@ -96,6 +103,8 @@ impl<'a> Task<'a> {
         Ok(Self {
             source,
             body: source.body()?,
+            close: false,
+            overlap: None,
             pins: landmarks.iter().map(pin).collect(),
             target,
         })
@@ -106,17 +115,40 @@ impl<'a> Task<'a> {
 pub(crate) struct Pose {
     pub rotations: Vec<Mat3>,
     pub surface: Vec<Vec3>,
+    /// The rotation at each working vertex.
+    turns: Vec<Mat3>,
     pub neighbours: Neighbours,
 }
 
 impl Pose {
     fn new(task: &Task, nodes: &[Vec3]) -> Self {
         let rotations = task.body.rotations(nodes);
-        let surface = task.body.skin(nodes, &rotations);
+        let (surface, turns) = task.body.carry(nodes, &rotations);
         Self {
-            neighbours: Neighbours::new(task.source, &surface, &task.target),
+            neighbours: Neighbours::new(task.source, &surface, &task.target, task.overlap.as_ref()),
             rotations,
+            turns,
             surface,
+        }
+    }
+
+    /// Vertices of two simplifications never coincide, so springs between them drag the body
+    /// along the surface. A close pair needs no feature to guide it, and is pulled to the mesh itself.
+    fn guesses(&self, task: &Task) -> Vec<Contact> {
+        if task.close {
+            let deformed = Deformed {
+                shape: task.source,
+                points: &self.surface,
+                turns: &self.turns,
+            };
+            deformed.contacts(
+                &task.target,
+                &self.neighbours.backward,
+                task.overlap.as_ref(),
+            )
+        } else {
+            self.neighbours
+                .guesses(task.source, &self.surface, &task.target)
         }
     }
 }
@@ -141,6 +173,7 @@ pub(crate) fn deform(
         body,
         target,
         pins,
+        ..
     } = task;
     let clock = Instant::now();
     let mut seconds = StageSeconds::default();
@@ -153,10 +186,13 @@ pub(crate) fn deform(
                 / f64::from(schedule.guided);
             descriptor_guided(source, &pose.surface, target, share)?
         } else {
-            pose.neighbours.guesses(source, target)
+            pose.guesses(task)
         };
-        let metric = schedule.metric(iteration, settings.spring_scale);
-        let springs = spring_energy(body, &pose.surface, target, &guesses, pins, metric);
+        let mut metric = schedule.metric(iteration, settings.spring_scale);
+        if task.close {
+            metric.tangent *= CLOSE_TANGENT_FACTOR;
+        }
+        let springs = spring_energy(body, &pose.surface, &guesses, pins, metric);
 
         let last_energy = stepper.state.response.energy;
         let stepped = timed(&mut seconds.equilibrium, || stepper.advance(&springs))?;

@@ -2,9 +2,9 @@
 
 use crate::error::Result;
 use crate::numerics::algebra::{Vec3, squared_distance_to_disk};
-use crate::numerics::geometry::{CURVATURE_SCALES, vertex_normals};
+use crate::numerics::geometry::vertex_normals;
 use crate::numerics::nearest::Cloud;
-use crate::prepare::{PreparedShape, Target, rim_weight};
+use crate::prepare::{Contact, Overlap, PreparedShape, Target, rim_weight};
 
 /// The lengths that a unit difference of normals, and of curvatures, count for.
 const NORMAL_WEIGHT: f64 = 0.05;
@@ -14,102 +14,91 @@ const OUTLIER_DISTANCE: f64 = 0.1;
 /// Descriptor-guided guesses of less confidence are dropped.
 const LEAST_CONFIDENCE: f64 = 0.2;
 
-/// That a working vertex of the source belongs at one of the target.
-#[derive(Clone, Copy)]
-pub(crate) struct Guess {
-    pub source: u32,
-    pub target: u32,
-    /// The area that it speaks for, times its confidence.
-    pub weight: f64,
+/// That a working vertex of the source, now at `deformed`, belongs at one of the target.
+fn guess(deformed: &[Vec3], target: &Target, (from, to): (u32, u32), weight: f64) -> Contact {
+    Contact {
+        vertex: from,
+        gap: target.points[to as usize] - deformed[from as usize],
+        normal: target.normals[to as usize],
+        weight,
+    }
 }
 
 /// The nearest working vertex on the other surface, in position, normal and curvature, from both sides.
 pub(crate) struct Neighbours {
-    pub forward: Vec<u32>,
     pub backward: Vec<u32>,
+    /// Each (source, target, half its area) within the overlap.
+    pairs: Vec<(u32, u32, f64)>,
     clouds: [Cloud; 2],
 }
 
 impl Neighbours {
-    pub fn new(source: &PreparedShape, deformed: &[Vec3], target: &Target) -> Self {
-        let weight = NORMAL_WEIGHT * target.placement.scale;
-        let describe = |shape: &PreparedShape, points: &[Vec3], normals: &[Vec3]| {
-            let scale = (CURVATURE_WEIGHT * target.placement.scale) as f32;
-            Cloud::described(points, normals, weight, CURVATURE_SCALES, |v, row| {
-                row.iter_mut()
-                    .zip(shape.curvatures.row(v))
-                    .for_each(|(x, c)| *x = c * scale);
-            })
-        };
-        let from = describe(
-            source,
-            deformed,
-            &vertex_normals(deformed, &source.working.triangles),
+    pub fn new(
+        source: &PreparedShape,
+        deformed: &[Vec3],
+        target: &Target,
+        overlap: Option<&Overlap>,
+    ) -> Self {
+        let (weight, scale) = (
+            NORMAL_WEIGHT * target.unit(),
+            (CURVATURE_WEIGHT * target.unit()) as f32,
         );
-        let to = describe(target.shape, &target.points, &target.normals);
+        let normals = vertex_normals(deformed, &source.working.triangles);
+        let from = Cloud::featured(deformed, &normals, weight, &source.curvatures, scale);
+        let to = Cloud::featured(
+            &target.points,
+            &target.normals,
+            weight,
+            &target.curvatures,
+            scale,
+        );
         let (forward, backward) = rayon::join(
             || from.nearest_in_coherent(&to),
             || to.nearest_in_coherent(&from),
         );
+        let ahead = (0..)
+            .zip(&forward)
+            .map(|(s, &t)| (s, t, source.working.areas[s as usize] / 2.0));
+        let back = (0..)
+            .zip(&backward)
+            .map(|(t, &s)| (s, t, target.area(t as usize) / 2.0));
+        let shared =
+            |&(s, t, _): &(u32, u32, f64)| overlap.is_none_or(|overlap| overlap.joins(s, t));
         Self {
-            forward,
+            pairs: ahead.chain(back).filter(shared).collect(),
             backward,
             clouds: [from, to],
         }
     }
 
-    /// Each (source, target, half its area).
-    fn pairs<'a>(
-        &'a self,
-        source: &'a PreparedShape,
-        target: &'a Target,
-    ) -> impl Iterator<Item = (u32, u32, f64)> + 'a {
-        let forward = (0..)
-            .zip(&self.forward)
-            .zip(&source.working.areas)
-            .map(|((s, &t), area)| (s, t, area / 2.0));
-        let backward = (0..)
-            .zip(&self.backward)
-            .zip(&target.shape.working.areas)
-            .map(|((t, &s), area)| (s, t, area / 2.0));
-        forward.chain(backward)
-    }
-
-    pub fn guesses(&self, source: &PreparedShape, target: &Target) -> Vec<Guess> {
-        let (own, other) = (source, target.shape);
-        let scale = (OUTLIER_DISTANCE * target.placement.scale).powi(2);
-        (self.pairs(source, target))
-            .map(|(source, target, area)| {
-                let gap = self.clouds[0].squared_distance(
-                    source as usize,
-                    &self.clouds[1],
-                    target as usize,
-                );
-                Guess {
-                    source,
-                    target,
-                    weight: area * rim_weight(own, source, other, target)
-                        / (1.0 + f64::from(gap) / scale),
-                }
-            })
-            .collect()
+    pub fn guesses(
+        &self,
+        source: &PreparedShape,
+        deformed: &[Vec3],
+        target: &Target,
+    ) -> Vec<Contact> {
+        let scale = (OUTLIER_DISTANCE * target.unit()).powi(2);
+        let weighed = |&(s, t, area): &(u32, u32, f64)| {
+            let gap = self.clouds[0].squared_distance(s as usize, &self.clouds[1], t as usize);
+            let weight =
+                area * rim_weight(source, s, target.shape, t) / (1.0 + f64::from(gap) / scale);
+            guess(deformed, target, (s, t), weight)
+        };
+        self.pairs.iter().map(weighed).collect()
     }
 
     /// The root mean square distance between the surfaces, each vertex standing for a disk.
     pub fn misfit(&self, source: &PreparedShape, deformed: &[Vec3], target: &Target) -> f64 {
-        let squares = self.pairs(source, target).map(|(s, t, area)| {
+        let squares = self.pairs.iter().map(|&(s, t, area)| {
             let (s, t) = (s as usize, t as usize);
-            let radius = source.working.areas[s]
-                .max(target.shape.working.areas[t])
-                .sqrt()
-                * target.placement.scale;
+            let radius = source.working.areas[s].max(target.area(t)).sqrt() * target.unit();
             area * squared_distance_to_disk(
                 &(deformed[s] - target.points[t]),
                 &target.normals[t],
                 radius,
             )
         });
-        squares.sum::<f64>().sqrt()
+        (squares.sum::<f64>() / self.pairs.iter().map(|pair| pair.2).sum::<f64>().max(1e-9)).sqrt()
     }
 }
 
@@ -120,7 +109,7 @@ pub(crate) fn descriptor_guided(
     deformed: &[Vec3],
     target: &Target,
     share: f64,
-) -> Result<Vec<Guess>> {
+) -> Result<Vec<Contact>> {
     let (own, other) = (source.signatures()?, target.shape.signatures()?);
     let count = ((share * target.points.len() as f64) as usize).max(1);
     let mut candidates: Vec<(f64, u32)> = Vec::new();
@@ -143,12 +132,15 @@ pub(crate) fn descriptor_guided(
         })
         .collect();
     let typical = chosen.iter().map(|guess| f64::from(guess.2)).sum::<f64>() / chosen.len() as f64;
-    let confident = chosen.iter().filter_map(|&(source, target, gap)| {
+    let confident = chosen.iter().filter_map(|&(from, to, gap)| {
         let confidence = (-f64::from(gap) / (2.0 * typical + 1e-12)).exp();
-        (confidence > LEAST_CONFIDENCE).then_some(Guess {
-            source,
-            target,
-            weight: confidence / chosen.len() as f64,
+        (confidence > LEAST_CONFIDENCE).then(|| {
+            guess(
+                deformed,
+                target,
+                (from, to),
+                confidence / chosen.len() as f64,
+            )
         })
     });
     Ok(confident.collect())

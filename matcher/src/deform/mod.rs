@@ -1,8 +1,9 @@
 //! The elastic stage: springs to guesses, and the sparsest forces that follow them.
 
 mod algorithm;
-pub(crate) mod guesses;
-pub(crate) mod springs;
+mod guesses;
+mod springs;
 pub(crate) mod step;
 
 pub(crate) use algorithm::{Outcome, Pose, Schedule, Task, deform};
+pub(crate) use springs::Pin;

@@ -1,10 +1,9 @@
 //! Anisotropic springs from the surface to its guesses, as a quadratic in the nodes' increments.
 
-use super::guesses::Guess;
 use crate::body::Body;
 use crate::numerics::algebra::{Mat3, Vec3};
 use crate::numerics::socp::Quadratic;
-use crate::prepare::{LANDMARK_AREA, Target};
+use crate::prepare::{Contact, LANDMARK_AREA};
 
 /// Spring stiffness per unit area: `Q = normal n n' + tangent (I - n n')`.
 #[derive(Clone, Copy)]
@@ -24,8 +23,7 @@ pub(crate) struct Pin {
 pub(crate) fn spring_energy(
     body: &Body,
     deformed: &[Vec3],
-    target: &Target,
-    guesses: &[Guess],
+    guesses: &[Contact],
     pins: &[Pin],
     metric: Metric,
 ) -> Quadratic {
@@ -39,12 +37,12 @@ pub(crate) fn spring_energy(
         constant += pull.dot(&stretch) / 2.0;
     };
     for guess in guesses {
-        let normal = target.normals[guess.target as usize];
+        let normal = guess.normal;
         let stiffness = normal * normal.transpose() * (metric.normal - metric.tangent)
             + Mat3::from_diagonal_element(metric.tangent);
         attach(
-            guess.source,
-            &target.points[guess.target as usize],
+            guess.vertex,
+            &(deformed[guess.vertex as usize] + guess.gap),
             stiffness * guess.weight,
         );
     }

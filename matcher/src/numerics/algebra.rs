@@ -18,6 +18,12 @@ pub(crate) fn unit(v: Vec3) -> Vec3 {
     v.try_normalize(1e-150).unwrap_or_else(Vec3::zeros)
 }
 
+/// A unit vector at right angles to a unit normal.
+#[inline]
+pub(crate) fn tangent_to(normal: &Vec3) -> Vec3 {
+    unit(normal.cross(&Vec3::ith(normal.iamin(), 1.0)))
+}
+
 /// From `offset` to a disk around the origin: a patch of surface that one sample stands for.
 #[inline]
 pub(crate) fn squared_distance_to_disk(offset: &Vec3, normal: &Vec3, radius: f64) -> f64 {
@@ -39,6 +45,15 @@ pub(crate) fn advanced(base: &[Vec3], direction: &[Vec3], length: f64) -> Vec<Ve
         .zip(direction)
         .map(|(x, d)| x + d * length)
         .collect()
+}
+
+/// The middle value; 0 of none.
+pub(crate) fn median(mut values: Vec<f64>) -> f64 {
+    if values.is_empty() {
+        return 0.0;
+    }
+    let middle = values.len() / 2;
+    *values.select_nth_unstable_by(middle, f64::total_cmp).1
 }
 
 /// Step lengths 1, 1/2, 1/4 and so on.

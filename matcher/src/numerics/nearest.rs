@@ -56,6 +56,28 @@ impl Cloud {
         })
     }
 
+    /// Positions, normals and `features`, each of the last two with the length that its unit counts for.
+    pub fn featured(
+        points: &[Vec3],
+        normals: &[Vec3],
+        weight: f64,
+        features: &Self,
+        feature_weight: f32,
+    ) -> Self {
+        Self::described(points, normals, weight, features.dimension, |index, row| {
+            row.iter_mut()
+                .zip(features.row(index))
+                .for_each(|(x, value)| *x = value * feature_weight);
+        })
+    }
+
+    /// The points with the given indices.
+    pub fn subset(&self, indices: &[u32]) -> Self {
+        Self::from_fn(indices.len(), self.dimension, |k, row| {
+            row.copy_from_slice(self.row(indices[k] as usize))
+        })
+    }
+
     fn half_squared_norms(&self) -> Vec<f32> {
         (0..self.len())
             .map(|k| self.row(k).iter().map(|x| x * x).sum::<f32>() / 2.0)

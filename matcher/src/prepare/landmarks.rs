@@ -8,6 +8,7 @@ use crate::numerics::algebra::Vec3;
 pub(crate) const LANDMARK_AREA: f64 = 0.05;
 
 /// The user's word that two points correspond.
+#[derive(Clone)]
 pub(crate) struct Landmark {
     /// The working vertices nearest to them.
     pub source: u32,

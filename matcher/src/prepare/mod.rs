@@ -1,13 +1,28 @@
-//! The first stage, once for each mesh: all that does not depend on its partner.
+//! The first stage, once for each mesh: all that does not depend on its partner. And the measures
+//! of how two prepared shapes lie to each other, which all later stages use.
 
+mod bearings;
 mod body_report;
+mod contacts;
+mod detail;
 mod landmarks;
+mod lining;
+mod overlap;
+mod relief;
+mod resolutions;
+mod rim;
 mod shape;
 mod sketch;
 mod target;
 
+pub(crate) use bearings::Bearings;
 pub use body_report::BodyReport;
+pub(crate) use contacts::{Contact, Deformed};
+pub(crate) use detail::Detail;
 pub(crate) use landmarks::{LANDMARK_AREA, Landmark, working_landmarks};
+pub(crate) use overlap::Overlap;
+pub(crate) use relief::{CHANNELS, Relief, SCALES};
+pub(crate) use rim::beyond_rim;
 pub use shape::PreparedShape;
 pub(crate) use shape::{check_settings, rim_weight};
 pub(crate) use sketch::{EIGENPAIRS, Fields, HUBS, Sketch};

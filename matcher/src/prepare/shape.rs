@@ -4,11 +4,17 @@ use std::sync::OnceLock;
 
 use hypermatch_shared::{MatchSettings, Mesh};
 
+use super::bearings::Bearings;
+use super::detail::Detail;
+use super::resolutions::Resolutions;
+use super::rim::Rim;
 use super::sketch::Sketch;
 use crate::body::Body;
 use crate::error::{MatchError, Result};
-use crate::numerics::geometry::{Canonical, DistanceTable, Graph, Surface, curvatures, remesh};
+use crate::numerics::algebra::Vec3;
+use crate::numerics::geometry::{Canonical, Curvatures, DistanceTable, Graph, Membrane, Surface};
 use crate::numerics::nearest::Cloud;
+use crate::numerics::sparse::{BlockPattern, Lists};
 use crate::numerics::spectrum::Spectrum;
 
 /// Vertices of the working surface, unless the tet budget asks for more.
@@ -22,19 +28,24 @@ const RIM_WEIGHT: f64 = 0.3;
 /// Its tet mesh is built when it first serves as a source.
 pub struct PreparedShape {
     pub(crate) fine: Canonical,
+    pub(crate) detail: Detail,
     /// The surface that springs, spectra and distances live on, in the coordinates of `fine`.
     pub(crate) working: Surface,
-    /// For each working vertex, a fine triangle that holds it.
-    pub(crate) home_triangle: Vec<u32>,
+    /// The normal of the mesh itself at each working vertex.
+    pub(crate) fine_normals: Vec<Vec3>,
     /// For each fine vertex, a working vertex near it.
     pub(crate) parent: Vec<u32>,
     pub(crate) graph: Graph,
+    pub(crate) membrane: Membrane,
+    /// The working surface's curvatures: at any size, and at its own.
+    pub(crate) bends: Curvatures,
     pub(crate) curvatures: Cloud,
-    /// Whether each working vertex lies at a hole.
-    pub(crate) on_rim: Vec<bool>,
+    pub(crate) rim: Rim,
     pub(crate) sketch: Sketch,
     tets: usize,
     body: OnceLock<Result<Body>>,
+    shell_pattern: OnceLock<Result<BlockPattern>>,
+    bearings: OnceLock<Bearings>,
     signatures: OnceLock<Result<Cloud>>,
 }
 
@@ -44,38 +55,61 @@ impl PreparedShape {
     pub fn new(mesh: &Mesh, settings: &MatchSettings) -> Result<Self> {
         check_settings(settings)?;
         let tets = settings.tets as usize;
-        let fine = Canonical::new(mesh)?;
-        let budget = WORKING_VERTICES.max(tets * 3 / 4);
-        let remeshed = remesh(&fine.surface, budget);
+        let Resolutions {
+            fine,
+            detail,
+            working: remeshed,
+        } = Resolutions::new(mesh, WORKING_VERTICES.max(tets * 3 / 4))?;
         let working = remeshed.surface;
-        if working.len() > 20 * budget {
-            return Err(MatchError::Mesh(format!(
-                "it has too many separate pieces, handles or folds: it does not simplify below {} vertices",
-                working.len()
-            )));
-        }
         let graph = Graph::new(&working);
+        let bends = Curvatures::new(&working, &graph);
+        let homes = remeshed.home_triangle.iter().zip(&working.points);
         Ok(Self {
             sketch: Sketch::new(&working, &graph)?,
-            curvatures: curvatures(&working, &graph),
-            on_rim: (0..working.len())
-                .map(|v| graph.edges[v].len() > working.incident[v].len())
+            fine_normals: homes
+                .map(|(&home, point)| fine.surface.nearest_from(home, point).1)
                 .collect(),
-            home_triangle: remeshed.home_triangle,
+            membrane: Membrane::new(&working),
+            curvatures: bends.everywhere(1.0),
+            rim: Rim::new(&working, &graph),
             parent: remeshed.parent,
             fine,
+            detail,
             working,
             graph,
+            bends,
             tets,
             body: OnceLock::new(),
+            shell_pattern: OnceLock::new(),
+            bearings: OnceLock::new(),
             signatures: OnceLock::new(),
         })
     }
 
     /// About how much memory the shape holds once it has served as a source.
     pub fn memory_bytes(&self) -> usize {
-        let distances = 4 * self.distances().len().pow(2);
-        self.fine.surface.len() * 150 + self.working.len() * 500 + distances + self.tets * 1200
+        let tables = 16 * self.distances().len().pow(2);
+        let vertices = self.fine.surface.len() * 155
+            + self.detail.surface.len() * 370
+            + self.working.len() * 1100;
+        vertices + tables + self.tets * 1200
+    }
+
+    /// The ratio of the two shapes' units, as their files have them.
+    pub(crate) fn size_over(&self, other: &Self) -> f64 {
+        self.fine.to_user.scale / other.fine.to_user.scale
+    }
+
+    /// For each point, the closest one of the mesh and its normal, on a sheet that faces about the same way.
+    pub(crate) fn project(&self, points: &[Vec3], normals: &[Vec3]) -> Vec<(Vec3, Vec3)> {
+        let homes = self
+            .detail
+            .homes_near(points, normals)
+            .into_iter()
+            .zip(points);
+        homes
+            .map(|(home, point)| self.fine.surface.nearest_from(home, point))
+            .collect()
     }
 
     pub(crate) fn distances(&self) -> &DistanceTable {
@@ -85,6 +119,31 @@ impl PreparedShape {
     pub(crate) fn body(&self) -> Result<&Body> {
         let build = || Body::new(&self.working, &self.graph, self.distances(), self.tets);
         self.body.get_or_init(build).as_ref().map_err(Clone::clone)
+    }
+
+    /// The pattern of a system with a block for each edge of the working surface.
+    pub(crate) fn shell_pattern(&self) -> Result<&BlockPattern> {
+        let build = || {
+            let edges = self
+                .membrane
+                .edges
+                .entries()
+                .map(|(a, (b, _))| (a as u32, b));
+            let diagonal = (0..self.working.len() as u32).map(|v| (v, v));
+            BlockPattern::new(Lists::sets(
+                self.working.len(),
+                diagonal.chain(edges.filter(|(a, b)| a < b)),
+            ))
+        };
+        self.shell_pattern
+            .get_or_init(build)
+            .as_ref()
+            .map_err(Clone::clone)
+    }
+
+    pub(crate) fn bearings(&self) -> &Bearings {
+        self.bearings
+            .get_or_init(|| Bearings::new(&self.working, &self.sketch))
     }
 
     /// The heat kernel signature of each working vertex.
@@ -107,7 +166,7 @@ pub(crate) fn check_settings(settings: &MatchSettings) -> Result<()> {
 
 /// Less than 1 if only one of two vertices lies at a hole, where its true partner may be missing.
 pub(crate) fn rim_weight(source: &PreparedShape, s: u32, target: &PreparedShape, t: u32) -> f64 {
-    if source.on_rim[s as usize] == target.on_rim[t as usize] {
+    if source.rim.holds(s as usize) == target.rim.holds(t as usize) {
         1.0
     } else {
         RIM_WEIGHT

@@ -1,7 +1,7 @@
 //! What starts are proposed and judged from: a shape's samples, distances and landmarks of form.
 
 use crate::error::{MatchError, Result};
-use crate::numerics::algebra::{Vec3, unit};
+use crate::numerics::algebra::{tangent_to, unit};
 use crate::numerics::geometry::{DistanceTable, Graph, Surface};
 use crate::numerics::nearest::Cloud;
 use crate::numerics::spectrum::Spectrum;
@@ -67,6 +67,11 @@ impl Sketch {
             remoteness,
             extremities,
         })
+    }
+
+    /// The hub nearest to a sample.
+    pub fn hub_of(&self, sample: usize) -> usize {
+        self.distances.hub_of[self.samples[sample] as usize] as usize
     }
 
     pub fn hubs(&self) -> &[u32] {
@@ -152,7 +157,7 @@ impl Fields {
 /// Weights that turn values at nearby vertices into the mean gradient around a vertex.
 fn gradient_stencil(surface: &Surface, vertex: usize) -> Vec<(usize, [f32; 2])> {
     let normal = surface.normals[vertex];
-    let first = unit(normal.cross(&Vec3::ith(normal.iamin(), 1.0)));
+    let first = tangent_to(&normal);
     let axes = [first, normal.cross(&first)];
     let doubled_area = (6.0 * surface.areas[vertex]).max(1e-12);
     let mut stencil = Vec::new();

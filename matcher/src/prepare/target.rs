@@ -2,6 +2,7 @@
 
 use super::shape::PreparedShape;
 use crate::numerics::algebra::{Similarity, Vec3};
+use crate::numerics::nearest::Cloud;
 
 /// A target, moved into the coordinates in which a source is deformed.
 #[derive(Clone)]
@@ -12,6 +13,10 @@ pub(crate) struct Target<'a> {
     /// The working surface's, placed.
     pub points: Vec<Vec3>,
     pub normals: Vec<Vec3>,
+    /// The root of its area over the source's, if the two objects were of one size: 1 if both are whole.
+    pub extent: f64,
+    /// At the scales at which the source has them.
+    pub curvatures: Cloud,
 }
 
 impl<'a> Target<'a> {
@@ -19,6 +24,8 @@ impl<'a> Target<'a> {
         Self {
             shape,
             placement,
+            extent: 1.0,
+            curvatures: shape.curvatures.clone(),
             points: shape
                 .working
                 .points
@@ -32,6 +39,37 @@ impl<'a> Target<'a> {
                 .map(|n| placement.turn * n)
                 .collect(),
         }
+    }
+
+    /// The same shape, moved on.
+    pub fn moved(&self, motion: &Similarity) -> Self {
+        Self {
+            shape: self.shape,
+            placement: self.placement.then(motion),
+            points: self.points.iter().map(|p| motion.apply(p)).collect(),
+            normals: self.normals.iter().map(|n| motion.turn * n).collect(),
+            extent: self.extent,
+            curvatures: self.curvatures.clone(),
+        }
+    }
+
+    /// This target of extent 1, enlarged because it shows more of its object than the source does.
+    pub fn with_extent(&self, extent: f64) -> Self {
+        Self {
+            extent,
+            curvatures: self.shape.bends.everywhere(extent),
+            ..self.moved(&Similarity::scaling(extent))
+        }
+    }
+
+    /// The size of the target's object over that of the source's, as placed.
+    pub fn unit(&self) -> f64 {
+        self.placement.scale / self.extent
+    }
+
+    /// The area that a working vertex stands for, in the source's terms.
+    pub fn area(&self, vertex: usize) -> f64 {
+        self.shape.working.areas[vertex] * self.extent * self.extent
     }
 
     pub fn mirrored(&self) -> bool {

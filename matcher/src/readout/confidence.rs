@@ -12,10 +12,15 @@ const CLEAR_LEAD: f64 = 0.5;
 
 /// From 0 to 1: a logistic function of the misfit, the distortion and the start's `lead`.
 /// Without a lead, as from the paper's start, nothing speaks for the match but its fit.
-pub(crate) fn confidence(summary: &Summary, lead: Option<f64>) -> f64 {
+pub(crate) fn confidence(summary: &Summary, lead: Option<f64>, _agreement: f64) -> f64 {
     let misfit = (summary.misfit / DOUBTFUL_MISFIT).max(0.1);
     let distortion = ((summary.conformal_distortion - 1.0) / (DOUBTFUL_DISTORTION - 1.0)).max(0.1);
     let lead = lead.unwrap_or(0.0).min(CLEAR_LEAD) - DOUBTFUL_LEAD;
     let doubt = misfit.ln() + 1.5 * distortion.ln() - 7.0 * lead;
-    1.0 / (1.0 + doubt.exp())
+    let side = if summary.other_side == Some(true) {
+        0.25
+    } else {
+        1.0
+    };
+    side / (1.0 + doubt.exp())
 }

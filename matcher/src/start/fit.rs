@@ -16,7 +16,7 @@ use crate::prepare::{EIGENPAIRS, LANDMARK_AREA, Landmark, PreparedShape, Target,
 const FIT_OUTLIER: f64 = 0.1;
 /// Local-global steps that pose the body, and that follow each round of linking.
 const POSE_STEPS: usize = 4;
-const ROUND_STEPS: usize = 3;
+pub(super) const ROUND_STEPS: usize = 3;
 
 /// How closely, and on how many points, a stage of the fit works.
 #[derive(Clone, Copy)]
@@ -41,6 +41,16 @@ pub(super) struct Fit {
     pub links: Links,
 }
 
+impl Fit {
+    pub fn unlinked(nodes: Vec<Vec3>, rotations: Vec<Mat3>) -> Self {
+        Self {
+            nodes,
+            rotations,
+            links: Links::default(),
+        }
+    }
+}
+
 /// Fits starts of one source at one level. The matrix depends on neither target nor start.
 pub(super) struct Fitter<'a> {
     pub source: &'a PreparedShape,
@@ -49,9 +59,28 @@ pub(super) struct Fitter<'a> {
     pub landmarks: &'a [Landmark],
     /// Per item of the body's neighbour lists: the weight, and the weighted edge at rest.
     edges: Vec<(f64, Vec3)>,
-    /// The working vertices that springs pull at, with their stiffness: seekers, then landmarks.
+    /// The matrix of the edges alone.
+    entries: Vec<f64>,
+    even: Hold<'a>,
+}
+
+/// Springs on the body, and its matrix with them.
+pub(super) struct Hold<'a> {
+    /// The working vertices that they pull at, with their stiffness: seekers, then landmarks.
     handles: Vec<(usize, f64)>,
     factor: Factor<'a>,
+}
+
+impl<'a> Hold<'a> {
+    fn new(body: &'a Body, mut entries: Vec<f64>, handles: Vec<(usize, f64)>) -> Result<Self> {
+        for &(vertex, stiffness) in &handles {
+            for (a, b, weight) in body.ties[vertex].pairs() {
+                entries[body.scalar_pattern.slot(a, b)] += stiffness * weight;
+            }
+        }
+        let factor = Factor::of(&body.scalar_pattern, &entries, "the fit of a start")?;
+        Ok(Self { handles, factor })
+    }
 }
 
 impl<'a> Fitter<'a> {
@@ -108,21 +137,36 @@ impl<'a> Fitter<'a> {
             entries[pattern.slot(a as u32, a as u32)] += 2.0 * weight;
             entries[pattern.slot(a as u32, b)] -= weight;
         }
-        for &(vertex, stiffness) in &handles {
-            for (a, b, weight) in body.ties[vertex].pairs() {
-                entries[pattern.slot(a, b)] += stiffness * weight;
-            }
-        }
-        let factor = Factor::of(pattern, &entries, "the fit of a start")?;
         Ok(Self {
             source,
             body,
             level,
             landmarks,
             edges,
-            handles,
-            factor,
+            even: Hold::new(body, entries.clone(), handles)?,
+            entries,
         })
+    }
+
+    /// The usual springs, with each seeker's scaled by its share.
+    pub fn hold(&self, shares: impl Iterator<Item = f64>) -> Result<Hold<'a>> {
+        let mut handles = self.even.handles.clone();
+        handles
+            .iter_mut()
+            .zip(shares)
+            .for_each(|(handle, share)| handle.1 *= share + 1e-4);
+        Hold::new(self.body, self.entries.clone(), handles)
+    }
+
+    /// The mean factor by which the fit lengthens the edges, and the mean square of the strain that is left.
+    pub fn stretch(&self, fit: &Fit) -> (f64, f64) {
+        let (mut mean, mut square) = (0.0, 0.0);
+        for ((a, b), (weight, edge)) in self.body.assembly.neighbours.entries().zip(&self.edges) {
+            let length = (fit.nodes[a] - fit.nodes[b as usize]).norm();
+            mean += edge.norm() * length;
+            square += weight * length * length;
+        }
+        (mean, square - mean * mean)
     }
 
     /// Poses the body after a proposal, from its best rigid placement, so that limbs do not twist.
@@ -150,7 +194,8 @@ impl<'a> Fitter<'a> {
             }
             self.relax(
                 &mut fit,
-                target,
+                &self.even,
+                &target.placement,
                 sums.iter().map(|(sum, count)| sum / *count).collect(),
                 POSE_STEPS,
             );
@@ -216,11 +261,7 @@ impl<'a> Fitter<'a> {
                 let weight = rim_weight(self.source, own.samples[s], target.shape, vertex)
                     / (1.0 + gap.norm_squared() / (FIT_OUTLIER * FIT_OUTLIER));
                 // A sample that is no seeker hands its pull to the hub nearest to it.
-                let handle = if s < seekers {
-                    s
-                } else {
-                    own.distances.hub_of[own.samples[s] as usize] as usize
-                };
+                let handle = if s < seekers { s } else { own.hub_of(s) };
                 if let Some(pull) = pulls.get_mut(handle) {
                     *pull = (pull.0 + gap * weight, pull.1 + weight);
                 }
@@ -229,17 +270,26 @@ impl<'a> Fitter<'a> {
                 .iter()
                 .zip(pulls)
                 .map(|(point, (pull, weight))| point + pull / weight.max(2.0));
-            self.relax(fit, target, aims.collect(), ROUND_STEPS);
+            self.relax(
+                fit,
+                &self.even,
+                &target.placement,
+                aims.collect(),
+                ROUND_STEPS,
+            );
         }
     }
 
     /// Local-global steps towards a point for each seeker, and towards the landmarks.
-    fn relax(&self, fit: &mut Fit, target: &Target, mut aims: Vec<Vec3>, steps: usize) {
-        aims.extend(
-            self.landmarks
-                .iter()
-                .map(|l| target.placement.apply(&l.point)),
-        );
+    pub fn relax(
+        &self,
+        fit: &mut Fit,
+        hold: &Hold,
+        placement: &Similarity,
+        mut aims: Vec<Vec3>,
+        steps: usize,
+    ) {
+        aims.extend(self.landmarks.iter().map(|l| placement.apply(&l.point)));
         let neighbours = &self.body.assembly.neighbours;
         let count = fit.nodes.len();
         let mut columns = vec![0.0; 3 * count];
@@ -255,7 +305,7 @@ impl<'a> Fitter<'a> {
                     loads[other as usize] -= turned;
                 }
             }
-            for (&(vertex, stiffness), aim) in self.handles.iter().zip(&aims) {
+            for (&(vertex, stiffness), aim) in hold.handles.iter().zip(&aims) {
                 let tie = &self.body.ties[vertex];
                 let pull = (aim - tie.turned_offset(&fit.rotations)) * stiffness;
                 tie.nodes
@@ -266,7 +316,7 @@ impl<'a> Fitter<'a> {
             for (node, load) in loads.iter().enumerate() {
                 (0..3).for_each(|axis| columns[axis * count + node] = load[axis]);
             }
-            self.factor
+            hold.factor
                 .solve(MatMut::from_column_major_slice_mut(&mut columns, count, 3));
             fit.nodes = (0..count)
                 .map(|node| Vec3::from_fn(|axis, _| columns[axis * count + node]))

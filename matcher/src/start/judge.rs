@@ -10,13 +10,13 @@ use crate::numerics::nearest::Cloud;
 use crate::prepare::{PreparedShape, Target};
 
 /// Samples among which the seekers find their partners, and half the spacing of those.
-const JUDGED_SAMPLES: usize = 1200;
+pub(super) const JUDGED_SAMPLES: usize = 1200;
 const SAMPLE_RADIUS: f64 = 0.02;
-const JUDGE_NORMAL_WEIGHT: f64 = 0.04;
+pub(super) const JUDGE_NORMAL_WEIGHT: f64 = 0.04;
 /// Links from each side whose mutual distances are compared.
 const COMPARED_LINKS: usize = 96;
 /// The cost of a landmark's miss, per unit of distance along the target.
-const LANDMARK_COST: f64 = 2.0;
+pub(super) const LANDMARK_COST: f64 = 2.0;
 
 /// The weights of the errors' logarithms. They sum to 1.
 const GAP_WEIGHT: f64 = 0.16;
@@ -28,7 +28,7 @@ const REMOTENESS_WEIGHT: f64 = 0.11;
 const TURNING_WEIGHT: f64 = 0.05;
 const BENDING_WEIGHT: f64 = 0.05;
 /// So much turning of the parts is free: a rigid fit earns no unbounded reward.
-const FREE_TURNING: f64 = 0.05;
+pub(super) const FREE_TURNING: f64 = 0.05;
 
 /// A weighted mean of the logarithms of several mean errors, so that none needs a unit.
 pub(super) fn cost(fitter: &Fitter, fit: &Fit, target: &Target) -> f64 {
@@ -49,9 +49,8 @@ pub(super) fn cost(fitter: &Fitter, fit: &Fit, target: &Target) -> f64 {
         };
         mean(&|s, t| f64::from(at(source, s) - at(other, t)).powi(2))
     };
-    let remoteness = |shape: &PreparedShape, sample: usize| {
-        shape.sketch.remoteness[hub_of(shape, sample as u32)]
-    };
+    let remoteness =
+        |shape: &PreparedShape, sample: usize| shape.sketch.remoteness[shape.sketch.hub_of(sample)];
     let (turning, bending) = rotation_spread(fitter, fit);
     let gap = |s: usize, t: usize| points[s] - goals[t];
     let terms = [
@@ -93,17 +92,13 @@ pub(super) fn cost(fitter: &Fitter, fit: &Fit, target: &Target) -> f64 {
         + LANDMARK_COST * misses.sum::<f64>() / fitter.landmarks.len().max(1) as f64
 }
 
-fn hub_of(shape: &PreparedShape, sample: u32) -> usize {
-    shape.distances().hub_of[shape.sketch.samples[sample as usize] as usize] as usize
-}
-
 /// How much the links change distances along the surface.
 fn geodesic_distortion(source: &PreparedShape, target: &PreparedShape, links: &Links) -> f64 {
     let pairs: Vec<(usize, usize)> = (0..COMPARED_LINKS)
         .flat_map(|k| {
             [
-                (k, hub_of(target, links.forward[k])),
-                (hub_of(source, links.backward[k]), k),
+                (k, target.sketch.hub_of(links.forward[k] as usize)),
+                (source.sketch.hub_of(links.backward[k] as usize), k),
             ]
         })
         .collect();
@@ -118,7 +113,7 @@ fn geodesic_distortion(source: &PreparedShape, target: &PreparedShape, links: &L
 }
 
 /// How far the nodes' rotations lie from their mean, and from their neighbours'.
-fn rotation_spread(fitter: &Fitter, fit: &Fit) -> (f64, f64) {
+pub(super) fn rotation_spread(fitter: &Fitter, fit: &Fit) -> (f64, f64) {
     let (rotations, neighbours) = (&fit.rotations, &fitter.body.assembly.neighbours);
     let mean = nearest_rotation(&rotations.iter().sum::<Mat3>());
     let turning: f64 = rotations.iter().map(|r| (r - mean).norm_squared()).sum();

@@ -12,7 +12,7 @@ pub(super) const SAME_START: f32 = 0.11;
 pub(super) const RIVAL_START: f32 = 0.16;
 
 /// A rough two-way map between the shapes' samples.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(super) struct Links {
     pub forward: Vec<u32>,
     pub backward: Vec<u32>,

@@ -5,8 +5,12 @@ mod fit;
 mod judge;
 mod links;
 mod opening;
+mod other_side;
+mod part;
 mod rigid;
 mod search;
+mod settle;
 mod spectral;
+mod twist;
 
-pub(crate) use opening::Opening;
+pub(crate) use opening::{FirstPose, Opening};

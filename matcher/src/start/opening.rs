@@ -2,16 +2,22 @@
 
 use hypermatch_shared::{MatchSettings, StageSeconds, StartFamily};
 
-use super::search::{FirstProposals, choose_start};
+use super::search::{Chosen, FirstProposals, choose_start};
+use super::settle::Settler;
+use super::{other_side, part};
 use crate::error::Result;
 use crate::numerics::algebra::{Mat3, Similarity, Vec3};
 use crate::numerics::timing::timed;
-use crate::prepare::{Landmark, PreparedShape, Target};
+use crate::prepare::{Landmark, Overlap, PreparedShape, Target};
 
 /// A placed target, and the body's first nodes.
 pub(crate) struct FirstPose<'a> {
     pub target: Target<'a>,
     pub nodes: Vec<Vec3>,
+    /// Absent if both shapes are whole.
+    pub overlap: Option<Overlap>,
+    /// Whether the shapes differ by little more than a stretch.
+    pub close: bool,
 }
 
 /// The start of a pair, which all materials share.
@@ -21,6 +27,8 @@ pub(crate) struct Opening<'a> {
     pub family: StartFamily,
     /// How much more the best distinct start cost.
     pub lead: Option<f64>,
+    /// Whether the mirror image, which the settings do not allow, fits clearly better.
+    pub other_side: bool,
 }
 
 impl<'a> Opening<'a> {
@@ -33,18 +41,25 @@ impl<'a> Opening<'a> {
     ) -> Result<Self> {
         let body = timed(&mut seconds.tets, || source.body())?;
         let (own, other) = (source.fine.to_user.turn, target.fine.to_user.turn);
-        let size = Similarity::scaling(kept_size(source, target, settings));
+        let size = Similarity::scaling(if settings.keep_size {
+            target.size_over(source)
+        } else {
+            1.0
+        });
         let pose = |reflection: Mat3| FirstPose {
             target: Target::new(
                 target,
                 Similarity::turning(own.tr_mul(&reflection) * other).then(&size),
             ),
             nodes: body.mesh.nodes.clone(),
+            overlap: None,
+            close: false,
         };
         Ok(Self {
             poses: reflections(settings).map(pose).collect(),
             family: StartFamily::Given,
             lead: None,
+            other_side: false,
         })
     }
 
@@ -59,40 +74,107 @@ impl<'a> Opening<'a> {
         let targets: Vec<Target> = reflections(settings)
             .map(|m| Target::new(target, Similarity::turning(m)))
             .collect();
-        let build = || timed(&mut seconds.tets, || source.body());
-        let propose = || FirstProposals::new(source, &targets, landmarks);
-        let (body, first) = timed(&mut seconds.start, || rayon::join(build, propose));
+        let opening = timed(&mut seconds.start, || {
+            let build = || timed(&mut seconds.tets, || source.body());
+            let (body, first) =
+                rayon::join(build, || FirstProposals::new(source, &targets, landmarks));
+            body?;
+            let whole = choose_start(source, &targets, landmarks, first)?;
+            let mut opening = Self::whole_or_part(source, &targets, landmarks, whole)?;
+            for pose in &mut opening.poses {
+                pose.settle(source, landmarks)?;
+                pose.align(source, settings)?;
+            }
+            Ok(opening)
+        });
         seconds.start = (seconds.start - seconds.tets).max(0.0);
-        let rest = body?.mesh.nodes.iter().copied();
-        let start = timed(&mut seconds.start, || {
-            choose_start(source, &targets, landmarks, first)
-        })?;
-
-        // The linear material would take the pair's overall rotation for strain.
-        let back = Similarity::rigid_fit(start.nodes.iter().copied().zip(rest));
-        let size = kept_size(source, target, settings);
-        let placement = targets[start.side].placement.then(&back);
-        Ok(Self {
-            poses: vec![FirstPose {
-                target: Target::new(target, placement.then(&Similarity::scaling(size))),
-                nodes: start.nodes.iter().map(|p| back.apply(p) * size).collect(),
-            }],
-            family: start.family,
-            lead: Some(start.lead),
-        })
+        opening
     }
+
+    fn whole_or_part(
+        source: &PreparedShape,
+        targets: &[Target<'a>],
+        landmarks: &[Landmark],
+        whole: Chosen,
+    ) -> Result<Self> {
+        let unasked = (targets.len() == 1)
+            .then(|| Target::new(targets[0].shape, Similarity::turning(mirror())));
+        let opening = |target, nodes, overlap, family, lead, other_side: Option<bool>| Self {
+            poses: vec![FirstPose {
+                target,
+                nodes,
+                overlap,
+                close: false,
+            }],
+            family,
+            lead: Some(lead),
+            other_side: other_side.unwrap_or(false),
+        };
+        if let Some(part) = part::search(source, targets, landmarks, &whole)? {
+            let other = unasked
+                .map(|mirrored| other_side::fits_part(source, &mirrored, landmarks, &part))
+                .transpose()?;
+            let target = targets[part.side].with_extent(part.extent);
+            return Ok(opening(
+                target,
+                part.nodes,
+                Some(part.overlap),
+                StartFamily::Features,
+                part.lead,
+                other,
+            ));
+        }
+        let target = &targets[whole.side];
+        let other = unasked
+            .map(|mirrored| other_side::fits_whole(source, [target, &mirrored], landmarks, &whole))
+            .transpose()?;
+        Ok(opening(
+            target.clone(),
+            whole.fit.nodes,
+            None,
+            whole.family,
+            whole.lead,
+            other,
+        ))
+    }
+}
+
+impl FirstPose<'_> {
+    fn settle(&mut self, source: &PreparedShape, landmarks: &[Landmark]) -> Result<()> {
+        let settler = Settler {
+            source,
+            target: &self.target,
+            overlap: self.overlap.as_ref(),
+            landmarks,
+        };
+        if let Some(nodes) = settler.settled(source.body()?, &self.nodes) {
+            (self.nodes, self.close) = (nodes, true);
+        }
+        Ok(())
+    }
+
+    /// Moves both back to the body at rest, since the linear material would take the pair's
+    /// overall rotation for strain, and gives the target its true size if that is to be kept.
+    fn align(&mut self, source: &PreparedShape, settings: &MatchSettings) -> Result<()> {
+        let size = if settings.keep_size {
+            self.target.shape.size_over(source) / self.target.extent
+        } else {
+            1.0
+        };
+        let back = source.body()?.nearest_rigid_motion(&self.nodes).0.inverse();
+        let motion = back.then(&Similarity::scaling(size));
+        self.target = self.target.moved(&motion);
+        self.nodes
+            .iter_mut()
+            .for_each(|node| *node = motion.apply(node));
+        Ok(())
+    }
+}
+
+fn mirror() -> Mat3 {
+    Mat3::from_diagonal(&Vec3::new(-1.0, 1.0, 1.0))
 }
 
 fn reflections(settings: &MatchSettings) -> impl Iterator<Item = Mat3> {
-    let mirror = Mat3::from_diagonal(&Vec3::new(-1.0, 1.0, 1.0));
-    std::iter::once(Mat3::identity()).chain(settings.mirror.then_some(mirror))
-}
-
-/// The size at which the target is placed.
-fn kept_size(source: &PreparedShape, target: &PreparedShape, settings: &MatchSettings) -> f64 {
-    if settings.keep_size {
-        target.fine.to_user.scale / source.fine.to_user.scale
-    } else {
-        1.0
-    }
+    std::iter::once(Mat3::identity()).chain(settings.mirror.then(mirror))
 }

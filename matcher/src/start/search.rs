@@ -5,9 +5,8 @@ use rayon::prelude::*;
 
 use super::fit::{Fit, Fitter, Level};
 use super::links::{Proposal, RIVAL_START, SAME_START, distinct};
-use super::{extremities, judge, rigid, spectral};
+use super::{extremities, judge, rigid, spectral, twist};
 use crate::error::{MatchError, Result};
-use crate::numerics::algebra::Vec3;
 use crate::prepare::{HUBS, Landmark, PreparedShape, Target};
 
 /// Starts that each family may put forward.
@@ -16,11 +15,13 @@ const SPECTRAL_STARTS: usize = 5;
 /// A coarse fit of a lower cost needs no second opinion from the extremities.
 const CONVINCING_COST: f64 = -4.65;
 /// Starts within this cost of the best go on to the medium fit, and to the fine one.
-const CLOSE_COST: f64 = 0.35;
+pub(super) const CLOSE_COST: f64 = 0.35;
 const VERY_CLOSE_COST: f64 = 0.2;
 /// The most that go on to each, for each reflection of the target.
 const LAST_FINALISTS: usize = 3;
 const FINALISTS: usize = 6;
+/// Coarse fits after the best, for each reflection, from which the search for a part starts too.
+const RUNNERS_UP: usize = 2;
 
 /// Soft springs and strong features at first, so that a limb slides home before it sticks.
 const COARSE: Level = Level {
@@ -56,7 +57,10 @@ pub(super) struct Chosen {
     /// Index of the target, among its reflections.
     pub side: usize,
     pub family: StartFamily,
-    pub nodes: Vec<Vec3>,
+    pub fit: Fit,
+    pub cost: f64,
+    /// The next best coarse fits, each with its side.
+    pub runners_up: Vec<(usize, Fit)>,
     /// How much more the best distinct start cost.
     pub lead: f64,
 }
@@ -125,16 +129,8 @@ pub(super) fn choose_start(
 ) -> Result<Chosen> {
     let (shape, body) = (targets[0].shape, source.body()?);
     let coarse = Fitter::new(source, body, landmarks, COARSE)?;
-    let fitted = |(side, proposal): (usize, Proposal)| {
-        let fit = coarse.pose(&targets[side], &proposal);
-        Candidate {
-            side,
-            family: proposal.family,
-            fit,
-            cost: 0.0,
-        }
-        .refined(&coarse, targets)
-    };
+    let fitted =
+        |(side, proposal): (usize, Proposal)| Candidate::new(side, &proposal, &coarse, targets);
     let mut candidates: Vec<Candidate> = first.0.into_par_iter().map(fitted).collect();
     if !candidates
         .iter()
@@ -148,6 +144,19 @@ pub(super) fn choose_start(
         candidates.par_extend(more.into_par_iter().map(fitted));
     }
     let mut lead = None;
+    rank(&mut candidates, shape)?;
+    let runners_up = distinct(
+        candidates.iter().collect(),
+        |c| &c.fit.links,
+        shape,
+        SAME_START,
+        1 + RUNNERS_UP * targets.len(),
+    );
+    let runners_up = runners_up
+        .iter()
+        .skip(1)
+        .map(|c| (c.side, c.fit.clone()))
+        .collect();
     for (level, margin, most) in [
         (MEDIUM, CLOSE_COST, FINALISTS),
         (FINE, VERY_CLOSE_COST, LAST_FINALISTS),
@@ -170,17 +179,60 @@ pub(super) fn choose_start(
     }
     let lead = rank(&mut candidates, shape)?.or(lead).unwrap_or(CLOSE_COST);
     let Candidate {
-        side, family, fit, ..
+        side,
+        family,
+        mut fit,
+        cost,
     } = candidates.swap_remove(0);
+    let fitter = Fitter::new(source, body, landmarks, twist::LEVEL)?;
+    twist::untwist(&fitter, &mut fit, &targets[side], |fit| {
+        fitter.refine(fit, &targets[side])
+    });
     Ok(Chosen {
         side,
         family,
-        nodes: fit.nodes,
+        fit,
+        cost,
+        runners_up,
         lead,
     })
 }
 
+/// The cost of the best of `proposals` after all rounds; infinite if there is none.
+pub(super) fn fitted_cost(
+    source: &PreparedShape,
+    target: &Target,
+    landmarks: &[Landmark],
+    proposals: &[Proposal],
+) -> Result<f64> {
+    let (body, targets) = (source.body()?, std::slice::from_ref(target));
+    let coarse = Fitter::new(source, body, landmarks, COARSE)?;
+    let fitted = |proposal| Candidate::new(0, proposal, &coarse, targets);
+    let Some(mut best) = proposals
+        .iter()
+        .map(fitted)
+        .min_by(|a, b| a.cost.total_cmp(&b.cost))
+    else {
+        return Ok(f64::INFINITY);
+    };
+    for level in [MEDIUM, FINE] {
+        best = best.refined(&Fitter::new(source, body, landmarks, level)?, targets);
+    }
+    Ok(best.cost)
+}
+
 impl Candidate {
+    fn new(side: usize, proposal: &Proposal, fitter: &Fitter, targets: &[Target]) -> Self {
+        let fit = fitter.pose(&targets[side], proposal);
+        Self {
+            side,
+            family: proposal.family,
+            fit,
+            cost: 0.0,
+        }
+        .refined(fitter, targets)
+    }
+
     fn refined(mut self, fitter: &Fitter, targets: &[Target]) -> Self {
         fitter.refine(&mut self.fit, &targets[self.side]);
         self.cost = judge::cost(fitter, &self.fit, &targets[self.side]);

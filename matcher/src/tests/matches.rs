@@ -1,34 +1,15 @@
 use hypermatch_shared::shapes::{self, Creature};
-use hypermatch_shared::{Match, MatchSettings, Material, Mesh, StageSeconds, Start, Stop, Summary};
+use hypermatch_shared::{MatchSettings, Material, Mesh, StageSeconds, Start, Stop, Summary};
 
-use super::{moved, prepared, some_rotation, with_tets};
+use super::{error, mirrored, moved, prepared, some_rotation, with_tets};
 use crate::numerics::algebra::Vec3;
 use crate::{MatchError, Pairing, Tracker, match_meshes};
-
-/// The mean distance from each vertex's image to the vertex that `truth` names, over the root
-/// of the target's area.
-fn error(result: &Match, target: &Mesh, truth: impl Fn(usize) -> usize) -> f64 {
-    let at = |v: usize| Vec3::from(target.vertices[v]);
-    let gaps = result
-        .map
-        .vertices
-        .iter()
-        .enumerate()
-        .map(|(v, &image)| (at(image as usize) - at(truth(v))).norm());
-    gaps.sum::<f64>() / result.map.vertices.len() as f64 / target.area().sqrt()
-}
 
 fn force_norm(source: &Mesh, target: &Mesh, material: Material) -> f64 {
     match_meshes(source, target, material, &with_tets(600))
         .unwrap()
         .summary
         .force_norm
-}
-
-fn mirrored(mesh: &Mesh) -> Mesh {
-    let mut image = moved(mesh, |p| Vec3::new(-p.x, p.y, p.z));
-    image.triangles.iter_mut().for_each(|t| t.swap(0, 1));
-    image
 }
 
 #[test]

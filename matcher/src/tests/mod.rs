@@ -2,10 +2,13 @@
 
 mod bodies;
 mod cone_programs;
+mod damage;
 mod matches;
 mod mechanics;
+mod parts;
+mod scans;
 
-use hypermatch_shared::{MatchSettings, Mesh};
+use hypermatch_shared::{Match, MatchSettings, Mesh};
 
 use crate::PreparedShape;
 use crate::numerics::algebra::{Mat3, Vec3};
@@ -41,4 +44,30 @@ fn random_field(count: usize, size: f64, seed: u64) -> Vec<Vec3> {
     (0..count)
         .map(|_| Vec3::from_fn(|_, _| size * (random.f64() - 0.5)))
         .collect()
+}
+
+/// The mean distance from each vertex's image to the vertex that `truth` names, over the root
+/// of the target's area.
+fn error(result: &Match, target: &Mesh, truth: impl Fn(usize) -> usize) -> f64 {
+    let at = |v: usize| Vec3::from(target.vertices[v]);
+    let gaps = result
+        .map
+        .vertices
+        .iter()
+        .enumerate()
+        .map(|(v, &image)| (at(image as usize) - at(truth(v))).norm());
+    gaps.sum::<f64>() / result.map.vertices.len() as f64 / target.area().sqrt()
+}
+
+fn mirrored(mesh: &Mesh) -> Mesh {
+    let mut image = moved(mesh, |p| Vec3::new(-p.x, p.y, p.z));
+    image.triangles.iter_mut().for_each(|t| t.swap(0, 1));
+    image
+}
+
+/// The distance between each two points of the same number.
+fn gaps(a: &[[f64; 3]], b: &[[f64; 3]]) -> impl Iterator<Item = f64> {
+    a.iter()
+        .zip(b)
+        .map(|(&a, &b)| (Vec3::from(a) - Vec3::from(b)).norm())
 }

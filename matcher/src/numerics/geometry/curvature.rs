@@ -4,33 +4,62 @@ use super::{Graph, Surface};
 use crate::numerics::nearest::Cloud;
 
 /// Rounds of smoothing up to each scale, and the radius that has unit curvature there.
-const SCALES: [(usize, f64); CURVATURE_SCALES] = [(1, 0.04), (4, 0.06), (15, 0.1)];
+const SCALES: [(f64, f64); CURVATURE_SCALES] = [(1.0, 0.04), (5.0, 0.06), (20.0, 0.1)];
 pub(crate) const CURVATURE_SCALES: usize = 3;
+/// The rounds after which the curvature is kept.
+const RUNGS: [usize; 7] = [0, 1, 2, 5, 10, 20, 50];
 
-/// Per vertex, the mean curvature at each scale, squashed to lie between -1 and 1.
-pub(crate) fn curvatures(surface: &Surface, graph: &Graph) -> Cloud {
-    // Turning and length are smoothed apart, so that a short edge cannot dominate.
-    let (mut turning, mut length) = (vec![0.0; surface.len()], vec![1e-12; surface.len()]);
-    for (a, (b, edge)) in graph.edges.entries() {
-        let (b, edge) = (b as usize, f64::from(edge));
-        turning[a] +=
-            (surface.normals[b] - surface.normals[a]).dot(&(surface.points[b] - surface.points[a]));
-        length[a] += edge * edge;
+/// The mean curvature of each vertex, smoothed more and more.
+pub(crate) struct Curvatures([Vec<f32>; RUNGS.len()]);
+
+impl Curvatures {
+    pub fn new(surface: &Surface, graph: &Graph) -> Self {
+        // Turning and length are smoothed apart, so that a short edge cannot dominate.
+        let (mut turning, mut length) = (vec![0.0; surface.len()], vec![1e-12; surface.len()]);
+        for (a, (b, edge)) in graph.edges.entries() {
+            let (b, edge) = (b as usize, f64::from(edge));
+            turning[a] += (surface.normals[b] - surface.normals[a])
+                .dot(&(surface.points[b] - surface.points[a]));
+            length[a] += edge * edge;
+        }
+        let mut done = 0;
+        Self(RUNGS.map(|rounds| {
+            turning = graph.smoothed(std::mem::take(&mut turning), rounds - done);
+            length = graph.smoothed(std::mem::take(&mut length), rounds - done);
+            done = rounds;
+            (turning.iter().zip(&length))
+                .map(|(turning, length)| (turning / length) as f32)
+                .collect()
+        }))
     }
-    let scales = SCALES.map(|(rounds, radius)| {
-        turning = graph.smoothed(std::mem::take(&mut turning), rounds);
-        length = graph.smoothed(std::mem::take(&mut length), rounds);
-        let relative = turning
-            .iter()
-            .zip(&length)
-            .map(|(turning, length)| radius * turning / length);
-        relative
-            .map(|bend| (bend / (1.0 + bend * bend).sqrt()) as f32)
-            .collect::<Vec<f32>>()
-    });
-    Cloud::from_fn(surface.len(), CURVATURE_SCALES, |v, row| {
-        row.iter_mut()
-            .zip(&scales)
-            .for_each(|(x, scale)| *x = scale[v])
-    })
+
+    /// For each of `vertices`, the curvature at each scale, squashed to lie between -1 and 1, that
+    /// the surface has when it is enlarged by `size`.
+    pub fn at(&self, size: f64, vertices: &[u32]) -> Cloud {
+        let blends = SCALES.map(|(rounds, radius)| {
+            let rounds = rounds / (size * size);
+            let upper = RUNGS
+                .partition_point(|&rung| (rung as f64) < rounds)
+                .clamp(1, RUNGS.len() - 1);
+            let [low, high] = [upper - 1, upper].map(|k| (RUNGS[k] as f64).sqrt());
+            (
+                upper,
+                ((rounds.sqrt() - low) / (high - low)).min(1.0) as f32,
+                (radius / size) as f32,
+            )
+        });
+        Cloud::from_fn(vertices.len(), CURVATURE_SCALES, |k, row| {
+            let v = vertices[k] as usize;
+            for (x, (upper, share, radius)) in row.iter_mut().zip(blends) {
+                let bend =
+                    radius * (self.0[upper - 1][v] * (1.0 - share) + self.0[upper][v] * share);
+                *x = bend / (1.0 + bend * bend).sqrt();
+            }
+        })
+    }
+
+    /// The same for all vertices.
+    pub fn everywhere(&self, size: f64) -> Cloud {
+        self.at(size, &(0..self.0[0].len() as u32).collect::<Vec<_>>())
+    }
 }

@@ -62,6 +62,12 @@ impl Canonical {
         })
     }
 
+    /// Enlarges the surface about the origin.
+    pub fn enlarge(&mut self, factor: f64) {
+        self.surface.enlarge(factor);
+        self.to_user.scale /= factor;
+    }
+
     pub fn user_point(&self, foot: &Foot) -> SurfacePoint {
         let (triangle, first) = self.user_triangle[foot.triangle as usize];
         let mut barycentric = foot.weights.map(|w| w as f32);

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::surface::{Surface, area_vector};
 use crate::numerics::algebra::{Mat3, Vec3};
+use crate::numerics::nearest::Cloud;
 use crate::numerics::sparse::Lists;
 
 /// How much longer a collapse seems across a crease: keeps fingers, ears and cusps.
@@ -11,45 +12,87 @@ const CREASE_WEIGHT: f64 = 2.0;
 /// The height of [`rippled`], at unit area.
 const RIPPLE: f64 = 5e-5;
 
-/// A working surface, and how it relates to the surface that it was made from.
+/// A surface at another resolution, and how it relates to the one that it was made from.
+#[derive(Clone)]
 pub(crate) struct Remeshed {
     pub surface: Surface,
-    /// For each working vertex, an original triangle that holds it.
+    /// For each vertex, an original triangle that holds it.
     pub home_triangle: Vec<u32>,
-    /// For each original vertex, the working vertex that it is, or was merged into.
+    /// For each original vertex, the vertex that it is, or was merged into.
     pub parent: Vec<u32>,
 }
 
-/// A surface of at most about `budget` vertices, on `original` and without long edges.
-pub(crate) fn remesh(original: &Surface, budget: usize) -> Remeshed {
-    let mut points: Vec<Vec3> = original.points.iter().map(rippled).collect();
-    let mut triangles = original.triangles.clone();
-    let mut home: Vec<u32> = (0..points.len()).map(|v| original.incident[v][0]).collect();
-    let longest = 2.2 / (budget as f64).sqrt();
-    home.extend(split_long_edges(&mut points, &mut triangles, longest));
-    points[original.len()..]
-        .iter_mut()
-        .for_each(|midpoint| *midpoint = rippled(midpoint));
-    let mut merged_into: Vec<u32> = (0..points.len() as u32).collect();
-    let mut kept = merged_into.clone();
-    let mut surface = Surface::new(points, triangles);
-    while surface.len() > budget {
-        let before = surface.len();
-        let (survivor, coarser) = collapse_round(&surface, before - budget);
-        merged_into
+impl Remeshed {
+    /// `original` with no edge too long for a surface of `budget` vertices.
+    pub fn split(original: &Surface, budget: usize) -> Self {
+        let mut points: Vec<Vec3> = original.points.iter().map(rippled).collect();
+        let mut triangles = original.triangles.clone();
+        let mut home: Vec<u32> = (0..points.len()).map(|v| original.incident[v][0]).collect();
+        let longest = 2.2 / (budget as f64).sqrt();
+        home.extend(split_long_edges(&mut points, &mut triangles, longest));
+        points[original.len()..]
             .iter_mut()
-            .for_each(|v| *v = survivor.index_of[*v as usize]);
-        kept = survivor.old.iter().map(|&v| kept[v as usize]).collect();
-        surface = coarser;
-        if before - surface.len() < before / 50 {
-            break;
+            .for_each(|midpoint| *midpoint = rippled(midpoint));
+        Self {
+            surface: Surface::new(points, triangles),
+            home_triangle: home,
+            parent: (0..original.len() as u32).collect(),
         }
     }
-    merged_into.truncate(original.len());
-    Remeshed {
-        surface,
-        home_triangle: kept.iter().map(|&v| home[v as usize]).collect(),
-        parent: merged_into,
+
+    /// Drops the triangles at vertices that are not `kept`. Returns the vertex that each former one
+    /// became: itself, or the nearest that is left.
+    pub fn keep(&mut self, kept: &[bool]) -> Vec<u32> {
+        let all = &self.surface;
+        let triangles = all
+            .triangles
+            .iter()
+            .filter(|t| t.iter().all(|&v| kept[v as usize]));
+        let mut old: Vec<u32> = triangles.clone().flatten().copied().collect();
+        old.sort_unstable();
+        old.dedup();
+        let points: Vec<Vec3> = old.iter().map(|&v| all.points[v as usize]).collect();
+        let mut became =
+            Cloud::from_points(&all.points).nearest_in_coherent(&Cloud::from_points(&points));
+        (0..)
+            .zip(&old)
+            .for_each(|(new, &v)| became[v as usize] = new);
+        let triangles = triangles.map(|t| t.map(|v| became[v as usize])).collect();
+        self.surface = Surface::new(points, triangles);
+        self.home_triangle = old
+            .iter()
+            .map(|&v| self.home_triangle[v as usize])
+            .collect();
+        self.parent
+            .iter_mut()
+            .for_each(|v| *v = became[*v as usize]);
+        became
+    }
+
+    /// Collapses edges towards `budget` vertices, until at most `enough` are left or no edge can go.
+    /// Returns the vertex that each former one became.
+    pub fn collapse(&mut self, budget: usize, enough: usize) -> Vec<u32> {
+        let mut became: Vec<u32> = (0..self.surface.len() as u32).collect();
+        while self.surface.len() > enough {
+            let before = self.surface.len();
+            let (survivor, coarser) = collapse_round(&self.surface, before - budget);
+            became
+                .iter_mut()
+                .for_each(|v| *v = survivor.index_of[*v as usize]);
+            self.home_triangle = survivor
+                .old
+                .iter()
+                .map(|&v| self.home_triangle[v as usize])
+                .collect();
+            self.surface = coarser;
+            if before - self.surface.len() < before / 50 {
+                break;
+            }
+        }
+        self.parent
+            .iter_mut()
+            .for_each(|v| *v = became[*v as usize]);
+        became
     }
 }
 

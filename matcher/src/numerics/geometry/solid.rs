@@ -119,6 +119,12 @@ impl Solid {
         hit.map(|(_, time)| time).filter(|&time| time < limit)
     }
 
+    /// Whether a ray leaves without meeting the surface.
+    pub fn escapes(&self, origin: &Vec3, direction: &Vec3) -> bool {
+        self.first_crossing(origin, direction, f64::MAX, |_| true)
+            .is_none()
+    }
+
     pub fn separates(&self, a: &Vec3, b: &Vec3) -> bool {
         self.first_crossing(a, &(b - a), 1.0, |_| true).is_some()
     }

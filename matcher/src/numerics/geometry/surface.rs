@@ -1,5 +1,7 @@
 //! A triangle surface with normals, areas and adjacency.
 
+use std::ops::{Add, Mul};
+
 use parry3d_f64::math::Vector;
 use parry3d_f64::query::PointQueryWithLocation;
 use parry3d_f64::shape::Triangle;
@@ -28,6 +30,25 @@ pub(crate) struct Foot {
     pub squared_distance: f64,
 }
 
+/// A point of a surface, as weighted vertices.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Seat {
+    pub corners: [u32; 3],
+    pub weights: [f64; 3],
+}
+
+impl Seat {
+    /// The weighted sum of a value of the corners.
+    #[inline]
+    pub fn blend<T: Mul<f64, Output = T> + Add<Output = T>>(
+        &self,
+        value: impl Fn(usize) -> T,
+    ) -> T {
+        let term = |k: usize| value(self.corners[k] as usize) * self.weights[k];
+        term(0) + term(1) + term(2)
+    }
+}
+
 impl Surface {
     pub fn new(points: Vec<Vec3>, triangles: Vec<[u32; 3]>) -> Self {
         let mut areas = vec![0.0; points.len()];
@@ -44,6 +65,13 @@ impl Surface {
         }
     }
 
+    pub fn enlarge(&mut self, factor: f64) {
+        self.points.iter_mut().for_each(|point| *point *= factor);
+        self.areas
+            .iter_mut()
+            .for_each(|area| *area *= factor * factor);
+    }
+
     pub fn len(&self) -> usize {
         self.points.len()
     }
@@ -51,6 +79,39 @@ impl Surface {
     #[inline]
     pub fn corners(&self, triangle: u32) -> [Vec3; 3] {
         self.triangles[triangle as usize].map(|v| self.points[v as usize])
+    }
+
+    /// A triangle's vertices in their order, from one of them on.
+    #[inline]
+    pub fn starting_at(&self, triangle: u32, vertex: usize) -> [u32; 3] {
+        let [a, b, c] = self.triangles[triangle as usize];
+        match vertex as u32 {
+            v if v == b => [b, c, a],
+            v if v == c => [c, a, b],
+            _ => [a, b, c],
+        }
+    }
+
+    #[inline]
+    pub fn seat(&self, foot: &Foot) -> Seat {
+        Seat {
+            corners: self.triangles[foot.triangle as usize],
+            weights: foot.weights,
+        }
+    }
+
+    /// The point and the normal at which a walk from a triangle towards `query` ends.
+    pub fn nearest_from(&self, triangle: u32, query: &Vec3) -> (Vec3, Vec3) {
+        let seat = self.seat(&self.walk(triangle, query));
+        (
+            seat.blend(|v| self.points[v]),
+            unit(seat.blend(|v| self.normals[v])),
+        )
+    }
+
+    /// The locally closest point to `query`, on the sheet of a vertex.
+    pub fn seat_near(&self, vertex: u32, query: &Vec3) -> Seat {
+        self.seat(&self.walk(self.incident[vertex as usize][0], query))
     }
 
     /// Every side of every triangle, in the triangle's direction.

@@ -1,0 +1,64 @@
+//! How far and in which direction each hub lies from each other: what places a part in a whole.
+
+use nalgebra::{Matrix2, Vector2};
+
+use super::sketch::{HUBS, Sketch};
+use crate::numerics::algebra::tangent_to;
+use crate::numerics::geometry::{DistanceTable, Graph, Surface, capped};
+
+/// Hubs around one, from whose distances its directions are fitted.
+const NEIGHBOURS: usize = 8;
+
+pub(crate) struct Bearings {
+    /// With every hole closed. The distance on the unbroken object lies between this and the
+    /// one around the holes.
+    pub closed: DistanceTable,
+    /// For each origin and hub, the gradient there of the distance from the origin, in a
+    /// right-handed tangent frame. It is short where two ways are equally long.
+    pub directions: Vec<[[f32; HUBS]; 2]>,
+}
+
+impl Bearings {
+    pub fn new(surface: &Surface, sketch: &Sketch) -> Self {
+        let hubs = sketch.hubs();
+        let closed = DistanceTable::new(&Graph::new(&capped(surface)), hubs);
+        let mut directions = vec![[[0.0; HUBS]; 2]; HUBS];
+        for (hub, &vertex) in hubs.iter().enumerate() {
+            let (row, normal) = (closed.row(hub), surface.normals[vertex as usize]);
+            let mut around: Vec<usize> = (0..HUBS).collect();
+            around.select_nth_unstable_by(NEIGHBOURS, |&a, &b| {
+                row[a].total_cmp(&row[b]).then(a.cmp(&b))
+            });
+            let first = tangent_to(&normal);
+            let offset = |other: usize| {
+                let edge = surface.points[hubs[other] as usize] - surface.points[vertex as usize];
+                let flat =
+                    Vector2::new(edge.dot(&first), edge.dot(&normal.cross(&first))).cast::<f32>();
+                flat * (row[other] / (flat.norm() + 1e-4))
+            };
+            let around = &around[..=NEIGHBOURS];
+            let moments = around
+                .iter()
+                .fold(Matrix2::identity() * 1e-3, |sum, &other| {
+                    sum + offset(other) * offset(other).transpose()
+                });
+            let inverse = moments.try_inverse().unwrap_or_default();
+            for &other in around {
+                let weights = inverse * offset(other);
+                for ((direction, far), near) in
+                    directions.iter_mut().zip(closed.row(other)).zip(row)
+                {
+                    direction[0][hub] += weights.x * (far - near);
+                    direction[1][hub] += weights.y * (far - near);
+                }
+            }
+        }
+        for [x, y] in &mut directions {
+            for (x, y) in x.iter_mut().zip(y) {
+                let length = (*x * *x + *y * *y).sqrt().max(1.0);
+                (*x, *y) = (*x / length, *y / length);
+            }
+        }
+        Self { closed, directions }
+    }
+}

@@ -1,0 +1,80 @@
+//! The surface on which the fine stage works: the mesh itself, or a bounded share of its vertices.
+
+use std::borrow::Cow;
+
+use super::relief::Relief;
+use crate::numerics::algebra::Vec3;
+use crate::numerics::geometry::{Membrane, Remeshed, Seat, Surface};
+use crate::numerics::nearest::Cloud;
+
+/// The length that a unit difference of normals counts for.
+const NORMAL_WEIGHT: f64 = 0.012;
+
+/// The resolution between the working surface and the mesh itself.
+pub(crate) struct Detail {
+    pub surface: Surface,
+    pub membrane: Membrane,
+    /// For each vertex, a fine triangle that holds it.
+    pub home_triangle: Vec<u32>,
+    /// For each fine vertex, a vertex near it.
+    pub parent: Vec<u32>,
+    /// Each vertex's place on the working surface.
+    pub seats: Vec<Seat>,
+    /// False for the vertices that line a cavity.
+    pub outside: Vec<bool>,
+    relief: Relief,
+    oriented: Cloud,
+}
+
+impl Detail {
+    /// `merged_into` names a working vertex near each vertex.
+    pub(super) fn new(
+        remeshed: Remeshed,
+        working: &Surface,
+        merged_into: &[u32],
+        outside: Vec<bool>,
+    ) -> Self {
+        let Remeshed {
+            surface,
+            home_triangle,
+            parent,
+        } = remeshed;
+        let membrane = Membrane::new(&surface);
+        let seats = surface.points.iter().zip(merged_into);
+        Self {
+            seats: seats
+                .map(|(point, &v)| working.seat_near(v, point))
+                .collect(),
+            relief: Relief::new(&surface, &membrane, 1.0),
+            oriented: Cloud::oriented(&surface.points, &surface.normals, NORMAL_WEIGHT),
+            surface,
+            membrane,
+            home_triangle,
+            parent,
+            outside,
+        }
+    }
+
+    pub fn on_rim(&self, vertex: usize) -> bool {
+        self.membrane.edges[vertex].len() > self.surface.incident[vertex].len()
+    }
+
+    /// The relief that the surface has when it is enlarged by `size`.
+    pub fn relief(&self, size: f64) -> Cow<'_, Relief> {
+        if size == 1.0 {
+            Cow::Borrowed(&self.relief)
+        } else {
+            Cow::Owned(Relief::new(&self.surface, &self.membrane, 1.0 / size))
+        }
+    }
+
+    /// For each point, a fine triangle near it that faces about the same way.
+    pub fn homes_near(&self, points: &[Vec3], normals: &[Vec3]) -> Vec<u32> {
+        let nearest =
+            Cloud::oriented(points, normals, NORMAL_WEIGHT).nearest_in_coherent(&self.oriented);
+        nearest
+            .iter()
+            .map(|&v| self.home_triangle[v as usize])
+            .collect()
+    }
+}

@@ -1,0 +1,55 @@
+//! A mesh at the three resolutions that a match uses.
+
+use hypermatch_shared::Mesh;
+
+use super::detail::Detail;
+use super::lining::lining;
+use crate::error::{MatchError, Result};
+use crate::numerics::geometry::{Canonical, Remeshed};
+
+/// The most vertices of the detailed surface.
+const DETAILED_VERTICES: usize = 24_000;
+
+pub(super) struct Resolutions {
+    /// The mesh itself. Without its lining, if it has one, it has unit area.
+    pub fine: Canonical,
+    pub detail: Detail,
+    pub working: Remeshed,
+}
+
+impl Resolutions {
+    /// The working surface gets about `budget` vertices.
+    pub fn new(mesh: &Mesh, budget: usize) -> Result<Self> {
+        let mut fine = Canonical::new(mesh)?;
+        let mut detailed = Remeshed::split(&fine.surface, budget);
+        detailed.collapse(budget, budget.max(DETAILED_VERTICES));
+        let mut working = detailed.clone();
+        let mut merged_into = working.collapse(budget, budget);
+        if working.surface.len() > 20 * budget {
+            return Err(MatchError::Mesh(format!(
+                "it has too many separate pieces, handles or folds: it does not simplify below {} vertices",
+                working.surface.len()
+            )));
+        }
+        let mut outside = vec![true; merged_into.len()];
+        if let Some(lining) = lining(&working.surface) {
+            outside = merged_into.iter().map(|&v| !lining[v as usize]).collect();
+            working = detailed.clone();
+            merged_into = working.keep(&outside);
+            let factor = working.surface.areas.iter().sum::<f64>().sqrt().recip();
+            fine.enlarge(factor);
+            detailed.surface.enlarge(factor);
+            working.surface.enlarge(factor);
+            let became = working.collapse(budget, budget);
+            merged_into
+                .iter_mut()
+                .for_each(|v| *v = became[*v as usize]);
+        }
+        let detail = Detail::new(detailed, &working.surface, &merged_into, outside);
+        Ok(Self {
+            fine,
+            detail,
+            working,
+        })
+    }
+}

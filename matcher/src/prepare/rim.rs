@@ -1,0 +1,52 @@
+//! Where a surface ends: at a hole, a break or the base of a scan.
+
+use crate::numerics::algebra::Vec3;
+use crate::numerics::geometry::{Graph, Surface};
+
+/// A surface is open if more than this share of it lies within this distance of its rim.
+const OPEN_SHARE: f64 = 0.005;
+const RIM_BAND: f32 = 0.05;
+
+pub(crate) struct Rim {
+    /// Each working vertex's distance from it along the surface; infinite if there is none.
+    pub distances: Vec<f32>,
+    /// Whether it is more than a pinhole.
+    pub is_open: bool,
+}
+
+impl Rim {
+    pub fn new(surface: &Surface, graph: &Graph) -> Self {
+        let mut closed_ring: Vec<usize> = (0..surface.len())
+            .map(|v| surface.incident[v].len())
+            .collect();
+        graph
+            .bridges
+            .iter()
+            .flat_map(|&(a, b)| [a, b])
+            .for_each(|v| closed_ring[v as usize] += 1);
+        let open = |&v: &u32| graph.edges[v as usize].len() > closed_ring[v as usize];
+        let vertices: Vec<u32> = (0..surface.len() as u32).filter(open).collect();
+        let distances = graph.cells(&vertices).distance;
+        let band = distances
+            .iter()
+            .zip(&surface.areas)
+            .filter(|entry| *entry.0 < RIM_BAND);
+        Self {
+            is_open: band.map(|entry| entry.1).sum::<f64>() > OPEN_SHARE,
+            distances,
+        }
+    }
+
+    pub fn holds(&self, vertex: usize) -> bool {
+        self.distances[vertex] == 0.0
+    }
+}
+
+/// Whether a point lies past the end of a surface whose samples lie `spacing` apart. The nearest
+/// is `gap` away, has this `normal`, and lies `rim_distance` from the rim.
+pub(crate) fn beyond_rim(gap: &Vec3, normal: &Vec3, rim_distance: f64, spacing: f64) -> bool {
+    let along = (gap.norm_squared() - gap.dot(normal).powi(2))
+        .max(0.0)
+        .sqrt();
+    rim_distance < 1.5 * spacing && along > rim_distance + 0.5 * spacing
+}

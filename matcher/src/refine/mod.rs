@@ -1,0 +1,8 @@
+//! The fine stage: the deformed source is fitted to the target's detail, and the map is read there.
+
+mod linker;
+mod shell;
+mod snap;
+mod stage;
+
+pub(crate) use stage::{Fitted, refine};

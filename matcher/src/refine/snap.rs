@@ -1,0 +1,122 @@
+//! The last pass, and the only one over all vertices: finds their images, and closes the gap to
+//! them where that tears nothing.
+
+use rayon::prelude::*;
+
+use crate::numerics::algebra::{Mat3, Vec3, advanced, unit};
+use crate::numerics::geometry::{Foot, Membrane, vertex_normals};
+use crate::prepare::{PreparedShape, Target};
+
+/// A gap pulls with a quarter of its weight at this length, or with normals 40 degrees apart.
+const OUTLIER_GAP: f64 = 0.002;
+const TURN_DOUBT: f64 = 2.0;
+/// A spring's stiffness along the surface, as a share of that across it.
+const POINT_SHARE: f64 = 0.05;
+/// The reach of a pull, in spacings of the vertices, and the sweeps that spread it.
+const REACH: f64 = 0.3;
+const SWEEPS: usize = 4;
+/// Vertices that one thread takes at least.
+const CHUNK: usize = 1024;
+
+pub(super) struct Snap<'a> {
+    source: &'a PreparedShape,
+    target: &'a Target<'a>,
+    pub positions: Vec<Vec3>,
+    pub feet: Vec<Foot>,
+}
+
+impl<'a> Snap<'a> {
+    /// Carries the fine vertices with the detailed ones, which are at `detailed` and lie near
+    /// their `partners` on the target. Starting there keeps each foot on the right sheet.
+    pub fn new(
+        source: &'a PreparedShape,
+        target: &'a Target<'a>,
+        detailed: &[Vec3],
+        partners: &[u32],
+    ) -> Self {
+        let (detail, to_target) = (&source.detail, target.placement.inverse());
+        let turns = detail.membrane.rotations(&detail.surface, detailed);
+        let vertices = source.fine.surface.points.par_iter().zip(&detail.parent);
+        let (positions, feet) = (vertices.with_min_len(CHUNK))
+            .map(|(point, &parent)| {
+                let seat = detail.surface.seat_near(parent, point);
+                let position =
+                    seat.blend(|v| detailed[v] + turns[v] * (point - detail.surface.points[v]));
+                let from = target.shape.detail.home_triangle[partners[parent as usize] as usize];
+                (
+                    position,
+                    target
+                        .shape
+                        .fine
+                        .surface
+                        .walk(from, &to_target.apply(&position)),
+                )
+            })
+            .unzip();
+        Self {
+            source,
+            target,
+            positions,
+            feet,
+        }
+    }
+
+    /// Moves the vertices that are `shared` towards their feet. One whose foot is far, or faces
+    /// another way, follows its neighbours instead.
+    pub fn close_gaps(&mut self, shared: &[bool]) {
+        let (own, other) = (&self.source.fine.surface, &self.target.shape.fine.surface);
+        let (placement, to_target) = (self.target.placement, self.target.placement.inverse());
+        let membrane = Membrane::new(own);
+        self.free_stuck_feet(&membrane);
+        let normals = vertex_normals(&self.positions, &own.triangles);
+        let pull = |v: usize| {
+            let seat = other.seat(&self.feet[v]);
+            let gap = placement.apply(&seat.blend(|w| other.points[w])) - self.positions[v];
+            let normal = placement.turn * unit(seat.blend(|w| other.normals[w]));
+            let doubt = gap.norm_squared() / OUTLIER_GAP.powi(2)
+                + TURN_DOUBT * (normal - normals[v]).norm_squared();
+            let weight = f64::from(shared[v]) * own.areas[v] / (1.0 + doubt).powi(2);
+            let stiffness =
+                (normal * normal.transpose() + Mat3::from_diagonal_element(POINT_SHARE)) * weight;
+            (stiffness, stiffness * gap)
+        };
+        let pulls: Vec<(Mat3, Vec3)> = (0..own.len()).map(pull).collect();
+        let mut shifts = vec![Vec3::zeros(); own.len()];
+        membrane.relax(
+            &mut shifts,
+            &pulls,
+            REACH / (own.len() as f64).sqrt(),
+            SWEEPS,
+        );
+        self.positions = advanced(&self.positions, &shifts, 1.0);
+        (self
+            .feet
+            .par_iter_mut()
+            .zip(&self.positions)
+            .with_min_len(CHUNK))
+        .for_each(|(foot, position)| *foot = other.walk(foot.triangle, &to_target.apply(position)));
+    }
+
+    /// A walk can end in a dent. Where a neighbour has come much closer, it starts again from there.
+    fn free_stuck_feet(&mut self, membrane: &Membrane) {
+        let (other, to_target) = (
+            &self.target.shape.fine.surface,
+            self.target.placement.inverse(),
+        );
+        let count = self.feet.len();
+        for v in (0..count).chain((0..count).rev()) {
+            let neighbours = membrane.edges[v]
+                .iter()
+                .map(|edge| self.feet[edge.0 as usize]);
+            let best = neighbours.min_by(|a, b| a.squared_distance.total_cmp(&b.squared_distance));
+            // The floor is a tenth of the vertices' spacing, squared.
+            let limit = (self.feet[v].squared_distance - 0.01 / count as f64) / 16.0;
+            if let Some(best) = best.filter(|best| best.squared_distance < limit) {
+                let foot = other.walk(best.triangle, &to_target.apply(&self.positions[v]));
+                if foot.squared_distance < limit {
+                    self.feet[v] = foot;
+                }
+            }
+        }
+    }
+}

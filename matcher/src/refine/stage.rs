@@ -1,0 +1,170 @@
+//! The steps of the fine stage, from the working surface to every vertex.
+
+use hypermatch_shared::MatchSettings;
+
+use super::linker::Linker;
+use super::shell::Shell;
+use super::snap::Snap;
+use crate::deform::{Pin, Task};
+use crate::error::Result;
+use crate::numerics::algebra::{Similarity, Vec3, advanced};
+use crate::numerics::geometry::Foot;
+use crate::prepare::{Detail, Overlap, PreparedShape, Target};
+
+/// The gap that costs as much as a unit of strain, in the shell's first round and in its last.
+const FIRST_LENGTH: f64 = 0.02;
+const LAST_LENGTH: f64 = 0.008;
+/// The most vertices of each surface that seek a partner for the shell.
+const SHELL_SEEKERS: usize = 6000;
+/// The reach of a pull on the detailed surface, in spacings of its vertices, and the sweeps that spread it.
+const DETAIL_REACH: f64 = 0.5;
+const DETAIL_SWEEPS: usize = 8;
+/// A pair is nearly rigid up to the first distance from a rigid motion, and posed from the second.
+const RIGID_STRAYING: f64 = 0.045;
+const POSED_STRAYING: f64 = 0.09;
+
+/// What a pair needs of the fine stage.
+#[derive(Clone, Copy)]
+struct Plan {
+    shell_rounds: usize,
+    detail_rounds: usize,
+    /// The length that a unit difference of normals counts for.
+    normal_weight: f64,
+    /// The factor on the relief's weight if the pair is nearly rigid. Its pose then places a point
+    /// better than curvatures do, which differ between individuals.
+    rigid_relief: f64,
+}
+
+impl Plan {
+    /// For shapes that the elastic stage has already brought close, and for all others.
+    const CLOSE: Self = Self {
+        shell_rounds: 2,
+        detail_rounds: 4,
+        normal_weight: 0.01,
+        rigid_relief: 0.3,
+    };
+    const LOOSE: Self = Self {
+        shell_rounds: 6,
+        detail_rounds: 2,
+        normal_weight: 0.035,
+        rigid_relief: 0.12,
+    };
+}
+
+/// The source at full resolution, on the target.
+pub(crate) struct Fitted {
+    /// Where each fine vertex ends, and its image on the target.
+    pub positions: Vec<Vec3>,
+    pub feet: Vec<Foot>,
+    /// Whether each fine vertex of the source, and of the target, has a counterpart.
+    pub overlap: [Vec<bool>; 2],
+    /// The correlation of the relief across the map.
+    pub agreement: f64,
+}
+
+/// Fits the source, whose body has its `nodes` and its working `surface` where the elastic stage
+/// left them. With no iterations allowed, it only reads the map.
+pub(crate) fn refine(
+    task: &Task,
+    nodes: &[Vec3],
+    surface: &[Vec3],
+    settings: &MatchSettings,
+) -> Result<Fitted> {
+    // The stage works with the two objects at one size, whatever size the target was given.
+    let (source, unit) = (task.source, task.target.unit());
+    let shrunk = |points: &[Vec3]| points.iter().map(|point| point / unit).collect::<Vec<_>>();
+    let target = task.target.moved(&Similarity::scaling(1.0 / unit));
+    let pins: Vec<Pin> = task
+        .pins
+        .iter()
+        .map(|pin| Pin {
+            point: pin.point / unit,
+            ..*pin
+        })
+        .collect();
+    let plan = if task.close { Plan::CLOSE } else { Plan::LOOSE };
+    let moves = settings.max_iterations > 0;
+
+    let mut shell = Shell::new(source, shrunk(surface))?;
+    let overlap = |shell: &Shell| {
+        task.overlap
+            .as_ref()
+            .map(|_| Overlap::new(source, shell.points(), &target))
+    };
+    let straying = task.body.nearest_rigid_motion(&shrunk(nodes)).1;
+    let posed = ((straying - RIGID_STRAYING) / (POSED_STRAYING - RIGID_STRAYING)).clamp(0.0, 1.0);
+    let relief = plan.rigid_relief.max(posed).max(shell.unlikeness());
+    let linker = Linker::new(
+        source,
+        &target,
+        shared(source, &target, overlap(&shell)),
+        plan.normal_weight,
+        relief,
+    );
+
+    for round in (0..plan.shell_rounds).filter(|_| moves) {
+        let progress = round as f64 / (plan.shell_rounds - 1) as f64;
+        let length = FIRST_LENGTH * (LAST_LENGTH / FIRST_LENGTH).powf(progress);
+        shell.step(&linker.pulls(&shell.detail(), SHELL_SEEKERS), &pins, length)?;
+    }
+    let rounds = if moves { plan.detail_rounds } else { 0 };
+    let detailed = fit_detail(&source.detail, &linker, &shell.detail(), rounds);
+    let partners = linker.partners(&detailed);
+    let mut snap = Snap::new(source, &target, &detailed, &partners);
+    let overlap = shared(source, &target, overlap(&shell));
+    let [own, other] = [
+        (&source.detail, &overlap[0]),
+        (&target.shape.detail, &overlap[1]),
+    ]
+    .map(|(detail, shared)| {
+        detail
+            .parent
+            .iter()
+            .map(|&v| shared[v as usize])
+            .collect::<Vec<_>>()
+    });
+    if moves {
+        snap.close_gaps(&own);
+    }
+    Ok(Fitted {
+        positions: snap.positions.iter().map(|point| point * unit).collect(),
+        feet: snap.feet,
+        overlap: [own, other],
+        agreement: linker.agreement(&partners),
+    })
+}
+
+/// Shifts the detailed vertices from where the shell carries them, as smoothly as their springs allow.
+fn fit_detail(detail: &Detail, linker: &Linker, carried: &[Vec3], rounds: usize) -> Vec<Vec3> {
+    let reach = DETAIL_REACH / (carried.len() as f64).sqrt();
+    let mut shifts = vec![Vec3::zeros(); carried.len()];
+    for _ in 0..rounds {
+        let mut pulls = linker.pulls(&advanced(carried, &shifts, 1.0), usize::MAX);
+        pulls
+            .iter_mut()
+            .zip(&shifts)
+            .for_each(|((stiffness, pull), shift)| *pull += *stiffness * shift);
+        detail
+            .membrane
+            .relax(&mut shifts, &pulls, reach, DETAIL_SWEEPS);
+    }
+    advanced(carried, &shifts, 1.0)
+}
+
+/// Whether each detailed vertex of the source, and of the target, has a counterpart. The lining
+/// of a cavity has one only if the other shape is hollow too.
+fn shared(source: &PreparedShape, target: &Target, overlap: Option<Overlap>) -> [Vec<bool>; 2] {
+    let side = |detail: &Detail, found: Option<&Vec<f64>>, partner: &Detail| {
+        let hollow = partner.outside.contains(&false);
+        (detail.seats.iter().zip(&detail.outside))
+            .map(|(seat, &outside)| {
+                (outside || hollow) && found.is_none_or(|found| seat.blend(|v| found[v]) > 0.5)
+            })
+            .collect()
+    };
+    let (own, other, overlap) = (&source.detail, &target.shape.detail, overlap.as_ref());
+    [
+        side(own, overlap.map(|o| &o.source), other),
+        side(other, overlap.map(|o| &o.target), own),
+    ]
+}

@@ -1,0 +1,326 @@
+//! Proposals for a part: a few of its points are placed one after another, each where its
+//! distances and directions to those before it, and its curvatures, agree best.
+//!
+//! Directions keep out mirror maps. A point that fits nowhere is left out, at a price.
+
+use rayon::prelude::*;
+
+use crate::numerics::nearest::Cloud;
+use crate::numerics::simd::vectorised;
+use crate::prepare::{Bearings, HUBS, PreparedShape, Target};
+
+/// Points that are placed, and how many of them before the first growths are dropped.
+const ANCHORS: usize = 32;
+const FIRST_ANCHORS: usize = 10;
+/// Nearer to a rim than this, a point's curvatures are less and less to be trusted.
+const RIM_CLEARANCE: f32 = 0.12;
+/// Places that are tried for each of the first anchors, and how far apart they lie.
+const BRANCHES: [usize; 3] = [12, 4, 2];
+const BRANCH_DISTANCE: f32 = 0.08;
+/// Times that all anchors are placed anew, and the largest factor by which that changes the extent.
+const SWEEPS: usize = 2;
+const MOST_RESIZING: f32 = 1.08;
+/// Mean distances between the anchors' places, below which two are one: early on, and in the end.
+const SAME_GROWTH: f32 = 0.06;
+const SAME_PLACEMENT: f32 = 0.07;
+/// A distance that is off by this much, plus a share of itself, costs 1.
+const SLACK: f32 = 0.04;
+const SLACK_PER_DISTANCE: f32 = 0.04;
+/// The prices of unrelated directions, of a squared unit of curvature, and of an anchor left out.
+const TURNING_PRICE: f32 = 3.0;
+const CURVATURE_PRICE: f32 = 10.0;
+const SKIP_PRICE: f32 = 4.0;
+/// Anchors that a growth may begin at, and the growths that go on from each, at each size.
+const SEEDS: usize = 4;
+const GROWTHS: usize = 8;
+/// How far from the seed the second anchor may lie.
+const FIRST_REACH: f32 = 0.45;
+
+/// Where each hub of the part lies on the other shape, if anywhere.
+pub(super) struct Placement {
+    pub extent: f64,
+    pub images: Vec<Option<u32>>,
+}
+
+/// A placement of anchors, on its way.
+#[derive(Clone)]
+struct Growth {
+    /// Index of the size that it began at.
+    size: usize,
+    extent: f32,
+    /// (hub of the part, hub of the other shape).
+    placed: Vec<(usize, usize)>,
+    cost: f32,
+}
+
+struct Placer<'a> {
+    part: &'a PreparedShape,
+    own: &'a Bearings,
+    other: &'a Bearings,
+    handedness: f32,
+    /// By size and hub of the part: how unlike each of the other's hubs is.
+    unlikeness: Vec<Vec<[f32; HUBS]>>,
+}
+
+impl Placer<'_> {
+    /// The cost of placing `hub` at each of the other's.
+    fn costs(&self, growth: &Growth, hub: usize) -> [f32; HUBS] {
+        let mut costs = [0.0; HUBS];
+        vectorised(
+            #[inline(always)]
+            || {
+                // `along` and `across` sum the turn between the two sets of directions, as a
+                // complex number, whose length tells how well any one turn explains them.
+                let [mut apart, mut along, mut across] = [[0.0_f32; HUBS]; 3];
+                let (mut count, mut most) = (1e-6, 1e-6);
+                for &(from, to) in growth.placed.iter().filter(|pair| pair.0 != hub) {
+                    let (low, high) = (
+                        self.own.closed.row(hub)[from],
+                        self.part.distances().row(hub)[from],
+                    );
+                    let (middle, half) = (0.75 * low + 0.25 * high, (high - low).max(0.0) / 4.0);
+                    let weight = 1.0 / (SLACK + SLACK_PER_DISTANCE * low + half).powi(2);
+                    let [x, y] = [0, 1].map(|axis| self.own.directions[from][axis][hub]);
+                    let (y, [u, v]) = (y * self.handedness, &self.other.directions[to]);
+                    let distances = &self.other.closed.row(to)[..HUBS];
+                    for j in 0..HUBS {
+                        let miss = growth.extent * distances[j] - middle;
+                        apart[j] += weight * miss * miss;
+                        along[j] += x * u[j] + y * v[j];
+                        across[j] += x * v[j] - y * u[j];
+                    }
+                    (count, most) = (count + 1.0, most + x * x + y * y);
+                }
+                let unlikeness = &self.unlikeness[growth.size][hub];
+                let (mean, agreement) = (1.0 / count, TURNING_PRICE / most);
+                for j in 0..HUBS {
+                    let turn = TURNING_PRICE
+                        - agreement * (along[j] * along[j] + across[j] * across[j]).sqrt();
+                    costs[j] = apart[j] * mean
+                        + if turn > 0.0 && count > 1.5 { turn } else { 0.0 }
+                        + unlikeness[j];
+                }
+            },
+        );
+        costs
+    }
+
+    /// The best place for `hub`, unless leaving it out is cheaper, and the cost.
+    fn best(&self, growth: &Growth, hub: usize) -> (Option<usize>, f32) {
+        let costs = self.costs(growth, hub);
+        let mut least = u32::MAX;
+        // Non-negative floats order as their bits do; the last nine give way to the index.
+        vectorised(
+            #[inline(always)]
+            || {
+                least = (costs.iter().zip(0..HUBS as u32))
+                    .map(|(cost, j)| cost.to_bits() & !511 | j)
+                    .fold(u32::MAX, u32::min)
+            },
+        );
+        let place = (least & 511) as usize;
+        (
+            (costs[place] < SKIP_PRICE).then_some(place),
+            costs[place].min(SKIP_PRICE),
+        )
+    }
+
+    /// One growth for each of the `count` best places for `hub` that lie apart.
+    fn branches(&self, growth: &Growth, hub: usize, count: usize) -> Vec<Growth> {
+        let mut costs = self.costs(growth, hub);
+        let mut branches = Vec::new();
+        while branches.len() < count {
+            let (place, cost) = costs
+                .iter()
+                .copied()
+                .enumerate()
+                .fold((0, f32::MAX), |a, b| if b.1 < a.1 { b } else { a });
+            if cost >= SKIP_PRICE {
+                break;
+            }
+            let mut branch = growth.clone();
+            branch.placed.push((hub, place));
+            branch.cost += cost;
+            branches.push(branch);
+            (costs.iter_mut().zip(self.other.closed.row(place))).for_each(|(cost, &distance)| {
+                if distance < BRANCH_DISTANCE {
+                    *cost = f32::MAX
+                }
+            });
+        }
+        branches
+    }
+
+    /// Places each of `hubs`, or places it anew.
+    fn place(&self, growth: &mut Growth, hubs: &[usize]) {
+        for &hub in hubs {
+            let (place, cost) = self.best(growth, hub);
+            growth.placed.retain(|pair| pair.0 != hub);
+            growth.placed.extend(place.map(|place| (hub, place)));
+            growth.cost += cost;
+        }
+    }
+
+    /// Fits the extent to the distances, within a step of the size.
+    fn resize(&self, growth: &mut Growth, size: f32) {
+        let (mut product, mut square) = (1e-6 * size, 1e-6);
+        for (k, &(a, i)) in growth.placed.iter().enumerate() {
+            for &(b, j) in &growth.placed[..k] {
+                let (own, other) = (self.own.closed.row(a)[b], self.other.closed.row(i)[j]);
+                (product, square) = (product + own * other, square + other * other);
+            }
+        }
+        growth.extent = (product / square).clamp(size / MOST_RESIZING, size * MOST_RESIZING);
+    }
+
+    /// The best `most`, no two of which place the anchors within `apart` of each other on average.
+    fn distinct(&self, mut growths: Vec<Growth>, apart: f32, most: usize) -> Vec<Growth> {
+        growths.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+        let mut kept: Vec<(Growth, Vec<Option<u16>>)> = Vec::new();
+        for growth in growths {
+            let same = |(_, images): &(Growth, Vec<Option<u16>>)| {
+                let gaps = growth.placed.iter().map(|&(hub, place)| {
+                    images[hub].map_or(apart * 2.0, |other| {
+                        self.other.closed.row(place)[other as usize]
+                    })
+                });
+                gaps.sum::<f32>() < apart * growth.placed.len() as f32
+            };
+            if !kept.iter().any(same) {
+                let mut images = vec![None; HUBS];
+                growth
+                    .placed
+                    .iter()
+                    .for_each(|&(hub, place)| images[hub] = Some(place as u16));
+                kept.push((growth, images));
+            }
+            if kept.len() == most {
+                break;
+            }
+        }
+        kept.into_iter().map(|entry| entry.0).collect()
+    }
+}
+
+/// Hubs that are spread over the part and keep clear of its rim, its tips first.
+fn anchors(part: &PreparedShape) -> Vec<usize> {
+    let clearance = |hub: usize| {
+        (part.rim.distances[part.sketch.samples[hub] as usize] / RIM_CLEARANCE).clamp(0.1, 1.0)
+    };
+    let mut room = part.sketch.remoteness.clone();
+    (0..ANCHORS)
+        .map(|count| {
+            let next = (0..HUBS)
+                .max_by(|&a, &b| (room[a] * clearance(a)).total_cmp(&(room[b] * clearance(b))))
+                .unwrap_or(0);
+            (room.iter_mut().zip(part.bearings().closed.row(next))).for_each(
+                |(room, &distance)| {
+                    *room = if count == 0 {
+                        distance
+                    } else {
+                        room.min(distance)
+                    }
+                },
+            );
+            next
+        })
+        .collect()
+}
+
+/// The anchors from a seed outwards, each as far from those before it as a growing reach allows.
+fn outwards(part: &PreparedShape, anchors: &[usize], seed: usize) -> Vec<usize> {
+    let distance = |a: usize, b: usize| part.bearings().closed.row(a)[b];
+    let mut order = vec![seed];
+    while order.len() < anchors.len() {
+        let reach = FIRST_REACH * (order.len() as f32).sqrt();
+        let merit = |&hub: &usize| {
+            order
+                .iter()
+                .map(|&other| distance(hub, other))
+                .fold(f32::MAX, f32::min)
+                - 2.0 * (distance(hub, seed) - reach).max(0.0)
+        };
+        let next = anchors
+            .iter()
+            .copied()
+            .filter(|hub| !order.contains(hub))
+            .max_by(|a, b| merit(a).total_cmp(&merit(b)));
+        let Some(next) = next else { break };
+        order.push(next);
+    }
+    order
+}
+
+/// Up to `most` placements, the best first, each with an extent near one of `sizes`.
+pub(super) fn propose(
+    part: &PreparedShape,
+    target: &Target,
+    sizes: &[f64],
+    most: usize,
+) -> Vec<Placement> {
+    let curvatures: Cloud = part.bends.at(1.0, part.sketch.hubs());
+    let unlikeness = |&size: &f64| {
+        let other = target.shape.bends.at(size, target.shape.sketch.hubs());
+        (0..HUBS)
+            .map(|hub| {
+                std::array::from_fn(|j| {
+                    CURVATURE_PRICE * curvatures.squared_distance(hub, &other, j)
+                })
+            })
+            .collect()
+    };
+    let placer = Placer {
+        part,
+        own: part.bearings(),
+        other: target.shape.bearings(),
+        handedness: target.handedness(),
+        unlikeness: sizes.iter().map(unlikeness).collect(),
+    };
+    let anchors = anchors(part);
+    let orders: Vec<Vec<usize>> = anchors[..SEEDS]
+        .iter()
+        .map(|&seed| outwards(part, &anchors, seed))
+        .collect();
+    let tasks: Vec<(usize, usize)> = (0..orders.len())
+        .flat_map(|seed| (0..sizes.len()).map(move |size| (seed, size)))
+        .collect();
+    let grown: Vec<Growth> = tasks
+        .into_par_iter()
+        .flat_map_iter(|(seed, size)| {
+            let order = &orders[seed];
+            let mut growths = vec![Growth {
+                size,
+                extent: sizes[size] as f32,
+                placed: Vec::new(),
+                cost: 0.0,
+            }];
+            for (&hub, count) in order.iter().zip(BRANCHES) {
+                growths = growths
+                    .iter()
+                    .flat_map(|growth| placer.branches(growth, hub, count))
+                    .collect();
+            }
+            growths
+                .iter_mut()
+                .for_each(|growth| placer.place(growth, &order[BRANCHES.len()..FIRST_ANCHORS]));
+            let mut growths = placer.distinct(growths, SAME_GROWTH, GROWTHS);
+            for growth in &mut growths {
+                placer.place(growth, &order[FIRST_ANCHORS..]);
+                for _ in 0..SWEEPS {
+                    placer.resize(growth, sizes[size] as f32);
+                    growth.cost = 0.0;
+                    placer.place(growth, order);
+                }
+            }
+            growths
+        })
+        .collect();
+    (placer.distinct(grown, SAME_PLACEMENT, most).par_iter())
+        .map(|growth| Placement {
+            extent: growth.extent.into(),
+            images: (0..HUBS)
+                .map(|hub| placer.best(growth, hub).0.map(|place| place as u32))
+                .collect(),
+        })
+        .collect()
+}

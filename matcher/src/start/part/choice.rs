@@ -1,0 +1,202 @@
+//! Whether a pair is partial, and if so its start.
+
+use super::contest::{self, Candidate, Effort, contest};
+use super::fit::PartFit;
+use super::judge::judge;
+use super::signs::{Sign, sign_of_damage};
+use super::way::Way;
+use crate::error::Result;
+use crate::numerics::algebra::Vec3;
+use crate::prepare::{Landmark, Overlap, PreparedShape, Target};
+use crate::start::fit::{Fit, Fitter};
+use crate::start::search::{CLOSE_COST, Chosen};
+use crate::start::twist::{self, untwist};
+
+/// A pair with more overlap on both sides is matched as whole.
+const WHOLE_OVERLAP: f64 = 0.96;
+/// By how much less the overlap's misfit must be than that of the wholes. With no rim to speak
+/// for it, a large loss needs a clear gain; a small one, such as a stand, only no harm.
+const OPEN_GAIN: f64 = 0.0;
+const LARGE_LOSS_GAIN: f64 = 0.1;
+const SMALL_LOSS_GAIN: f64 = 0.0;
+const SMALL_LOSS_OVERLAP: f64 = 0.905;
+/// A rim is no break if so much overlap is left after a glance, and the wholes fit by this lead.
+const UNBROKEN_OVERLAP: f64 = 0.985;
+const CLEAR_LEAD: f64 = 0.3;
+/// If a glance at a blemish gains this much, with less overlap than this, the whole search is worth its time.
+const PROMISING_GAIN: f64 = 0.04;
+const PROMISING_OVERLAP: f64 = 0.97;
+
+/// The start of a partial pair.
+pub(in crate::start) struct PartStart {
+    /// Index of the target, among its reflections.
+    pub side: usize,
+    /// As [`Target::extent`].
+    pub extent: f64,
+    pub nodes: Vec<Vec3>,
+    pub overlap: Overlap,
+    pub cost: f64,
+    /// How much more the best distinct start cost.
+    pub lead: f64,
+}
+
+/// The best fit of a contest, beside that of the wholes.
+struct Attempt<'a> {
+    best: Candidate<'a>,
+    lead: Option<f64>,
+    /// By how much less its misfit is.
+    gain: f64,
+    /// The lesser share of the two areas that has a counterpart.
+    overlap: f64,
+}
+
+/// The start of the pair as a partial one, if that explains it better than `whole` does.
+pub(in crate::start) fn search(
+    source: &PreparedShape,
+    targets: &[Target],
+    landmarks: &[Landmark],
+    whole: &Chosen,
+) -> Result<Option<PartStart>> {
+    let (body, target) = (source.body()?, &targets[whole.side]);
+    let Some(sign) = sign_of_damage(source, body, &whole.fit, target) else {
+        return Ok(None);
+    };
+    let ways = usable_ways(source, targets, landmarks);
+    let as_whole = PartFit {
+        fit: whole.fit.clone(),
+        extent: 1.0,
+    };
+    let attempt = |ways, wholes: &[(usize, &Fit)], effort: &Effort| -> Result<Option<Attempt>> {
+        let Some((best, lead)) = contest(ways, wholes, effort)? else {
+            return Ok(None);
+        };
+        let fitter = Fitter::new(source, body, landmarks, effort.last_level())?;
+        let gain = judge(&fitter, &as_whole, target, 1.0).misfit - best.verdict.misfit;
+        let overlap = best
+            .way
+            .overlap(&best.part)?
+            .least_share(best.way.part, best.way.other.shape);
+        Ok(Some(Attempt {
+            best,
+            lead,
+            gain,
+            overlap,
+        }))
+    };
+
+    let mut sides = ways.chunk_by(|a, b| a.side == b.side);
+    let same_side = sides
+        .find(|ways| ways[0].side == whole.side)
+        .unwrap_or_default();
+    let mut wholes = vec![(whole.side, &whole.fit)];
+    let glanced = attempt(same_side, &wholes, &Effort::GLANCE)?.map(|glanced| Attempt {
+        lead: Some(glanced.lead.map_or(whole.lead, |lead| lead.min(whole.lead))),
+        ..glanced
+    });
+    let mut searched = None;
+    if glanced
+        .as_ref()
+        .is_none_or(|glanced| glanced.calls_for_search(sign, whole))
+    {
+        wholes.extend(whole.runners_up.iter().map(|(side, fit)| (*side, fit)));
+        searched = attempt(&ways, &wholes, thorough(source, target.shape))?;
+    }
+    let winner = searched
+        .into_iter()
+        .chain(glanced)
+        .find(|attempt| attempt.wins(sign));
+    winner.map_or(Ok(None), |winner| winner.into_start(source, landmarks))
+}
+
+/// The cost of the best fit of the pair as a partial one; infinite if there is none.
+pub(in crate::start) fn best_cost(
+    source: &PreparedShape,
+    target: &Target,
+    landmarks: &[Landmark],
+) -> Result<f64> {
+    let ways = usable_ways(source, std::slice::from_ref(target), landmarks);
+    let best = contest(&ways, &[], thorough(source, target.shape))?;
+    Ok(best.map_or(f64::INFINITY, |(best, _)| best.verdict.cost))
+}
+
+/// A target that cannot be filled with tets can still be matched, though not as the part.
+fn usable_ways<'a>(
+    source: &'a PreparedShape,
+    targets: &[Target<'a>],
+    landmarks: &[Landmark],
+) -> Vec<Way<'a>> {
+    let mut ways = Way::all(source, targets, landmarks);
+    ways.retain(|way| way.part.body().is_ok());
+    ways
+}
+
+fn thorough(source: &PreparedShape, target: &PreparedShape) -> &'static Effort {
+    if source.rim.is_open && target.rim.is_open {
+        &Effort::PART_TO_PART
+    } else {
+        &Effort::PART_TO_WHOLE
+    }
+}
+
+impl Attempt<'_> {
+    /// Whether, after a glance, the whole search is worth its time.
+    fn calls_for_search(&self, sign: Sign, whole: &Chosen) -> bool {
+        match sign {
+            Sign::LoneRim => self.overlap < UNBROKEN_OVERLAP || whole.lead < CLEAR_LEAD,
+            Sign::Blemish => self.overlap < PROMISING_OVERLAP && self.gain > PROMISING_GAIN,
+        }
+    }
+
+    fn wins(&self, sign: Sign) -> bool {
+        let needed = match sign {
+            Sign::LoneRim => OPEN_GAIN,
+            Sign::Blemish if self.overlap < SMALL_LOSS_OVERLAP => LARGE_LOSS_GAIN,
+            Sign::Blemish => SMALL_LOSS_GAIN,
+        };
+        self.gain >= needed && self.overlap <= WHOLE_OVERLAP
+    }
+
+    fn into_start(
+        self,
+        source: &PreparedShape,
+        landmarks: &[Landmark],
+    ) -> Result<Option<PartStart>> {
+        let Candidate {
+            way,
+            mut part,
+            verdict,
+        } = self.best;
+        let (fitter, extent) = (way.fitter(twist::LEVEL)?, part.extent);
+        untwist(
+            &fitter,
+            &mut part.fit,
+            &way.other.with_extent(extent),
+            |fit| {
+                let mut trial = PartFit {
+                    fit: fit.clone(),
+                    extent,
+                };
+                if (0..twist::LEVEL.rounds).all(|_| trial.pull(&fitter, &way.other).is_ok()) {
+                    *fit = trial.fit;
+                }
+            },
+        );
+        let mut overlap = way.overlap(&part)?;
+        if way.reversed {
+            let fitter = Fitter::new(source, source.body()?, landmarks, contest::FINE)?;
+            let Some(inverse) = way.inverse(&part, &overlap, &fitter)? else {
+                return Ok(None);
+            };
+            part = inverse;
+            std::mem::swap(&mut overlap.source, &mut overlap.target);
+        }
+        Ok(Some(PartStart {
+            side: way.side,
+            extent: part.extent,
+            nodes: part.fit.nodes,
+            overlap,
+            cost: verdict.cost,
+            lead: self.lead.unwrap_or(CLOSE_COST),
+        }))
+    }
+}
