@@ -8,7 +8,10 @@ use std::{
 
 use anyhow::Context;
 use hypermatch_results::report::PAGE;
-use hypermatch_shared::shapes::{Creature, off_text};
+use hypermatch_shared::{
+    Mesh,
+    shapes::{Creature, off_text},
+};
 
 use crate::match_args::MatchArgs;
 
@@ -19,12 +22,18 @@ Examples:
   hypermatch evaluate demo-run --truth demo-run/truth
 
 The demo generates a person, a horse and a bird in four poses each, and matches the poses of
-each with all three materials. Then open report.html in its folder.";
+each with all three materials. One more person has lost the legs. Then open report.html in its
+folder.";
 
 /// Each pose is a source and a target, and each two poses meet once.
 const PAIRS: [(usize, usize); 6] = [(0, 1), (0, 2), (3, 0), (1, 2), (1, 3), (2, 3)];
 /// Every so many vertices is a point of the ground truth.
 const TRUTH_STRIDE: usize = 10;
+/// The broken person's pose, and the share of the height that is lost.
+const BROKEN_POSE: usize = 2;
+const LOST_HEIGHT: f64 = 0.35;
+/// The axis along which a person stands.
+const UP: usize = 1;
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -57,6 +66,16 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
             list += &format!("{name}{source}.off,{name}{target}.off,{name}\n");
         }
     }
+    let (mesh, numbers) = broken_person();
+    write(&args.out.join("shapes/broken.off"), &off_text(&mesh))?;
+    let points = numbers.iter().step_by(TRUTH_STRIDE);
+    let truth: String = points
+        .map(|number| format!("{}\n", number.map_or(-1, i64::from)))
+        .collect();
+    write(&args.out.join("truth/broken.txt"), &truth)?;
+    labels += "broken,person\n";
+    list += "person1.off,broken.off,broken\n";
+
     let pairs = args.out.join("shapes/pairs.csv");
     write(&pairs, &list)?;
     write(&args.out.join("shapes/labels.csv"), &labels)?;
@@ -66,6 +85,33 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         tracing::info!("open {}", page.display());
     }
     Ok(status)
+}
+
+/// A person cut off across the legs, and the number there of each vertex of the whole.
+fn broken_person() -> (Mesh, Vec<Option<u32>>) {
+    let poses = Creature::Person.poses();
+    let heights = || poses[0].vertices.iter().map(|point| point[UP]);
+    let (low, high) = (
+        heights().fold(f64::MAX, f64::min),
+        heights().fold(f64::MIN, f64::max),
+    );
+    let is_kept =
+        |&vertex: &u32| poses[0].vertices[vertex as usize][UP] > low + LOST_HEIGHT * (high - low);
+    let (whole, mut part) = (&poses[BROKEN_POSE], Mesh::default());
+    let mut numbers = vec![None; whole.vertices.len()];
+    for triangle in whole
+        .triangles
+        .iter()
+        .filter(|triangle| triangle.iter().all(is_kept))
+    {
+        part.triangles.push(triangle.map(|vertex| {
+            *numbers[vertex as usize].get_or_insert_with(|| {
+                part.vertices.push(whole.vertices[vertex as usize]);
+                part.vertices.len() as u32 - 1
+            })
+        }));
+    }
+    (part, numbers)
 }
 
 /// The help of `--material` where [`default_to_all_materials`] applies.

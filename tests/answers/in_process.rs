@@ -28,7 +28,10 @@ fn the_demo_matches_every_creature_with_every_material() {
         .prints("linear")
         .prints("svk")
         .prints("neo");
-    assert_eq!(sandbox.read_csv("demo-run/results.csv").len(), 3 * 6 * 3);
+    assert_eq!(
+        sandbox.read_csv("demo-run/results.csv").len(),
+        (3 * 6 + 1) * 3
+    );
 }
 
 #[test]

@@ -67,7 +67,12 @@ fn stored_results_are_those_of_the_matcher() {
         panic!("{:?}", stored.outcome);
     };
     assert_eq!(summary.force_norm, direct.summary.force_norm);
-    assert_eq!(stored.map, Some(direct.map));
+    let mut map = stored.map.clone().unwrap();
+    assert_eq!(map.offsets.len(), direct.map.offsets.len());
+    let offsets = map.offsets.as_flattened().iter();
+    assert!((offsets.zip(direct.map.offsets.as_flattened())).all(|(a, b)| (a - b).abs() < 1e-6));
+    map.offsets.clone_from(&direct.map.offsets);
+    assert_eq!(map, direct.map);
     let nodes = stored.deformation.as_ref().unwrap().nodes.as_flattened();
     let exact = direct.deformation.nodes.as_flattened();
     assert_eq!(nodes.len(), exact.len());

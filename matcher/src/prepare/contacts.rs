@@ -10,7 +10,7 @@ use crate::numerics::algebra::{Mat3, Vec3, median, unit};
 
 /// A contact has half its weight at this many typical gaps, plus the floor.
 const OUTLIER_GAPS: f64 = 4.0;
-const OUTLIER_FLOOR: f64 = 1e-5;
+const OUTLIER_FLOOR: f64 = 1e-3;
 /// The doubt that a right angle between the normals adds.
 const TURN_DOUBT: f64 = 2.0;
 

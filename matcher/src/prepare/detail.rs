@@ -55,6 +55,12 @@ impl Detail {
         }
     }
 
+    /// The area that lines cavities.
+    pub fn lining_area(&self) -> f64 {
+        let areas = self.surface.areas.iter().zip(&self.outside);
+        areas.filter(|entry| !entry.1).map(|entry| entry.0).sum()
+    }
+
     pub fn on_rim(&self, vertex: usize) -> bool {
         self.membrane.edges[vertex].len() > self.surface.incident[vertex].len()
     }

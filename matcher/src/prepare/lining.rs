@@ -15,37 +15,46 @@ const GLANCE_STEP: usize = 11;
 /// Rounds in which neighbours outvote a vertex that sees out through a thin wall.
 const VOTING_ROUNDS: usize = 6;
 /// The share of the area that a lining can have.
-const LINING_SHARE: Range<f64> = 0.1..0.8;
-/// The most of its edges that lead outside. The passages of a skull have more, and stay.
+const LINING_SHARE: Range<f64> = 0.005..0.8;
+/// The most of a lining's edges that lead outside. The passages of a skull have more, and stay.
 const MOST_BORDER: f64 = 0.03;
+/// Among such passages, a cavity is still left out if it has no more than this: it is closed.
+const CLOSED_BORDER: f64 = 0.005;
 
-/// Which vertices line a cavity, if much of the surface does and little joins it to the rest.
+/// Which vertices line a cavity: they see no way out, and little joins them to the rest.
 pub(super) fn lining(surface: &Surface) -> Option<Vec<bool>> {
     let solid = Solid::new(surface.clone());
-    let looks = |step: usize| -> Vec<f64> {
-        (0..surface.len())
-            .step_by(step)
-            .map(|v| is_hidden(&solid, v).into())
-            .collect()
-    };
-    let share = |step: usize, hidden: &[f64]| {
-        let areas = || surface.areas.iter().step_by(step);
-        areas()
-            .zip(hidden)
-            .map(|(area, x)| area * x.round())
-            .sum::<f64>()
-            / areas().sum::<f64>()
-    };
-    if share(GLANCE_STEP, &looks(GLANCE_STEP)) < LINING_SHARE.start / 2.0 {
+    let share =
+        |vertices: &mut dyn Iterator<Item = usize>| vertices.map(|v| surface.areas[v]).sum::<f64>();
+    let mut glance = (0..surface.len())
+        .step_by(GLANCE_STEP)
+        .filter(|&v| is_hidden(&solid, v));
+    if share(&mut glance) * (GLANCE_STEP as f64) < LINING_SHARE.start {
         return None;
     }
     let graph = Graph::new(surface);
-    let votes = graph.smoothed(looks(1), VOTING_ROUNDS);
-    let lining: Vec<bool> = votes.iter().map(|&x| x >= 0.5).collect();
-    let inner = graph.edges.entries().filter(|&(a, _)| lining[a]);
-    let border = inner.clone().filter(|&(_, (b, _))| !lining[b as usize]);
-    let enclosed = (border.count() as f64) < MOST_BORDER * inner.count() as f64;
-    (enclosed && LINING_SHARE.contains(&share(1, &votes))).then_some(lining)
+    let looks = (0..surface.len()).map(|v| is_hidden(&solid, v).into());
+    let votes = graph.smoothed(looks.collect(), VOTING_ROUNDS);
+    let hidden: Vec<bool> = votes.iter().map(|&vote| vote > 0.5).collect();
+    let border = |vertices: &[usize]| {
+        let edges = vertices.iter().flat_map(|&v| &graph.edges[v]);
+        edges
+            .clone()
+            .filter(|edge| !hidden[edge.0 as usize])
+            .count() as f64
+            / edges.count() as f64
+    };
+    let mut cavities = graph
+        .edges
+        .components(hidden.clone(), |edge| edge.0 as usize);
+    if border(&cavities.concat()) > MOST_BORDER {
+        cavities.retain(|cavity| border(cavity) <= CLOSED_BORDER);
+    }
+    let mut lining = vec![false; surface.len()];
+    cavities.iter().flatten().for_each(|&v| lining[v] = true);
+    LINING_SHARE
+        .contains(&share(&mut cavities.into_iter().flatten()))
+        .then_some(lining)
 }
 
 fn is_hidden(solid: &Solid, vertex: usize) -> bool {

@@ -28,8 +28,11 @@ const OUTLIER_DISTANCE: f64 = 0.03;
 const OUTLIER_RELIEF: f64 = 0.01;
 /// The weight of a link with just one end at a rim.
 const RIM_WEIGHT: f64 = 0.3;
-/// A spring's stiffness towards the linked vertex itself, as a share of that across the surface.
+/// A spring's stiffness along the surface, as a share of that across it.
 const POINT_SHARE: f64 = 0.03;
+/// Where the root mean square gap is less than this, the surfaces agree, and what still differs along them
+/// is how they were meshed. The springs then hold a vertex more than they pull it along.
+const MESHING_GAP: f64 = 2e-4;
 
 /// Curvatures as lengths, relative to their means.
 type Heights = Vec<[f32; CHANNELS]>;
@@ -137,11 +140,17 @@ impl<'a> Linker<'a> {
             &cloud(&self.heights[0], points, &normals, self.normal_weight),
             most,
         );
-        let gaps = links
-            .iter()
-            .step_by(7)
-            .map(|&(s, t, _)| (self.points[t] - points[s]).dot(&self.normals[t]).abs());
-        let outlier = OUTLIER_GAPS * median(gaps.collect()) + OUTLIER_FLOOR;
+        let gaps = links.iter().step_by(7).map(|&(s, t, _)| {
+            (self.points[t] - points[s])
+                .dot(&(normals[s] + self.normals[t]))
+                .abs()
+                / 2.0
+        });
+        let gaps: Vec<f64> = gaps.collect();
+        let spread =
+            (gaps.iter().map(|gap| gap * gap).sum::<f64>() / gaps.len().max(1) as f64).sqrt();
+        let sliding = (spread / MESHING_GAP).min(1.0);
+        let outlier = OUTLIER_GAPS * median(gaps) + OUTLIER_FLOOR;
         let mut pulls = vec![(Mat3::zeros(), Vec3::zeros()); points.len()];
         for (s, t, area) in links {
             let gap = self.points[t] - points[s];
@@ -164,7 +173,9 @@ impl<'a> Linker<'a> {
                 (normal * normal.transpose() + Mat3::from_diagonal_element(POINT_SHARE)) * weight
                     + grip.stiffness * likeness;
             pulls[s].0 += stiffness;
-            pulls[s].1 += stiffness * gap + (grip.pull * excess).cast::<f64>() * likeness;
+            let across = normal * (normal.dot(&gap) * weight * (1.0 + POINT_SHARE));
+            let along = stiffness * gap - across + (grip.pull * excess).cast::<f64>() * likeness;
+            pulls[s].1 += across + along * sliding;
         }
         pulls
     }

@@ -22,6 +22,8 @@ const DETAIL_SWEEPS: usize = 8;
 /// A pair is nearly rigid up to the first distance from a rigid motion, and posed from the second.
 const RIGID_STRAYING: f64 = 0.045;
 const POSED_STRAYING: f64 = 0.09;
+/// A shape with less than this share of the other's lining is not hollow in the same way.
+const LIKE_LINING: f64 = 0.3;
 
 /// What a pair needs of the fine stage.
 #[derive(Clone, Copy)]
@@ -155,7 +157,7 @@ fn fit_detail(detail: &Detail, linker: &Linker, carried: &[Vec3], rounds: usize)
 /// of a cavity has one only if the other shape is hollow too.
 fn shared(source: &PreparedShape, target: &Target, overlap: Option<Overlap>) -> [Vec<bool>; 2] {
     let side = |detail: &Detail, found: Option<&Vec<f64>>, partner: &Detail| {
-        let hollow = partner.outside.contains(&false);
+        let hollow = partner.lining_area() > LIKE_LINING * detail.lining_area();
         (detail.seats.iter().zip(&detail.outside))
             .map(|(seat, &outside)| {
                 (outside || hollow) && found.is_none_or(|found| seat.blend(|v| found[v]) > 0.5)

@@ -10,6 +10,9 @@ use crate::numerics::algebra::{Mat3, Similarity, Vec3};
 use crate::numerics::timing::timed;
 use crate::prepare::{Landmark, Overlap, PreparedShape, Target};
 
+/// Shapes whose kept sizes differ by more than this share are not close.
+const CLOSE_SIZE: f64 = 0.1;
+
 /// A placed target, and the body's first nodes.
 pub(crate) struct FirstPose<'a> {
     pub target: Target<'a>,
@@ -161,6 +164,7 @@ impl FirstPose<'_> {
         } else {
             1.0
         };
+        self.close &= size.ln().abs() < CLOSE_SIZE;
         let back = source.body()?.nearest_rigid_motion(&self.nodes).0.inverse();
         let motion = back.then(&Similarity::scaling(size));
         self.target = self.target.moved(&motion);
