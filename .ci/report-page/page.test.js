@@ -154,7 +154,7 @@ test("the list starts with the least confident pair, sorts and filters", () =>
     );
     const expected = stored.toSorted((a, b) => a - b);
     const shown = await numbers("confidence");
-    assert.equal(shown.length, 18);
+    assert.equal(shown.length, 19);
     assert.ok(shown.every((value, index) => Math.abs(value - expected[index]) < 0.001));
     await page.getByRole("button", { name: "geodesic error" }).click({ clickCount: 2 });
     const errors = await numbers("geodesic error");

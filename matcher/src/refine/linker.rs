@@ -8,6 +8,7 @@ use std::array::from_fn;
 
 use nalgebra::{SMatrix, SVector};
 
+use super::territory::Territory;
 use crate::numerics::algebra::{Mat3, Vec3, median, unit};
 use crate::numerics::geometry::vertex_normals;
 use crate::numerics::nearest::Cloud;
@@ -54,6 +55,7 @@ pub(super) struct Linker<'a> {
     normals: Vec<Vec3>,
     cloud: Cloud,
     grips: Vec<Grip>,
+    territory: Option<Territory>,
     extent: f64,
     normal_weight: f64,
 }
@@ -104,17 +106,45 @@ impl<'a> Linker<'a> {
             shared,
             points,
             normals,
+            territory: None,
             extent: target.extent,
             normal_weight,
         }
     }
 
+    /// From now on, keeps each link near to where those around it lead with the source at `points`.
+    pub fn confine(&mut self, source: &PreparedShape, target: &Target, points: &[Vec3]) {
+        self.territory = Some(Territory::new(
+            source,
+            target,
+            &self.partners(points),
+            &self.shared[0],
+        ));
+    }
+
+    fn allows(&self, source: usize, target: usize) -> bool {
+        self.territory
+            .as_ref()
+            .is_none_or(|territory| territory.allows(source, target))
+    }
+
     /// For each of the source's detailed vertices, at `points`, the nearest of the target's in
-    /// position and normal.
+    /// position and normal that it may map to.
     pub fn partners(&self, points: &[Vec3]) -> Vec<u32> {
         let normals = vertex_normals(points, &self.source.surface.triangles);
+        let own = Cloud::oriented(points, &normals, self.normal_weight);
         let goals = Cloud::oriented(&self.points, &self.normals, self.normal_weight);
-        Cloud::oriented(points, &normals, self.normal_weight).nearest_in_coherent(&goals)
+        let mut partners = own.nearest_in_coherent(&goals);
+        for (s, partner) in partners.iter_mut().enumerate() {
+            if self.shared[0][s] && !self.allows(s, *partner as usize) {
+                let allowed = (0..goals.len()).filter(|&t| self.allows(s, t));
+                let gaps = allowed.map(|t| (own.squared_distance(s, &goals, t), t as u32));
+                *partner = gaps
+                    .min_by(|a, b| a.0.total_cmp(&b.0))
+                    .map_or(*partner, |nearest| nearest.1);
+            }
+        }
+        partners
     }
 
     /// The correlation between the heights of the source's vertices and of their partners.
@@ -216,7 +246,7 @@ impl<'a> Linker<'a> {
                 .into_iter()
                 .map(|(t, s, area)| (s, t, area * self.extent * self.extent)),
         );
-        links.retain(|&(s, t, _)| self.shared[0][s] && self.shared[1][t]);
+        links.retain(|&(s, t, _)| self.shared[0][s] && self.shared[1][t] && self.allows(s, t));
         links
     }
 }

@@ -4,5 +4,6 @@ mod linker;
 mod shell;
 mod snap;
 mod stage;
+mod territory;
 
 pub(crate) use stage::{Fitted, refine};

@@ -96,7 +96,7 @@ pub(crate) fn refine(
     let straying = task.body.nearest_rigid_motion(&shrunk(nodes)).1;
     let posed = ((straying - RIGID_STRAYING) / (POSED_STRAYING - RIGID_STRAYING)).clamp(0.0, 1.0);
     let relief = plan.rigid_relief.max(posed).max(shell.unlikeness());
-    let linker = Linker::new(
+    let mut linker = Linker::new(
         source,
         &target,
         shared(source, &target, overlap(&shell)),
@@ -104,6 +104,10 @@ pub(crate) fn refine(
         relief,
     );
 
+    // A close pair is not posed, and its thin walls would mislead distances along the surface.
+    if !task.close {
+        linker.confine(source, &target, &shell.detail());
+    }
     for round in (0..plan.shell_rounds).filter(|_| moves) {
         let progress = round as f64 / (plan.shell_rounds - 1) as f64;
         let length = FIRST_LENGTH * (LAST_LENGTH / FIRST_LENGTH).powf(progress);

@@ -11,6 +11,8 @@ use crate::start::fit::Fit;
 /// The lengths that a unit of normal and of curvature count for.
 const NORMAL_WEIGHT: f64 = 0.05;
 const CURVATURE_WEIGHT: f32 = 0.06;
+/// A hole of fewer vertices is a flaw of the scan, not a loss.
+const LEAST_HOLE: usize = 8;
 /// A vertex of a rim is lone if its partner lies this far from the other shape's.
 const LONE_DISTANCE: f32 = 0.08;
 /// A rim has no partner if so many of its vertices, and this share of them, are lone.
@@ -59,7 +61,13 @@ pub(super) fn sign_of_damage(
         (target.shape, &other, source, &own),
     ] {
         let nearest = cloud.nearest_in_coherent(goals);
-        let rim = (0..cloud.len()).filter(|&v| shape.rim.holds(v));
+        let on_rim = (0..cloud.len()).map(|v| shape.rim.holds(v)).collect();
+        let loops = shape.graph.edges.components(on_rim, |edge| edge.0 as usize);
+        let rim = loops
+            .iter()
+            .filter(|hole| hole.len() >= LEAST_HOLE)
+            .flatten()
+            .copied();
         let lone = rim
             .clone()
             .filter(|&v| partner.rim.distances[nearest[v] as usize] > LONE_DISTANCE)

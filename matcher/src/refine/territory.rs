@@ -1,0 +1,62 @@
+//! Where on the target each place of the source may map.
+//!
+//! Where a hand rests on a thigh, or limbs pass through each other, the nearest point can belong
+//! to the wrong one. Most of the places around it along the surface know better.
+
+use crate::prepare::{Detail, HUBS, PreparedShape, Target};
+
+/// The hubs around one that are asked, and how many of their images must lie within reach of a place.
+const ASKED: usize = 20;
+const LEAST_SUPPORT: u8 = 4;
+const REACH: f32 = 0.2;
+
+pub(super) struct Territory {
+    /// The hub of each detailed vertex, of the source and of the target.
+    hubs: [Vec<u32>; 2],
+    /// By the source's hub and the target's.
+    allowed: Vec<[bool; HUBS]>,
+}
+
+impl Territory {
+    /// `partners` holds the present image of each of the source's detailed vertices.
+    pub fn new(source: &PreparedShape, target: &Target, partners: &[u32], shared: &[bool]) -> Self {
+        let hubs = [source, target.shape].map(|shape| hubs(shape, &shape.detail));
+        let mut images = [None; HUBS];
+        for (s, &t) in partners.iter().enumerate().filter(|&(s, _)| shared[s]) {
+            images[hubs[0][s] as usize].get_or_insert(hubs[1][t as usize] as usize);
+        }
+        let reach = REACH / target.extent as f32;
+        let allowed = |hub: usize| {
+            let row = source.distances().row(hub);
+            let mut around: Vec<(f32, usize)> = (row.iter().zip(images))
+                .filter_map(|(&distance, image)| Some((distance, image?)))
+                .collect();
+            around.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let mut support = [0; HUBS];
+            for &(_, image) in around.iter().take(ASKED) {
+                let distances = target.shape.distances().row(image);
+                support
+                    .iter_mut()
+                    .zip(distances)
+                    .for_each(|(count, &distance)| *count += u8::from(distance < reach));
+            }
+            support.map(|count| count >= LEAST_SUPPORT)
+        };
+        Self {
+            allowed: (0..HUBS).map(allowed).collect(),
+            hubs,
+        }
+    }
+
+    /// Whether a detailed vertex of the source may map to one of the target.
+    pub fn allows(&self, source: usize, target: usize) -> bool {
+        self.allowed[self.hubs[0][source] as usize][self.hubs[1][target] as usize]
+    }
+}
+
+fn hubs(shape: &PreparedShape, detail: &Detail) -> Vec<u32> {
+    let seats = detail.seats.iter();
+    seats
+        .map(|seat| shape.distances().hub_of[seat.corners[0] as usize])
+        .collect()
+}
