@@ -15,7 +15,10 @@ use crate::export::{
     pairs::{axes_of, for_each_pair},
     selection::{Selection, sources},
 };
-use crate::{geometry::SurfaceIndex, store::Run};
+use crate::{
+    geometry::SurfaceIndex,
+    store::{Release, Run},
+};
 
 /// How landmarks are read and written.
 #[derive(Clone, Copy, Debug, Default)]
@@ -80,7 +83,7 @@ pub(crate) fn carry_landmarks(
             .iter()
             .position(|template| template.mesh == source);
         if let Some(template) = template.filter(|_| source != target) {
-            marks_sides |= !pair.map.offsets.is_empty();
+            marks_sides |= pair.row.release >= Release::of("0.2");
             order.extend((!ballots.contains_key(&target)).then_some(target));
             ballots.entry(target).or_default().push(Ballot {
                 template,
