@@ -171,7 +171,7 @@ fn five_templates() -> Sandbox {
 }
 
 #[test]
-fn several_templates_give_their_median_and_its_spread() {
+fn several_templates_give_their_consensus_and_its_spread() {
     let sandbox = five_templates();
     sandbox
         .run("export run --landmarks placed --to all.csv")

@@ -1,8 +1,13 @@
 //! One place for a landmark, from where several templates take it.
 
-use crate::geometry::{Point, Vector};
+use crate::{
+    geometry::{Point, Vector},
+    statistics::quantile,
+};
 
-const MEDIAN_ROUNDS: usize = 200;
+const ROUNDS: usize = 200;
+/// Votes within this many times their median distance from the median count in full.
+const FULL_SAY: f64 = 2.0;
 
 /// Where one template takes a landmark.
 #[derive(Clone, Copy, Debug)]
@@ -30,7 +35,7 @@ impl Consensus {
         let is_present = 2 * votes.iter().filter(|vote| vote.is_present).count() >= votes.len();
         votes.retain(|vote| vote.is_present == is_present);
         let places: Vec<Vector> = votes.iter().map(|vote| vote.position.into()).collect();
-        let centre = geometric_median(&places)?;
+        let centre = robust_mean(&places)?;
         let squares: f64 = places
             .iter()
             .map(|place| place.distance_squared(centre))
@@ -49,24 +54,33 @@ pub(super) fn trusted<T>(items: &[T], is_doubtful: impl Fn(&T) -> bool) -> Vec<&
     (items.iter().filter(|item| all_are || !is_doubtful(item))).collect()
 }
 
-/// The point with the least sum of distances, by Weiszfeld's iteration from the mean.
-fn geometric_median(places: &[Vector]) -> Option<Vector> {
+/// Huber's estimate: the mean of places that agree, which one far from them pulls only so hard.
+fn robust_mean(places: &[Vector]) -> Option<Vector> {
     let first = *places.first()?;
-    let mut centre =
+    let mean =
         first + places.iter().map(|&place| place - first).sum::<Vector>() / places.len() as f64;
-    let reach = (places.iter().map(|place| place.distance(centre))).fold(0.0, f64::max);
-    if reach == 0.0 || places.len() == 2 {
-        return Some(centre);
+    let distances = |centre: Vector| places.iter().map(move |place| place.distance(centre));
+    let least = 1e-12 * distances(mean).fold(0.0, f64::max);
+    if !least.is_normal() || places.len() == 2 {
+        return Some(mean);
     }
-    for _ in 0..MEDIAN_ROUNDS {
-        let weight = |place: Vector| 1.0 / (place.distance(centre) / reach).max(1e-12);
+    let median = settle(places, mean, least);
+    let radius = FULL_SAY * quantile(distances(median), 0.5)?;
+    Some(settle(places, median, radius.max(least)))
+}
+
+/// Weiszfeld's iteration, in which places beyond `radius` lose weight with their distance. A tiny
+/// radius gives the geometric median.
+fn settle(places: &[Vector], mut centre: Vector, radius: f64) -> Vector {
+    for _ in 0..ROUNDS {
+        let weight = |place: Vector| radius / place.distance(centre).max(radius);
         let pull: Vector = places
             .iter()
             .map(|&place| weight(place) * (place - centre))
             .sum();
         centre += pull / places.iter().map(|&place| weight(place)).sum::<f64>();
     }
-    Some(centre)
+    centre
 }
 
 #[cfg(test)]
@@ -83,18 +97,20 @@ mod tests {
     }
 
     #[test]
-    fn a_far_vote_pulls_no_harder_than_a_near_one() {
-        // The diagonals of a convex quadrilateral cross at its geometric median.
-        let votes = [
-            [-1.0, 0.0, 0.0],
-            [1.0, 0.0, 0.0],
-            [0.0, -1.0, 0.0],
-            [0.0, 99.0, 0.0],
-        ]
-        .map(at);
-        let found = Consensus::of(&votes).unwrap();
-        assert!(distance(found.position, [0.0; 3]) < 1e-6);
-        assert!((found.spread.unwrap() - (9804.0f64 / 4.0).sqrt()).abs() < 1e-5);
+    fn a_far_vote_pulls_no_harder_for_being_further() {
+        // The near votes lie 1 from the median, so the far one pulls as if it were 2 away.
+        for far in [9.0, 999.0f64] {
+            let votes = [
+                [-1.0, 0.0, 0.0],
+                [1.0, 0.0, 0.0],
+                [0.0, -1.0, 0.0],
+                [0.0, far, 0.0],
+            ];
+            let found = Consensus::of(&votes.map(at)).unwrap();
+            assert!(distance(found.position, [0.0, 1.0 / 3.0, 0.0]) < 1e-6);
+            let squares = 4.0 + (far - 1.0 / 3.0).powi(2);
+            assert!((found.spread.unwrap() - (squares / 4.0).sqrt()).abs() < 1e-5);
+        }
     }
 
     #[test]
