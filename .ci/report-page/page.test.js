@@ -171,12 +171,14 @@ test("the list starts with the least confident pair, sorts and filters", () =>
 test("the heat map keeps each creature together, and each has its distributions", () =>
   withPage("demo", async (page) => {
     const names = await page.locator("#heat-map-names span").allTextContents();
-    assert.match(names.join(""), /^(([a-z]+)\d(\2\d){3}){3}$/);
+    const joined = names.join("");
+    assert.match(joined.replace("broken", ""), /^(([a-z]+)\d(\2\d){3}){3}$/);
+    assert.match(joined, /person\dbroken|brokenperson/);
     assert.ok((await paint(page, "#heat-map")).colours > 10);
     await page.locator("#heat-map").hover({ position: { x: 50, y: 10 } });
     const reading = new RegExp(`^${names[0]} ↔ ${names[1]}: \\d`);
     assert.match(await page.locator("#heat-map-cell").innerText(), reading);
-    assert.equal(await page.locator("#distributions svg").count(), 6);
+    assert.equal(await page.locator("#distributions svg").count(), 8);
   }));
 
 test("markup in names stays text, and a pair that was not kept is matched again", async () => {
