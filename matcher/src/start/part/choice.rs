@@ -14,17 +14,20 @@ use crate::start::twist::{self, untwist};
 
 /// A pair with more overlap on both sides is matched as whole.
 const WHOLE_OVERLAP: f64 = 0.96;
-/// By how much less the overlap's misfit must be than that of the wholes. With no rim to speak
-/// for it, a large loss needs a clear gain; a small one, such as a stand, only no harm.
-const OPEN_GAIN: f64 = 0.0;
-const LARGE_LOSS_GAIN: f64 = 0.1;
-const SMALL_LOSS_GAIN: f64 = 0.0;
+/// By how much less the overlap's misfit must be than that of the wholes, if no rim speaks for
+/// the loss. Unlike shapes always gain from leaving a place out, so it grows with their stretch,
+/// from that of like shapes on, up to a limit.
+const LIKE_STRETCH: f64 = 0.035;
+const GAIN_PER_STRETCH: f64 = 5.0;
+const MOST_NEEDED_GAIN: f64 = 0.15;
+/// A loss that leaves less overlap than this needs at least this gain.
 const SMALL_LOSS_OVERLAP: f64 = 0.905;
+const LARGE_LOSS_GAIN: f64 = 0.1;
 /// A rim is no break if so much overlap is left after a glance, and the wholes fit by this lead.
 const UNBROKEN_OVERLAP: f64 = 0.985;
 const CLEAR_LEAD: f64 = 0.3;
-/// If a glance at a blemish gains this much, with less overlap than this, the whole search is worth its time.
-const PROMISING_GAIN: f64 = 0.04;
+/// If a glance at a blemish gains this much and half of what it needs, with less overlap than this, the whole search is worth its time.
+const PROMISING_GAIN: f64 = 0.03;
 const PROMISING_OVERLAP: f64 = 0.97;
 
 /// The start of a partial pair.
@@ -138,22 +141,32 @@ fn thorough(source: &PreparedShape, target: &PreparedShape) -> &'static Effort {
     }
 }
 
+fn needed_gain(sign: Sign) -> f64 {
+    match sign {
+        Sign::LoneRim => 0.0,
+        Sign::Blemish { stretch } => {
+            (GAIN_PER_STRETCH * (stretch - LIKE_STRETCH)).clamp(0.0, MOST_NEEDED_GAIN)
+        }
+    }
+}
+
 impl Attempt<'_> {
     /// Whether, after a glance, the whole search is worth its time.
     fn calls_for_search(&self, sign: Sign, whole: &Chosen) -> bool {
         match sign {
             Sign::LoneRim => self.overlap < UNBROKEN_OVERLAP || whole.lead < CLEAR_LEAD,
-            Sign::Blemish => self.overlap < PROMISING_OVERLAP && self.gain > PROMISING_GAIN,
+            Sign::Blemish { .. } => {
+                self.overlap < PROMISING_OVERLAP
+                    && self.gain > PROMISING_GAIN + needed_gain(sign) / 2.0
+            }
         }
     }
 
     fn wins(&self, sign: Sign) -> bool {
-        let needed = match sign {
-            Sign::LoneRim => OPEN_GAIN,
-            Sign::Blemish if self.overlap < SMALL_LOSS_OVERLAP => LARGE_LOSS_GAIN,
-            Sign::Blemish => SMALL_LOSS_GAIN,
-        };
-        self.gain >= needed && self.overlap <= WHOLE_OVERLAP
+        let small = matches!(sign, Sign::LoneRim) || self.overlap >= SMALL_LOSS_OVERLAP;
+        self.overlap <= WHOLE_OVERLAP
+            && self.gain >= needed_gain(sign)
+            && (small || self.gain >= LARGE_LOSS_GAIN)
     }
 
     fn into_start(

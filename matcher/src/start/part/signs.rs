@@ -30,7 +30,10 @@ pub(super) enum Sign {
     /// A rim that the other shape does not have.
     LoneRim,
     /// The shapes are alike but for one place: a closed break or a stand, or merely a poor fit.
-    Blemish,
+    Blemish {
+        /// How much the fit typically stretches the source: a measure of unlikeness.
+        stretch: f64,
+    },
 }
 
 pub(super) fn sign_of_damage(
@@ -82,8 +85,9 @@ pub(super) fn sign_of_damage(
         let (good, worst) = (errors[errors.len() / 4], errors[errors.len() * 98 / 100]);
         contrast = contrast.max((worst / (good + 1e-6)).sqrt());
     }
-    (contrast > LEAST_CONTRAST + CONTRAST_PER_STRETCH * typical_stretch(source, &points))
-        .then_some(Sign::Blemish)
+    let stretch = typical_stretch(source, &points);
+    (contrast > LEAST_CONTRAST + CONTRAST_PER_STRETCH * stretch)
+        .then_some(Sign::Blemish { stretch })
 }
 
 /// The median of how far the logarithm of a place's growth lies from the usual one.
