@@ -1,24 +1,46 @@
-//! How far a match can be trusted.
+//! How far a match can be trusted: a logistic model of gross errors, fitted to the benchmark sets.
 
-use hypermatch_shared::Summary;
+use hypermatch_shared::{StartFamily, Summary};
 
-/// The misfit and the conformal distortion of a match that is on the verge of doubt, if it leads
-/// its best rival by [`DOUBTFUL_LEAD`].
-const DOUBTFUL_MISFIT: f64 = 0.0045;
-const DOUBTFUL_DISTORTION: f64 = 1.8;
-const DOUBTFUL_LEAD: f64 = 0.13;
-/// A greater lead adds no certainty.
-const CLEAR_LEAD: f64 = 0.5;
+/// The doubt of a match that has the usual misfit, distortion and agreement, and no lead.
+const USUAL_DOUBT: f64 = -1.05;
+const USUAL_MISFIT: f64 = 0.0035;
+const USUAL_DISTORTION: f64 = 1.6;
+const USUAL_AGREEMENT: f64 = 0.7;
+/// A better fit, and a greater lead, add no certainty.
+const LEAST_MISFIT: f64 = 0.001;
+const LEAST_DISTORTION: f64 = 1.1;
+const CLEAR_LEAD: f64 = 0.35;
+/// The doubt per unit of the logarithms of the misfit and the distortion, of the agreement, and of
+/// the root of the lead.
+const MISFIT_DOUBT: f64 = 3.1;
+const DISTORTION_DOUBT: f64 = 1.85;
+const AGREEMENT_DOUBT: f64 = -2.9;
+const LEAD_DOUBT: f64 = -4.35;
+/// A part fits well in more places than a whole. That adds this doubt, and more for each unit of
+/// area that even the better covered shape has lost.
+const PART_DOUBT: f64 = 2.5;
+const LOSS_DOUBT: f64 = 5.0;
+/// The factor on the confidence if the mirror image fits better, which makes any match doubtful.
+const OTHER_SIDE_FACTOR: f64 = 0.25;
 
-/// From 0 to 1: a logistic function of the misfit, the distortion and the start's `lead`.
-/// Without a lead, as from the paper's start, nothing speaks for the match but its fit.
-pub(crate) fn confidence(summary: &Summary, lead: Option<f64>, _agreement: f64) -> f64 {
-    let misfit = (summary.misfit / DOUBTFUL_MISFIT).max(0.1);
-    let distortion = ((summary.conformal_distortion - 1.0) / (DOUBTFUL_DISTORTION - 1.0)).max(0.1);
-    let lead = lead.unwrap_or(0.0).min(CLEAR_LEAD) - DOUBTFUL_LEAD;
-    let doubt = misfit.ln() + 1.5 * distortion.ln() - 7.0 * lead;
+/// From 0 to 1. `agreement` is the correlation of the relief across the map. Without the start's
+/// `lead`, as from the paper's start, nothing speaks for the match but its fit.
+pub(crate) fn confidence(summary: &Summary, lead: Option<f64>, agreement: f64) -> f64 {
+    let misfit = summary.misfit.max(LEAST_MISFIT) / USUAL_MISFIT;
+    let distortion =
+        (summary.conformal_distortion.max(LEAST_DISTORTION) - 1.0) / (USUAL_DISTORTION - 1.0);
+    let overlaps =
+        [summary.source_overlap, summary.target_overlap].map(|share| share.unwrap_or(1.0));
+    let doubt = USUAL_DOUBT
+        + MISFIT_DOUBT * misfit.ln()
+        + DISTORTION_DOUBT * distortion.ln()
+        + AGREEMENT_DOUBT * (agreement - USUAL_AGREEMENT)
+        + LEAD_DOUBT * lead.unwrap_or(0.0).clamp(0.0, CLEAR_LEAD).sqrt()
+        + PART_DOUBT * f64::from(summary.start == StartFamily::Features)
+        + LOSS_DOUBT * (1.0 - overlaps[0].max(overlaps[1]));
     let side = if summary.other_side == Some(true) {
-        0.25
+        OTHER_SIDE_FACTOR
     } else {
         1.0
     };

@@ -29,11 +29,18 @@ const OUTLIER_DISTANCE: f64 = 0.03;
 const OUTLIER_RELIEF: f64 = 0.01;
 /// The weight of a link with just one end at a rim.
 const RIM_WEIGHT: f64 = 0.3;
-/// A spring's stiffness along the surface, as a share of that across it.
-const POINT_SHARE: f64 = 0.03;
 /// Where the root mean square gap is less than this, the surfaces agree, and what still differs along them
 /// is how they were meshed. The springs then hold a vertex more than they pull it along.
 const MESHING_GAP: f64 = 2e-4;
+
+/// How links are found, and how they pull.
+#[derive(Clone, Copy)]
+pub(super) struct Springs {
+    /// The length that a unit difference of normals counts for.
+    pub normal_weight: f64,
+    /// The stiffness along the surface, as a share of that across it.
+    pub point_share: f64,
+}
 
 /// Curvatures as lengths, relative to their means.
 type Heights = Vec<[f32; CHANNELS]>;
@@ -57,7 +64,7 @@ pub(super) struct Linker<'a> {
     grips: Vec<Grip>,
     territory: Option<Territory>,
     extent: f64,
-    normal_weight: f64,
+    springs: Springs,
 }
 
 impl<'a> Linker<'a> {
@@ -66,7 +73,7 @@ impl<'a> Linker<'a> {
         source: &'a PreparedShape,
         target: &Target<'a>,
         shared: [Vec<bool>; 2],
-        normal_weight: f64,
+        springs: Springs,
         relief_weight: f64,
     ) -> Self {
         let (own, other, placement) = (&source.detail, &target.shape.detail, target.placement);
@@ -100,7 +107,7 @@ impl<'a> Linker<'a> {
         Self {
             source: own,
             target: other,
-            cloud: cloud(&heights, &points, &normals, normal_weight),
+            cloud: cloud(&heights, &points, &normals, springs.normal_weight),
             grips: relief.slopes.iter().map(grip).collect(),
             heights: [own_heights, heights],
             shared,
@@ -108,7 +115,7 @@ impl<'a> Linker<'a> {
             normals,
             territory: None,
             extent: target.extent,
-            normal_weight,
+            springs,
         }
     }
 
@@ -132,8 +139,8 @@ impl<'a> Linker<'a> {
     /// position and normal that it may map to.
     pub fn partners(&self, points: &[Vec3]) -> Vec<u32> {
         let normals = vertex_normals(points, &self.source.surface.triangles);
-        let own = Cloud::oriented(points, &normals, self.normal_weight);
-        let goals = Cloud::oriented(&self.points, &self.normals, self.normal_weight);
+        let own = Cloud::oriented(points, &normals, self.springs.normal_weight);
+        let goals = Cloud::oriented(&self.points, &self.normals, self.springs.normal_weight);
         let mut partners = own.nearest_in_coherent(&goals);
         for (s, partner) in partners.iter_mut().enumerate() {
             if self.shared[0][s] && !self.allows(s, *partner as usize) {
@@ -167,7 +174,12 @@ impl<'a> Linker<'a> {
     pub fn pulls(&self, points: &[Vec3], most: usize) -> Vec<(Mat3, Vec3)> {
         let normals = vertex_normals(points, &self.source.surface.triangles);
         let links = self.links(
-            &cloud(&self.heights[0], points, &normals, self.normal_weight),
+            &cloud(
+                &self.heights[0],
+                points,
+                &normals,
+                self.springs.normal_weight,
+            ),
             most,
         );
         let gaps = links.iter().step_by(7).map(|&(s, t, _)| {
@@ -199,11 +211,12 @@ impl<'a> Linker<'a> {
             let likeness =
                 weight / (1.0 + f64::from(excess.norm_squared()) / OUTLIER_RELIEF.powi(2));
             let grip = &self.grips[t];
-            let stiffness =
-                (normal * normal.transpose() + Mat3::from_diagonal_element(POINT_SHARE)) * weight
-                    + grip.stiffness * likeness;
+            let stiffness = (normal * normal.transpose()
+                + Mat3::from_diagonal_element(self.springs.point_share))
+                * weight
+                + grip.stiffness * likeness;
             pulls[s].0 += stiffness;
-            let across = normal * (normal.dot(&gap) * weight * (1.0 + POINT_SHARE));
+            let across = normal * (normal.dot(&gap) * weight * (1.0 + self.springs.point_share));
             let along = stiffness * gap - across + (grip.pull * excess).cast::<f64>() * likeness;
             pulls[s].1 += across + along * sliding;
         }

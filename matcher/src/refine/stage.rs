@@ -2,7 +2,7 @@
 
 use hypermatch_shared::MatchSettings;
 
-use super::linker::Linker;
+use super::linker::{Linker, Springs};
 use super::shell::Shell;
 use super::snap::Snap;
 use crate::deform::{Pin, Task};
@@ -30,8 +30,7 @@ const LIKE_LINING: f64 = 0.3;
 struct Plan {
     shell_rounds: usize,
     detail_rounds: usize,
-    /// The length that a unit difference of normals counts for.
-    normal_weight: f64,
+    springs: Springs,
     /// The factor on the relief's weight if the pair is nearly rigid. Its pose then places a point
     /// better than curvatures do, which differ between individuals.
     rigid_relief: f64,
@@ -40,15 +39,21 @@ struct Plan {
 impl Plan {
     /// For shapes that the elastic stage has already brought close, and for all others.
     const CLOSE: Self = Self {
-        shell_rounds: 2,
-        detail_rounds: 4,
-        normal_weight: 0.01,
+        shell_rounds: 4,
+        detail_rounds: 3,
+        springs: Springs {
+            normal_weight: 0.01,
+            point_share: 0.005,
+        },
         rigid_relief: 0.3,
     };
     const LOOSE: Self = Self {
         shell_rounds: 6,
         detail_rounds: 2,
-        normal_weight: 0.035,
+        springs: Springs {
+            normal_weight: 0.035,
+            point_share: 0.03,
+        },
         rigid_relief: 0.12,
     };
 }
@@ -100,7 +105,7 @@ pub(crate) fn refine(
         source,
         &target,
         shared(source, &target, overlap(&shell)),
-        plan.normal_weight,
+        plan.springs,
         relief,
     );
 

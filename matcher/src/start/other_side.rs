@@ -19,7 +19,7 @@ const PROMISING_RESIDUAL: f32 = 0.85;
 const FITTED_ALIGNMENTS: usize = 2;
 /// By how much less it must then cost.
 const CLEARLY_BETTER: f64 = 0.3;
-const CLEARLY_BETTER_PART: f64 = 0.15;
+const CLEARLY_BETTER_PART: f64 = 0.4;
 
 pub(super) fn fits_whole(
     source: &PreparedShape,
