@@ -64,7 +64,7 @@ pub(in crate::start) fn search(
     let Some(sign) = sign_of_damage(source, body, &whole.fit, target) else {
         return Ok(None);
     };
-    let ways = usable_ways(source, targets, landmarks);
+
     let as_whole = PartFit {
         fit: whole.fit.clone(),
         extent: 1.0,
@@ -87,21 +87,24 @@ pub(in crate::start) fn search(
         }))
     };
 
-    let mut sides = ways.chunk_by(|a, b| a.side == b.side);
-    let same_side = sides
-        .find(|ways| ways[0].side == whole.side)
-        .unwrap_or_default();
+    let likely = usable(likely_ways(
+        Way::all(source, targets, landmarks),
+        sign,
+        whole.side,
+    ));
     let mut wholes = vec![(whole.side, &whole.fit)];
-    let glanced = attempt(same_side, &wholes, &Effort::GLANCE)?.map(|glanced| Attempt {
+    let glanced = attempt(&likely, &wholes, &Effort::GLANCE)?.map(|glanced| Attempt {
         lead: Some(glanced.lead.map_or(whole.lead, |lead| lead.min(whole.lead))),
         ..glanced
     });
+    let ways;
     let mut searched = None;
     if glanced
         .as_ref()
         .is_none_or(|glanced| glanced.calls_for_search(sign, whole))
     {
         wholes.extend(whole.runners_up.iter().map(|(side, fit)| (*side, fit)));
+        ways = usable(Way::all(source, targets, landmarks));
         searched = attempt(&ways, &wholes, thorough(source, target.shape))?;
     }
     let winner = searched
@@ -117,19 +120,23 @@ pub(in crate::start) fn best_cost(
     target: &Target,
     landmarks: &[Landmark],
 ) -> Result<f64> {
-    let ways = usable_ways(source, std::slice::from_ref(target), landmarks);
+    let ways = usable(Way::all(source, std::slice::from_ref(target), landmarks));
     let best = contest(&ways, &[], thorough(source, target.shape))?;
     Ok(best.map_or(f64::INFINITY, |(best, _)| best.verdict.cost))
 }
 
 /// A target that cannot be filled with tets can still be matched, though not as the part.
-fn usable_ways<'a>(
-    source: &'a PreparedShape,
-    targets: &[Target<'a>],
-    landmarks: &[Landmark],
-) -> Vec<Way<'a>> {
-    let mut ways = Way::all(source, targets, landmarks);
+fn usable(mut ways: Vec<Way>) -> Vec<Way> {
     ways.retain(|way| way.part.body().is_ok());
+    ways
+}
+
+/// The ways that are worth a glance: on the side that fits, with the part that the sign points to.
+fn likely_ways(mut ways: Vec<Way>, sign: Sign, side: usize) -> Vec<Way> {
+    ways.retain(|way| way.side == side);
+    if let (Sign::Blemish { on_source, .. }, 2) = (sign, ways.len()) {
+        ways.retain(|way| way.reversed == on_source);
+    }
     ways
 }
 
@@ -144,7 +151,7 @@ fn thorough(source: &PreparedShape, target: &PreparedShape) -> &'static Effort {
 fn needed_gain(sign: Sign) -> f64 {
     match sign {
         Sign::LoneRim => 0.0,
-        Sign::Blemish { stretch } => {
+        Sign::Blemish { stretch, .. } => {
             (GAIN_PER_STRETCH * (stretch - LIKE_STRETCH)).clamp(0.0, MOST_NEEDED_GAIN)
         }
     }

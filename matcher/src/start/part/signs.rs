@@ -24,6 +24,8 @@ const SMOOTHING_ROUNDS: usize = 10;
 /// so many for each unit of typical stretch: unlike shapes have bad places anyway.
 const LEAST_CONTRAST: f64 = 2.35;
 const CONTRAST_PER_STRETCH: f64 = 10.0;
+/// And this much more if both are open, since no two rims are cut alike.
+const OPEN_CONTRAST: f64 = 0.8;
 
 #[derive(Clone, Copy)]
 pub(super) enum Sign {
@@ -33,6 +35,8 @@ pub(super) enum Sign {
     Blemish {
         /// How much the fit typically stretches the source: a measure of unlikeness.
         stretch: f64,
+        /// Whether the place lies on the source, which then has what the target lacks.
+        on_source: bool,
     },
 }
 
@@ -58,7 +62,7 @@ pub(super) fn sign_of_damage(
         &target.curvatures,
         CURVATURE_WEIGHT,
     );
-    let mut contrast = 0.0_f64;
+    let (mut contrast, mut worst_errors) = (0.0_f64, Vec::new());
     for (shape, cloud, partner, goals) in [
         (source, &own, target.shape, &other),
         (target.shape, &other, source, &own),
@@ -83,11 +87,14 @@ pub(super) fn sign_of_damage(
         let mut errors = shape.graph.smoothed(errors.collect(), SMOOTHING_ROUNDS);
         errors.sort_by(f64::total_cmp);
         let (good, worst) = (errors[errors.len() / 4], errors[errors.len() * 98 / 100]);
+        worst_errors.push(worst);
         contrast = contrast.max((worst / (good + 1e-6)).sqrt());
     }
     let stretch = typical_stretch(source, &points);
-    (contrast > LEAST_CONTRAST + CONTRAST_PER_STRETCH * stretch)
-        .then_some(Sign::Blemish { stretch })
+    let open = OPEN_CONTRAST * f64::from(source.rim.is_open && target.shape.rim.is_open);
+    let on_source = worst_errors[0] > worst_errors[1];
+    (contrast > LEAST_CONTRAST + CONTRAST_PER_STRETCH * stretch + open)
+        .then_some(Sign::Blemish { stretch, on_source })
 }
 
 /// The median of how far the logarithm of a place's growth lies from the usual one.
