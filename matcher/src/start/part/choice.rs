@@ -1,5 +1,7 @@
 //! Whether a pair is partial, and if so its start.
 
+use std::ops::RangeInclusive;
+
 use super::contest::{self, Candidate, Effort, contest};
 use super::fit::PartFit;
 use super::judge::judge;
@@ -12,8 +14,8 @@ use crate::start::fit::{Fit, Fitter};
 use crate::start::search::{CLOSE_COST, Chosen};
 use crate::start::twist::{self, untwist};
 
-/// A pair with more overlap on both sides is matched as whole.
-const WHOLE_OVERLAP: f64 = 0.96;
+/// With more overlap on both sides a pair is matched as whole; with less, too little holds the body.
+const PARTIAL_OVERLAP: RangeInclusive<f64> = 0.04..=0.96;
 /// By how much less the overlap's misfit must be than that of the wholes, if no rim speaks for
 /// the loss. Unlike shapes always gain from leaving a place out, so it grows with their stretch,
 /// from that of like shapes on, up to a limit.
@@ -171,7 +173,7 @@ impl Attempt<'_> {
 
     fn wins(&self, sign: Sign) -> bool {
         let small = matches!(sign, Sign::LoneRim) || self.overlap >= SMALL_LOSS_OVERLAP;
-        self.overlap <= WHOLE_OVERLAP
+        PARTIAL_OVERLAP.contains(&self.overlap)
             && self.gain >= needed_gain(sign)
             && (small || self.gain >= LARGE_LOSS_GAIN)
     }
