@@ -81,7 +81,10 @@ impl Neighbours {
         let weighed = |&(s, t, area): &(u32, u32, f64)| {
             let gap = self.clouds[0].squared_distance(s as usize, &self.clouds[1], t as usize);
             let weight =
-                area * rim_weight(source, s, target.shape, t) / (1.0 + f64::from(gap) / scale);
+                area * rim_weight([
+                    source.rim.holds(s as usize),
+                    target.shape.rim.holds(t as usize),
+                ]) / (1.0 + f64::from(gap) / scale);
             guess(deformed, target, (s, t), weight)
         };
         self.pairs.iter().map(weighed).collect()

@@ -6,6 +6,8 @@ use crate::numerics::geometry::{Graph, Surface};
 /// A surface is open if more than this share of it lies within this distance of its rim.
 const OPEN_SHARE: f64 = 0.005;
 const RIM_BAND: f32 = 0.05;
+/// The weight of a link with just one end at a rim.
+const RIM_WEIGHT: f64 = 0.3;
 
 pub(crate) struct Rim {
     /// Each working vertex's distance from it along the surface; infinite if there is none.
@@ -49,4 +51,10 @@ pub(crate) fn beyond_rim(gap: &Vec3, normal: &Vec3, rim_distance: f64, spacing: 
         .max(0.0)
         .sqrt();
     rim_distance < 1.5 * spacing && along > rim_distance + 0.5 * spacing
+}
+
+/// The weight of a link, from whether each end lies at a rim: less than 1 if only one does, since
+/// its true partner may be missing.
+pub(crate) fn rim_weight([from, to]: [bool; 2]) -> f64 {
+    if from == to { 1.0 } else { RIM_WEIGHT }
 }

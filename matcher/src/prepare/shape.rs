@@ -21,7 +21,6 @@ use crate::numerics::spectrum::Spectrum;
 const WORKING_VERTICES: usize = 2500;
 /// Eigenpairs behind the heat kernel signature.
 const SIGNATURE_EIGENPAIRS: usize = 48;
-const RIM_WEIGHT: f64 = 0.3;
 
 /// A mesh with all that does not depend on its partner. Prepare each mesh of a data set once.
 ///
@@ -162,13 +161,4 @@ pub(crate) fn check_settings(settings: &MatchSettings) -> Result<()> {
     settings
         .validate()
         .map_err(|error| MatchError::Settings(error.to_string()))
-}
-
-/// Less than 1 if only one of two vertices lies at a hole, where its true partner may be missing.
-pub(crate) fn rim_weight(source: &PreparedShape, s: u32, target: &PreparedShape, t: u32) -> f64 {
-    if source.rim.holds(s as usize) == target.rim.holds(t as usize) {
-        1.0
-    } else {
-        RIM_WEIGHT
-    }
 }

@@ -12,7 +12,7 @@ use super::territory::Territory;
 use crate::numerics::algebra::{Mat3, Vec3, median, unit};
 use crate::numerics::geometry::vertex_normals;
 use crate::numerics::nearest::Cloud;
-use crate::prepare::{CHANNELS, Detail, PreparedShape, Relief, SCALES, Target};
+use crate::prepare::{CHANNELS, Detail, PreparedShape, Relief, SCALES, Target, rim_weight};
 
 /// The lengths that one standard deviation of the finest mean and Gaussian curvature count for,
 /// and the factor from each scale to the next coarser one.
@@ -27,8 +27,6 @@ const OUTLIER_FLOOR: f64 = 0.002;
 const OUTLIER_DISTANCE: f64 = 0.03;
 /// The difference of relief, as a length, at which it pulls with half its weight.
 const OUTLIER_RELIEF: f64 = 0.01;
-/// The weight of a link with just one end at a rim.
-const RIM_WEIGHT: f64 = 0.3;
 /// Where the root mean square gap is less than this, the surfaces agree, and what still differs along them
 /// is how they were meshed. The springs then hold a vertex more than they pull it along.
 const MESHING_GAP: f64 = 2e-4;
@@ -201,11 +199,7 @@ impl<'a> Linker<'a> {
             let doubt = (gap.dot(&normal) / outlier).powi(2)
                 + gap.norm_squared() / OUTLIER_DISTANCE.powi(2)
                 + (normals[s] - self.normals[t]).norm_squared();
-            let rim = if self.source.on_rim(s) == self.target.on_rim(t) {
-                1.0
-            } else {
-                RIM_WEIGHT
-            };
+            let rim = rim_weight([self.source.on_rim(s), self.target.on_rim(t)]);
             let weight = area / 2.0 * rim / (1.0 + doubt);
             let excess = SVector::from(self.heights[0][s]) - SVector::from(self.heights[1][t]);
             let likeness =

@@ -258,8 +258,12 @@ impl<'a> Fitter<'a> {
             for (s, t) in fit.links.pairs() {
                 let vertex = other.samples[t];
                 let gap = target.points[vertex as usize] - points[s];
-                let weight = rim_weight(self.source, own.samples[s], target.shape, vertex)
-                    / (1.0 + gap.norm_squared() / (FIT_OUTLIER * FIT_OUTLIER));
+                let on_rim = [
+                    self.source.rim.holds(own.samples[s] as usize),
+                    target.shape.rim.holds(vertex as usize),
+                ];
+                let weight =
+                    rim_weight(on_rim) / (1.0 + gap.norm_squared() / (FIT_OUTLIER * FIT_OUTLIER));
                 // A sample that is no seeker hands its pull to the hub nearest to it.
                 let handle = if s < seekers { s } else { own.hub_of(s) };
                 if let Some(pull) = pulls.get_mut(handle) {

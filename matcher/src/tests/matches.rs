@@ -1,7 +1,7 @@
 use hypermatch_shared::shapes::{self, Creature};
 use hypermatch_shared::{MatchSettings, Material, Mesh, StageSeconds, Start, Stop, Summary};
 
-use super::{error, mirrored, moved, prepared, some_rotation, with_tets};
+use super::{error, mirrored, moved, position, prepared, some_rotation, with_tets};
 use crate::numerics::algebra::Vec3;
 use crate::{MatchError, Pairing, Tracker, match_meshes};
 
@@ -57,13 +57,7 @@ fn poses_are_matched_without_help_and_the_forces_balance() {
         assert!(forces().sum::<Vec3>().norm() < 1e-5 * summary.force_norm);
         assert!(torque.norm() < 1e-5 * summary.force_norm * target.area().sqrt());
         for (point, deformed) in result.map.points.iter().zip(&deformation.surface) {
-            let corners = target.triangles[point.triangle as usize]
-                .map(|v| Vec3::from(target.vertices[v as usize]));
-            let image: Vec3 = corners
-                .iter()
-                .zip(point.barycentric)
-                .map(|(c, w)| c * f64::from(w))
-                .sum();
+            let image = position(&target, point);
             assert!((image - Vec3::from(*deformed)).norm() < 0.05 * target.area().sqrt());
         }
     }

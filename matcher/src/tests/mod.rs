@@ -8,7 +8,7 @@ mod mechanics;
 mod parts;
 mod scans;
 
-use hypermatch_shared::{Match, MatchSettings, Mesh};
+use hypermatch_shared::{Match, MatchSettings, Mesh, SurfacePoint};
 
 use crate::PreparedShape;
 use crate::numerics::algebra::{Mat3, Vec3};
@@ -70,4 +70,14 @@ fn gaps(a: &[[f64; 3]], b: &[[f64; 3]]) -> impl Iterator<Item = f64> {
     a.iter()
         .zip(b)
         .map(|(&a, &b)| (Vec3::from(a) - Vec3::from(b)).norm())
+}
+
+fn position(mesh: &Mesh, point: &SurfacePoint) -> Vec3 {
+    let corners =
+        mesh.triangles[point.triangle as usize].map(|v| Vec3::from(mesh.vertices[v as usize]));
+    corners
+        .iter()
+        .zip(point.barycentric)
+        .map(|(c, w)| c * f64::from(w))
+        .sum()
 }

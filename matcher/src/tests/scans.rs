@@ -4,7 +4,7 @@ use hypermatch_shared::shapes::{self, Creature};
 use hypermatch_shared::{Match, MatchSettings, Material, Mesh};
 
 use super::damage::{hollowed, joined};
-use super::{error, gaps, moved, random_field, some_rotation, with_tets};
+use super::{error, gaps, moved, position, random_field, some_rotation, with_tets};
 use crate::match_meshes;
 use crate::numerics::algebra::Vec3;
 
@@ -161,13 +161,7 @@ fn the_deformed_source_is_its_image_plus_its_offset() {
         .zip(&result.map.offsets)
         .zip(&result.deformation.surface)
     {
-        let corners = target.triangles[point.triangle as usize]
-            .map(|v| Vec3::from(target.vertices[v as usize]));
-        let image: Vec3 = corners
-            .iter()
-            .zip(point.barycentric)
-            .map(|(c, w)| c * f64::from(w))
-            .sum();
+        let image = position(&target, point);
         assert!((image + Vec3::from(*offset) - Vec3::from(*deformed)).norm() < 1e-5);
     }
 }
