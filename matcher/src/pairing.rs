@@ -2,7 +2,9 @@
 
 use std::sync::Mutex;
 
-use hypermatch_shared::{Match, MatchSettings, Material, Mesh, StageSeconds, Start, StartFamily};
+use hypermatch_shared::{
+    Match, MatchSettings, Material, Mesh, SiteMap, StageSeconds, Start, StartFamily,
+};
 
 use crate::body::material::Law;
 use crate::deform::step::Stepper;
@@ -11,7 +13,7 @@ use crate::error::Result;
 use crate::numerics::algebra::{Vec3, advanced};
 use crate::numerics::socp::Subproblem;
 use crate::numerics::timing::timed;
-use crate::prepare::{PreparedShape, check_settings, working_landmarks};
+use crate::prepare::{Landmark, PreparedShape, check_settings, working_landmarks};
 use crate::readout::{confidence, read_out};
 use crate::refine::refine;
 use crate::start::{FirstPose, Opening};
@@ -57,28 +59,40 @@ impl<'a> Pairing<'a> {
             Start::Paper => Opening::as_given(source, target, settings, &mut seconds)?,
             _ => Opening::found(source, target, &landmarks, settings, &mut seconds)?,
         };
-        let sides = (opening.poses.into_iter())
-            .map(
-                |FirstPose {
-                     target,
-                     nodes,
-                     overlap,
-                     close,
-                 }| {
-                    let task = Task::new(source, target, &landmarks)?;
-                    Ok((
-                        Task {
-                            overlap,
-                            close,
-                            ..task
-                        },
-                        nodes,
-                    ))
-                },
-            )
-            .collect::<Result<_>>()?;
+        Self::opened(source, opening, &landmarks, settings, seconds)
+    }
+
+    /// Starts from `answer`, a rough map between the same two shapes, whatever start the settings
+    /// name. A collection repairs a map in this way.
+    pub fn from_answer(
+        source: &'a PreparedShape,
+        target: &'a PreparedShape,
+        landmarks: &[(u32, u32)],
+        answer: &SiteMap,
+        settings: &MatchSettings,
+    ) -> Result<Self> {
+        check_settings(settings)?;
+        let landmarks = working_landmarks(source, target, landmarks)?;
+        let mut seconds = StageSeconds::default();
+        let opening =
+            Opening::answered(source, target, &landmarks, answer, settings, &mut seconds)?;
+        Self::opened(source, opening, &landmarks, settings, seconds)
+    }
+
+    fn opened(
+        source: &'a PreparedShape,
+        opening: Opening<'a>,
+        landmarks: &[Landmark],
+        settings: &MatchSettings,
+        seconds: StageSeconds,
+    ) -> Result<Self> {
+        let side = |pose: FirstPose<'a>| {
+            let mut task = Task::new(source, pose.target, landmarks)?;
+            (task.overlap, task.close) = (pose.overlap, pose.close);
+            Ok((task, pose.nodes))
+        };
         Ok(Self {
-            sides,
+            sides: opening.poses.into_iter().map(side).collect::<Result<_>>()?,
             family: opening.family,
             lead: opening.lead,
             other_side: opening.other_side,
@@ -117,7 +131,8 @@ impl<'a> Pairing<'a> {
         let mut result = read_out(task, law, &stepper, outcome, &fitted)?;
         let summary = &mut result.summary;
         (summary.start, summary.other_side) = (self.family, Some(self.other_side));
-        summary.confidence = confidence(summary, self.lead, fitted.agreement);
+        summary.confidence =
+            confidence(summary, self.lead, fitted.agreement, task.overlap.is_some());
         Ok(result)
     }
 
@@ -138,7 +153,7 @@ impl<'a> Pairing<'a> {
         let (task, start) = &self.sides[side];
         let body = task.body;
         let stepper = |nodes| Stepper::new(body, law, self.settings.solver, nodes);
-        if self.settings.start == Start::Paper {
+        if self.family == StartFamily::Given {
             return Ok((task, stepper(start.clone())?, Schedule::from_rest()));
         }
         // A start too knotted to untangle is drawn back towards the rest pose until it is not.

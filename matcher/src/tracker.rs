@@ -53,7 +53,7 @@ impl<'a> Tracker<'a> {
             refine(&task, nodes, surface, &self.settings)
         })?;
         let mut result = read_out(&task, self.law, &self.stepper, outcome, &fitted)?;
-        result.summary.confidence = confidence(&result.summary, None, fitted.agreement);
+        result.summary.confidence = confidence(&result.summary, None, fitted.agreement, false);
         Ok(result)
     }
 }

@@ -1,6 +1,7 @@
 //! What the coordinator and the workers both speak: meshes, file formats, settings and results.
 
 mod archive;
+mod collection;
 mod config;
 mod error;
 mod formats;
@@ -21,6 +22,7 @@ mod vertex_list;
 mod vertex_table;
 mod xml;
 
+pub use collection::{Portrait, SiteMap};
 pub use config::{Config, Keep, read_config};
 pub use error::{InputError, MeshError, Place};
 pub use formats::{is_mesh_file, mesh_stem};

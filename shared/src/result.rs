@@ -6,7 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::SurfacePoint;
+use crate::{SiteMap, SurfacePoint};
 
 /// Everything that a match yields.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -18,6 +18,9 @@ pub struct Match {
     pub map: Correspondence,
     /// The deformed body and its forces.
     pub deformation: Deformation,
+    /// The map in miniature, by which a collection compares its maps.
+    #[serde(default)]
+    pub sites: SiteMap,
 }
 
 /// Why the outer loop ended.
@@ -50,6 +53,8 @@ pub enum StartFamily {
     Landmarks,
     /// Local features that agree with each other, which find a part within a whole.
     Features,
+    /// The map on which the collection's other maps agree.
+    Collection,
 }
 
 /// The numbers of one table row. All are finite. One that is `None` was not measured, as in a
@@ -95,6 +100,10 @@ pub struct Summary {
     /// The map's Dirichlet energy over the overlap, per unit of its image's area: 1 where it
     /// keeps angles, and more the more it shears, folds or tears.
     pub roughness: Option<f64>,
+    /// How far the map lies from its compositions through other meshes: a mean distance along the
+    /// surface, as a share of the root of the area. `None` unless a collection has compared them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub disagreement: Option<f64>,
     /// Wall time by stage: the only part that differs between two runs.
     pub stage_seconds: StageSeconds,
 }
@@ -104,6 +113,25 @@ impl Summary {
     pub const DOUBTFUL_BELOW: f64 = 0.5;
     /// A pair is partial if either overlap is under this.
     pub const PARTIAL_BELOW: f64 = 0.9;
+    /// A map with a greater disagreement contradicts the collection.
+    pub const DISAGREES_ABOVE: f64 = 0.1;
+
+    /// Sets the disagreement, and moves the confidence by it: up if it is under
+    /// [`Self::DISAGREES_ABOVE`], and down if it is over. For a summary as its match left it.
+    pub fn weigh_cycles(&mut self, disagreement: f64) {
+        /// The power of the disagreement by which the odds fall, and the most that they rise.
+        const POWER: f64 = 4.0;
+        const MOST_SUPPORT: f64 = 6.0;
+        // Maps of a mesh and of its mirror image can all be wrong in the same way.
+        let most = match self.other_side {
+            Some(true) => 1.0,
+            _ => MOST_SUPPORT,
+        };
+        let support = (Self::DISAGREES_ABOVE / disagreement).powf(POWER).min(most);
+        let odds = self.confidence * support;
+        self.confidence = odds / (odds + 1.0 - self.confidence).max(f64::MIN_POSITIVE);
+        self.disagreement = Some(disagreement);
+    }
 }
 
 /// Wall time by stage. Work that several results share counts in the first that needed it.

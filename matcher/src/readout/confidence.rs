@@ -1,6 +1,6 @@
 //! How far a match can be trusted: a logistic model of gross errors, fitted to the benchmark sets.
 
-use hypermatch_shared::{StartFamily, Summary};
+use hypermatch_shared::Summary;
 
 /// The doubt of a match that has the usual misfit, distortion and agreement, and no lead.
 const USUAL_DOUBT: f64 = -0.9;
@@ -26,7 +26,12 @@ const OTHER_SIDE_FACTOR: f64 = 0.25;
 
 /// From 0 to 1. `agreement` is the correlation of the relief across the map. Without the start's
 /// `lead`, as from the paper's start, nothing speaks for the match but its fit.
-pub(crate) fn confidence(summary: &Summary, lead: Option<f64>, agreement: f64) -> f64 {
+pub(crate) fn confidence(
+    summary: &Summary,
+    lead: Option<f64>,
+    agreement: f64,
+    partial: bool,
+) -> f64 {
     let misfit = summary.misfit.max(LEAST_MISFIT) / USUAL_MISFIT;
     let distortion =
         (summary.conformal_distortion.max(LEAST_DISTORTION) - 1.0) / (USUAL_DISTORTION - 1.0);
@@ -37,7 +42,7 @@ pub(crate) fn confidence(summary: &Summary, lead: Option<f64>, agreement: f64) -
         + DISTORTION_DOUBT * distortion.ln()
         + AGREEMENT_DOUBT * (agreement - USUAL_AGREEMENT)
         + LEAD_DOUBT * lead.unwrap_or(0.0).clamp(0.0, CLEAR_LEAD).sqrt()
-        + PART_DOUBT * f64::from(summary.start == StartFamily::Features)
+        + PART_DOUBT * f64::from(partial)
         + LOSS_DOUBT * (1.0 - overlaps[0].max(overlaps[1]));
     let side = if summary.other_side == Some(true) {
         OTHER_SIDE_FACTOR

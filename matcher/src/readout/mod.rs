@@ -36,6 +36,7 @@ pub(crate) fn read_out(
     result.deformation = mechanics(task, law, stepper, &outcome.pose);
 
     read_map(task, fitted, &mut result);
+    result.sites = fitted.sites.clone();
 
     let summary = &mut result.summary;
     let volumes = body.assembly.elements.iter().map(|element| element.volume);

@@ -1,6 +1,6 @@
 //! The steps of the fine stage, from the working surface to every vertex.
 
-use hypermatch_shared::MatchSettings;
+use hypermatch_shared::{MatchSettings, SiteMap};
 
 use super::linker::{Linker, Springs};
 use super::shell::Shell;
@@ -9,7 +9,7 @@ use crate::deform::{Pin, Task};
 use crate::error::Result;
 use crate::numerics::algebra::{Similarity, Vec3, advanced};
 use crate::numerics::geometry::Foot;
-use crate::prepare::{Detail, Overlap, PreparedShape, Target};
+use crate::prepare::{Detail, Overlap, PreparedShape, Sites, Target};
 
 /// The gap that costs as much as a unit of strain, in the shell's first round and in its last.
 const FIRST_LENGTH: f64 = 0.02;
@@ -63,6 +63,8 @@ pub(crate) struct Fitted {
     /// Where each fine vertex ends, and its image on the target.
     pub positions: Vec<Vec3>,
     pub feet: Vec<Foot>,
+    /// The same in miniature.
+    pub sites: SiteMap,
     /// Whether each fine vertex of the source, and of the target, has a counterpart.
     pub overlap: [Vec<bool>; 2],
     /// The correlation of the relief across the map.
@@ -122,7 +124,9 @@ pub(crate) fn refine(
     let detailed = fit_detail(&source.detail, &linker, &shell.detail(), rounds);
     let partners = linker.partners(&detailed);
     let mut snap = Snap::new(source, &target, &detailed, &partners);
-    let overlap = shared(source, &target, overlap(&shell));
+    let overlap = overlap(&shell);
+    let sites = Sites::map(source, shell.points(), &target, overlap.as_ref());
+    let overlap = shared(source, &target, overlap);
     let [own, other] = [
         (&source.detail, &overlap[0]),
         (&target.shape.detail, &overlap[1]),
@@ -140,6 +144,7 @@ pub(crate) fn refine(
     Ok(Fitted {
         positions: snap.positions.iter().map(|point| point * unit).collect(),
         feet: snap.feet,
+        sites,
         overlap: [own, other],
         agreement: linker.agreement(&partners),
     })

@@ -1,5 +1,6 @@
 //! The start: where the target is placed, and the pose from which the body is deformed.
 
+mod answer;
 mod extremities;
 mod fit;
 mod judge;

@@ -1,7 +1,9 @@
 //! What the elastic stage begins with: the pose in the files, or the one that a search finds.
 
-use hypermatch_shared::{MatchSettings, StageSeconds, StartFamily};
+use hypermatch_shared::{MatchSettings, SiteMap, StageSeconds, StartFamily};
 
+use super::answer::Answer;
+use super::part::PartStart;
 use super::search::{Chosen, FirstProposals, choose_start};
 use super::settle::Settler;
 use super::{other_side, part};
@@ -12,6 +14,8 @@ use crate::prepare::{Landmark, Overlap, PreparedShape, Target};
 
 /// Shapes whose kept sizes differ by more than this share are not close.
 const CLOSE_SIZE: f64 = 0.1;
+/// A collection's answer has no rival to lead. It counts as a start with this lead.
+const ANSWER_LEAD: f64 = 0.1;
 
 /// A placed target, and the body's first nodes.
 pub(crate) struct FirstPose<'a> {
@@ -94,6 +98,39 @@ impl<'a> Opening<'a> {
         opening
     }
 
+    /// The start that a collection's maps agree on.
+    pub fn answered(
+        source: &PreparedShape,
+        target: &'a PreparedShape,
+        landmarks: &[Landmark],
+        answer: &SiteMap,
+        settings: &MatchSettings,
+        seconds: &mut StageSeconds,
+    ) -> Result<Self> {
+        timed(&mut seconds.tets, || source.body())?;
+        let reflection = match answer.mirrored() {
+            true => mirror(),
+            false => Mat3::identity(),
+        };
+        let target = Target::new(target, Similarity::turning(reflection));
+        let pose = timed(&mut seconds.start, || {
+            let answer = Answer::new(source, &target, answer)?;
+            let mut pose = match answer.as_part(landmarks)? {
+                Some(part) => FirstPose::of_part(&target, part),
+                None => FirstPose::of_whole(&target, answer.as_whole(landmarks)?.nodes),
+            };
+            pose.settle(source, landmarks)?;
+            pose.align(source, settings)?;
+            Result::Ok(pose)
+        })?;
+        Ok(Self {
+            poses: vec![pose],
+            family: StartFamily::Collection,
+            lead: Some(ANSWER_LEAD),
+            other_side: false,
+        })
+    }
+
     fn whole_or_part(
         source: &PreparedShape,
         targets: &[Target<'a>],
@@ -102,47 +139,49 @@ impl<'a> Opening<'a> {
     ) -> Result<Self> {
         let unasked = (targets.len() == 1)
             .then(|| Target::new(targets[0].shape, Similarity::turning(mirror())));
-        let opening = |target, nodes, overlap, family, lead, other_side: Option<bool>| Self {
-            poses: vec![FirstPose {
-                target,
-                nodes,
-                overlap,
-                close: false,
-            }],
-            family,
-            lead: Some(lead),
-            other_side: other_side.unwrap_or(false),
-        };
         if let Some(part) = part::search(source, targets, landmarks, &whole)? {
-            let other = unasked
+            let other_side = unasked
                 .map(|mirrored| other_side::fits_part(source, &mirrored, landmarks, &part))
                 .transpose()?;
-            let target = targets[part.side].with_extent(part.extent);
-            return Ok(opening(
-                target,
-                part.nodes,
-                Some(part.overlap),
-                StartFamily::Features,
-                part.lead,
-                other,
-            ));
+            return Ok(Self {
+                family: StartFamily::Features,
+                lead: Some(part.lead),
+                other_side: other_side.unwrap_or(false),
+                poses: vec![FirstPose::of_part(&targets[part.side], part)],
+            });
         }
         let target = &targets[whole.side];
-        let other = unasked
+        let other_side = unasked
             .map(|mirrored| other_side::fits_whole(source, [target, &mirrored], landmarks, &whole))
             .transpose()?;
-        Ok(opening(
-            target.clone(),
-            whole.fit.nodes,
-            None,
-            whole.family,
-            whole.lead,
-            other,
-        ))
+        Ok(Self {
+            family: whole.family,
+            lead: Some(whole.lead),
+            other_side: other_side.unwrap_or(false),
+            poses: vec![FirstPose::of_whole(target, whole.fit.nodes)],
+        })
     }
 }
 
-impl FirstPose<'_> {
+impl<'a> FirstPose<'a> {
+    fn of_whole(target: &Target<'a>, nodes: Vec<Vec3>) -> Self {
+        Self {
+            target: target.clone(),
+            nodes,
+            overlap: None,
+            close: false,
+        }
+    }
+
+    fn of_part(target: &Target<'a>, part: PartStart) -> Self {
+        Self {
+            target: target.with_extent(part.extent),
+            nodes: part.nodes,
+            overlap: Some(part.overlap),
+            close: false,
+        }
+    }
+
     fn settle(&mut self, source: &PreparedShape, landmarks: &[Landmark]) -> Result<()> {
         let settler = Settler {
             source,

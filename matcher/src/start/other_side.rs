@@ -6,7 +6,7 @@
 use super::links::Proposal;
 use super::part::{self, PartStart};
 use super::rigid;
-use super::search::{Chosen, fitted_cost};
+use super::search::{Chosen, fit_best};
 use crate::error::Result;
 use crate::prepare::{Landmark, PreparedShape, Target};
 
@@ -41,7 +41,7 @@ pub(super) fn fits_whole(
         return Ok(false);
     }
     proposals.truncate(FITTED_ALIGNMENTS);
-    Ok(fitted_cost(source, mirrored, landmarks, &proposals)? < whole.cost - CLEARLY_BETTER)
+    Ok(fit_best(source, mirrored, landmarks, &proposals)?.1 < whole.cost - CLEARLY_BETTER)
 }
 
 pub(super) fn fits_part(

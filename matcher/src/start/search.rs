@@ -198,27 +198,23 @@ pub(super) fn choose_start(
     })
 }
 
-/// The cost of the best of `proposals` after all rounds; infinite if there is none.
-pub(super) fn fitted_cost(
+/// The best of `proposals` after all rounds, and its cost.
+pub(super) fn fit_best(
     source: &PreparedShape,
     target: &Target,
     landmarks: &[Landmark],
     proposals: &[Proposal],
-) -> Result<f64> {
+) -> Result<(Fit, f64)> {
     let (body, targets) = (source.body()?, std::slice::from_ref(target));
     let coarse = Fitter::new(source, body, landmarks, COARSE)?;
     let fitted = |proposal| Candidate::new(0, proposal, &coarse, targets);
-    let Some(mut best) = proposals
-        .iter()
-        .map(fitted)
+    let mut best = (proposals.iter().map(fitted))
         .min_by(|a, b| a.cost.total_cmp(&b.cost))
-    else {
-        return Ok(f64::INFINITY);
-    };
+        .ok_or_else(|| MatchError::Numerical("no start could be fitted".into()))?;
     for level in [MEDIUM, FINE] {
         best = best.refined(&Fitter::new(source, body, landmarks, level)?, targets);
     }
-    Ok(best.cost)
+    Ok((best.fit, best.cost))
 }
 
 impl Candidate {

@@ -2,7 +2,8 @@
 
 use std::ops::RangeInclusive;
 
-use super::contest::{self, Candidate, Effort, contest};
+use super::anchors::Placement;
+use super::contest::{self, Candidate, Effort, contest, contest_of};
 use super::fit::PartFit;
 use super::judge::judge;
 use super::signs::{Sign, sign_of_damage};
@@ -77,10 +78,7 @@ pub(in crate::start) fn search(
         };
         let fitter = Fitter::new(source, body, landmarks, effort.last_level())?;
         let gain = judge(&fitter, &as_whole, target, 1.0).misfit - best.verdict.misfit;
-        let overlap = best
-            .way
-            .overlap(&best.part)?
-            .least_share(best.way.part, best.way.other.shape);
+        let overlap = least_overlap(&best)?;
         Ok(Some(Attempt {
             best,
             lead,
@@ -113,7 +111,9 @@ pub(in crate::start) fn search(
         .into_iter()
         .chain(glanced)
         .find(|attempt| attempt.wins(sign));
-    winner.map_or(Ok(None), |winner| winner.into_start(source, landmarks))
+    winner.map_or(Ok(None), |winner| {
+        into_start(winner.best, winner.lead, source, landmarks)
+    })
 }
 
 /// The cost of the best fit of the pair as a partial one; infinite if there is none.
@@ -125,6 +125,37 @@ pub(in crate::start) fn best_cost(
     let ways = usable(Way::all(source, std::slice::from_ref(target), landmarks));
     let best = contest(&ways, &[], thorough(source, target.shape))?;
     Ok(best.map_or(f64::INFINITY, |(best, _)| best.verdict.cost))
+}
+
+/// The start of a pair whose map is roughly known: for each hub of the source, and of the target,
+/// the hub of the other that it lies at. `None` if the fit finds the pair whole.
+pub(in crate::start) fn from_images(
+    source: &PreparedShape,
+    target: &Target,
+    landmarks: &[Landmark],
+    images: &[Vec<Option<u32>>; 2],
+) -> Result<Option<PartStart>> {
+    let ways = usable(Way::all(source, std::slice::from_ref(target), landmarks));
+    let covered = |side: usize| images[side].iter().flatten().count() as f64;
+    let placed = |way: &Way| {
+        let side = usize::from(way.reversed);
+        vec![Placement {
+            extent: (covered(side) / covered(1 - side)).sqrt(),
+            images: images[side].clone(),
+        }]
+    };
+    let Some((best, _)) = contest_of(&ways, placed, Effort::PART_TO_WHOLE.rounds)? else {
+        return Ok(None);
+    };
+    if !PARTIAL_OVERLAP.contains(&least_overlap(&best)?) {
+        return Ok(None);
+    }
+    into_start(best, None, source, landmarks)
+}
+
+/// The lesser share of the two areas that has a counterpart.
+fn least_overlap(Candidate { way, part, .. }: &Candidate) -> Result<f64> {
+    Ok(way.overlap(part)?.least_share(way.part, way.other.shape))
 }
 
 /// A target that cannot be filled with tets can still be matched, though not as the part.
@@ -177,48 +208,49 @@ impl Attempt<'_> {
             && self.gain >= needed_gain(sign)
             && (small || self.gain >= LARGE_LOSS_GAIN)
     }
+}
 
-    fn into_start(
-        self,
-        source: &PreparedShape,
-        landmarks: &[Landmark],
-    ) -> Result<Option<PartStart>> {
-        let Candidate {
-            way,
-            mut part,
-            verdict,
-        } = self.best;
-        let (fitter, extent) = (way.fitter(twist::LEVEL)?, part.extent);
-        untwist(
-            &fitter,
-            &mut part.fit,
-            &way.other.with_extent(extent),
-            |fit| {
-                let mut trial = PartFit {
-                    fit: fit.clone(),
-                    extent,
-                };
-                if (0..twist::LEVEL.rounds).all(|_| trial.pull(&fitter, &way.other).is_ok()) {
-                    *fit = trial.fit;
-                }
-            },
-        );
-        let mut overlap = way.overlap(&part)?;
-        if way.reversed {
-            let fitter = Fitter::new(source, source.body()?, landmarks, contest::FINE)?;
-            let Some(inverse) = way.inverse(&part, &overlap, &fitter)? else {
-                return Ok(None);
+fn into_start(
+    best: Candidate,
+    lead: Option<f64>,
+    source: &PreparedShape,
+    landmarks: &[Landmark],
+) -> Result<Option<PartStart>> {
+    let Candidate {
+        way,
+        mut part,
+        verdict,
+    } = best;
+    let (fitter, extent) = (way.fitter(twist::LEVEL)?, part.extent);
+    untwist(
+        &fitter,
+        &mut part.fit,
+        &way.other.with_extent(extent),
+        |fit| {
+            let mut trial = PartFit {
+                fit: fit.clone(),
+                extent,
             };
-            part = inverse;
-            std::mem::swap(&mut overlap.source, &mut overlap.target);
-        }
-        Ok(Some(PartStart {
-            side: way.side,
-            extent: part.extent,
-            nodes: part.fit.nodes,
-            overlap,
-            cost: verdict.cost,
-            lead: self.lead.unwrap_or(CLOSE_COST),
-        }))
+            if (0..twist::LEVEL.rounds).all(|_| trial.pull(&fitter, &way.other).is_ok()) {
+                *fit = trial.fit;
+            }
+        },
+    );
+    let mut overlap = way.overlap(&part)?;
+    if way.reversed {
+        let fitter = Fitter::new(source, source.body()?, landmarks, contest::FINE)?;
+        let Some(inverse) = way.inverse(&part, &overlap, &fitter)? else {
+            return Ok(None);
+        };
+        part = inverse;
+        std::mem::swap(&mut overlap.source, &mut overlap.target);
     }
+    Ok(Some(PartStart {
+        side: way.side,
+        extent: part.extent,
+        nodes: part.fit.nodes,
+        overlap,
+        cost: verdict.cost,
+        lead: lead.unwrap_or(CLOSE_COST),
+    }))
 }

@@ -57,7 +57,7 @@ pub(super) struct Effort {
     /// Placements of anchors for each way: at those extents, and at the one that the files suggest.
     placements: [usize; 2],
     /// Each round's level, and the fits that go on from it.
-    rounds: &'static [(Level, usize)],
+    pub rounds: &'static [(Level, usize)],
 }
 
 impl Effort {
@@ -118,6 +118,15 @@ pub(super) fn contest<'a>(
     wholes: &[(usize, &Fit)],
     effort: &Effort,
 ) -> Result<Option<(Candidate<'a>, Option<f64>)>> {
+    contest_of(ways, |way| placements(way, wholes, effort), effort.rounds)
+}
+
+/// The same for given `placements`.
+pub(super) fn contest_of<'a>(
+    ways: &'a [Way<'a>],
+    placements: impl Fn(&Way) -> Vec<Placement>,
+    rounds: &[(Level, usize)],
+) -> Result<Option<(Candidate<'a>, Option<f64>)>> {
     let fitters = |level: Level| {
         ways.iter()
             .map(|way| way.fitter(level))
@@ -126,7 +135,7 @@ pub(super) fn contest<'a>(
     let coarse = fitters(COARSE)?;
     let proposed: Vec<(usize, Placement)> = (ways.iter().enumerate())
         .flat_map(|(index, way)| {
-            placements(way, wholes, effort)
+            placements(way)
                 .into_iter()
                 .map(move |placement| (index, placement))
         })
@@ -140,7 +149,7 @@ pub(super) fn contest<'a>(
         })
         .collect::<Result<_>>()?;
     let (mut kept, mut lead): (Vec<(usize, Candidate)>, _) = (Vec::new(), None);
-    for &(level, most) in effort.rounds {
+    for &(level, most) in rounds {
         fits.extend(
             kept.drain(..)
                 .map(|(index, candidate)| (index, candidate.part)),

@@ -9,4 +9,4 @@ mod meeting;
 mod signs;
 mod way;
 
-pub(super) use choice::{PartStart, best_cost, search};
+pub(super) use choice::{PartStart, best_cost, from_images, search};

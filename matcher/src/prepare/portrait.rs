@@ -1,0 +1,56 @@
+//! What a collection knows of a shape without matching it.
+
+use hypermatch_shared::Portrait;
+use nalgebra::DMatrix;
+
+use super::shape::PreparedShape;
+use super::sites::{SITES, Sites};
+use crate::error::{MatchError, Result};
+use crate::numerics::algebra::noise;
+
+/// Rounds of subspace iteration for the sites' places.
+const SCALING_ROUNDS: usize = 12;
+
+impl PreparedShape {
+    /// The shape's descriptor and sites, by which a collection shortlists pairs and compares maps.
+    pub fn portrait(&self) -> Result<Portrait> {
+        Portrait::new(
+            Sites::of(self).fingerprint(),
+            descriptor(self),
+            &places(self),
+        )
+        .ok_or_else(|| MatchError::Numerical("the shape's descriptor is not finite".into()))
+    }
+}
+
+fn descriptor(shape: &PreparedShape) -> Vec<f32> {
+    (shape.sketch.eigenvalues.iter())
+        .map(|value| value.ln() as f32)
+        .collect()
+}
+
+/// Points whose distances are nearly those of the sites along the surface: classical scaling.
+fn places(shape: &PreparedShape) -> Vec<[f32; Portrait::AXES]> {
+    let squares = DMatrix::from_fn(SITES, SITES, |a, b| {
+        f64::from(shape.distances().row(a)[b]).powi(2)
+    });
+    let (means, mean) = (squares.column_mean(), squares.mean());
+    let products =
+        squares.map_with_location(|a, b, square| (means[a] + means[b] - mean - square) / 2.0);
+    // Distances along a surface are not Euclidean, so spare axes take up the negative eigenvalues.
+    let width = 2 * Portrait::AXES;
+    let mut basis = DMatrix::from_fn(SITES, width, |site, axis| noise(site * width + axis));
+    for _ in 0..SCALING_ROUNDS {
+        basis = (&products * basis).qr().q();
+    }
+    let eigen = basis.tr_mul(&(&products * &basis)).symmetric_eigen();
+    let mut axes: Vec<usize> = (0..width).collect();
+    axes.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
+    let vectors = basis * eigen.eigenvectors;
+    let place = |site: usize, axis: usize| {
+        (vectors[(site, axis)] * eigen.eigenvalues[axis].max(0.0).sqrt()) as f32
+    };
+    (0..SITES)
+        .map(|site| std::array::from_fn(|k| place(site, axes[k])))
+        .collect()
+}

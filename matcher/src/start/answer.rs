@@ -1,0 +1,86 @@
+//! The start from a rough map that is given: the one on which a collection's other maps agree.
+
+use hypermatch_shared::{SiteMap, StartFamily};
+
+use super::fit::{Fit, Fitter};
+use super::links::{Links, Proposal};
+use super::part::{self, PartStart};
+use super::search::fit_best;
+use super::twist;
+use crate::error::{MatchError, Result};
+use crate::prepare::{HUBS, Landmark, PreparedShape, SITES, Sites, Target};
+
+/// An answer that leaves a greater share of either shape without an image is tried as a part.
+const MOST_LOST: f64 = 0.04;
+
+pub(super) struct Answer<'a> {
+    source: &'a PreparedShape,
+    target: &'a Target<'a>,
+    /// For each hub of the source, and of the target, the hub of the other that it lies at.
+    images: [Vec<Option<u32>>; 2],
+}
+
+impl<'a> Answer<'a> {
+    pub fn new(source: &'a PreparedShape, target: &'a Target, map: &SiteMap) -> Result<Self> {
+        let sites = [source, target.shape].map(Sites::of);
+        if map.fingerprints() != sites.map(Sites::fingerprint) {
+            return Err(unusable("is of other shapes, or of another release"));
+        }
+        let images = [0, 1].map(|side| {
+            let image = |hub| map.image(side, sites[side].nearest(hub)).map(u32::from);
+            (0..HUBS).map(image).collect::<Vec<_>>()
+        });
+        if images.iter().any(|side| side.iter().all(Option::is_none)) {
+            return Err(unusable("is empty"));
+        }
+        Ok(Self {
+            source,
+            target,
+            images,
+        })
+    }
+
+    /// `None` if the shapes are whole.
+    pub fn as_part(&self, landmarks: &[Landmark]) -> Result<Option<PartStart>> {
+        let lost = |images: &Vec<Option<u32>>| {
+            images[..SITES].iter().filter(|i| i.is_none()).count() as f64 / SITES as f64
+        };
+        if self.images.iter().all(|images| lost(images) <= MOST_LOST) {
+            return Ok(None);
+        }
+        part::from_images(self.source, self.target, landmarks, &self.images)
+    }
+
+    pub fn as_whole(&self, landmarks: &[Landmark]) -> Result<Fit> {
+        let Self { source, target, .. } = self;
+        let proposal = Proposal {
+            family: StartFamily::Collection,
+            links: Links {
+                forward: filled(source, &self.images[0]),
+                backward: filled(target.shape, &self.images[1]),
+                residual: 0.0,
+            },
+            motion: None,
+        };
+        let (mut fit, _) = fit_best(source, target, landmarks, &[proposal])?;
+        let fitter = Fitter::new(source, source.body()?, landmarks, twist::LEVEL)?;
+        twist::untwist(&fitter, &mut fit, target, |fit| fitter.refine(fit, target));
+        Ok(fit)
+    }
+}
+
+fn unusable(cause: &str) -> MatchError {
+    MatchError::Settings(format!("the map to start from {cause}"))
+}
+
+/// Each hub's image, or else that of the nearest hub that has one.
+fn filled(shape: &PreparedShape, images: &[Option<u32>]) -> Vec<u32> {
+    let nearest = |hub: usize| {
+        let known = (shape.distances().row(hub).iter().zip(images))
+            .filter_map(|(distance, image)| Some((distance, (*image)?)));
+        known.min_by(|a, b| a.0.total_cmp(b.0)).map_or(0, |k| k.1)
+    };
+    (0..HUBS)
+        .map(|hub| images[hub].unwrap_or_else(|| nearest(hub)))
+        .collect()
+}
