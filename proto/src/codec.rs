@@ -1,13 +1,13 @@
 //! Results in their compact encoding, and the checks that they pass before they are stored.
 
 use hypermatch_shared::{
-    Correspondence, Deformation, Iteration, Keep, Match, Material, Summary, SurfacePoint,
+    Correspondence, Deformation, Iteration, Keep, Match, Material, SiteMap, Summary, SurfacePoint,
 };
 
 use crate::wire;
 
 /// The longest summary or error, in bytes.
-const TEXT_LIMIT: usize = 8192;
+pub(crate) const TEXT_LIMIT: usize = 8192;
 
 /// What is wrong with a result.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -23,7 +23,7 @@ pub struct MeshSize {
     pub triangles: usize,
 }
 
-fn require(holds: bool, otherwise: &'static str) -> Result<(), InvalidResult> {
+pub(crate) fn require(holds: bool, otherwise: &'static str) -> Result<(), InvalidResult> {
     holds.then_some(()).ok_or(InvalidResult(otherwise))
 }
 
@@ -38,6 +38,7 @@ impl wire::Outcome {
             error: String::new(),
             map: (keep != Keep::Summary).then(|| (&result.map).into()),
             deformation: (keep == Keep::Everything).then(|| (&result.deformation).into()),
+            sites: result.sites.to_bytes(),
         }
     }
 
@@ -76,6 +77,10 @@ impl wire::Outcome {
             self.map.is_some() == (matched && keep != Keep::Summary)
                 && self.deformation.is_some() == (matched && keep == Keep::Everything),
             "it holds more or less than the run keeps",
+        )?;
+        require(
+            self.sites.is_empty() || (matched && SiteMap::from_bytes(&self.sites).is_some()),
+            "its site map is malformed",
         )?;
         if matched {
             let summary: Summary = serde_json::from_str(&self.summary).map_err(|_| {

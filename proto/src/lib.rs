@@ -3,6 +3,7 @@
 mod access;
 mod bearer;
 mod codec;
+mod reading;
 pub mod v1;
 pub mod wire;
 

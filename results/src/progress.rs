@@ -6,7 +6,7 @@ use std::{collections::BTreeMap, fs, io, path::Path};
 use serde::{Deserialize, Serialize};
 
 use crate::store::{
-    Outcome, Run, StoreError,
+    Outcome, Run, Stage, StoreError,
     presence::{FILE_NAME, host_name, now},
 };
 
@@ -18,14 +18,14 @@ const MOST_CAUSES: usize = 1000;
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum State {
-    /// It holds the folder, and is reading the meshes.
+    /// It holds the folder, and is finding out what is left to do.
     #[default]
     Starting,
     /// It serves workers.
     Running,
-    /// It ended before every row was recorded.
+    /// It ended before the run did.
     Stopped,
-    /// Every row is recorded.
+    /// Every row is recorded, and no round is left.
     Finished,
 }
 
@@ -42,9 +42,13 @@ pub struct Progress {
     pub done: u64,
     /// Recorded as failures.
     pub failed: u64,
-    /// Over the last minute of work.
+    /// What the workers are doing; for a run that is stopped, what it has yet to finish.
+    pub stage: Stage,
+    /// The work in hand where that is not the rows.
+    pub round: Option<Round>,
+    /// Over the last minute of work. In a `round`, its tasks count in place of rows.
     pub rows_per_second: f64,
-    /// At that rate; `None` while nothing moves.
+    /// Until the rows or the `round` are done, at that rate; `None` while nothing moves.
     pub seconds_left: Option<f64>,
     /// The connected workers; for a run that has ended, those at its end.
     pub workers: Vec<WorkerStatus>,
@@ -54,6 +58,19 @@ pub struct Progress {
     pub host: String,
     /// When the coordinator last wrote this, in seconds since 1970.
     pub updated: u64,
+}
+
+/// Work of a live run that adds no rows: meshes to read, or helper pairs and repairs to match.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Round {
+    /// From 1, within the stage.
+    pub number: u32,
+    /// Its meshes or pairs.
+    pub tasks: u64,
+    /// Those that are durably recorded.
+    pub done: u64,
 }
 
 /// One worker, since it last connected.
@@ -98,13 +115,20 @@ impl Progress {
                 Outcome::Pending => {}
             }
         }
-        Ok(Self {
+        let mut progress = Self {
             rows_per_second: published.rows_per_second,
             workers: published.workers,
             host: published.host,
             updated: published.updated,
             ..tally.progress()
-        })
+        };
+        if let Some(stage) = run.setup().unfinished {
+            (progress.state, progress.seconds_left) = (State::Stopped, None);
+            if stage == Stage::Meshes || tally.done == tally.rows {
+                progress.stage = stage;
+            }
+        }
+        Ok(progress)
     }
 
     /// Seconds since the coordinator last wrote.

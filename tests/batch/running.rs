@@ -281,7 +281,7 @@ fn a_store_from_a_later_release_is_refused() {
     site.batch("run set --shard 1/12 --out run").exits(0);
     // SQLite keeps its `user_version` in bytes 60 to 63.
     let mut store = fs::read(site.path("run/store.sqlite")).unwrap();
-    store[63] += 1;
+    store[63] = 3;
     site.write("run/store.sqlite", &store);
     site.run("status run").exits(2).logs("a later release");
     site.batch("run set --shard 1/12 --out run").exits(2);

@@ -19,7 +19,9 @@ use serde::{Serialize, de::DeserializeOwned};
 use super::{MeshEntry, Setup, StoreError};
 
 /// Raised when an older release would misread the store. Adding a field does not raise it.
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
+/// The format of a run that is only its listed pairs, which every release reads.
+const PLAIN_FORMAT: u32 = 1;
 
 /// A shape is a file's content and name. Results belong to shapes, not to the list, so they
 /// outlive changes to the list; `meshes`, `groups` and `requests` hold the latest list.
@@ -48,6 +50,21 @@ const SCHEMA: &str = "
 const SIGNATURES: &str = "
     ALTER TABLE results ADD COLUMN release TEXT;
     CREATE INDEX releases ON results (release);
+";
+
+/// What a store of release 0.2 lacks. `standings` and `helpers` belong to the latest list, and
+/// name a result by its `landmarks`.
+const COLLECTIONS: &str = "
+    ALTER TABLE results ADD COLUMN sites BLOB;
+    CREATE INDEX without_sites ON results (source, target, landmarks, material)
+        WHERE sites IS NULL AND error IS NULL;
+    CREATE TABLE readings (shape INTEGER PRIMARY KEY, release TEXT NOT NULL, bytes BLOB NOT NULL);
+    CREATE TABLE shortlists (name INTEGER PRIMARY KEY, nearest BLOB NOT NULL, bridges BLOB NOT NULL);
+    CREATE TABLE standings (
+        position INTEGER PRIMARY KEY, landmarks INTEGER NOT NULL, disagreement REAL);
+    CREATE TABLE helpers (
+        position INTEGER PRIMARY KEY, source INTEGER NOT NULL, target INTEGER NOT NULL,
+        landmarks INTEGER NOT NULL);
 ";
 
 #[derive(Debug)]
@@ -80,10 +97,12 @@ impl Database {
     /// Adds what the file lacks, within the caller's transaction.
     pub fn complete_schema(&self) -> Result<(), StoreError> {
         if self.format()? == 0 {
-            self.execute(&format!("{SCHEMA} PRAGMA user_version = {FORMAT}"))?;
+            self.execute(&format!("{SCHEMA} PRAGMA user_version = {PLAIN_FORMAT}"))?;
         }
-        if !self.has_signatures()? {
-            self.execute(SIGNATURES)?;
+        for (column, additions) in [("release", SIGNATURES), ("sites", COLLECTIONS)] {
+            if !self.results_have(column)? {
+                self.execute(additions)?;
+            }
         }
         Ok(())
     }
@@ -96,10 +115,10 @@ impl Database {
         }
     }
 
-    /// Whether results have the `release` column.
-    pub fn has_signatures(&self) -> Result<bool, StoreError> {
-        let sql = "SELECT 1 FROM pragma_table_info('results') WHERE name = 'release'";
-        self.with(|db| db.prepare(sql)?.exists([]))
+    /// Whether the table of results has this column, and so the store all that came with it.
+    pub fn results_have(&self, column: &str) -> Result<bool, StoreError> {
+        let sql = "SELECT 1 FROM pragma_table_info('results') WHERE name = ?1";
+        self.with(|db| db.prepare(sql)?.exists([column]))
     }
 
     pub fn execute(&self, sql: &str) -> Result<(), StoreError> {
@@ -131,6 +150,15 @@ impl Database {
                 .collect()
         })
     }
+}
+
+/// Replaces the setup, and gives the file the oldest format that no release would misread.
+pub(super) fn write_setup(db: &Connection, setup: &Setup) -> rusqlite::Result<()> {
+    db.execute("DELETE FROM setup", [])?;
+    db.execute("INSERT INTO setup VALUES (?1)", [to_json(setup)?])?;
+    let is_plain = !setup.is_collection() && setup.unfinished.is_none();
+    let format = if is_plain { PLAIN_FORMAT } else { FORMAT };
+    db.pragma_update(None, "user_version", format)
 }
 
 /// SQLite keeps the log beside the file itself, wherever a link to that may be.

@@ -89,6 +89,17 @@ fn inspect(folders: &[PathBuf]) -> Result<(Reference, Vec<Request>), MergeError>
             other => other?,
         };
         run.setup().refuse_later_release(folder)?;
+        if run.setup().is_collection() {
+            let held = "a whole run with --nearest or --consistent, which is no shard".into();
+            return Err(StoreError::Conflict(folder.clone(), held).into());
+        }
+        if run.setup().unfinished.is_some() {
+            let folder = folder.display();
+            faults.push(format!(
+                "the shard in {folder} has not read its meshes: run it again to resume"
+            ));
+            continue;
+        }
         let first = reference.get_or_insert_with(|| Reference {
             folder: folder.clone(),
             setup: run.setup().clone(),
@@ -176,6 +187,11 @@ impl Reference {
 fn copy_results(shard: &Run, store: &Store, shapes: &[u32]) -> Result<(), StoreError> {
     let materials = shard.setup().materials.len();
     let mut used = vec![false; shapes.len()];
+    let sites = ["NULL", "sites"][usize::from(shard.database.results_have("sites")?)];
+    let query = format!(
+        "SELECT ifnull(summary, ''), ifnull(error, ''), ifnull({sites}, x'') FROM results
+         WHERE result = ?1"
+    );
     for page in shard.request_pages() {
         let page = page?;
         let rows = shard.rows_for(&page)?;
@@ -189,7 +205,7 @@ fn copy_results(shard: &Run, store: &Store, shapes: &[u32]) -> Result<(), StoreE
                 {
                     (used[row.source], used[row.target]) = (true, true);
                     let (key, release) = (request.key(shapes), row.release.to_string());
-                    let outcome = stored_outcome(shard, row)?;
+                    let outcome = stored_outcome(shard, row, &query)?;
                     (store.database).with(|_| insert_outcome(db, key, &outcome, &release))?;
                     written += outcome.encoded_len() as u64;
                 }
@@ -205,16 +221,16 @@ fn copy_results(shard: &Run, store: &Store, shapes: &[u32]) -> Result<(), StoreE
 }
 
 /// The summary is copied as text, so fields that a later release added survive.
-fn stored_outcome(shard: &Run, row: &Row) -> Result<wire::Outcome, StoreError> {
-    let (summary, error) = shard.database.with(|db| {
-        let sql = "SELECT ifnull(summary, ''), ifnull(error, '') FROM results WHERE result = ?1";
-        (db.prepare_cached(sql)?).query_row([row.result], |found| found.try_into())
-    })?;
+fn stored_outcome(shard: &Run, row: &Row, query: &str) -> Result<wire::Outcome, StoreError> {
+    let (summary, error, sites) = shard
+        .database
+        .with(|db| (db.prepare_cached(query)?).query_row([row.result], |found| found.try_into()))?;
     Ok(message!(wire::Outcome {
         material: row.material.to_string(),
         seconds: row.seconds,
         summary,
         error,
+        sites,
         map: shard.kept("maps", row)?,
         deformation: shard.kept("deformations", row)?,
     }))

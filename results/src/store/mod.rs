@@ -3,6 +3,7 @@
 //! [`Store`] those of a coordinator.
 
 mod claim;
+mod collection;
 mod database;
 mod holder;
 mod merge;
@@ -19,13 +20,14 @@ mod writer;
 
 use std::path::{Path, PathBuf};
 
+pub use collection::{Shortlist, Standing};
 pub use merge::{MergeError, merge};
 pub use reader::{Outcome, Row, Run};
 pub use recorder::Recorder;
 pub use release::Release;
 pub use request::{PairKey, Request};
-pub use setup::{MeshEntry, Setup, Shard};
-pub use survey::survey;
+pub use setup::{MeshEntry, Setup, Shard, Stage};
+pub use survey::{hash_meshes, survey};
 pub use writer::Store;
 
 /// The store's name within a run's folder.

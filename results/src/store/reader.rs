@@ -3,17 +3,22 @@
 use std::path::{Path, PathBuf};
 
 use hypermatch_proto::wire;
-use hypermatch_shared::{Correspondence, Deformation, LoadedMesh, Material, Summary, parse_mesh};
+use hypermatch_shared::{
+    Correspondence, Deformation, LoadedMesh, Material, Portrait, Summary, parse_mesh,
+};
 use prost::Message;
 use rusqlite::{Connection, OptionalExtension, params};
 
 use super::{
-    MeshEntry, Release, Request, Setup, StoreError, database::from_json, release::Signature,
-    snapshot::Snapshot, survey::read_unchanged,
+    MeshEntry, Release, Request, Setup, StoreError, collection, database::from_json,
+    release::Signature, snapshot::Snapshot, survey::read_unchanged,
 };
 
 /// How many pairs [`Run::rows`] holds in memory.
 const PAGE: usize = 512;
+/// Where pairs come from: a query from its fourth column on.
+const REQUESTS: &str = "group_number, landmarks FROM requests";
+const HELPERS: &str = "0, landmarks FROM helpers";
 
 /// A run's folder, open for reading.
 #[derive(Debug)]
@@ -25,6 +30,9 @@ pub struct Run {
     shapes: Vec<u32>,
     groups: Vec<String>,
     pair_count: usize,
+    helper_count: usize,
+    /// Whether rows are what the cycles made of them.
+    has_standings: bool,
     /// Finds a row's result.
     row_query: String,
 }
@@ -78,17 +86,25 @@ impl Run {
             let sql = "SELECT count(*), max(max(source, target)), max(group_number) FROM requests";
             db.query_row(sql, [], |row| row.try_into())
         })?;
-        let last_mesh = setup.template.max(last_mesh);
+        let (helper_count, last_helper) = match setup.is_collection() {
+            true => database.with(|db| {
+                let sql = "SELECT count(*), max(max(source, target)) FROM helpers";
+                db.query_row(sql, [], |row| row.try_into())
+            })?,
+            false => (0, None),
+        };
+        let last_mesh = setup.template.max(last_mesh).max(last_helper);
         if last_mesh >= Some(meshes.len()) || Some(groups.len()) <= last_group {
             let cause = "it is damaged: a pair names a mesh or a group that it does not hold";
             return Err(StoreError::unreadable(&database.path, cause));
         }
-        let release = ["NULL", "release"][usize::from(database.has_signatures()?)];
+        let release = ["NULL", "release"][usize::from(database.results_have("release")?)];
         Ok(Self {
             row_query: format!(
                 "SELECT result, seconds, error, summary, {release} FROM results
                  WHERE source = ?1 AND target = ?2 AND landmarks = ?3 AND material = ?4"
             ),
+            has_standings: setup.consistent && setup.unfinished.is_none(),
             database,
             folder: folder.into(),
             setup,
@@ -96,7 +112,15 @@ impl Run {
             shapes,
             groups,
             pair_count,
+            helper_count,
         })
+    }
+
+    /// The same run with the rows of its first round, as they are without `--consistent`.
+    #[must_use]
+    pub fn first_round(mut self) -> Self {
+        self.has_standings = false;
+        self
     }
 
     /// The run's folder.
@@ -129,25 +153,44 @@ impl Run {
         self.pair_count
     }
 
+    /// Pairs that were matched for the collection's sake, and have no rows.
+    pub fn helper_count(&self) -> usize {
+        self.helper_count
+    }
+
     /// Streams every row: pairs in the order of the list, each with its materials in turn.
+    /// Where the cycles have repaired a map, its row is the repair.
     pub fn rows(&self) -> impl Iterator<Item = Result<Row, StoreError>> + '_ {
-        self.request_pages()
-            .flat_map(|page| match page.and_then(|page| self.rows_for(&page)) {
-                Ok(rows) => rows.into_iter().map(Ok).collect(),
-                Err(error) => vec![Err(error)],
-            })
+        (self.request_pages()).flat_map(|page| each(page.and_then(|page| self.rows_for(&page))))
+    }
+
+    /// Streams the helper pairs, as if they were rows of the first material and the first group.
+    pub fn helper_rows(&self) -> impl Iterator<Item = Result<Row, StoreError>> + '_ {
+        let material = (self.setup.materials.first().copied()).filter(|_| self.helper_count > 0);
+        material.into_iter().flat_map(move |material| {
+            let rows = move |page: Vec<Request>| {
+                let rows =
+                    |db: &Connection| page.iter().map(|r| self.row(db, r, material)).collect();
+                self.database.with(rows)
+            };
+            (self.pages(HELPERS)).flat_map(move |page| each(page.and_then(rows)))
+        })
     }
 
     /// The rows of one pair, by indices into [`Self::meshes`]. This searches the whole list.
     pub fn rows_of(&self, source: usize, target: usize) -> Result<Vec<Row>, StoreError> {
-        self.rows_for(&self.requests("source = ?1 AND target = ?2", [source, target])?)
+        self.rows_for(&self.requests(REQUESTS, "source = ?1 AND target = ?2", [source, target])?)
     }
 
     pub(super) fn request_pages(&self) -> impl Iterator<Item = Result<Vec<Request>, StoreError>> {
+        self.pages(REQUESTS)
+    }
+
+    fn pages(&self, table: &'static str) -> impl Iterator<Item = Result<Vec<Request>, StoreError>> {
         let mut next = Some(0);
         std::iter::from_fn(move || {
             let condition = "position >= ?1 ORDER BY position LIMIT ?2";
-            let page = self.requests(condition, params![next.take()?, PAGE]);
+            let page = self.requests(table, condition, params![next.take()?, PAGE]);
             next = (page.iter().flatten().last()).map(|last| u64::from(last.position) + 1);
             Some(page)
         })
@@ -155,13 +198,11 @@ impl Run {
 
     fn requests(
         &self,
+        table: &str,
         condition: &str,
         values: impl rusqlite::Params,
     ) -> Result<Vec<Request>, StoreError> {
-        let sql = format!(
-            "SELECT position, source, target, group_number, landmarks FROM requests
-             WHERE {condition}"
-        );
+        let sql = format!("SELECT position, source, target, {table} WHERE {condition}");
         self.database.with(|db| {
             let mut query = db.prepare_cached(&sql)?;
             let requests = query.query_map(values, |row| {
@@ -182,11 +223,48 @@ impl Run {
         self.database.with(|db| {
             for request in requests {
                 for &material in &self.setup.materials {
-                    rows.push(self.row(db, request, material)?);
+                    rows.push(match self.standing_row(db, request, material)? {
+                        Some(row) => row,
+                        None => self.row(db, request, material)?,
+                    });
                 }
             }
             Ok(rows)
         })
+    }
+
+    /// `None` if the cycles made nothing of the pair, or if what stands failed with this material.
+    fn standing_row(
+        &self,
+        db: &Connection,
+        request: &Request,
+        material: Material,
+    ) -> rusqlite::Result<Option<Row>> {
+        if !self.has_standings {
+            return Ok(None);
+        }
+        let standing: Option<(i64, Option<f64>)> = db
+            .prepare_cached("SELECT landmarks, disagreement FROM standings WHERE position = ?1")?
+            .query_row([request.position], |row| row.try_into())
+            .optional()?;
+        let Some((landmarks, disagreement)) = standing else {
+            return Ok(None);
+        };
+        let mut row = self.row(
+            db,
+            &Request {
+                landmarks,
+                ..*request
+            },
+            material,
+        )?;
+        let Outcome::Matched(summary) = &mut row.outcome else {
+            return Ok(None);
+        };
+        if let Some(disagreement) = disagreement {
+            summary.weigh_cycles(disagreement);
+        }
+        Ok(Some(row))
     }
 
     fn row(&self, db: &Connection, request: &Request, material: Material) -> rusqlite::Result<Row> {
@@ -248,6 +326,29 @@ impl Run {
             .map_err(|error| StoreError::unreadable(&self.database.path, error))
     }
 
+    /// The portrait of the mesh with this index. Only a run with `--nearest` or `--consistent`
+    /// has portraits, and an unusable mesh has none.
+    pub fn portrait(&self, mesh: usize) -> Result<Option<Portrait>, StoreError> {
+        self.database.with(|db| self.portrait_in(db, mesh))
+    }
+
+    /// For each mesh, the descriptor of its [portrait](Self::portrait).
+    pub fn descriptors(&self) -> Result<Vec<Option<Vec<f32>>>, StoreError> {
+        let descriptor = |portrait: Portrait| portrait.descriptor().to_vec();
+        self.database.with(|db| {
+            (0..self.meshes.len())
+                .map(|mesh| Ok(self.portrait_in(db, mesh)?.map(descriptor)))
+                .collect()
+        })
+    }
+
+    fn portrait_in(&self, db: &Connection, mesh: usize) -> rusqlite::Result<Option<Portrait>> {
+        match self.shapes.get(mesh).filter(|_| self.setup.is_collection()) {
+            Some(&shape) => collection::portrait(db, shape),
+            None => Ok(None),
+        }
+    }
+
     /// The file of the mesh with this index, as it was matched: from the store, or from its
     /// original place if the run keeps only summaries.
     pub fn mesh_bytes(&self, mesh: usize) -> Result<Vec<u8>, StoreError> {
@@ -280,5 +381,12 @@ impl Run {
             return Err(StoreError::unreadable(&entry.path, cause));
         }
         Ok(loaded)
+    }
+}
+
+fn each(page: Result<Vec<Row>, StoreError>) -> Vec<Result<Row, StoreError>> {
+    match page {
+        Ok(rows) => rows.into_iter().map(Ok).collect(),
+        Err(error) => vec![Err(error)],
     }
 }

@@ -18,7 +18,7 @@ pub struct Request {
     pub landmarks: i64,
 }
 
-/// What a result belongs to: two shapes, and the landmarks that started the match.
+/// What a result belongs to: two shapes, and what started the match.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub struct PairKey {
@@ -26,7 +26,8 @@ pub struct PairKey {
     pub source: u32,
     /// Number of a shape.
     pub target: u32,
-    /// As in [`Request::landmarks`].
+    /// As in [`Request::landmarks`]. For a match that a collection started, a hash of that and
+    /// of the start.
     pub landmarks: i64,
 }
 

@@ -37,6 +37,28 @@ pub struct Setup {
     pub direct: bool,
     /// A hash of the whole list's ids, groups, pairs and landmarks; the same in all its shards.
     pub list: String,
+    /// The length of each mesh's shortlist, if only those pairs are listed.
+    pub nearest: Option<u32>,
+    /// Whether the maps repair each other.
+    pub consistent: bool,
+    /// A stage that the run has yet to finish, even if every row has a result.
+    pub unfinished: Option<Stage>,
+    /// Whether `keep` is still to be chosen, by the sizes of meshes that are not yet read.
+    pub keep_is_open: bool,
+}
+
+/// What the workers of a run do, in the order in which they do it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Stage {
+    /// They read the meshes, and portray them for a collection.
+    Meshes,
+    /// They match the listed pairs.
+    #[default]
+    Rows,
+    /// They match the helper pairs and the repairs that the cycles call for.
+    Cycles,
 }
 
 impl Default for Setup {
@@ -51,11 +73,20 @@ impl Default for Setup {
             shard: None,
             direct: false,
             list: String::new(),
+            nearest: None,
+            consistent: false,
+            unfinished: None,
+            keep_is_open: false,
         }
     }
 }
 
 impl Setup {
+    /// Whether the rows depend on the meshes as a whole, and not each on its pair alone.
+    pub fn is_collection(&self) -> bool {
+        self.consistent || self.nearest.is_some()
+    }
+
     /// Fails if a later series worked on the run in `folder`: this one would drop what it added.
     pub fn refuse_later_release(&self, folder: &Path) -> Result<(), StoreError> {
         let release = Release::of(&self.version);

@@ -1,8 +1,8 @@
-//! Reading every mesh once before any work is handed out: its hash, size, repairs and faults.
+//! Reading meshes in this process: each one's hash, size, repairs and faults.
 
 use std::collections::HashMap;
 
-use hypermatch_shared::{ListedMesh, parse_mesh, read_mesh_bytes};
+use hypermatch_shared::{ListedMesh, MeshError, parse_mesh, read_mesh_bytes};
 use rayon::prelude::*;
 
 use super::{MeshEntry, StoreError};
@@ -12,7 +12,24 @@ const BYTES_AT_ONCE: u64 = 32 << 20;
 
 /// Describes each mesh. A file that `known` describes is only hashed.
 pub fn survey(meshes: &[ListedMesh], known: &[MeshEntry]) -> Vec<MeshEntry> {
-    let known: HashMap<_, _> = (known.iter())
+    visit(meshes, known, |entry, bytes| {
+        let loaded = parse_mesh(&entry.path.to_string_lossy(), bytes)?;
+        entry.vertices = loaded.mesh.vertices.len();
+        entry.triangles = loaded.mesh.triangles.len();
+        entry.repairs = loaded.repairs;
+        Ok(())
+    })
+}
+
+/// As [`survey`], but parses nothing: a file that `known` does not describe has no vertices.
+pub fn hash_meshes(meshes: &[ListedMesh], known: &[MeshEntry]) -> Vec<MeshEntry> {
+    visit(meshes, known, |_, _| Ok(()))
+}
+
+type Describe = fn(&mut MeshEntry, &[u8]) -> Result<(), MeshError>;
+
+fn visit(meshes: &[ListedMesh], known: &[MeshEntry], describe: Describe) -> Vec<MeshEntry> {
+    let known: HashMap<_, _> = (known.iter().filter(|entry| entry.vertices > 0))
         .map(|entry| ((entry.hash.clone(), entry.file_name()), entry))
         .collect();
     let mut entries = Vec::with_capacity(meshes.len());
@@ -24,12 +41,16 @@ pub fn survey(meshes: &[ListedMesh], known: &[MeshEntry]) -> Vec<MeshEntry> {
             bytes <= BYTES_AT_ONCE
         });
         let batch = rest[..fitting.count().max(1)].par_iter();
-        entries.par_extend(batch.map(|mesh| describe(mesh, &known)));
+        entries.par_extend(batch.map(|mesh| entry_of(mesh, &known, describe)));
     }
     entries
 }
 
-fn describe(mesh: &ListedMesh, known: &HashMap<(String, String), &MeshEntry>) -> MeshEntry {
+fn entry_of(
+    mesh: &ListedMesh,
+    known: &HashMap<(String, String), &MeshEntry>,
+    describe: Describe,
+) -> MeshEntry {
     let mut entry = MeshEntry {
         id: mesh.id.clone(),
         path: mesh.path.clone(),
@@ -41,10 +62,7 @@ fn describe(mesh: &ListedMesh, known: &HashMap<(String, String), &MeshEntry>) ->
             (entry.vertices, entry.triangles) = (old.vertices, old.triangles);
             entry.repairs = old.repairs.clone();
         } else {
-            let loaded = parse_mesh(&mesh.path.to_string_lossy(), &bytes)?;
-            entry.vertices = loaded.mesh.vertices.len();
-            entry.triangles = loaded.mesh.triangles.len();
-            entry.repairs = loaded.repairs;
+            describe(&mut entry, &bytes)?;
         }
         (entry.hash, entry.bytes) = (hash, bytes.len() as u64);
         Ok(())

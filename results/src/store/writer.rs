@@ -9,7 +9,7 @@ use rusqlite::{Connection, OptionalExtension, params};
 
 use super::{
     MeshEntry, PairKey, Request, Setup, StoreError,
-    database::to_json,
+    database::{to_json, write_setup},
     owner::{LOG_BYTES, Owner},
     release::Signature,
     survey::read_unchanged,
@@ -40,7 +40,12 @@ impl Store {
         Ok(self.database.meshes()?.0)
     }
 
-    /// Replaces the list, keeping all results. Returns the shape of each mesh.
+    /// The shape of each mesh, whether or not it is listed.
+    pub fn shapes(&self, meshes: &[MeshEntry]) -> Result<Vec<u32>, StoreError> {
+        (self.database).transact(|db| meshes.iter().map(|mesh| shape_of(db, mesh)).collect())
+    }
+
+    /// Replaces the list, keeping all results but no standing or helper. Returns the shape of each mesh.
     pub fn set_list(
         &self,
         setup: &Setup,
@@ -52,8 +57,11 @@ impl Store {
         let same_pairs = (self.setup()?)
             .is_some_and(|old| !old.direct && old.list == setup.list && old.shard == setup.shard);
         self.database.transact(|db| {
-            db.execute_batch("DELETE FROM setup; DELETE FROM meshes; DELETE FROM groups")?;
-            db.execute("INSERT INTO setup VALUES (?1)", [to_json(setup)?])?;
+            db.execute_batch(
+                "DELETE FROM meshes; DELETE FROM groups; DELETE FROM standings;
+                 DELETE FROM helpers",
+            )?;
+            write_setup(db, setup)?;
             for group in groups.iter().enumerate() {
                 db.execute("INSERT INTO groups VALUES (?1, ?2)", group)?;
             }
@@ -99,7 +107,8 @@ impl Store {
                     }
                     for (part, bytes) in read()?.chunks(PART_BYTES).enumerate() {
                         let insert = "INSERT INTO files VALUES (?1, ?2, ?3)";
-                        database.with(|db| db.execute(insert, params![mesh.hash, part, bytes]))?;
+                        let values = params![mesh.hash, part, bytes];
+                        database.with(|db| db.prepare_cached(insert)?.execute(values))?;
                     }
                     written += mesh.bytes;
                 }
@@ -138,7 +147,7 @@ impl Store {
     }
 
     /// `rest` is a query from its fifth column on, which is the error.
-    fn visit_results(
+    pub(super) fn visit_results(
         &self,
         rest: &str,
         values: impl rusqlite::Params,
@@ -172,10 +181,7 @@ impl Store {
 
     /// Replaces the setup alone.
     pub fn set_setup(&self, setup: &Setup) -> Result<(), StoreError> {
-        (self.database).transact(|db| {
-            db.execute("UPDATE setup SET json = ?1", [to_json(setup)?])
-                .map(drop)
-        })
+        self.database.transact(|db| write_setup(db, setup))
     }
 
     /// Forgets every result and file.
@@ -202,18 +208,22 @@ impl Drop for Store {
     }
 }
 
-fn insert_mesh(db: &Connection, index: usize, mesh: &MeshEntry) -> rusqlite::Result<u32> {
+fn shape_of(db: &Connection, mesh: &MeshEntry) -> rusqlite::Result<u32> {
     let file = params![mesh.hash, mesh.file_name()];
     let known = db
         .prepare_cached("SELECT shape FROM shapes WHERE hash = ?1 AND name = ?2")?
         .query_row(file, |row| row.get(0))
         .optional()?;
-    let shape = match known {
-        Some(shape) => shape,
+    match known {
+        Some(shape) => Ok(shape),
         None => db
             .prepare_cached("INSERT INTO shapes (hash, name) VALUES (?1, ?2) RETURNING shape")?
-            .query_row(file, |row| row.get(0))?,
-    };
+            .query_row(file, |row| row.get(0)),
+    }
+}
+
+fn insert_mesh(db: &Connection, index: usize, mesh: &MeshEntry) -> rusqlite::Result<u32> {
+    let shape = shape_of(db, mesh)?;
     db.prepare_cached("INSERT INTO meshes VALUES (?1, ?2, ?3)")?
         .execute(params![index, shape, to_json(mesh)?])?;
     Ok(shape)
@@ -225,42 +235,41 @@ pub(super) fn insert_outcome(
     outcome: &wire::Outcome,
     release: &str,
 ) -> rusqlite::Result<()> {
-    let result: Option<i64> = db
-        .prepare_cached(
-            "INSERT INTO results
-                (source, target, landmarks, material, seconds, summary, error, release)
-             VALUES (?1, ?2, ?3, ?4, ?5, nullif(?6, ''), nullif(?7, ''), ?8)
-             ON CONFLICT DO UPDATE SET
-                seconds = excluded.seconds, summary = excluded.summary, error = excluded.error,
-                release = excluded.release
-                WHERE results.error IS NOT NULL OR (?8 = ?9 AND results.release IS NOT ?9)
-             RETURNING result",
-        )?
-        .query_row(
-            params![
-                key.source,
-                key.target,
-                key.landmarks,
-                outcome.material,
-                outcome.seconds,
-                outcome.summary,
-                outcome.error,
-                release,
-                VERSION
-            ],
-            |row| row.get(0),
-        )
-        .optional()?;
-    let Some(result) = result else {
-        return Ok(());
-    };
-    if !outcome.error.is_empty() {
-        // It may have replaced an older release's match.
+    // Nearly every result is new, and a statement that returns a row builds a table for it.
+    const INSERT: &str = "
+        INSERT OR IGNORE INTO results
+            (source, target, landmarks, material, seconds, summary, error, release, sites)
+        VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)";
+    const REPLACE: &str = "
+        UPDATE results SET seconds = ?5, summary = ?6, error = ?7, release = ?8, sites = ?9
+        WHERE source = ?1 AND target = ?2 AND landmarks = ?3 AND material = ?4
+            AND (error IS NOT NULL OR (?10 AND release IS NOT ?8))
+        RETURNING result";
+    let values = params![
+        key.source,
+        key.target,
+        key.landmarks,
+        outcome.material,
+        outcome.seconds,
+        Some(&outcome.summary).filter(|summary| !summary.is_empty()),
+        Some(&outcome.error).filter(|error| !error.is_empty()),
+        release,
+        Some(&outcome.sites).filter(|sites| !sites.is_empty()),
+        release == VERSION,
+    ];
+    let result = if db.prepare_cached(INSERT)?.execute(&values[..9])? == 1 {
+        db.last_insert_rowid()
+    } else {
+        let replaced = (db.prepare_cached(REPLACE)?).query_row(values, |row| row.get(0));
+        let Some(result) = replaced.optional()? else {
+            return Ok(());
+        };
         for table in ["maps", "deformations"] {
             db.prepare_cached(&format!("DELETE FROM {table} WHERE result = ?1"))?
                 .execute([result])?;
         }
-    }
+        result
+    };
     if let Some(map) = &outcome.map {
         db.prepare_cached("REPLACE INTO maps VALUES (?1, ?2)")?
             .execute(params![result, map.encode_to_vec()])?;
