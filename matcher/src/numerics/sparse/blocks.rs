@@ -1,47 +1,36 @@
 //! Symmetric systems with a 3x3 block per pair of nodes.
 
-use faer::MatMut;
+use std::sync::OnceLock;
 
-use super::cholesky::elimination_order;
-use super::{Factor, Lists, ScalarPattern};
+use super::Lists;
+use super::elimination::Elimination;
+use super::ordering::minimum_degree;
+use super::panels::Panels;
+use super::tiles::Real;
 use crate::error::Result;
 use crate::numerics::algebra::{Mat3, Vec3};
 
 /// The blocks on and above the diagonal, by rows, analysed once.
 pub(crate) struct BlockPattern {
     pub rows: Lists,
-    /// The nodes in the order of their elimination. Ordering whole nodes, and handing faer the
-    /// matrix in that order, spares it a permuted copy at each factorisation.
-    order: Vec<u32>,
-    /// For each row in that order: (column in that order, block, whether to transpose it).
-    reordered: Lists<(u32, u32, bool)>,
-    scalar: ScalarPattern,
+    elimination: Elimination,
+    /// For factors in double precision, and in single.
+    panels: [OnceLock<Panels>; 2],
 }
 
 impl BlockPattern {
     /// `rows` lists, sorted, each node and its later partners.
     pub fn new(rows: Lists) -> Result<Self> {
-        let (order, rank) = elimination_order(&rows)?;
-        let blocks = rows.entries().zip(0..).map(|((row, column), slot)| {
-            let (a, b) = (rank[row], rank[column as usize]);
-            (a.max(b), (a.min(b), slot, a > b))
-        });
-        let by_column = Lists::grouped(rows.len(), blocks);
-        let by_row = by_column
-            .entries()
-            .map(|(column, (row, slot, flip))| (row, (column as u32, slot, flip)));
-        let reordered = Lists::grouped(rows.len(), by_row);
-        let columns = Lists::from_fn(3 * rows.len(), |index, items| {
-            for &(column, ..) in &reordered[index / 3] {
-                items.extend((3 * column).max(index as u32)..3 * column + 3);
-            }
-        });
         Ok(Self {
+            elimination: Elimination::new(&rows, minimum_degree(&rows)?),
             rows,
-            order,
-            reordered,
-            scalar: ScalarPattern::in_given_order(columns)?,
+            panels: Default::default(),
         })
+    }
+
+    pub(super) fn panels<T: Real>(&self) -> &Panels {
+        self.panels[usize::from(T::NODES != f64::NODES)]
+            .get_or_init(|| Panels::new(&self.rows, &self.elimination, T::NODES))
     }
 
     pub fn zeros(&self) -> Vec<Mat3> {
@@ -55,21 +44,7 @@ impl BlockPattern {
 
     /// The floating-point operations that a factorisation needs, without those on padding.
     pub fn factor_operations(&self) -> u64 {
-        let mut inherited: Vec<Vec<u32>> = vec![Vec::new(); self.rows.len()];
-        let mut operations = 0;
-        for row in 0..self.rows.len() {
-            let mut later = std::mem::take(&mut inherited[row]);
-            later.extend(self.reordered[row].iter().map(|entry| entry.0));
-            later.sort_unstable();
-            later.dedup();
-            operations += (0..3)
-                .map(|k| (3 * later.len() as u64 - k).pow(2))
-                .sum::<u64>();
-            if let Some(&parent) = later.get(1) {
-                inherited[parent as usize].extend(&later[1..]);
-            }
-        }
-        operations
+        self.elimination.operations(3)
     }
 
     /// The product of the whole symmetric matrix with `x`.
@@ -85,67 +60,6 @@ impl BlockPattern {
             product[row] += sum;
         }
         product
-    }
-}
-
-/// The numeric factor of one block matrix.
-pub(crate) struct BlockFactor<'a> {
-    pattern: &'a BlockPattern,
-    entries: Vec<f64>,
-    factor: Factor<'a>,
-}
-
-impl<'a> BlockFactor<'a> {
-    pub fn new(pattern: &'a BlockPattern) -> Self {
-        Self {
-            pattern,
-            entries: Vec::new(),
-            factor: Factor::new(&pattern.scalar),
-        }
-    }
-
-    /// Factors anew; false if the matrix is not positive definite.
-    #[must_use]
-    pub fn update(&mut self, blocks: &[Mat3]) -> bool {
-        self.entries.clear();
-        for row in 0..self.pattern.rows.len() {
-            for axis in 0..3 {
-                for &(column, slot, flip) in &self.pattern.reordered[row] {
-                    let block = &blocks[slot as usize].data.0;
-                    let values = if flip {
-                        block[axis]
-                    } else {
-                        block.map(|column| column[axis])
-                    };
-                    if column as usize == row {
-                        self.entries.extend_from_slice(&values[axis..]);
-                    } else {
-                        self.entries.extend_from_slice(&values);
-                    }
-                }
-            }
-        }
-        self.factor.update(&self.entries)
-    }
-
-    /// The Newton step for a gradient: minus the solution.
-    pub fn descent(&self, gradient: &[Vec3]) -> Vec<Vec3> {
-        let order = &self.pattern.order;
-        let mut values: Vec<[f64; 3]> = order
-            .iter()
-            .map(|&node| (-gradient[node as usize]).into())
-            .collect();
-        self.factor.solve(MatMut::from_column_major_slice_mut(
-            values.as_flattened_mut(),
-            3 * order.len(),
-            1,
-        ));
-        let mut step = vec![Vec3::zeros(); order.len()];
-        order
-            .iter()
-            .zip(values)
-            .for_each(|(&node, value)| step[node as usize] = value.into());
-        step
     }
 }
 

@@ -121,6 +121,12 @@ impl Lists {
         Self::grouped(count, corners)
     }
 
+    /// For each of `count` items, the lists that hold it, sorted.
+    pub fn transposed(&self, count: usize) -> Self {
+        let entries = self.entries().map(|(list, item)| (item, list as u32));
+        Self::grouped(count, entries)
+    }
+
     /// Where an item that a sorted list holds lies among [`Self::items`].
     #[inline]
     pub fn slot(&self, list: u32, item: u32) -> usize {

@@ -1,9 +1,17 @@
-//! Sparse structures: lists of lists, and symmetric systems factored by faer.
+//! Sparse structures: lists of lists, and symmetric systems with their Cholesky factors.
 
+mod block_factor;
 mod blocks;
-mod cholesky;
+mod elimination;
 mod lists;
+mod ordering;
+mod panels;
+mod scalar;
+#[cfg(test)]
+mod tests;
+mod tiles;
 
-pub(crate) use blocks::{BlockFactor, BlockPattern, multiply};
-pub(crate) use cholesky::{Factor, ScalarPattern};
+pub(crate) use block_factor::BlockFactor;
+pub(crate) use blocks::{BlockPattern, multiply};
 pub(crate) use lists::Lists;
+pub(crate) use scalar::{Factor, ScalarPattern};

@@ -1,0 +1,55 @@
+//! Where a Cholesky factor has entries, for a given order of elimination.
+
+use super::Lists;
+
+/// An order of elimination and the pattern of its factor. A *step* is a place in that order.
+pub(super) struct Elimination {
+    /// The index that each step eliminates, and the step of each index.
+    pub order: Vec<u32>,
+    pub step_of: Vec<u32>,
+    /// For each step's column, the later steps in it, sorted. The first is its parent.
+    pub below: Lists,
+}
+
+impl Elimination {
+    /// `upper` lists each index and its later partners.
+    pub fn new(upper: &Lists, order: Vec<u32>) -> Self {
+        let size = order.len();
+        let mut step_of = vec![0; size];
+        for (step, &index) in (0..).zip(&order) {
+            step_of[index as usize] = step;
+        }
+        let pairs = upper.entries().map(|(a, b)| {
+            let (a, b) = (step_of[a], step_of[b as usize]);
+            (a.max(b), a.min(b))
+        });
+        let earlier = Lists::grouped(size, pairs);
+        // A row of the factor holds the tree's paths up from the matrix's entries in that row.
+        let (mut parent, mut seen_by) = (vec![u32::MAX; size], vec![usize::MAX; size]);
+        let rows = Lists::from_fn(size, |row, items| {
+            seen_by[row] = row;
+            for &first in &earlier[row] {
+                let mut step = first as usize;
+                while std::mem::replace(&mut seen_by[step], row) != row {
+                    items.push(step as u32);
+                    parent[step] = parent[step].min(row as u32);
+                    step = parent[step] as usize;
+                }
+            }
+        });
+        Self {
+            order,
+            step_of,
+            below: rows.transposed(size),
+        }
+    }
+
+    /// The floating-point operations of a factorisation, if each entry is a square block of `side`.
+    pub fn operations(&self, side: u64) -> u64 {
+        let column = |step: usize| {
+            let below = side * self.below[step].len() as u64;
+            (1..=side).map(move |own| (below + own).pow(2))
+        };
+        (0..self.order.len()).flat_map(column).sum()
+    }
+}
