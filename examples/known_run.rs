@@ -1,13 +1,17 @@
 //! Records a template run whose true deformations are known, for the checks in `.ci/checks/`.
 //!
-//! `cargo run --example known_run FOLDER` leaves `run/`, `labels.csv` and the meshes there.
+//! `cargo run --example known_run FOLDER` leaves `run/`, `labels.csv` and the meshes there, and
+//! in `nearest/` a run with shortlists.
 
+#[path = "../tests/common/collection.rs"]
+mod collection;
 #[path = "../tests/common/known.rs"]
 mod known;
 
 use std::path::PathBuf;
 
 use anyhow::Context;
+use collection::Collection;
 use hypermatch_shared::shapes::Creature;
 use known::{Specimen, moved, posed, varied};
 
@@ -56,5 +60,30 @@ fn main() -> anyhow::Result<()> {
     specimens.push(("headless".into(), headless));
 
     known::record(&folder, &horse, &specimens);
+    shortlists().record(&folder.join("nearest"));
     Ok(std::fs::write(folder.join("labels.csv"), labels)?)
+}
+
+/// Random descriptors and force norms, for pairs along a ring. One pair is at distance zero.
+fn shortlists() -> Collection {
+    let mut random = fastrand::Rng::with_seed(6);
+    let shape = known::ellipsoid(0);
+    let mut collection = Collection {
+        nearest: Some(2),
+        ..Collection::default()
+    };
+    for mesh in 0..HERD {
+        let descriptor = (0..5).map(|_| random.f32()).collect();
+        (collection.meshes).push((format!("egg{mesh}"), posed(&shape, mesh, 1.0), descriptor));
+        for step in [1, 5] {
+            let mut result = Specimen::whole(&shape).result;
+            result.summary.force_norm = if (mesh, step) == (0, 1) {
+                0.0
+            } else {
+                random.f64()
+            };
+            collection.rows.push(([mesh, (mesh + step) % HERD], result));
+        }
+    }
+    collection
 }

@@ -294,7 +294,10 @@ fn a_selection_that_the_run_lacks_is_refused() {
     for (flags, message) in [
         ("--material svk", "no results for svk, only for linear, neo"),
         ("--source big.obj", "no mesh `big.obj`"),
-        ("--pair big template", "no pair from `big` to `template`"),
+        (
+            "--pair big template",
+            "no pair from `big` to `template`, and cannot compose",
+        ),
         ("--group other", "no group `other`"),
         ("--group bad --target big", "none of its pairs"),
     ] {

@@ -1,6 +1,7 @@
 """Compares the output for a run of known deformations with what other tools make of it."""
 
 import csv
+import json
 import os
 import subprocess
 import tempfile
@@ -9,6 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import SimpleITK as sitk
+from scipy.sparse import load_npz
+from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOLegacy import vtkPolyDataReader
@@ -167,6 +170,43 @@ class Values(unittest.TestCase):
             np.save("values.npy", values)
             hypermatch("export run --values values.npy --to values --target pony0")
             assert_close(np.load("values/template__pony0.npy"), values.astype(float))
+
+
+class Retrieval(unittest.TestCase):
+    def test_scipy_loads_the_graph_and_ranks_as_the_table_and_the_scores_do(self):
+        flags = "--distances g.npz --descriptors d.npy --neighbours n.csv --count 99"
+        hypermatch(f"export nearest/run {flags} --measure force")
+        ids = Path("g.ids.txt").read_text().split()
+        self.assertEqual(ids, Path("d.ids.txt").read_text().split())
+        graph, descriptors = load_npz("g.npz"), np.load("d.npy")
+        graph.check_format()
+        self.assertEqual((descriptors.shape, descriptors.dtype), ((24, 5), np.float32))
+
+        hypermatch("export nearest/run --results r.csv")
+        expected = {}
+        for row in read_rows("r.csv"):
+            a, b = ids.index(row["source"]), ids.index(row["target"])
+            expected[a, b] = expected[b, a] = float(row["force_norm"])
+        entries = graph.tocoo()
+        self.assertEqual(dict(zip(zip(entries.row, entries.col), entries.data)), expected)
+        self.assertIn(0, expected.values())
+
+        keys = 1e3 + cdist(descriptors, descriptors)
+        keys[entries.row, entries.col] = entries.data
+        np.fill_diagonal(keys, np.inf)
+        order = keys.argsort(axis=1)[:, :-1]
+        table = read_rows("n.csv")
+        self.assertEqual([ids.index(row["neighbour"]) for row in table], list(order.ravel()))
+        self.assertEqual(sum(row["matched"] == "true" for row in table), graph.nnz)
+
+        labels = np.arange(len(ids)) % 3
+        Path("eggs.csv").write_text("".join(f"{a},class{b}\n" for a, b in zip(ids, labels)))
+        hypermatch("report nearest/run --labels eggs.csv")
+        scores = json.loads(Path("nearest/run/report.json").read_text())["retrieval"][1]
+        hits = labels[order] == labels[:, None]
+        precisions = hits.cumsum(axis=1) / np.arange(1, len(ids))
+        self.assertEqual((scores["measure"], scores["right"]), ("force", hits[:, 0].sum()))
+        self.assertAlmostEqual(scores["mean_average_precision"], precisions[hits].mean())
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from ._native import VERSION as _VERSION
 # Not from `typing`: every worker process passes through this file, and needs none of it.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ._maps import Map
+    from ._maps import ComposedMap, Map
     from ._matching import Match, Shape, match, prepare
     from ._runs import Run, open_run, run
     from ._specimens import Atlas, Landmarks
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 __version__: str = _VERSION
 __all__ = [
     "Atlas",
+    "ComposedMap",
     "Landmarks",
     "Map",
     "Match",

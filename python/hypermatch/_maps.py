@@ -3,13 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
+
+
+def sparse_matrix(
+    values: NDArray[Any], rows: NDArray[Any], columns: NDArray[Any], shape: tuple[int, int]
+) -> csr_matrix:
+    try:
+        from scipy.sparse import csr_matrix
+    except ImportError as error:
+        raise ImportError("a sparse matrix needs SciPy: pip install scipy") from error
+    return csr_matrix((values, (rows, columns)), shape=shape)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,22 +56,37 @@ class Map:
             nearest: Take the nearest vertex's value, instead of blending those of a face.
             overlap_only: Also leave the rows of vertices without a counterpart empty.
         """
-        try:
-            from scipy.sparse import csr_matrix
-        except ImportError as error:
-            raise ImportError("a sparse matrix needs SciPy: pip install scipy") from error
-
         rows = np.flatnonzero(self.overlap if overlap_only else self.vertex_map >= 0)
         columns = self.vertex_map[rows, None] if nearest else self.corners[rows]
         weights = np.ones(columns.shape) if nearest else self.barycentric[rows].astype(np.float64)
         # Single precision leaves the sums a little off.
         weights /= weights.sum(axis=1, keepdims=True)
-        matrix = csr_matrix(
-            (weights.ravel(), (rows.repeat(columns.shape[1]), columns.ravel())),
-            shape=(len(self.vertex_map), len(self.overlap_on_target)),
-        )
+        shape = len(self.vertex_map), len(self.overlap_on_target)
+        rows = rows.repeat(columns.shape[1])
+        matrix = sparse_matrix(weights.ravel(), rows, columns.ravel(), shape)
         matrix.eliminate_zeros()
         return matrix
 
     def __repr__(self) -> str:
         return f"<Map from {len(self.vertex_map)} to {len(self.overlap_on_target)} vertices>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ComposedMap(Map):
+    """A ``Map`` of a pair that was not matched, blended from the maps along confident pairs.
+
+    It has no smooth surface, so ``deformed`` holds the images.
+
+    Attributes:
+        paths: The ids along each path from the source to the target, the best first.
+        mirrored: Whether the map takes left to right.
+        spread: The mean distance of the paths' images from their blend, as a share of the root of
+            the target's area. None for a single path.
+    """
+
+    paths: list[list[str]]
+    mirrored: bool
+    spread: float | None
+
+    def __repr__(self) -> str:
+        return f"<ComposedMap along {' → '.join(self.paths[0])}>"

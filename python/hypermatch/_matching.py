@@ -90,6 +90,7 @@ class Match(Map):
         other_side: Whether the mirror image fits clearly better, so that ``mirror=True`` would.
         fine_gap: The mean distance from the deformed overlap to the target.
         roughness: 1 for a map that keeps angles, and more the more it shears or tears.
+        disagreement: None, since only the rows of a run with ``consistent=True`` have one.
     """
 
     material: Material
@@ -114,6 +115,7 @@ class Match(Map):
     roughness: float | None
     _files: tuple[MeshFile, MeshFile]
     _found: _native.Found
+    disagreement: float | None = None
 
     def save(self, out: PathLike) -> None:
         """Writes the folder that ``hypermatch match`` does: maps, meshes, forces and a report."""

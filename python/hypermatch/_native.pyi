@@ -15,6 +15,7 @@ __all__ = [
     "describe",
     "main",
     "place_landmarks",
+    "read_descriptors",
     "read_distances",
     "read_map",
     "read_mesh_file",
@@ -24,6 +25,8 @@ __all__ = [
 
 VERSION: str
 DOUBTFUL_BELOW: float
+
+_Opened = tuple[Path, bool]
 
 class _Effort(Protocol):
     @property
@@ -55,12 +58,15 @@ def solve(
     settings: str,
     effort: _Effort,
 ) -> tuple[dict[str, Any], str, Found]: ...
-def describe(folder: Path) -> tuple[list[str], list[str], int]: ...
-def read_results(folder: Path) -> tuple[str, list[tuple[str, str]]]: ...
-def read_map(folder: Path, source: str, target: str, material: str | None) -> dict[str, Any]: ...
-def read_distances(folder: Path, material: str | None, measure: str) -> NDArray[np.float64]: ...
+def describe(folder: _Opened) -> tuple[list[str], list[str], int]: ...
+def read_results(folder: _Opened) -> tuple[str, list[tuple[str, str]]]: ...
+def read_map(
+    folder: _Opened, source: str, target: str, material: str | None
+) -> tuple[dict[str, Any], tuple[str, str] | None]: ...
+def read_distances(folder: _Opened, material: str | None, measure: str) -> list[NDArray[Any]]: ...
+def read_descriptors(folder: _Opened) -> NDArray[np.float32]: ...
 def place_landmarks(
-    folder: Path,
+    folder: _Opened,
     input: Path,
     source: str | None,
     material: str | None,
@@ -68,5 +74,5 @@ def place_landmarks(
     estimate_lost: bool,
 ) -> tuple[dict[str, Any], tuple[list[str], int]]: ...
 def build_atlas(
-    folder: Path, given: Mapping[str, object]
+    folder: _Opened, given: Mapping[str, object]
 ) -> tuple[dict[str, Any], tuple[list[str], int]]: ...

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import json
 import os
 import tempfile
 import warnings
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,10 +17,15 @@ from numpy.typing import ArrayLike, NDArray
 from . import _native
 from ._batch import conduct
 from ._inputs import PathLike, as_path, existing_path, points
-from ._maps import Map
+from ._maps import ComposedMap, Map, sparse_matrix
 from ._matching import Material
 from ._specimens import Atlas, Landmarks
 from ._table import parse_results
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_matrix
+
+Measure = Literal["energy", "force"]
 
 
 class Run:
@@ -37,10 +43,15 @@ class Run:
     folder: Path
     ids: list[str]
     materials: list[str]
+    _is_first_round = False
 
     def __init__(self, folder: PathLike) -> None:
         self.folder = as_path(folder).absolute()
-        self.ids, self.materials, self._rows = _native.describe(self.folder)
+        self.ids, self.materials, self._rows = _native.describe(self._opened)
+
+    @property
+    def _opened(self) -> tuple[Path, bool]:
+        return self.folder, self._is_first_round
 
     @cached_property
     def results(self) -> NDArray[np.void]:
@@ -49,28 +60,68 @@ class Run:
         A row that failed has the status "failed", its cause in "error", NaN for numbers and
         False for flags. Rows that are not matched yet are left out, with a warning.
         """
-        text, names = _native.read_results(self.folder)
+        text, names = _native.read_results(self._opened)
         results = parse_results(text, dict(names))
         if (missing := self._rows - len(results)) > 0:
             message = f"{missing} of {self._rows} rows are not matched yet: resume the run"
             warnings.warn(message, stacklevel=3)
         return results
 
+    def first_round(self) -> Run:
+        """The same run with the results that it had before its maps repaired each other."""
+        earlier = Run(self.folder)
+        earlier._is_first_round = True
+        return earlier
+
     def map(self, source: str, target: str, material: Material | None = None) -> Map:
-        """The map between the meshes with these ids. Raises ValueError if the run has none."""
-        return Map(**_native.read_map(self.folder, source, target, material))
+        """The map between the meshes with these ids.
+
+        For a pair that the run does not list, this is a ``ComposedMap``, and a warning says so.
+        Raises ValueError if the pair failed, or no confident pairs join its meshes.
+        """
+        return self._map(source, target, material)
 
     def vertex_map(
         self, source: str, target: str, material: Material | None = None
     ) -> NDArray[np.int64]:
-        """The target vertex for each source vertex, or -1 for one that the repairs dropped."""
-        return self.map(source, target, material).vertex_map
+        """The target vertex for each source vertex, or -1 for one that the repairs dropped.
+
+        A pair that the run does not list is composed, with a warning, as in ``map``.
+        """
+        return self._map(source, target, material).vertex_map
+
+    def _map(self, source: str, target: str, material: Material | None) -> Map:
+        arrays, composition = _native.read_map(self._opened, source, target, material)
+        if composition is None:
+            return Map(**arrays)
+        sentence, record = composition[0], json.loads(composition[1])
+        warnings.warn(f"{source} → {target} was not matched: its map is {sentence}", stacklevel=3)
+        paths = [path["meshes"] for path in record["paths"]]
+        return ComposedMap(
+            **arrays, paths=paths, mirrored=record["mirrored"], spread=record["spread"]
+        )
 
     def distances(
-        self, material: Material | None = None, *, measure: Literal["energy", "force"] = "energy"
+        self, material: Material | None = None, *, measure: Measure = "energy"
     ) -> NDArray[np.float64]:
         """The symmetric matrix of distances in the order of ``ids``; NaN where there is none."""
-        return _native.read_distances(self.folder, material, measure)
+        values, rows, columns = _native.read_distances(self._opened, material, measure)
+        matrix = np.full((len(self.ids), len(self.ids)), np.nan)
+        matrix[rows, columns] = values
+        np.fill_diagonal(matrix, 0)
+        return matrix
+
+    def graph(self, material: Material | None = None, *, measure: Measure = "energy") -> csr_matrix:
+        """The same distances as a sparse matrix of only the matched pairs. Needs SciPy."""
+        values, rows, columns = _native.read_distances(self._opened, material, measure)
+        return sparse_matrix(values, rows, columns, (len(self.ids), len(self.ids)))
+
+    def descriptors(self) -> NDArray[np.float32]:
+        """A row for each of ``ids``, near those of like shapes; NaN for an unusable mesh.
+
+        Raises ValueError unless the run was made with ``nearest`` or ``consistent``.
+        """
+        return _native.read_descriptors(self._opened)
 
     def landmarks(
         self,
@@ -102,7 +153,7 @@ class Run:
             unseen = f"{scratch}/landmarks.csv"
             try:
                 found, (notes, left_out) = _native.place_landmarks(
-                    self.folder, path, source, material, mesh_space, bool(estimate_lost)
+                    self._opened, path, source, material, mesh_space, bool(estimate_lost)
                 )
             except ValueError as error:
                 raise ValueError(str(error).replace(unseen, "landmarks")) from None
@@ -143,7 +194,7 @@ class Run:
             "components": components,
             "material": material,
         }
-        found, remarks = _native.build_atlas(self.folder, options)
+        found, remarks = _native.build_atlas(self._opened, options)
         _tell(*remarks)
         specimens, vertices = len(found["ids"]), len(found["mean"])
         for name in ("aligned", "components"):
@@ -180,6 +231,8 @@ def run(
     material: Material | Literal["all"] | Sequence[Material] | None = None,
     template: PathLike | Sequence[PathLike] | None = None,
     mirror: bool = False,
+    consistent: bool = False,
+    nearest: int | None = None,
     workers: int | None = None,
     progress: bool | Callable[[int, int], object] | None = None,
     **flags: object,
@@ -195,6 +248,8 @@ def run(
         material: One material, several, or "all". The default is "neo".
         template: Match this mesh file, or each of these, to all others.
         mirror: Also try the mirrored source, and keep the side that fits better.
+        consistent: Match again the pairs whose maps disagree with those through other meshes.
+        nearest: Match each mesh of a folder only to this many, the likest by their descriptors.
         workers: Worker processes. By default they fill the cores.
         progress: Whether to show a bar and the closing table; by default, in a terminal or a
             notebook. Or a function, which is called with the rows done and all rows.
@@ -208,6 +263,7 @@ def run(
     if flags.get("dry_run"):
         raise ValueError("a dry run has no results: use `hypermatch run INPUT --dry-run`")
     flags.update(material=material, template=template, mirror=bool(mirror), workers=workers)
+    flags.update(consistent=bool(consistent), nearest=nearest)
     folder = as_path(out).absolute()
     has_failures = conduct(existing_path(input), folder, flags, progress)
     finished = Run(folder)

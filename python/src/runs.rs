@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use hypermatch_results::{
     atlas::{self, Atlas},
-    export::{self, LandmarkOptions, Selection},
+    export::{self, Composition, LandmarkOptions, Selection},
     report,
-    retrieval::Distances,
+    retrieval::{Descriptors, Distances},
     store::{Run, StoreError},
 };
 use hypermatch_shared::{Landmark, Material, spreadsheet_text};
@@ -23,20 +23,25 @@ pub fn add_to(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(read_results, module)?)?;
     module.add_function(wrap_pyfunction!(read_map, module)?)?;
     module.add_function(wrap_pyfunction!(read_distances, module)?)?;
+    module.add_function(wrap_pyfunction!(read_descriptors, module)?)?;
     module.add_function(wrap_pyfunction!(place_landmarks, module)?)?;
     module.add_function(wrap_pyfunction!(build_atlas, module)?)
 }
 
+/// A run's folder, and whether to take the results of its first round.
+type Opened = (PathBuf, bool);
+
 fn with_run<T: Send + 'static>(
     py: Python<'_>,
-    folder: PathBuf,
+    (folder, first_round): Opened,
     read: impl FnOnce(&Run) -> PyResult<T> + Send + 'static,
 ) -> PyResult<T> {
     Effort::default().run(py, move |_| {
-        read(&Run::open(&folder).map_err(|error| match error {
+        let run = Run::open(&folder).map_err(|error| match error {
             StoreError::Missing(_) => PyFileNotFoundError::new_err(error.to_string()),
             _ => broken(error),
-        })?)
+        })?;
+        read(&if first_round { run.first_round() } else { run })
     })
 }
 
@@ -46,7 +51,7 @@ fn parse<T: std::str::FromStr<Err: std::fmt::Display>>(name: Option<&str>) -> Py
 
 /// The meshes' ids, the materials, and how many rows were requested.
 #[pyfunction]
-fn describe(py: Python<'_>, folder: PathBuf) -> PyResult<(Vec<String>, Vec<String>, usize)> {
+fn describe(py: Python<'_>, folder: Opened) -> PyResult<(Vec<String>, Vec<String>, usize)> {
     with_run(py, folder, |run| {
         let materials = &run.setup().materials;
         Ok((
@@ -59,7 +64,7 @@ fn describe(py: Python<'_>, folder: PathBuf) -> PyResult<(Vec<String>, Vec<Strin
 
 /// The text of `results.csv`, and each id and group as it is written there and as it is.
 #[pyfunction]
-fn read_results(py: Python<'_>, folder: PathBuf) -> PyResult<(String, Vec<(String, String)>)> {
+fn read_results(py: Python<'_>, folder: Opened) -> PyResult<(String, Vec<(String, String)>)> {
     with_run(py, folder, |run| {
         let mut table = Vec::new();
         report::write_results(run, &mut table).map_err(broken)?;
@@ -69,42 +74,56 @@ fn read_results(py: Python<'_>, folder: PathBuf) -> PyResult<(String, Vec<(Strin
     })
 }
 
+/// How a map was composed: as a sentence, and as JSON.
+type Told = (String, String);
+
+/// The fields of `hypermatch.Map`.
 #[pyfunction]
 fn read_map<'py>(
     py: Python<'py>,
-    folder: PathBuf,
+    folder: Opened,
     source: String,
     target: String,
     material: Option<&str>,
-) -> PyResult<Bound<'py, PyDict>> {
+) -> PyResult<(Bound<'py, PyDict>, Option<Told>)> {
     let material = parse(material)?;
     let map = with_run(py, folder, move |run| {
         export::read_map(run, &source, &target, material).map_err(unusable)
     })?;
-    map_fields(py, &map)
+    let told = |how: &Composition| Ok((how.to_string(), serde_json::to_string(how)?));
+    let composition: serde_json::Result<_> = map.composition.as_ref().map(told).transpose();
+    Ok((map_fields(py, &map)?, composition.map_err(broken)?))
 }
 
+/// The distances that there are, with the row and the column of each.
 #[pyfunction]
 fn read_distances<'py>(
     py: Python<'py>,
-    folder: PathBuf,
+    folder: Opened,
     material: Option<&str>,
     measure: &str,
-) -> PyResult<Bound<'py, PyAny>> {
+) -> PyResult<[Bound<'py, PyAny>; 3]> {
     let material = parse(material)?;
     let measure = (measure.parse()).map_err(|error| unusable(format!("measure: {error}")))?;
-    let (size, matrix) = with_run(py, folder, move |run| {
+    let (mut values, mut rows, mut columns) = (Vec::new(), Vec::new(), Vec::new());
+    let (distances, size) = with_run(py, folder, move |run| {
         let distances = Distances::read(run, material, measure).map_err(unusable)?;
-        let size = run.meshes().len();
-        let mut matrix = vec![f64::NAN; size * size];
-        for mesh in 0..size {
-            for (other, distance) in distances.nearest(mesh).into_iter().chain([(mesh, 0.0)]) {
-                matrix[mesh * size + other] = distance;
-            }
-        }
-        Ok((size, matrix))
+        Ok((distances, run.meshes().len()))
     })?;
-    array(py, &matrix)?.call_method1("reshape", (size, size))
+    for mesh in 0..size {
+        for (other, distance) in distances.nearest(mesh) {
+            values.push(distance);
+            rows.push(mesh as i64);
+            columns.push(other as i64);
+        }
+    }
+    Ok([array(py, &values)?, array(py, &rows)?, array(py, &columns)?])
+}
+
+#[pyfunction]
+fn read_descriptors(py: Python<'_>, folder: Opened) -> PyResult<Bound<'_, PyAny>> {
+    let descriptors = with_run(py, folder, |run| Descriptors::read(run).map_err(unusable))?;
+    array(py, descriptors.values())?.call_method1("reshape", (-1, descriptors.length()))
 }
 
 /// What the user should know, and how many pairs were left out for want of a result.
@@ -114,7 +133,7 @@ type Remarks = (Vec<String>, usize);
 #[pyfunction]
 fn place_landmarks<'py>(
     py: Python<'py>,
-    folder: PathBuf,
+    folder: Opened,
     input: PathBuf,
     source: Option<String>,
     material: Option<&str>,
@@ -164,7 +183,7 @@ struct AtlasOptions {
 #[pyfunction]
 fn build_atlas<'py>(
     py: Python<'py>,
-    folder: PathBuf,
+    folder: Opened,
     given: AtlasOptions,
 ) -> PyResult<(Bound<'py, PyDict>, Remarks)> {
     let mut options = atlas::Options::default();

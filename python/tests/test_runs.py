@@ -112,7 +112,8 @@ def test_the_atlas_is_the_commands_in_the_templates_own_numbering(run, by_comman
 def test_what_a_run_lacks_is_named(run):
     for ask, cause in [
         (lambda: run.map("a", "b"), "no mesh `b`"),
-        (lambda: run.map("007", "a"), "no pair from `007` to `a`"),
+        (lambda: run.map("007", "junk"), "no pair from `007` to `junk`, and cannot compose"),
+        (run.descriptors, "no descriptors"),
         (lambda: run.map("a", "junk"), "failed.*junk.off"),
         (lambda: run.map("a", "007", "linear"), "no results for linear"),
         (lambda: run.distances(measure="height"), "energy, force"),

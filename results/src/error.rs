@@ -48,3 +48,9 @@ pub(crate) fn write_file(
 ) -> Result<(), ReportError> {
     crate::files::replace(path, fill).map_err(|error| ReportError::while_writing(path, error))
 }
+
+/// Makes the folders above a file that the user has named.
+pub(crate) fn create_folder_of(path: &Path) -> Result<(), ReportError> {
+    let folder = path.parent().unwrap_or(Path::new(""));
+    std::fs::create_dir_all(folder).map_err(|error| ReportError::Write(path.into(), error))
+}

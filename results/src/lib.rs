@@ -7,6 +7,7 @@ pub mod export;
 mod files;
 mod geometry;
 mod html;
+mod ids;
 mod npy;
 pub mod progress;
 pub mod report;

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use npyz::{AutoSerialize, WriterBuilder};
+use npyz::{AutoSerialize, DType, WriterBuilder};
 
 pub(crate) fn write<T: AutoSerialize>(
     out: impl Write,
@@ -24,5 +24,16 @@ pub(crate) fn write_parts<T: AutoSerialize>(
     for part in parts {
         writer.extend(part?)?;
     }
+    writer.finish()
+}
+
+/// An array without dimensions that holds one string of bytes.
+pub(crate) fn write_bytes(out: impl Write, bytes: &[u8]) -> io::Result<()> {
+    let kind = format!("|S{}", bytes.len())
+        .parse()
+        .map_err(io::Error::other)?;
+    let options = npyz::WriteOptions::<[u8]>::new().dtype(DType::Plain(kind));
+    let mut writer = options.shape(&[]).writer(out).begin_nd()?;
+    writer.push(bytes)?;
     writer.finish()
 }

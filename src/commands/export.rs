@@ -1,5 +1,7 @@
 //! `hypermatch export`.
 
+use std::io;
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -8,24 +10,34 @@ use hypermatch_results::export::{
     self, Exported, Interpolation, LandmarkOptions, MapFormat, Onto, Selection, SurfaceFormat,
     ValueOptions,
 };
+use hypermatch_results::report;
 use hypermatch_results::retrieval::{self, Measure};
 use hypermatch_results::store::Run;
-use hypermatch_shared::{LandmarkFormat, Material, Space};
+use hypermatch_shared::{LandmarkFormat, MAX_PAIRS, Material, Space};
 
+use super::report::print;
 use crate::exit;
 use crate::match_args::one_of;
+
+/// The flags that choose pairs.
+const CHOICES: [&str; 6] = ["pair", "pairs", "all_pairs", "source", "target", "group"];
 
 #[derive(Debug, clap::Args)]
 #[command(
     group(ArgGroup::new("what").required(true).multiple(true)),
     group(ArgGroup::new("carried").args(["landmarks", "values"])),
+    group(ArgGroup::new("composed").args(["maps", "values"]).multiple(true)),
+    group(ArgGroup::new("measured").args(["distances", "neighbours"]).multiple(true)),
     group(ArgGroup::new("surfaces").args(["meshes", "specimens"]).multiple(true)),
     group(ArgGroup::new("placed").args(["landmarks", "transforms"]).multiple(true)),
     after_help = "Examples:
   hypermatch export run --maps maps
   hypermatch export run --maps maps --barycentric --npy --material svk
+  hypermatch export run --maps maps --pairs wanted.csv
   hypermatch export run --meshes meshes --pair cat0 cat1
   hypermatch export run --distances distances.csv
+  hypermatch export run --distances graph.npz --descriptors descriptors.npy
+  hypermatch export run --first-round --results first-round.csv
   hypermatch export run --landmarks template.mrk.json --to landmarks
   hypermatch export run --landmarks template.fcsv --to all.tps
   hypermatch export run --landmarks placed/ --to consensus.csv
@@ -48,9 +60,19 @@ pub struct Args {
     /// Write each pair's warp of space, both ways, for 3D Slicer and ITK
     #[arg(long, value_name = "OUT", group = "what")]
     transforms: Option<PathBuf>,
-    /// Write the symmetric matrix of distances between all meshes, as .csv or .npy
-    #[arg(long, value_name = "FILE", group = "what", conflicts_with_all = ["pair", "source", "target", "group"])]
+    /// Write the symmetric matrix of distances between all meshes, as .csv or .npy; or only
+    /// the matched pairs, as SciPy's sparse .npz
+    #[arg(long, value_name = "FILE", group = "what", conflicts_with_all = CHOICES)]
     distances: Option<PathBuf>,
+    /// Write each mesh's nearest neighbours as a CSV table, which says whether each was matched
+    #[arg(long, value_name = "FILE", group = "what", conflicts_with_all = CHOICES)]
+    neighbours: Option<PathBuf>,
+    /// Write the meshes' descriptors of a run with --nearest or --consistent, as .npy or .csv
+    #[arg(long, value_name = "FILE", group = "what", conflicts_with_all = CHOICES)]
+    descriptors: Option<PathBuf>,
+    /// Write the table of results.csv, such as that of --first-round
+    #[arg(long, value_name = "FILE", group = "what", conflicts_with_all = CHOICES)]
+    results: Option<PathBuf>,
     /// Carry the template's landmarks (.mrk.json, .fcsv, .tps, .csv, ...) to every specimen; or,
     /// from a folder with a file for each template, their consensus
     #[arg(long, value_name = "IN", group = "what", requires = "to")]
@@ -68,6 +90,9 @@ pub struct Args {
     /// Which material, where the run has several [default: neo, or else svk]
     #[arg(long, value_parser = one_of::<Material>(&["neo", "svk", "linear"]))]
     material: Option<Material>,
+    /// Take a --consistent run's results as they were before its maps repaired each other
+    #[arg(long)]
+    first_round: bool,
 
     /// Write a target face, three weights and their vertices, not the nearest vertex
     #[arg(long, requires = "maps", help_heading = "Maps")]
@@ -86,10 +111,19 @@ pub struct Args {
     #[arg(
         long,
         default_value_t,
-        requires = "distances",
+        requires = "measured",
         help_heading = "Distances"
     )]
     measure: Measure,
+    /// How many neighbours of each mesh to list
+    #[arg(
+        long,
+        value_name = "N",
+        default_value = "10",
+        requires = "neighbours",
+        help_heading = "Distances"
+    )]
+    count: NonZeroUsize,
 
     /// The files in a folder: mrk.json, fcsv, tps or csv [default: as the input]
     #[arg(long, requires = "landmarks", help_heading = "Landmarks")]
@@ -118,9 +152,16 @@ pub struct Args {
     #[arg(long, value_name = "HOW", requires = "values", help_heading = "Values")]
     interpolation: Option<Blending>,
 
-    /// Only this pair; may be repeated
+    /// Only this pair; may be repeated. If it was not matched, --maps and --values compose its
+    /// map along confident pairs
     #[arg(long, num_args = 2, value_names = ["SOURCE", "TARGET"], help_heading = "Choosing pairs")]
     pair: Vec<String>,
+    /// As --pair, for each row of a table with a source and a target, by id or by file
+    #[arg(long, value_name = "FILE", help_heading = "Choosing pairs")]
+    pairs: Option<PathBuf>,
+    /// As --pair, for every two meshes that --source and --target allow
+    #[arg(long, requires = "composed", conflicts_with_all = ["pair", "pairs", "group"], help_heading = "Choosing pairs")]
+    all_pairs: bool,
     /// Only pairs from this mesh; may be repeated
     #[arg(long, value_name = "ID", help_heading = "Choosing pairs")]
     source: Vec<String>,
@@ -163,14 +204,17 @@ enum Blending {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let run = Run::open(&args.dir)?;
+    let mut run = Run::open(&args.dir)?;
+    if args.first_round {
+        run = run.first_round();
+    }
     if args.material.is_none() && run.setup().materials.len() > 1 {
         tracing::info!(
             "exporting {}; --material chooses another",
             export::default_material(&run)
         );
     }
-    let selection = args.selection();
+    let selection = args.selection(&run)?;
     let mut left_out = 0;
     if let Some(folder) = &args.maps {
         let mut format = MapFormat::default();
@@ -181,29 +225,22 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         left_out += announce(
             export::write_maps(&run, &selection, format, folder)?,
             folder,
-        );
+        )?;
     }
     let surfaces = surface_format(args.surface_format);
     if let Some(folder) = &args.meshes {
         let exported = export::write_meshes_as(&run, &selection, surfaces, folder)?;
-        left_out += announce(exported, folder);
+        left_out += announce(exported, folder)?;
     }
     if let Some(folder) = &args.specimens {
         let exported = export::write_specimens_as(&run, &selection, surfaces, folder)?;
-        left_out += announce(exported, folder);
+        left_out += announce(exported, folder)?;
     }
     if let Some(folder) = &args.transforms {
         let exported = export::write_transforms(&run, &selection, args.mesh_space, folder)?;
-        left_out += announce(exported, folder);
+        left_out += announce(exported, folder)?;
     }
-    if let Some(file) = &args.distances {
-        retrieval::write_distances(&run, args.material, args.measure, file)?;
-        println!(
-            "{}: distances between {} meshes",
-            file.display(),
-            run.meshes().len()
-        );
-    }
+    args.write_tables(&run)?;
     if let (Some(input), Some(output)) = (&args.landmarks, &args.to) {
         let mut options = LandmarkOptions::default();
         options.format = args.format;
@@ -212,16 +249,51 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         left_out += announce(
             export::write_landmarks(&run, &selection, input, output, options)?,
             output,
-        );
+        )?;
     }
     if let (Some(input), Some(folder)) = (&args.values, &args.to) {
         let exported = export::write_values(&run, &selection, input, folder, args.value_options())?;
-        left_out += announce(exported, folder);
+        left_out += announce(exported, folder)?;
     }
     Ok(exit::finished(left_out))
 }
 
 impl Args {
+    /// The files that cover the whole run.
+    fn write_tables(&self, run: &Run) -> anyhow::Result<()> {
+        let meshes = run.meshes().len();
+        if let Some(file) = &self.distances {
+            retrieval::write_distances(run, self.material, self.measure, file)?;
+            print(&format!(
+                "{}: distances between {meshes} meshes\n",
+                file.display()
+            ))?;
+        }
+        if let Some(file) = &self.neighbours {
+            retrieval::write_neighbours(run, self.material, self.measure, self.count.get(), file)?;
+            print(&format!(
+                "{}: neighbours of {meshes} meshes\n",
+                file.display()
+            ))?;
+        }
+        if let Some(file) = &self.descriptors {
+            retrieval::write_descriptors(run, file)?;
+            print(&format!(
+                "{}: descriptors of {meshes} meshes\n",
+                file.display()
+            ))?;
+        }
+        if let Some(file) = &self.results {
+            report::write_results_file(run, file)?;
+            print(&format!(
+                "{}: results of {} pairs\n",
+                file.display(),
+                run.pair_count()
+            ))?;
+        }
+        Ok(())
+    }
+
     fn value_options(&self) -> ValueOptions {
         let mut options = ValueOptions::default();
         options.onto = match self.onto {
@@ -235,7 +307,7 @@ impl Args {
         options
     }
 
-    fn selection(&self) -> Selection {
+    fn selection(&self, run: &Run) -> anyhow::Result<Selection> {
         let mut selection = Selection::default();
         selection.material = self.material;
         selection.pairs = self
@@ -246,19 +318,45 @@ impl Args {
             .cloned()
             .map(|[source, target]| (source, target))
             .collect();
+        if let Some(file) = &self.pairs {
+            selection.pairs.extend(export::read_pair_ids(run, file)?);
+        }
+        if self.all_pairs {
+            selection.pairs = self.every_pair(run)?;
+        }
         selection.sources.clone_from(&self.source);
         selection.targets.clone_from(&self.target);
         selection.groups.clone_from(&self.group);
-        selection
+        Ok(selection)
+    }
+
+    fn every_pair(&self, run: &Run) -> anyhow::Result<Vec<(String, String)>> {
+        let [sources, targets] = [&self.source, &self.target].map(|chosen| match chosen[..] {
+            [] => run.meshes().iter().map(|mesh| mesh.id.clone()).collect(),
+            _ => chosen.clone(),
+        });
+        let count = sources.len().saturating_mul(targets.len());
+        anyhow::ensure!(
+            count <= MAX_PAIRS,
+            "--all-pairs would export about {count} pairs, over the limit of {MAX_PAIRS}: choose \
+             fewer with --source or --target"
+        );
+        let pairs = sources.iter().flat_map(|source| {
+            let others = targets.iter().filter(move |&target| target != source);
+            others.map(|target| (source.clone(), target.clone()))
+        });
+        Ok(pairs.collect())
     }
 }
 
 /// Tells what was written, and returns how many chosen pairs were left out.
-fn announce(exported: Exported, place: &Path) -> u64 {
+fn announce(exported: Exported, place: &Path) -> io::Result<u64> {
     let Exported {
         files,
         pairs,
         pairs_without_result,
+        pairs_composed,
+        pairs_without_path,
         notes,
         ..
     } = exported;
@@ -270,12 +368,21 @@ fn announce(exported: Exported, place: &Path) -> u64 {
             "pairs left out because they failed or have not run: {pairs_without_result}; results.csv says why"
         );
     }
+    if pairs_without_path > 0 {
+        tracing::warn!(
+            "pairs left out because no confident pairs join their meshes: {pairs_without_path}"
+        );
+    }
+    let composed = match pairs_composed {
+        0 => String::new(),
+        count => format!(", {count} of them composed"),
+    };
     let plural = |count: usize| if count == 1 { "" } else { "s" };
-    println!(
-        "{}: {files} file{} for {pairs} pair{}",
+    print(&format!(
+        "{}: {files} file{} for {pairs} pair{}{composed}\n",
         place.display(),
         plural(files),
         plural(pairs)
-    );
-    pairs_without_result as u64
+    ))?;
+    Ok((pairs_without_result + pairs_without_path) as u64)
 }

@@ -1,34 +1,47 @@
 //! `hypermatch neighbours`.
 
-use std::{num::NonZeroUsize, path::PathBuf, process::ExitCode};
+mod query;
+
+use std::{
+    num::NonZeroUsize,
+    path::{Path, PathBuf},
+    process::ExitCode,
+};
 
 use hypermatch_results::{
     report::{short_number, terminal_text},
-    retrieval::{Distances, Measure},
-    store::Run,
+    retrieval::{Descriptors, Distances, Measure},
+    store::{MeshEntry, Run},
 };
-use hypermatch_shared::Material;
+use hypermatch_shared::{Material, is_mesh_file, read_mesh_bytes};
+use query::{Query, Ranking};
 
 use super::report::{LabelArgs, find_mesh, print};
-use crate::match_args::one_of;
+use crate::{exit, match_args::one_of};
 
 const EXAMPLES: &str = "\
 Examples:
   hypermatch neighbours run cat0
+  hypermatch neighbours run new-scan.ply
   hypermatch neighbours run a16 --count 3 --labels taxonomy.csv --label-column genus
 
-Each line has a rank, an id, a distance and any label, with tabs between them.";
+Each line has a rank, an id, a distance and any label, with tabs between them. For a new mesh, and in a
+run with --nearest, it ends in `match`, or in `descriptor` where that alone gave the distance.";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
     /// The run's folder
     dir: PathBuf,
-    /// The shape, as results.csv names it
-    id: String,
+    /// The shape, as results.csv names it; or a mesh file from outside the run
+    #[arg(value_name = "ID|MESH_FILE")]
+    shape: PathBuf,
     /// How many neighbours to list
     #[arg(long, short = 'n', value_name = "N", default_value = "10")]
     count: NonZeroUsize,
+    /// For a new mesh: match it to this many of the likest [default: as the run did, or 10]
+    #[arg(long, value_name = "K")]
+    nearest: Option<NonZeroUsize>,
     /// What the distance is built on
     #[arg(long, default_value_t, value_parser = one_of::<Measure>(Measure::NAMES))]
     measure: Measure,
@@ -41,38 +54,91 @@ pub struct Args {
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let run = Run::open(&args.dir)?;
-    let mesh = find_mesh(&run, &args.id)?;
     let labels = args.labels.read(&run)?;
-    let nearest = Distances::read(&run, args.material, args.measure)?.nearest(mesh);
-    anyhow::ensure!(
-        !nearest.is_empty(),
-        "{}: no pair with {:?} was matched, so it has no neighbours",
-        args.dir.display(),
-        args.id
-    );
-    let others = run.meshes().len() - 1;
-    if nearest.len() < others {
-        tracing::warn!(
-            "{:?} has a distance to only {} of the {others} other shapes",
-            args.id,
-            nearest.len()
-        );
-    }
+    let ranking = match member(&run, &args.shape)? {
+        Some(mesh) => ranking_of_member(&run, mesh, &args)?,
+        None => {
+            let query = Query {
+                file: &args.shape,
+                count: args.count.get(),
+                nearest: args.nearest.map(NonZeroUsize::get),
+                material: args.material,
+                measure: args.measure,
+            };
+            query.answer(&run)?
+        }
+    };
+    let matched = ranking.matched.iter().map(|other| (other, "match"));
+    let unmatched = (ranking.unmatched.iter().flatten()).map(|other| (other, "descriptor"));
     let mut text = String::new();
-    for (rank, &(other, distance)) in (1..=args.count.get()).zip(&nearest) {
+    for (rank, (&(other, distance), basis)) in (1..=args.count.get()).zip(matched.chain(unmatched))
+    {
         let mut fields = vec![
             rank.to_string(),
             terminal_text(&run.meshes()[other].id),
             short_number(distance),
         ];
-        fields.extend(
-            labels
-                .as_ref()
-                .and_then(|labels| labels.of(other))
-                .map(terminal_text),
-        );
+        let label = labels.as_ref().map(|labels| labels.of(other));
+        if ranking.unmatched.is_some() {
+            fields.extend(label.map(|label| terminal_text(label.unwrap_or_default())));
+            fields.push(basis.into());
+        } else {
+            fields.extend(label.flatten().map(terminal_text));
+        }
         text += &(fields.join("\t") + "\n");
     }
     print(&text)?;
-    Ok(ExitCode::SUCCESS)
+    Ok(exit::finished(ranking.failed))
+}
+
+/// The run's mesh with this id or this very file. `None` for another file.
+fn member(run: &Run, shape: &Path) -> anyhow::Result<Option<usize>> {
+    let id = shape.to_string_lossy();
+    if run.find_mesh(&id).is_some() || !(shape.is_file() || is_mesh_file(shape)) {
+        return find_mesh(run, &id).map(Some);
+    }
+    let Ok(file) = shape.canonicalize() else {
+        return Ok(None);
+    };
+    // Names are compared first, since a run's files may be many, and on a slow disk.
+    let is_at_file = |mesh: &MeshEntry| {
+        mesh.path.file_name() == shape.file_name()
+            && mesh.path.canonicalize().is_ok_and(|path| path == file)
+    };
+    let is_unchanged = |&mesh: &usize| {
+        (run.mesh_bytes(mesh))
+            .is_ok_and(|stored| read_mesh_bytes(shape).is_ok_and(|now| now == stored))
+    };
+    Ok(run
+        .meshes()
+        .iter()
+        .position(is_at_file)
+        .filter(is_unchanged))
+}
+
+fn ranking_of_member(run: &Run, mesh: usize, args: &Args) -> anyhow::Result<Ranking> {
+    let id = &run.meshes()[mesh].id;
+    if args.nearest.is_some() {
+        tracing::warn!("{id:?} is in the run, so nothing is matched, and --nearest has no effect");
+    }
+    let matched = Distances::read(run, args.material, args.measure)?.nearest(mesh);
+    let descriptors = Descriptors::read_for_ranking(run)?;
+    let unmatched = descriptors.map(|it| it.unmatched(mesh, &matched, args.count.get()));
+    anyhow::ensure!(
+        !matched.is_empty() || unmatched.as_ref().is_some_and(|others| !others.is_empty()),
+        "{}: no pair with {id:?} was matched, so it has no neighbours",
+        args.dir.display(),
+    );
+    let others = run.meshes().len() - 1;
+    if matched.len() < others && unmatched.is_none() {
+        tracing::warn!(
+            "{id:?} has a distance to only {} of the {others} other shapes",
+            matched.len()
+        );
+    }
+    Ok(Ranking {
+        matched,
+        unmatched,
+        failed: 0,
+    })
 }

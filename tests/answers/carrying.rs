@@ -4,7 +4,7 @@ use hypermatch_results::{export::read_map, store::Run};
 use hypermatch_shared::{Mesh, read_mesh};
 
 use crate::{
-    common::Sandbox,
+    common::{QUICK, Sandbox},
     known::{self, Specimen, distance, ellipsoid, posed, varied},
 };
 
@@ -72,7 +72,42 @@ fn the_overlap_has_a_flag_for_each_vertex_of_the_file() {
             .all(|(line, vertex)| line == (vertex + 1).to_string())
     );
     assert!(distance(map.deformed[5], whole().vertices[5]) < 1e-5 && map.vertices[162] == -1);
-    assert!(read_map(&run, "broken", "template", None).is_err());
+}
+
+#[test]
+fn the_inverse_of_a_partial_map_leads_home() {
+    let sandbox = recorded();
+    let run = Run::open(&sandbox.path("run")).unwrap();
+    let [there, back] = [["template", "broken"], ["broken", "template"]]
+        .map(|[source, target]| read_map(&run, source, target, None).unwrap());
+    assert_eq!(
+        (&back.overlap, &back.target_overlap),
+        (&there.target_overlap, &there.overlap)
+    );
+    for vertex in (0..there.overlap.len()).filter(|&vertex| there.overlap[vertex]) {
+        assert_eq!(
+            back.vertices[there.vertices[vertex] as usize],
+            vertex as i64
+        );
+    }
+}
+
+#[test]
+fn specimens_never_replace_the_scans() {
+    let sandbox = recorded();
+    sandbox.run("export run --specimens scans").exits(0);
+    let scan = sandbox.path("scans/left.ply");
+    let before = std::fs::read(&scan).unwrap();
+    (sandbox.run(&format!(
+        "match template.off scans/left.ply --out pair {QUICK}"
+    )))
+    .exits(0);
+    let refused = sandbox.run("export pair --specimens ./scans").exits(2);
+    refused.logs("left.ply: it is one of the run's meshes");
+    assert!(before == std::fs::read(&scan).unwrap());
+    sandbox
+        .run("export pair --specimens scans --surface-format vtk")
+        .exits(0);
 }
 
 #[test]

@@ -2,14 +2,19 @@
 
 mod atlas;
 mod carrying;
+#[path = "../common/collection.rs"]
+mod collection;
 #[path = "../common/mod.rs"]
 mod common;
+mod composing;
+mod consistent;
 mod evaluate;
 mod in_process;
 #[path = "../common/known.rs"]
 mod known;
 mod landmarks;
 mod made_up;
+mod nearest;
 mod report;
 mod retrieval;
 mod templates;

@@ -5,9 +5,10 @@ use std::path::Path;
 
 use hypermatch_shared::{Correspondence, LoadedMesh, Material};
 
+use super::compose::{Composition, MappedPair, for_each_map, one_map};
 use super::files::write_file;
 use super::outcome::{ExportError, Exported};
-use super::pairs::{MatchedPair, deformed, for_each_pair, map_fits, one_pair};
+use super::pairs::{deformed, is_flagged, map_fits};
 use super::selection::{Selection, find_mesh};
 use crate::{npy, store::Run};
 
@@ -30,7 +31,7 @@ pub struct MapFormat {
 
 /// A pair's map as arrays, in the numbering of the mesh files and counted from 0.
 ///
-/// All but the last have an entry for each vertex of the source's file. A vertex on no kept
+/// The arrays but `target_overlap` have an entry for each vertex of the source's file. A vertex on no kept
 /// triangle has the indices -1, the weights 0, no counterpart and the position NaN.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -49,9 +50,13 @@ pub struct FileMap {
     pub overlap: Vec<bool>,
     /// The same for each vertex of the target's file.
     pub target_overlap: Vec<bool>,
+    /// How the map was composed, if its pair was not matched. `deformed` then holds the images.
+    pub composition: Option<Composition>,
 }
 
 /// Reads the map between the meshes with these ids. The material is the run's default unless given.
+///
+/// A pair that the run does not list is composed along confident pairs.
 pub fn read_map(
     run: &Run,
     source: &str,
@@ -63,12 +68,16 @@ pub fn read_map(
         pairs: vec![(source.into(), target.into())],
         ..Selection::default()
     };
-    let pair = one_pair(
+    let pair = one_map(
         run,
         &selection,
         [find_mesh(run, source)?, find_mesh(run, target)?],
     )?;
-    Ok(Numbered::from(&pair).arrays())
+    let arrays = Numbered::from(&pair).arrays();
+    Ok(FileMap {
+        composition: pair.composition,
+        ..arrays
+    })
 }
 
 impl FileMap {
@@ -91,8 +100,8 @@ struct Numbered<'a> {
     map: &'a Correspondence,
 }
 
-impl<'a> From<&'a MatchedPair> for Numbered<'a> {
-    fn from(pair: &'a MatchedPair) -> Self {
+impl<'a> From<&'a MappedPair> for Numbered<'a> {
+    fn from(pair: &'a MappedPair) -> Self {
         Self {
             source: &pair.source,
             target: &pair.target,
@@ -115,11 +124,15 @@ impl Numbered<'_> {
                 .collect(),
             overlap: overlap_rows(self.source, &self.map.overlap).collect(),
             target_overlap: overlap_rows(self.target, &self.map.target_overlap).collect(),
+            composition: None,
         }
     }
 }
 
 /// Writes a file per chosen pair, with a row for each vertex of the source's file.
+///
+/// A named pair that the run does not list is composed along confident pairs, and also gets
+/// `<name>.composed.json` with its [`Composition`].
 pub fn write_maps(
     run: &Run,
     selection: &Selection,
@@ -130,7 +143,7 @@ pub fn write_maps(
     let extension = if format.npy { "npy" } else { "txt" };
     let first_index = i64::from(format.one_based);
     let mut unmeasured = 0;
-    let mut exported = for_each_pair(run, selection, |pair| {
+    let mut exported = for_each_map(run, selection, folder, |pair| {
         write_file(
             &folder.join(format!("{}{kind}.{extension}", pair.name)),
             |out| match (format.barycentric, format.npy) {
@@ -188,7 +201,7 @@ fn flatten((face, [a, b, c], [i, j, k]): PointRow) -> [f64; 7] {
     ]
 }
 
-fn row_count(pair: &MatchedPair) -> usize {
+fn row_count(pair: &MappedPair) -> usize {
     pair.source.numbering.file_vertex_count()
 }
 
@@ -218,7 +231,6 @@ fn point_rows(pair: Numbered, first_index: i64) -> impl Iterator<Item = PointRow
     entries(pair.source).map(move |entry| entry.map_or((UNMAPPED, [0.0; 3], [UNMAPPED; 3]), row))
 }
 
-/// Release 0.1 has no flags, and took every vertex to have a counterpart.
 fn overlap_rows(mesh: &LoadedMesh, flags: &[bool]) -> impl Iterator<Item = bool> {
-    entries(mesh).map(|entry| entry.is_some_and(|entry| flags.get(entry) != Some(&false)))
+    entries(mesh).map(|entry| entry.is_some_and(|entry| is_flagged(flags, entry)))
 }

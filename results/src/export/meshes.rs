@@ -1,10 +1,10 @@
 //! Deformed sources, their tet meshes, and targets in their source's connectivity.
 
-use std::path::Path;
+use std::{io, path::Path};
 
 use hypermatch_shared::{Deformation, Keep, LoadedMesh};
 
-use super::files::{safe_stem, write_file};
+use super::files::{is_same_place, safe_stem, write_file};
 use super::outcome::{ExportError, Exported};
 use super::pairs::{MatchedPair, for_each_pair, images};
 use super::selection::{Selection, template_of};
@@ -107,6 +107,13 @@ pub fn write_specimens_as(
 ) -> Result<Exported, ExportError> {
     let template = template_of(run, selection, "--source")?;
     let stem = |mesh: usize| safe_stem(&run.meshes()[mesh].id);
+    for (mesh, entry) in run.meshes().iter().enumerate() {
+        let path = format.path(folder, &stem(mesh));
+        if is_same_place(&path, &entry.path) {
+            let cause = io::Error::other("it is one of the run's meshes: choose another folder");
+            return Err(ExportError::Write(path, cause));
+        }
+    }
     let selection = Selection {
         sources: vec![run.meshes()[template].id.clone()],
         ..selection.clone()

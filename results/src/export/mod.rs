@@ -1,10 +1,12 @@
 //! A run's results in files that other tools open.
 
+mod compose;
 mod files;
 mod landmarks;
 mod maps;
 mod meshes;
 mod outcome;
+mod pair_file;
 mod pairs;
 mod selection;
 mod surface_file;
@@ -14,6 +16,7 @@ mod vtu;
 
 use std::path::Path;
 
+pub use compose::{Composition, MeshPath};
 pub(crate) use files::write_file;
 pub(crate) use landmarks::{Carried, LandmarkFiles, carry_landmarks, counterparts};
 pub use landmarks::{LandmarkOptions, place_landmarks, write_landmarks};
@@ -22,6 +25,7 @@ pub use meshes::{
     SPECIMENS_FOLDER, write_meshes, write_meshes_as, write_specimens, write_specimens_as,
 };
 pub use outcome::{ExportError, Exported};
+pub use pair_file::read_pair_ids;
 pub(crate) use pairs::{deformed, for_each_pair, images, map_fits};
 pub use selection::{Selection, default_material};
 pub(crate) use selection::{find_mesh, template_of};

@@ -16,8 +16,21 @@ pub struct Exported {
     pub pairs: usize,
     /// Chosen pairs that failed or have not run, and so have no files.
     pub pairs_without_result: usize,
+    /// How many of the exported pairs were not matched, but composed along other pairs.
+    pub pairs_composed: usize,
+    /// Named pairs that were not matched and cannot be composed, and so have no files.
+    pub pairs_without_path: usize,
     /// What the user should know, one sentence each.
     pub notes: Vec<String>,
+}
+
+impl Exported {
+    pub(super) fn unless_empty(self, run: &Run) -> Result<Self, ExportError> {
+        if self.pairs + self.pairs_without_result == 0 {
+            return Err(ExportError::nothing_chosen(run));
+        }
+        Ok(self)
+    }
 }
 
 /// Why an export could not be made.
@@ -44,5 +57,16 @@ pub enum ExportError {
 impl ExportError {
     pub(crate) fn unavailable(run: &Run, cause: impl Into<String>) -> Self {
         Self::Unavailable(run.folder().into(), cause.into())
+    }
+
+    pub(super) fn nothing_chosen(run: &Run) -> Self {
+        Self::unavailable(run, "none of its pairs fits the selection")
+    }
+
+    pub(super) fn damaged(run: &Run, pair: &str) -> Self {
+        Self::unavailable(
+            run,
+            format!("the stored result of {pair} does not fit its meshes"),
+        )
     }
 }

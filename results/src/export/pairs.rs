@@ -7,7 +7,7 @@ use hypermatch_shared::{Correspondence, Keep, LoadedMesh, Mesh, Space, Summary, 
 
 use super::files::PairNames;
 use super::outcome::{ExportError, Exported};
-use super::selection::{Filter, Selection, nothing_chosen};
+use super::selection::{Filter, Selection};
 use crate::geometry::{Point, Vector, blend};
 use crate::store::{Outcome, Row, Run};
 
@@ -31,11 +31,20 @@ pub(crate) fn for_each_pair(
     selection: &Selection,
     mut write: impl FnMut(&MatchedPair) -> Result<usize, ExportError>,
 ) -> Result<Exported, ExportError> {
+    let filter = Filter::of_listed_pairs(run, selection)?;
+    for_each_row(run, &filter, &mut PairNames::default(), |pair| write(&pair))?.unless_empty(run)
+}
+
+/// As [`for_each_pair`], where the filter may admit nothing.
+pub(super) fn for_each_row(
+    run: &Run,
+    filter: &Filter,
+    names: &mut PairNames,
+    mut write: impl FnMut(MatchedPair) -> Result<usize, ExportError>,
+) -> Result<Exported, ExportError> {
     require_maps(run)?;
-    let filter = Filter::new(run, selection)?;
     let mut exported = Exported::default();
     let mut meshes = MeshCache::new(run);
-    let mut names = PairNames::default();
     // A pair has a row in each group that lists it.
     let mut seen = HashSet::new();
     for row in run.rows() {
@@ -48,34 +57,13 @@ pub(crate) fn for_each_pair(
             exported.pairs_without_result += 1;
             continue;
         };
-        exported.files += write(&pair)?;
+        exported.files += write(pair)?;
         exported.pairs += 1;
-    }
-    if seen.is_empty() {
-        return Err(nothing_chosen(run));
     }
     Ok(exported)
 }
 
-/// The first of the chosen rows from `source` to `target`, without a walk through all others.
-pub(super) fn one_pair(
-    run: &Run,
-    selection: &Selection,
-    [source, target]: [usize; 2],
-) -> Result<MatchedPair, ExportError> {
-    require_maps(run)?;
-    let filter = Filter::new(run, selection)?;
-    let mut rows = run.rows_of(source, target)?.into_iter();
-    let row = (rows.find(|row| filter.admits(row))).ok_or_else(|| nothing_chosen(run))?;
-    let name = PairNames::default().name(&run.meshes()[source].id, &run.meshes()[target].id);
-    let cause = match &row.outcome {
-        Outcome::Failed(cause) => format!("{name} failed: {cause}"),
-        _ => format!("{name} is not matched yet"),
-    };
-    (MeshCache::new(run).pair(row, name)?).ok_or_else(|| ExportError::unavailable(run, cause))
-}
-
-fn require_maps(run: &Run) -> Result<(), ExportError> {
+pub(super) fn require_maps(run: &Run) -> Result<(), ExportError> {
     if run.setup().keep < Keep::Maps {
         return Err(ExportError::unavailable(
             run,
@@ -116,6 +104,11 @@ pub(crate) fn deformed(map: &Correspondence, target: &Mesh) -> Vec<Point> {
     points
 }
 
+/// Whether a vertex has a counterpart, by a map's flags. Release 0.1 has none, and took all to.
+pub(super) fn is_flagged(overlap: &[bool], vertex: usize) -> bool {
+    overlap.get(vertex) != Some(&false)
+}
+
 /// The axes that a mesh's file names, or else the user's, or else those that 3D Slicer assumes.
 pub(super) fn axes_of(mesh: &LoadedMesh, stated: Option<Space>) -> Space {
     mesh.space.or(stated).unwrap_or(Space::Lps)
@@ -123,10 +116,7 @@ pub(super) fn axes_of(mesh: &LoadedMesh, stated: Option<Space>) -> Space {
 
 impl MatchedPair {
     pub fn damaged(&self, run: &Run) -> ExportError {
-        ExportError::unavailable(
-            run,
-            format!("the stored result of {} does not fit its meshes", self.name),
-        )
+        ExportError::damaged(run, &self.name)
     }
 
     /// As [`deformed`].
@@ -134,14 +124,8 @@ impl MatchedPair {
         deformed(&self.map, &self.target.mesh)
     }
 
-    /// Release 0.1 took every vertex to have one.
     pub fn has_counterpart(&self, vertex: usize) -> bool {
-        self.map.overlap.get(vertex) != Some(&false)
-    }
-
-    /// The same for a vertex of the target.
-    pub fn target_has_counterpart(&self, vertex: usize) -> bool {
-        self.map.target_overlap.get(vertex) != Some(&false)
+        is_flagged(&self.map.overlap, vertex)
     }
 
     pub fn is_doubtful(&self) -> bool {
@@ -149,19 +133,30 @@ impl MatchedPair {
     }
 }
 
-struct MeshCache<'a> {
+pub(super) struct MeshCache<'a> {
     run: &'a Run,
     loaded: HashMap<usize, Rc<LoadedMesh>>,
     triangles: usize,
 }
 
 impl<'a> MeshCache<'a> {
-    fn new(run: &'a Run) -> Self {
+    pub fn new(run: &'a Run) -> Self {
         Self {
             run,
             loaded: HashMap::new(),
             triangles: 0,
         }
+    }
+
+    /// Fails if the row has no result.
+    pub fn required_pair(&mut self, row: Row) -> Result<MatchedPair, ExportError> {
+        let [source, target] = [row.source, row.target].map(|mesh| &self.run.meshes()[mesh].id);
+        let name = PairNames::default().name(source, target);
+        let cause = match &row.outcome {
+            Outcome::Failed(cause) => format!("{name} failed: {cause}"),
+            _ => format!("{name} is not matched yet"),
+        };
+        (self.pair(row, name)?).ok_or_else(|| ExportError::unavailable(self.run, cause))
     }
 
     /// `None` if the row has no result.
@@ -188,7 +183,7 @@ impl<'a> MeshCache<'a> {
         Ok(Some(pair))
     }
 
-    fn get(&mut self, index: usize) -> Result<Rc<LoadedMesh>, ExportError> {
+    pub fn get(&mut self, index: usize) -> Result<Rc<LoadedMesh>, ExportError> {
         if let Some(mesh) = self.loaded.get(&index) {
             return Ok(Rc::clone(mesh));
         }

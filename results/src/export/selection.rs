@@ -1,11 +1,17 @@
 //! Which of a run's pairs an export takes.
 
-use std::collections::HashSet;
+use std::{
+    collections::{BTreeSet, HashMap, HashSet},
+    hash::Hash,
+};
 
 use hypermatch_shared::Material;
 
 use super::outcome::ExportError;
-use crate::store::{Row, Run};
+use crate::store::{Row, Run, StoreError};
+
+/// Searching the list for more pairs than this takes longer than reading every row once.
+const FEW_PAIRS: usize = 32;
 
 /// Which of a run's pairs to export. The default takes all, and each field narrows them.
 #[derive(Clone, Debug, Default)]
@@ -13,7 +19,8 @@ use crate::store::{Row, Run};
 pub struct Selection {
     /// The material, if not that of [`default_material`].
     pub material: Option<Material>,
-    /// Pairs of a source's id and a target's id.
+    /// Pairs of a source's id and a target's id. [`super::write_maps`] and
+    /// [`super::write_values`] compose those that the run does not list.
     pub pairs: Vec<(String, String)>,
     /// Ids of sources.
     pub sources: Vec<String>,
@@ -35,8 +42,10 @@ pub fn default_material(run: &Run) -> Material {
 
 /// A [`Selection`] in indices. An empty set admits everything.
 pub(super) struct Filter {
-    material: Material,
-    pairs: HashSet<(usize, usize)>,
+    pub material: Material,
+    pairs: HashSet<[usize; 2]>,
+    /// Those of them that the run does not list.
+    unlisted: BTreeSet<[usize; 2]>,
     sources: HashSet<usize>,
     targets: HashSet<usize>,
     groups: HashSet<usize>,
@@ -56,30 +65,27 @@ impl Filter {
                 ),
             ));
         }
-        let meshes = |ids: &[String]| {
-            ids.iter()
-                .map(|id| find_mesh(run, id))
-                .collect::<Result<_, _>>()
+        let indices: HashMap<&str, usize> = (run.meshes().iter().zip(0..))
+            .map(|(mesh, index)| (mesh.id.as_str(), index))
+            .collect();
+        let mesh = |id: &String| {
+            indices
+                .get(id.as_str())
+                .map_or_else(|| find_mesh(run, id), |&found| Ok(found))
         };
+        let meshes = |ids: &[String]| ids.iter().map(mesh).collect::<Result<_, _>>();
         let group = |name: &String| {
             let found = run.groups().iter().position(|group| group == name);
             found.ok_or_else(|| {
                 ExportError::unavailable(run, format!("the run has no group `{name}`"))
             })
         };
-        let pair = |(source_id, target_id): &(String, String)| {
-            let (source, target) = (find_mesh(run, source_id)?, find_mesh(run, target_id)?);
-            if run.rows_of(source, target)?.is_empty() {
-                return Err(ExportError::unavailable(
-                    run,
-                    format!("the run has no pair from `{source_id}` to `{target_id}`"),
-                ));
-            }
-            Ok((source, target))
-        };
+        let pair = |(source, target): &(String, String)| Ok([mesh(source)?, mesh(target)?]);
+        let pairs = (selection.pairs.iter().map(pair)).collect::<Result<_, ExportError>>()?;
         Ok(Self {
             material,
-            pairs: selection.pairs.iter().map(pair).collect::<Result<_, _>>()?,
+            unlisted: unlisted(run, &pairs)?,
+            pairs,
             sources: meshes(&selection.sources)?,
             targets: meshes(&selection.targets)?,
             groups: selection
@@ -90,14 +96,58 @@ impl Filter {
         })
     }
 
-    pub fn admits(&self, row: &Row) -> bool {
-        let within = |chosen: &HashSet<usize>, index| chosen.is_empty() || chosen.contains(&index);
-        row.material == self.material
-            && (self.pairs.is_empty() || self.pairs.contains(&(row.source, row.target)))
-            && within(&self.sources, row.source)
-            && within(&self.targets, row.target)
-            && within(&self.groups, row.group)
+    /// For the exports that need a stored result.
+    pub fn of_listed_pairs(run: &Run, selection: &Selection) -> Result<Self, ExportError> {
+        let filter = Self::new(run, selection)?;
+        let Some(ends) = filter.unlisted.first() else {
+            return Ok(filter);
+        };
+        let [source, target] = ends.map(|mesh| &run.meshes()[mesh].id);
+        let cause = format!(
+            "the run has no pair from `{source}` to `{target}`, and only --maps and --values can \
+             compose one"
+        );
+        Err(ExportError::unavailable(run, cause))
     }
+
+    pub fn admits(&self, row: &Row) -> bool {
+        row.material == self.material
+            && self.admits_ends([row.source, row.target])
+            && is_within(&self.groups, &row.group)
+    }
+
+    /// The chosen pairs that the run does not list. They are in no group.
+    pub fn unlisted(&self) -> impl Iterator<Item = [usize; 2]> {
+        (self.unlisted.iter().copied())
+            .filter(|&ends| self.groups.is_empty() && self.admits_ends(ends))
+    }
+
+    fn admits_ends(&self, ends: [usize; 2]) -> bool {
+        is_within(&self.pairs, &ends)
+            && is_within(&self.sources, &ends[0])
+            && is_within(&self.targets, &ends[1])
+    }
+}
+
+fn is_within<T: Eq + Hash>(chosen: &HashSet<T>, item: &T) -> bool {
+    chosen.is_empty() || chosen.contains(item)
+}
+
+fn unlisted(run: &Run, pairs: &HashSet<[usize; 2]>) -> Result<BTreeSet<[usize; 2]>, StoreError> {
+    let mut unlisted: BTreeSet<_> = pairs.iter().copied().collect();
+    if pairs.len() <= FEW_PAIRS {
+        for ends in pairs {
+            if !run.rows_of(ends[0], ends[1])?.is_empty() {
+                unlisted.remove(ends);
+            }
+        }
+        return Ok(unlisted);
+    }
+    for row in run.rows() {
+        let row = row?;
+        unlisted.remove(&[row.source, row.target]);
+    }
+    Ok(unlisted)
 }
 
 pub(crate) fn find_mesh(run: &Run, id: &str) -> Result<usize, ExportError> {
@@ -111,7 +161,7 @@ pub(crate) fn find_mesh(run: &Run, id: &str) -> Result<usize, ExportError> {
 
 /// The sources of the chosen pairs, in the order of the list. There is at least one.
 pub(crate) fn sources(run: &Run, selection: &Selection) -> Result<Vec<usize>, ExportError> {
-    let filter = Filter::new(run, selection)?;
+    let filter = Filter::of_listed_pairs(run, selection)?;
     let (mut sources, mut seen) = (Vec::new(), HashSet::new());
     for row in run.rows() {
         let row = row?;
@@ -120,7 +170,7 @@ pub(crate) fn sources(run: &Run, selection: &Selection) -> Result<Vec<usize>, Ex
         }
     }
     if sources.is_empty() {
-        return Err(nothing_chosen(run));
+        return Err(ExportError::nothing_chosen(run));
     }
     Ok(sources)
 }
@@ -140,8 +190,4 @@ pub(crate) fn template_of(
             format!("its pairs have several sources: say with `{flag} ID` which is the template"),
         )),
     }
-}
-
-pub(super) fn nothing_chosen(run: &Run) -> ExportError {
-    ExportError::unavailable(run, "none of its pairs fits the selection")
 }

@@ -1,7 +1,7 @@
 //! Writes surfaces as PLY or VTK.
 
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use hypermatch_shared::{LoadedMesh, Space};
 
@@ -18,6 +18,16 @@ pub enum SurfaceFormat {
     TextPly,
     /// VTK's legacy polygonal data, as text.
     Vtk,
+}
+
+impl SurfaceFormat {
+    pub(super) fn path(self, folder: &Path, stem: &str) -> PathBuf {
+        let extension = match self {
+            Self::Ply | Self::TextPly => "ply",
+            Self::Vtk => "vtk",
+        };
+        folder.join(format!("{stem}.{extension}"))
+    }
 }
 
 /// A repaired mesh's triangles on other positions.
@@ -57,12 +67,11 @@ impl<'a> Surface<'a> {
         folder: &Path,
         stem: &str,
     ) -> Result<(), ExportError> {
-        let path = |extension| folder.join(format!("{stem}.{extension}"));
-        match format {
-            SurfaceFormat::Ply => write_file(&path("ply"), |out| self.write_binary_ply(out)),
-            SurfaceFormat::TextPly => write_file(&path("ply"), |out| self.write_text_ply(out)),
-            SurfaceFormat::Vtk => write_file(&path("vtk"), |out| self.write_vtk(out)),
-        }
+        write_file(&format.path(folder, stem), |out| match format {
+            SurfaceFormat::Ply => self.write_binary_ply(out),
+            SurfaceFormat::TextPly => self.write_text_ply(out),
+            SurfaceFormat::Vtk => self.write_vtk(out),
+        })
     }
 
     fn comments(&self) -> impl Iterator<Item = String> {

@@ -3,7 +3,9 @@
 mod closest;
 mod points;
 mod similarity;
+mod walk;
 
 pub(crate) use closest::{Anchor, SurfaceIndex, blend};
 pub(crate) use points::{Point, Vector, area_shares, bounds, distance, restricted};
 pub(crate) use similarity::{Extent, Similarity};
+pub(crate) use walk::{Fans, Terrain};

@@ -2,6 +2,7 @@
 //!
 //! One pass over the store writes the CSV file and keeps about 80 bytes a row for the rest.
 
+mod collection;
 mod grid;
 mod landmark_tables;
 mod options;
@@ -13,7 +14,10 @@ mod statistics;
 mod tables;
 mod tally;
 
-use std::io::{self, Write};
+use std::{
+    io::{self, Write},
+    path::Path,
+};
 
 pub use options::{Options, Rematch};
 use overview::Overview;
@@ -26,7 +30,11 @@ use tally::Tally;
 pub use crate::error::ReportError;
 #[doc(hidden)]
 pub use crate::text::{short_number, terminal_text};
-use crate::{error::write_file, evaluate::Scores, store::Run};
+use crate::{
+    error::{create_folder_of, write_file},
+    evaluate::Scores,
+    store::Run,
+};
 
 /// Writes `results.csv` and the reports into the run's folder, and returns Table 1 as text.
 pub fn write(run: &Run) -> Result<String, ReportError> {
@@ -36,11 +44,11 @@ pub fn write(run: &Run) -> Result<String, ReportError> {
 /// As [`write`], with options. The text has the retrieval scores too, if there are labels.
 pub fn write_with(run: &Run, options: &Options<'_>) -> Result<String, ReportError> {
     let folder = run.folder();
-    let mut tally = Tally::default();
+    let mut tally = Tally::for_run(run);
     write_file(&folder.join("results.csv"), |file| {
         write_rows(run, file, Some(&mut tally))
     })?;
-    let overview = Overview::new(run, &mut tally, options.labels.as_ref());
+    let overview = Overview::new(run, &mut tally, options.labels.as_ref())?;
     write_file(&folder.join("report.json"), |file| {
         serde_json::to_writer_pretty(&mut *file, &overview)?;
         writeln!(file)
@@ -55,6 +63,12 @@ pub fn write_with(run: &Run, options: &Options<'_>) -> Result<String, ReportErro
 /// Writes the content of `results.csv` elsewhere, and leaves the run's folder as it is.
 pub fn write_results(run: &Run, out: impl Write) -> io::Result<()> {
     write_rows(run, out, None)
+}
+
+/// As [`write_results`], into a file that appears whole.
+pub fn write_results_file(run: &Run, path: &Path) -> Result<(), ReportError> {
+    create_folder_of(path)?;
+    write_file(path, |file| write_rows(run, file, None))
 }
 
 fn write_rows(run: &Run, out: impl Write, mut tally: Option<&mut Tally>) -> io::Result<()> {

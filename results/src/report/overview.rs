@@ -6,13 +6,15 @@ use hypermatch_shared::{MatchSettings, Material};
 use serde::Serialize;
 
 use super::{
+    collection::Collection,
     results_csv::STAGES,
     statistics::Cell,
     tally::{Key, Tally, lowest},
 };
 use crate::{
+    error::ReportError,
     evaluate::LandmarkScores,
-    retrieval::{Labels, Measure, Retrieval},
+    retrieval::{Descriptors, Labels, Measure, Retrieval},
     store::Run,
 };
 
@@ -43,6 +45,8 @@ pub(super) struct Overview<'a> {
     pub retrieval: Vec<RetrievalRow>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub landmarks: Option<LandmarkScores>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub collection: Option<Collection<'a>>,
 }
 
 #[derive(Debug, Serialize)]
@@ -110,7 +114,11 @@ impl<'a> Named<'a> {
 
 impl<'a> Overview<'a> {
     /// Leaves the tally sorted by key.
-    pub fn new(run: &'a Run, tally: &mut Tally, labels: Option<&Labels>) -> Self {
+    pub fn new(
+        run: &'a Run,
+        tally: &mut Tally,
+        labels: Option<&Labels>,
+    ) -> Result<Self, ReportError> {
         tally.matched.sort_unstable_by_key(|entry| entry.key);
         tally.failed.sort_unstable_by_key(|failure| failure.key);
         let setup = run.setup();
@@ -135,7 +143,7 @@ impl<'a> Overview<'a> {
         let overall = cells(&tally.matched, &tally.failed);
         let converged = overall.iter().map(|cell| cell.converged).sum();
         let repaired = run.meshes().iter().filter(|mesh| !mesh.repairs.is_empty());
-        Self {
+        Ok(Self {
             version: &setup.version,
             settings: &setup.settings,
             materials: &setup.materials,
@@ -164,9 +172,10 @@ impl<'a> Overview<'a> {
                 .collect(),
             seconds: tally.seconds,
             stage_seconds: STAGES.into_iter().zip(tally.stage_seconds).collect(),
-            retrieval: labels.map_or(Vec::new(), |labels| retrieval(run, tally, labels)),
+            retrieval: labels.map_or(Ok(Vec::new()), |labels| retrieval(run, tally, labels))?,
             landmarks: LandmarkScores::read(run),
-        }
+            collection: Collection::new(run, tally)?,
+        })
     }
 
     /// The sum over the materials.
@@ -205,13 +214,18 @@ fn most_doubtful<'a>(run: &'a Run, tally: &Tally) -> Vec<Doubtful<'a>> {
         .collect()
 }
 
-fn retrieval(run: &Run, tally: &Tally, labels: &Labels) -> Vec<RetrievalRow> {
+fn retrieval(run: &Run, tally: &Tally, labels: &Labels) -> Result<Vec<RetrievalRow>, ReportError> {
+    let descriptors = Descriptors::read_for_ranking(run)?;
     let row = |material, measure| RetrievalRow {
         material,
         measure,
-        scores: Retrieval::score(&tally.distances(material, measure), labels),
+        scores: Retrieval::score(
+            &tally.distances(run, material, measure, |_| true),
+            descriptors.as_ref(),
+            labels,
+        ),
     };
-    (run.setup().materials.iter())
+    Ok((run.setup().materials.iter())
         .flat_map(|&material| Measure::ALL.map(|measure| row(material, measure)))
-        .collect()
+        .collect())
 }

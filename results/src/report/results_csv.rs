@@ -14,9 +14,10 @@ const FIXED_COLUMNS: &str = "source,target,group,material,status,force_norm,iter
                              misfit,inverted_tets,seconds,error";
 const OTHER_COLUMNS: &str = "confidence,doubtful,conformal_distortion,loaded_share,mirrored,\
                              size_ratio,start,solver_fallbacks";
-/// These follow `geodesic_error`, so that it keeps its place too. The last column is `release`.
+/// These follow `geodesic_error`, so that it keeps its place too. [`LAST_COLUMNS`] follow.
 const LATER_COLUMNS: &str =
     "source_overlap,target_overlap,other_side,fine_gap,roughness,seconds_refine";
+const LAST_COLUMNS: [&str; 2] = ["release", "disagreement"];
 /// The stages whose columns come before `geodesic_error`.
 const EARLY_STAGES: usize = 7;
 
@@ -81,6 +82,10 @@ impl<'a, W: Write> ResultsCsv<'a, W> {
             _ => self.blanks(LATER_COLUMNS.split(',').count())?,
         }
         self.plain(row.release)?;
+        self.if_measured(match &row.outcome {
+            Outcome::Matched(summary) => summary.disagreement,
+            _ => None,
+        })?;
         Ok(self.csv.write_record(None::<&[u8]>)?)
     }
 
@@ -174,7 +179,7 @@ fn header(evaluated: bool) -> Vec<String> {
         .flat_map(|names| names.split(','));
     let stages = STAGES.map(|stage| format!("seconds_{stage}"));
     let error = evaluated.then(|| "geodesic_error".into());
-    let later = LATER_COLUMNS.split(',').chain(["release"]);
+    let later = LATER_COLUMNS.split(',').chain(LAST_COLUMNS);
     (named.map(String::from))
         .chain(stages.into_iter().take(EARLY_STAGES))
         .chain(error)
@@ -199,7 +204,9 @@ mod tests {
 
     #[test]
     fn every_field_of_a_summary_has_a_column() {
-        let summary = serde_json::to_value(Summary::default()).unwrap();
+        let mut summary = Summary::default();
+        summary.weigh_cycles(0.1);
+        let summary = serde_json::to_value(summary).unwrap();
         let header = header(false);
         for (field, value) in summary.as_object().unwrap() {
             let columns = match (field.as_str(), value.as_object()) {

@@ -3,6 +3,7 @@
 use hypermatch_shared::Summary;
 
 use super::{
+    collection::{self, Collection},
     grid::Grid,
     landmark_tables,
     overview::Overview,
@@ -26,8 +27,10 @@ pub(super) fn terminal(overview: &Overview) -> String {
     ];
     let grids = (grids.into_iter()).chain(landmark_tables::grids(overview, GROUPS_ON_TERMINAL));
     let shown = grids.filter(|grid| !grid.rows.is_empty());
-    let advice = mirror_advice(overview).map(|advice| terminal_text(&advice) + "\n");
-    let parts: Vec<_> = shown.map(|grid| grid.terminal()).chain(advice).collect();
+    let sentences =
+        (overview.collection.iter().map(Collection::description)).chain(advice(overview));
+    let sentences = sentences.map(|sentence| terminal_text(&sentence) + "\n");
+    let parts: Vec<_> = shown.map(|grid| grid.terminal()).chain(sentences).collect();
     parts.join("\n")
 }
 
@@ -39,6 +42,7 @@ pub(super) fn markdown(overview: &Overview) -> String {
     ];
     let rest = [
         failures(overview),
+        collection::fit_nothing(overview.collection.as_ref(), LONGEST),
         doubtful(overview),
         repairs(overview),
         stages(overview),
@@ -47,7 +51,7 @@ pub(super) fn markdown(overview: &Overview) -> String {
         .chain(landmark_tables::grids(overview, LONGEST))
         .chain(rest);
     let shown = grids.filter(|grid| !grid.rows.is_empty());
-    let advice = mirror_advice(overview).map(|advice| format!("\n{}\n", markdown_text(&advice)));
+    let advice = advice(overview).map(|advice| format!("\n{}\n", markdown_text(&advice)));
     let rows = &overview.rows;
     format!(
         "# hypermatch report\n\n{}\n\nRows: {} converged, {} at the iteration limit, {} failed, \
@@ -58,13 +62,19 @@ pub(super) fn markdown(overview: &Overview) -> String {
         rows.failed,
         rows.pending,
         rows.doubtful,
-        advice.unwrap_or_default(),
+        advice.collect::<String>(),
         shown.map(|grid| grid.markdown()).collect::<String>()
     )
 }
 
+/// What the user should act on.
+pub(super) fn advice(overview: &Overview) -> impl Iterator<Item = String> {
+    let of_collection = overview.collection.as_ref().and_then(Collection::advice);
+    mirror_advice(overview).into_iter().chain(of_collection)
+}
+
 /// What to do about pairs whose mirror image fits clearly better, if there are any.
-pub(super) fn mirror_advice(overview: &Overview) -> Option<String> {
+fn mirror_advice(overview: &Overview) -> Option<String> {
     let first = overview.other_side.first()?;
     let rows = counted(
         overview.total(|cell| cell.other_side),
@@ -78,13 +88,13 @@ pub(super) fn mirror_advice(overview: &Overview) -> Option<String> {
     ))
 }
 
-/// The run in two sentences.
+/// The run in a few sentences.
 pub(super) fn description(overview: &Overview) -> String {
     let settings = overview.settings;
     let materials: Vec<_> = overview.materials.iter().map(ToString::to_string).collect();
     format!(
         "{} of {}, matched by hypermatch {}. Material {}; start {}; solver {}; about {} tets; \
-         at most {}; spring scale {}{}{}.",
+         at most {}; spring scale {}{}{}.{}",
         counted(overview.pairs, "pair", "pairs"),
         counted(overview.meshes, "mesh", "meshes"),
         overview.version,
@@ -104,6 +114,7 @@ pub(super) fn description(overview: &Overview) -> String {
         } else {
             ""
         },
+        (overview.collection.as_ref()).map_or(String::new(), |it| format!(" {}", it.description())),
     )
 }
 
@@ -239,18 +250,19 @@ pub(super) fn retrieval(overview: &Overview) -> Grid {
                 .map_or("-".into(), |value| format!("{value:.3}")),
         ]);
     }
-    let missing = overview
-        .retrieval
-        .iter()
-        .map(|row| row.scores.missing_pairs)
-        .max();
-    grid.omission = missing.filter(|&missing| missing > 0).map(|missing| {
+    let scores = overview.retrieval.iter().map(|row| &row.scores);
+    let worst = scores.max_by_key(|scores| scores.missing_pairs);
+    grid.omission = worst.filter(|scores| scores.missing_pairs > 0).map(|scores| {
         let pairs = counted(
-            missing,
+            scores.missing_pairs,
             "pair of labelled shapes has",
             "pairs of labelled shapes have",
         );
-        format!("{pairs} no distance, which biases these scores: match all pairs.")
+        let sample = (scores.sample).map_or(String::new(), |count| format!(" The mean average precision is that of {count} evenly spaced shapes."));
+        match scores.by_descriptor {
+            true => format!("{pairs} no match, and so a rank after the matched ones, by the descriptor.{sample}"),
+            false => format!("{pairs} no distance, which biases these scores: match all pairs."),
+        }
     });
     grid
 }

@@ -2,13 +2,13 @@
 
 use std::collections::HashMap;
 
-use hypermatch_shared::{Material, Stop, Summary};
+use hypermatch_shared::{Material, StartFamily, Stop, Summary};
 
 use super::results_csv::{STAGES, stage_seconds};
 use crate::{
     evaluate::Score,
-    retrieval::{Distances, Measure},
-    store::{Outcome, Row},
+    retrieval::{Distances, Measure, Reading, Yardstick},
+    store::{Outcome, Row, Run},
 };
 
 /// Further causes of failure are counted together, so that memory stays bounded.
@@ -39,12 +39,22 @@ pub(super) struct Entry {
     pub mirrored: bool,
     pub partial: bool,
     pub other_side: bool,
+    /// Whether it was matched again, from the collection's answer.
+    pub repaired: bool,
     /// The source's and the target's.
     pub overlaps: [Measured; 2],
     pub fine_gap: Measured,
     pub roughness: Measured,
+    pub disagreement: Measured,
     pub geodesic_error: Measured,
     pub overlap_iou: Measured,
+}
+
+impl Entry {
+    /// Whether the map contradicts the cycles through it.
+    pub fn disagrees(&self) -> bool {
+        (self.disagreement.get()).is_some_and(|value| value > Summary::DISAGREES_ABOVE as f32)
+    }
 }
 
 /// An `Option<f32>` in half the room.
@@ -94,9 +104,20 @@ impl Key {
             target: row.target as u32,
         }
     }
+
+    pub fn ends(self) -> [u32; 2] {
+        [self.source, self.target]
+    }
 }
 
 impl Tally {
+    pub fn for_run(run: &Run) -> Self {
+        let mut tally = Self::default();
+        // Room that stays unused costs nothing, but growing leaves old copies in memory.
+        let _ = (tally.matched).try_reserve_exact(run.pair_count() * run.setup().materials.len());
+        tally
+    }
+
     pub fn add(&mut self, row: &Row, score: Option<Score>) {
         let (key, geodesic_error) = (Key::of(row), Measured::new(score.map(|score| score.error)));
         self.seconds += row.seconds;
@@ -129,9 +150,11 @@ impl Tally {
                     mirrored: summary.mirrored,
                     partial: is_partial(summary),
                     other_side: summary.other_side == Some(true),
+                    repaired: summary.start == StartFamily::Collection,
                     overlaps: [summary.source_overlap, summary.target_overlap].map(Measured::new),
                     fine_gap: Measured::new(summary.fine_gap),
                     roughness: Measured::new(summary.roughness),
+                    disagreement: Measured::new(summary.disagreement),
                     geodesic_error,
                     overlap_iou: Measured::new(score.and_then(|score| score.overlap_iou)),
                 });
@@ -139,23 +162,31 @@ impl Tally {
         }
     }
 
-    pub fn distances(&self, material: Material, measure: Measure) -> Distances {
-        let matched = self.matched.iter().map(|entry| {
+    /// The distances between the meshes that `admits` takes.
+    pub fn distances(
+        &self,
+        run: &Run,
+        material: Material,
+        measure: Measure,
+        admits: impl Fn(u32) -> bool,
+    ) -> Distances {
+        let is_chosen = |key: Key| key.material == material && key.source != key.target;
+        let reading = |entry: &Entry| -> Reading {
             let overlaps = (entry.overlaps)
                 .map(|overlap| overlap.get().filter(|_| entry.partial).map(f64::from));
-            (
-                entry.key,
-                Some(measure.of(entry.force_norm, entry.energy, overlaps)),
-            )
-        });
-        let failed = self.failed.iter().map(|failure| (failure.key, None));
-        let rows = matched
-            .chain(failed)
-            .filter(|(key, _)| key.material == material);
-        Distances::new(
-            rows.map(|(key, value)| (key.source, key.target, value))
-                .collect(),
-        )
+            measure.of(entry.force_norm, entry.energy, overlaps)
+        };
+        let chosen = self.matched.iter().filter(|entry| is_chosen(entry.key));
+        let yardstick = match chosen.clone().any(|entry| entry.partial) {
+            true => Yardstick::new(run, chosen.map(reading)),
+            false => Yardstick::default(),
+        };
+        let is_wanted = |key: Key| is_chosen(key) && admits(key.source) && admits(key.target);
+        let matched = (self.matched.iter().filter(|entry| is_wanted(entry.key)))
+            .map(|entry| (entry.key.ends(), Some(yardstick.distance(reading(entry)))));
+        let failed = (self.failed.iter().filter(|failure| is_wanted(failure.key)))
+            .map(|failure| (failure.key.ends(), None));
+        Distances::new(matched.chain(failed))
     }
 }
 

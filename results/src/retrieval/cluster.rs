@@ -8,8 +8,10 @@ pub(crate) fn cluster_order(
     distance: impl Fn(usize, usize) -> Option<f64>,
 ) -> Vec<usize> {
     // The sum and the number of the known distances between each two clusters.
-    let mut links: Vec<[f64; 2]> = (0..count * count)
-        .map(|index| distance(index / count, index % count).map_or([0.0; 2], |known| [known, 1.0]))
+    let mut links: Vec<[f32; 2]> = (0..count * count)
+        .map(|index| {
+            distance(index / count, index % count).map_or([0.0; 2], |known| [known as f32, 1.0])
+        })
         .collect();
     let mut members: Vec<Vec<usize>> = (0..count).map(|item| vec![item]).collect();
     let mut active: Vec<usize> = (0..count).collect();
@@ -17,7 +19,7 @@ pub(crate) fn cluster_order(
     while active.len() > 1 {
         let last = chain.pop().unwrap_or(active[0]);
         let gap = |other: &usize| match links[last * count + other] {
-            [_, 0.0] => f64::INFINITY,
+            [_, 0.0] => f32::INFINITY,
             [sum, known] => sum / known,
         };
         // The predecessor comes first so that it wins ties, or the chain could run in a circle.

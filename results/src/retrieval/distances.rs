@@ -1,8 +1,11 @@
 //! A sparse symmetric matrix of distances.
 
-use hypermatch_shared::Material;
+use hypermatch_shared::{Material, Summary};
 
-use super::{measure::Measure, parts::Reading};
+use super::{
+    measure::Measure,
+    parts::{Reading, Yardstick},
+};
 use crate::{
     error::ReportError,
     export::default_material,
@@ -42,43 +45,47 @@ impl Distances {
         material: Option<Material>,
         measure: Measure,
     ) -> Result<Self, ReportError> {
-        let material = material.unwrap_or_else(|| default_material(run));
-        if !run.setup().materials.contains(&material) {
-            let cause = format!("the run has no results for the material {material}");
-            return Err(ReportError::input(run.folder(), cause));
-        }
-        let mut results = Vec::new();
-        for row in run.rows() {
-            let row = row?;
-            let value = match &row.outcome {
-                Outcome::Pending => continue,
-                _ if row.material != material => continue,
-                Outcome::Matched(summary) => Some(measure.of(
-                    summary.force_norm,
-                    summary.energy,
-                    [summary.source_overlap, summary.target_overlap],
-                )),
-                Outcome::Failed(_) => None,
-            };
-            results.push((row.source as u32, row.target as u32, value));
-        }
-        Ok(Self::new(results))
+        let rows = readings(run, material, measure)?;
+        let yardstick = Yardstick::new(run, rows.iter().filter_map(|row| row.1));
+        let distance =
+            |(ends, reading): (_, Option<_>)| (ends, reading.map(|it| yardstick.distance(it)));
+        Ok(Self::new(rows.into_iter().map(distance)))
     }
 
-    /// Takes each row's source, target and measure, which is `None` if it failed.
-    pub(crate) fn new(mut results: Vec<(u32, u32, Option<Reading>)>) -> Self {
-        let ends = |&(a, b, _): &(u32, u32, _)| (a.min(b), a.max(b));
-        results.retain(|(source, target, _)| source != target);
-        results.sort_unstable_by_key(ends);
-        let typical = Reading::typical(results.iter().filter_map(|row| row.2));
-        let mut links = Vec::new();
-        for rows in results.chunk_by(|a, b| ends(a) == ends(b)) {
-            let values = || rows.iter().filter_map(|row| Some(row.2?.distance(typical)));
-            let mean = values().sum::<f64>() / values().count() as f64;
-            let (a, b) = ends(&rows[0]);
-            links.extend([(a, b, mean), (b, a, mean)]);
+    /// The distances that these matches of a mesh from outside would have within the run.
+    pub fn of_matches(
+        run: &Run,
+        material: Option<Material>,
+        measure: Measure,
+        matches: &[Summary],
+    ) -> Result<Vec<f64>, ReportError> {
+        let own = || matches.iter().map(|summary| measure.read(summary));
+        let mut yardstick = Yardstick::default();
+        // Only a partial pair depends on the run's rows, which may be millions.
+        if !own().all(Reading::is_whole) {
+            let rows = readings(run, material, measure)?;
+            yardstick = Yardstick::new(run, rows.iter().filter_map(|row| row.1));
         }
-        links.sort_unstable_by_key(|&(from, to, _)| (from, to));
+        Ok(own().map(|reading| yardstick.distance(reading)).collect())
+    }
+
+    /// Takes each row's meshes and distance, which is `None` if it failed.
+    pub(crate) fn new(rows: impl Iterator<Item = ([u32; 2], Option<f64>)>) -> Self {
+        let link = |([a, b], distance): ([u32; 2], Option<f64>)| {
+            (a != b).then(|| (a.min(b), a.max(b), distance.unwrap_or(f64::NAN)))
+        };
+        let ends = |link: &(u32, u32, f64)| (link.0, link.1);
+        let mut links: Vec<_> = rows.filter_map(link).collect();
+        links.sort_unstable_by_key(ends);
+        for rows in links.chunk_by_mut(|a, b| ends(a) == ends(b)) {
+            let known = || rows.iter().map(|row| row.2).filter(|value| !value.is_nan());
+            rows[0].2 = known().sum::<f64>() / known().count() as f64;
+        }
+        links.dedup_by_key(|link| ends(link));
+        let pairs = links.len();
+        links.extend_from_within(..);
+        (links[pairs..].iter_mut()).for_each(|link| *link = (link.1, link.0, link.2));
+        links.sort_unstable_by_key(ends);
         Self { links }
     }
 
@@ -92,10 +99,6 @@ impl Distances {
     pub(crate) fn known_from(&self, mesh: usize) -> impl Iterator<Item = (usize, f64)> {
         let known = self.links_from(mesh).iter().filter(|link| !link.2.is_nan());
         known.map(|&(_, to, distance)| (to as usize, distance))
-    }
-
-    pub(crate) fn was_tried(&self, mesh: usize) -> bool {
-        !self.links_from(mesh).is_empty()
     }
 
     pub(crate) fn between(&self, a: usize, b: usize) -> Distance {
@@ -114,20 +117,48 @@ impl Distances {
     }
 }
 
+/// A row's source and target, and its reading unless it failed.
+type RowReading = ([u32; 2], Option<Reading>);
+
+fn readings(
+    run: &Run,
+    material: Option<Material>,
+    measure: Measure,
+) -> Result<Vec<RowReading>, ReportError> {
+    let material = material.unwrap_or_else(|| default_material(run));
+    if !run.setup().materials.contains(&material) {
+        let cause = format!("the run has no results for the material {material}");
+        return Err(ReportError::input(run.folder(), cause));
+    }
+    let mut readings = Vec::new();
+    for row in run.rows() {
+        let row = row?;
+        let reading = match &row.outcome {
+            Outcome::Pending => continue,
+            _ if row.material != material || row.source == row.target => continue,
+            Outcome::Matched(summary) => Some(measure.read(summary)),
+            Outcome::Failed(_) => None,
+        };
+        readings.push(([row.source as u32, row.target as u32], reading));
+    }
+    Ok(readings)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
     fn directions_are_averaged_and_failures_are_never_zero() {
-        let distances = Distances::new(vec![
-            (0, 1, Some(Reading::whole(2.0))),
-            (1, 0, Some(Reading::whole(4.0))),
-            (0, 2, None),
-            (2, 0, Some(Reading::whole(1.0))),
-            (3, 0, None),
-            (1, 1, Some(Reading::whole(0.5))),
-        ]);
+        let rows = [
+            ([0, 1], Some(2.0)),
+            ([1, 0], Some(4.0)),
+            ([0, 2], None),
+            ([2, 0], Some(1.0)),
+            ([3, 0], None),
+            ([1, 1], Some(0.5)),
+        ];
+        let distances = Distances::new(rows.into_iter());
         let expected = [
             Distance::Known(0.0),
             Distance::Known(3.0),

@@ -1,14 +1,11 @@
 //! The class of each shape, from a user's table.
 
-use std::{
-    collections::{BTreeSet, HashMap},
-    path::Path,
-};
+use std::{collections::BTreeSet, path::Path};
 
-use hypermatch_shared::{mesh_stem, read_table};
+use hypermatch_shared::read_table;
 use unicode_normalization::UnicodeNormalization;
 
-use crate::{error::ReportError, store::Run};
+use crate::{error::ReportError, ids::Ids, store::Run};
 
 const ID_COLUMNS: [&str; 7] = [
     "id", "name", "mesh", "shape", "specimen", "file", "filename",
@@ -29,7 +26,7 @@ impl Labels {
     /// `column` names the labels' column. It can be left out if there is only one besides the
     /// meshes', or one is called `label` or `class`.
     pub fn read(run: &Run, path: &Path, column: Option<&str>) -> Result<Self, ReportError> {
-        let ids = Ids::new(run.meshes().iter().map(|mesh| mesh.id.as_str()));
+        let ids = Ids::of(run);
         let rows = read_table(path, |cell| ids.find(cell).is_some())?;
         let layout =
             Layout::find(&rows, &ids, column).map_err(|cause| ReportError::input(path, cause))?;
@@ -87,45 +84,6 @@ impl Labels {
                 .collect(),
         )
     }
-}
-
-/// Finds meshes by the names that people give them in tables.
-struct Ids<'a> {
-    exact: HashMap<&'a str, usize>,
-    /// `None` where ids differ only in case or in how accents are stored.
-    lower_case: HashMap<String, Option<usize>>,
-}
-
-impl<'a> Ids<'a> {
-    fn new(ids: impl Iterator<Item = &'a str> + Clone) -> Self {
-        let ids = ids.zip(0..);
-        let mut lower_case = HashMap::new();
-        for (id, mesh) in ids.clone() {
-            lower_case
-                .entry(fold(id))
-                .and_modify(|known| *known = None)
-                .or_insert(Some(mesh));
-        }
-        Self {
-            exact: ids.collect(),
-            lower_case,
-        }
-    }
-
-    fn find(&self, name: &str) -> Option<usize> {
-        let stem = mesh_stem(name.rsplit(['/', '\\']).next().unwrap_or(name));
-        let names = [name, &stem];
-        let exact = names.iter().find_map(|name| self.exact.get(name).copied());
-        exact.or_else(|| {
-            names
-                .iter()
-                .find_map(|name| *self.lower_case.get(&fold(name))?)
-        })
-    }
-}
-
-fn fold(name: &str) -> String {
-    name.nfc().collect::<String>().to_lowercase()
 }
 
 /// Where the data start, and their columns.

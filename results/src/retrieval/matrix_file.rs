@@ -1,27 +1,33 @@
-//! The distance matrix as a file.
+//! The distance matrix and the descriptors as files.
 
 use std::{
-    io::{self, Write},
+    io::{self, BufWriter, Seek, Write},
     path::Path,
 };
 
 use hypermatch_shared::{Material, spreadsheet_text};
-use npyz::WriterBuilder;
+use zip::{CompressionMethod, ZipWriter, write::SimpleFileOptions};
 
 use super::{
+    descriptors::Descriptors,
     distances::{Distance, Distances},
     measure::Measure,
 };
 use crate::{
-    error::{ReportError, write_file},
+    error::{ReportError, create_folder_of, write_file},
+    npy,
     store::Run,
     text::terminal_text,
 };
 
+/// A dense matrix of more meshes than this takes gigabytes.
+const MANY_MESHES: usize = 16_000;
+
 /// Writes the matrix of [`Distances::read`] between all of a run's meshes.
 ///
 /// A path that ends in `.npy` gets 64-bit floats, NaN where there is no distance, and the ids
-/// beside it in `.ids.txt`. Any other gets CSV with the ids along both sides, `NA` for a pair
+/// beside it in `.ids.txt`. One that ends in `.npz` gets only the matched pairs, as SciPy's sparse
+/// CSR matrix, and the ids too. Any other gets CSV with the ids along both sides, `NA` for a pair
 /// that failed and an empty cell for one that was not matched.
 pub fn write_distances(
     run: &Run,
@@ -30,32 +36,109 @@ pub fn write_distances(
     path: &Path,
 ) -> Result<(), ReportError> {
     let distances = Distances::read(run, material, measure)?;
+    let size = run.meshes().len();
+    create_folder_of(path)?;
+    if ends_in(path, "npz") {
+        write_file(path, |file| write_npz(file, &distances, size))?;
+        return write_ids(run, path);
+    }
+    if size > MANY_MESHES {
+        tracing::warn!(
+            "{} will have {size} × {size} cells; a name that ends in .npz gets only the matched pairs",
+            path.display()
+        );
+    }
+    if ends_in(path, "npy") {
+        write_file(path, |file| write_npy(file, &distances, size))?;
+        return write_ids(run, path);
+    }
     let ids: Vec<&str> = run.meshes().iter().map(|mesh| mesh.id.as_str()).collect();
-    if let Some(folder) = path.parent() {
-        std::fs::create_dir_all(folder).map_err(|error| ReportError::Write(path.into(), error))?;
-    }
-    if path
-        .extension()
-        .is_some_and(|ending| ending.eq_ignore_ascii_case("npy"))
-    {
-        write_file(path, |file| write_npy(file, &distances, ids.len()))?;
-        return write_file(&path.with_extension("ids.txt"), |file| {
-            ids.iter()
-                .try_for_each(|id| writeln!(file, "{}", terminal_text(id)))
-        });
-    }
     write_file(path, |file| write_csv(file, &distances, &ids))
 }
 
-fn write_npy(file: impl Write, distances: &Distances, size: usize) -> io::Result<()> {
-    let options = npyz::WriteOptions::<f64>::new().default_dtype();
-    let mut npy = options.shape(&[size as u64; 2]).writer(file).begin_nd()?;
-    for row in 0..size {
-        npy.extend(
-            (0..size).map(|column| distances.between(row, column).known().unwrap_or(f64::NAN)),
-        )?;
+/// Writes a row of [`Descriptors`] for each of a run's meshes.
+///
+/// A path that ends in `.npy` gets 32-bit floats, and the ids beside it in `.ids.txt`. Any other
+/// gets CSV with the ids in the first column. A mesh that could not be described has NaN or `NA`.
+pub fn write_descriptors(run: &Run, path: &Path) -> Result<(), ReportError> {
+    if ends_in(path, "npz") {
+        return Err(ReportError::input(
+            path,
+            "descriptors are dense: name a .npy or a .csv file",
+        ));
     }
-    npy.finish()
+    let descriptors = Descriptors::read(run)?;
+    let (values, length) = (descriptors.values(), descriptors.length());
+    create_folder_of(path)?;
+    if ends_in(path, "npy") {
+        let shape = [run.meshes().len(), length];
+        write_file(path, |file| {
+            npy::write(file, &shape, values.iter().copied())
+        })?;
+        return write_ids(run, path);
+    }
+    write_file(path, |file| {
+        let mut csv = csv::Writer::from_writer(file);
+        csv.write_field("id")?;
+        csv.write_record((1..=length).map(|column| format!("d{column}")))?;
+        for (mesh, row) in run.meshes().iter().zip(values.chunks_exact(length)) {
+            csv.write_field(spreadsheet_text(&mesh.id).as_bytes())?;
+            csv.write_record(row.iter().map(|value| match value.is_nan() {
+                true => "NA".into(),
+                false => format!("{value:?}"),
+            }))?;
+        }
+        csv.flush()
+    })
+}
+
+fn ends_in(path: &Path, extension: &str) -> bool {
+    (path.extension()).is_some_and(|ending| ending.eq_ignore_ascii_case(extension))
+}
+
+fn write_ids(run: &Run, beside: &Path) -> Result<(), ReportError> {
+    write_file(&beside.with_extension("ids.txt"), |file| {
+        (run.meshes().iter()).try_for_each(|mesh| writeln!(file, "{}", terminal_text(&mesh.id)))
+    })
+}
+
+/// The arrays that `scipy.sparse.save_npz` writes.
+fn write_npz(file: impl Write + Seek, distances: &Distances, size: usize) -> io::Result<()> {
+    let links = || (0..size).flat_map(|mesh| distances.known_from(mesh));
+    let mut starts = vec![0];
+    for mesh in 0..size {
+        starts.push(starts[mesh] + distances.known_from(mesh).count() as i64);
+    }
+    let count = starts[size] as usize;
+    let options = SimpleFileOptions::default()
+        .compression_method(CompressionMethod::Stored)
+        .large_file(true);
+    let mut zip = ZipWriter::new(file);
+    let mut add = |name: &str, fill: &dyn Fn(&mut dyn Write) -> io::Result<()>| {
+        zip.start_file(format!("{name}.npy"), options)?;
+        let mut out = BufWriter::new(&mut zip);
+        fill(&mut out)?;
+        out.flush()
+    };
+    add("format", &|out| npy::write_bytes(out, b"csr"))?;
+    add("shape", &|out| npy::write(out, &[2], [size as i64; 2]))?;
+    add("indptr", &|out| {
+        npy::write(out, &[size + 1], starts.iter().copied())
+    })?;
+    add("indices", &|out| {
+        npy::write(out, &[count], links().map(|link| link.0 as i64))
+    })?;
+    add("data", &|out| {
+        npy::write(out, &[count], links().map(|link| link.1))
+    })?;
+    zip.finish()?;
+    Ok(())
+}
+
+fn write_npy(file: impl Write, distances: &Distances, size: usize) -> io::Result<()> {
+    let cell = |row, column| distances.between(row, column).known().unwrap_or(f64::NAN);
+    let cells = (0..size).flat_map(|row| (0..size).map(move |column| cell(row, column)));
+    npy::write(file, &[size; 2], cells)
 }
 
 fn write_csv(file: impl Write, distances: &Distances, ids: &[&str]) -> io::Result<()> {

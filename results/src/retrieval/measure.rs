@@ -2,6 +2,7 @@
 
 use std::{fmt, str::FromStr};
 
+use hypermatch_shared::Summary;
 use serde::Serialize;
 
 use super::parts::Reading;
@@ -23,6 +24,11 @@ impl Measure {
 
     /// The names that [`FromStr`] takes.
     pub const NAMES: &[&str] = &["energy", "force"];
+
+    pub(super) fn read(self, summary: &Summary) -> Reading {
+        let overlaps = [summary.source_overlap, summary.target_overlap];
+        self.of(summary.force_norm, summary.energy, overlaps)
+    }
 
     /// What a match says, from its force norm, its energy, and the source's and target's overlaps.
     pub(crate) fn of(self, force_norm: f64, energy: f64, overlaps: [Option<f64>; 2]) -> Reading {

@@ -1,17 +1,22 @@
 //! Distances between shapes, and retrieval by them.
 
 mod cluster;
+mod descriptors;
 mod distances;
 mod labels;
 mod matrix_file;
 mod measure;
+mod neighbour_file;
 mod parts;
 mod scores;
 
 pub(crate) use cluster::cluster_order;
+pub use descriptors::Descriptors;
 pub(crate) use distances::Distance;
 pub use distances::Distances;
 pub use labels::Labels;
-pub use matrix_file::write_distances;
+pub use matrix_file::{write_descriptors, write_distances};
 pub use measure::{Measure, UnknownMeasure};
+pub use neighbour_file::write_neighbours;
+pub(crate) use parts::{Reading, Yardstick};
 pub(crate) use scores::Retrieval;

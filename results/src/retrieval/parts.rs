@@ -5,10 +5,13 @@
 
 use hypermatch_shared::Summary;
 
-use crate::statistics::quantile;
+use crate::{statistics::quantile, store::Run};
 
 /// A smaller overlap counts as this, which keeps distances finite.
 const LEAST_SHARE: f64 = 1e-3;
+/// Shortlists hold only like pairs, whose median would make fragments cheap. This quantile of
+/// them stands for the median of all pairs.
+const TYPICAL_OF_SHORTLISTS: f64 = 0.9;
 
 /// What one match says about the distance between its shapes.
 #[derive(Clone, Copy, Debug)]
@@ -32,24 +35,27 @@ impl Reading {
         }
     }
 
-    #[cfg(test)]
-    pub(super) fn whole(value: f64) -> Self {
-        Self::new(value, 1.0, [None; 2])
+    pub(super) fn is_whole(self) -> bool {
+        self.unshared == 0.0
     }
+}
 
-    /// The median over the whole pairs, or over all if none is whole.
-    pub(super) fn typical(readings: impl Iterator<Item = Self> + Clone) -> f64 {
-        let median = |only_whole: bool| {
-            let counted = readings
-                .clone()
-                .filter(|reading| !only_whole || reading.unshared == 0.0);
-            quantile(counted.map(|reading| reading.value), 0.5)
+/// The measure of a run's typical pair, which is what sharing only half costs.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Yardstick(f64);
+
+impl Yardstick {
+    /// Goes by the whole pairs, or by all if none is whole.
+    pub fn new(run: &Run, readings: impl Iterator<Item = Reading> + Clone) -> Self {
+        let share = run.setup().nearest.map_or(0.5, |_| TYPICAL_OF_SHORTLISTS);
+        let typical = |only_whole: bool| {
+            let counted = (readings.clone()).filter(|reading| !only_whole || reading.is_whole());
+            quantile(counted.map(|reading| reading.value), share)
         };
-        median(true).or_else(|| median(false)).unwrap_or(0.0)
+        Self(typical(true).or_else(|| typical(false)).unwrap_or(0.0))
     }
 
-    /// Sharing half costs as much as differing like a `typical` pair.
-    pub(super) fn distance(self, typical: f64) -> f64 {
-        self.value.hypot(self.unshared.sqrt() * typical)
+    pub fn distance(self, reading: Reading) -> f64 {
+        reading.value.hypot(reading.unshared.sqrt() * self.0)
     }
 }

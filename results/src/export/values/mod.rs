@@ -7,10 +7,11 @@ use std::path::{Path, PathBuf};
 
 use hypermatch_shared::{LoadedMesh, Mesh};
 
+use super::compose::{MappedPair, for_each_map};
 use super::files::{FolderById, is_same_place, write_file};
 use super::maps::entries;
 use super::outcome::{ExportError, Exported};
-use super::pairs::{MatchedPair, for_each_pair};
+use super::pairs::{deformed, is_flagged};
 use super::selection::Selection;
 use crate::{geometry::SurfaceIndex, store::Run};
 use table::{Column, Table};
@@ -68,10 +69,10 @@ pub fn write_values(
     let files = (input.is_dir().then(|| FolderById::list(input, table::stem))).transpose()?;
     let misfit = |cause: String| ExportError::Misplaced(input.into(), cause);
     let mut last: Option<(usize, Table)> = None;
-    for_each_pair(run, selection, |pair| {
+    for_each_map(run, selection, folder, |pair| {
         let (giver, mesh, flag) = match options.onto {
-            Onto::Target => (pair.row.source, &pair.source, "--source"),
-            Onto::Source => (pair.row.target, &pair.target, "--target"),
+            Onto::Target => (pair.ends[0], &pair.source, "--source"),
+            Onto::Source => (pair.ends[1], &pair.target, "--target"),
         };
         let id = &run.meshes()[giver].id;
         let table = match (last.take(), &files) {
@@ -96,7 +97,9 @@ pub fn write_values(
             }
         };
         let origins = match options.onto {
-            Onto::Target => origins_on_source(pair).ok_or_else(|| pair.damaged(run))?,
+            Onto::Target => {
+                origins_on_source(pair).ok_or_else(|| ExportError::damaged(run, &pair.name))?
+            }
             Onto::Source => origins_on_target(pair),
         };
         let carried = table.with_columns(|column| carry(column, &origins, options.interpolation));
@@ -113,13 +116,13 @@ fn origin(mesh: &LoadedMesh, vertices: [u32; 3], weights: [f64; 3]) -> Origin {
 }
 
 /// For each vertex of the target's file, the closest point of the deformed source.
-fn origins_on_source(pair: &MatchedPair) -> Option<Vec<Origin>> {
+fn origins_on_source(pair: &MappedPair) -> Option<Vec<Origin>> {
     let deformed = SurfaceIndex::new(&Mesh {
-        vertices: pair.deformed(),
+        vertices: deformed(&pair.map, &pair.target.mesh),
         triangles: pair.source.mesh.triangles.clone(),
     })?;
     let find = |vertex: Option<usize>| {
-        let vertex = vertex.filter(|&vertex| pair.target_has_counterpart(vertex))?;
+        let vertex = vertex.filter(|&vertex| is_flagged(&pair.map.target_overlap, vertex))?;
         let anchor = deformed.closest(pair.target.mesh.vertices[vertex]);
         origin(&pair.source, anchor.vertices, anchor.weights)
     };
@@ -127,9 +130,10 @@ fn origins_on_source(pair: &MatchedPair) -> Option<Vec<Origin>> {
 }
 
 /// For each vertex of the source's file, its image.
-fn origins_on_target(pair: &MatchedPair) -> Vec<Origin> {
+fn origins_on_target(pair: &MappedPair) -> Vec<Origin> {
     let find = |vertex: Option<usize>| {
-        let point = pair.map.points[vertex.filter(|&vertex| pair.has_counterpart(vertex))?];
+        let point =
+            pair.map.points[vertex.filter(|&vertex| is_flagged(&pair.map.overlap, vertex))?];
         let corners = pair.target.mesh.triangles[point.triangle as usize];
         origin(&pair.target, corners, point.barycentric.map(f64::from))
     };

@@ -53,6 +53,9 @@ pub(super) fn choose(run: &Run, tally: &Tally) -> Vec<(Key, &'static str)> {
         },
     );
 
+    let repaired = tally.matched.iter().filter(|entry| entry.repaired);
+    let repaired = lowest(repaired, 1, |entry| entry.confidence.into());
+
     let candidates = (typical.map(|entry| (entry.key, "Typical")))
         .chain(best.into_iter().map(|entry| (entry.key, "Best")))
         .chain(
@@ -64,7 +67,8 @@ pub(super) fn choose(run: &Run, tally: &Tally) -> Vec<(Key, &'static str)> {
             partial
                 .into_iter()
                 .map(|entry| (entry.key, "Least overlap")),
-        );
+        )
+        .chain(repaired.into_iter().map(|entry| (entry.key, "Repaired")));
     let mut chosen: Vec<(Key, &str)> = Vec::new();
     let mut triangles = 0;
     for (key, reason) in candidates {

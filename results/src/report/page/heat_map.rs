@@ -1,5 +1,8 @@
 //! The distances between the shapes, ordered so that clusters form blocks.
 
+use std::cmp::Reverse;
+
+use hypermatch_shared::Material;
 use serde::Serialize;
 
 use crate::{
@@ -30,30 +33,25 @@ impl<'a> HeatMap<'a> {
     /// `None` if the pairs are too few to form clusters, as those of a template are.
     pub fn new(run: &'a Run, tally: &Tally) -> Option<Self> {
         let (material, measure) = (default_material(run), Measure::default());
-        let distances = tally.distances(material, measure);
-        let mut shapes: Vec<_> = (0..run.meshes().len())
-            .map(|shape| (shape, distances.known_from(shape).count()))
-            .filter(|&(shape, _)| distances.was_tried(shape))
-            .collect();
-        if shapes.iter().filter(|shape| shape.1 > 1).count() < 3 {
+        let (shapes, tried) = choose_shapes(run, tally, material);
+        let is_shown =
+            |mesh: u32| tried <= MOST_SHAPES || shapes.binary_search(&(mesh as usize)).is_ok();
+        let distances = tally.distances(run, material, measure, is_shown);
+        let is_connected = |shape: &&usize| distances.known_from(**shape).count() > 1;
+        if shapes.iter().filter(is_connected).count() < 3 {
             return None;
         }
         let mut caption = format!(
             "The {measure} distance with the {material} material, ordered by average-linkage clustering."
         );
-        if shapes.len() > MOST_SHAPES {
+        if tried > MOST_SHAPES {
             caption += &format!(
-                " These are the {MOST_SHAPES} most matched of {} shapes.",
-                shapes.len()
+                " These are {MOST_SHAPES} of {tried} shapes: the most matched, and those around it."
             );
-            shapes.sort_by_key(|shape| std::cmp::Reverse(shape.1));
-            shapes.truncate(MOST_SHAPES);
         }
-        let between = |a: usize, b: usize| distances.between(shapes[a].0, shapes[b].0);
+        let between = |a: usize, b: usize| distances.between(shapes[a], shapes[b]);
         let order = cluster_order(shapes.len(), |a, b| between(a, b).known());
-        let known = shapes
-            .iter()
-            .flat_map(|shape| distances.known_from(shape.0));
+        let known = shapes.iter().flat_map(|&shape| distances.known_from(shape));
         let step = known.map(|link| link.1).fold(1e-30, f64::max) / f64::from(i16::MAX);
         let level = |a, b| match between(a, b) {
             Distance::Known(distance) => (distance / step).round() as i16,
@@ -64,7 +62,7 @@ impl<'a> HeatMap<'a> {
             caption,
             ids: order
                 .iter()
-                .map(|&shape| run.meshes()[shapes[shape].0].id.as_str())
+                .map(|&shape| run.meshes()[shapes[shape]].id.as_str())
                 .collect(),
             step,
             levels: packed(
@@ -74,4 +72,51 @@ impl<'a> HeatMap<'a> {
             ),
         })
     }
+}
+
+/// The shapes to show, in the order of the list, and how many have a row with another.
+///
+/// Where there are too many, they are taken breadth first from the most matched: shapes from all
+/// over a sparse run would have hardly a distance between them.
+fn choose_shapes(run: &Run, tally: &Tally, material: Material) -> (Vec<usize>, usize) {
+    let keys = (tally.matched.iter().map(|entry| entry.key))
+        .chain(tally.failed.iter().map(|failure| failure.key));
+    let pairs = keys
+        .filter(|key| key.material == material && key.source != key.target)
+        .map(|key| key.ends());
+    let mut rows = vec![0u32; run.meshes().len()];
+    (pairs.clone().flatten()).for_each(|mesh| rows[mesh as usize] += 1);
+    let mut tried: Vec<usize> = (0..rows.len()).filter(|&mesh| rows[mesh] > 0).collect();
+    let count = tried.len();
+    if count <= MOST_SHAPES {
+        return (tried, count);
+    }
+
+    let mut partners: Vec<Vec<u32>> = rows
+        .iter()
+        .map(|&count| Vec::with_capacity(count as usize))
+        .collect();
+    for [a, b] in pairs {
+        partners[a as usize].push(b);
+        partners[b as usize].push(a);
+    }
+    tried.sort_by_key(|&mesh| Reverse(rows[mesh]));
+    let mut seeds = tried.into_iter();
+    let (mut chosen, mut is_chosen, mut visited) =
+        (Vec::<usize>::new(), vec![false; rows.len()], 0);
+    while chosen.len() < MOST_SHAPES {
+        let mut next: Vec<usize> = match chosen.get(visited) {
+            Some(&mesh) => {
+                visited += 1;
+                partners[mesh].iter().map(|&other| other as usize).collect()
+            }
+            None => seeds.next().into_iter().collect(),
+        };
+        next.sort_by_key(|&mesh| Reverse(rows[mesh]));
+        next.retain(|&mesh| !std::mem::replace(&mut is_chosen[mesh], true));
+        chosen.extend(next);
+    }
+    chosen.truncate(MOST_SHAPES);
+    chosen.sort_unstable();
+    (chosen, count)
 }

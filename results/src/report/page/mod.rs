@@ -9,7 +9,9 @@ mod view;
 
 use minijinja::context;
 
-use super::{landmark_tables, options::Options, overview::Overview, tables, tally::Tally};
+use super::{
+    collection, landmark_tables, options::Options, overview::Overview, tables, tally::Tally,
+};
 use crate::{
     error::{ReportError, write_file},
     html::{self, script_json},
@@ -36,7 +38,10 @@ pub(super) fn write(
             rows => overview.rows,
             partial => overview.total(|cell| cell.partial),
             other_side => overview.total(|cell| cell.other_side),
-            mirror_advice => tables::mirror_advice(overview),
+            repaired => overview.collection.as_ref().map(|it| it.repaired),
+            disagreeing => overview.collection.as_ref().map(|it| it.disagreeing),
+            advice => tables::advice(overview).collect::<Vec<_>>(),
+            fit_nothing => collection::fit_nothing(overview.collection.as_ref(), tables::LONGEST),
             landmarks => landmark_tables::grids(overview, tables::LONGEST),
             table_one => tables::table_one(overview, tables::LONGEST),
             accuracy => tables::accuracy(overview, tables::LONGEST),

@@ -22,8 +22,9 @@ const NAMES: [&str; 5] = ["source", "target", "group", "material", "status"];
 
 type Column = (&'static str, fn(&Entry) -> Option<f32>);
 
-const NUMBERS: [Column; 11] = [
+const NUMBERS: [Column; 12] = [
     ("confidence", |entry| Some(entry.confidence)),
+    ("disagreement", |entry| entry.disagreement.get()),
     ("force norm", |entry| Some(entry.force_norm as f32)),
     ("iterations", |entry| Some(entry.iterations as f32)),
     ("energy", |entry| Some(entry.energy as f32)),
@@ -116,6 +117,8 @@ fn status(entry: &Entry) -> String {
         (entry.partial, "partial"),
         (entry.mirrored, "mirrored"),
         (entry.other_side, "other side"),
+        (entry.repaired, "repaired"),
+        (entry.disagrees(), "disagrees"),
     ];
     let told = remarks.iter().filter(|remark| remark.0);
     told.map(|remark| remark.1).collect::<Vec<_>>().join(", ")

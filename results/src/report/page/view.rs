@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, hash_map};
 
-use hypermatch_shared::{Correspondence, Deformation, Keep, Mesh, Summary};
+use hypermatch_shared::{Correspondence, Deformation, Keep, Mesh, StartFamily, Summary};
 use minijinja::Value;
 use serde::Serialize;
 
@@ -156,6 +156,9 @@ impl<'a> Builder<'a, '_> {
             );
             ReportError::input(self.run.folder(), cause)
         };
+        if stored.start == StartFamily::Collection {
+            return Err(refuse("a repaired pair cannot be matched again on its own"));
+        }
         let found = rematch(
             &self.meshes[&row.source],
             &self.meshes[&row.target],
@@ -191,6 +194,14 @@ fn remarks(summary: &Summary) -> Vec<&'static str> {
             summary.other_side == Some(true),
             "The mirror image fits clearly better: try `--mirror`.",
         ),
+        (
+            summary.start == StartFamily::Collection,
+            "Repaired: matched again from the answer of the collection's other maps.",
+        ),
+        (
+            summary.disagreement > Some(Summary::DISAGREES_ABOVE),
+            "This map disagrees with those through other meshes.",
+        ),
     ];
     (remarks
         .iter()
@@ -203,6 +214,7 @@ fn facts(summary: &Summary) -> Vec<(&'static str, String)> {
     let side = if summary.mirrored { ", mirrored" } else { "" };
     let percent = |share: f64| format!("{:.0}%", 100.0 * share);
     let measured = [
+        ("Disagreement", summary.disagreement.map(short_number)),
         ("Gap", summary.fine_gap.map(short_number)),
         ("Roughness", summary.roughness.map(short_number)),
         ("Source overlap", summary.source_overlap.map(percent)),

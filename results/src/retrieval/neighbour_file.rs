@@ -1,0 +1,71 @@
+//! Every mesh's nearest neighbours as a table.
+
+use std::path::Path;
+
+use hypermatch_shared::{Material, spreadsheet_text};
+use rayon::prelude::*;
+
+use super::{descriptors::Descriptors, distances::Distances, measure::Measure};
+use crate::{
+    error::{ReportError, create_folder_of, write_file},
+    store::Run,
+};
+
+const HEADER: [&str; 6] = [
+    "id",
+    "rank",
+    "neighbour",
+    "matched",
+    "distance",
+    "descriptor_distance",
+];
+/// The meshes whose lists are in memory together.
+const BATCH: usize = 64;
+
+/// Writes a CSV file with the `count` nearest neighbours of each mesh.
+///
+/// In a run with `--nearest`, unmatched meshes follow the matched ones, by their descriptors.
+pub fn write_neighbours(
+    run: &Run,
+    material: Option<Material>,
+    measure: Measure,
+    count: usize,
+    path: &Path,
+) -> Result<(), ReportError> {
+    let distances = Distances::read(run, material, measure)?;
+    let descriptors = Descriptors::read_for_ranking(run)?;
+    let ranking = |mesh: usize| -> Vec<(usize, Option<f64>)> {
+        let matched = distances.nearest(mesh);
+        let unmatched = (descriptors.iter()).flat_map(|it| it.unmatched(mesh, &matched, count));
+        (matched
+            .iter()
+            .map(|&(other, distance)| (other, Some(distance))))
+        .chain(unmatched.map(|(other, _)| (other, None)))
+        .take(count)
+        .collect()
+    };
+    let id = |mesh: usize| spreadsheet_text(&run.meshes()[mesh].id).into_owned();
+    let number = |value: Option<f64>| value.map_or(String::new(), |value| format!("{value:?}"));
+    create_folder_of(path)?;
+    write_file(path, |file| {
+        let mut csv = csv::Writer::from_writer(file);
+        csv.write_record(HEADER)?;
+        for start in (0..run.meshes().len()).step_by(BATCH) {
+            let meshes = start..run.meshes().len().min(start + BATCH);
+            let rankings: Vec<_> = meshes.clone().into_par_iter().map(ranking).collect();
+            for (mesh, ranking) in meshes.zip(rankings) {
+                for (rank, (other, distance)) in (1usize..).zip(ranking) {
+                    csv.write_record([
+                        id(mesh),
+                        rank.to_string(),
+                        id(other),
+                        distance.is_some().to_string(),
+                        number(distance),
+                        number(descriptors.as_ref().and_then(|it| it.between(mesh, other))),
+                    ])?;
+                }
+            }
+        }
+        csv.flush()
+    })
+}
