@@ -188,7 +188,8 @@ class Retrieval(unittest.TestCase):
             a, b = ids.index(row["source"]), ids.index(row["target"])
             expected[a, b] = expected[b, a] = float(row["force_norm"])
         entries = graph.tocoo()
-        self.assertEqual(dict(zip(zip(entries.row, entries.col), entries.data)), expected)
+        found = zip(entries.row, entries.col, entries.data, strict=True)
+        self.assertEqual({(a, b): distance for a, b, distance in found}, expected)
         self.assertIn(0, expected.values())
 
         keys = 1e3 + cdist(descriptors, descriptors)
@@ -200,7 +201,7 @@ class Retrieval(unittest.TestCase):
         self.assertEqual(sum(row["matched"] == "true" for row in table), graph.nnz)
 
         labels = np.arange(len(ids)) % 3
-        Path("eggs.csv").write_text("".join(f"{a},class{b}\n" for a, b in zip(ids, labels)))
+        Path("eggs.csv").write_text("".join(f"{a},class{k % 3}\n" for k, a in enumerate(ids)))
         hypermatch("report nearest/run --labels eggs.csv")
         scores = json.loads(Path("nearest/run/report.json").read_text())["retrieval"][1]
         hits = labels[order] == labels[:, None]
