@@ -21,6 +21,9 @@ pub enum BatchError {
          another folder"
     )]
     OtherSettings(PathBuf, String),
+    /// The job's parts contradict each other.
+    #[error("{0}")]
+    Contradiction(String),
     /// The service could not be started.
     #[error("cannot {0}: {1}")]
     Service(String, String),

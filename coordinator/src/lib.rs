@@ -1,7 +1,10 @@
 //! The hypermatch coordinator: plan, scheduler and gRPC service.
 
 mod batch;
+mod collection;
 mod error;
+mod halt;
+mod nearest;
 mod scheduler;
 mod server;
 

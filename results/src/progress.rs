@@ -67,7 +67,7 @@ pub struct Progress {
 pub struct Round {
     /// From 1, within the stage.
     pub number: u32,
-    /// Its meshes or pairs.
+    /// Its meshes, or its pairs with each material.
     pub tasks: u64,
     /// Those that are durably recorded.
     pub done: u64,

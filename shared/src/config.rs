@@ -52,6 +52,10 @@ pub struct Config {
     pub unordered: Option<bool>,
     /// Each worker's memory for prepared shapes.
     pub cache_megabytes: Option<u64>,
+    /// The length of each mesh's shortlist, if only those pairs are to be matched.
+    pub nearest: Option<u32>,
+    /// Whether the maps check and repair each other.
+    pub consistent: Option<bool>,
 }
 
 /// Reads a settings file, and refuses unknown keys and values out of range.
@@ -63,7 +67,7 @@ pub fn read_config(path: &Path) -> Result<Config, InputError> {
 
 type Setter = fn(&mut Config, Entry) -> Result<(), SettingError>;
 
-const KEYS: [(&str, Setter); 14] = [
+const KEYS: [(&str, Setter); 16] = [
     ("start", |config, entry| {
         entry.choice().map(|value| config.settings.start = value)
     }),
@@ -111,6 +115,12 @@ const KEYS: [(&str, Setter); 14] = [
         entry
             .count()
             .map(|value| config.cache_megabytes = Some(value))
+    }),
+    ("nearest", |config, entry| {
+        entry.count().map(|value| config.nearest = Some(value))
+    }),
+    ("consistent", |config, entry| {
+        entry.flag().map(|value| config.consistent = Some(value))
     }),
 ];
 
@@ -169,6 +179,9 @@ impl Config {
             .map_or(Ok(()), |count| check_range("workers", count, 1..=4096))?;
         self.threads
             .map_or(Ok(()), |count| check_range("threads", count, 1..=1024))?;
+        self.nearest.map_or(Ok(()), |count| {
+            check_range("nearest", count, 1..=1_000_000_000)
+        })?;
         self.time_limit.map_or(Ok(()), |seconds| {
             check_range("time_limit", seconds, 0.001..=1e7)
         })?;

@@ -34,7 +34,7 @@ pub use load::{parse_mesh, read_mesh, read_mesh_bytes};
 pub use mesh::{Mesh, SurfacePoint};
 pub use pairs::{
     ListedMesh, Pair, PairList, read_landmark_pairs, read_listed_meshes, read_pairs,
-    read_template_pairs, read_templates_pairs,
+    read_template_pairs, read_templates_pairs, read_unpaired,
 };
 pub use repair::{FilePoint, LoadedMesh, Numbering, Repairs};
 pub use result::{

@@ -2,9 +2,12 @@
 
 use std::{num::NonZeroUsize, path::PathBuf, time::Duration};
 
+use anyhow::ensure;
 use hypermatch_coordinator::Job;
 use hypermatch_results::store::Shard;
-use hypermatch_shared::{Keep, read_listed_meshes, read_pairs, read_templates_pairs};
+use hypermatch_shared::{
+    Keep, read_listed_meshes, read_pairs, read_templates_pairs, read_unpaired,
+};
 use tracing::warn;
 
 use super::templates;
@@ -28,6 +31,12 @@ pub struct BatchArgs {
     /// Match each unordered pair once, not in both directions
     #[arg(long, conflicts_with_all = ["template", "templates"])]
     unordered: bool,
+    /// Match each mesh only to the K in its folder that a quick descriptor finds likest
+    #[arg(long, value_name = "K")]
+    nearest: Option<u32>,
+    /// Then check each map against the cycles through it, and match again those that disagree
+    #[arg(long)]
+    consistent: bool,
     /// Match only part I of N, counted from 1 or from 0; `merge` joins the parts
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
@@ -43,7 +52,7 @@ pub struct BatchArgs {
     /// Read every mesh, list problems and repairs, and estimate core-hours and disk
     #[arg(long)]
     pub dry_run: bool,
-    /// Fail a pair that takes longer than this, all materials together [default: 600]
+    /// Fail a pair that takes longer than this, all materials together, or a mesh's reading [default: 600]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     time_limit: Option<Duration>,
     /// Give a worker's pairs to others when it has been silent for this long
@@ -64,6 +73,8 @@ impl BatchArgs {
             template: Vec::new(),
             templates: None,
             unordered: false,
+            nearest: None,
+            consistent: false,
             shard: None,
             keep: None,
             retry_failed: false,
@@ -80,12 +91,19 @@ impl BatchArgs {
         let config = &mut choices.config;
         config.keep = self.keep.or(config.keep);
         config.unordered = self.unordered.then_some(true).or(config.unordered);
+        config.nearest = self.nearest.or(config.nearest);
+        config.consistent = self.consistent.then_some(true).or(config.consistent);
         config.time_limit = (self.time_limit.map(|time| time.as_secs_f64())).or(config.time_limit);
         config.validate()?;
         Ok(choices)
     }
 
     pub(super) fn job(&self, choices: &Choices) -> anyhow::Result<Job> {
+        let nearest = choices.config.nearest;
+        ensure!(
+            nearest.is_none() || (self.templates.is_none() && self.template.is_empty()),
+            "--nearest and templates are two ways to choose the pairs: give one of them"
+        );
         let templates = match self.templates {
             Some(count) => {
                 let out = self.out.as_deref().filter(|_| !self.dry_run);
@@ -94,6 +112,7 @@ impl BatchArgs {
             None => self.template.clone(),
         };
         let mut list = match &templates[..] {
+            [] if nearest.is_some() => read_unpaired(&self.input)?,
             [] => read_pairs(&self.input)?,
             templates => read_templates_pairs(&self.input, templates)?,
         };
@@ -110,6 +129,8 @@ impl BatchArgs {
         job.keep = choices.config.keep;
         job.template = template;
         job.unordered = unordered;
+        job.nearest = nearest;
+        job.consistent = choices.config.consistent == Some(true);
         job.shard = self.shard;
         job.retry_failed = self.retry_failed;
         job.rematch_old = self.rematch_old;

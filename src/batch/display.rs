@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use hypermatch_results::progress::Progress;
+use hypermatch_results::{progress::Progress, store::Stage};
 use indicatif::{ProgressBar, ProgressStyle};
 use tokio::sync::watch;
 use tracing::info;
@@ -21,7 +21,7 @@ const MOST_CAUSES: usize = 20;
 /// Shows the run's progress until the run ends.
 pub async fn follow(mut updates: watch::Receiver<Progress>) {
     let bar = (io::stderr().is_terminal() && !logging::is_json()).then(|| {
-        let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} rows, {msg}");
+        let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} {msg}");
         let style = style.unwrap_or_else(|_| ProgressStyle::default_bar());
         logging::BARS.add(ProgressBar::new(updates.borrow().rows).with_style(style))
     });
@@ -29,27 +29,43 @@ pub async fn follow(mut updates: watch::Receiver<Progress>) {
     while updates.changed().await.is_ok() {
         let progress = updates.borrow_and_update().clone();
         let (done, rows, failed) = (progress.done, progress.rows, progress.failed);
-        let rest = format!("{failed} failed, {}", pace(&progress));
+        let (position, length, units) = in_hand(&progress);
+        let rest = format!("{units}, {}", pace(&progress));
         if let Some(bar) = &bar {
-            bar.set_position(done);
+            bar.set_length(length);
+            bar.set_position(position);
             bar.set_message(rest);
         } else if last_line.elapsed() >= pause {
             (last_line, pause) = (Instant::now(), LONGEST_PAUSE.min(2 * pause));
             if logging::is_json() {
                 let (workers, seconds_left) = (progress.workers.len(), progress.seconds_left);
                 let rows_per_second = progress.rows_per_second;
+                let round = (progress.round).map(|_| format!("{position}/{length} {units}"));
                 info!(
                     done,
-                    rows, failed, workers, rows_per_second, seconds_left, "progress"
+                    rows, failed, workers, rows_per_second, seconds_left, round, "progress"
                 );
             } else {
-                info!("{done}/{rows} rows, {rest}");
+                info!("{position}/{length} {rest}");
             }
         }
     }
     if let Some(bar) = bar {
         bar.finish_and_clear();
     }
+}
+
+/// How much of the work in hand is done, out of how much, and what it is.
+pub fn in_hand(progress: &Progress) -> (u64, u64, String) {
+    let Some(round) = progress.round else {
+        let units = format!("rows, {} failed", progress.failed);
+        return (progress.done, progress.rows, units);
+    };
+    let units = match progress.stage {
+        Stage::Meshes => "meshes read".into(),
+        _ => format!("matches in round {} of the cycles", round.number),
+    };
+    (round.done, round.tasks, units)
 }
 
 /// Workers, rate and time left.
@@ -61,7 +77,10 @@ pub fn pace(progress: &Progress) -> String {
     match progress.seconds_left {
         Some(seconds) => {
             let (rate, left) = (progress.rows_per_second, duration_text(seconds));
-            format!("{workers}, {rate:.1} rows/s, {left} left")
+            match progress.round {
+                Some(_) => format!("{workers}, {rate:.1} a second, {left} left in this round"),
+                None => format!("{workers}, {rate:.1} rows/s, {left} left"),
+            }
         }
         None => workers,
     }
@@ -70,10 +89,18 @@ pub fn pace(progress: &Progress) -> String {
 /// The counts, and the failures by cause.
 pub fn counts(progress: &Progress) -> String {
     let (rows, failed) = (progress.rows, progress.failed);
+    if progress.stage == Stage::Meshes && rows == 0 {
+        return "no rows are listed until the meshes are read".into();
+    }
     let matched = progress.done.saturating_sub(failed);
     let mut text = format!("{rows} rows: {matched} matched, {failed} failed");
     if progress.done < rows {
         text += &format!(", {} to do", rows - progress.done);
+    }
+    match progress.stage {
+        Stage::Meshes => text += "; meshes are still to be read",
+        Stage::Cycles => text += "; the cycles are still to be checked",
+        _ => {}
     }
     if failed > 0 {
         text += "\nFailures by cause:";

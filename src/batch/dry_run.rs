@@ -20,7 +20,8 @@ const TRIANGLES_AT_ONCE: usize = 2_000_000;
 pub fn run(job: &Job) -> anyhow::Result<ExitCode> {
     let (meshes, forecast) = job.dry_run()?;
     info!("preparing {} meshes, and timing a few pairs", meshes.len());
-    let problems = mesh_problems(job, &meshes);
+    let listed = job.foreseen_pairs(&meshes);
+    let problems = mesh_problems(job, &meshes, &listed);
     let landmark_problems = landmark_problems(job, &problems);
     let mut lines = Vec::new();
     for mesh in meshes.iter().filter(|mesh| !mesh.repairs.is_empty()) {
@@ -34,16 +35,27 @@ pub fn run(job: &Job) -> anyhow::Result<ExitCode> {
     let is_sound = |pair: &&Pair| {
         problems[pair.source as usize].is_none() && problems[pair.target as usize].is_none()
     };
-    let sound: Vec<_> = job.list.pairs.iter().filter(is_sound).collect();
+    let sound: Vec<_> = listed.iter().filter(is_sound).collect();
     let (total, unusable) = (meshes.len(), problems.iter().flatten().count());
-    let doomed = job.list.pairs.len() - sound.len();
+    let doomed = listed.len() - sound.len();
     lines.push(format!(
         "{total} meshes: {repaired} repaired, {unusable} unusable, which fails {doomed} pairs"
     ));
     let (pairs, rows) = (forecast.pairs, forecast.rows);
-    lines.push(format!("{pairs} pairs, {rows} rows: {}", forecast.disk()));
+    // How many shortlists name each other is known only from the portraits.
+    let bound = ["", "at most "][usize::from(job.nearest.is_some() && job.unordered)];
+    lines.push(format!(
+        "{bound}{pairs} pairs, {rows} rows: {}",
+        forecast.disk()
+    ));
+    let further = forecast.further_pairs;
+    if job.consistent {
+        lines.push(format!(
+            "--consistent matches at most {further} more pairs, which the disk and the time include"
+        ));
+    }
     if let Some(seconds) = core_seconds(job, &sound)? {
-        let seconds = seconds * pairs as f64 / job.list.pairs.len() as f64;
+        let seconds = seconds * (pairs + further) as f64 / listed.len() as f64;
         let (hours, time) = (seconds / 3600.0, duration_text(seconds));
         lines.push(format!(
             "about {hours:.2} core-hours ({time} on one core like this machine's)"
@@ -61,9 +73,9 @@ fn prepare(job: &Job, mesh: u32) -> Result<PreparedShape, String> {
 }
 
 /// Per mesh, why its pairs would fail: it cannot be read, prepared or, as a source, filled.
-fn mesh_problems(job: &Job, meshes: &[MeshEntry]) -> Vec<Option<String>> {
+fn mesh_problems(job: &Job, meshes: &[MeshEntry], pairs: &[Pair]) -> Vec<Option<String>> {
     let mut is_source = vec![false; meshes.len()];
-    for pair in &job.list.pairs {
+    for pair in pairs {
         is_source[pair.source as usize] = true;
     }
     let problem = |index: usize| {
@@ -117,13 +129,19 @@ fn landmark_problems(job: &Job, mesh_problems: &[Option<String>]) -> Vec<String>
     problems
 }
 
-/// Times a few pairs on one thread, and scales to the list with each mesh prepared once.
+/// Times a few pairs on one thread, and scales to the list with each mesh prepared once, and
+/// once more for its portrait.
 fn core_seconds(job: &Job, pairs: &[&Pair]) -> anyhow::Result<Option<f64>> {
     let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
     let time = |pair: &&Pair| {
         let started = Instant::now();
         let source = prepare(job, pair.source).ok()?;
         let target = prepare(job, pair.target).ok()?;
+        let mut portraying = 0.0;
+        if job.consistent || job.nearest.is_some() {
+            source.portrait().and(target.portrait()).ok()?;
+            portraying = started.elapsed().as_secs_f64();
+        }
         source.body_report().ok()?;
         let preparing = started.elapsed().as_secs_f64();
         let pairing = Pairing::new(&source, &target, &[], &job.settings).ok()?;
@@ -131,7 +149,8 @@ fn core_seconds(job: &Job, pairs: &[&Pair]) -> anyhow::Result<Option<f64>> {
             pairing.solve(material).ok()?;
         }
         let matching = started.elapsed().as_secs_f64() - preparing;
-        Some(preparing / 2.0 * job.list.meshes.len() as f64 + matching * pairs.len() as f64)
+        let for_a_mesh = (portraying + preparing) / 2.0;
+        Some(for_a_mesh * job.list.meshes.len() as f64 + matching * pairs.len() as f64)
     };
     let sample = pairs
         .iter()

@@ -10,7 +10,7 @@ use std::{collections::BTreeMap, path::Path, process::ExitCode, time::Duration};
 
 use anyhow::Context;
 pub use args::{BatchArgs, seconds};
-pub use display::{counts, duration_text, pace, print, printable};
+pub use display::{counts, duration_text, in_hand, pace, print, printable};
 use hypermatch_coordinator::{Batch, Server, ServerOptions};
 use hypermatch_results::{
     export,

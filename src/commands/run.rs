@@ -15,6 +15,7 @@ const EXAMPLES: &str = "\
 Examples:
   hypermatch run pairs.csv --material all --out run
   hypermatch run teeth/ --unordered --mirror --dry-run
+  hypermatch run shapes/ --nearest 8 --consistent --out run
   hypermatch run specimens/ --template atlas.ply --out run
   hypermatch run pairs.csv --shard 3/10 --out shards/3";
 

@@ -2,9 +2,12 @@
 
 use std::{path::PathBuf, process::ExitCode};
 
-use hypermatch_results::progress::{Progress, State};
+use hypermatch_results::{
+    progress::{Progress, State},
+    store::Stage,
+};
 
-use crate::batch::{counts, duration_text, pace, print, printable};
+use crate::batch::{counts, duration_text, in_hand, pace, print, printable};
 
 /// A live coordinator writes every second; a longer silence is worth a mention.
 const STALE_SECONDS: u64 = 10;
@@ -37,12 +40,20 @@ fn describe(progress: &Progress) -> String {
     };
     let mut lines = vec![match progress.state {
         State::Finished => format!("finished{rate}"),
-        State::Stopped => format!("stopped at {percent}%{rate}; the same command resumes"),
+        State::Stopped => match progress.stage {
+            Stage::Meshes => "stopped while reading the meshes; the same command resumes".into(),
+            Stage::Cycles => "stopped while checking the cycles; the same command resumes".into(),
+            _ => format!("stopped at {percent}%{rate}; the same command resumes"),
+        },
         State::Running => {
             let host = printable(&progress.host);
-            format!("running on {host}: {percent}%, {}", pace(progress))
+            let share = match (progress.round, in_hand(progress)) {
+                (Some(_), (done, tasks, units)) => format!("{done}/{tasks} {units}"),
+                (None, _) => format!("{percent}%"),
+            };
+            format!("running on {host}: {share}, {}", pace(progress))
         }
-        _ => return "starting: the coordinator is reading the meshes".into(),
+        _ => return "starting: the coordinator is finding out what is left to do".into(),
     }];
     if progress.state == State::Running && progress.age() > STALE_SECONDS {
         let age = duration_text(progress.age() as f64);

@@ -3,11 +3,14 @@
 mod access;
 #[path = "../common/mod.rs"]
 mod common;
+mod consistent;
 mod faults;
+mod nearest;
 #[cfg(target_os = "linux")]
 mod nodes;
 mod peer;
 mod process;
+mod reading;
 mod released;
 mod running;
 mod shards;

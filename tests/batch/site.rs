@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, fs, ops::Deref, process::Command, sync::LazyLock};
 
-use hypermatch_results::store::{self, Run};
+use hypermatch_results::store::{self, Row, Run, StoreError};
 use hypermatch_shared::{Correspondence, Deformation, Mesh, StageSeconds, shapes};
 use serde_json::Value;
 
@@ -122,9 +122,27 @@ impl Site {
 
     #[track_caller]
     pub fn results(&self, folder: &str) -> Results {
-        let run = Run::open(&self.path(folder)).unwrap();
+        let run = self.open(folder);
+        Self::results_among(&run, run.rows())
+    }
+
+    #[track_caller]
+    pub fn open(&self, folder: &str) -> Run {
+        Run::open(&self.path(folder)).unwrap()
+    }
+
+    #[track_caller]
+    pub fn helpers(&self, folder: &str) -> Results {
+        let run = self.open(folder);
+        Self::results_among(&run, run.helper_rows())
+    }
+
+    pub fn results_among(
+        run: &Run,
+        rows: impl Iterator<Item = Result<Row, StoreError>>,
+    ) -> Results {
         let mut results = Results::new();
-        for row in run.rows().map(Result::unwrap) {
+        for row in rows.map(Result::unwrap) {
             let mut stored = Stored {
                 outcome: row.outcome.clone(),
                 map: run.correspondence(&row).unwrap(),

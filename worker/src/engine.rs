@@ -99,14 +99,22 @@ impl Engine {
     /// Matches one pair. The engine comes back if it is fit for another.
     pub async fn run(mut self, pair: wire::Pair, client: Client) -> (Ending, Option<Self>) {
         let crash = |reason| {
-            let task = pair.task;
-            Ending::Crash(message!(wire::Crash { task, reason }))
+            let (task, round) = (pair.task, pair.round);
+            Ending::Crash(message!(wire::Crash {
+                task,
+                round,
+                reason
+            }))
         };
         let ending = match self.converse(&pair, client).await {
             Ok(ending) => return (ending, Some(self)),
             Err(Trouble::TimeLimit) => {
                 let seconds = self.time_limit.as_secs_f64();
-                let reason = format!("the pair met its time limit of {seconds} s (--time-limit)");
+                let subject = match (&pair.source, &pair.target) {
+                    (Some(mesh), None) => format!("{}: reading it", mesh.name),
+                    _ => "the pair".into(),
+                };
+                let reason = format!("{subject} met its time limit of {seconds} s (--time-limit)");
                 failure(&pair, &reason, seconds)
             }
             Err(Trouble::Panic(message)) => crash(format!("panic: {message}")),
@@ -178,11 +186,13 @@ fn was_asked_to_end(status: ExitStatus) -> bool {
         .any(|signal| status.signal() == Some(signal.as_raw()))
 }
 
-/// Fails every material of the pair, charging the time to the first.
+/// Fails a reading, or every material of a pair, charging the time to the first.
 fn failure(pair: &wire::Pair, reason: &str, mut seconds: f64) -> Ending {
     let materials = pair.materials.iter().filter_map(|name| name.parse().ok());
     Ending::Result(message!(wire::PairResult {
         task: pair.task,
+        round: pair.round,
+        reading: pair.target.is_none().then(|| wire::Reading::failed(reason)),
         outcomes: materials
             .map(|material| wire::Outcome::failed(material, reason, std::mem::take(&mut seconds)))
             .collect(),

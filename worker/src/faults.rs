@@ -3,20 +3,22 @@
 //! `HYPERMATCH_FAULTS` names a folder. A file `A.off-B.off` in it traps that pair: the text
 //! `crash` or `panic` ends the matching process, `kill` its worker too, and any other holds the
 //! pair until the file is removed. Each time, a line is first added to `A.off-B.off.reached`.
+//! `A.off-B.off-repair` traps only the pair's repairs, and `A.off-reading` the reading of a mesh.
 
 use std::{fs, io::Write, path::Path, thread, time::Duration};
 
 use rustix::process::{Signal, getppid, kill_process};
 
-pub(crate) fn strike(source: &str, target: &str) {
+pub(crate) fn strike(words: &[&str]) {
     let Some(folder) = std::env::var_os("HYPERMATCH_FAULTS") else {
         return;
     };
-    let trap = Path::new(&folder).join(format!("{source}-{target}"));
+    let name = words.join("-");
+    let trap = Path::new(&folder).join(&name);
     let Ok(fault) = fs::read_to_string(&trap) else {
         return;
     };
-    let log = Path::new(&folder).join(format!("{source}-{target}.reached"));
+    let log = Path::new(&folder).join(name + ".reached");
     if let Ok(mut log) = fs::File::options().create(true).append(true).open(log) {
         let _ = log.write_all(format!("{}\n", std::process::id()).as_bytes());
     }

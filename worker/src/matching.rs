@@ -1,4 +1,4 @@
-//! The matching process: prepares shapes, keeps them, and matches the pairs that it is sent.
+//! The matching process: reads meshes, prepares and keeps shapes, and matches the pairs that it is sent.
 
 use std::{
     io::{self, Write},
@@ -10,7 +10,9 @@ use std::{
 
 use hypermatch_matcher::{Pairing, PreparedShape};
 use hypermatch_proto::{MeshSize, message, wire};
-use hypermatch_shared::{Keep, MatchSettings, Material, Numbering, parse_mesh};
+use hypermatch_shared::{
+    Keep, LoadedMesh, MatchSettings, Material, Numbering, SiteMap, parse_mesh,
+};
 use prost::Message;
 use rayon::prelude::*;
 
@@ -90,14 +92,65 @@ impl Matcher {
     fn serve(&mut self) -> io::Result<()> {
         loop {
             let pair: wire::Pair = receive(&self.inbox)?;
-            if let Some(outcomes) = self.match_pair(&pair)? {
-                let task = pair.task;
+            let mut result = message!(wire::PairResult {
+                task: pair.task,
+                round: pair.round
+            });
+            let is_done = match pair.target {
+                Some(_) => (self.match_pair(&pair)?).map(|outcomes| result.outcomes = outcomes),
+                None => (self.read_mesh(&pair)?).map(|reading| result.reading = Some(reading)),
+            };
+            if is_done.is_some() {
                 send(&Reply {
-                    result: Some(message!(wire::PairResult { task, outcomes })),
+                    result: Some(result),
                     ..Reply::default()
                 })?;
             }
         }
+    }
+
+    /// The contents of the files in order; none if the worker called the task off.
+    fn fetch(&self, wanted: Vec<wire::MeshFile>) -> io::Result<Vec<Vec<u8>>> {
+        send(&Reply {
+            wanted,
+            ..Reply::default()
+        })?;
+        Ok(receive::<Files>(&self.inbox)?.contents)
+    }
+
+    /// `None` if the worker called the task off. A shape that is portrayed stays for its pairs.
+    fn read_mesh(&mut self, task: &wire::Pair) -> io::Result<Option<wire::Reading>> {
+        let file = task.source.clone().unwrap_or_default();
+        let Some(bytes) = self.fetch(vec![file.clone()])?.pop() else {
+            return Ok(None);
+        };
+        faults::strike(&[&file.name, "reading"]);
+        let loaded = match parse(&file.name, bytes) {
+            Ok(loaded) => loaded,
+            Err(reason) => {
+                let mut refusal = wire::Reading::failed(&reason);
+                refusal.is_refusal = true;
+                return Ok(Some(refusal));
+            }
+        };
+        let reading = wire::Reading::of(&loaded);
+        if !task.portray {
+            return Ok(Some(reading));
+        }
+        let name = file.name.clone();
+        let shape = self.cache.get(&file).unwrap_or_else(|| {
+            self.cache.trim(0);
+            self.keep_shape(file, prepare(&name, loaded, &self.settings))
+        });
+        let portrait = (*shape).as_ref().map_err(String::clone).and_then(|shape| {
+            (shape.prepared.portrait()).map_err(|error| format!("{name}: {error}"))
+        });
+        Ok(Some(reading.with_portrait(portrait)))
+    }
+
+    fn keep_shape(&mut self, file: wire::MeshFile, shape: Prepared) -> Arc<Prepared> {
+        let bytes = shape.as_ref().map_or(1 << 16, Shape::memory_bytes);
+        self.cache.insert(file, shape, bytes as u64)
     }
 
     /// `None` if the worker called the pair off.
@@ -108,17 +161,20 @@ impl Matcher {
             return Ok(None);
         };
         let mut prepare_seconds = started.elapsed().as_secs_f64();
-        faults::strike(&files[0].name, &files[1].name);
+        faults::strike(&[&files[0].name, &files[1].name]);
+        let answer = SiteMap::from_bytes(&pair.answer);
+        if answer.is_some() {
+            faults::strike(&[&files[0].name, &files[1].name, "repair"]);
+        }
 
         let pairing = (|| {
             let (source, target) = ((*source).as_ref()?, (*target).as_ref()?);
             let landmarks = repaired_landmarks(&pair.landmarks, [source, target], &files)?;
-            Pairing::new(
-                &source.prepared,
-                &target.prepared,
-                &landmarks,
-                &self.settings,
-            )
+            let (from, to, settings) = (&source.prepared, &target.prepared, &self.settings);
+            match &answer {
+                Some(answer) => Pairing::from_answer(from, to, &landmarks, answer, settings),
+                None => Pairing::new(from, to, &landmarks, settings),
+            }
             .map(|pairing| (pairing, source.size, target.size))
             .map_err(|error| error.to_string())
         })();
@@ -151,18 +207,13 @@ impl Matcher {
         wanted.retain(|file| self.cache.get(file).is_none());
         if !wanted.is_empty() {
             self.cache.trim(2 - wanted.len());
-            send(&Reply {
-                wanted: wanted.clone(),
-                ..Reply::default()
-            })?;
-            let Files { contents } = receive(&self.inbox)?;
+            let contents = self.fetch(wanted.clone())?;
             let settings = &self.settings;
             let shapes: Vec<_> = (wanted.par_iter().zip(contents))
-                .map(|(file, bytes)| prepare(&file.name, bytes, settings))
+                .map(|(file, bytes)| prepare(&file.name, parse(&file.name, bytes)?, settings))
                 .collect();
             for (file, shape) in wanted.into_iter().zip(shapes) {
-                let bytes = shape.as_ref().map_or(1 << 16, Shape::memory_bytes);
-                self.cache.insert(file, shape, bytes as u64);
+                self.keep_shape(file, shape);
             }
             self.cache.trim(2);
         }
@@ -178,10 +229,13 @@ impl Shape {
     }
 }
 
-fn prepare(name: &str, bytes: Vec<u8>, settings: &MatchSettings) -> Prepared {
+/// Takes the bytes, so that they are freed before the mesh is prepared.
+fn parse(name: &str, bytes: Vec<u8>) -> Result<LoadedMesh, String> {
+    parse_mesh(name, &bytes).map_err(|error| error.to_string())
+}
+
+fn prepare(name: &str, loaded: LoadedMesh, settings: &MatchSettings) -> Prepared {
     tracing::debug!(mesh = name, "preparing");
-    let loaded = parse_mesh(name, &bytes).map_err(|error| error.to_string())?;
-    drop(bytes);
     Ok(Shape {
         prepared: PreparedShape::new(&loaded.mesh, settings)
             .map_err(|error| format!("{name}: {error}"))?,

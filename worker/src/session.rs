@@ -72,7 +72,8 @@ struct Worker {
     /// The matching process while it is idle; `running` has it otherwise.
     engine: Option<Engine>,
     running: JoinSet<(Ending, Option<Engine>)>,
-    unacknowledged: BTreeMap<u32, wire::PairResult>,
+    /// By round and task.
+    unacknowledged: BTreeMap<(u64, u32), wire::PairResult>,
     has_connected: bool,
 }
 
@@ -154,7 +155,7 @@ impl Worker {
     fn may_wait_out(&self, error: &AccessError, waited: Duration) -> bool {
         let missing =
             matches!(error, AccessError::Unreadable(_, io) if io.kind() == ErrorKind::NotFound);
-        // A coordinator creates its store first, then reads every mesh, and only then listens.
+        // A coordinator creates its store first, then hashes every mesh, and only then listens.
         let store = self.options.access_file.with_file_name("store.sqlite");
         self.has_connected || (missing && (waited < self.options.wait_time || store.exists()))
     }
@@ -167,21 +168,14 @@ impl Worker {
             version: VERSION.into(),
             name: self.options.name.clone(),
             threads: self.options.threads as u32,
+            takes_rounds: true,
         }));
         say(&outbox, hello)?;
         let mut inbox = (client.work(ReceiverStream::new(messages)).await?).into_inner();
         let Heard::Welcome(welcome) = hear(&mut inbox).await? else {
             return Err(Break::Line("it sent no welcome".into()));
         };
-        if welcome != self.welcome {
-            // Another run, or new limits: nothing begun under the old ones may be carried over.
-            self.running.shutdown().await;
-            self.engine = None;
-            if welcome.plan != self.welcome.plan {
-                self.unacknowledged.clear();
-            }
-            self.welcome = welcome;
-        }
+        self.adopt(welcome).await;
         for result in self.unacknowledged.values() {
             say(&outbox, Said::Result(result.clone()))?;
         }
@@ -194,6 +188,22 @@ impl Worker {
             lease: VecDeque::new(),
             asked: None,
         })
+    }
+
+    /// Under another plan or new limits, nothing begun under the old ones may be carried over.
+    async fn adopt(&mut self, welcome: wire::Welcome) {
+        if welcome != self.welcome {
+            self.running.shutdown().await;
+        }
+        if welcome.plan != self.welcome.plan {
+            self.unacknowledged.clear();
+        }
+        // Prepared shapes are good under any plan.
+        self.welcome.plan.clone_from(&welcome.plan);
+        if welcome != self.welcome {
+            self.engine = None;
+        }
+        self.welcome = welcome;
     }
 
     /// Returns why the worker leaves.
@@ -229,8 +239,13 @@ impl Worker {
                         session.lease.retain(|pair| !revoked.tasks.contains(&pair.task));
                     }
                     Heard::Acknowledgement(durable) => {
-                        self.unacknowledged.remove(&durable.task);
+                        self.unacknowledged.remove(&(durable.round, durable.task));
                     }
+                    Heard::Welcome(welcome) => {
+                        session.lease.clear();
+                        self.adopt(welcome).await;
+                    }
+                    Heard::Standby(_) => session.asked = session.asked.map(|_| Instant::now()),
                     Heard::Finished(_) => return Ok("the run is finished"),
                     _ => {}
                 },
@@ -259,9 +274,10 @@ impl Worker {
                 Some(engine) => engine,
                 None => Engine::spawn(&self.options, &self.welcome).map_err(Break::Fatal)?,
             };
-            let [source, target] = [&pair.source, &pair.target]
-                .map(|file| file.as_ref().map_or("", |file| &file.name));
-            debug!(source, target, "matching");
+            match [&pair.source, &pair.target].map(|file| Some(&file.as_ref()?.name)) {
+                [Some(source), Some(target)] => debug!(source, target, "matching"),
+                [mesh, _] => debug!(mesh, "reading"),
+            }
             (self.running).spawn(engine.run(pair, session.client.clone()));
         } else if session.asked.is_none() {
             session.asked = Some(Instant::now());
@@ -276,7 +292,7 @@ impl Worker {
     fn report(&mut self, ending: Ending, session: &mut Session) -> Result<(), Break> {
         match ending {
             Ending::Result(result) => {
-                self.unacknowledged.insert(result.task, result.clone());
+                (self.unacknowledged).insert((result.round, result.task), result.clone());
                 say(&session.outbox, Said::Result(result))
             }
             Ending::Crash(crash) => say(&session.outbox, Said::Crash(crash)),

@@ -1,6 +1,9 @@
 //! How much disk a run takes, and so how much of each result is reasonable to keep.
 
-use std::path::Path;
+use std::{
+    collections::{HashMap, HashSet},
+    path::Path,
+};
 
 use hypermatch_results::{
     progress::Tally,
@@ -9,13 +12,15 @@ use hypermatch_results::{
 use hypermatch_shared::Keep;
 use tracing::{info, warn};
 
-use super::Job;
+use super::job::Job;
 
 /// Unless told otherwise, a run keeps as much as fits in this many bytes, over all its shards.
 const REASONABLE_BYTES: u64 = 20_000_000_000;
 
 /// A row in the store and in `results.csv`.
-const ROW_BYTES: u64 = 1200;
+const ROW_BYTES: u64 = 1800;
+/// A portrait and a shortlist.
+const PORTRAIT_BYTES: u64 = 3000;
 /// A mesh-independent floor: the empty store and the reports.
 const FOLDER_BYTES: u64 = 1_000_000;
 /// An image, its offset and the overlap.
@@ -23,6 +28,13 @@ const MAP_BYTES_PER_VERTEX: u64 = 29;
 const SURFACE_BYTES_PER_VERTEX: u64 = 12;
 /// A tetrahedron, with its share of the nodes.
 const BODY_BYTES_PER_TET: u64 = 80;
+
+/// The most pairs that `--consistent` matches for each listed one: where a group has all of its
+/// pairs, and where it needs helpers.
+const MATCHES_OF_ALL_PAIRS: f64 = 1.3;
+const MATCHES_OF_SPARSE_PAIRS: f64 = 2.5;
+/// All pairs of fewer meshes have too few cycles.
+const LEAST_SUFFICIENT_GROUP: u64 = 4;
 
 /// The size of a job, or of its shard.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,6 +50,8 @@ pub struct Forecast {
     pub keep: Keep,
     /// About how large the finished folder is.
     pub disk_bytes: u64,
+    /// The most helper pairs and repairs that `--consistent` adds.
+    pub further_pairs: u64,
 }
 
 impl Forecast {
@@ -48,7 +62,8 @@ impl Forecast {
             rows: requests.len() as u64 * materials,
             doomed_rows: 0,
             keep,
-            disk_bytes: FOLDER_BYTES,
+            disk_bytes: 0,
+            further_pairs: 0,
         };
         for request in requests {
             let pair = [request.source, request.target].map(|mesh| &meshes[mesh as usize]);
@@ -57,6 +72,15 @@ impl Forecast {
             } else {
                 forecast.disk_bytes += materials * row_bytes(keep, pair[0], setup.settings.tets);
             }
+        }
+        if setup.consistent {
+            let further = further_share(requests.iter().map(|r| (r.group, [r.source, r.target])));
+            forecast.further_pairs = (further * forecast.pairs as f64).round() as u64;
+            forecast.disk_bytes += (further * forecast.disk_bytes as f64) as u64;
+        }
+        forecast.disk_bytes += FOLDER_BYTES;
+        if setup.is_collection() {
+            forecast.disk_bytes += PORTRAIT_BYTES * meshes.len() as u64;
         }
         if keep != Keep::Summary {
             let files = used_meshes(meshes, requests).into_iter();
@@ -95,6 +119,25 @@ impl Forecast {
     }
 }
 
+/// The most helpers and repairs for each of these pairs, which come with their groups.
+fn further_share(pairs: impl Iterator<Item = (u32, [u32; 2])>) -> f64 {
+    let mut groups = HashMap::<u32, (u64, HashSet<u32>)>::new();
+    for (group, ends) in pairs {
+        let (pairs, meshes) = groups.entry(group).or_default();
+        *pairs += 1;
+        meshes.extend(ends);
+    }
+    let (mut dense, mut sparse) = (0, 0);
+    for (pairs, meshes) in groups.into_values() {
+        match meshes.len() as u64 {
+            count @ LEAST_SUFFICIENT_GROUP.. if 2 * pairs >= count * (count - 1) => dense += pairs,
+            _ => sparse += pairs,
+        }
+    }
+    let matches = MATCHES_OF_ALL_PAIRS * dense as f64 + MATCHES_OF_SPARSE_PAIRS * sparse as f64;
+    (matches / (dense + sparse).max(1) as f64 - 1.0).max(0.0)
+}
+
 fn row_bytes(keep: Keep, source: &MeshEntry, tets: u32) -> u64 {
     let vertices = source.vertices as u64;
     let map = MAP_BYTES_PER_VERTEX * vertices;
@@ -108,10 +151,13 @@ fn row_bytes(keep: Keep, source: &MeshEntry, tets: u32) -> u64 {
 
 /// Depends on the whole list and on nothing else, so that all shards choose alike.
 pub(super) fn reasonable_keep(job: &Job, meshes: &[MeshEntry]) -> Keep {
+    let pairs = job.list.pairs.iter().filter(|_| job.consistent);
+    let further = further_share(pairs.map(|pair| (pair.group, [pair.source, pair.target])));
+    let room = (REASONABLE_BYTES as f64 / (1.0 + further)) as u64;
     let fits = |&keep: &Keep| {
         let sources = job.list.pairs.iter().map(|p| &meshes[p.source as usize]);
         let rows = sources.map(|source| row_bytes(keep, source, job.settings.tets));
-        rows.sum::<u64>() * job.materials.len() as u64 <= REASONABLE_BYTES
+        rows.sum::<u64>() * job.materials.len() as u64 <= room
     };
     let mut choices = [Keep::Everything, Keep::Maps].into_iter();
     choices.find(fits).unwrap_or(Keep::Summary)

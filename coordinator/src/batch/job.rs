@@ -1,7 +1,9 @@
 //! What the user asks for.
 
-use hypermatch_results::store::Shard;
-use hypermatch_shared::{Keep, MatchSettings, Material, PairList};
+use hypermatch_results::store::{Setup, Shard};
+use hypermatch_shared::{Keep, MAX_PAIRS, MatchSettings, Material, PairList};
+
+use crate::error::BatchError;
 
 /// What the user asks for.
 #[derive(Clone, Debug)]
@@ -25,6 +27,11 @@ pub struct Job {
     pub retry_failed: bool,
     /// Whether rows that an older release recorded are matched again.
     pub rematch_old: bool,
+    /// Pairs each mesh with this many of the likest in its group. The list then has no pairs, as
+    /// [`hypermatch_shared::read_unpaired`] leaves it.
+    pub nearest: Option<u32>,
+    /// Whether the maps check and repair each other, once all pairs are matched.
+    pub consistent: bool,
 }
 
 impl Job {
@@ -40,6 +47,62 @@ impl Job {
             shard: None,
             retry_failed: false,
             rematch_old: false,
+            nearest: None,
+            consistent: false,
+        }
+    }
+
+    pub(super) fn is_collection(&self) -> bool {
+        self.consistent || self.nearest.is_some()
+    }
+
+    /// Without the hash of the list.
+    pub(super) fn setup(&self, keep: Keep) -> Setup {
+        let mut setup = Setup::default();
+        setup.settings = self.settings.clone();
+        setup.materials = self.materials.clone();
+        setup.keep = keep;
+        setup.template = self.template;
+        setup.unordered = self.unordered;
+        setup.shard = self.shard;
+        setup.nearest = self.nearest;
+        setup.consistent = self.consistent;
+        setup
+    }
+
+    pub(super) fn check(&self) -> Result<(), BatchError> {
+        let list = &self.list;
+        let refuse = |reason: &str| Err(BatchError::Contradiction(reason.into()));
+        match self.nearest {
+            Some(_) if self.shard.is_some() => refuse(
+                "--nearest cannot be cut into shards, since a shortlist needs every mesh's \
+                 portrait: use one coordinator, with as many workers as you like",
+            ),
+            None if self.consistent && self.shard.is_some() => refuse(
+                "--consistent needs all pairs in one folder: run the shards without it, `merge` \
+                 them, and then run it with the merged folder as --out",
+            ),
+            Some(0) => refuse("--nearest needs a length of 1 or more"),
+            Some(_) if !list.pairs.is_empty() || list.mesh_groups.len() != list.meshes.len() => {
+                refuse(
+                    "--nearest chooses the pairs itself: give it a folder or a list with one mesh \
+                     a row, and neither pairs nor templates",
+                )
+            }
+            Some(length) => {
+                let mut sizes = std::collections::HashMap::<u32, usize>::new();
+                (list.mesh_groups.iter()).for_each(|&group| *sizes.entry(group).or_default() += 1);
+                let pairs = sizes
+                    .values()
+                    .map(|size| size * (size - 1).min(length as usize));
+                match pairs.sum::<usize>() {
+                    ..=MAX_PAIRS => Ok(()),
+                    pairs => refuse(&format!(
+                        "--nearest {length} makes {pairs} pairs, over the limit of {MAX_PAIRS}"
+                    )),
+                }
+            }
+            None => Ok(()),
         }
     }
 }

@@ -1,24 +1,32 @@
 //! From a list of pairs to the work that is left: opening a run, or resuming it.
 
+mod archive;
+mod catalogue;
+mod census;
+mod cycles;
 mod forecast;
 mod job;
+mod order;
 mod plan;
+mod planner;
+mod requests;
+mod work;
 
-use std::path::{Path, PathBuf};
+use std::{
+    fmt,
+    path::{Path, PathBuf},
+};
 
 pub use forecast::Forecast;
-use hypermatch_proto::VERSION;
-use hypermatch_results::{
-    progress::Tally,
-    store::{MeshEntry, Setup, Shard, Store, StoreError, survey},
-};
-use hypermatch_shared::Keep;
+use hypermatch_results::store::{MeshEntry, Setup, Shard, Store, StoreError, survey};
+use hypermatch_shared::Pair;
 pub use job::Job;
-pub(crate) use plan::Plan;
-use plan::{Again, Requests};
-use tracing::{info, warn};
+pub(crate) use plan::{Part, Plan};
+pub(crate) use planner::Planner;
+use requests::Requests;
+pub(crate) use work::Work;
 
-use crate::error::BatchError;
+use crate::{error::BatchError, halt::Unplanned, nearest::Shortlists};
 
 /// What workers need to reach the coordinator, within a run's folder.
 pub(crate) const ACCESS_FILE: &str = "access.json";
@@ -26,103 +34,77 @@ pub(crate) const ACCESS_FILE: &str = "access.json";
 impl Job {
     /// Reads every mesh and sizes the job, without writing anything.
     pub fn dry_run(&self) -> Result<(Vec<MeshEntry>, Forecast), BatchError> {
-        let requests = Requests::new(self)?;
+        self.check()?;
         let meshes = survey(&self.list.meshes, &[]);
-        let keep = (self.keep).unwrap_or_else(|| forecast::reasonable_keep(self, &meshes));
-        let setup = self.setup(keep, &requests);
-        let forecast = Forecast::new(&setup, &meshes, &requests.chosen);
+        let mut job = self.clone();
+        job.list.pairs = self.foreseen_pairs(&meshes);
+        let requests = Requests::new(&job)?;
+        let keep = (job.keep).unwrap_or_else(|| forecast::reasonable_keep(&job, &meshes));
+        let forecast = Forecast::new(&job.setup(keep), &meshes, &requests.chosen);
         Ok((meshes, forecast))
     }
 
-    fn setup(&self, keep: Keep, requests: &Requests) -> Setup {
-        let mut setup = Setup::default();
-        setup.settings = self.settings.clone();
-        setup.materials = self.materials.clone();
-        setup.keep = keep;
-        setup.template = self.template;
-        setup.unordered = self.unordered;
-        setup.shard = self.shard;
-        setup.list = requests.list_hash.clone();
-        setup
+    /// The list's pairs. For shortlists, which need the portraits: as many pairs of these meshes
+    /// as they can come to.
+    pub fn foreseen_pairs(&self, meshes: &[MeshEntry]) -> Vec<Pair> {
+        let Some(length) = self.nearest else {
+            return self.list.pairs.clone();
+        };
+        let mut shortlists = Shortlists::new(meshes, &self.list.mesh_groups, length);
+        shortlists.fill_blindly();
+        shortlists.pairs(self.unordered)
     }
 }
 
 /// A run that holds its folder's lock and knows what is left to do.
-#[derive(Debug)]
 pub struct Batch {
     pub(crate) folder: PathBuf,
-    pub(crate) store: Store,
-    pub(crate) plan: Plan,
-    /// Per task, a bit for each material that has no result yet.
-    pub(crate) needed: Vec<u8>,
-    pub(crate) tally: Tally,
+    pub(crate) planner: Planner,
+    /// The first round that has any left.
+    pub(crate) work: Work,
+}
+
+impl fmt::Debug for Batch {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (f.debug_struct("Batch").field("folder", &self.folder)).finish_non_exhaustive()
+    }
 }
 
 impl Batch {
     /// Starts the job in `folder`, or resumes it there.
     pub fn open(job: Job, folder: &Path) -> Result<Self, BatchError> {
+        job.check()?;
         let requests = Requests::new(&job)?;
         let store = Store::open(folder)?;
         let old = store.setup()?;
         if let Some(old) = &old {
-            let new = job.setup(job.keep.unwrap_or(old.keep), &requests);
-            check_resumes(old, &new, folder)?;
+            let keep = job.keep.filter(|_| !old.keep_is_open).unwrap_or(old.keep);
+            check_resumes(old, &job.setup(keep), folder)?;
         }
         // An earlier run's file would tell early workers that there is nothing left to do.
         let _ = std::fs::remove_file(folder.join(ACCESS_FILE));
-        let meshes = survey(&job.list.meshes, &store.meshes()?);
-        let keep = (job.keep.or(old.as_ref().map(|old| old.keep)))
-            .unwrap_or_else(|| forecast::reasonable_keep(&job, &meshes));
-        let setup = job.setup(keep, &requests);
-        let forecast = Forecast::new(&setup, &meshes, &requests.chosen);
-        let used = forecast::used_meshes(&meshes, &requests.chosen);
-        used.iter().copied().for_each(log_mesh);
-
-        // The run bears the name of this release only once there is something for it to match.
-        let mut stored = setup.clone();
-        stored.version = old.map_or(stored.version, |old| old.version);
-        let shapes = store.set_list(&stored, &meshes, &job.list.groups, &requests.chosen)?;
-        if keep != Keep::Summary {
-            store.keep_files(used)?;
-        }
-        drop(job.list);
-        let (plan, mut tally) = Plan::new(setup, meshes, shapes, requests);
-        let again = Again {
-            failed: job.retry_failed,
-            old: job.rematch_old,
-        };
-        let left = plan.subtract_stored(&store, again, &mut tally)?;
-        forecast.announce(folder, &tally);
-        if tally.done < tally.rows {
-            store.set_setup(&plan.setup)?;
-            if left.old_rows > 0 {
-                warn!(
-                    "this run mixes releases: {} rows stay as an older hypermatch matched them, \
-                     and {VERSION} gives other results; --rematch-old matches them again",
-                    left.old_rows
-                );
-            }
-        }
+        let mut planner = Planner::new((job, requests), folder.into(), store, old);
+        let work = planner.next_round().map_err(|unplanned| match unplanned {
+            Unplanned::Failed(error) => error,
+            Unplanned::Halted => unreachable!("no one else can halt the planner yet"),
+        })?;
         Ok(Self {
             folder: folder.into(),
-            store,
-            plan,
-            needed: left.needed,
-            tally,
+            planner,
+            work,
         })
     }
 
-    /// How many pairs are still to be matched.
+    /// How many pairs are still to be matched. Where later rounds will decide that, all pairs of
+    /// the meshes stand in for theirs.
     pub fn pairs_to_do(&self) -> usize {
-        self.needed.iter().filter(|&&bits| bits != 0).count()
-    }
-}
-
-fn log_mesh(mesh: &MeshEntry) {
-    if let Some(error) = &mesh.error {
-        warn!("{error}; its pairs fail");
-    } else if !mesh.repairs.is_empty() {
-        info!("{}: {}", mesh.path.display(), mesh.repairs);
+        let meshes = self.work.plan.catalogue.meshes.len();
+        let later = if self.work.is_last {
+            0
+        } else {
+            meshes * meshes.saturating_sub(1)
+        };
+        self.work.order.len().max(later)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Which worker holds which pairs: a synchronous state machine that is told the time.
 //!
-//! A task is one pair. Tasks are numbered tile by tile, so a run of them shares few meshes.
+//! Tasks come in an order in which a stretch of them has few meshes. Each worker has one such
+//! stretch set aside, its share, and its leases come from the front of that.
 //! A worker goes through its lease in order: the first task in it is the one being matched.
 
 use std::{
@@ -56,6 +57,7 @@ enum State {
 #[derive(Debug)]
 struct Worker {
     lease: VecDeque<Task>,
+    share: VecDeque<Task>,
     last_heard: Duration,
 }
 
@@ -69,8 +71,7 @@ struct Strikes {
 pub(crate) struct Scheduler {
     limits: Limits,
     states: Vec<State>,
-    starts_tile: Vec<bool>,
-    /// May also hold tasks that a late result has finished since.
+    /// What is in no worker's share. Like those, it may hold tasks that a late result has finished.
     queue: VecDeque<Task>,
     open: usize,
     workers: BTreeMap<WorkerId, Worker>,
@@ -80,27 +81,31 @@ pub(crate) struct Scheduler {
 }
 
 impl Scheduler {
-    /// `starts_tile` has an entry for every task; `to_do` lists the unfinished ones in order.
-    pub fn new(
-        starts_tile: Vec<bool>,
-        to_do: impl IntoIterator<Item = Task>,
-        limits: Limits,
-    ) -> Self {
-        let queue: VecDeque<_> = to_do.into_iter().collect();
-        let mut states = vec![State::Done; starts_tile.len()];
-        for &task in &queue {
-            states[task as usize] = State::Queued;
-        }
+    /// Without a task.
+    pub fn new(limits: Limits) -> Self {
         Self {
             limits,
-            states,
-            starts_tile,
-            open: queue.len(),
-            queue,
+            states: Vec::new(),
+            open: 0,
+            queue: VecDeque::new(),
             workers: BTreeMap::new(),
             waiting: VecDeque::new(),
             strikes: HashMap::new(),
             draining: false,
+        }
+    }
+
+    /// Replaces the tasks by a round of this many. `to_do` lists the unfinished ones in order.
+    pub fn begin(&mut self, tasks: usize, to_do: Vec<Task>) {
+        self.states = vec![State::Done; tasks];
+        for &task in &to_do {
+            self.states[task as usize] = State::Queued;
+        }
+        self.open = to_do.len();
+        self.queue = to_do.into();
+        self.strikes.clear();
+        for worker in self.workers.values_mut() {
+            (worker.lease, worker.share) = Default::default();
         }
     }
 
@@ -116,6 +121,10 @@ impl Scheduler {
         self.workers.get(&id).map_or(0, |worker| worker.lease.len())
     }
 
+    pub fn waiting(&self) -> impl Iterator<Item = WorkerId> {
+        self.waiting.iter().copied()
+    }
+
     pub fn holds(&self, id: WorkerId, task: Task) -> bool {
         (self.workers.get(&id)).is_some_and(|worker| worker.lease.contains(&task))
     }
@@ -123,6 +132,7 @@ impl Scheduler {
     pub fn join(&mut self, id: WorkerId, now: Duration) {
         let worker = Worker {
             lease: VecDeque::new(),
+            share: VecDeque::new(),
             last_heard: now,
         };
         self.workers.insert(id, worker);
@@ -148,8 +158,10 @@ impl Scheduler {
         let Some(worker) = self.workers.get_mut(&id) else {
             return;
         };
-        let rest = std::mem::take(&mut worker.lease);
-        self.put_back(rest);
+        while let Some(task) = worker.lease.pop_back() {
+            self.states[task as usize] = State::Queued;
+            worker.share.push_front(task);
+        }
         if !self.waiting.contains(&id) {
             self.waiting.push_back(id);
         }
@@ -182,7 +194,13 @@ impl Scheduler {
 
     /// Takes a worker's lease back. Returns its running task, if that is given up.
     pub fn leave(&mut self, id: WorkerId, departure: Departure) -> Option<Task> {
-        let mut lease = self.workers.remove(&id)?.lease;
+        let Worker {
+            mut lease,
+            mut share,
+            ..
+        } = self.workers.remove(&id)?;
+        share.append(&mut self.queue);
+        self.queue = share;
         self.waiting.retain(|&waiting| waiting != id);
         let suspect = match departure {
             Departure::Announced => None,
@@ -213,7 +231,7 @@ impl Scheduler {
     pub fn assign(&mut self) -> Vec<Order> {
         let mut orders = Vec::new();
         while let Some(&id) = self.waiting.front().filter(|_| !self.draining) {
-            let mut tasks = self.next_lease();
+            let mut tasks = self.next_lease(id);
             if tasks.is_empty() {
                 let Some((victim, stolen)) = self.split_largest_lease() else {
                     break;
@@ -230,23 +248,46 @@ impl Scheduler {
         orders
     }
 
-    /// Up to a tile, but at most half of a fair share of the queue: leases shrink near the end.
-    fn next_lease(&mut self) -> Vec<Task> {
-        let workers = self.workers.len().max(self.limits.expected_workers);
-        let size = (self.queue.len().div_ceil(2 * workers)).min(self.limits.lease_size);
-        let mut tasks = Vec::with_capacity(size);
-        while let Some(&task) = self.queue.front() {
-            let half_full = 2 * tasks.len() > size;
-            if tasks.len() == size || (half_full && self.starts_tile[task as usize]) {
+    /// At most half of the worker's share, so that leases shrink near its end.
+    fn next_lease(&mut self, id: WorkerId) -> Vec<Task> {
+        let mut tasks = Vec::new();
+        while tasks.is_empty() {
+            let own = (self.workers.get_mut(&id)).map(|worker| std::mem::take(&mut worker.share));
+            let mut share = own
+                .filter(|own| !own.is_empty())
+                .unwrap_or_else(|| self.new_share());
+            let Some(worker) = self.workers.get_mut(&id).filter(|_| !share.is_empty()) else {
                 break;
-            }
-            self.queue.pop_front();
-            if self.states[task as usize] == State::Queued {
-                self.states[task as usize] = State::Leased;
-                tasks.push(task);
-            }
+            };
+            let size = share.len().div_ceil(2).min(self.limits.lease_size);
+            tasks.extend(share.drain(..size));
+            tasks.retain(|&task| self.states[task as usize] == State::Queued);
+            worker.share = share;
+        }
+        for &task in &tasks {
+            self.states[task as usize] = State::Leased;
         }
         tasks
+    }
+
+    /// A fair part of the queue, or else the back of the largest share: half of its worker's tasks.
+    fn new_share(&mut self) -> VecDeque<Task> {
+        let is_served = |worker: &&Worker| !(worker.share.is_empty() && worker.lease.is_empty());
+        let served = self.workers.values().filter(is_served).count();
+        let unserved = self.workers.len().max(self.limits.expected_workers) - served;
+        let (from, part) = match self.workers.values_mut().max_by_key(|w| w.share.len()) {
+            Some(Worker { share, lease, .. }) if self.queue.is_empty() => {
+                let (length, half) = (share.len(), ((share.len() + lease.len()) / 2).max(1));
+                (share, length.saturating_sub(half)..length)
+            }
+            _ => {
+                let fair = self.queue.len().div_ceil(unserved.max(1));
+                (&mut self.queue, 0..fair)
+            }
+        };
+        let share = from.drain(part).collect();
+        from.shrink_to(2 * from.len());
+        share
     }
 
     fn split_largest_lease(&mut self) -> Option<(WorkerId, Vec<Task>)> {

@@ -11,8 +11,9 @@ fn scheduler(tasks: usize, to_do: impl IntoIterator<Item = Task>) -> Scheduler {
         lease_time: LEASE_TIME,
         expected_workers: 1,
     };
-    let starts_tile = (0..tasks).map(|task| task % 16 == 0).collect();
-    Scheduler::new(starts_tile, to_do, limits)
+    let mut scheduler = Scheduler::new(limits);
+    scheduler.begin(tasks, to_do.into_iter().collect());
+    scheduler
 }
 
 fn join_and_ask(scheduler: &mut Scheduler, id: u64) -> Vec<Order> {
@@ -22,7 +23,7 @@ fn join_and_ask(scheduler: &mut Scheduler, id: u64) -> Vec<Order> {
 }
 
 #[test]
-fn leases_are_whole_tiles_and_shrink_near_the_end() {
+fn leases_shrink_near_the_end() {
     let (mut scheduler, id) = (scheduler(64, 3..64), WorkerId(0));
     scheduler.join(id, START);
     let mut sizes = Vec::new();
@@ -34,7 +35,40 @@ fn leases_are_whole_tiles_and_shrink_near_the_end() {
         sizes.push(tasks.len());
         assert!(tasks.iter().all(|&task| scheduler.complete(id, task)));
     }
-    assert_eq!(sizes, [13, 16, 16, 8, 4, 2, 1, 1]);
+    assert_eq!(sizes, [16, 16, 15, 7, 4, 2, 1]);
+}
+
+#[test]
+fn each_worker_keeps_to_a_stretch_of_the_order() {
+    for expected_workers in [1, 2] {
+        let mut scheduler = scheduler(200, 0..200);
+        scheduler.limits.expected_workers = expected_workers;
+        let mut done = [0, 1].map(|id| {
+            join_and_ask(&mut scheduler, id);
+            Vec::new()
+        });
+        while !scheduler.is_finished() {
+            for (id, done) in (0..).map(WorkerId).zip(&mut done) {
+                done.extend(scheduler.workers[&id].lease.front());
+                scheduler.complete(id, done[done.len() - 1]);
+                if scheduler.lease_size(id) == 0 {
+                    scheduler.request(id);
+                    scheduler.assign();
+                }
+            }
+        }
+        assert_eq!(done, [0..100, 100..200].map(Vec::from_iter));
+    }
+}
+
+#[test]
+fn a_new_round_goes_to_the_workers_that_wait() {
+    let mut scheduler = scheduler(1, [0]);
+    join_and_ask(&mut scheduler, 0);
+    assert_eq!(join_and_ask(&mut scheduler, 1), []);
+    assert!(scheduler.complete(WorkerId(0), 0));
+    scheduler.begin(9, vec![8, 3]);
+    assert_eq!(scheduler.assign(), [Order::Lease(WorkerId(1), vec![8])]);
 }
 
 #[test]
@@ -254,7 +288,8 @@ impl World {
     fn check(&self) {
         let scheduler = &self.scheduler;
         let mut places = vec![0; self.store.len()];
-        let queued = (scheduler.queue.iter())
+        let shares = scheduler.workers.values().flat_map(|worker| &worker.share);
+        let queued = (scheduler.queue.iter().chain(shares))
             .filter(|&&task| scheduler.states[task as usize] == State::Queued);
         let leased = scheduler.workers.values().flat_map(|worker| &worker.lease);
         let unsynced = self.unsynced.iter().map(|(task, _)| task);

@@ -1,11 +1,10 @@
 //! The one task that owns the scheduler and the store.
 //!
-//! Results that arrive during a commit wait for the next, so one sync serves many. Commits run
-//! on another thread: a worker that asks for a lease never waits for the disk.
+//! Results that arrive during a commit wait for the next, so one sync serves many. Commits and
+//! the planning of rounds run on another thread: a worker never waits for the disk to be heard.
 
 use std::{
-    collections::{BTreeMap, VecDeque},
-    path::PathBuf,
+    collections::BTreeMap,
     pin::pin,
     sync::Arc,
     time::{Duration, Instant},
@@ -16,9 +15,10 @@ use hypermatch_proto::{
     wire::{self, coordinator_message::Kind},
 };
 use hypermatch_results::{
-    progress::{Progress, State, Tally, WorkerStatus},
-    store::{Store, StoreError},
+    progress::{Progress, WorkerStatus},
+    store::{Stage, Store},
 };
+use hypermatch_shared::Keep;
 use tokio::{
     sync::{OwnedSemaphorePermit, mpsc, watch},
     task::JoinSet,
@@ -27,64 +27,80 @@ use tokio::{
 use tonic::Status;
 use tracing::{debug, info, warn};
 
-use super::ServerOptions;
+use super::{ServerOptions, meter::Meter};
 use crate::{
-    batch::{Batch, Plan},
+    batch::{Batch, Part, Plan, Planner, Work},
     error::{BatchError, cannot},
+    halt::{Halt, Unplanned},
     scheduler::{CRASH_LIMIT, Departure, LOSS_LIMIT, Limits, Order, Scheduler, Task, WorkerId},
 };
 
 const TICK: Duration = Duration::from_millis(250);
-/// `progress.json` is rewritten this often.
-const PUBLISH_PERIOD: Duration = Duration::from_secs(1);
-const RATE_WINDOW: Duration = Duration::from_secs(60);
+/// Workers that wait for a later round are told this often to stay.
+const STANDBY_PERIOD: Duration = Duration::from_millis(500);
+const LEASE_TASKS: usize = 256;
 
 type Outbox = mpsc::Sender<Result<wire::CoordinatorMessage, Status>>;
 
 /// What a worker's session reports.
 pub(super) enum Event {
-    Join(WorkerStatus, Outbox),
+    Join(Peer),
     Heartbeat,
     Request,
     Result(Delivery),
-    Crash(Task, String),
+    Crash(wire::Crash),
     Leave(Departure),
     Refuse(Status),
+}
+
+/// A connected worker.
+pub(super) struct Peer {
+    pub status: WorkerStatus,
+    pub outbox: Outbox,
+    /// As [`wire::Hello::takes_rounds`].
+    pub takes_rounds: bool,
 }
 
 /// A validated result on its way to the disk.
 pub(super) struct Delivery {
     pub task: Task,
-    /// Each with the bit of its material.
-    pub outcomes: Vec<(u8, wire::Outcome)>,
+    /// As the worker named it.
+    pub round: u64,
+    /// Each with its bit. None if the result is of another round.
+    pub parts: Vec<(u8, Part)>,
     /// Who awaits the acknowledgement.
     pub worker: Option<WorkerId>,
     pub _room: Option<OwnedSemaphorePermit>,
 }
 
-type Commit = (Store, Result<Vec<Delivery>, StoreError>);
+/// What was done with the store on the other thread.
+enum Chore {
+    Committed(Vec<Delivery>),
+    Planned(Box<Work>),
+}
 
 pub(super) struct Dispatcher {
-    folder: PathBuf,
+    options: ServerOptions,
+    /// The present round, which sessions check results against.
     plan: Arc<Plan>,
+    announced_plan: watch::Sender<Arc<Plan>>,
+    is_last_round: bool,
+    welcome: wire::Welcome,
     scheduler: Scheduler,
-    /// Per task, the materials whose results have not arrived.
+    /// Per task, the parts whose results have not arrived.
     needed: Vec<u8>,
     events: mpsc::Receiver<(WorkerId, Event)>,
-    workers: BTreeMap<WorkerId, (WorkerStatus, Outbox)>,
-    /// The store while it is idle; `commit` has it otherwise.
-    store: Option<Store>,
-    commit: JoinSet<Commit>,
+    workers: BTreeMap<WorkerId, Peer>,
+    /// The planner and its store while they are idle; `chore` has them otherwise.
+    planner: Option<Planner>,
+    chore: JoinSet<(Planner, Result<Chore, Unplanned>)>,
+    halt: Halt,
     uncommitted: Vec<Delivery>,
-    tally: Tally,
+    meter: Meter,
     /// The scheduler's time. It stands still while this process is suspended.
     now: Duration,
     last_tick: Instant,
-    /// Moments and counts of rows done, since the first lease and within the rate's window.
-    samples: VecDeque<(Instant, u64)>,
-    progress: watch::Sender<Progress>,
-    publisher: JoinSet<()>,
-    next_publication: Duration,
+    next_standby: Duration,
 }
 
 impl Dispatcher {
@@ -93,39 +109,40 @@ impl Dispatcher {
         options: &ServerOptions,
         events: mpsc::Receiver<(WorkerId, Event)>,
     ) -> Self {
-        let limits = Limits {
-            lease_size: batch.plan.tile_size(),
-            lease_time: options.lease_time,
-            expected_workers: options.expected_workers,
-        };
-        let to_do = (0..).zip(&batch.needed).filter(|&(_, &bits)| bits != 0);
-        let to_do = to_do.map(|(task, _)| task);
-        Self {
-            scheduler: Scheduler::new(batch.plan.tile_starts(), to_do, limits),
-            progress: watch::Sender::new(batch.tally.progress()),
-            folder: batch.folder,
-            plan: Arc::new(batch.plan),
-            needed: batch.needed,
+        let plan = &batch.work.plan;
+        let mut dispatcher = Self {
+            options: options.clone(),
+            plan: Arc::clone(plan),
+            announced_plan: watch::Sender::new(Arc::clone(plan)),
+            is_last_round: false,
+            welcome: welcome(plan, options),
+            scheduler: Scheduler::new(Limits {
+                lease_size: LEASE_TASKS,
+                lease_time: options.lease_time,
+                expected_workers: options.expected_workers,
+            }),
+            needed: Vec::new(),
             events,
             workers: BTreeMap::new(),
-            store: Some(batch.store),
-            commit: JoinSet::new(),
+            halt: batch.planner.halt.clone(),
+            planner: Some(batch.planner),
+            chore: JoinSet::new(),
             uncommitted: Vec::new(),
-            tally: batch.tally,
+            meter: Meter::new(batch.folder),
             now: Duration::ZERO,
             last_tick: Instant::now(),
-            samples: VecDeque::new(),
-            publisher: JoinSet::new(),
-            next_publication: Duration::ZERO,
-        }
+            next_standby: Duration::ZERO,
+        };
+        dispatcher.begin(batch.work);
+        dispatcher
     }
 
-    pub fn plan(&self) -> &Arc<Plan> {
-        &self.plan
+    pub fn plans(&self) -> watch::Receiver<Arc<Plan>> {
+        self.announced_plan.subscribe()
     }
 
     pub fn progress(&self) -> watch::Receiver<Progress> {
-        self.progress.subscribe()
+        self.meter.subscribe()
     }
 
     pub async fn run(
@@ -137,18 +154,28 @@ impl Dispatcher {
         let (mut draining, mut stopping) = (false, false);
         let mut ticks = interval(TICK);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        let store = loop {
+        let planner = loop {
             self.start_commit();
-            let is_over = stopping || self.scheduler.is_finished() || self.scheduler.is_drained();
-            if let Some(store) = self.store.take_if(|_| is_over) {
-                break store;
+            let is_finished = self.scheduler.is_finished() && self.is_last_round;
+            let is_over = stopping || is_finished || self.scheduler.is_drained();
+            if is_over {
+                self.halt.raise();
+                if let Some(planner) = self.planner.take() {
+                    break planner;
+                }
             }
+            self.start_planning();
             tokio::select! {
                 Some((id, event)) = self.events.recv(), if !is_over => self.handle(id, event),
-                Some(commit) = self.commit.join_next() => {
-                    let (store, deliveries) = commit.map_err(cannot("record results"))?;
-                    self.store = Some(store);
-                    deliveries?.into_iter().for_each(|durable| self.acknowledge(durable));
+                Some(chore) = self.chore.join_next() => {
+                    let (planner, chore) = chore.map_err(cannot("record results"))?;
+                    self.planner = Some(planner);
+                    match chore {
+                        Ok(Chore::Committed(all)) => all.into_iter().for_each(|one| self.acknowledge(one)),
+                        Ok(Chore::Planned(work)) => self.begin(*work),
+                        Err(Unplanned::Halted) => stopping = true,
+                        Err(Unplanned::Failed(error)) => return Err(error),
+                    }
                 }
                 _ = ticks.tick() => self.tick(),
                 () = &mut drain, if !draining => {
@@ -161,124 +188,171 @@ impl Dispatcher {
             let orders = self.scheduler.assign();
             self.pass_on(orders);
         };
-        Ok((self.conclude().await, store))
+        Ok((self.conclude().await, planner.store))
+    }
+
+    fn begin(&mut self, work: Work) {
+        let rows = (self.planner.as_mut()).and_then(|planner| planner.rows.take());
+        self.meter.begin(&work, rows);
+        self.scheduler.begin(work.plan.task_count(), work.order);
+        (self.needed, self.is_last_round) = (work.needed, work.is_last);
+        self.announced_plan.send_replace(Arc::clone(&work.plan));
+        let earlier = std::mem::replace(&mut self.plan, work.plan);
+        if !Arc::ptr_eq(&earlier.catalogue, &self.plan.catalogue) {
+            self.welcome = welcome(&self.plan, &self.options);
+            for id in Vec::from_iter(self.workers.keys().copied()) {
+                self.send(id, Kind::Welcome(self.welcome.clone()));
+            }
+        }
     }
 
     fn handle(&mut self, id: WorkerId, event: Event) {
         self.scheduler.hear(id, self.now);
         match event {
-            Event::Join(status, outbox) => {
-                info!(threads = status.threads, "worker {} joined", status.name);
-                self.scheduler.join(id, self.now);
-                self.workers.insert(id, (status, outbox));
-            }
+            Event::Join(peer) => self.admit(id, peer),
             Event::Heartbeat => {}
             Event::Request => self.scheduler.request(id),
             Event::Result(delivery) => self.accept(id, delivery),
-            Event::Crash(task, reason) if self.scheduler.holds(id, task) => {
-                warn!("{} crashed a worker: {reason}", self.describe(task));
-                if self.scheduler.crash(id, task) {
-                    let cause =
-                        format!("the pair crashed its worker {CRASH_LIMIT} times: {reason}");
-                    self.give_up(task, &cause);
-                }
-            }
-            Event::Crash(..) => {}
+            Event::Crash(crash) => self.note_crash(id, &crash),
             Event::Leave(departure @ Departure::Announced) => self.dismiss(id, departure, "left"),
             Event::Leave(departure) => self.dismiss(id, departure, "was cut off"),
             Event::Refuse(status) => {
                 let how = format!("was refused ({})", status.message());
-                if let Some((_, outbox)) = self.workers.get(&id) {
-                    let _ = outbox.try_send(Err(status));
+                if let Some(peer) = self.workers.get(&id) {
+                    let _ = peer.outbox.try_send(Err(status));
                 }
                 self.dismiss(id, Departure::Silent, &how);
             }
         }
     }
 
+    fn admit(&mut self, id: WorkerId, peer: Peer) {
+        let (name, takes_rounds) = (&peer.status.name, peer.takes_rounds);
+        info!(threads = peer.status.threads, "worker {name} joined");
+        self.scheduler.join(id, self.now);
+        self.workers.insert(id, peer);
+        if takes_rounds || self.plan.stage != Stage::Meshes {
+            self.send(id, Kind::Welcome(self.welcome.clone()));
+        } else {
+            // It cannot read meshes, and may be the only worker. The planner reads the rest.
+            self.needed.fill(0);
+            self.scheduler.begin(self.needed.len(), Vec::new());
+        }
+    }
+
     /// A repeated result is queued too, but empty: its acknowledgement must wait for the commit
     /// that holds the first.
     fn accept(&mut self, id: WorkerId, mut delivery: Delivery) {
-        let needed = &mut self.needed[delivery.task as usize];
-        delivery.outcomes.retain(|(bit, _)| *needed & bit != 0);
-        delivery
-            .outcomes
-            .iter()
-            .for_each(|(bit, _)| *needed &= !bit);
-        if *needed == 0
-            && self.scheduler.complete(id, delivery.task)
-            && let Some((status, _)) = self.workers.get_mut(&id)
-        {
-            status.pairs_done += 1;
+        let is_current = self.plan.is_named(delivery.round) && !delivery.parts.is_empty();
+        match (self.needed.get_mut(delivery.task as usize)).filter(|_| is_current) {
+            Some(needed) => {
+                delivery.parts.retain(|(bit, _)| *needed & bit != 0);
+                delivery.parts.iter().for_each(|(bit, _)| *needed &= !bit);
+                if *needed == 0
+                    && self.scheduler.complete(id, delivery.task)
+                    && let Some(peer) = self.workers.get_mut(&id)
+                {
+                    peer.status.pairs_done += u64::from(self.plan.stage != Stage::Meshes);
+                }
+            }
+            None => delivery.parts.clear(),
         }
         self.uncommitted.push(delivery);
     }
 
+    fn note_crash(&mut self, id: WorkerId, crash: &wire::Crash) {
+        let (task, reason) = (crash.task, &crash.reason);
+        if self.plan.is_named(crash.round) && self.scheduler.holds(id, task) {
+            warn!("{} crashed a worker: {reason}", self.plan.describe(task));
+            if self.scheduler.crash(id, task) {
+                let subject =
+                    ["the pair", "reading it"][usize::from(self.plan.stage == Stage::Meshes)];
+                let cause = format!("{subject} crashed its worker {CRASH_LIMIT} times: {reason}");
+                self.give_up(task, &cause);
+            }
+        }
+    }
+
     fn give_up(&mut self, task: Task, cause: &str) {
         let bits = std::mem::take(&mut self.needed[task as usize]);
-        let failures = self.plan.materials(bits);
-        let failures = failures.map(|material| (0, wire::Outcome::failed(material, cause, 0.0)));
         self.uncommitted.push(Delivery {
             task,
-            outcomes: failures.collect(),
+            round: self.plan.stamp,
+            parts: self.plan.failure(task, bits, cause),
             worker: None,
             _room: None,
         });
     }
 
     fn dismiss(&mut self, id: WorkerId, departure: Departure, how: &str) {
-        let Some((status, _)) = self.workers.remove(&id) else {
+        let Some(peer) = self.workers.remove(&id) else {
             return;
         };
         let returned = self.scheduler.lease_size(id);
-        let news = format!("worker {} {how}; {returned} pairs go back", status.name);
+        let news = format!(
+            "worker {} {how}; {returned} pairs go back",
+            peer.status.name
+        );
         match departure {
             Departure::Announced => info!("{news}"),
             Departure::Silent => warn!("{news}"),
         }
         if let Some(task) = self.scheduler.leave(id, departure) {
-            let cause = format!("{LOSS_LIMIT} workers vanished while matching the pair");
-            self.give_up(task, &cause);
+            let deed =
+                ["matching the pair", "reading it"][usize::from(self.plan.stage == Stage::Meshes)];
+            self.give_up(task, &format!("{LOSS_LIMIT} workers vanished while {deed}"));
         }
     }
 
+    /// Whatever has parts is of the present round, since none ends with any uncommitted.
     fn start_commit(&mut self) {
-        let Some(store) = self.store.take_if(|_| !self.uncommitted.is_empty()) else {
+        let Some(planner) = self.planner.take_if(|_| !self.uncommitted.is_empty()) else {
             return;
         };
         let (deliveries, plan) = (std::mem::take(&mut self.uncommitted), self.plan.clone());
-        self.commit.spawn_blocking(move || {
-            let recorded = store.record(deliveries.iter().flat_map(|delivery| {
-                let key = plan.key(delivery.task);
-                (delivery.outcomes.iter()).map(move |(_, outcome)| (key, outcome))
-            }));
-            (store, recorded.map(|()| deliveries))
+        self.chore.spawn_blocking(move || {
+            let parts = deliveries.iter().flat_map(|delivery| {
+                (delivery.parts.iter()).map(|(_, part)| (delivery.task, part))
+            });
+            let recorded = plan.record(&planner.store, parts).map_err(Unplanned::from);
+            (planner, recorded.map(|()| Chore::Committed(deliveries)))
         });
     }
 
-    fn acknowledge(&mut self, durable: Delivery) {
-        let task = durable.task;
-        for (_, outcome) in &durable.outcomes {
-            let error = Some(outcome.error.as_str()).filter(|error| !error.is_empty());
-            match error {
-                Some(cause) if self.tally.is_news(cause) => {
-                    warn!("{} failed: {cause}", self.describe(task));
-                }
-                _ => debug!(outcome.material, error, "recorded {}", self.describe(task)),
-            }
-            self.tally.add(error, self.plan.copies(task));
-        }
-        if let Some(id) = durable.worker {
-            self.send(
-                id,
-                Kind::Acknowledgement(message!(wire::Acknowledgement { task })),
-            );
+    fn start_planning(&mut self) {
+        if let Some(mut planner) = self.planner.take_if(|_| self.scheduler.is_finished()) {
+            self.chore.spawn_blocking(move || {
+                let work = planner.next_round();
+                (planner, work.map(|work| Chore::Planned(work.into())))
+            });
         }
     }
 
-    fn describe(&self, task: Task) -> String {
-        let [source, target] = self.plan.meshes_of(task);
-        format!("{} to {}", source.id, target.id)
+    fn acknowledge(&mut self, durable: Delivery) {
+        let Delivery { task, round, .. } = durable;
+        for (_, part) in &durable.parts {
+            let error = part.error();
+            let is_news = self.meter.count(error, self.plan.copies(task));
+            match (part, error) {
+                // The planner tells of unusable meshes, by their paths.
+                (Part::Reading(_), _) => debug!(error, "finished {}", self.plan.describe(task)),
+                (_, Some(cause)) if is_news => {
+                    warn!("{} failed: {cause}", self.plan.describe(task));
+                }
+                (Part::Outcome(outcome), _) => {
+                    debug!(
+                        outcome.material,
+                        error,
+                        "recorded {}",
+                        self.plan.describe(task)
+                    );
+                }
+            }
+        }
+        if let Some(id) = durable.worker {
+            let durable = message!(wire::Acknowledgement { task, round });
+            self.send(id, Kind::Acknowledgement(durable));
+        }
     }
 
     fn pass_on(&mut self, orders: Vec<Order>) {
@@ -288,9 +362,7 @@ impl Dispatcher {
                     self.send(id, Kind::Revocation(message!(wire::Revocation { tasks })))
                 }
                 Order::Lease(id, tasks) => {
-                    if self.samples.is_empty() {
-                        self.samples.push_back((Instant::now(), self.tally.done));
-                    }
+                    self.meter.note_lease();
                     let message = |task| self.plan.message(task, self.needed[task as usize]);
                     let pairs = tasks.into_iter().map(message).collect();
                     self.send(id, Kind::Lease(message!(wire::Lease { pairs })));
@@ -300,7 +372,7 @@ impl Dispatcher {
     }
 
     fn send(&mut self, id: WorkerId, message: Kind) {
-        let outbox = self.workers.get(&id).map(|(_, outbox)| outbox);
+        let outbox = self.workers.get(&id).map(|peer| &peer.outbox);
         // If the outbox is closed instead, the session is about to say how it ended.
         if let Some(Err(mpsc::error::TrySendError::Full(_))) =
             outbox.map(|outbox| outbox.try_send(Ok(message.into())))
@@ -316,60 +388,45 @@ impl Dispatcher {
         for id in self.scheduler.silent_workers(self.now) {
             self.dismiss(id, Departure::Silent, "let its lease expire");
         }
-        if !self.samples.is_empty() {
-            self.samples.push_back((moment, self.tally.done));
-            self.samples
-                .retain(|sample| moment - sample.0 < RATE_WINDOW);
-        }
-        let mut progress = self.measure();
-        progress.state = State::Running;
-        self.publisher.try_join_next();
-        if self.now >= self.next_publication && self.publisher.is_empty() {
-            self.next_publication = self.now + PUBLISH_PERIOD;
-            self.publish(progress.clone());
-        }
-        self.progress.send_replace(progress);
-    }
-
-    fn measure(&self) -> Progress {
-        let rate = self.samples.front().map_or(0.0, |&(moment, done)| {
-            (self.tally.done - done) as f64 / moment.elapsed().as_secs_f64().max(1e-6)
-        });
-        let mut progress = self.tally.progress();
-        progress.rows_per_second = rate;
-        progress.seconds_left =
-            (rate > 0.0).then(|| (self.tally.rows - self.tally.done) as f64 / rate);
-        for (&id, (status, _)) in &self.workers {
-            let mut status = status.clone();
-            status.pairs_leased = self.scheduler.lease_size(id);
-            progress.workers.push(status);
-        }
-        progress
-    }
-
-    fn publish(&mut self, progress: Progress) {
-        let folder = self.folder.clone();
-        self.publisher.spawn_blocking(move || {
-            if let Err(error) = progress.write(&folder) {
-                debug!("could not write progress.json: {error}");
+        if !self.is_last_round && self.now >= self.next_standby {
+            self.next_standby = self.now + STANDBY_PERIOD;
+            for id in Vec::from_iter(self.scheduler.waiting()) {
+                self.send(id, Kind::Standby(wire::Standby::default()));
             }
-        });
+        }
+        self.meter.tick(self.now, self.statuses());
+    }
+
+    fn statuses(&self) -> Vec<WorkerStatus> {
+        let status = |(&id, peer): (&WorkerId, &Peer)| {
+            let mut status = peer.status.clone();
+            status.pairs_leased = self.scheduler.lease_size(id);
+            status
+        };
+        self.workers.iter().map(status).collect()
     }
 
     /// Tells the workers if the run is finished. Dropping `self` then ends their sessions.
-    async fn conclude(mut self) -> Progress {
-        let progress = self.measure();
-        if progress.state == State::Finished {
-            for (_, outbox) in self.workers.values() {
-                let _ = outbox.try_send(Ok(Kind::Finished(wire::Finished::default()).into()));
+    async fn conclude(self) -> Progress {
+        if self.meter.is_finished() {
+            for peer in self.workers.values() {
+                let finished = Kind::Finished(wire::Finished::default());
+                let _ = peer.outbox.try_send(Ok(finished.into()));
             }
         }
-        self.publisher.join_next().await;
-        // A coordinator that had nothing to do leaves the last one's rate and workers standing.
-        if self.next_publication > Duration::ZERO || !self.samples.is_empty() {
-            self.publish(progress.clone());
-            self.publisher.join_next().await;
-        }
-        progress
+        let workers = self.statuses();
+        self.meter.conclude(workers).await
     }
+}
+
+fn welcome(plan: &Plan, options: &ServerOptions) -> wire::Welcome {
+    let setup = &plan.catalogue.setup;
+    message!(wire::Welcome {
+        plan: plan.catalogue.fingerprint(),
+        settings: serde_json::json!(setup.settings).to_string(),
+        keep_maps: setup.keep != Keep::Summary,
+        keep_deformations: setup.keep == Keep::Everything,
+        lease_seconds: options.lease_time.as_secs_f64(),
+        time_limit_seconds: options.time_limit.as_secs_f64(),
+    })
 }

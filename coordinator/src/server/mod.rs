@@ -2,13 +2,13 @@
 
 mod credentials;
 mod dispatcher;
+mod meter;
 mod options;
 mod service;
 
 use std::{
     net::SocketAddr,
     path::{Path, PathBuf},
-    sync::Arc,
     time::Duration,
 };
 
@@ -46,6 +46,8 @@ pub struct Server {
     dispatcher: Dispatcher,
     access: Access,
     access_file: PathBuf,
+    /// The folder, if repairs may turn its failed rows into matches.
+    recount: Option<PathBuf>,
     shutdown: oneshot::Sender<()>,
     transport: JoinHandle<Result<(), transport::Error>>,
 }
@@ -63,10 +65,12 @@ impl Server {
         let access_file = batch.folder.join(ACCESS_FILE);
 
         let (events, inbox) = mpsc::channel(1024);
+        let catalogue = &batch.work.plan.catalogue;
+        let result_limit = catalogue.result_limit();
+        let recount = (catalogue.setup.consistent).then(|| batch.folder.clone());
         let dispatcher = Dispatcher::new(batch, options, inbox);
-        let plan = Arc::clone(dispatcher.plan());
-        let coordinator = CoordinatorServer::new(Service::new(&plan, options, events))
-            .max_decoding_message_size(plan.result_limit());
+        let coordinator = CoordinatorServer::new(Service::new(dispatcher.plans(), events))
+            .max_decoding_message_size(result_limit);
         let (reporter, health) = tonic_health::server::health_reporter();
         reporter.set_serving::<CoordinatorServer<Service>>().await;
         let reflection = || {
@@ -98,6 +102,7 @@ impl Server {
             dispatcher,
             access,
             access_file,
+            recount,
             shutdown,
             transport: tokio::spawn(serving),
         })
@@ -118,7 +123,7 @@ impl Server {
         self.dispatcher.progress()
     }
 
-    /// Serves until every row is recorded, then closes the store. Once `drain` resolves it waits
+    /// Serves round after round until the run is finished, then closes the store. Once `drain` resolves it waits
     /// only for the pairs being matched, and once `stop` resolves for none.
     pub async fn serve(
         mut self,
@@ -136,7 +141,12 @@ impl Server {
         }
         let (progress, store) = served?;
         store.close()?;
-        Ok(progress)
+        match self.recount {
+            Some(folder) if progress.state == State::Finished && progress.failed > 0 => {
+                Ok(Progress::of(&folder)?)
+            }
+            _ => Ok(progress),
+        }
     }
 }
 

@@ -1,9 +1,8 @@
 //! The gRPC service: checks what workers send, and passes it on to the dispatcher.
 
 use std::{
-    collections::HashMap,
     io,
-    path::{Path, PathBuf},
+    path::Path,
     sync::{
         Arc,
         atomic::{AtomicU64, Ordering},
@@ -12,16 +11,16 @@ use std::{
 };
 
 use hypermatch_proto::{
-    PROTOCOL, VERSION, message, release_series,
-    wire::{self, coordinator_message, coordinator_server::Coordinator, worker_message::Kind},
+    InvalidResult, PROTOCOL, VERSION, message, release_series,
+    wire::{self, coordinator_server::Coordinator, worker_message::Kind},
 };
 use hypermatch_results::progress::WorkerStatus;
-use hypermatch_shared::{Keep, read_mesh_bytes};
+use hypermatch_shared::read_mesh_bytes;
 use prost::Message;
 use tokio::{
     fs::File,
     io::{AsyncRead, AsyncReadExt},
-    sync::{Semaphore, mpsc},
+    sync::{Semaphore, mpsc, watch},
     task::spawn_blocking,
     time::timeout,
 };
@@ -29,10 +28,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Code, Request, Response, Status, Streaming};
 use tracing::warn;
 
-use super::{
-    ServerOptions,
-    dispatcher::{Delivery, Event},
-};
+use super::dispatcher::{Delivery, Event, Peer};
 use crate::{
     batch::Plan,
     scheduler::{Departure, WorkerId},
@@ -50,35 +46,16 @@ const GREETING_TIME: Duration = Duration::from_secs(30);
 type Replies<T> = ReceiverStream<Result<T, Status>>;
 
 pub(super) struct Service {
-    plan: Arc<Plan>,
-    welcome: wire::Welcome,
-    paths: HashMap<[u8; 32], PathBuf>,
+    plans: watch::Receiver<Arc<Plan>>,
     events: mpsc::Sender<(WorkerId, Event)>,
     pending: Arc<Semaphore>,
     sessions: AtomicU64,
 }
 
 impl Service {
-    pub fn new(
-        plan: &Arc<Plan>,
-        options: &ServerOptions,
-        events: mpsc::Sender<(WorkerId, Event)>,
-    ) -> Self {
-        let paths = plan.meshes.iter().filter_map(|mesh| {
-            let hash = blake3::Hash::from_hex(&mesh.hash).ok()?;
-            Some((hash.into(), mesh.path.clone()))
-        });
+    pub fn new(plans: watch::Receiver<Arc<Plan>>, events: mpsc::Sender<(WorkerId, Event)>) -> Self {
         Self {
-            plan: Arc::clone(plan),
-            welcome: message!(wire::Welcome {
-                plan: plan.fingerprint(),
-                settings: serde_json::json!(plan.setup.settings).to_string(),
-                keep_maps: plan.setup.keep != Keep::Summary,
-                keep_deformations: plan.setup.keep == Keep::Everything,
-                lease_seconds: options.lease_time.as_secs_f64(),
-                time_limit_seconds: options.time_limit.as_secs_f64(),
-            }),
-            paths: paths.collect(),
+            plans,
             events,
             pending: Arc::new(Semaphore::new(PENDING_BYTES)),
             sessions: AtomicU64::new(0),
@@ -101,17 +78,20 @@ impl Coordinator for Service {
         let Some(Kind::Hello(hello)) = first.and_then(|message| message.kind) else {
             return Err(Status::invalid_argument("a session opens with Hello"));
         };
-        let status = admit(&hello)?;
+        let status = admit(&hello, &self.plans.borrow())?;
         let (outbox, replies) = mpsc::channel(OUTBOX_MESSAGES);
-        let welcome = coordinator_message::Kind::Welcome(self.welcome.clone());
-        let _ = outbox.try_send(Ok(welcome.into()));
+        let peer = Peer {
+            status,
+            outbox,
+            takes_rounds: hello.takes_rounds,
+        };
         let session = Session {
             id: WorkerId(self.sessions.fetch_add(1, Ordering::Relaxed)),
-            plan: Arc::clone(&self.plan),
+            plans: self.plans.clone(),
             events: self.events.clone(),
             pending: Arc::clone(&self.pending),
         };
-        tokio::spawn(session.listen(Event::Join(status, outbox), inbox));
+        tokio::spawn(session.listen(Event::Join(peer), inbox));
         Ok(Response::new(ReceiverStream::new(replies)))
     }
 
@@ -119,8 +99,11 @@ impl Coordinator for Service {
         &self,
         request: Request<wire::MeshRequest>,
     ) -> Result<Response<Self::FetchMeshStream>, Status> {
-        let path = (self.paths.get(request.get_ref().hash.as_slice()).cloned())
-            .ok_or_else(|| Status::not_found("this run has no mesh with that hash"))?;
+        let catalogue = Arc::clone(&self.plans.borrow().catalogue);
+        let path = (catalogue
+            .path_of(&request.get_ref().hash)
+            .map(Path::to_owned))
+        .ok_or_else(|| Status::not_found("this run has no mesh with that hash"))?;
         let (chunks, replies) = mpsc::channel(1);
         tokio::spawn(async move {
             if let Err(error) = send_file(&path, &chunks).await {
@@ -157,7 +140,7 @@ async fn send_file(
     Ok(())
 }
 
-fn admit(hello: &wire::Hello) -> Result<WorkerStatus, Status> {
+fn admit(hello: &wire::Hello, plan: &Plan) -> Result<WorkerStatus, Status> {
     let (name, version) = (one_line(&hello.name), one_line(&hello.version));
     if hello.protocol != PROTOCOL || release_series(&version) != release_series(VERSION) {
         let refusal = format!(
@@ -165,6 +148,12 @@ fn admit(hello: &wire::Hello) -> Result<WorkerStatus, Status> {
              {VERSION} with protocol {PROTOCOL}; install the same release on both",
             hello.protocol
         );
+        warn!("refused: {refusal}");
+        return Err(Status::failed_precondition(refusal));
+    }
+    if !hello.takes_rounds && plan.catalogue.setup.is_collection() {
+        let refusal =
+            format!("worker {name} takes no rounds, which --nearest and --consistent need");
         warn!("refused: {refusal}");
         return Err(Status::failed_precondition(refusal));
     }
@@ -181,7 +170,7 @@ fn one_line(text: &str) -> String {
 
 struct Session {
     id: WorkerId,
-    plan: Arc<Plan>,
+    plans: watch::Receiver<Arc<Plan>>,
     events: mpsc::Sender<(WorkerId, Event)>,
     pending: Arc<Semaphore>,
 }
@@ -205,21 +194,34 @@ impl Session {
         match message.kind {
             Some(Kind::Request(_)) => Event::Request,
             Some(Kind::Goodbye(_)) => Event::Leave(Departure::Announced),
-            Some(Kind::Crash(crash)) => Event::Crash(crash.task, one_line(&crash.reason)),
-            Some(Kind::Result(result)) => match self.plan.validate(&result) {
+            Some(Kind::Crash(mut crash)) => {
+                crash.reason = one_line(&crash.reason);
+                Event::Crash(crash)
+            }
+            Some(Kind::Result(result)) => match self.deliver(result).await {
+                Ok(delivery) => Event::Result(delivery),
                 Err(invalid) => Event::Refuse(Status::invalid_argument(invalid.to_string())),
-                Ok(bits) => {
-                    let bytes = (result.encoded_len()).clamp(LEAST_RESULT_BYTES, PENDING_BYTES);
-                    let room = Arc::clone(&self.pending).acquire_many_owned(bytes as u32);
-                    Event::Result(Delivery {
-                        task: result.task,
-                        outcomes: bits.into_iter().zip(result.outcomes).collect(),
-                        worker: Some(self.id),
-                        _room: room.await.ok(),
-                    })
-                }
             },
             _ => Event::Heartbeat,
         }
+    }
+
+    /// Waits until there is room for the result.
+    async fn deliver(&self, result: wire::PairResult) -> Result<Delivery, InvalidResult> {
+        let (task, round) = (result.task, result.round);
+        let bytes = (result.encoded_len()).clamp(LEAST_RESULT_BYTES, PENDING_BYTES);
+        let plan = Arc::clone(&self.plans.borrow());
+        let parts = match plan.is_named(round) {
+            true => plan.validate(result)?,
+            false => Vec::new(),
+        };
+        let room = Arc::clone(&self.pending).acquire_many_owned(bytes as u32);
+        Ok(Delivery {
+            task,
+            round,
+            parts,
+            worker: Some(self.id),
+            _room: room.await.ok(),
+        })
     }
 }

@@ -65,40 +65,63 @@ impl Builder {
         )
     }
 
-    /// Makes all ordered pairs of the meshes of each group.
-    pub fn pair_within_groups(&mut self) -> Result<(), Fault> {
+    /// The meshes of each group. Fails unless some group has two.
+    fn members(&mut self) -> Result<Vec<Vec<u32>>, Fault> {
         let mut members = vec![Vec::new(); self.list.groups.len()];
         for (&group, mesh) in self.first_groups.iter().zip(0..) {
             members[group as usize].push(mesh);
         }
-        let count = members
-            .iter()
-            .map(|meshes| meshes.len() * meshes.len().saturating_sub(1))
-            .sum();
-        check_pair_count(count)?;
-        if count == 0 {
+        if members.iter().all(|meshes| meshes.len() < 2) {
             return Err(self.refuse(
                 "neither it nor any of its subfolders holds two meshes: put the meshes to match \
                  into one folder, or list the pairs in a CSV file",
             ));
         }
-        self.list.pairs.reserve_exact(count);
-        for (meshes, group) in members.iter().zip(0..) {
+        for meshes in &members {
             if let &[only] = meshes.as_slice() {
                 let path = self.list.meshes[only as usize].path.display();
                 self.warn(format!("skipped {path}: its folder holds no other mesh"));
             }
+        }
+        Ok(members)
+    }
+
+    /// Makes all ordered pairs of the meshes of each group.
+    pub fn pair_within_groups(&mut self) -> Result<(), Fault> {
+        let members = self.members()?;
+        let count = members
+            .iter()
+            .map(|meshes| meshes.len() * meshes.len().saturating_sub(1))
+            .sum();
+        check_pair_count(count)?;
+        self.list.pairs.reserve_exact(count);
+        for (meshes, group) in members.iter().zip(0..) {
             for &source in meshes {
                 let targets = meshes.iter().filter(|&&target| target != source);
-                self.list.pairs.extend(targets.map(|&target| Pair {
-                    source,
-                    target,
-                    group,
-                    landmarks: None,
-                }));
+                (self.list.pairs).extend(targets.map(|&target| Pair::new(source, target, group)));
             }
         }
         Ok(())
+    }
+
+    /// The meshes and groups that [`Self::pair_within_groups`] would use, without its pairs.
+    pub fn finish_unpaired(mut self) -> Result<PairList, Fault> {
+        if !self.list.pairs.is_empty() {
+            return Err(Fault::new(
+                "it lists pairs, which --nearest would choose itself: give a folder, or a list \
+                 with one mesh a row",
+            ));
+        }
+        // A pair of each mesh with itself keeps it and its group in the list.
+        for (meshes, group) in self.members()?.iter().zip(0..) {
+            let paired = meshes.iter().filter(|_| meshes.len() > 1);
+            (self.list.pairs).extend(paired.map(|&mesh| Pair::new(mesh, mesh, group)));
+        }
+        let mut list = self.finish();
+        list.pairs.sort_unstable_by_key(|pair| pair.source);
+        let pairs = std::mem::take(&mut list.pairs).into_iter();
+        list.mesh_groups = pairs.map(|pair| pair.group).collect();
+        Ok(list)
     }
 
     /// Replaces the pairs by those from each template to each other mesh.

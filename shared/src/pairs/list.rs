@@ -20,6 +20,8 @@ pub struct PairList {
     pub landmark_files: Vec<PathBuf>,
     /// The pairs in the input's order, each once per group.
     pub pairs: Vec<Pair>,
+    /// For a list without pairs, the group of each mesh. Otherwise empty.
+    pub mesh_groups: Vec<u32>,
     /// What was skipped or assumed, for the user to read.
     pub warnings: Vec<String>,
 }
@@ -46,6 +48,18 @@ pub struct Pair {
     pub group: u32,
     /// Index into [`PairList::landmark_files`].
     pub landmarks: Option<u32>,
+}
+
+impl Pair {
+    /// A pair without landmarks.
+    pub fn new(source: u32, target: u32, group: u32) -> Self {
+        Self {
+            source,
+            target,
+            group,
+            landmarks: None,
+        }
+    }
 }
 
 /// What a list is read for.

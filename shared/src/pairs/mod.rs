@@ -61,6 +61,11 @@ pub fn read_listed_meshes(input: &Path) -> Result<Vec<ListedMesh>, InputError> {
     Ok(meshes)
 }
 
+/// The meshes of a folder, or of a list with one mesh a row, with their groups but no pairs.
+pub fn read_unpaired(input: &Path) -> Result<PairList, InputError> {
+    (read_meshes(input).and_then(Builder::finish_unpaired)).map_err(|fault| fault.in_file(input))
+}
+
 fn read_meshes(input: &Path) -> Result<Builder, Fault> {
     if input.is_dir() {
         folder::read(input)
