@@ -2,6 +2,7 @@
 
 pub(crate) mod algebra;
 pub(crate) mod geometry;
+mod lanczos;
 pub(crate) mod nearest;
 pub(crate) mod simd;
 pub(crate) mod socp;

@@ -70,3 +70,17 @@ pub(crate) fn vectorised(work: impl FnMut()) {
     }
     widest().dispatch(Work(work));
 }
+
+/// `sum -= scale * of`, in a form that becomes vector instructions within [`vectorised`].
+#[inline(always)]
+pub(crate) fn subtract_multiple<const LANES: usize>(
+    sum: &mut [f64; LANES],
+    scale: f64,
+    of: &[f64; LANES],
+) {
+    let mut result = *sum;
+    for lane in 0..LANES {
+        result[lane] -= scale * of[lane];
+    }
+    *sum = result;
+}

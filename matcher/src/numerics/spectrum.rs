@@ -1,10 +1,7 @@
-//! Laplace-Beltrami eigenpairs, by block shift-invert Lanczos, and heat kernel signatures.
+//! Laplace-Beltrami eigenpairs, by shift and inversion, and heat kernel signatures.
 
-use faer::Mat;
-use nalgebra::DMatrix;
-
-use super::algebra::noise;
 use super::geometry::{Graph, Surface};
+use super::lanczos::largest_eigenpairs;
 use super::nearest::Cloud;
 use super::sparse::{Factor, Lists, ScalarPattern};
 use crate::error::{MatchError, Result};
@@ -23,7 +20,6 @@ pub(crate) struct Spectrum {
 
 impl Spectrum {
     pub fn new(surface: &Surface, graph: &Graph, count: usize) -> Result<Self> {
-        let size = surface.len();
         let masses: Vec<f64> = surface.areas.iter().map(|area| area.max(1e-12)).collect();
         let roots: Vec<f64> = masses.iter().map(|mass| mass.sqrt()).collect();
         let (pattern, entries) = shifted_laplacian(surface, graph, &masses)?;
@@ -31,44 +27,23 @@ impl Spectrum {
 
         // A block finds as many copies of an eigenvalue as it is wide; a sphere has the most.
         let width = 2 * count.isqrt() + 1;
-        let dimension = (2 * count + 3 * width).next_multiple_of(width);
-        let mut basis = Mat::<f64>::zeros(size, dimension);
-        let mut projected = DMatrix::<f64>::zeros(dimension, dimension);
-        let mut block = Mat::from_fn(size, width, |v, k| roots[v] * noise(v * width + k));
-        for start in (0..dimension).step_by(width) {
-            orthonormalise(&mut block);
-            basis.subcols_mut(start, width).copy_from(&block);
-            weigh_rows(&mut block, &roots);
-            factor.solve(block.as_mut());
-            weigh_rows(&mut block, &roots);
-            let known = basis.subcols(0, start + width);
-            let overlap = known.transpose() * &block;
-            for (i, k) in (0..start + width).flat_map(|i| (0..width).map(move |k| (i, k))) {
-                projected[(i, start + k)] = overlap[(i, k)];
-                projected[(start + k, i)] = overlap[(i, k)];
-            }
-            block -= known * overlap;
-            block -= known * (known.transpose() * &block);
+        let steps = (2 * count).div_ceil(width) + 3;
+        let (inverses, vectors) = if width <= 9 {
+            largest_eigenpairs::<9>(&factor, &roots, width, steps, 1..count + 1)
+        } else {
+            largest_eigenpairs::<16>(&factor, &roots, width.min(16), steps, 1..count + 1)
         }
-        let eigen = (projected.iter().all(|entry| entry.is_finite()))
-            .then(|| projected.try_symmetric_eigen(1e-13, 10_000))
-            .flatten()
-            .ok_or_else(|| MatchError::Numerical("the spectrum did not converge".into()))?;
-        let mut order: Vec<usize> = (0..dimension).collect();
-        order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
-        let wanted = &order[1..=count];
-        let vectors =
-            basis * Mat::from_fn(dimension, count, |i, k| eigen.eigenvectors[(i, wanted[k])]);
-        let functions = Cloud::from_fn(size, count, |v, row| {
-            row.iter_mut()
-                .enumerate()
-                .for_each(|(k, x)| *x = (vectors[(v, k)] / roots[v]) as f32);
+        .ok_or_else(|| MatchError::Numerical("the spectrum did not converge".into()))?;
+        let functions = Cloud::from_fn(surface.len(), count, |v, row| {
+            let scale = roots[v].recip();
+            let entries = row.iter_mut().zip(&vectors[v * count..]);
+            entries.for_each(|(x, entry)| *x = (entry * scale) as f32);
         });
-        let values = wanted
-            .iter()
-            .map(|&k| (1.0 / eigen.eigenvalues[k] - SHIFT).max(1e-9))
-            .collect();
-        Ok(Self { values, functions })
+        let values = inverses.iter().map(|x| (1.0 / x - SHIFT).max(1e-9));
+        Ok(Self {
+            values: values.collect(),
+            functions,
+        })
     }
 
     /// Logarithms of the heat kernel signature over the heat trace, at times fit for unit area.
@@ -108,8 +83,8 @@ fn shifted_laplacian(
     let mut entries = pattern.zeros();
     let mut link = |a: u32, b: u32, weight: f64| {
         entries[pattern.slot(a, b)] -= weight;
-        entries[pattern.slot(a, a)] += weight;
-        entries[pattern.slot(b, b)] += weight;
+        entries[pattern.diagonal(a)] += weight;
+        entries[pattern.diagonal(b)] += weight;
     };
     for (triangle, index) in surface.triangles.iter().zip(0..) {
         let [a, b, c] = surface.corners(index);
@@ -127,30 +102,7 @@ fn shifted_laplacian(
     }
     graph.bridges.iter().for_each(|&(a, b)| link(a, b, 1.0));
     for (v, mass) in (0..).zip(masses) {
-        entries[pattern.slot(v, v)] += SHIFT * mass;
+        entries[pattern.diagonal(v)] += SHIFT * mass;
     }
     Ok((pattern, entries))
-}
-
-fn weigh_rows(block: &mut Mat<f64>, weights: &[f64]) {
-    for k in 0..block.ncols() {
-        block
-            .col_as_slice_mut(k)
-            .iter_mut()
-            .zip(weights)
-            .for_each(|(x, w)| *x *= w);
-    }
-}
-
-fn orthonormalise(block: &mut Mat<f64>) {
-    for k in 0..block.ncols() {
-        let (done, mut rest) = block.as_mut().split_at_col_mut(k);
-        let mut column = rest.as_mut().subcols_mut(0, 1);
-        for _ in 0..2 {
-            let overlap = done.as_ref().transpose() * &column;
-            column -= &done * overlap;
-        }
-        let length = column.norm_l2().max(1e-300);
-        column /= faer::Scale(length);
-    }
 }

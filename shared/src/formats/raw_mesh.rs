@@ -47,6 +47,7 @@ impl RawMesh {
         .check(Some(place))
     }
 
+    #[inline]
     pub fn push_vertex(&mut self, position: [f64; 3], place: Place) -> Result<(), Fault> {
         if self.vertices.len() == MAX_VERTICES {
             return Err(Fault::at(
@@ -65,6 +66,7 @@ impl RawMesh {
     }
 
     /// Adds a 0-based corner to the current face, in a file of `vertex_count` vertices.
+    #[inline]
     pub fn push_corner(
         &mut self,
         vertex: i64,
@@ -87,6 +89,7 @@ impl RawMesh {
         Ok(())
     }
 
+    #[inline]
     pub fn end_face(&mut self, place: Place) -> Result<(), Fault> {
         if self.face_ends.len() == MAX_TRIANGLES {
             return Err(too_many_triangles(Some(place)));
@@ -150,6 +153,7 @@ impl RawMesh {
     }
 
     /// Where the file has the vertex, if a coordinate of it is NaN, infinite or over the limit.
+    #[inline]
     pub fn unusable_at(&self, vertex: u32) -> Option<Place> {
         let unusable = &self.unusable_vertices;
         let found = unusable.binary_search_by_key(&(vertex as usize), |entry| entry.0);

@@ -51,6 +51,7 @@ impl<'a> Scanner<'a> {
         self.offset -= count;
     }
 
+    #[inline]
     pub fn place(&self) -> Place {
         if self.passed_binary {
             Place::Byte(self.offset)
@@ -76,6 +77,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// The next word, unless the line ends or a comment starts first.
+    #[inline]
     pub fn word_in_line(&mut self) -> Option<&'a [u8]> {
         loop {
             match self.rest() {
@@ -141,6 +143,7 @@ impl<'a> Scanner<'a> {
         (!rest.is_empty()).then_some(&rest[..length])
     }
 
+    #[inline]
     pub fn number(&self, word: Option<&[u8]>, what: &str) -> Result<f64, Fault> {
         // R writes NaN as `NA`.
         parse_word(word, parse_number)
@@ -148,10 +151,12 @@ impl<'a> Scanner<'a> {
             .ok_or_else(|| self.expected(what, word))
     }
 
+    #[inline]
     pub fn integer(&self, word: Option<&[u8]>, what: &str) -> Result<i64, Fault> {
         parse_word(word, parse_integer).ok_or_else(|| self.expected(what, word))
     }
 
+    #[inline]
     pub fn count(&self, word: Option<&[u8]>, what: &str) -> Result<usize, Fault> {
         usize::try_from(self.integer(word, what)?).map_err(|_| self.expected(what, word))
     }
@@ -177,6 +182,7 @@ impl<'a> Scanner<'a> {
 }
 
 /// Parses a word, which a comment may follow without a space.
+#[inline]
 fn parse_word<T>(word: Option<&[u8]>, parse: fn(&[u8]) -> Option<T>) -> Option<T> {
     let word = word?;
     parse(word).or_else(|| parse(word.split(|&byte| byte == b'#').next()?))

@@ -43,7 +43,9 @@ pub(crate) fn repair(raw: RawMesh) -> Result<LoadedMesh, Fault> {
     if triangles.is_empty() {
         return Err(Fault::new("none of its faces has any area"));
     }
-    repairs.repeated_faces = cull::drop_repeated(vertices.len(), &mut triangles);
+    if edges.may_hide_repeats() {
+        repairs.repeated_faces = cull::drop_repeated(vertices.len(), &mut triangles);
+    }
     cull::drop_specks(vertices, &mut triangles, &mut repairs);
     if triangles.len() != before {
         edges = Edges::new(vertices.len(), &triangles);

@@ -17,12 +17,16 @@ impl Sets {
             corners: [a, b, c], ..
         } in triangles
         {
-            sets.join(a, b);
-            sets.join(a, c);
+            let roots = [sets.find(a), sets.find(b), sets.find(c)];
+            let lowest = roots[0].min(roots[1]).min(roots[2]);
+            roots
+                .iter()
+                .for_each(|&root| sets.0[root as usize] = lowest);
         }
         sets
     }
 
+    #[inline]
     pub fn find(&mut self, mut member: u32) -> u32 {
         while self.0[member as usize] != member {
             let grandparent = self.0[self.0[member as usize] as usize];
@@ -76,7 +80,7 @@ pub(super) fn ends(triangles: &[Triangle], side: u32) -> [u32; 2] {
 
 /// How the sides of the triangles meet.
 pub(super) struct Edges {
-    /// Per side, the other side on its edge, or `ALONE` unless there is exactly one.
+    /// Per side, the other side on its edge, or `ALONE`, or `CROWDED` if there are several.
     twins: Vec<u32>,
     /// The sides that have an edge to themselves.
     pub open_sides: Vec<u32>,
@@ -85,39 +89,75 @@ pub(super) struct Edges {
 }
 
 const ALONE: u32 = u32::MAX;
+const CROWDED: u32 = u32::MAX - 1;
 
 impl Edges {
     pub fn new(vertex_count: usize, triangles: &[Triangle]) -> Self {
-        let twins = vec![ALONE; 3 * triangles.len()];
-        let mut edges = Self {
-            twins,
-            open_sides: Vec::new(),
-            non_manifold: 0,
-        };
-        let sides = triangles
-            .iter()
-            .zip((0..).step_by(3))
-            .flat_map(|(triangle, first)| {
-                let [a, b, c] = triangle.corners;
-                let entry = |from: u32, to: u32, side: u32| (from.min(to), from.max(to), side);
-                [
-                    entry(a, b, first),
-                    entry(b, c, first + 1),
-                    entry(c, a, first + 2),
-                ]
-            });
-        for_each_group(vertex_count, sides, |group| match *group {
-            [(_, side)] => edges.open_sides.push(side),
-            [(_, first), (_, second)] => {
-                edges.twins[first as usize] = second;
-                edges.twins[second as usize] = first;
-            }
-            _ => edges.non_manifold += 1,
+        // Each side under its lower end, with its higher one: a counting sort.
+        let mut next = vec![0_u32; vertex_count + 1];
+        for_each_side(triangles, |low, _, _| next[low as usize + 1] += 1);
+        (0..vertex_count).for_each(|vertex| next[vertex + 1] += next[vertex]);
+        let mut sorted = vec![[0; 2]; 3 * triangles.len()];
+        for_each_side(triangles, |low, high, side| {
+            sorted[next[low as usize] as usize] = [high, side];
+            next[low as usize] += 1;
         });
-        edges
+
+        let (mut twins, mut non_manifold) = (vec![ALONE; sorted.len()], 0);
+        // For each higher end, one more than the last place in `sorted` that began an edge to it.
+        let mut begun_at = vec![0_u32; vertex_count];
+        let mut start = 0;
+        for &end in &next[..vertex_count] {
+            for place in start..end {
+                let [high, side] = sorted[place as usize];
+                let begun = &mut begun_at[high as usize];
+                *begun = if *begun > start { *begun } else { place + 1 };
+                let first = sorted[*begun as usize - 1][1];
+                match twins[first as usize] {
+                    ALONE => {
+                        let known = first != side;
+                        twins[first as usize] = if known { side } else { ALONE };
+                        twins[side as usize] = if known { first } else { ALONE };
+                    }
+                    CROWDED => twins[side as usize] = CROWDED,
+                    second => {
+                        for side in [first, second, side] {
+                            twins[side as usize] = CROWDED;
+                        }
+                        non_manifold += 1;
+                    }
+                }
+            }
+            start = end;
+        }
+        let sides = 0..twins.len() as u32;
+        Self {
+            open_sides: sides
+                .filter(|&side| twins[side as usize] == ALONE)
+                .collect(),
+            twins,
+            non_manifold,
+        }
     }
 
     pub fn twin(&self, side: u32) -> Option<u32> {
-        Some(self.twins[side as usize]).filter(|&twin| twin != ALONE)
+        Some(self.twins[side as usize]).filter(|&twin| twin < CROWDED)
+    }
+
+    /// False only if no two triangles have the same corners: those meet at all three edges.
+    pub fn may_hide_repeats(&self) -> bool {
+        let doubled = |twins: &[u32]| twins[0] < CROWDED && twins[0] / 3 == twins[1] / 3;
+        self.non_manifold > 0 || self.twins.chunks_exact(3).any(doubled)
+    }
+}
+
+/// Calls `visit` with each side's lower end, higher end and number.
+#[inline]
+fn for_each_side(triangles: &[Triangle], mut visit: impl FnMut(u32, u32, u32)) {
+    for (index, triangle) in triangles.iter().enumerate() {
+        let ([a, b, c], first) = (triangle.corners, 3 * index as u32);
+        visit(a.min(b), a.max(b), first);
+        visit(b.min(c), b.max(c), first + 1);
+        visit(c.min(a), c.max(a), first + 2);
     }
 }

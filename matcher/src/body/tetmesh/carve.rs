@@ -4,7 +4,7 @@
 //! tetrahedralised again from its own nodes alone. A tet that is Delaunay among all nodes is so
 //! among fewer, so these patches fit what was kept.
 
-use std::collections::{HashMap, HashSet};
+use foldhash::{HashMap, HashSet};
 
 use super::delaunay::delaunay;
 use super::join::{Offer, join};
@@ -44,7 +44,7 @@ pub(super) fn carve(
         solid,
         distances,
         buried,
-        separated: HashMap::new(),
+        separated: HashMap::default(),
     };
     let all: Vec<u32> = (0..nodes.len() as u32).collect();
     let mut damaged = vec![false; nodes.len()];

@@ -1,6 +1,6 @@
 //! Removes slivers by flips and by moving nodes. Neither can disconnect the body.
 
-use super::{EDGES, FACES, quality};
+use super::{EDGES, FACES, has_corner, quality};
 use crate::numerics::algebra::{Vec3, unit};
 
 /// Tets of a lower quality are worked on.
@@ -19,12 +19,13 @@ pub(super) fn improve(positions: &mut [Vec3], tets: Vec<[u32; 4]>) -> Vec<[u32; 
         tets: Vec::new(),
     };
     mesh.replace(&[], &tets);
+    let mut poor: Vec<usize> = (0..tets.len()).filter(|&t| mesh.is_poor(t)).collect();
     for round in 0..ROUNDS {
-        for index in mesh.poor_tets() {
-            mesh.flip(index);
-        }
-        let mut nodes: Vec<u32> = mesh
-            .poor_tets()
+        let before = mesh.tets.len();
+        poor.iter().for_each(|&index| mesh.flip(index));
+        poor.extend(before..mesh.tets.len());
+        poor.retain(|&index| mesh.is_poor(index));
+        let mut nodes: Vec<u32> = poor
             .iter()
             .filter_map(|&t| mesh.tets[t])
             .flatten()
@@ -34,6 +35,12 @@ pub(super) fn improve(positions: &mut [Vec3], tets: Vec<[u32; 4]>) -> Vec<[u32; 
         // The first flips come free; moves cost fidelity to the surface.
         if round > 0 {
             nodes.iter().for_each(|&node| mesh.relocate(node));
+            poor = (nodes.iter().flat_map(|&node| &mesh.stars[node as usize]))
+                .copied()
+                .filter(|&index| mesh.is_poor(index))
+                .collect();
+            poor.sort_unstable();
+            poor.dedup();
         }
     }
     mesh.tets.into_iter().flatten().collect()
@@ -61,10 +68,8 @@ impl Editable<'_> {
         tets.map(|tet| self.quality(tet)).fold(1.0, f64::min)
     }
 
-    fn poor_tets(&self) -> Vec<usize> {
-        (0..self.tets.len())
-            .filter(|&t| self.tets[t].is_some_and(|tet| self.quality(&tet) < GOOD))
-            .collect()
+    fn is_poor(&self, index: usize) -> bool {
+        self.tets[index].is_some_and(|tet| self.quality(&tet) < GOOD)
     }
 
     /// The tets that have all of `corners`.
@@ -75,7 +80,9 @@ impl Editable<'_> {
         let star = self.stars[corners[0] as usize]
             .iter()
             .filter_map(|&t| Some((t, self.tets[t]?)));
-        star.filter(move |(_, tet)| corners[1..].iter().all(|v| tet.contains(v)))
+        star.filter(move |(_, tet)| {
+            (corners[1..].iter()).fold(true, |all, &v| all & has_corner(tet, v))
+        })
     }
 
     fn replace(&mut self, old: &[usize], new: &[[u32; 4]]) {

@@ -42,8 +42,17 @@ pub(crate) struct TetMesh {
 fn oriented_faces(tet: &[u32; 4]) -> [[u32; 3]; 4] {
     FACES.map(|face| {
         let [a, b, c] = face.map(|k| tet[k]);
-        [a, b, c].min([b, c, a]).min([c, a, b])
+        let lowest = a.min(b).min(c);
+        let first = usize::from(b == lowest) + 2 * usize::from(c == lowest);
+        let following = [b, c, a, b];
+        [lowest, following[first], following[first + 1]]
     })
+}
+
+/// As `contains`, without the branches that a search of a star would mispredict.
+#[inline(always)]
+fn has_corner(&[a, b, c, d]: &[u32; 4], node: u32) -> bool {
+    (a == node) | (b == node) | (c == node) | (d == node)
 }
 
 #[inline]
@@ -101,7 +110,7 @@ impl TetMesh {
         let stars = Lists::incidence(positions.len(), tets);
         let sharing = |[a, b, c]: &[u32; 3]| {
             let star = stars[*a as usize].iter().map(|&t| &tets[t as usize]);
-            star.filter(|tet| tet.contains(b) && tet.contains(c))
+            star.filter(|tet| has_corner(tet, *b) & has_corner(tet, *c))
                 .count()
         };
         let all_faces = tets.iter().flat_map(oriented_faces);

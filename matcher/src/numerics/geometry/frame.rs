@@ -7,6 +7,7 @@ use hypermatch_shared::{Mesh, SurfacePoint};
 use super::surface::{Foot, Surface, area_vector};
 use crate::error::{MatchError, Result};
 use crate::numerics::algebra::{Mat3, Similarity, Vec3};
+use crate::numerics::sparse::Lists;
 
 /// A mesh at unit area, centred, on its principal axes, and numbered along a space-filling curve.
 pub(crate) struct Canonical {
@@ -32,23 +33,16 @@ impl Canonical {
         let to_frame = frame.inverse();
         let points: Vec<Vec3> = points.iter().map(|p| to_frame.apply(p)).collect();
 
-        let mut keys: Vec<(u64, u32)> = points.iter().map(curve_key).zip(0..).collect();
+        let mut keys: Vec<u128> = (points.iter().zip(0..))
+            .map(|(point, user)| u128::from(curve_key(point)) << 32 | user)
+            .collect();
         keys.sort_unstable();
-        let user_vertex: Vec<u32> = keys.iter().map(|key| key.1).collect();
+        let user_vertex: Vec<u32> = keys.iter().map(|&key| key as u32).collect();
         let mut own_vertex = vec![0; points.len()];
         for (own, &user) in (0..).zip(&user_vertex) {
             own_vertex[user as usize] = own;
         }
-        let mut triangles: Vec<([u32; 3], (u32, u8))> = (mesh.triangles.iter().zip(0..))
-            .map(|(triangle, index)| {
-                let mut corners = triangle.map(|v| own_vertex[v as usize]);
-                let first = (0..3).min_by_key(|&k| corners[k]).unwrap_or(0);
-                corners.rotate_left(first);
-                (corners, (index, first as u8))
-            })
-            .collect();
-        triangles.sort_unstable();
-        let (triangles, user_triangle) = triangles.into_iter().unzip();
+        let (triangles, user_triangle) = sorted_triangles(&mesh.triangles, &own_vertex);
         let points = user_vertex.iter().map(|&v| points[v as usize]).collect();
         Ok(Self {
             surface: Surface::new(points, triangles),
@@ -77,6 +71,33 @@ impl Canonical {
             barycentric,
         }
     }
+}
+
+/// The triangles in our numbers, each from its lowest corner, sorted; and where each came from.
+fn sorted_triangles(triangles: &[[u32; 3]], own_vertex: &[u32]) -> (Vec<[u32; 3]>, Vec<(u32, u8)>) {
+    let turned: Vec<(u32, (u64, u32, u8))> = (triangles.iter().zip(0..))
+        .map(|(triangle, index)| {
+            let [a, b, c] = triangle.map(|v| own_vertex[v as usize]);
+            let lowest = a.min(b).min(c);
+            let first = usize::from(b == lowest) + 2 * usize::from(c == lowest);
+            let following = [b, c, a, b].map(u64::from);
+            let others = following[first] << 32 | following[first + 1];
+            (lowest, (others, index, first as u8))
+        })
+        .collect();
+    let by_lowest = Lists::grouped(own_vertex.len(), turned.iter().copied()).sorted();
+    let entries = by_lowest.entries();
+    let mut sorted = (
+        Vec::with_capacity(turned.len()),
+        Vec::with_capacity(turned.len()),
+    );
+    sorted.extend(entries.map(|(lowest, (others, index, first))| {
+        (
+            [lowest as u32, (others >> 32) as u32, others as u32],
+            (index, first),
+        )
+    }));
+    sorted
 }
 
 fn check(mesh: &Mesh) -> Result<()> {

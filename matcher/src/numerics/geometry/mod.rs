@@ -1,5 +1,7 @@
 //! Surfaces: their frames, resolutions, distances and insides.
 
+mod boxes;
+mod collapse;
 mod curvature;
 mod frame;
 mod geodesic;

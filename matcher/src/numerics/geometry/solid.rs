@@ -1,11 +1,8 @@
 //! The inside of a surface: caps over its holes, and ray queries.
 
-use parry3d_f64::bounding_volume::Aabb;
-use parry3d_f64::partitioning::{Bvh, BvhBuildStrategy};
-use parry3d_f64::query::{PointQuery, Ray};
-
+use super::boxes::BoxTree;
 use super::remesh::split_long_edges;
-use super::surface::{Surface, closest_on_triangle, to_parry};
+use super::surface::{Surface, closest_on_triangle};
 use crate::numerics::algebra::Vec3;
 use crate::numerics::sparse::Lists;
 
@@ -50,7 +47,7 @@ pub(crate) fn capped(surface: &Surface) -> Surface {
 /// A closed surface that answers ray queries. It may intersect itself.
 pub(crate) struct Solid {
     pub surface: Surface,
-    tree: Bvh,
+    tree: BoxTree,
 }
 
 /// Where a ray meets the surface.
@@ -62,17 +59,8 @@ struct Crossing {
 
 impl Solid {
     pub fn new(surface: Surface) -> Self {
-        let boxes: Vec<Aabb> = (0..surface.triangles.len() as u32)
-            .map(|triangle| {
-                let [a, b, c] = surface.corners(triangle);
-                Aabb::new(
-                    to_parry(&a.inf(&b).inf(&c).add_scalar(-1e-9)),
-                    to_parry(&a.sup(&b).sup(&c).add_scalar(1e-9)),
-                )
-            })
-            .collect();
         Self {
-            tree: Bvh::from_leaves(BvhBuildStrategy::Binned, &boxes),
+            tree: BoxTree::new(&surface.points, &surface.triangles),
             surface,
         }
     }
@@ -82,8 +70,9 @@ impl Solid {
         let [a, b, c] = self.surface.corners(triangle).map(|corner| corner - origin);
         let sides = [b.cross(&c), c.cross(&a), a.cross(&b)];
         let shares = sides.map(|side| side.dot(direction));
-        let leaves = shares.iter().all(|&share| share > 0.0);
-        if !leaves && !shares.iter().all(|&share| share < 0.0) {
+        let [u, v, w] = shares;
+        let leaves = (u > 0.0) & (v > 0.0) & (w > 0.0);
+        if !(leaves | (u < 0.0) & (v < 0.0) & (w < 0.0)) {
             return None;
         }
         let time = a.dot(&sides[0]) / shares.iter().sum::<f64>();
@@ -94,56 +83,45 @@ impl Solid {
     pub fn winding(&self, point: &Vec3) -> i32 {
         // Nearly along the shortest principal axis, and askew to any grid in the mesh.
         let direction = Vec3::new(0.013_717, 0.029_131, point.z.signum());
-        let ray = Ray::new(to_parry(point), to_parry(&direction));
-        (self
-            .tree
-            .leaves(|node| node.cast_ray(&ray, f64::MAX) < f64::MAX))
-        .filter_map(|triangle| self.crossing(triangle, point, &direction))
-        .map(|crossing| if crossing.leaves { 1 } else { -1 })
-        .sum()
+        let mut winding = 0;
+        self.tree.along(point, &direction, f64::MAX, |triangle| {
+            if let Some(crossing) = self.crossing(triangle, point, &direction) {
+                winding += if crossing.leaves { 1 } else { -1 };
+            }
+            f64::MAX
+        });
+        winding
     }
 
-    fn first_crossing(
-        &self,
-        origin: &Vec3,
-        direction: &Vec3,
-        limit: f64,
-        counts: impl Fn(&Crossing) -> bool,
-    ) -> Option<f64> {
-        let ray = Ray::new(to_parry(origin), to_parry(direction));
-        let hit = self.tree.cast_ray(&ray, limit, |triangle, _| {
-            self.crossing(triangle, origin, direction)
-                .filter(&counts)
-                .map(|crossing| crossing.time)
+    /// Whether a ray meets the surface before the time `limit`.
+    fn blocks(&self, origin: &Vec3, direction: &Vec3, limit: f64) -> bool {
+        let mut blocked = false;
+        self.tree.along(origin, direction, limit, |triangle| {
+            let crossing = self.crossing(triangle, origin, direction);
+            blocked = crossing.is_some_and(|crossing| crossing.time < limit);
+            if blocked { -1.0 } else { limit }
         });
-        hit.map(|(_, time)| time).filter(|&time| time < limit)
+        blocked
     }
 
     /// Whether a ray leaves without meeting the surface.
     pub fn escapes(&self, origin: &Vec3, direction: &Vec3) -> bool {
-        self.first_crossing(origin, direction, f64::MAX, |_| true)
-            .is_none()
+        !self.blocks(origin, direction, f64::MAX)
     }
 
     pub fn separates(&self, a: &Vec3, b: &Vec3) -> bool {
-        self.first_crossing(a, &(b - a), 1.0, |_| true).is_some()
+        self.blocks(a, &(b - a), 1.0)
     }
 
     /// The distance from a point to the surface.
     pub fn distance(&self, point: &Vec3) -> f64 {
-        let query = to_parry(point);
-        let nearest = self.tree.find_best(
-            f64::MAX,
-            |node, _| node.aabb().distance_to_local_point(query, true),
-            |triangle, _| {
-                Some(
-                    closest_on_triangle(&self.surface.corners(triangle), point)
-                        .1
-                        .sqrt(),
-                )
-            },
-        );
-        nearest.map_or(f64::MAX, |(_, distance)| distance)
+        let mut least = f64::MAX;
+        self.tree.around(point, |triangle| {
+            let (_, squared) = closest_on_triangle(&self.surface.corners(triangle), point);
+            least = least.min(squared.sqrt());
+            least
+        });
+        least
     }
 
     /// The depth of material under a vertex, along its normal; 0 for a sheet.
@@ -151,7 +129,57 @@ impl Solid {
         // The nudges keep the ray off the edges and vertices of a symmetric mesh.
         let direction = Vec3::new(1.3e-4, 0.7e-4, 1.9e-4) - self.surface.normals[vertex];
         let origin = self.surface.points[vertex] + direction * 1e-7;
-        self.first_crossing(&origin, &direction, f64::MAX, |crossing| crossing.leaves)
-            .unwrap_or(0.0)
+        let mut first = f64::INFINITY;
+        self.tree.along(&origin, &direction, first, |triangle| {
+            let crossing = self.crossing(triangle, &origin, &direction);
+            if let Some(exit) = crossing.filter(|crossing| crossing.leaves) {
+                first = first.min(exit.time);
+            }
+            first
+        });
+        if first.is_finite() { first } else { 0.0 }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_tree_finds_what_trying_every_triangle_finds() {
+        let mut random = fastrand::Rng::with_seed(4);
+        let mut point = |size: f64| Vec3::from_fn(|_, _| size * (random.f64() - 0.5));
+        for count in [1, 7, 8, 9, 64, 65, 700] {
+            let mut points = Vec::new();
+            for k in 0..count {
+                // Some triangles lie in a coordinate plane, so that their boxes are flat.
+                let (centre, flat) = (point(1.0), Vec3::new(1.0, f64::from(k % 3), 1.0));
+                points.extend([0; 3].map(|_| centre + point(0.4).component_mul(&flat)));
+            }
+            let triangles = (0..count).map(|k| [3 * k, 3 * k + 1, 3 * k + 2]).collect();
+            let solid = Solid::new(Surface::new(points, triangles));
+            for trial in 0..300 {
+                let from = point(1.5);
+                let through = solid.surface.corners(trial % count)[0] + point(0.1);
+                let way = if trial % 4 == 0 {
+                    Vec3::y()
+                } else {
+                    through - from
+                };
+                let all = |way: Vec3| {
+                    let solid = &solid;
+                    (0..count).filter_map(move |k| solid.crossing(k, &from, &way))
+                };
+                assert_eq!(solid.escapes(&from, &way), all(way).count() == 0);
+                let near = all(way).any(|crossing| crossing.time < 1.0);
+                assert_eq!(solid.separates(&from, &(from + way)), near);
+                let signs = all(Vec3::new(0.013_717, 0.029_131, from.z.signum()));
+                let winding = signs.map(|crossing| 2 * i32::from(crossing.leaves) - 1);
+                assert_eq!(solid.winding(&from), winding.sum::<i32>());
+                let gap = |k| closest_on_triangle(&solid.surface.corners(k), &from).1;
+                let least = (0..count).map(gap).fold(f64::MAX, f64::min);
+                assert_eq!(solid.distance(&from), least.sqrt());
+            }
+        }
     }
 }

@@ -58,14 +58,25 @@ impl<T: Copy + Default> Lists<T> {
 
     /// The same lists with each item changed.
     pub fn map<U>(&self, mut change: impl FnMut(usize, T) -> U) -> Lists<U> {
-        let items = self
-            .entries()
-            .map(|(list, item)| change(list, item))
-            .collect();
+        let mut items = Vec::with_capacity(self.items.len());
+        for list in 0..self.len() {
+            items.extend(self[list].iter().map(|&item| change(list, item)));
+        }
         Lists {
             starts: self.starts.clone(),
             items,
         }
+    }
+
+    /// The same lists, each sorted.
+    pub fn sorted(mut self) -> Self
+    where
+        T: Ord,
+    {
+        for span in self.starts.windows(2) {
+            self.items[span[0] as usize..span[1] as usize].sort_unstable();
+        }
+        self
     }
 
     /// The connected groups among the `open` lists, where an item leads to the list `to` gives.
@@ -103,11 +114,15 @@ impl Lists {
             vec![usize::MAX; raw.items.iter().max().map_or(0, |&m| m as usize + 1)];
         Self::from_fn(count, |list, items| {
             let start = items.len();
+            let mut end = start;
+            items.resize(start + raw[list].len(), 0);
+            // Repeats come at random, so they are dropped without a branch.
             for &item in &raw[list] {
-                if std::mem::replace(&mut last_seen_in[item as usize], list) != list {
-                    items.push(item);
-                }
+                let last = std::mem::replace(&mut last_seen_in[item as usize], list);
+                items[end] = item;
+                end += usize::from(last != list);
             }
+            items.truncate(end);
             items[start..].sort_unstable();
         })
     }

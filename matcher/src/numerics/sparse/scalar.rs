@@ -10,7 +10,7 @@ use super::Lists;
 use super::elimination::Elimination;
 use super::ordering::minimum_degree;
 use crate::error::{MatchError, Result};
-use crate::numerics::simd::vectorised;
+use crate::numerics::simd::{subtract_multiple, vectorised};
 
 /// The lower triangle of a symmetric matrix by columns, analysed once.
 pub(crate) struct ScalarPattern {
@@ -42,6 +42,11 @@ impl ScalarPattern {
     #[inline]
     pub fn slot(&self, a: u32, b: u32) -> usize {
         self.columns.slot(a.min(b), a.max(b))
+    }
+
+    #[inline]
+    pub fn diagonal(&self, index: u32) -> usize {
+        self.columns.span(index as usize).start
     }
 
     pub fn zeros(&self) -> Vec<f64> {
@@ -152,13 +157,4 @@ impl<'a> Factor<'a> {
             },
         );
     }
-}
-
-#[inline(always)]
-fn subtract_multiple<const LANES: usize>(sum: &mut [f64; LANES], scale: f64, of: &[f64; LANES]) {
-    let mut result = *sum;
-    for lane in 0..LANES {
-        result[lane] -= scale * of[lane];
-    }
-    *sum = result;
 }
