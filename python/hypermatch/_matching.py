@@ -113,9 +113,9 @@ class Match(Map):
     other_side: bool | None
     fine_gap: float | None
     roughness: float | None
+    disagreement: float | None
     _files: tuple[MeshFile, MeshFile]
     _found: _native.Found
-    disagreement: float | None = None
 
     def save(self, out: PathLike) -> None:
         """Writes the folder that ``hypermatch match`` does: maps, meshes, forces and a report."""
@@ -256,6 +256,7 @@ def match(
     row.update(
         material=material_name,
         status=row["stop"],
+        disagreement=row.get("disagreement"),
         doubtful=row["confidence"] < _native.DOUBTFUL_BELOW,
     )
     numbers = {known.name: row[known.name] for known in fields(Match) if known.name in row}

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from common import QUICK, QUICK_FLAGS, blob, command, untidy, write_off
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.sparse import load_npz
 
 TEMPLATE = untidy(blob())
 
@@ -149,3 +150,27 @@ def test_a_run_of_the_first_release_opens(request, tmp_path):
         old.results["force_norm"], pd.read_csv(pinned / "gave/maps/results.csv").force_norm
     )
     assert np.isnan(old.results["source_overlap"]).all()
+
+
+def test_a_pair_that_was_not_matched_is_composed_as_the_command_does(run, by_command, tmp_path):
+    command("export", by_command, "--maps", tmp_path, "--npy", "--pair", "007", "a")
+    with pytest.warns(UserWarning, match="007 → a was not matched.*inverting a → 007") as told:
+        found = run.map("007", "a")
+    assert told[0].filename == __file__
+    assert isinstance(found, hypermatch.ComposedMap)
+    assert (found.paths, found.mirrored, found.spread) == ([["007", "a"]], False, None)
+    assert_array_equal(found.vertex_map, np.load(tmp_path / "007__a.npy"))
+
+
+def test_a_collections_arrays_are_the_commands(tmp_path):
+    for number in range(4):
+        write_off(tmp_path / f"set/{number}.off", blob(0.04 * number))
+    run = hypermatch.run(tmp_path / "set", tmp_path / "run", nearest=2, consistent=True, **QUICK)
+    flags = ["--distances", tmp_path / "g.npz", "--descriptors", tmp_path / "d.npy"]
+    command("export", run.folder, *flags)
+    assert_array_equal(run.descriptors(), np.load(tmp_path / "d.npy"))
+    assert_array_equal(run.graph().toarray(), load_npz(tmp_path / "g.npz").toarray())
+    assert_array_equal(run.graph().toarray(), np.nan_to_num(run.distances()))
+    assert len(run.results) == 4 * 2
+    assert np.isfinite(run.results["disagreement"]).any()
+    assert np.isnan(run.first_round().results["disagreement"]).all()

@@ -62,3 +62,10 @@ pub fn record(sandbox: &Sandbox, rows: &[Planned]) {
 pub fn report_json(sandbox: &Sandbox) -> serde_json::Value {
     serde_json::from_str(&sandbox.read("run/report.json")).unwrap()
 }
+
+/// The data of the page's heat map.
+pub fn heat_map(sandbox: &Sandbox) -> serde_json::Value {
+    let page = sandbox.read("run/report.html");
+    let (_, data) = page.split_once("id=\"heat-map-data\">").unwrap();
+    serde_json::from_str(data.split_once("</script>").unwrap().0).unwrap()
+}

@@ -9,7 +9,7 @@ use crate::{
     collection::Collection,
     common::{QUICK, Sandbox},
     known::{ellipsoid, moved, posed},
-    made_up::{matched, partial, report_json, shape},
+    made_up::{heat_map, matched, partial, report_json, shape},
 };
 
 /// Meshes `m0`, `m1`, ... whose descriptors lie at these places on a line.
@@ -118,14 +118,7 @@ fn a_large_sparse_run_gets_a_heat_map_of_shapes_that_were_matched_with_each_othe
     }
     .record(&sandbox.path(""));
     sandbox.run("report run").exits(0);
-    let page = sandbox.read("run/report.html");
-    let data = page
-        .split("id=\"heat-map-data\">")
-        .nth(1)
-        .unwrap()
-        .split("</script>")
-        .next();
-    let map: serde_json::Value = serde_json::from_str(data.unwrap()).unwrap();
+    let map = heat_map(&sandbox);
     let shown: Vec<usize> = (map["ids"].as_array().unwrap().iter())
         .map(|id| id.as_str().unwrap()[1..].parse().unwrap())
         .collect();

@@ -1,5 +1,6 @@
 //! Distances, neighbours and retrieval scores.
 
+use base64::{Engine, prelude::BASE64_STANDARD};
 use hypermatch_results::{
     retrieval::{Distances, Measure, write_distances},
     store::Run,
@@ -7,7 +8,7 @@ use hypermatch_results::{
 
 use crate::{
     common::Sandbox,
-    made_up::{matched, partial, record, report_json},
+    made_up::{heat_map, matched, partial, record, report_json},
 };
 
 fn four_shapes() -> Sandbox {
@@ -45,6 +46,32 @@ fn the_matrix_is_symmetric_and_marks_what_is_missing() {
         .collect();
     assert!(first_row[..3] == [0.0, 3.0, 8.0] && first_row[3].is_nan());
     assert_eq!(sandbox.read("d.ids.txt"), "a\nb\nc\nd\n");
+}
+
+#[test]
+fn the_heat_map_shows_the_exported_matrix() {
+    let sandbox = four_shapes();
+    sandbox.run("report run").exits(0);
+    let map = heat_map(&sandbox);
+    let bytes = BASE64_STANDARD
+        .decode(map["levels"].as_str().unwrap())
+        .unwrap();
+    let place = |id: &str| {
+        map["ids"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .position(|it| it == id)
+            .unwrap()
+    };
+    let level = |a, b| i16::from_le_bytes(bytes.as_chunks().0[4 * place(a) + place(b)]);
+    assert_eq!(
+        [level("a", "a"), level("b", "d"), level("d", "a")],
+        [0, -1, -2]
+    );
+    for (a, b, distance) in [("a", "b", 3.0), ("c", "a", 8.0), ("c", "d", 1.0)] {
+        assert!((f64::from(level(a, b)) * map["step"].as_f64().unwrap() - distance).abs() < 1e-3);
+    }
 }
 
 #[test]

@@ -14,7 +14,7 @@ use super::{
 use crate::{
     error::ReportError,
     evaluate::LandmarkScores,
-    retrieval::{Descriptors, Labels, Measure, Retrieval},
+    retrieval::{Descriptors, Distances, Labels, Measure, Retrieval},
     store::Run,
 };
 
@@ -220,7 +220,7 @@ fn retrieval(run: &Run, tally: &Tally, labels: &Labels) -> Result<Vec<RetrievalR
         material,
         measure,
         scores: Retrieval::score(
-            &tally.distances(run, material, measure, |_| true),
+            &Distances::new(tally.distances(run, material, measure)),
             descriptors.as_ref(),
             labels,
         ),

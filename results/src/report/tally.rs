@@ -7,7 +7,7 @@ use hypermatch_shared::{Material, StartFamily, Stop, Summary};
 use super::results_csv::{STAGES, stage_seconds};
 use crate::{
     evaluate::Score,
-    retrieval::{Distances, Measure, Reading, Yardstick},
+    retrieval::{Measure, Reading, Yardstick},
     store::{Outcome, Row, Run},
 };
 
@@ -162,31 +162,35 @@ impl Tally {
         }
     }
 
-    /// The distances between the meshes that `admits` takes.
+    /// The meshes of each row between two different ones, and its distance unless it failed.
     pub fn distances(
         &self,
         run: &Run,
         material: Material,
         measure: Measure,
-        admits: impl Fn(u32) -> bool,
-    ) -> Distances {
-        let is_chosen = |key: Key| key.material == material && key.source != key.target;
-        let reading = |entry: &Entry| -> Reading {
+    ) -> impl Iterator<Item = ([u32; 2], Option<f64>)> {
+        let is_chosen = move |key: Key| key.material == material && key.source != key.target;
+        let reading = move |entry: &Entry| -> Reading {
             let overlaps = (entry.overlaps)
                 .map(|overlap| overlap.get().filter(|_| entry.partial).map(f64::from));
             measure.of(entry.force_norm, entry.energy, overlaps)
         };
-        let chosen = self.matched.iter().filter(|entry| is_chosen(entry.key));
+        let chosen = self
+            .matched
+            .iter()
+            .filter(move |entry| is_chosen(entry.key));
         let yardstick = match chosen.clone().any(|entry| entry.partial) {
-            true => Yardstick::new(run, chosen.map(reading)),
+            true => Yardstick::new(run, chosen.clone().map(reading)),
             false => Yardstick::default(),
         };
-        let is_wanted = |key: Key| is_chosen(key) && admits(key.source) && admits(key.target);
-        let matched = (self.matched.iter().filter(|entry| is_wanted(entry.key)))
-            .map(|entry| (entry.key.ends(), Some(yardstick.distance(reading(entry)))));
-        let failed = (self.failed.iter().filter(|failure| is_wanted(failure.key)))
-            .map(|failure| (failure.key.ends(), None));
-        Distances::new(matched.chain(failed))
+        let matched =
+            chosen.map(move |entry| (entry.key.ends(), Some(yardstick.distance(reading(entry)))));
+        let failed = (self
+            .failed
+            .iter()
+            .filter(move |failure| is_chosen(failure.key)))
+        .map(|failure| (failure.key.ends(), None));
+        matched.chain(failed)
     }
 }
 

@@ -34,11 +34,22 @@ impl<'a> HeatMap<'a> {
     pub fn new(run: &'a Run, tally: &Tally) -> Option<Self> {
         let (material, measure) = (default_material(run), Measure::default());
         let (shapes, tried) = choose_shapes(run, tally, material);
-        let is_shown =
-            |mesh: u32| tried <= MOST_SHAPES || shapes.binary_search(&(mesh as usize)).is_ok();
-        let distances = tally.distances(run, material, measure, is_shown);
-        let is_connected = |shape: &&usize| distances.known_from(**shape).count() > 1;
-        if shapes.iter().filter(is_connected).count() < 3 {
+        let mut places = vec![None; run.meshes().len()];
+        (shapes.iter().zip(0u16..)).for_each(|(&shape, place)| places[shape] = Some(place));
+        let mut cells = Cells::new(shapes.len());
+        for (ends, distance) in tally.distances(run, material, measure) {
+            if let [Some(a), Some(b)] = ends.map(|mesh| places[mesh as usize]) {
+                cells.add([a.into(), b.into()], distance);
+            }
+        }
+        let between = |a: usize, b: usize| cells.between([a, b]);
+        let known_from = |a: usize| {
+            (0..shapes.len())
+                .filter(move |&b| b != a)
+                .filter_map(move |b| between(a, b).known())
+        };
+        let is_connected = |&shape: &usize| known_from(shape).nth(1).is_some();
+        if (0..shapes.len()).filter(is_connected).count() < 3 {
             return None;
         }
         let mut caption = format!(
@@ -49,10 +60,9 @@ impl<'a> HeatMap<'a> {
                 " These are {MOST_SHAPES} of {tried} shapes: the most matched, and those around it."
             );
         }
-        let between = |a: usize, b: usize| distances.between(shapes[a], shapes[b]);
         let order = cluster_order(shapes.len(), |a, b| between(a, b).known());
-        let known = shapes.iter().flat_map(|&shape| distances.known_from(shape));
-        let step = known.map(|link| link.1).fold(1e-30, f64::max) / f64::from(i16::MAX);
+        let known = (0..shapes.len()).flat_map(known_from);
+        let step = known.fold(1e-30, f64::max) / f64::from(i16::MAX);
         let level = |a, b| match between(a, b) {
             Distance::Known(distance) => (distance / step).round() as i16,
             Distance::Failed => FAILED,
@@ -71,6 +81,46 @@ impl<'a> HeatMap<'a> {
                     .flat_map(|&a| order.iter().map(move |&b| level(a, b))),
             ),
         })
+    }
+}
+
+/// The lower half of the matrix, in a quarter of the room that sparse distances take when full.
+struct Cells(Vec<Cell>);
+
+#[derive(Clone, Copy, Default)]
+struct Cell {
+    sum: f32,
+    matched: u16,
+    has_failed: bool,
+}
+
+impl Cells {
+    fn new(size: usize) -> Self {
+        Self(vec![Cell::default(); Self::index([size, 0])])
+    }
+
+    fn index([a, b]: [usize; 2]) -> usize {
+        a.max(b) * (a.max(b) + 1) / 2 + a.min(b)
+    }
+
+    fn add(&mut self, ends: [usize; 2], distance: Option<f64>) {
+        let cell = &mut self.0[Self::index(ends)];
+        match (distance, cell.matched.checked_add(1)) {
+            (Some(distance), Some(matched)) => {
+                (cell.sum, cell.matched) = (cell.sum + distance as f32, matched)
+            }
+            _ => cell.has_failed = true,
+        }
+    }
+
+    fn between(&self, ends: [usize; 2]) -> Distance {
+        let cell = self.0[Self::index(ends)];
+        match cell.matched {
+            _ if ends[0] == ends[1] => Distance::Known(0.0),
+            0 if cell.has_failed => Distance::Failed,
+            0 => Distance::NotMatched,
+            matched => Distance::Known(f64::from(cell.sum) / f64::from(matched)),
+        }
     }
 }
 
