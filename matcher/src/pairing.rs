@@ -8,7 +8,7 @@ use hypermatch_shared::{
 
 use crate::body::material::Law;
 use crate::deform::step::Stepper;
-use crate::deform::{Schedule, Task, deform};
+use crate::deform::{Schedule, Task, deform, draw_to};
 use crate::error::Result;
 use crate::numerics::algebra::{Vec3, advanced};
 use crate::numerics::socp::Subproblem;
@@ -158,17 +158,16 @@ impl<'a> Pairing<'a> {
         }
         // A start too knotted to untangle is drawn back towards the rest pose until it is not.
         let towards_rest = advanced(&body.mesh.nodes, start, -1.0);
-        let untangled = [0.0, 0.25, 0.5].iter().find_map(|&share| {
-            stepper(
-                body.all_nodes
-                    .untangle(&advanced(start, &towards_rest, share))?,
-            )
-            .ok()
-        });
-        Ok((
-            task,
-            untangled.map_or_else(|| stepper(body.mesh.nodes.clone()), Ok)?,
-            Schedule::from_fit(),
-        ))
+        let untangled = |share| {
+            let nodes = advanced(start, &towards_rest, share);
+            stepper(body.all_nodes.untangle(&nodes)?).ok()
+        };
+        if let Some(stepper) = untangled(0.0) {
+            return Ok((task, stepper, Schedule::from_fit()));
+        }
+        let loosened = [0.25, 0.5].into_iter().find_map(untangled);
+        let mut stepper = loosened.map_or_else(|| stepper(body.mesh.nodes.clone()), Ok)?;
+        draw_to(body, &mut stepper, start)?;
+        Ok((task, stepper, Schedule::from_fit()))
     }
 }

@@ -26,6 +26,10 @@ const ENERGY_FLOOR: f64 = 1e-9;
 /// The share of the target among which the descriptor first chooses.
 const DESCRIPTOR_SHARE: f64 = 0.03;
 
+/// The steps that draw a body to a given pose, and the share of the full stiffness that each adds.
+const DRAWING_STEPS: u32 = 10;
+const DRAWING_SOFTNESS: f64 = 0.01;
+
 /// How the springs stiffen.
 #[derive(Clone, Copy)]
 pub(crate) struct Schedule {
@@ -121,11 +125,17 @@ pub(crate) struct Pose {
 }
 
 impl Pose {
-    fn new(task: &Task, nodes: &[Vec3]) -> Self {
+    fn new(task: &Task, nodes: &[Vec3], last: Option<Self>) -> Self {
         let rotations = task.body.rotations(nodes);
         let (surface, turns) = task.body.carry(nodes, &rotations);
         Self {
-            neighbours: Neighbours::new(task.source, &surface, &task.target, task.overlap.as_ref()),
+            neighbours: Neighbours::new(
+                task.source,
+                &surface,
+                &task.target,
+                task.overlap.as_ref(),
+                last.map(|last| last.neighbours),
+            ),
             rotations,
             turns,
             surface,
@@ -177,7 +187,7 @@ pub(crate) fn deform(
     } = task;
     let clock = Instant::now();
     let mut seconds = StageSeconds::default();
-    let mut pose = Pose::new(task, &stepper.state.nodes);
+    let mut pose = Pose::new(task, &stepper.state.nodes, None);
     let mut history = Vec::new();
     let mut stop = Stop::IterationLimit;
     for iteration in 0..settings.max_iterations {
@@ -196,7 +206,7 @@ pub(crate) fn deform(
 
         let last_energy = stepper.state.response.energy;
         let stepped = timed(&mut seconds.equilibrium, || stepper.advance(&springs))?;
-        pose = Pose::new(task, &stepper.state.nodes);
+        pose = Pose::new(task, &stepper.state.nodes, Some(pose));
 
         let mut record = Iteration::default();
         record.force_norm = stepper.force_norm();
@@ -221,4 +231,28 @@ pub(crate) fn deform(
         history,
         seconds,
     })
+}
+
+/// Draws the body's surface towards where it is with the nodes at `goal`, as far as steps that
+/// invert no tet take it.
+pub(crate) fn draw_to(body: &Body, stepper: &mut Stepper, goal: &[Vec3]) -> Result<()> {
+    let surface = |nodes: &[Vec3]| body.skin(nodes, &body.rotations(nodes));
+    let goals = surface(goal);
+    for step in 0..DRAWING_STEPS {
+        let points = surface(&stepper.state.nodes);
+        let contact = |(vertex, (point, goal)): (u32, (&Vec3, &Vec3))| Contact {
+            vertex,
+            gap: goal - point,
+            normal: Vec3::x(),
+            weight: 1.0 / points.len() as f64,
+        };
+        let contacts: Vec<Contact> = (0..).zip(points.iter().zip(&goals)).map(contact).collect();
+        let stiffness = FULL_STIFFNESS * DRAWING_SOFTNESS * f64::from(step + 1);
+        let metric = Metric {
+            normal: stiffness,
+            tangent: stiffness,
+        };
+        stepper.advance(&spring_energy(body, &points, &contacts, &[], metric))?;
+    }
+    Ok(())
 }

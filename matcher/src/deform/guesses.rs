@@ -4,6 +4,7 @@ use crate::error::Result;
 use crate::numerics::algebra::{Vec3, squared_distance_to_disk};
 use crate::numerics::geometry::vertex_normals;
 use crate::numerics::nearest::Cloud;
+use crate::numerics::patches::Patches;
 use crate::prepare::{Contact, Overlap, PreparedShape, Target, rim_weight};
 
 /// The lengths that a unit difference of normals, and of curvatures, count for.
@@ -30,14 +31,17 @@ pub(crate) struct Neighbours {
     /// Each (source, target, half its area) within the overlap.
     pairs: Vec<(u32, u32, f64)>,
     clouds: [Cloud; 2],
+    patches: [Patches; 2],
 }
 
 impl Neighbours {
+    /// `last` are those of the iteration before, with the same target.
     pub fn new(
         source: &PreparedShape,
         deformed: &[Vec3],
         target: &Target,
         overlap: Option<&Overlap>,
+        last: Option<Self>,
     ) -> Self {
         let (weight, scale) = (
             NORMAL_WEIGHT * target.unit(),
@@ -45,17 +49,25 @@ impl Neighbours {
         );
         let normals = vertex_normals(deformed, &source.working.triangles);
         let from = Cloud::featured(deformed, &normals, weight, &source.curvatures, scale);
-        let to = Cloud::featured(
-            &target.points,
-            &target.normals,
-            weight,
-            &target.curvatures,
-            scale,
-        );
-        let (forward, backward) = rayon::join(
-            || from.nearest_in_coherent(&to),
-            || to.nearest_in_coherent(&from),
-        );
+        let (to, patches) = match last {
+            Some(Self {
+                clouds: [_, to],
+                patches: [own, other],
+                ..
+            }) => (to, [own.following(&from), other]),
+            None => {
+                let to = Cloud::featured(
+                    &target.points,
+                    &target.normals,
+                    weight,
+                    &target.curvatures,
+                    scale,
+                );
+                let patches = [&from, &to].map(Patches::new);
+                (to, patches)
+            }
+        };
+        let (forward, backward) = patches[0].nearest_both_ways(&patches[1]);
         let ahead = (0..)
             .zip(&forward)
             .map(|(s, &t)| (s, t, source.working.areas[s as usize] / 2.0));
@@ -68,6 +80,7 @@ impl Neighbours {
             pairs: ahead.chain(back).filter(shared).collect(),
             backward,
             clouds: [from, to],
+            patches,
         }
     }
 

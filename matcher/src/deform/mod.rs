@@ -5,5 +5,5 @@ mod guesses;
 mod springs;
 pub(crate) mod step;
 
-pub(crate) use algorithm::{Outcome, Pose, Schedule, Task, deform};
+pub(crate) use algorithm::{Outcome, Pose, Schedule, Task, deform, draw_to};
 pub(crate) use springs::Pin;

@@ -1,6 +1,6 @@
 //! Small dense algebra in three dimensions.
 
-use super::simd::vectorised;
+pub(crate) use super::rotations::{make_rotations, nearest_rotation};
 
 pub(crate) type Vec3 = nalgebra::Vector3<f64>;
 pub(crate) type Mat3 = nalgebra::Matrix3<f64>;
@@ -71,90 +71,6 @@ pub(crate) fn noise(index: usize) -> f64 {
     (bits >> 11) as f64 / (1_u64 << 53) as f64 - 0.5
 }
 
-/// The proper rotation nearest to `m`.
-pub(crate) fn nearest_rotation(m: &Mat3) -> Mat3 {
-    let mut one = [*m];
-    make_rotations(&mut one);
-    one[0]
-}
-
-/// Matrices that are decomposed side by side, one a vector lane.
-const LANES: usize = 8;
-
-/// Replaces each matrix by the proper rotation nearest to it, in Markley's closed form.
-pub(crate) fn make_rotations(matrices: &mut [Mat3]) {
-    vectorised(
-        #[inline(always)]
-        || {
-            for batch in matrices.chunks_mut(LANES) {
-                let mut cofactors = [Mat3::identity(); LANES];
-                let (mut size, mut determinant, mut cofactor_size) =
-                    ([3.0; LANES], [1.0; LANES], [3.0; LANES]);
-                for (k, m) in batch.iter().enumerate() {
-                    cofactors[k] = cofactor(m);
-                    size[k] = m.norm_squared();
-                    determinant[k] = m.m11 * cofactors[k].m11
-                        + m.m21 * cofactors[k].m21
-                        + m.m31 * cofactors[k].m31;
-                    cofactor_size[k] = cofactors[k].norm_squared();
-                }
-                let traces = largest_roots(&size, &determinant, &cofactor_size);
-                for (k, m) in batch.iter_mut().enumerate() {
-                    let half_excess = (traces[k] * traces[k] - size[k]) / 2.0;
-                    let divisor = half_excess * traces[k] - determinant[k];
-                    *m = if divisor > 1e-4 * size[k] * traces[k] {
-                        (*m * (half_excess + size[k]) + cofactors[k] * traces[k]
-                            - *m * m.transpose() * *m)
-                            * (1.0 / divisor)
-                    } else {
-                        nearest_rotation_by_svd(m)
-                    };
-                }
-            }
-        },
-    );
-}
-
-/// The sum of each matrix's signed singular values: a quartic's largest root, found from above.
-#[inline(always)]
-fn largest_roots(
-    size: &[f64; LANES],
-    determinant: &[f64; LANES],
-    cofactor_size: &[f64; LANES],
-) -> [f64; LANES] {
-    let mut roots = [0.0; LANES];
-    for k in 0..LANES {
-        roots[k] = (size[k] + 2.0 * (3.0 * cofactor_size[k]).sqrt()).sqrt();
-    }
-    for _ in 0..30 {
-        let mut moving = false;
-        for k in 0..LANES {
-            let excess = roots[k] * roots[k] - size[k];
-            let value = excess * excess - 8.0 * roots[k] * determinant[k] - 4.0 * cofactor_size[k];
-            let step = value / (4.0 * roots[k] * excess - 8.0 * determinant[k]);
-            roots[k] -= step;
-            moving |= step.abs() > 1e-7 * roots[k];
-        }
-        if !moving {
-            break;
-        }
-    }
-    roots
-}
-
-#[cold]
-fn nearest_rotation_by_svd(m: &Mat3) -> Mat3 {
-    let finite = m.iter().all(|entry| entry.is_finite());
-    let svd = finite.then(|| m.try_svd(true, true, 1e-14, 100)).flatten();
-    let Some((mut left, right)) = svd.and_then(|svd| svd.u.zip(svd.v_t)) else {
-        return Mat3::identity();
-    };
-    if (left * right).determinant() < 0.0 {
-        left.column_mut(2).neg_mut();
-    }
-    left * right
-}
-
 /// `x -> scale * turn * x + shift`, where `turn` is orthogonal and may reflect.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Similarity {
@@ -218,31 +134,6 @@ impl Similarity {
             turn: next.turn * self.turn,
             scale: next.scale * self.scale,
             shift: next.apply(&self.shift),
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_closed_form_rotation_agrees_with_the_svd() {
-        let mut random = fastrand::Rng::with_seed(1);
-        for _ in 0..2000 {
-            let m = Mat3::from_fn(|_, _| random.f64() - 0.5);
-            assert!((nearest_rotation(&m) - nearest_rotation_by_svd(&m)).norm() < 1e-6);
-        }
-    }
-
-    #[test]
-    fn degenerate_matrices_still_give_rotations() {
-        for m in [
-            Mat3::zeros(),
-            Vec3::x() * Vec3::y().transpose(),
-            -Mat3::identity(),
-        ] {
-            assert!((nearest_rotation(&m).determinant() - 1.0).abs() < 1e-9);
         }
     }
 }

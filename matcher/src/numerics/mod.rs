@@ -4,6 +4,8 @@ pub(crate) mod algebra;
 pub(crate) mod geometry;
 mod lanczos;
 pub(crate) mod nearest;
+pub(crate) mod patches;
+mod rotations;
 pub(crate) mod simd;
 pub(crate) mod socp;
 pub(crate) mod sparse;

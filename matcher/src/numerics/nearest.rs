@@ -6,9 +6,10 @@
 use std::ops::Range;
 
 use pulp::bytemuck::{cast_slice, cast_slice_mut};
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 
 use super::algebra::Vec3;
+use super::simd::widest;
 
 /// Points of any dimension, one row each.
 #[derive(Clone, Debug)]
@@ -19,6 +20,7 @@ pub(crate) struct Cloud {
 
 impl Cloud {
     /// `fill` writes the coordinates of the point with the given index.
+    #[inline(always)]
     pub fn from_fn(
         count: usize,
         dimension: usize,
@@ -41,7 +43,7 @@ impl Cloud {
     }
 
     /// The same, followed by `extra` coordinates that `fill` writes.
-    #[inline]
+    #[inline(always)]
     pub fn described(
         points: &[Vec3],
         normals: &[Vec3],
@@ -84,6 +86,10 @@ impl Cloud {
             .collect()
     }
 
+    pub fn dimension(&self) -> usize {
+        self.dimension
+    }
+
     pub fn len(&self) -> usize {
         self.values.len() / self.dimension
     }
@@ -110,22 +116,23 @@ impl Cloud {
     /// The same for the first `count` points only.
     pub fn leading_nearest_in(&self, count: usize, candidates: &Self) -> Vec<u32> {
         let queries = &self.values[..count.min(self.len()) * self.dimension];
-        Arch::new().dispatch(Search {
+        widest().dispatch(Search {
             queries,
             candidates,
             prune: false,
         })
     }
 
-    /// The nearest of `other` for each of these points, and the reverse, in one pass.
+    /// The nearest of `other` for each of these points, and the reverse, in one pass. It is
+    /// for a few hundred points: distances that differ by less than 1 in 10,000 count as equal.
     pub fn nearest_both_ways(&self, other: &Self) -> (Vec<u32>, Vec<u32>) {
-        Arch::new().dispatch(TwoWaySearch(self, other))
+        widest().dispatch(TwoWaySearch(self, other))
     }
 
     /// As [`Self::nearest_in`], but faster if both clouds start with a position and list
     /// neighbours together, as a mesh's vertices along a space-filling curve do.
     pub fn nearest_in_coherent(&self, candidates: &Self) -> Vec<u32> {
-        Arch::new().dispatch(Search {
+        widest().dispatch(Search {
             queries: &self.values,
             candidates,
             prune: true,
@@ -133,6 +140,7 @@ impl Cloud {
     }
 }
 
+#[inline(always)]
 fn put(row: &mut [f32], v: &Vec3) {
     row[..3].copy_from_slice(&[v.x as f32, v.y as f32, v.z as f32]);
 }
@@ -209,11 +217,31 @@ impl<S: Simd> Tile<S> {
         self.winner = [simd.splat_u32s(0); QUERY_VECTORS];
     }
 
-    /// Tries the candidates in `range`. `halves` holds half of each one's squared norm, and
-    /// `scored` sees every candidate's scores.
+    /// Keeps the best of the candidates in `range`. `halves` holds half of each one's squared norm.
     #[inline(always)]
-    fn scan(
-        &mut self,
+    fn scan(&mut self, simd: S, candidates: &Cloud, halves: &[f32], range: Range<usize>) {
+        let (mut best, mut winner) = (self.best, self.winner);
+        self.score(
+            simd,
+            candidates,
+            halves,
+            range,
+            #[inline(always)]
+            |index, score| {
+                for v in 0..QUERY_VECTORS {
+                    let better = simd.less_than_f32s(score[v], best[v]);
+                    best[v] = simd.select_f32s(better, score[v], best[v]);
+                    winner[v] = simd.select_u32s(better, simd.splat_u32s(index as u32), winner[v]);
+                }
+            },
+        );
+        (self.best, self.winner) = (best, winner);
+    }
+
+    /// Shows `scored` each of those candidates, with its scores.
+    #[inline(always)]
+    fn score(
+        &self,
         simd: S,
         candidates: &Cloud,
         halves: &[f32],
@@ -221,7 +249,6 @@ impl<S: Simd> Tile<S> {
         mut scored: impl FnMut(usize, [S::f32s; QUERY_VECTORS]),
     ) {
         let (dimension, last) = (self.queries.len(), range.end - 1);
-        let (mut best, mut winner) = (self.best, self.winner);
         for first in range.step_by(CANDIDATES) {
             // Repeats of the last candidate never beat it.
             let indices = [
@@ -231,7 +258,7 @@ impl<S: Simd> Tile<S> {
                 (first + 3).min(last),
             ];
             let mut rows: [&[f32]; CANDIDATES] = [&[]; CANDIDATES];
-            let mut scores = [best; CANDIDATES];
+            let mut scores = [self.best; CANDIDATES];
             for place in 0..CANDIDATES {
                 rows[place] = &candidates.values[indices[place] * dimension..][..dimension];
                 scores[place] = [simd.splat_f32s(halves[indices[place]]); QUERY_VECTORS];
@@ -244,16 +271,10 @@ impl<S: Simd> Tile<S> {
                     }
                 }
             }
-            for (index, score) in indices.into_iter().zip(scores) {
-                scored(index, score);
-                for v in 0..QUERY_VECTORS {
-                    let better = simd.less_than_f32s(score[v], best[v]);
-                    best[v] = simd.select_f32s(better, score[v], best[v]);
-                    winner[v] = simd.select_u32s(better, simd.splat_u32s(index as u32), winner[v]);
-                }
+            for place in 0..CANDIDATES {
+                scored(indices[place], scores[place]);
             }
         }
-        (self.best, self.winner) = (best, winner);
     }
 
     /// The largest squared distance from a query to its best, with a margin for rounding.
@@ -302,13 +323,13 @@ impl WithSimd for Search<'_> {
                     let mut reach = tile.reach(simd);
                     for (index, &gap) in gaps.iter().enumerate() {
                         if (gap == 0.0) == overlapping && gap <= reach {
-                            tile.scan(simd, candidates, &halves, block(index), |_, _| ());
+                            tile.scan(simd, candidates, &halves, block(index));
                             reach = if overlapping { reach } else { tile.reach(simd) };
                         }
                     }
                 }
             } else {
-                tile.scan(simd, candidates, &halves, 0..count, |_, _| ());
+                tile.scan(simd, candidates, &halves, 0..count);
             }
             found.extend_from_slice(cast_slice(&tile.winner));
         }
@@ -322,6 +343,8 @@ struct TwoWaySearch<'a>(&'a Cloud, &'a Cloud);
 impl WithSimd for TwoWaySearch<'_> {
     type Output = (Vec<u32>, Vec<u32>);
 
+    /// Non-negative floats order as their bits do. The lowest give way to an index, so that one
+    /// minimum finds both.
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
         let Self(queries, candidates) = self;
@@ -331,47 +354,48 @@ impl WithSimd for TwoWaySearch<'_> {
             candidates.half_squared_norms(),
         );
         own_halves.resize(queries.len().next_multiple_of(width), f32::INFINITY);
-        let (own_halves, _) = S::as_simd_f32s(&own_halves);
-        // Per candidate and lane: the best score, and the vector of queries that gave it.
-        let mut reverse = vec![(simd.splat_f32s(f32::INFINITY), simd.splat_u32s(0)); halves.len()];
+        let indices: Vec<u32> = (0..own_halves.len() as u32).collect();
+        let (own_halves, indices): (&[S::f32s], &[S::u32s]) =
+            (cast_slice(&own_halves), cast_slice(&indices));
+        let index_bits = queries.len().max(halves.len()).next_power_of_two() as u32 - 1;
+        let (score_bits, worst) = (
+            simd.splat_u32s(!index_bits & (u32::MAX >> 1)),
+            simd.splat_u32s(u32::MAX),
+        );
+        let mut reverse = vec![worst; halves.len()];
         let (mut tile, mut forward) = (Tile::new(simd, dimension), Vec::new());
         for (index, rows) in queries.values.chunks(width * dimension).enumerate() {
-            let first = index * QUERY_VECTORS;
-            let own = &own_halves[first..][..QUERY_VECTORS];
+            let own = &own_halves[index * QUERY_VECTORS..][..QUERY_VECTORS];
+            let places = &indices[index * QUERY_VECTORS..][..QUERY_VECTORS];
+            let mut best = [worst; QUERY_VECTORS];
             tile.load(simd, rows);
-            tile.scan(
+            tile.score(
                 simd,
                 candidates,
                 &halves,
                 0..halves.len(),
                 #[inline(always)]
                 |candidate, scores| {
-                    let (best, winner) = &mut reverse[candidate];
+                    let mut back = reverse[candidate];
                     for v in 0..QUERY_VECTORS {
-                        let score = simd.add_f32s(scores[v], own[v]);
-                        let better = simd.less_than_f32s(score, *best);
-                        *best = simd.select_f32s(better, score, *best);
-                        *winner =
-                            simd.select_u32s(better, simd.splat_u32s((first + v) as u32), *winner);
+                        let score = simd.transmute_u32s_f32s(simd.add_f32s(scores[v], own[v]));
+                        let score = simd.and_u32s(score, score_bits);
+                        best[v] = simd.min_u32s(
+                            best[v],
+                            simd.or_u32s(score, simd.splat_u32s(candidate as u32)),
+                        );
+                        back = simd.min_u32s(back, simd.or_u32s(score, places[v]));
                     }
+                    reverse[candidate] = back;
                 },
             );
-            forward.extend_from_slice(cast_slice(&tile.winner));
+            forward.extend_from_slice(cast_slice::<_, u32>(&best));
         }
         forward.truncate(queries.len());
+        forward.iter_mut().for_each(|key| *key &= index_bits);
         let mut backward = Vec::with_capacity(reverse.len());
-        for (best, winner) in reverse {
-            let (least, best, winner) = (simd.reduce_min_f32s(best), [best], [winner]);
-            let lanes = cast_slice::<_, f32>(&best)
-                .iter()
-                .zip(cast_slice::<_, u32>(&winner))
-                .zip(0..);
-            let tied = lanes.filter(|((score, _), _)| **score == least);
-            backward.push(
-                tied.map(|((_, vector), lane)| vector * S::F32_LANES as u32 + lane)
-                    .min()
-                    .unwrap_or(0),
-            );
+        for keys in cast_slice::<_, u32>(&reverse).chunks_exact(S::F32_LANES) {
+            backward.push(keys.iter().fold(u32::MAX, |least, &key| least.min(key)) & index_bits);
         }
         (forward, backward)
     }

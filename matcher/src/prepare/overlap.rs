@@ -6,6 +6,7 @@ use super::target::Target;
 use crate::numerics::algebra::Vec3;
 use crate::numerics::geometry::vertex_normals;
 use crate::numerics::nearest::Cloud;
+use crate::numerics::patches::Patches;
 
 /// The length that a unit difference of normals counts for.
 const NORMAL_WEIGHT: f64 = 0.03;
@@ -63,7 +64,8 @@ impl Overlap {
         );
         let goals = Cloud::oriented(&target.points, &target.normals, NORMAL_WEIGHT * unit);
         let (forward, backward) =
-            Cloud::oriented(points, &normals, NORMAL_WEIGHT * unit).nearest_both_ways(&goals);
+            Patches::new(&Cloud::oriented(points, &normals, NORMAL_WEIGHT * unit))
+                .nearest_both_ways(&Patches::new(&goals));
         let own = Side {
             shape: source,
             size: unit,

@@ -7,7 +7,14 @@ use super::shape::PreparedShape;
 use super::sites::{SITES, Sites};
 use crate::error::{MatchError, Result};
 use crate::numerics::algebra::noise;
+use crate::numerics::geometry::CURVATURE_SCALES;
 
+/// The rank of the eigenvalue whose logarithm has a weight of 1.
+const UNIT_RANK: f64 = 8.0;
+/// What stands for a distribution, and its weights.
+const PERCENTILES: [usize; 7] = [3, 15, 32, 50, 68, 85, 97];
+const LENGTH_WEIGHT: f32 = 2.0;
+const CURVATURE_WEIGHTS: [f32; CURVATURE_SCALES] = [1.5, 2.0, 2.0];
 /// Rounds of subspace iteration for the sites' places.
 const SCALING_ROUNDS: usize = 12;
 
@@ -23,10 +30,30 @@ impl PreparedShape {
     }
 }
 
+/// The spectrum (Shape-DNA), and how remoteness, distances and curvatures are distributed.
 fn descriptor(shape: &PreparedShape) -> Vec<f32> {
-    (shape.sketch.eigenvalues.iter())
-        .map(|value| value.ln() as f32)
-        .collect()
+    let sketch = &shape.sketch;
+    // The first eigenvalues change most with the pose.
+    let weighed =
+        |(value, rank): (&f64, u8)| (value.ln() * (f64::from(rank) / UNIT_RANK).sqrt()) as f32;
+    let mut descriptor: Vec<f32> = sketch.eigenvalues.iter().zip(1..).map(weighed).collect();
+    let mut add = |mut values: Vec<f32>, weight: f32| {
+        values.sort_unstable_by(f32::total_cmp);
+        descriptor.extend(PERCENTILES.map(|at| weight * values[values.len() * at / 100]));
+    };
+    add(sketch.remoteness.clone(), LENGTH_WEIGHT);
+    let distances = (0..SITES).flat_map(|site| &shape.distances().row(site)[..site]);
+    add(distances.copied().collect(), LENGTH_WEIGHT);
+    for (scale, weight) in CURVATURE_WEIGHTS.into_iter().enumerate() {
+        let samples = sketch.samples.iter();
+        add(
+            samples
+                .map(|&v| shape.curvatures.row(v as usize)[scale])
+                .collect(),
+            weight,
+        );
+    }
+    descriptor
 }
 
 /// Points whose distances are nearly those of the sites along the surface: classical scaling.

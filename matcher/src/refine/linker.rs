@@ -12,6 +12,7 @@ use super::territory::Territory;
 use crate::numerics::algebra::{Mat3, Vec3, median, unit};
 use crate::numerics::geometry::vertex_normals;
 use crate::numerics::nearest::Cloud;
+use crate::numerics::patches::Patches;
 use crate::prepare::{CHANNELS, Detail, PreparedShape, Relief, SCALES, Target, rim_weight};
 
 /// The lengths that one standard deviation of the finest mean and Gaussian curvature count for,
@@ -59,6 +60,10 @@ pub(super) struct Linker<'a> {
     points: Vec<Vec3>,
     normals: Vec<Vec3>,
     cloud: Cloud,
+    patches: Patches,
+    /// The same by position and normal alone.
+    plain: Cloud,
+    plain_patches: Patches,
     grips: Vec<Grip>,
     territory: Option<Territory>,
     extent: f64,
@@ -102,10 +107,16 @@ impl<'a> Linker<'a> {
                 pull: (slack * slopes).cast(),
             }
         };
+        let cloud = cloud(&heights, &points, &normals, springs.normal_weight);
+        let plain = Cloud::oriented(&points, &normals, springs.normal_weight);
+        let patches = Patches::new(&cloud);
         Self {
             source: own,
             target: other,
-            cloud: cloud(&heights, &points, &normals, springs.normal_weight),
+            plain_patches: Patches::new(&plain),
+            plain,
+            patches,
+            cloud,
             grips: relief.slopes.iter().map(grip).collect(),
             heights: [own_heights, heights],
             shared,
@@ -138,12 +149,12 @@ impl<'a> Linker<'a> {
     pub fn partners(&self, points: &[Vec3]) -> Vec<u32> {
         let normals = vertex_normals(points, &self.source.surface.triangles);
         let own = Cloud::oriented(points, &normals, self.springs.normal_weight);
-        let goals = Cloud::oriented(&self.points, &self.normals, self.springs.normal_weight);
-        let mut partners = own.nearest_in_coherent(&goals);
+        let goals = &self.plain;
+        let mut partners = Patches::new(&own).nearest_in(&self.plain_patches);
         for (s, partner) in partners.iter_mut().enumerate() {
             if self.shared[0][s] && !self.allows(s, *partner as usize) {
                 let allowed = (0..goals.len()).filter(|&t| self.allows(s, t));
-                let gaps = allowed.map(|t| (own.squared_distance(s, &goals, t), t as u32));
+                let gaps = allowed.map(|t| (own.squared_distance(s, goals, t), t as u32));
                 *partner = gaps
                     .min_by(|a, b| a.0.total_cmp(&b.0))
                     .map_or(*partner, |nearest| nearest.1);
@@ -219,34 +230,21 @@ impl<'a> Linker<'a> {
 
     /// Each (source vertex, target vertex, area that it speaks for) within the overlap, from both sides.
     fn links(&self, own: &Cloud, most: usize) -> Vec<(usize, usize, f64)> {
-        let seek = |shared: &[bool], from: &Cloud, to: &Cloud, areas: &[f64]| {
+        let seek = |shared: &[bool], from: (&Cloud, &Patches), to: &Patches, areas: &[f64]| {
             let step = shared.len().div_ceil(most);
-            let seekers: Vec<u32> = (0..shared.len() as u32)
-                .step_by(step)
-                .filter(|&v| shared[v as usize])
-                .collect();
-            let found = from.subset(&seekers).nearest_in_coherent(to);
+            let seekers: Vec<u32> = (0..shared.len() as u32).step_by(step).collect();
+            let found = match step {
+                1 => from.1.nearest_in(to),
+                _ => Patches::new(&from.0.subset(&seekers)).nearest_in(to),
+            };
             let link =
                 |(&v, w): (&u32, u32)| (v as usize, w as usize, areas[v as usize] * step as f64);
             seekers.iter().zip(found).map(link).collect::<Vec<_>>()
         };
+        let (own, other) = ((own, &Patches::new(own)), (&self.cloud, &self.patches));
         let (mut links, backward) = rayon::join(
-            || {
-                seek(
-                    &self.shared[0],
-                    own,
-                    &self.cloud,
-                    &self.source.surface.areas,
-                )
-            },
-            || {
-                seek(
-                    &self.shared[1],
-                    &self.cloud,
-                    own,
-                    &self.target.surface.areas,
-                )
-            },
+            || seek(&self.shared[0], own, other.1, &self.source.surface.areas),
+            || seek(&self.shared[1], other, own.1, &self.target.surface.areas),
         );
         links.extend(
             backward

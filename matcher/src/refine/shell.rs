@@ -21,7 +21,7 @@ const UNLIKE_STRAIN: f64 = 0.1;
 /// How many times longer a gap that strain then costs.
 const UNLIKE_LENGTH: f64 = 2.2;
 /// Rotations and links lag behind a step, so it goes further.
-const OVERSHOOT: f64 = 1.4;
+const OVERSHOOT: f64 = 1.55;
 /// Holds a piece that no spring reaches.
 const DAMPING: f64 = 1e-9;
 
@@ -147,7 +147,7 @@ impl<'a> Shell<'a> {
             let turned = (self.rotations[a] + self.rotations[b]) * unit(own) * (wanted / 2.0);
             let (along, stretch) = (unit(edge), edge.norm() - wanted);
             let weight = f64::from(weight) * length * length
-                / (stretch / (wanted + 1e-9) / YIELD_STRAIN).hypot(1.0);
+                / (1.0 + (stretch / (wanted + 1e-9) / YIELD_STRAIN).powi(2)).sqrt();
             let force = (along * stretch + (edge - turned) * SHEAR_SHARE) * weight;
             let block =
                 (along * along.transpose() + Mat3::from_diagonal_element(SHEAR_SHARE)) * weight;

@@ -12,7 +12,7 @@ use crate::numerics::geometry::Foot;
 use crate::prepare::{Detail, Overlap, PreparedShape, Sites, Target};
 
 /// The gap that costs as much as a unit of strain, in the shell's first round and in its last.
-const FIRST_LENGTH: f64 = 0.02;
+const FIRST_LENGTH: f64 = 0.017;
 const LAST_LENGTH: f64 = 0.008;
 /// The most vertices of each surface that seek a partner for the shell.
 const SHELL_SEEKERS: usize = 6000;
@@ -48,11 +48,11 @@ impl Plan {
         rigid_relief: 0.3,
     };
     const LOOSE: Self = Self {
-        shell_rounds: 6,
-        detail_rounds: 2,
+        shell_rounds: 4,
+        detail_rounds: 1,
         springs: Springs {
             normal_weight: 0.035,
-            point_share: 0.03,
+            point_share: 0.02,
         },
         rigid_relief: 0.12,
     };

@@ -28,12 +28,17 @@ impl Territory {
         let reach = REACH / target.extent as f32;
         let allowed = |hub: usize| {
             let row = source.distances().row(hub);
-            let mut around: Vec<(f32, usize)> = (row.iter().zip(images))
-                .filter_map(|(&distance, image)| Some((distance, image?)))
+            // Distances order as their bits do.
+            let mut around: Vec<u64> = (row.iter().zip(images))
+                .filter_map(|(&distance, image)| {
+                    Some(u64::from(distance.to_bits()) << 32 | image? as u64)
+                })
                 .collect();
-            around.sort_by(|a, b| a.0.total_cmp(&b.0));
+            if around.len() > ASKED {
+                around.select_nth_unstable(ASKED);
+            }
             let mut support = [0; HUBS];
-            for &(_, image) in around.iter().take(ASKED) {
+            for image in around.iter().take(ASKED).map(|&key| key as u32 as usize) {
                 let distances = target.shape.distances().row(image);
                 support
                     .iter_mut()

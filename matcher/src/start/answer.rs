@@ -51,6 +51,22 @@ impl<'a> Answer<'a> {
         part::from_images(self.source, self.target, landmarks, &self.images)
     }
 
+    /// The sites as landmarks. Without them the fit tends to slide back into the mistake that it is to mend.
+    fn guides(&self) -> Vec<Landmark> {
+        let other = self.target.shape;
+        let guide = |(&source, image): (&u32, &Option<u32>)| {
+            let target = other.sketch.samples[(*image)? as usize];
+            let point = other.working.points[target as usize];
+            Some(Landmark {
+                source,
+                target,
+                point,
+            })
+        };
+        let sites = self.source.sketch.samples[..SITES].iter();
+        sites.zip(&self.images[0]).filter_map(guide).collect()
+    }
+
     pub fn as_whole(&self, landmarks: &[Landmark]) -> Result<Fit> {
         let Self { source, target, .. } = self;
         let proposal = Proposal {
@@ -62,7 +78,8 @@ impl<'a> Answer<'a> {
             },
             motion: None,
         };
-        let (mut fit, _) = fit_best(source, target, landmarks, &[proposal])?;
+        let guides = [landmarks, &self.guides()].concat();
+        let (mut fit, _) = fit_best(source, target, &guides, &[proposal])?;
         let fitter = Fitter::new(source, source.body()?, landmarks, twist::LEVEL)?;
         twist::untwist(&fitter, &mut fit, target, |fit| fitter.refine(fit, target));
         Ok(fit)

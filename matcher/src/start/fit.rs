@@ -1,7 +1,6 @@
 //! The cheap elastic fit of a start: as-rigid-as-possible steps on the tet mesh's edges.
 
-use faer::MatMut;
-
+use super::edges::{Edges, Wide, widened};
 use super::links::{Links, Proposal, sampled};
 use super::spectral::{functional_map, transfer};
 use crate::body::Body;
@@ -9,6 +8,7 @@ use crate::error::Result;
 use crate::numerics::algebra::{Mat3, Similarity, Vec3, make_rotations};
 use crate::numerics::geometry::CURVATURE_SCALES;
 use crate::numerics::nearest::Cloud;
+use crate::numerics::patches::Patches;
 use crate::numerics::sparse::Factor;
 use crate::prepare::{EIGENPAIRS, LANDMARK_AREA, Landmark, PreparedShape, Target, rim_weight};
 
@@ -17,6 +17,9 @@ const FIT_OUTLIER: f64 = 0.1;
 /// Local-global steps that pose the body, and that follow each round of linking.
 const POSE_STEPS: usize = 4;
 pub(super) const ROUND_STEPS: usize = 3;
+
+/// Links lag behind the body, so each round aims further.
+const OVERSHOOT: f64 = 1.4;
 
 /// How closely, and on how many points, a stage of the fit works.
 #[derive(Clone, Copy)]
@@ -57,10 +60,11 @@ pub(super) struct Fitter<'a> {
     pub body: &'a Body,
     pub level: Level,
     pub landmarks: &'a [Landmark],
-    /// Per item of the body's neighbour lists: the weight, and the weighted edge at rest.
-    edges: Vec<(f64, Vec3)>,
+    edges: Edges,
     /// The matrix of the edges alone.
     entries: Vec<f64>,
+    /// For each spring, where its nodes' pairs lie in the matrix, with their weights.
+    slots: Vec<[(usize, f64); 10]>,
     even: Hold<'a>,
 }
 
@@ -72,11 +76,16 @@ pub(super) struct Hold<'a> {
 }
 
 impl<'a> Hold<'a> {
-    fn new(body: &'a Body, mut entries: Vec<f64>, handles: Vec<(usize, f64)>) -> Result<Self> {
-        for &(vertex, stiffness) in &handles {
-            for (a, b, weight) in body.ties[vertex].pairs() {
-                entries[body.scalar_pattern.slot(a, b)] += stiffness * weight;
-            }
+    fn new(
+        body: &'a Body,
+        mut entries: Vec<f64>,
+        slots: &[[(usize, f64); 10]],
+        handles: Vec<(usize, f64)>,
+    ) -> Result<Self> {
+        for (slots, &(_, stiffness)) in slots.iter().zip(&handles) {
+            slots
+                .iter()
+                .for_each(|&(slot, weight)| entries[slot] += stiffness * weight);
         }
         let factor = Factor::of(&body.scalar_pattern, &entries, "the fit of a start")?;
         Ok(Self { handles, factor })
@@ -90,37 +99,7 @@ impl<'a> Fitter<'a> {
         landmarks: &'a [Landmark],
         mut level: Level,
     ) -> Result<Self> {
-        let (neighbours, rest) = (&body.assembly.neighbours, &body.mesh.nodes);
         level.seekers = level.seekers.min(source.sketch.samples.len());
-        let mut bulk = vec![0.0; rest.len()];
-        for element in &body.assembly.elements {
-            element
-                .corners
-                .iter()
-                .for_each(|&node| bulk[node as usize] += element.volume);
-        }
-        // Between weighing by volume and by area, so that a torso does not drown out the limbs.
-        let bulk: Vec<f64> = (0..rest.len())
-            .map(|node| (bulk[node] / neighbours[node].len() as f64).sqrt())
-            .collect();
-        let edge = |(a, b): (usize, u32)| {
-            (
-                rest[a] - rest[b as usize],
-                if a == b as usize {
-                    0.0
-                } else {
-                    bulk[a] + bulk[b as usize]
-                },
-            )
-        };
-        let total: f64 = neighbours.entries().map(|entry| edge(entry).1).sum();
-        let edges: Vec<(f64, Vec3)> = (neighbours.entries().map(edge))
-            .map(|(vector, share)| {
-                let weight = share / total / (vector.norm_squared() + 1e-12);
-                (weight, vector * weight)
-            })
-            .collect();
-
         let seekers = source.sketch.samples[..level.seekers]
             .iter()
             .map(|&v| (v as usize, level.stiffness / level.seekers as f64));
@@ -131,20 +110,21 @@ impl<'a> Fitter<'a> {
             )
         });
         let handles: Vec<(usize, f64)> = seekers.chain(pinned).collect();
-        let pattern = &body.scalar_pattern;
-        let mut entries = pattern.zeros();
-        for ((a, b), (weight, _)) in neighbours.entries().zip(&edges) {
-            entries[pattern.slot(a as u32, a as u32)] += 2.0 * weight;
-            entries[pattern.slot(a as u32, b)] -= weight;
-        }
+        let slot = |(a, b, weight)| (body.scalar_pattern.slot(a, b), weight);
+        let slots: Vec<_> = (handles.iter())
+            .map(|handle| body.ties[handle.0].pairs().map(slot))
+            .collect();
+        let edges = Edges::new(body);
+        let entries = edges.matrix(body);
         Ok(Self {
             source,
             body,
             level,
             landmarks,
             edges,
-            even: Hold::new(body, entries.clone(), handles)?,
+            even: Hold::new(body, entries.clone(), &slots, handles)?,
             entries,
+            slots,
         })
     }
 
@@ -155,18 +135,12 @@ impl<'a> Fitter<'a> {
             .iter_mut()
             .zip(shares)
             .for_each(|(handle, share)| handle.1 *= share + 1e-4);
-        Hold::new(self.body, self.entries.clone(), handles)
+        Hold::new(self.body, self.entries.clone(), &self.slots, handles)
     }
 
     /// The mean factor by which the fit lengthens the edges, and the mean square of the strain that is left.
     pub fn stretch(&self, fit: &Fit) -> (f64, f64) {
-        let (mut mean, mut square) = (0.0, 0.0);
-        for ((a, b), (weight, edge)) in self.body.assembly.neighbours.entries().zip(&self.edges) {
-            let length = (fit.nodes[a] - fit.nodes[b as usize]).norm();
-            mean += edge.norm() * length;
-            square += weight * length * length;
-        }
-        (mean, square - mean * mean)
+        self.edges.stretch(&fit.nodes)
     }
 
     /// Poses the body after a proposal, from its best rigid placement, so that limbs do not twist.
@@ -241,6 +215,8 @@ impl<'a> Fitter<'a> {
             row[..EIGENPAIRS].copy_from_slice(other.harmonics.row(k));
             describe(target.shape, k, row);
         });
+        let goals = Patches::new(&goals);
+        let mut moving: Option<Patches> = None;
         for _ in 0..self.level.rounds {
             let (points, normals) = self.surface(fit, candidates);
             let map = functional_map(&own.harmonics, &other.harmonics, &fit.links, EIGENPAIRS);
@@ -253,7 +229,11 @@ impl<'a> Fitter<'a> {
                 );
                 describe(self.source, k, row);
             });
-            fit.links = Links::between(&cloud, &goals, seekers);
+            let followed = match moving.take() {
+                Some(patches) => patches.following(&cloud),
+                None => Patches::new(&cloud),
+            };
+            fit.links = Links::near(moving.insert(followed), &goals, seekers);
             let mut pulls = vec![(Vec3::zeros(), 0.0_f64); seekers];
             for (s, t) in fit.links.pairs() {
                 let vertex = other.samples[t];
@@ -273,7 +253,7 @@ impl<'a> Fitter<'a> {
             let aims = points
                 .iter()
                 .zip(pulls)
-                .map(|(point, (pull, weight))| point + pull / weight.max(2.0));
+                .map(|(point, (pull, weight))| point + pull / weight.max(2.0) * OVERSHOOT);
             self.relax(
                 fit,
                 &self.even,
@@ -294,47 +274,25 @@ impl<'a> Fitter<'a> {
         steps: usize,
     ) {
         aims.extend(self.landmarks.iter().map(|l| placement.apply(&l.point)));
-        let neighbours = &self.body.assembly.neighbours;
-        let count = fit.nodes.len();
-        let mut columns = vec![0.0; 3 * count];
+        // The handles' offsets are short, so their rotations may lag.
+        let mut pulls: Vec<Wide> = vec![[0.0; 4]; fit.nodes.len()];
+        for (&(vertex, stiffness), aim) in hold.handles.iter().zip(&aims) {
+            let tie = &self.body.ties[vertex];
+            let pull = widened(&((aim - tie.turned_offset(&fit.rotations)) * stiffness));
+            for (&node, weight) in tie.nodes.iter().zip(tie.weights) {
+                (0..4).for_each(|k| pulls[node as usize][k] += pull[k] * weight);
+            }
+        }
+        let (mut loads, mut nodes) = (pulls.clone(), pulls.clone());
         for _ in 0..steps {
-            let mut loads = vec![Vec3::zeros(); count];
-            for (node, rotation) in fit.rotations.iter().enumerate() {
-                for (&other, (_, edge)) in neighbours[node]
-                    .iter()
-                    .zip(&self.edges[neighbours.span(node)])
-                {
-                    let turned = rotation * edge;
-                    loads[node] += turned;
-                    loads[other as usize] -= turned;
-                }
-            }
-            for (&(vertex, stiffness), aim) in hold.handles.iter().zip(&aims) {
-                let tie = &self.body.ties[vertex];
-                let pull = (aim - tie.turned_offset(&fit.rotations)) * stiffness;
-                tie.nodes
-                    .iter()
-                    .zip(tie.weights)
-                    .for_each(|(&node, weight)| loads[node as usize] += pull * weight);
-            }
-            for (node, load) in loads.iter().enumerate() {
-                (0..3).for_each(|axis| columns[axis * count + node] = load[axis]);
-            }
-            hold.factor
-                .solve(MatMut::from_column_major_slice_mut(&mut columns, count, 3));
-            fit.nodes = (0..count)
-                .map(|node| Vec3::from_fn(|axis, _| columns[axis * count + node]))
-                .collect();
-            for (node, rotation) in fit.rotations.iter_mut().enumerate() {
-                let spokes = neighbours[node]
-                    .iter()
-                    .zip(&self.edges[neighbours.span(node)]);
-                let moment = |(&other, (_, edge)): (&u32, &(f64, Vec3))| {
-                    (fit.nodes[node] - fit.nodes[other as usize]) * edge.transpose()
-                };
-                *rotation = spokes.map(moment).sum();
-            }
+            loads.copy_from_slice(&pulls);
+            self.edges.add_loads(&fit.rotations, &mut loads);
+            (hold.factor).solve_lanes(|node| loads[node], |node, at| nodes[node] = at);
+            self.edges.moments(&nodes, &mut fit.rotations);
             make_rotations(&mut fit.rotations);
+        }
+        for (node, [x, y, z, _]) in fit.nodes.iter_mut().zip(nodes) {
+            *node = Vec3::new(x, y, z);
         }
     }
 }

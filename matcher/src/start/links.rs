@@ -4,6 +4,7 @@ use hypermatch_shared::StartFamily;
 
 use crate::numerics::algebra::{Similarity, Vec3};
 use crate::numerics::nearest::Cloud;
+use crate::numerics::patches::Patches;
 use crate::prepare::{PreparedShape, Target};
 
 /// Separations of two maps: below the first, two proposals are one start; above
@@ -42,6 +43,18 @@ impl Links {
             .sum();
         links.residual = total / (2 * seekers) as f32;
         links
+    }
+
+    /// The same by the faster search, and without a residual.
+    pub fn near(source: &Patches, target: &Patches, seekers: usize) -> Self {
+        let (mut forward, mut backward) = (source.nearest_in(target), target.nearest_in(source));
+        forward.truncate(seekers);
+        backward.truncate(seekers);
+        Self {
+            forward,
+            backward,
+            residual: 0.0,
+        }
     }
 
     /// Each (source sample, target sample).

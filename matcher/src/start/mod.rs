@@ -1,6 +1,7 @@
 //! The start: where the target is placed, and the pose from which the body is deformed.
 
 mod answer;
+mod edges;
 mod extremities;
 mod fit;
 mod judge;

@@ -152,7 +152,7 @@ impl<'a> Opening<'a> {
         }
         let target = &targets[whole.side];
         let other_side = unasked
-            .map(|mirrored| other_side::fits_whole(source, [target, &mirrored], landmarks, &whole))
+            .map(|mirrored| other_side::fits_whole(source, &mirrored, landmarks, &whole))
             .transpose()?;
         Ok(Self {
             family: whole.family,

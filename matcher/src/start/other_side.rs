@@ -3,7 +3,6 @@
 //! Only nearly rigid pairs are checked. A posed body has no side to speak of, and its check would
 //! take as long as its start.
 
-use super::links::Proposal;
 use super::part::{self, PartStart};
 use super::rigid;
 use super::search::{Chosen, fit_best};
@@ -23,21 +22,15 @@ const CLEARLY_BETTER_PART: f64 = 0.4;
 
 pub(super) fn fits_whole(
     source: &PreparedShape,
-    [target, mirrored]: [&Target; 2],
+    mirrored: &Target,
     landmarks: &[Landmark],
     whole: &Chosen,
 ) -> Result<bool> {
     if source.body()?.nearest_rigid_motion(&whole.fit.nodes).1 > MOST_STRAYING {
         return Ok(false);
     }
-    let residual = |proposals: &[Proposal]| {
-        proposals
-            .iter()
-            .map(|p| p.links.residual)
-            .fold(f32::MAX, f32::min)
-    };
     let mut proposals = rigid::propose(source, mirrored);
-    if residual(&proposals) >= PROMISING_RESIDUAL * residual(&rigid::propose(source, target)) {
+    if rigid::least_residual(&proposals) >= PROMISING_RESIDUAL * whole.rigid_residual {
         return Ok(false);
     }
     proposals.truncate(FITTED_ALIGNMENTS);

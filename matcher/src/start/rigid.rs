@@ -66,6 +66,12 @@ pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> 
         .collect()
 }
 
+/// That of the best rigid alignment among `proposals`.
+pub(super) fn least_residual<'a>(proposals: impl IntoIterator<Item = &'a Proposal>) -> f32 {
+    let rigid = proposals.into_iter().filter(|p| p.motion.is_some());
+    rigid.map(|p| p.links.residual).fold(f32::MAX, f32::min)
+}
+
 /// The 24 rotations that take axes to axes.
 fn axis_turns() -> impl Iterator<Item = Mat3> {
     let direction = |k: usize| Vec3::ith(k % 3, if k < 3 { 1.0 } else { -1.0 });

@@ -12,6 +12,11 @@ use crate::prepare::{HUBS, Landmark, PreparedShape, Target};
 /// Starts that each family may put forward.
 const RIGID_STARTS: usize = 4;
 const SPECTRAL_STARTS: usize = 5;
+/// The best so many of each are fitted first. The others are not, if one of those has a lower cost
+/// than this, and this lead.
+const FAVOURITES: usize = 2;
+const PLAUSIBLE_COST: f64 = -4.0;
+const CLEAR_LEAD: f64 = 0.2;
 /// A coarse fit of a lower cost needs no second opinion from the extremities.
 const CONVINCING_COST: f64 = -4.65;
 /// Starts within this cost of the best go on to the medium fit, and to the fine one.
@@ -40,7 +45,7 @@ const MEDIUM: Level = Level {
     normal_weight: 0.07,
     spectral_weight: 0.015,
     curvature_weight: 0.1,
-    rounds: 8,
+    rounds: 6,
 };
 const FINE: Level = Level {
     seekers: 1200,
@@ -49,7 +54,7 @@ const FINE: Level = Level {
     normal_weight: 0.15,
     spectral_weight: 0.015,
     curvature_weight: 0.2,
-    rounds: 10,
+    rounds: 5,
 };
 
 /// The start that won.
@@ -63,6 +68,8 @@ pub(super) struct Chosen {
     pub runners_up: Vec<(usize, Fit)>,
     /// How much more the best distinct start cost.
     pub lead: f64,
+    /// That of the best rigid alignment.
+    pub rigid_residual: f32,
 }
 
 struct Candidate {
@@ -75,12 +82,11 @@ struct Candidate {
 /// A way to propose starts, the best first, and how many of them are fitted.
 type Family = (fn(&PreparedShape, &Target) -> Vec<Proposal>, usize);
 
-/// Each family's distinct starts, with the index of the target that they are for.
-fn proposals(
-    source: &PreparedShape,
-    targets: &[Target],
-    families: &[Family],
-) -> Vec<(usize, Proposal)> {
+/// Proposals, each with the index of the target that it is for.
+type Sided = Vec<(usize, Proposal)>;
+
+/// Each family's distinct starts.
+fn proposals(source: &PreparedShape, targets: &[Target], families: &[Family]) -> Sided {
     let tasks: Vec<(usize, Family)> = (0..targets.len())
         .flat_map(|side| families.iter().map(move |&family| (side, family)))
         .collect();
@@ -100,7 +106,7 @@ fn proposals(
 }
 
 /// The starts that are always fitted. They need no tet mesh, so it can be built meanwhile.
-pub(super) struct FirstProposals(Vec<(usize, Proposal)>);
+pub(super) struct FirstProposals(Sided);
 
 impl FirstProposals {
     /// `targets` are reflections of one shape at unit area.
@@ -118,6 +124,16 @@ impl FirstProposals {
         }
         Self(all)
     }
+
+    /// The best of each family and side, and the others.
+    fn favourites(self) -> (Sided, Sided) {
+        let mut seen = Vec::new();
+        self.0.into_iter().partition(|(side, proposal)| {
+            let kind = (*side, proposal.family);
+            seen.push(kind);
+            seen.iter().filter(|&&other| other == kind).count() <= FAVOURITES
+        })
+    }
 }
 
 /// The best start for any of `targets`.
@@ -131,17 +147,20 @@ pub(super) fn choose_start(
     let coarse = Fitter::new(source, body, landmarks, COARSE)?;
     let fitted =
         |(side, proposal): (usize, Proposal)| Candidate::new(side, &proposal, &coarse, targets);
-    let mut candidates: Vec<Candidate> = first.0.into_par_iter().map(fitted).collect();
-    if !candidates
-        .iter()
-        .any(|candidate| candidate.cost < CONVINCING_COST)
-    {
-        let more = proposals(
-            source,
-            targets,
-            &[(extremities::propose, extremities::STARTS)],
-        );
-        candidates.par_extend(more.into_par_iter().map(fitted));
+    let rigid_residual = rigid::least_residual(first.0.iter().map(|entry| &entry.1));
+    let (favourites, others) = first.favourites();
+    let mut candidates: Vec<Candidate> = favourites.into_par_iter().map(fitted).collect();
+    let lead = rank(&mut candidates, shape).ok().flatten();
+    if !lead.is_some_and(|lead| lead > CLEAR_LEAD && candidates[0].cost < PLAUSIBLE_COST) {
+        candidates.par_extend(others.into_par_iter().map(fitted));
+        if !candidates.iter().any(|c| c.cost < CONVINCING_COST) {
+            let more = proposals(
+                source,
+                targets,
+                &[(extremities::propose, extremities::STARTS)],
+            );
+            candidates.par_extend(more.into_par_iter().map(fitted));
+        }
     }
     let mut lead = None;
     rank(&mut candidates, shape)?;
@@ -195,6 +214,7 @@ pub(super) fn choose_start(
         cost,
         runners_up,
         lead,
+        rigid_residual,
     })
 }
 

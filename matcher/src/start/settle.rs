@@ -17,6 +17,8 @@ const ROUNDS: usize = 5;
 const OVERSHOOT: f64 = 1.3;
 /// Holds the map along a symmetry of the shape, which no contact does.
 const DAMPING: f64 = 1e-7;
+/// A gap runs along the surface if it is this many times as long as its part across it.
+const SIDEWAYS: f64 = 10.0;
 /// The affine map wins if its typical gap is at most this many of the fit's, plus the floor.
 const MOST_GAPS: f64 = 1.3;
 const GAP_FLOOR: f64 = 1e-5;
@@ -84,7 +86,15 @@ impl Settler<'_> {
                 weight,
             })
         });
-        for contact in contacts.iter().copied().chain(pins) {
+        // Past a rim the closest point lies to the side, which is all that places a flat sheet.
+        let sideways = contacts
+            .iter()
+            .filter(|c| c.gap.norm() > SIDEWAYS * c.gap.dot(&c.normal).abs() + GAP_FLOOR);
+        let sideways = sideways.map(|contact| Contact {
+            normal: contact.gap.normalize(),
+            ..*contact
+        });
+        for contact in contacts.iter().copied().chain(sideways).chain(pins) {
             let lever = self.source.working.points[contact.vertex as usize].push(1.0);
             let row = SVector::<f64, 12>::from_column_slice(
                 (contact.normal * lever.transpose()).as_slice(),

@@ -10,6 +10,7 @@ use super::fit::{Fit, Fitter, Level};
 use crate::numerics::algebra::{Vec3, unit};
 use crate::numerics::geometry::vertex_normals;
 use crate::numerics::nearest::Cloud;
+use crate::numerics::patches::Patches;
 use crate::prepare::Target;
 
 /// Stiffer springs than in the search, so that a hand shows whether it fits.
@@ -20,7 +21,7 @@ pub(super) const LEVEL: Level = Level {
     normal_weight: 0.1,
     spectral_weight: 0.015,
     curvature_weight: 0.15,
-    rounds: 6,
+    rounds: 4,
 };
 /// In radians. The first is the limb as it is.
 const TURNS: [f64; 4] = [0.0, PI / 2.0, PI, -PI / 2.0];
@@ -67,13 +68,14 @@ pub(super) fn untwist(
         &target.curvatures,
         CURVATURE_WEIGHT,
     );
+    let patches = Patches::new(&goals);
     let trial = |&angle: &f64| {
         let mut trial = fit.clone();
         limbs
             .iter()
             .for_each(|limb| limb.turn(&mut trial, &surface, &fitter.source.working.areas, angle));
         refine(&mut trial);
-        (costs(fitter, &trial, &goals, &limbs), trial)
+        (costs(fitter, &trial, (&goals, &patches), &limbs), trial)
     };
     let trials: Vec<(Vec<f64>, Fit)> = TURNS.par_iter().map(trial).collect();
     *fit = trials[0].1.clone();
@@ -151,7 +153,12 @@ impl Limb {
 }
 
 /// For each limb, how badly it meets the target and how much it is bent, in logarithms.
-fn costs(fitter: &Fitter, fit: &Fit, goals: &Cloud, limbs: &[Limb]) -> Vec<f64> {
+fn costs(
+    fitter: &Fitter,
+    fit: &Fit,
+    (goals, patches): (&Cloud, &Patches),
+    limbs: &[Limb],
+) -> Vec<f64> {
     let source = fitter.source;
     let points = fitter.body.skin(&fit.nodes, &fit.rotations);
     let normals = vertex_normals(&points, &source.working.triangles);
@@ -162,8 +169,8 @@ fn costs(fitter: &Fitter, fit: &Fit, goals: &Cloud, limbs: &[Limb]) -> Vec<f64> 
         &source.curvatures,
         CURVATURE_WEIGHT,
     );
-    let forward = cloud.nearest_in_coherent(goals).into_iter().enumerate();
-    let backward = goals.nearest_in_coherent(&cloud).into_iter().enumerate();
+    let (forward, backward) = Patches::new(&cloud).nearest_both_ways(patches);
+    let [forward, backward] = [forward, backward].map(|found| found.into_iter().enumerate());
     let links = forward
         .map(|(s, t)| (s, t as usize))
         .chain(backward.map(|(t, s)| (s as usize, t)));

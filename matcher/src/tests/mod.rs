@@ -1,6 +1,7 @@
 //! Tests against independent truth: finite differences, closed forms, invariances and Clarabel.
 
 mod bodies;
+mod collections;
 mod cone_programs;
 mod damage;
 mod matches;

@@ -179,6 +179,44 @@ impl Graph {
     }
 }
 
+/// Marks a distance that is yet to be found.
+const UNKNOWN: f32 = 1e9;
+
+/// Turns a symmetric table of some distances into that of all shortest paths. Points are taken
+/// out from the last on, each leaving shortcuts between its neighbours, and then put back
+/// (Planken, de Weerdt and van der Krogt). Few have many neighbours when their turn comes.
+fn complete(distances: &mut [f32], count: usize) {
+    #[inline(always)]
+    fn shorten(row: &mut [f32], first_leg: f32, second_legs: &[f32]) {
+        for (direct, second_leg) in row.iter_mut().zip(second_legs) {
+            let detour = first_leg + second_leg;
+            *direct = if detour < *direct { detour } else { *direct };
+        }
+    }
+    let mut neighbours: Vec<Vec<(usize, f32)>> = vec![Vec::new(); count];
+    vectorised(
+        #[inline(always)]
+        || {
+            for point in (0..count).rev() {
+                let (earlier, own) = distances.split_at_mut(point * count);
+                let known = own[..point].iter().copied().enumerate();
+                neighbours[point].extend(known.filter(|entry| entry.1 < UNKNOWN));
+                for &(other, leg) in &neighbours[point] {
+                    shorten(&mut earlier[other * count..], leg, &own[..other]);
+                }
+            }
+            for point in 0..count {
+                let (earlier, own) = distances.split_at_mut(point * count);
+                for &(other, leg) in &neighbours[point] {
+                    shorten(&mut own[..point], leg, &earlier[other * count..]);
+                }
+                own[point] = 0.0;
+                (0..point).for_each(|other| earlier[other * count + point] = own[other]);
+            }
+        },
+    );
+}
+
 /// The distances between all pairs of a few hundred evenly spread vertices: the hubs.
 pub(crate) struct DistanceTable {
     count: usize,
@@ -188,11 +226,11 @@ pub(crate) struct DistanceTable {
 }
 
 impl DistanceTable {
-    /// Measures between nearby hubs on the graph, and completes the table by Floyd-Warshall.
+    /// Measures between nearby hubs on the graph, and completes the table from those distances.
     pub fn new(graph: &Graph, hubs: &[u32]) -> Self {
         let count = hubs.len();
         let cells = graph.cells(hubs);
-        let mut distances = vec![1e9_f32; count * count];
+        let mut distances = vec![UNKNOWN; count * count];
         for (a, (b, length)) in graph.edges.entries() {
             let entry =
                 &mut distances[cells.seed[a] as usize * count + cells.seed[b as usize] as usize];
@@ -212,22 +250,7 @@ impl DistanceTable {
                 .drain(..)
                 .for_each(|v| search.distance[v] = f32::INFINITY);
         }
-        vectorised(
-            #[inline(always)]
-            || {
-                let mut pivot = vec![0.0; count];
-                for via in 0..count {
-                    pivot.copy_from_slice(&distances[via * count..][..count]);
-                    for row in distances.chunks_exact_mut(count) {
-                        let first_leg = row[via];
-                        for (direct, second_leg) in row.iter_mut().zip(&pivot) {
-                            let detour = first_leg + second_leg;
-                            *direct = if detour < *direct { detour } else { *direct };
-                        }
-                    }
-                }
-            },
-        );
+        complete(&mut distances, count);
         Self {
             count,
             distances,

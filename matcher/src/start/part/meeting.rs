@@ -2,6 +2,7 @@
 
 use crate::numerics::algebra::Vec3;
 use crate::numerics::nearest::Cloud;
+use crate::numerics::patches::Patches;
 use crate::prepare::{PreparedShape, Target, beyond_rim};
 use crate::start::fit::{Fit, Fitter, Level};
 use crate::start::links::sampled;
@@ -91,7 +92,7 @@ impl<'a> Meeting<'a> {
                 level.curvature_weight,
             )
         });
-        let (ahead, back) = from.nearest_both_ways(&to);
+        let (ahead, back) = Patches::new(&from).nearest_both_ways(&Patches::new(&to));
         let forward = ahead.iter().enumerate().take(level.seekers).map(|(s, &t)| {
             let (t, gap) = (t as usize, other.points[t as usize] - own.points[s]);
             Link {

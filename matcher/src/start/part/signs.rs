@@ -5,6 +5,7 @@ use crate::body::Body;
 use crate::numerics::algebra::{Vec3, median};
 use crate::numerics::geometry::vertex_normals;
 use crate::numerics::nearest::Cloud;
+use crate::numerics::patches::Patches;
 use crate::prepare::{PreparedShape, Target};
 use crate::start::fit::Fit;
 
@@ -62,12 +63,12 @@ pub(super) fn sign_of_damage(
         &target.curvatures,
         CURVATURE_WEIGHT,
     );
+    let (ahead, back) = Patches::new(&own).nearest_both_ways(&Patches::new(&other));
     let (mut contrast, mut worst_errors) = (0.0_f64, Vec::new());
-    for (shape, cloud, partner, goals) in [
-        (source, &own, target.shape, &other),
-        (target.shape, &other, source, &own),
+    for (shape, cloud, partner, goals, nearest) in [
+        (source, &own, target.shape, &other, ahead),
+        (target.shape, &other, source, &own, back),
     ] {
-        let nearest = cloud.nearest_in_coherent(goals);
         let on_rim = (0..cloud.len()).map(|v| shape.rim.holds(v)).collect();
         let loops = shape.graph.edges.components(on_rim, |edge| edge.0 as usize);
         let rim = loops
