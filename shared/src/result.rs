@@ -215,3 +215,28 @@ pub struct Deformation {
     /// One entry per outer iteration.
     pub history: Vec<Iteration>,
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn cycles_move_the_confidence_by_whether_they_close() {
+        let weighed = |confidence, other_side, disagreement| {
+            let mut summary = Summary {
+                confidence,
+                other_side: Some(other_side),
+                ..Summary::default()
+            };
+            summary.weigh_cycles(disagreement);
+            summary.confidence
+        };
+        assert!((weighed(0.3, false, Summary::DISAGREES_ABOVE) - 0.3).abs() < 1e-12);
+        assert!(weighed(0.3, false, 0.05) > Summary::DOUBTFUL_BELOW);
+        assert!(weighed(0.9, false, 0.3) < Summary::DOUBTFUL_BELOW);
+        assert!(weighed(0.2, true, 0.0) < Summary::DOUBTFUL_BELOW);
+        for (confidence, disagreement) in [(0.0, 0.0), (1.0, 0.0), (0.0, 9.0), (1.0, 9.0)] {
+            assert!((0.0..=1.0).contains(&weighed(confidence, false, disagreement)));
+        }
+    }
+}

@@ -3,29 +3,37 @@
 use hypermatch_shared::SiteMap;
 
 use super::archive::{Archive, Attempt};
-use super::cycles::{self, Cycle, agreement};
+use super::cycles::{self, Cycle};
 use super::helpers::Recruiter;
 use super::network::{Edge, Network};
+use super::trust;
 use super::vote::{Ballot, Chain};
 
-/// The chance that a map is right, at no confidence and at full.
-const PRIOR: [f32; 2] = [0.45, 0.97];
-/// A pair is in dispute under the first trust, and its map is taken for wrong under the second.
-const SETTLED: f32 = 0.9;
-const WRONG: f32 = 0.5;
+/// A pair with less trust is in dispute.
+const SETTLED: f32 = 0.999;
+/// A map is put to the vote if more of its probes stray from its cycles, and matched again if
+/// more stray from the outcome.
+const SUSPECT_STRAYS: f32 = 0.055;
+const FAULTY_STRAYS: f32 = 0.035;
+/// A repair stands if it leaves less than this share of those strays.
+const NEEDED_GAIN: f32 = 0.9;
 /// The trusted detours that every pair should have, and one in dispute.
 const FIRST_SUPPORT: f32 = 0.4;
-const FULL_SUPPORT: f32 = 2.5;
+const FULL_SUPPORT: f32 = 4.0;
 /// What a triangle that is yet to be matched counts for.
 const PROMISE: f32 = 0.7;
 /// The most helpers for each listed pair, by the end of each round, and the most repairs.
-const HELPER_SHARES: [f32; 3] = [0.7, 1.0, 1.15];
-const REPAIR_SHARE: f32 = 0.3;
+const HELPER_SHARES: [f32; 3] = [0.65, 0.85, 1.0];
+const REPAIR_SHARE: f32 = 0.4;
 /// A short list may have this many more of each.
 const ALLOWANCE: usize = 2;
 /// The most detours that vote for an answer, and the least trust that its backers must have together.
 const VOTERS: usize = 10;
 const LEAST_BACKING: f32 = 0.6;
+/// The weight of a pair's own map, which is under suspicion, per unit of its trust.
+const OWN_MERIT: f32 = 0.4;
+/// Voters are of one party if fewer of their probes stray from each other.
+const PARTY_STRAYS: f32 = 0.3;
 
 #[derive(Clone, Copy)]
 enum Round {
@@ -41,6 +49,13 @@ const ROUNDS: [Round; 5] = [
     Round::Repairs,
     Round::Repairs,
 ];
+
+struct Repair {
+    edge: usize,
+    answer: SiteMap,
+    /// The share of the probes at which the standing map strays from it.
+    strays: f32,
+}
 
 /// The verdict on a listed pair.
 pub(crate) struct Standing {
@@ -58,9 +73,9 @@ pub(crate) struct Deliberation {
     nearest: Vec<Vec<u32>>,
     /// For each edge whose result was heard.
     cycles: Vec<Box<[Cycle]>>,
-    /// The repairs that are being matched, and the edges of all that were asked for.
-    pending: Vec<(usize, SiteMap)>,
-    tried: Vec<usize>,
+    /// The repairs that are being matched, and how many were asked for in all.
+    pending: Vec<Repair>,
+    repairs: usize,
     rounds: std::slice::Iter<'static, Round>,
 }
 
@@ -86,7 +101,7 @@ impl Deliberation {
             nearest,
             cycles: Vec::new(),
             pending: Vec::new(),
-            tried: Vec::new(),
+            repairs: 0,
             rounds: ROUNDS.iter(),
         }
     }
@@ -114,7 +129,7 @@ impl Deliberation {
         let listed = self.edges.iter().zip(&self.cycles).take(self.listed);
         listed.map(|(edge, cycles)| Standing {
             answer: edge.answer.as_deref().cloned(),
-            disagreement: cycles::disagreement(cycles, &self.edges).map(f64::from),
+            disagreement: cycles::typical_gap(cycles, &self.edges).map(|gap| gap.mean.into()),
         })
     }
 
@@ -148,39 +163,33 @@ impl Deliberation {
                     cycles::through((&network, &self.edges), index, &own, archive)?;
             }
         }
-        cycles::settle(&mut self.edges, &self.cycles);
+        trust::settle(&mut self.edges, &self.cycles);
         Ok(())
     }
 
-    /// Lets each pending repair stand if it is likelier to be right, and tells for each edge whether one does.
+    /// Lets each pending repair stand if it has come nearer to its answer than the map before it,
+    /// and tells for each edge whether one does.
     fn accept_repairs<A: Archive>(&mut self, archive: &mut A) -> Result<Vec<bool>, A::Error> {
-        let (mut repaired, mut better) = (vec![false; self.edges.len()], Vec::new());
-        if self.pending.is_empty() {
-            return Ok(repaired);
-        }
-        let network = self.network();
-        for (index, answer) in std::mem::take(&mut self.pending) {
-            let edge = &self.edges[index];
+        let mut repaired = vec![false; self.edges.len()];
+        for Repair {
+            edge: index,
+            answer,
+            strays,
+        } in std::mem::take(&mut self.pending)
+        {
+            let edge = &mut self.edges[index];
             let repair = Attempt {
-                answer: Some(answer),
+                answer: Some(answer.clone()),
                 ..edge.attempt()
             };
-            let mut belief = |attempt: &Attempt| {
-                let Some((own, prior)) = map_of(attempt, archive)? else {
-                    return Ok((0.0, 0.0));
-                };
-                let cycles = cycles::through((&network, &self.edges), index, &own, archive)?;
-                Ok((cycles::belief(prior, &cycles, &self.edges), prior))
-            };
-            let ((old, _), (new, prior)) = (belief(&edge.attempt())?, belief(&repair)?);
-            if new > old.max(WRONG) {
-                better.push((index, repair.answer, prior));
+            let found = map_of(&repair, archive)?.zip(Ballot::new(edge.ends, archive)?);
+            if let Some(((own, prior), ballot)) = found
+                && (ballot.gap(&own, &Chain::given(answer)))
+                    .is_some_and(|gap| gap.strays < NEEDED_GAIN * strays)
+            {
+                (edge.answer, edge.prior, edge.trust) = (repair.answer.map(Box::new), prior, prior);
+                repaired[index] = true;
             }
-        }
-        for (index, answer, prior) in better {
-            let edge = &mut self.edges[index];
-            (edge.answer, edge.prior, edge.trust) = (answer.map(Box::new), prior, prior);
-            repaired[index] = true;
         }
         Ok(repaired)
     }
@@ -235,56 +244,73 @@ impl Deliberation {
     }
 
     fn repairs<A: Archive>(&mut self, archive: &mut A) -> Result<Vec<Attempt>, A::Error> {
-        let (network, budget) = (self.network(), self.budget(REPAIR_SHARE));
-        let mut attempts = Vec::new();
-        for index in self.by_doubt() {
-            let edge = &self.edges[index];
-            if edge.trust >= WRONG || self.tried.len() >= budget {
-                break;
-            }
-            if let Some(answer) = self.answer(&network, index, archive)? {
-                self.tried.push(index);
-                self.pending.push((index, answer.clone()));
-                attempts.push(Attempt {
-                    answer: Some(answer),
-                    ..edge.attempt()
-                });
+        let network = self.network();
+        for edge in 0..self.listed {
+            let gap = cycles::typical_gap(&self.cycles[edge], &self.edges);
+            if gap.is_some_and(|gap| gap.strays > SUSPECT_STRAYS) {
+                let repair = self.vote(&network, edge, archive)?;
+                self.pending
+                    .extend(repair.filter(|repair| repair.strays > FAULTY_STRAYS));
             }
         }
-        Ok(attempts)
+        self.pending.sort_by(|a, b| b.strays.total_cmp(&a.strays));
+        self.pending
+            .truncate(self.budget(REPAIR_SHARE) - self.repairs);
+        self.repairs += self.pending.len();
+        let attempt = |repair: &Repair| Attempt {
+            answer: Some(repair.answer.clone()),
+            ..self.edges[repair.edge].attempt()
+        };
+        Ok(self.pending.iter().map(attempt).collect())
     }
 
-    /// The map on which an edge's detours agree, if enough do.
-    fn answer<A: Archive>(
+    /// The map on which an edge's own and its detours' agree, if enough do.
+    fn vote<A: Archive>(
         &self,
         network: &Network,
         edge: usize,
         archive: &mut A,
-    ) -> Result<Option<SiteMap>, A::Error> {
-        let Some(ballot) = Ballot::new(self.edges[edge].ends, archive)? else {
+    ) -> Result<Option<Repair>, A::Error> {
+        let own = &self.edges[edge];
+        let found = Ballot::new(own.ends, archive)?.zip(map_of(&own.attempt(), archive)?);
+        let Some((ballot, (standing, _))) = found else {
             return Ok(None);
         };
-        let mut voters = Vec::new();
+        let mut voters = vec![(standing.clone(), OWN_MERIT * own.trust)];
         for detour in network.detours(&self.edges, edge, VOTERS) {
             let chain = Chain::along(&detour, &self.edges, archive)?;
-            voters.extend(chain.map(|chain| (chain, detour.trust(&self.edges))));
+            voters.extend(chain.map(|chain| (chain, detour.merit(&self.edges))));
         }
-        let agreeing = |leader: &Chain| -> Vec<f32> {
-            let weight = |(chain, trust): &(Chain, f32)| {
-                trust * ballot.gap(leader, chain).map_or(0.0, agreement)
+        let following = |leader: &Chain| -> Vec<f32> {
+            let weight = |(chain, merit): &(Chain, f32)| {
+                merit
+                    * f32::from(
+                        ballot
+                            .gap(leader, chain)
+                            .is_some_and(|gap| gap.strays < PARTY_STRAYS),
+                    )
             };
             voters.iter().map(weight).collect()
         };
         let backing = |weights: &Vec<f32>| weights.iter().sum::<f32>();
-        let parties = voters.iter().map(|voter| agreeing(&voter.0));
+        let parties = voters.iter().map(|voter| following(&voter.0));
+        // One voice is no vote.
+        let parties =
+            parties.filter(|party| party.iter().filter(|&&weight| weight > 0.0).count() > 1);
         let party = parties.max_by(|a, b| backing(a).total_cmp(&backing(b)));
         let Some(weights) = party.filter(|party| backing(party) >= LEAST_BACKING) else {
             return Ok(None);
         };
         let chains = voters.into_iter().map(|voter| voter.0).zip(weights);
-        Ok(Some(
-            ballot.median(chains.filter(|voter| voter.1 > 0.0).collect()),
-        ))
+        let answer = ballot.median(chains.filter(|voter| voter.1 > 0.0).collect());
+        let gap = ballot.gap(&standing, &Chain::given(answer.clone()));
+        Ok(gap
+            .filter(|_| own.answer.as_deref() != Some(&answer))
+            .map(|gap| Repair {
+                edge,
+                answer,
+                strays: gap.strays,
+            }))
     }
 }
 
@@ -297,7 +323,7 @@ fn map_of<A: Archive>(
     let fitting = (archive.evidence(attempt)?.zip(ballot))
         .filter(|(evidence, ballot)| evidence.sites.fingerprints() == ballot.fingerprints());
     Ok(fitting.map(|(evidence, _)| {
-        let prior = PRIOR[0] + (PRIOR[1] - PRIOR[0]) * evidence.confidence.clamp(0.0, 1.0) as f32;
+        let prior = trust::prior(evidence.confidence);
         (Chain::of(evidence), prior)
     }))
 }

@@ -6,6 +6,9 @@ mod cycles;
 mod deliberation;
 mod helpers;
 mod network;
+#[cfg(test)]
+mod tests;
+mod trust;
 mod vote;
 
 pub(crate) use archive::{Archive, Attempt, Evidence};

@@ -18,6 +18,7 @@ const FAR: f32 = 0.24;
 const MOST_DISSENT: f32 = 0.25;
 
 /// Maps to be applied one after another, each with the side that it is walked from.
+#[derive(Clone)]
 pub(super) struct Chain(Vec<(Arc<Evidence>, usize)>);
 
 impl Chain {
@@ -39,6 +40,13 @@ impl Chain {
 
     pub fn of(evidence: Arc<Evidence>) -> Self {
         Self(vec![(evidence, 0)])
+    }
+
+    pub fn given(sites: SiteMap) -> Self {
+        Self::of(Arc::new(Evidence {
+            confidence: 1.0,
+            sites,
+        }))
     }
 
     fn mirrored(&self) -> bool {
