@@ -13,8 +13,10 @@ use super::simd::{vectorised, widest};
 const SIZE: usize = 16;
 /// Candidates whose scores are kept in registers.
 const GROUP: usize = 8;
-/// How far a patch reaches, in root mean square distances of its points from their centre.
-const REACH: f32 = 1.3;
+/// Two patches meet within these many of their spreads: of each, and of the wider one again. A
+/// spread is the root mean square distance of a patch's points from their centre.
+const REACH: f32 = 0.9;
+const WIDER_REACH: f32 = 0.85;
 
 type Lanes = [f32; SIZE];
 
@@ -27,7 +29,7 @@ pub(crate) struct Patches {
     members: Vec<u32>,
     /// For each patch, its points by coordinate, and then half their squared norms.
     values: Vec<Lanes>,
-    /// For each run of `SIZE` patches, their centres by coordinate, and then their reaches.
+    /// For each run of `SIZE` patches, their centres by coordinate, and then their spreads.
     centres: Vec<Lanes>,
 }
 
@@ -73,7 +75,7 @@ impl Patches {
                     }
                     patch[rows - 1] = halves;
                     let spread = (2.0 * (mean(&halves) - centre_half)).max(0.0).sqrt();
-                    centres[rows - 1][index % SIZE] = REACH * spread;
+                    centres[rows - 1][index % SIZE] = spread;
                 }
             },
         );
@@ -100,6 +102,7 @@ impl Patches {
     fn near(&self, index: usize, other: &Self, gaps: &mut [Lanes], near: &mut Vec<usize>) {
         let (rows, count) = (self.dimension + 1, other.members.len() / SIZE);
         let own = &self.centres[index / SIZE * rows..][..rows];
+        let spread = own[rows - 1][index % SIZE];
         let mut least = [f32::INFINITY; SIZE];
         for (gaps, centres) in gaps.iter_mut().zip(other.centres.chunks_exact(rows)) {
             let mut squares = [0.0; SIZE];
@@ -109,16 +112,19 @@ impl Patches {
             }
             for k in 0..SIZE {
                 let distance = f32::sqrt(squares[k]);
-                gaps[k] = distance - centres[rows - 1][k];
-                least[k] = if gaps[k] < least[k] {
-                    gaps[k]
+                let theirs = centres[rows - 1][k];
+                let wider = if theirs > spread { theirs } else { spread };
+                gaps[k] = distance - REACH * theirs - WIDER_REACH * wider;
+                least[k] = if distance < least[k] {
+                    distance
                 } else {
                     least[k]
                 };
             }
         }
         let least = least.into_iter().fold(f32::INFINITY, f32::min);
-        let limit = least.max(0.0) + own[rows - 1][index % SIZE];
+        // Far from the other surface, any patch may win that reaches as near as the nearest centre.
+        let limit = least.max(REACH * spread);
         near.clear();
         for (run, gaps) in gaps.iter().enumerate() {
             let mut within =

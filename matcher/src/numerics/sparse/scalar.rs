@@ -2,10 +2,6 @@
 //!
 //! Their factors are too thin for dense blocks to pay, so the vector lanes go to the right-hand sides.
 
-use std::array::from_fn;
-
-use faer::MatMut;
-
 use super::Lists;
 use super::elimination::Elimination;
 use super::ordering::minimum_degree;
@@ -113,21 +109,6 @@ impl<'a> Factor<'a> {
         self.substitute(&mut values);
         for (index, &step) in step_of.iter().enumerate() {
             store(index, values[step as usize]);
-        }
-    }
-
-    /// Replaces each column by its solution.
-    pub fn solve(&self, mut columns: MatMut<'_, f64>) {
-        for first in (0..columns.ncols()).step_by(4) {
-            let width = (columns.ncols() - first).min(4);
-            let mut solved = vec![[0.0; 4]; columns.nrows()];
-            self.solve_lanes(
-                |index| from_fn(|k| columns[(index, first + k.min(width - 1))]),
-                |index, values| solved[index] = values,
-            );
-            for (index, values) in solved.iter().enumerate() {
-                (0..width).for_each(|k| columns[(index, first + k)] = values[k]);
-            }
         }
     }
 
