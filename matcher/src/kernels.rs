@@ -5,9 +5,9 @@ use pulp::{Simd, WithSimd};
 
 use crate::body::material::Law;
 use crate::error::Result;
-use crate::numerics::algebra::noise;
+use crate::numerics::algebra::{Mat3, noise};
 use crate::numerics::nearest::Cloud;
-use crate::numerics::socp::{StructuredSolver, Subproblem, solve_with_clarabel};
+use crate::numerics::socp::{NewtonSystem, StructuredSolver, Subproblem, solve_with_clarabel};
 use crate::numerics::sparse::BlockFactor;
 use crate::pairing::Pairing;
 
@@ -25,7 +25,9 @@ pub fn kernels<'a>(pairing: &'a Pairing<'a>) -> Result<Vec<Kernel<'a>>> {
     let (task, stepper, _) = pairing.begin(0, law)?;
     let (body, nodes) = (task.body, stepper.state.nodes);
     let problems: Vec<Subproblem> = pairing.subproblems(Material::Neo)?;
-    let (pattern, system) = (&body.structure.pattern, problems[0].springs.hessian.clone());
+    let (pattern, weights) = (&body.structure.pattern, vec![Mat3::identity(); nodes.len()]);
+    let mut system = NewtonSystem::new(&body.structure);
+    let system = system.assemble(&problems[0], &weights).to_vec();
     let mut factor = BlockFactor::new(pattern);
     let cloud =
         |count: usize| Cloud::from_fn(count, 29, |k, row| row.fill(noise(k + count) as f32));
@@ -45,7 +47,7 @@ pub fn kernels<'a>(pairing: &'a Pairing<'a>) -> Result<Vec<Kernel<'a>>> {
         (
             "cholesky",
             Some(pattern.factor_operations()),
-            Box::new(move || _ = keep(factor.update(&system))),
+            Box::new(move || assert!(factor.update(&system))),
         ),
         (
             "stiffness",

@@ -69,7 +69,7 @@ impl Invariants {
             slack * slack / (2.0 * (root - j))
         };
         let growth = 1.0 / root;
-        let by_i = alpha / positive.cbrt().powi(2);
+        let by_i = alpha * inverse_cube_root(positive).powi(2);
         let by_ij = -2.0 / 3.0 * by_i * growth;
         Self {
             energy: if positive > 0.0 {
@@ -83,6 +83,17 @@ impl Invariants {
             by_jj: -5.0 / 3.0 * by_ij * growth * i + 2.0 * beta,
         }
     }
+}
+
+/// For a positive, normal number, to rounding. The library's cube root takes four times as long.
+#[inline(always)]
+fn inverse_cube_root(x: f64) -> f64 {
+    // A third of the exponent, negated, is within 4%, and each Newton step doubles the digits.
+    let mut root = f64::from_bits(0x553e_f0ff_289d_d796_u64.wrapping_sub(x.to_bits() / 3));
+    for _ in 0..4 {
+        root += root * (1.0 / 3.0) * (1.0 - x * root * (root * root));
+    }
+    root
 }
 
 pub(crate) fn green_strain(f: &Mat3) -> Mat3 {
@@ -161,6 +172,19 @@ impl Law {
                         - (f * g[a].cross(&g[b]) * twist).cross_matrix()
                 })
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_inverse_cube_root_is_right_to_rounding() {
+        for x in (-3000..3000).map(|k| 1.23_f64.powi(k)) {
+            assert!(
+                (super::inverse_cube_root(x) * x.cbrt() - 1.0).abs() < 1e-15,
+                "{x}"
+            );
         }
     }
 }

@@ -24,7 +24,7 @@ pub(crate) struct Body {
     pub ties: Vec<Tie>,
     /// For each node, the working vertex that it lies at or near.
     pub sites: Vec<u32>,
-    /// Where each of a tie's pairs lies in the cone program's pattern.
+    /// Where each of a tie's pairs lies in the springs' Hessian.
     pub tie_slots: Vec<[u32; 10]>,
     /// Absent if every node is on the boundary.
     pub interior: Option<FreeNodes>,
@@ -54,7 +54,7 @@ impl Body {
             .filter(|(a, b)| a <= b);
         let coupled = Lists::sets(mesh.nodes.len(), tied.chain(edges));
         let structure = Structure::new(&assembly.neighbours, &coupled, mesh.boundary_count)?;
-        let slot = |(a, b, _)| structure.pattern.rows.slot(a, b) as u32;
+        let slot = |(a, b, _)| coupled.slot(a, b) as u32;
         let has_interior = mesh.boundary_count < mesh.nodes.len();
         let nearest =
             Cloud::from_points(&mesh.nodes).nearest_in(&Cloud::from_points(&surface.points));

@@ -54,7 +54,7 @@ pub(crate) fn spring_energy(
         );
     }
     let mut energy = Quadratic {
-        hessian: body.structure.pattern.zeros(),
+        hessian: body.structure.zero_hessian(),
         gradient: vec![Vec3::zeros(); body.mesh.nodes.len()],
         constant,
     };

@@ -122,9 +122,9 @@ impl<'a> Stepper<'a> {
             .entries()
             .filter(|&(a, b)| a < b as usize)
         {
-            damped.hessian[structure.pattern.diagonal(a)] += edge;
-            damped.hessian[structure.pattern.diagonal(b as usize)] += edge;
-            damped.hessian[structure.pattern.rows.slot(a as u32, b)] -= edge;
+            damped.hessian[structure.coupled.span(a).start] += edge;
+            damped.hessian[structure.coupled.span(b as usize).start] += edge;
+            damped.hessian[structure.coupled.slot(a as u32, b)] -= edge;
         }
         Subproblem {
             structure,

@@ -46,9 +46,10 @@ fn the_sparse_form_equals_the_schur_complement_form() {
         body.assembly.stiffness(law, &positions),
     );
     let springs = |structure: &Structure| {
-        let mut hessian = structure.pattern.zeros();
-        (0..boundary)
-            .for_each(|node| hessian[structure.pattern.diagonal(node)] = Mat3::identity() * 200.0);
+        let mut hessian = structure.zero_hessian();
+        (0..boundary).for_each(|node| {
+            hessian[structure.coupled.span(node).start] = Mat3::identity() * 200.0
+        });
         let mut gradient = random_field(boundary, 6.0, 6);
         gradient.resize(structure.neighbours.len(), Vec3::zeros());
         Quadratic {
@@ -72,7 +73,8 @@ fn the_sparse_form_equals_the_schur_complement_form() {
     let schur = dense.view((0, 0), (b, b)) - &through_interior * dense.view((b, 0), (i, b));
     let condensed = flat.rows(0, b) - &through_interior * flat.rows(b, i);
     let everyone = Lists::from_fn(boundary, |_, items| items.extend(0..boundary as u32));
-    let structure = Structure::new(&everyone, &Lists::from_fn(0, |_, _| ()), boundary).unwrap();
+    let diagonal = Lists::from_fn(boundary, |node, items| items.push(node as u32));
+    let structure = Structure::new(&everyone, &diagonal, boundary).unwrap();
     let papers = Subproblem {
         structure: &structure,
         forces: condensed
@@ -128,4 +130,42 @@ fn clarabel_takes_over_when_the_structured_solver_gives_up() {
     assert_eq!((structured.1, fallen.1, direct.1), (0, fallen.2, 0));
     assert_eq!(fallen.0, direct.0);
     assert!((structured.0 / direct.0 - 1.0).abs() < 0.1);
+}
+
+/// All nodes of a program this dense are coupled, so it is factored in single precision.
+#[test]
+fn a_large_program_is_solved_whether_or_not_single_precision_resolves_it() {
+    let count = 145;
+    let chain = Lists::from_fn(count, |node, items| {
+        items.extend(node.saturating_sub(1) as u32..count.min(node + 2) as u32)
+    });
+    let everyone = Lists::from_fn(count, |node, items| items.extend(node as u32..count as u32));
+    let structure = Structure::new(&chain, &everyone, count).unwrap();
+    // Soft springs leave the chain's translation to the last digits of the matrix, or beyond.
+    for (springs, stays_rough) in [(50.0, true), (1e-6, false)] {
+        let mut hessian = structure.zero_hessian();
+        (0..count).for_each(|node| hessian[everyone.span(node).start] = Mat3::identity() * springs);
+        let link = |(a, b): (usize, u32)| {
+            let own = (chain[a].len() - 1) as f64;
+            Mat3::identity() * if a == b as usize { own } else { -1.0 }
+        };
+        let problem = Subproblem {
+            structure: &structure,
+            forces: random_field(count, 1.0, 7),
+            stiffness: chain.entries().map(link).collect(),
+            springs: Quadratic {
+                hessian,
+                gradient: random_field(count, f64::sqrt(springs), 8),
+                constant: 25.0,
+            },
+        };
+        let reference = problem.objective(&solve_with_clarabel(&problem, 1e-8).unwrap());
+        let mut solver = StructuredSolver::new(&structure);
+        assert!(solver.system.is_rough());
+        let ours = problem.objective(&solver.solve(&problem, 1e-3).unwrap());
+        assert!((ours / reference - 1.0).abs() < 1e-3, "{springs}");
+        assert_eq!(solver.system.is_rough(), stays_rough, "{springs}");
+        let ours = problem.objective(&solver.solve(&problem, 1e-6).unwrap());
+        assert!((ours / reference - 1.0).abs() < 1e-5, "{springs}");
+    }
 }

@@ -7,6 +7,7 @@ mod damage;
 mod matches;
 mod mechanics;
 mod parts;
+mod processors;
 mod scans;
 
 use hypermatch_shared::{Match, MatchSettings, Mesh, SurfacePoint};

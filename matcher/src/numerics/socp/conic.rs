@@ -44,12 +44,7 @@ pub(crate) fn solve_with_clarabel(problem: &Subproblem, tolerance: f64) -> Optio
     let (nodes, boundary) = (problem.forces.len(), structure.boundary_count);
     let variables = 3 * nodes + boundary;
     let mut hessian = Triplets::default();
-    for ((a, b), block) in structure
-        .pattern
-        .rows
-        .entries()
-        .zip(&problem.springs.hessian)
-    {
+    for ((a, b), block) in structure.coupled.entries().zip(&problem.springs.hessian) {
         hessian.push_block(3 * a, 3 * b as usize, block, |row, column| row <= column);
     }
     let mut costs: Vec<f64> = problem.springs.gradient.iter().flatten().copied().collect();

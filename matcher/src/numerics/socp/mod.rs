@@ -6,14 +6,16 @@
 //! This is the paper's problem with the interior kept, which keeps it sparse.
 
 mod conic;
+mod newton_system;
 mod structured;
 
 pub(crate) use conic::solve_with_clarabel;
+pub(crate) use newton_system::NewtonSystem;
 pub(crate) use structured::StructuredSolver;
 
 use crate::error::Result;
 use crate::numerics::algebra::{Mat3, Vec3, advanced, dot};
-use crate::numerics::sparse::{BlockPattern, Lists, multiply};
+use crate::numerics::sparse::{BlockPattern, Lists, multiply, multiply_symmetric};
 
 /// An objective this small is rounding error.
 pub(crate) const NEGLIGIBLE: f64 = 1e-11;
@@ -23,14 +25,18 @@ pub(crate) struct Structure {
     /// The pattern of K.
     pub neighbours: Lists,
     pub boundary_count: usize,
-    /// The pattern of H and of `K'W K`, for block-diagonal W.
+    /// The upper pattern of H: each node and its later partners, sorted.
+    pub coupled: Lists,
+    /// The pattern of `H + K'W K`, for block-diagonal W.
     pub pattern: BlockPattern,
+    /// Where each block of H lies in that pattern.
+    coupled_slots: Vec<u32>,
     /// Where each pair of each node's neighbours lies in that pattern.
     product_slots: Vec<u32>,
 }
 
 impl Structure {
-    /// `neighbours` is symmetric, and `coupled` holds the upper pattern of H.
+    /// `neighbours` is symmetric.
     pub fn new(neighbours: &Lists, coupled: &Lists, boundary_count: usize) -> Result<Self> {
         let count = neighbours.len();
         let pairs = |node: usize| {
@@ -39,7 +45,7 @@ impl Structure {
         };
         let products = (0..count).flat_map(pairs);
         let springs = coupled.entries().map(|(a, b)| (a as u32, b));
-        let rows = Lists::sets(count, products.chain(springs));
+        let rows = Lists::sets(count, products.chain(springs.clone()));
         // Row by row, with the row's slots spread out by column; a search for each pair is slower.
         let mut next = vec![0; count + 1];
         for node in 0..count {
@@ -60,6 +66,8 @@ impl Structure {
             }
         }
         Ok(Self {
+            coupled: coupled.clone(),
+            coupled_slots: springs.map(|(a, b)| rows.slot(a, b) as u32).collect(),
             product_slots,
             neighbours: neighbours.clone(),
             boundary_count,
@@ -67,12 +75,17 @@ impl Structure {
         })
     }
 
+    /// An H without any springs.
+    pub fn zero_hessian(&self) -> Vec<Mat3> {
+        vec![Mat3::zeros(); self.coupled.items().len()]
+    }
+
     pub fn force_norm(&self, forces: &[Vec3]) -> f64 {
         forces[..self.boundary_count].iter().map(Vec3::norm).sum()
     }
 }
 
-/// `x'H x / 2 + g'x + c`, with H laid out as [`Structure::pattern`].
+/// `x'H x / 2 + g'x + c`, with H laid out as [`Structure::coupled`].
 #[derive(Clone)]
 pub(crate) struct Quadratic {
     pub hessian: Vec<Mat3>,
@@ -81,10 +94,12 @@ pub(crate) struct Quadratic {
 }
 
 impl Quadratic {
+    fn hessian_times(&self, structure: &Structure, x: &[Vec3]) -> Vec<Vec3> {
+        multiply_symmetric(&structure.coupled, &self.hessian, x)
+    }
+
     pub fn value(&self, structure: &Structure, x: &[Vec3]) -> f64 {
-        dot(&structure.pattern.multiply(&self.hessian, x), x) / 2.0
-            + dot(&self.gradient, x)
-            + self.constant
+        dot(&self.hessian_times(structure, x), x) / 2.0 + dot(&self.gradient, x) + self.constant
     }
 }
 

@@ -4,10 +4,9 @@
 //! interior's equalities enter by the method of multipliers. A step solves `(H + K'W K) d = r`,
 //! with a 3x3 block of W per node, on a pattern that is fixed for the body.
 
+use super::newton_system::NewtonSystem;
 use super::{NEGLIGIBLE, Structure, Subproblem};
 use crate::numerics::algebra::{Mat3, Vec3, advanced, dot, halvings};
-use crate::numerics::simd::vectorised;
-use crate::numerics::sparse::BlockFactor;
 
 const MOST_STEPS: usize = 60;
 /// The first smoothing, as a share of the objective per boundary node.
@@ -17,6 +16,8 @@ const SMOOTHING_OF_GAP: f64 = 0.06;
 const FASTEST_FALL: f64 = 0.02;
 /// The interior's penalty, in units of the stiffest boundary weight.
 const PENALTY: f64 = 10.0;
+/// The relative error in a step's decrement from which single precision no longer serves.
+const MOST_ROUNDING: f64 = 0.05;
 
 /// Solves one body's programs, one after another.
 pub(crate) struct StructuredSolver<'a> {
@@ -24,8 +25,7 @@ pub(crate) struct StructuredSolver<'a> {
     /// Per boundary node, within the unit ball: the force's direction where there is a force.
     duals: Vec<Vec3>,
     weights: Vec<Mat3>,
-    system: Vec<Mat3>,
-    factor: BlockFactor<'a>,
+    pub system: NewtonSystem<'a>,
     /// Newton steps after which it gives up.
     pub most_steps: usize,
 }
@@ -36,8 +36,7 @@ impl<'a> StructuredSolver<'a> {
             structure,
             duals: vec![Vec3::zeros(); structure.neighbours.len()],
             weights: Vec::new(),
-            system: Vec::new(),
-            factor: BlockFactor::new(&structure.pattern),
+            system: NewtonSystem::new(structure),
             most_steps: MOST_STEPS,
         }
     }
@@ -64,12 +63,8 @@ impl<'a> StructuredSolver<'a> {
         for _ in 0..self.most_steps {
             let slopes = self.linearise(problem, &forces, smoothing)?;
             let gradient = advanced(&pull, &problem.stiffness_times(&slopes), 1.0);
-            let step = self.factor.descent(&gradient);
+            let (step, change, pull_change) = self.newton_step(problem, &gradient)?;
             let decrement = -dot(&gradient, &step);
-            let (change, pull_change) = (
-                problem.stiffness_times(&step),
-                structure.pattern.multiply(&problem.springs.hessian, &step),
-            );
             let (linear, curvature) = (dot(&pull, &step), dot(&pull_change, &step));
             let springs_change = |t: f64| t * linear + t * t * curvature / 2.0;
             let merit =
@@ -99,6 +94,35 @@ impl<'a> StructuredSolver<'a> {
             smoothing = wanted.max(FASTEST_FALL * smoothing).min(smoothing);
         }
         None
+    }
+
+    /// The step for a gradient, and its products with K and with H.
+    fn newton_step(
+        &mut self,
+        problem: &Subproblem,
+        gradient: &[Vec3],
+    ) -> Option<(Vec<Vec3>, Vec<Vec3>, Vec<Vec3>)> {
+        loop {
+            let step = self.system.descent(gradient);
+            let (change, pull_change) = (
+                problem.stiffness_times(&step),
+                problem.springs.hessian_times(self.structure, &step),
+            );
+            // The curvature along an exact step equals its decrement.
+            let is_exact_enough = || {
+                let terms = self
+                    .weights
+                    .iter()
+                    .zip(&change)
+                    .map(|(w, z)| z.dot(&(w * z)));
+                let curvature = terms.sum::<f64>() + dot(&pull_change, &step);
+                (curvature + dot(gradient, &step)).abs() <= MOST_ROUNDING * curvature
+            };
+            if !self.system.is_rough() || is_exact_enough() {
+                return Some((step, change, pull_change));
+            }
+            self.system.factor_exactly().then_some(())?;
+        }
     }
 
     /// The duality gap, were the duals stationary.
@@ -150,14 +174,8 @@ impl<'a> StructuredSolver<'a> {
                 )
             })
             .unzip();
-        self.system.clone_from(&problem.springs.hessian);
-        add_weighted_square(
-            self.structure,
-            &problem.stiffness,
-            &self.weights,
-            &mut self.system,
-        );
-        self.factor.update(&self.system).then_some(slopes)
+        self.system.assemble(problem, &self.weights);
+        self.system.factor().then_some(slopes)
     }
 
     /// Readies [`Self::correction`] for a solution that came from elsewhere.
@@ -175,37 +193,6 @@ impl<'a> StructuredSolver<'a> {
     /// How the last solution shifts if the forces are off by `error`: a second-order correction.
     pub fn correction(&self, problem: &Subproblem, error: &[Vec3]) -> Vec<Vec3> {
         let weighted: Vec<Vec3> = self.weights.iter().zip(error).map(|(w, e)| w * e).collect();
-        self.factor.descent(&problem.stiffness_times(&weighted))
+        self.system.descent(&problem.stiffness_times(&weighted))
     }
-}
-
-/// Adds `K'W K` to `system`.
-fn add_weighted_square(
-    structure: &Structure,
-    stiffness: &[Mat3],
-    weights: &[Mat3],
-    system: &mut [Mat3],
-) {
-    let mut slots = structure.product_slots.iter();
-    vectorised(
-        #[inline(always)]
-        || {
-            for (node, weight) in weights.iter().enumerate() {
-                let row = &stiffness[structure.neighbours.span(node)];
-                for (k, block) in row.iter().enumerate() {
-                    let left = (block.transpose() * weight).data.0;
-                    for (right, &slot) in row[k..].iter().zip(&mut slots) {
-                        for (sum, by) in system[slot as usize].data.0.iter_mut().zip(&right.data.0)
-                        {
-                            for axis in 0..3 {
-                                sum[axis] += left[0][axis] * by[0]
-                                    + left[1][axis] * by[1]
-                                    + left[2][axis] * by[2];
-                            }
-                        }
-                    }
-                }
-            }
-        },
-    );
 }

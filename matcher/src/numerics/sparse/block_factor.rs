@@ -12,6 +12,9 @@ use crate::numerics::simd::dispatch_narrow;
 
 /// A factor in double precision.
 pub(crate) type BlockFactor<'a> = PanelFactor<'a, f64>;
+/// A factor in single precision, which large systems get in half the time. The diagonal must lie
+/// between about 1e-10 and 1e30, and a matrix that is nearly singular is refused.
+pub(crate) type RoughFactor<'a> = PanelFactor<'a, f32>;
 
 /// The numeric factor `L` of one block matrix.
 pub(crate) struct PanelFactor<'a, T: Real> {
@@ -81,12 +84,16 @@ impl<T: Real> WithSimd for Factorisation<'_, '_, T> {
                 tile_of: &tile_of,
             };
             target.gather(panels, panel, self.blocks);
+            let mut unreduced = Row::<T>::default();
+            for (k, entry) in unreduced.get_mut().iter_mut().enumerate() {
+                *entry = target.tiles[k / 3][k % 3].get()[k];
+            }
             for update in &panels.updates[panel] {
                 target.subtract(simd, update, panels.rows.items(), earlier, &mut square);
             }
             let (diagonal, later) = own.split_at_mut(T::NODES);
             let diagonal = &mut diagonal[..size.into()];
-            if !invert_root(simd, diagonal.as_flattened_mut()) {
+            if !invert_root(simd, diagonal.as_flattened_mut(), &unreduced) {
                 return false;
             }
             for tile in later {

@@ -4,11 +4,16 @@ use std::sync::OnceLock;
 
 use super::Lists;
 use super::elimination::Elimination;
-use super::ordering::minimum_degree;
+use super::ordering::{least_mean_fill, minimum_degree};
 use super::panels::Panels;
 use super::tiles::Real;
 use crate::error::Result;
 use crate::numerics::algebra::{Mat3, Vec3};
+
+/// A second, slower ordering pays if a factorisation takes more operations than the first number,
+/// and than the second for each pair of nodes.
+const CAREFUL_ORDER_FROM: u64 = 40_000_000;
+const CAREFUL_ORDER_PRICE: u64 = 10;
 
 /// The blocks on and above the diagonal, by rows, analysed once.
 pub(crate) struct BlockPattern {
@@ -21,8 +26,16 @@ pub(crate) struct BlockPattern {
 impl BlockPattern {
     /// `rows` lists, sorted, each node and its later partners.
     pub fn new(rows: Lists) -> Result<Self> {
+        let mut elimination = Elimination::new(&rows, minimum_degree(&rows)?);
+        let operations = elimination.operations(3);
+        if operations > CAREFUL_ORDER_FROM.max(CAREFUL_ORDER_PRICE * (rows.len() as u64).pow(2)) {
+            let careful = Elimination::new(&rows, least_mean_fill(&rows));
+            if careful.operations(3) < operations {
+                elimination = Elimination::new(&rows, careful.depth_first_order());
+            }
+        }
         Ok(Self {
-            elimination: Elimination::new(&rows, minimum_degree(&rows)?),
+            elimination,
             rows,
             panels: Default::default(),
         })
@@ -46,21 +59,21 @@ impl BlockPattern {
     pub fn factor_operations(&self) -> u64 {
         self.elimination.operations(3)
     }
+}
 
-    /// The product of the whole symmetric matrix with `x`.
-    pub fn multiply(&self, blocks: &[Mat3], x: &[Vec3]) -> Vec<Vec3> {
-        let mut product = vec![Vec3::zeros(); x.len()];
-        for row in 0..x.len() {
-            let blocks = &blocks[self.rows.span(row)];
-            let mut sum = blocks[0] * x[row];
-            for (block, &column) in blocks.iter().zip(&self.rows[row]).skip(1) {
-                sum += block * x[column as usize];
-                product[column as usize] += block.tr_mul(&x[row]);
-            }
-            product[row] += sum;
+/// The product of a symmetric matrix with `x`. `upper` lists each node and its later partners.
+pub(crate) fn multiply_symmetric(upper: &Lists, blocks: &[Mat3], x: &[Vec3]) -> Vec<Vec3> {
+    let mut product = vec![Vec3::zeros(); x.len()];
+    for (row, own) in x.iter().enumerate() {
+        let blocks = &blocks[upper.span(row)];
+        let mut sum = blocks[0] * own;
+        for (block, &column) in blocks.iter().zip(&upper[row]).skip(1) {
+            sum += block * x[column as usize];
+            product[column as usize] += block.transpose() * own;
         }
-        product
+        product[row] += sum;
     }
+    product
 }
 
 /// The product of a stiffness, laid out as `neighbours`, with a field of displacements.

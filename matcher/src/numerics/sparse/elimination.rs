@@ -44,6 +44,23 @@ impl Elimination {
         }
     }
 
+    /// An order with the same factor, in which each subtree is eliminated at a stretch, and so
+    /// stays in the cache.
+    pub fn depth_first_order(&self) -> Vec<u32> {
+        let count = self.order.len();
+        let parent = |step: usize| self.below[step].first().map_or(count, |&up| up as usize);
+        let mut sizes = vec![1; count + 1];
+        (0..count).for_each(|step| sizes[parent(step)] += sizes[step]);
+        // For each step, where the part of its stretch that is still free ends.
+        let (mut ends, mut order) = (vec![count; count + 1], vec![0; count]);
+        for step in (0..count).rev() {
+            ends[step] = ends[parent(step)] - 1;
+            ends[parent(step)] -= sizes[step];
+            order[ends[step]] = self.order[step];
+        }
+        order
+    }
+
     /// The floating-point operations of a factorisation, if each entry is a square block of `side`.
     pub fn operations(&self, side: u64) -> u64 {
         let column = |step: usize| {

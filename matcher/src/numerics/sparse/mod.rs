@@ -11,7 +11,7 @@ mod scalar;
 mod tests;
 mod tiles;
 
-pub(crate) use block_factor::BlockFactor;
-pub(crate) use blocks::{BlockPattern, multiply};
+pub(crate) use block_factor::{BlockFactor, RoughFactor};
+pub(crate) use blocks::{BlockPattern, multiply, multiply_symmetric};
 pub(crate) use lists::Lists;
 pub(crate) use scalar::{Factor, ScalarPattern};

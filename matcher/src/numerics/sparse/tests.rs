@@ -3,8 +3,9 @@
 use fastrand::Rng;
 use nalgebra::{DMatrix, DVector};
 
-use super::block_factor::PanelFactor;
-use super::{BlockFactor, BlockPattern, Factor, Lists, ScalarPattern};
+use super::elimination::Elimination;
+use super::ordering::{least_mean_fill, minimum_degree};
+use super::{BlockFactor, BlockPattern, Factor, Lists, RoughFactor, ScalarPattern};
 use crate::numerics::algebra::{Mat3, Vec3};
 
 /// From lone nodes over forests to a full matrix, as the size and the draw have it.
@@ -53,7 +54,7 @@ fn block_factors_solve_as_a_dense_one_does() {
     for size in (1..70).chain([150]) {
         let pattern = BlockPattern::new(random_pattern(size, &mut random)).unwrap();
         let mut exact = BlockFactor::new(&pattern);
-        let mut rough = PanelFactor::<f32>::new(&pattern);
+        let mut rough = RoughFactor::new(&pattern);
         // The second round finds the first one's numbers in the factors.
         for _ in 0..2 {
             let blocks = definite_blocks(&pattern, &mut random);
@@ -89,7 +90,7 @@ fn a_block_factor_is_refused_exactly_if_an_eigenvalue_is_not_positive() {
             let mut poisoned = blocks.clone();
             poisoned[random.usize(..blocks.len())].fill(poison);
             assert!(!factor.update(&poisoned));
-            assert!(!PanelFactor::<f32>::new(&pattern).update(&poisoned));
+            assert!(!RoughFactor::new(&pattern).update(&poisoned));
         }
     }
 }
@@ -103,6 +104,43 @@ fn the_operations_counted_are_those_of_the_unpadded_factor() {
         items.extend(row as u32..9.min(row as u32 + 2))
     });
     assert_eq!(operations(path), 8 * (36 + 25 + 16) + (9 + 4 + 1));
+}
+
+#[test]
+fn the_careful_order_is_a_permutation_and_its_depth_first_form_costs_the_same() {
+    let mut random = Rng::with_seed(4);
+    for size in 1..140 {
+        let upper = random_pattern(size, &mut random);
+        let careful = Elimination::new(&upper, least_mean_fill(&upper));
+        let rearranged = Elimination::new(&upper, careful.depth_first_order());
+        assert_eq!(rearranged.operations(3), careful.operations(3));
+        for mut order in [careful.order, rearranged.order] {
+            order.sort_unstable();
+            assert!(order.into_iter().eq(0..size as u32));
+        }
+    }
+}
+
+#[test]
+fn the_careful_order_beats_minimum_degree_on_a_solid() {
+    let place = |k: usize| [k % 9, k / 9 % 9, k / 81];
+    let near = |a, b| {
+        place(a)
+            .iter()
+            .zip(place(b))
+            .all(|(x, y)| x.abs_diff(y) <= 1)
+    };
+    let count = 9 * 9 * 20;
+    let upper = Lists::from_fn(count, |a, items| {
+        items.extend(
+            (a..count.min(a + 92))
+                .filter(|&b| near(a, b))
+                .map(|b| b as u32),
+        );
+    });
+    let operations = |order| Elimination::new(&upper, order).operations(3) as f64;
+    let plain = operations(minimum_degree(&upper).unwrap());
+    assert!(operations(least_mean_fill(&upper)) < 0.9 * plain);
 }
 
 #[test]

@@ -20,6 +20,8 @@ pub(crate) trait Real:
     const NODES: usize;
     /// Adding this and taking it off again drops what would later underflow, which is slow.
     const DUST: Option<Self>;
+    /// A pivot must keep this share of its diagonal entry, or rounding may have made all of it.
+    const LEAST_PIVOT: f64;
     /// Three numbers for each node.
     type Numbers: Copy + Default + AsRef<[Self]> + AsMut<[Self]>;
 
@@ -35,6 +37,7 @@ pub(crate) trait Real:
 impl Real for f64 {
     const NODES: usize = 4;
     const DUST: Option<Self> = None;
+    const LEAST_PIVOT: f64 = 0.0;
     type Numbers = [Self; 12];
 
     #[inline(always)]
@@ -62,6 +65,7 @@ impl Real for f64 {
 impl Real for f32 {
     const NODES: usize = 8;
     const DUST: Option<Self> = Some(1e-8);
+    const LEAST_PIVOT: f64 = 2e-6;
     type Numbers = [Self; 24];
 
     #[inline(always)]
@@ -185,13 +189,17 @@ pub(super) fn subtract_product<T: Real, S: Simd>(
 }
 
 /// Replaces the upper triangle of a symmetric `U'U` by the inverse of U, and clears the lower one.
-/// False if the matrix is not positive definite.
+/// False if a pivot is too small a share of the entry in `diagonal`, or not positive.
 #[inline(always)]
-pub(super) fn invert_root<T: Real, S: Simd>(simd: S, rows: &mut [Row<T>]) -> bool {
+pub(super) fn invert_root<T: Real, S: Simd>(
+    simd: S,
+    rows: &mut [Row<T>],
+    diagonal: &Row<T>,
+) -> bool {
     let mut inverse_roots = Row::<T>::default();
     for k in 0..rows.len() {
         let pivot: f64 = rows[k].get()[k].into();
-        if !(pivot.is_normal() && pivot > 0.0) {
+        if !(pivot.is_normal() && pivot > (T::LEAST_PIVOT * diagonal.get()[k].into()).max(0.0)) {
             return false;
         }
         let inverse_root = T::rounded(pivot.sqrt().recip());
