@@ -41,6 +41,8 @@ impl<'a> Ids<'a> {
         for folder in parts {
             names.push(format!("{folder}_{}", names[names.len() - 1]));
         }
+        // Our own tables guard a name that looks like a formula.
+        names.extend(name.strip_prefix('\'').map(String::from));
         let exact = (names.iter()).find_map(|name| self.exact.get(name.as_str()).copied());
         exact.or_else(|| (names.iter()).find_map(|name| *self.lower_case.get(&fold(name))?))
     }
@@ -48,4 +50,19 @@ impl<'a> Ids<'a> {
 
 fn fold(name: &str) -> String {
     name.nfc().collect::<String>().to_lowercase()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn namesakes_are_told_apart_by_their_folders() {
+        let ids = Ids::new(["cats_0", "dogs_0", "-x"].into_iter());
+        let names = ["set/cats/0.off", "C:\\set\\Dogs\\0.ply", "'-x", "0.off"];
+        assert_eq!(
+            names.map(|name| ids.find(name)),
+            [Some(0), Some(1), Some(2), None]
+        );
+    }
 }

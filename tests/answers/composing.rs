@@ -365,7 +365,7 @@ fn a_table_of_pairs_names_them_by_id_or_by_file() {
     for (table, outcome) in [
         ("e1 e0\ne0 e2\n", Ok(())),
         (
-            "# wanted\ngroup;Target;Source\r\nx;m\\e0.off;m\\E1.off\r\ny;e2;e0\r\n",
+            "# wanted\ngroup;Target file;source_id\r\nx;m\\e0.off;m\\E1.off\r\ny;e2;e0\r\n",
             Ok(()),
         ),
         (

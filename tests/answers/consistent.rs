@@ -48,7 +48,7 @@ fn repaired_run() -> Sandbox {
 fn the_reports_count_the_repairs_and_name_the_mesh_that_fits_nothing() {
     let sandbox = repaired_run();
     (sandbox.run("report run").exits(0))
-        .prints("1 pair was repaired from the collection's answer, and 3 still disagree")
+        .prints("The collection repaired 1 pair, and 3 still disagree")
         .prints("1 helper pair was matched")
         .prints("1 mesh fits nothing: wrong.");
     let table = sandbox.read("run/results.csv");

@@ -7,6 +7,7 @@ use hypermatch_shared::read_table;
 use crate::{error::ReportError, ids::Ids, store::Run};
 
 const HEADINGS: [&[&str]; 2] = [&["source", "src", "from"], &["target", "tgt", "to"]];
+const HEADING_ENDS: [&str; 5] = ["", "id", "mesh", "file", "path"];
 
 /// Reads a table of sources and targets, which it names by id or by file, and gives their ids.
 ///
@@ -89,12 +90,12 @@ pub fn read_pair_ids(run: &Run, path: &Path) -> Result<Vec<(String, String)>, Re
 
 /// The source's and the target's column, if this is a header that names both.
 fn headed(cells: &[String]) -> Option<[usize; 2]> {
+    let key = |cell: &String| cell.to_lowercase().replace([' ', '_', '-'], "");
+    let keys: Vec<String> = cells.iter().map(key).collect();
     let column = |names: &[&str]| {
-        (names.iter()).find_map(|name| {
-            cells
-                .iter()
-                .position(|cell| cell.eq_ignore_ascii_case(name))
-        })
+        let mut headings = (HEADING_ENDS.iter())
+            .flat_map(|end| names.iter().map(move |name| format!("{name}{end}")));
+        headings.find_map(|heading| keys.iter().position(|key| *key == heading))
     };
     Some([column(HEADINGS[0])?, column(HEADINGS[1])?])
 }

@@ -109,8 +109,8 @@ impl<'a> Collection<'a> {
         }
         if self.consistent && self.unfinished.is_none() {
             sentences.push(format!(
-                "{} repaired from the collection's answer, and {} with the cycles.",
-                counted(self.repaired, "pair was", "pairs were"),
+                "The collection repaired {}, and {} with its cycles.",
+                counted(self.repaired, "pair", "pairs"),
                 counted(self.disagreeing, "still disagrees", "still disagree"),
             ));
         }
@@ -120,7 +120,7 @@ impl<'a> Collection<'a> {
                 count => format!(", and {count} failed"),
             };
             let helpers = counted(self.helpers_matched, "helper pair was", "helper pairs were");
-            sentences.push(format!("{helpers} matched besides the rows{failed}."));
+            sentences.push(format!("Besides the rows, {helpers} matched{failed}."));
         }
         sentences.join(" ")
     }
