@@ -2,6 +2,7 @@
 
 pub(crate) mod algebra;
 pub(crate) mod geometry;
+pub(crate) mod heap;
 mod lanczos;
 pub(crate) mod nearest;
 pub(crate) mod patches;
@@ -10,4 +11,5 @@ pub(crate) mod simd;
 pub(crate) mod socp;
 pub(crate) mod sparse;
 pub(crate) mod spectrum;
+pub(crate) mod springs;
 pub(crate) mod timing;

@@ -16,6 +16,8 @@ pub(crate) struct Spectrum {
     pub values: Vec<f64>,
     /// A row per vertex; orthonormal under the vertex areas.
     pub functions: Cloud,
+    /// The order in which the Laplacian was factored.
+    pub sparse_order: Vec<u32>,
 }
 
 impl Spectrum {
@@ -43,6 +45,7 @@ impl Spectrum {
         Ok(Self {
             values: values.collect(),
             functions,
+            sparse_order: pattern.order().to_vec(),
         })
     }
 

@@ -61,6 +61,7 @@ impl Detail {
         areas.filter(|entry| !entry.1).map(|entry| entry.0).sum()
     }
 
+    #[inline]
     pub fn on_rim(&self, vertex: usize) -> bool {
         self.membrane.edges[vertex].len() > self.surface.incident[vertex].len()
     }

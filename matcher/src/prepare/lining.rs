@@ -33,7 +33,7 @@ pub(super) fn lining(surface: &Surface) -> Option<Vec<bool>> {
         return None;
     }
     let graph = Graph::new(surface);
-    let looks = (0..surface.len()).map(|v| is_hidden(&solid, v).into());
+    let looks = (0..surface.len()).map(|v| f64::from(is_hidden(&solid, v)));
     let votes = graph.smoothed(looks.collect(), VOTING_ROUNDS);
     let hidden: Vec<bool> = votes.iter().map(|&vote| vote > 0.5).collect();
     let border = |vertices: &[usize]| {

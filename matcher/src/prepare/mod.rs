@@ -23,7 +23,7 @@ pub(crate) use contacts::{Contact, Deformed};
 pub(crate) use detail::Detail;
 pub(crate) use landmarks::{LANDMARK_AREA, Landmark, working_landmarks};
 pub(crate) use overlap::Overlap;
-pub(crate) use relief::{CHANNELS, Relief, SCALES};
+pub(crate) use relief::{CHANNELS, Relief, SCALES, Slopes};
 pub(crate) use rim::{beyond_rim, rim_weight};
 pub use shape::PreparedShape;
 pub(crate) use shape::check_settings;

@@ -4,8 +4,6 @@
 use std::array::from_fn;
 use std::f64::consts::TAU;
 
-use nalgebra::SMatrix;
-
 use crate::numerics::algebra::{Vec3, unit};
 use crate::numerics::geometry::{Membrane, Surface};
 
@@ -17,12 +15,14 @@ const BLURS: [f32; SCALES] = [0.003, 0.006, 0.012, 0.024];
 const RADII: [f32; SCALES] = [0.02, 0.03, 0.045, 0.0675];
 const DIFFUSION_STEPS: usize = 24;
 
+/// For each axis, the derivative of each channel along it.
+pub(crate) type Slopes = [[f32; CHANNELS]; 3];
+
 #[derive(Clone)]
 pub(crate) struct Relief {
     /// Per vertex, each between -1 and 1.
     pub values: Vec<[f32; CHANNELS]>,
-    /// Per vertex, a column for each value's gradient.
-    pub slopes: Vec<SMatrix<f32, 3, CHANNELS>>,
+    pub slopes: Vec<Slopes>,
 }
 
 impl Relief {
@@ -53,34 +53,55 @@ fn total_curvatures(surface: &Surface, membrane: &Membrane, vertex: usize) -> [f
     if membrane.edges[vertex].len() != surface.incident[vertex].len() {
         return [0.0; 2];
     }
-    let (mut growth, mut angle) = (Vec3::zeros(), 0.0);
+    // The angles are added by multiplying complex numbers, counting the turns past a half.
+    let (mut growth, mut real, mut imaginary, mut turns) = (Vec3::zeros(), 1.0, 0.0_f64, 0);
     for &triangle in &surface.incident[vertex] {
         let corners = surface.starting_at(triangle, vertex);
         let [a, b, c] = corners.map(|v| surface.points[v as usize]);
         let normal = (b - a).cross(&(c - a));
         let size = normal.norm();
         growth += normal.cross(&(c - b)) / (2.0 * size + 1e-30);
-        angle += size.atan2((b - a).dot(&(c - a)));
+        let dot = (b - a).dot(&(c - a)) + 1e-300;
+        let (cosine, sine) = (dot / (dot.abs() + size), size / (dot.abs() + size));
+        let was_below = imaginary.is_sign_negative();
+        (real, imaginary) = (
+            real * cosine - imaginary * sine,
+            real * sine + imaginary * cosine,
+        );
+        turns += u32::from(!was_below & imaginary.is_sign_negative());
+        // A fan of thousands would underflow.
+        if real.abs() + imaginary.abs() < 1e-100 {
+            (real, imaginary) = (real * 1e100, imaginary * 1e100);
+        }
     }
+    let angle = TAU * f64::from(turns) + imaginary.atan2(real);
     [growth.dot(&surface.normals[vertex]) / 2.0, TAU - angle]
 }
 
 /// The mean gradients around each vertex, in its tangent plane.
-fn slopes(surface: &Surface, values: &[[f32; CHANNELS]]) -> Vec<SMatrix<f32, 3, CHANNELS>> {
-    let mut sums = vec![SMatrix::<f32, 3, CHANNELS>::zeros(); surface.len()];
+fn slopes(surface: &Surface, values: &[[f32; CHANNELS]]) -> Vec<Slopes> {
+    let mut sums = vec![[[0.0; CHANNELS]; 3]; surface.len()];
     for (triangle, index) in surface.triangles.iter().zip(0..) {
         let [a, b, c] = surface.corners(index);
         let facing = unit((b - a).cross(&(c - a)));
-        let term = |k: usize, opposite: Vec3| {
-            facing.cross(&opposite).cast::<f32>()
-                * SMatrix::<f32, 1, CHANNELS>::from(values[triangle[k] as usize])
-        };
-        let gradient = term(0, c - b) + term(1, a - c) + term(2, b - a);
-        triangle.iter().for_each(|&v| sums[v as usize] += gradient);
+        let [u, v, w] = [c - b, a - c, b - a].map(|side| facing.cross(&side).cast::<f32>());
+        let [p, q, r] = triangle.map(|v| values[v as usize]);
+        for axis in 0..3 {
+            let rise: [f32; CHANNELS] =
+                from_fn(|k| u[axis] * p[k] + v[axis] * q[k] + w[axis] * r[k]);
+            for &corner in triangle {
+                let sum = &mut sums[corner as usize][axis];
+                *sum = from_fn(|k| sum[k] + rise[k]);
+            }
+        }
     }
     for ((sum, normal), area) in sums.iter_mut().zip(&surface.normals).zip(&surface.areas) {
-        let normal = normal.cast::<f32>();
-        *sum = (*sum - normal * normal.tr_mul(sum)) / (6.0 * area + 1e-12) as f32;
+        let (n, scale) = (normal.cast::<f32>(), (6.0 * area + 1e-12).recip() as f32);
+        let across: [f32; CHANNELS] =
+            from_fn(|k| n.x * sum[0][k] + n.y * sum[1][k] + n.z * sum[2][k]);
+        for (row, n) in sum.iter_mut().zip(&n) {
+            *row = from_fn(|k| (row[k] - n * across[k]) * scale);
+        }
     }
     sums
 }

@@ -6,7 +6,6 @@ use super::detail::Detail;
 use super::lining::lining;
 use crate::error::{MatchError, Result};
 use crate::numerics::geometry::{Canonical, Remeshed};
-use crate::numerics::simd::check_limit;
 
 /// The most vertices of the detailed surface.
 const DETAILED_VERTICES: usize = 24_000;
@@ -21,7 +20,6 @@ pub(super) struct Resolutions {
 impl Resolutions {
     /// The working surface gets about `budget` vertices.
     pub fn new(mesh: &Mesh, budget: usize) -> Result<Self> {
-        check_limit().map_err(MatchError::Settings)?;
         let mut fine = Canonical::new(mesh)?;
         let mut detailed = Remeshed::split(&fine.surface, budget);
         detailed.collapse(budget, budget.max(DETAILED_VERTICES));

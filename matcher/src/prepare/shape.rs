@@ -12,8 +12,12 @@ use super::sketch::Sketch;
 use crate::body::Body;
 use crate::error::{MatchError, Result};
 use crate::numerics::algebra::Vec3;
-use crate::numerics::geometry::{Canonical, Curvatures, DistanceTable, Graph, Membrane, Surface};
+use crate::numerics::geometry::{
+    Canonical, Curvatures, DistanceTable, Graph, Membrane, Seat, Surface,
+};
+use crate::numerics::heap::keep_freed_memory;
 use crate::numerics::nearest::Cloud;
+use crate::numerics::simd::check_limit;
 use crate::numerics::sparse::{BlockPattern, Lists};
 use crate::numerics::spectrum::Spectrum;
 
@@ -43,7 +47,8 @@ pub struct PreparedShape {
     pub(crate) sketch: Sketch,
     tets: usize,
     body: OnceLock<Result<Body>>,
-    shell_pattern: OnceLock<Result<BlockPattern>>,
+    shell_pattern: OnceLock<BlockPattern>,
+    fine_skin: OnceLock<(Vec<Seat>, Membrane)>,
     bearings: OnceLock<Bearings>,
     signatures: OnceLock<Result<Cloud>>,
 }
@@ -53,6 +58,7 @@ impl PreparedShape {
     /// [`hypermatch_shared::read_mesh`] leaves it. Of the settings, only `tets` is used.
     pub fn new(mesh: &Mesh, settings: &MatchSettings) -> Result<Self> {
         check_settings(settings)?;
+        keep_freed_memory();
         let tets = settings.tets as usize;
         let Resolutions {
             fine,
@@ -80,6 +86,7 @@ impl PreparedShape {
             tets,
             body: OnceLock::new(),
             shell_pattern: OnceLock::new(),
+            fine_skin: OnceLock::new(),
             bearings: OnceLock::new(),
             signatures: OnceLock::new(),
         })
@@ -88,7 +95,7 @@ impl PreparedShape {
     /// About how much memory the shape holds once it has served as a source.
     pub fn memory_bytes(&self) -> usize {
         let tables = 16 * self.distances().len().pow(2);
-        let vertices = self.fine.surface.len() * 155
+        let vertices = self.fine.surface.len() * 250
             + self.detail.surface.len() * 370
             + self.working.len() * 1100;
         vertices + tables + self.tets * 1200
@@ -121,7 +128,7 @@ impl PreparedShape {
     }
 
     /// The pattern of a system with a block for each edge of the working surface.
-    pub(crate) fn shell_pattern(&self) -> Result<&BlockPattern> {
+    pub(crate) fn shell_pattern(&self) -> &BlockPattern {
         let build = || {
             let edges = self
                 .membrane
@@ -129,15 +136,20 @@ impl PreparedShape {
                 .entries()
                 .map(|(a, (b, _))| (a as u32, b));
             let diagonal = (0..self.working.len() as u32).map(|v| (v, v));
-            BlockPattern::new(Lists::sets(
-                self.working.len(),
-                diagonal.chain(edges.filter(|(a, b)| a < b)),
-            ))
+            let upper = diagonal.chain(edges.filter(|(a, b)| a < b));
+            let rows = Lists::sets(self.working.len(), upper);
+            BlockPattern::ordered(rows, self.sketch.sparse_order.clone())
         };
-        self.shell_pattern
-            .get_or_init(build)
-            .as_ref()
-            .map_err(Clone::clone)
+        self.shell_pattern.get_or_init(build)
+    }
+
+    /// Each fine vertex's place on the detailed surface, and the mesh itself as a membrane.
+    pub(crate) fn fine_skin(&self) -> &(Vec<Seat>, Membrane) {
+        self.fine_skin.get_or_init(|| {
+            let vertices = self.fine.surface.points.iter().zip(&self.detail.parent);
+            let seats = vertices.map(|(point, &v)| self.detail.surface.seat_near(v, point));
+            (seats.collect(), Membrane::new(&self.fine.surface))
+        })
     }
 
     pub(crate) fn bearings(&self) -> &Bearings {
@@ -158,6 +170,7 @@ impl PreparedShape {
 }
 
 pub(crate) fn check_settings(settings: &MatchSettings) -> Result<()> {
+    check_limit().map_err(MatchError::Settings)?;
     settings
         .validate()
         .map_err(|error| MatchError::Settings(error.to_string()))

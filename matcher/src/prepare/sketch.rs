@@ -4,6 +4,7 @@ use crate::error::{MatchError, Result};
 use crate::numerics::algebra::{tangent_to, unit};
 use crate::numerics::geometry::{DistanceTable, Graph, Surface};
 use crate::numerics::nearest::Cloud;
+use crate::numerics::sparse::Lists;
 use crate::numerics::spectrum::Spectrum;
 
 const SAMPLES: usize = 1200;
@@ -32,6 +33,8 @@ pub(crate) struct Sketch {
     /// The distance from each extremity.
     pub reaches: Fields,
     pub eigenvalues: Vec<f64>,
+    /// An order of the working vertices in which systems on the edges factor sparsely.
+    pub sparse_order: Vec<u32>,
     /// The eigenfunctions at every sample.
     pub harmonics: Cloud,
     pub hub_harmonics: Fields,
@@ -62,6 +65,7 @@ impl Sketch {
                 spectrum.functions.row(v)[k]
             }),
             eigenvalues: spectrum.values,
+            sparse_order: spectrum.sparse_order,
             samples,
             distances,
             remoteness,
@@ -120,10 +124,9 @@ impl Fields {
         count: usize,
         value: impl Fn(usize, usize) -> f32,
     ) -> Self {
-        let stencils: Vec<Vec<(usize, [f32; 2])>> = hubs
-            .iter()
-            .map(|&v| gradient_stencil(surface, v as usize))
-            .collect();
+        let stencils = Lists::from_fn(hubs.len(), |hub, stencil| {
+            gradient_stencil(surface, hubs[hub] as usize, stencil)
+        });
         let slope = |axis: usize| {
             Cloud::from_fn(hubs.len(), count, |hub, row| {
                 for &(v, weights) in &stencils[hub] {
@@ -154,13 +157,12 @@ impl Fields {
     }
 }
 
-/// Weights that turn values at nearby vertices into the mean gradient around a vertex.
-fn gradient_stencil(surface: &Surface, vertex: usize) -> Vec<(usize, [f32; 2])> {
+/// Appends weights that turn values at nearby vertices into the mean gradient around a vertex.
+fn gradient_stencil(surface: &Surface, vertex: usize, stencil: &mut Vec<(usize, [f32; 2])>) {
     let normal = surface.normals[vertex];
     let first = tangent_to(&normal);
     let axes = [first, normal.cross(&first)];
     let doubled_area = (6.0 * surface.areas[vertex]).max(1e-12);
-    let mut stencil = Vec::new();
     for &triangle in &surface.incident[vertex] {
         let [a, b, c] = surface.corners(triangle);
         let facing = unit((b - a).cross(&(c - a)));
@@ -174,5 +176,4 @@ fn gradient_stencil(surface: &Surface, vertex: usize) -> Vec<(usize, [f32; 2])> 
             ));
         }
     }
-    stencil
 }

@@ -5,15 +5,17 @@
 //! as the relief has a slope. So where the two meshes happen to have vertices does not matter.
 
 use std::array::from_fn;
+use std::sync::OnceLock;
 
-use nalgebra::{SMatrix, SVector};
+use nalgebra::SVector;
 
 use super::territory::Territory;
-use crate::numerics::algebra::{Mat3, Vec3, median, unit};
+use crate::numerics::algebra::{Mat3, Vec3, median};
 use crate::numerics::geometry::vertex_normals;
 use crate::numerics::nearest::Cloud;
 use crate::numerics::patches::Patches;
-use crate::prepare::{CHANNELS, Detail, PreparedShape, Relief, SCALES, Target, rim_weight};
+use crate::numerics::springs::{Pull, Symmetric};
+use crate::prepare::{CHANNELS, Detail, PreparedShape, Relief, SCALES, Slopes, Target, rim_weight};
 
 /// The lengths that one standard deviation of the finest mean and Gaussian curvature count for,
 /// and the factor from each scale to the next coarser one.
@@ -46,9 +48,37 @@ type Heights = Vec<[f32; CHANNELS]>;
 
 /// The spring along the target at one vertex: its stiffness, and its pull per unit of height.
 struct Grip {
-    stiffness: Mat3,
-    pull: SMatrix<f32, 3, CHANNELS>,
+    stiffness: Symmetric,
+    pull: Slopes,
 }
+
+impl Grip {
+    /// `factors` turn the channels of the relief into heights.
+    fn new(slopes: &Slopes, turn: &Mat3, factors: &[f64; CHANNELS]) -> Self {
+        let mut block = Symmetric::diagonal(1.0);
+        let gradients: [Vec3; CHANNELS] = from_fn(|k| {
+            let slope = Vec3::new(
+                slopes[0][k].into(),
+                slopes[1][k].into(),
+                slopes[2][k].into(),
+            );
+            turn * slope * factors[k]
+        });
+        (gradients.iter()).for_each(|gradient| block += Symmetric::along(gradient, 0.0));
+        let (slack, mut pull) = (block.inverse(), Slopes::default());
+        for (k, gradient) in gradients.iter().enumerate() {
+            let column = slack.times(gradient).cast::<f32>();
+            (pull[0][k], pull[1][k], pull[2][k]) = (column.x, column.y, column.z);
+        }
+        Self {
+            stiffness: Symmetric::diagonal(1.0) + slack * -1.0,
+            pull,
+        }
+    }
+}
+
+/// A source vertex, a target vertex, and the area that they speak for.
+type Link = (u32, u32, f64);
 
 pub(super) struct Linker<'a> {
     source: &'a Detail,
@@ -61,6 +91,8 @@ pub(super) struct Linker<'a> {
     normals: Vec<Vec3>,
     cloud: Cloud,
     patches: Patches,
+    /// The same for every so many vertices, as the first round that thins them has it.
+    thinned: OnceLock<(usize, Patches)>,
     /// The same by position and normal alone.
     plain: Cloud,
     plain_patches: Patches,
@@ -95,18 +127,8 @@ impl<'a> Linker<'a> {
         let relief = other.relief(target.extent);
         let (own_heights, _) = heights(&own.relief(1.0), &shared[0], relief_weight);
         let (heights, factors) = heights(&relief, &shared[1], relief_weight);
-        let factors =
-            SMatrix::<f64, 3, CHANNELS>::from_fn(|_, channel| factors[channel] / placement.scale);
-        let grip = |slopes: &SMatrix<f32, 3, CHANNELS>| {
-            let slopes = (placement.turn * slopes.cast::<f64>()).component_mul(&factors);
-            let slack = (Mat3::identity() + slopes * slopes.transpose())
-                .try_inverse()
-                .unwrap_or_else(Mat3::identity);
-            Grip {
-                stiffness: Mat3::identity() - slack,
-                pull: (slack * slopes).cast(),
-            }
-        };
+        let factors = factors.map(|factor| factor / placement.scale);
+        let grip = |slopes| Grip::new(slopes, &placement.turn, &factors);
         let cloud = cloud(&heights, &points, &normals, springs.normal_weight);
         let plain = Cloud::oriented(&points, &normals, springs.normal_weight);
         let patches = Patches::new(&cloud);
@@ -116,6 +138,7 @@ impl<'a> Linker<'a> {
             plain_patches: Patches::new(&plain),
             plain,
             patches,
+            thinned: OnceLock::new(),
             cloud,
             grips: relief.slopes.iter().map(grip).collect(),
             heights: [own_heights, heights],
@@ -138,6 +161,7 @@ impl<'a> Linker<'a> {
         ));
     }
 
+    #[inline]
     fn allows(&self, source: usize, target: usize) -> bool {
         self.territory
             .as_ref()
@@ -180,7 +204,7 @@ impl<'a> Linker<'a> {
 
     /// For each of the source's detailed vertices, at `points`, the stiffness of its springs and
     /// their pull. At most `most` vertices of each surface seek a partner.
-    pub fn pulls(&self, points: &[Vec3], most: usize) -> Vec<(Mat3, Vec3)> {
+    pub fn pulls(&self, points: &[Vec3], most: usize) -> Vec<Pull> {
         let normals = vertex_normals(points, &self.source.surface.triangles);
         let links = self.links(
             &cloud(
@@ -192,6 +216,7 @@ impl<'a> Linker<'a> {
             most,
         );
         let gaps = links.iter().step_by(7).map(|&(s, t, _)| {
+            let (s, t) = (s as usize, t as usize);
             (self.points[t] - points[s])
                 .dot(&(normals[s] + self.normals[t]))
                 .abs()
@@ -201,59 +226,87 @@ impl<'a> Linker<'a> {
         let spread =
             (gaps.iter().map(|gap| gap * gap).sum::<f64>() / gaps.len().max(1) as f64).sqrt();
         let sliding = (spread / MESHING_GAP).min(1.0);
-        let outlier = OUTLIER_GAPS * median(gaps) + OUTLIER_FLOOR;
-        let mut pulls = vec![(Mat3::zeros(), Vec3::zeros()); points.len()];
+        let per_outlier = (OUTLIER_GAPS * median(gaps) + OUTLIER_FLOOR).recip();
+        let point_share = self.springs.point_share;
+        let mut pulls = vec![Pull::default(); points.len()];
         for (s, t, area) in links {
+            let (s, t) = (s as usize, t as usize);
             let gap = self.points[t] - points[s];
             // With the mean normal, two points of one sphere have no gap across it.
-            let normal = unit(normals[s] + self.normals[t]);
-            let doubt = (gap.dot(&normal) / outlier).powi(2)
-                + gap.norm_squared() / OUTLIER_DISTANCE.powi(2)
+            let normal = normals[s] + self.normals[t];
+            let normal = normal * (normal.norm() + 1e-150).recip();
+            let doubt = (gap.dot(&normal) * per_outlier).powi(2)
+                + gap.norm_squared() * OUTLIER_DISTANCE.powi(-2)
                 + (normals[s] - self.normals[t]).norm_squared();
             let rim = rim_weight([self.source.on_rim(s), self.target.on_rim(t)]);
             let weight = area / 2.0 * rim / (1.0 + doubt);
-            let excess = SVector::from(self.heights[0][s]) - SVector::from(self.heights[1][t]);
-            let likeness =
-                weight / (1.0 + f64::from(excess.norm_squared()) / OUTLIER_RELIEF.powi(2));
-            let grip = &self.grips[t];
-            let stiffness = (normal * normal.transpose()
-                + Mat3::from_diagonal_element(self.springs.point_share))
-                * weight
-                + grip.stiffness * likeness;
-            pulls[s].0 += stiffness;
-            let across = normal * (normal.dot(&gap) * weight * (1.0 + self.springs.point_share));
-            let along = stiffness * gap - across + (grip.pull * excess).cast::<f64>() * likeness;
-            pulls[s].1 += across + along * sliding;
+            let (own, other) = (&self.heights[0][s], &self.heights[1][t]);
+            let excess = from_fn(|k| own[k] - other[k]);
+            let likeness = weight / (1.0 + dot(&excess, &excess) * OUTLIER_RELIEF.powi(-2));
+            let Grip {
+                stiffness,
+                pull: [x, y, z],
+            } = &self.grips[t];
+            let stiffness = Symmetric::along(&normal, point_share) * weight + *stiffness * likeness;
+            let across = normal * (normal.dot(&gap) * weight * (1.0 + point_share));
+            let uphill = Vec3::new(dot(x, &excess), dot(y, &excess), dot(z, &excess));
+            let along = stiffness.times(&gap) - across + uphill * likeness;
+            pulls[s].stiffness += stiffness;
+            pulls[s].force += across + along * sliding;
         }
         pulls
     }
 
-    /// Each (source vertex, target vertex, area that it speaks for) within the overlap, from both sides.
-    fn links(&self, own: &Cloud, most: usize) -> Vec<(usize, usize, f64)> {
-        let seek = |shared: &[bool], from: (&Cloud, &Patches), to: &Patches, areas: &[f64]| {
-            let step = shared.len().div_ceil(most);
-            let seekers: Vec<u32> = (0..shared.len() as u32).step_by(step).collect();
-            let found = match step {
-                1 => from.1.nearest_in(to),
-                _ => Patches::new(&from.0.subset(&seekers)).nearest_in(to),
-            };
-            let link =
-                |(&v, w): (&u32, u32)| (v as usize, w as usize, areas[v as usize] * step as f64);
-            seekers.iter().zip(found).map(link).collect::<Vec<_>>()
+    /// The links within the overlap, from both sides.
+    fn links(&self, own: &Cloud, most: usize) -> Vec<Link> {
+        let steps = [own, &self.cloud].map(|cloud| cloud.len().div_ceil(most));
+        let thinned = |cloud: &Cloud, step: usize| {
+            let seekers: Vec<u32> = (0..cloud.len() as u32).step_by(step).collect();
+            Patches::new(&cloud.subset(&seekers))
         };
-        let (own, other) = ((own, &Patches::new(own)), (&self.cloud, &self.patches));
-        let (mut links, backward) = rayon::join(
-            || seek(&self.shared[0], own, other.1, &self.source.surface.areas),
-            || seek(&self.shared[1], other, own.1, &self.target.surface.areas),
+        let patches = Patches::new(own);
+        let (forward, backward) = rayon::join(
+            || match steps[0] {
+                1 => patches.nearest_in(&self.patches),
+                step => thinned(own, step).nearest_in(&self.patches),
+            },
+            || match steps[1] {
+                1 => self.patches.nearest_in(&patches),
+                step => match self
+                    .thinned
+                    .get_or_init(|| (step, thinned(&self.cloud, step)))
+                {
+                    (known, seekers) if *known == step => seekers.nearest_in(&patches),
+                    _ => thinned(&self.cloud, step).nearest_in(&patches),
+                },
+            },
         );
-        links.extend(
-            backward
-                .into_iter()
-                .map(|(t, s, area)| (s, t, area * self.extent * self.extent)),
-        );
-        links.retain(|&(s, t, _)| self.shared[0][s] && self.shared[1][t] && self.allows(s, t));
+        let mut links = Vec::with_capacity(forward.len() + backward.len());
+        let mut add = |s: usize, t: usize, area: f64| {
+            if self.shared[0][s] && self.shared[1][t] && self.allows(s, t) {
+                links.push((s as u32, t as u32, area));
+            }
+        };
+        for (s, t) in (0..).step_by(steps[0]).zip(forward) {
+            add(
+                s,
+                t as usize,
+                self.source.surface.areas[s] * steps[0] as f64,
+            );
+        }
+        let scale = steps[1] as f64 * self.extent * self.extent;
+        for (t, s) in (0..).step_by(steps[1]).zip(backward) {
+            add(s as usize, t, self.target.surface.areas[t] * scale);
+        }
         links
     }
+}
+
+/// Summed in halves, as vectors would.
+#[inline(always)]
+fn dot(a: &[f32; CHANNELS], b: &[f32; CHANNELS]) -> f64 {
+    let halves: [f32; 4] = from_fn(|k| a[k] * b[k] + a[k + 4] * b[k + 4]);
+    f64::from((halves[0] + halves[2]) + (halves[1] + halves[3]))
 }
 
 /// The relief, standardised over the overlap and weighted, and the factor on each channel.
@@ -267,15 +320,13 @@ fn heights(relief: &Relief, shared: &[bool], weight: f64) -> (Heights, [f64; CHA
             .map(|entry| entry.0)
     };
     let count = rows().count().max(1) as f64;
-    let means: [f64; CHANNELS] =
-        from_fn(|k| rows().map(|row| f64::from(row[k])).sum::<f64>() / count);
+    let values = || rows().map(|row| SVector::from(*row).cast::<f64>());
+    let means = values().sum::<SVector<f64, CHANNELS>>() / count;
+    let squares = values().map(|row| (row - means).component_mul(&(row - means)));
+    let variances = squares.sum::<SVector<f64, CHANNELS>>() / count;
     let factors: [f64; CHANNELS] = from_fn(|k| {
-        let variance = rows()
-            .map(|row| (f64::from(row[k]) - means[k]).powi(2))
-            .sum::<f64>()
-            / count;
         weight * RELIEF_WEIGHTS[k / SCALES] * COARSER_WEIGHT.powi((k % SCALES) as i32)
-            / (variance.sqrt() + DEVIATION_FLOOR)
+            / (variances[k].sqrt() + DEVIATION_FLOOR)
     });
     let height =
         |row: &[f32; CHANNELS]| from_fn(|k| ((f64::from(row[k]) - means[k]) * factors[k]) as f32);

@@ -6,7 +6,8 @@
 use crate::deform::Pin;
 use crate::error::{MatchError, Result};
 use crate::numerics::algebra::{Mat3, Vec3, advanced, median, unit};
-use crate::numerics::sparse::{BlockFactor, BlockPattern};
+use crate::numerics::sparse::{AdaptiveFactor, BlockPattern};
+use crate::numerics::springs::{Pull, Symmetric};
 use crate::prepare::{LANDMARK_AREA, PreparedShape};
 
 /// An edge's stiffness against any change, as a share of that against stretching. It prevents folds.
@@ -25,10 +26,22 @@ const OVERSHOOT: f64 = 1.55;
 /// Holds a piece that no spring reaches.
 const DAMPING: f64 = 1e-9;
 
+struct Edge {
+    ends: [u32; 2],
+    slot: u32,
+    weight: f32,
+    /// Its direction at rest, and the length at which it has no tension.
+    direction: Vec3,
+    length: f64,
+}
+
 pub(super) struct Shell<'a> {
     source: &'a PreparedShape,
     pattern: &'a BlockPattern,
-    factor: BlockFactor<'a>,
+    factor: AdaptiveFactor<'a>,
+    edges: Vec<Edge>,
+    /// For each detailed vertex, the blocks of the sides opposite its seat's corners.
+    side_slots: Vec<[u32; 3]>,
     points: Vec<Vec3>,
     rotations: Vec<Mat3>,
     /// Where the elastic stage left the vertices.
@@ -37,22 +50,40 @@ pub(super) struct Shell<'a> {
 }
 
 impl<'a> Shell<'a> {
-    pub fn new(source: &'a PreparedShape, points: Vec<Vec3>) -> Result<Self> {
-        let (rest, pattern) = (&source.working.points, source.shell_pattern()?);
-        let strains = source.membrane.edges.entries().map(|(a, (b, _))| {
-            let length = |points: &[Vec3]| (points[a] - points[b as usize]).norm() + 1e-12;
-            (length(&points) / length(rest)).ln().abs()
+    pub fn new(source: &'a PreparedShape, points: Vec<Vec3>) -> Self {
+        let (rest, pattern) = (&source.working.points, source.shell_pattern());
+        let between = |points: &[Vec3], a: usize, b: u32| points[a] - points[b as usize];
+        let ascending = || (source.membrane.edges.entries()).filter(|&(a, (b, _))| a < b as usize);
+        let ratios = ascending().map(|(a, (b, _))| {
+            let [now, was] = [&points, rest].map(|all| between(all, a, b).norm() + 1e-12);
+            now.max(was) / now.min(was)
         });
-        Ok(Self {
+        let strain = median(ratios.collect()).ln();
+        let unlikeness = ((strain - LIKE_STRAIN) / (UNLIKE_STRAIN - LIKE_STRAIN)).clamp(0.0, 1.0);
+        let kept = KEPT_STRAIN + (1.0 - KEPT_STRAIN) * unlikeness;
+        let slot = |a: u32, b: u32| pattern.rows.slot(a.min(b), a.max(b)) as u32;
+        let edges = ascending().map(|(a, (b, weight))| Edge {
+            ends: [a as u32, b],
+            slot: slot(a as u32, b),
+            weight,
+            direction: unit(between(rest, a, b)),
+            length: between(rest, a, b).norm() * (1.0 - kept)
+                + kept * between(&points, a, b).norm(),
+        });
+        let corners = source.detail.seats.iter().map(|seat| seat.corners);
+        Self {
             source,
             pattern,
-            factor: BlockFactor::new(pattern),
-            unlikeness: ((median(strains.collect()) - LIKE_STRAIN) / (UNLIKE_STRAIN - LIKE_STRAIN))
-                .clamp(0.0, 1.0),
+            factor: AdaptiveFactor::rough(pattern),
+            edges: edges.collect(),
+            side_slots: corners
+                .map(|[a, b, c]| [slot(b, c), slot(c, a), slot(a, b)])
+                .collect(),
+            unlikeness,
             rotations: source.membrane.rotations(&source.working, &points),
             first: points.clone(),
             points,
-        })
+        }
     }
 
     /// From 0, for shapes that are one surface bent, to 1.
@@ -67,17 +98,21 @@ impl<'a> Shell<'a> {
     /// Where the detailed vertices are.
     pub fn detail(&self) -> Vec<Vec3> {
         let (detail, rest) = (&self.source.detail, &self.source.working.points);
+        // Each working vertex's rigid motion is its rotation and this shift.
+        let shifts: Vec<Vec3> = (self.points.iter().zip(&self.rotations).zip(rest))
+            .map(|((point, rotation), rest)| point - rotation * rest)
+            .collect();
         (detail.seats.iter().zip(&detail.surface.points))
             .map(|(seat, point)| {
-                seat.blend(|v| self.points[v] + self.rotations[v] * (point - rest[v]))
+                seat.blend(|v| self.rotations[v]) * point + seat.blend(|v| shifts[v])
             })
             .collect()
     }
 
     /// One Gauss-Newton step under the detailed vertices' `pulls`. A unit of strain costs as much
     /// as a gap of `length`.
-    pub fn step(&mut self, pulls: &[(Mat3, Vec3)], pins: &[Pin], length: f64) -> Result<()> {
-        let mut blocks = self.pattern.zeros();
+    pub fn step(&mut self, pulls: &[Pull], pins: &[Pin], length: f64) -> Result<()> {
+        let mut blocks = vec![Symmetric::default(); self.pattern.rows.items().len()];
         let mut gradient = vec![Vec3::zeros(); self.points.len()];
         self.add_springs(pulls, pins, &mut blocks, &mut gradient);
         self.add_edges(
@@ -85,6 +120,7 @@ impl<'a> Shell<'a> {
             &mut blocks,
             &mut gradient,
         );
+        let blocks: Vec<Mat3> = blocks.iter().map(Symmetric::matrix).collect();
         if !self.factor.update(&blocks) {
             return Err(MatchError::Numerical(
                 "the fine fit is not positive definite".into(),
@@ -100,62 +136,48 @@ impl<'a> Shell<'a> {
 
     fn add_springs(
         &self,
-        pulls: &[(Mat3, Vec3)],
+        pulls: &[Pull],
         pins: &[Pin],
-        blocks: &mut [Mat3],
+        blocks: &mut [Symmetric],
         gradient: &mut [Vec3],
     ) {
-        for (seat, (stiffness, pull)) in self.source.detail.seats.iter().zip(pulls) {
-            let terms = || {
-                seat.corners
-                    .into_iter()
-                    .zip(seat.weights)
-                    .filter(|term| term.1 > 0.0)
-            };
-            for (a, own) in terms() {
-                gradient[a as usize] -= pull * own;
-                for (b, other) in terms().filter(|term| term.0 >= a) {
-                    blocks[self.pattern.rows.slot(a, b)] += stiffness * (own * other);
-                }
+        let seats = self.source.detail.seats.iter().zip(&self.side_slots);
+        for ((seat, sides), pull) in seats.zip(pulls) {
+            let [u, v, w] = seat.weights;
+            for (&corner, weight) in seat.corners.iter().zip([u, v, w]) {
+                gradient[corner as usize] -= pull.force * weight;
+                blocks[self.pattern.diagonal(corner as usize)] +=
+                    pull.stiffness * (weight * weight);
+            }
+            for (&side, weight) in sides.iter().zip([v * w, w * u, u * v]) {
+                blocks[side as usize] += pull.stiffness * weight;
             }
         }
         // The body has drawn each landmark as near as the shapes allow; the shell keeps it there.
         for pin in pins {
             let (v, stiffness) = (pin.vertex as usize, LANDMARK_AREA / pins.len() as f64);
             gradient[v] += (self.points[v] - self.first[v]) * stiffness;
-            blocks[self.pattern.diagonal(v)] += Mat3::from_diagonal_element(stiffness);
+            blocks[self.pattern.diagonal(v)] += Symmetric::diagonal(stiffness);
         }
         (0..gradient.len())
-            .for_each(|v| blocks[self.pattern.diagonal(v)] += Mat3::from_diagonal_element(DAMPING));
+            .for_each(|v| blocks[self.pattern.diagonal(v)] += Symmetric::diagonal(DAMPING));
     }
 
-    fn add_edges(&self, length: f64, blocks: &mut [Mat3], gradient: &mut [Vec3]) {
-        let (rest, kept) = (
-            &self.source.working.points,
-            KEPT_STRAIN + (1.0 - KEPT_STRAIN) * self.unlikeness,
-        );
-        for (a, (b, weight)) in self
-            .source
-            .membrane
-            .edges
-            .entries()
-            .filter(|&(a, (b, _))| a < b as usize)
-        {
-            let (slot, b) = (self.pattern.rows.slot(a as u32, b), b as usize);
-            let (edge, own) = (self.points[a] - self.points[b], rest[a] - rest[b]);
-            let wanted = own.norm() * (1.0 - kept) + kept * (self.first[a] - self.first[b]).norm();
-            let turned = (self.rotations[a] + self.rotations[b]) * unit(own) * (wanted / 2.0);
-            let (along, stretch) = (unit(edge), edge.norm() - wanted);
-            let weight = f64::from(weight) * length * length
-                / (1.0 + (stretch / (wanted + 1e-9) / YIELD_STRAIN).powi(2)).sqrt();
+    fn add_edges(&self, length: f64, blocks: &mut [Symmetric], gradient: &mut [Vec3]) {
+        for own in &self.edges {
+            let ([a, b], wanted) = (own.ends.map(|v| v as usize), own.length);
+            let edge = self.points[a] - self.points[b];
+            let turned = (self.rotations[a] + self.rotations[b]) * own.direction * (wanted / 2.0);
+            let (along, stretch) = (edge * (edge.norm() + 1e-150).recip(), edge.norm() - wanted);
+            let strain = stretch / ((wanted + 1e-9) * YIELD_STRAIN);
+            let weight = f64::from(own.weight) * length * length / (1.0 + strain * strain).sqrt();
             let force = (along * stretch + (edge - turned) * SHEAR_SHARE) * weight;
-            let block =
-                (along * along.transpose() + Mat3::from_diagonal_element(SHEAR_SHARE)) * weight;
+            let block = Symmetric::along(&along, SHEAR_SHARE) * weight;
             gradient[a] += force;
             gradient[b] -= force;
             blocks[self.pattern.diagonal(a)] += block;
             blocks[self.pattern.diagonal(b)] += block;
-            blocks[slot] -= block;
+            blocks[own.slot as usize] += block * -1.0;
         }
     }
 }

@@ -3,8 +3,9 @@
 
 use rayon::prelude::*;
 
-use crate::numerics::algebra::{Mat3, Vec3, advanced, unit};
+use crate::numerics::algebra::{Vec3, advanced, unit};
 use crate::numerics::geometry::{Foot, Membrane, vertex_normals};
+use crate::numerics::springs::{Pull, Symmetric};
 use crate::prepare::{PreparedShape, Target};
 
 /// A gap pulls with a quarter of its weight at this length, or with normals 40 degrees apart.
@@ -37,9 +38,8 @@ impl<'a> Snap<'a> {
         let (detail, to_target) = (&source.detail, target.placement.inverse());
         let turns = detail.membrane.rotations(&detail.surface, detailed);
         let vertices = source.fine.surface.points.par_iter().zip(&detail.parent);
-        let (positions, feet) = (vertices.with_min_len(CHUNK))
-            .map(|(point, &parent)| {
-                let seat = detail.surface.seat_near(parent, point);
+        let (positions, feet) = (vertices.zip(&source.fine_skin().0).with_min_len(CHUNK))
+            .map(|((point, &parent), seat)| {
                 let position =
                     seat.blend(|v| detailed[v] + turns[v] * (point - detail.surface.points[v]));
                 let from = target.shape.detail.home_triangle[partners[parent as usize] as usize];
@@ -66,8 +66,8 @@ impl<'a> Snap<'a> {
     pub fn close_gaps(&mut self, shared: &[bool]) {
         let (own, other) = (&self.source.fine.surface, &self.target.shape.fine.surface);
         let (placement, to_target) = (self.target.placement, self.target.placement.inverse());
-        let membrane = Membrane::new(own);
-        self.free_stuck_feet(&membrane);
+        let membrane = &self.source.fine_skin().1;
+        self.free_stuck_feet(membrane);
         let normals = vertex_normals(&self.positions, &own.triangles);
         let pull = |v: usize| {
             let seat = other.seat(&self.feet[v]);
@@ -76,15 +76,17 @@ impl<'a> Snap<'a> {
             let doubt = gap.norm_squared() / OUTLIER_GAP.powi(2)
                 + TURN_DOUBT * (normal - normals[v]).norm_squared();
             let weight = f64::from(shared[v]) * own.areas[v] / (1.0 + doubt).powi(2);
-            let stiffness =
-                (normal * normal.transpose() + Mat3::from_diagonal_element(POINT_SHARE)) * weight;
-            (stiffness, stiffness * gap)
+            let stiffness = Symmetric::along(&normal, POINT_SHARE) * weight;
+            Pull {
+                stiffness,
+                force: stiffness.times(&gap),
+            }
         };
-        let pulls: Vec<(Mat3, Vec3)> = (0..own.len()).map(pull).collect();
+        let pulls = (0..own.len()).map(pull).collect();
         let mut shifts = vec![Vec3::zeros(); own.len()];
         membrane.relax(
             &mut shifts,
-            &pulls,
+            pulls,
             REACH / (own.len() as f64).sqrt(),
             SWEEPS,
         );
@@ -105,13 +107,17 @@ impl<'a> Snap<'a> {
         );
         let count = self.feet.len();
         for v in (0..count).chain((0..count).rev()) {
-            let neighbours = membrane.edges[v]
-                .iter()
-                .map(|edge| self.feet[edge.0 as usize]);
-            let best = neighbours.min_by(|a, b| a.squared_distance.total_cmp(&b.squared_distance));
             // The floor is a tenth of the vertices' spacing, squared.
             let limit = (self.feet[v].squared_distance - 0.01 / count as f64) / 16.0;
-            if let Some(best) = best.filter(|best| best.squared_distance < limit) {
+            if limit <= 0.0 {
+                continue;
+            }
+            let neighbours = membrane.edges[v]
+                .iter()
+                .map(|edge| &self.feet[edge.0 as usize]);
+            let closer = neighbours.filter(|foot| foot.squared_distance < limit);
+            let best = closer.min_by(|a, b| a.squared_distance.total_cmp(&b.squared_distance));
+            if let Some(best) = best {
                 let foot = other.walk(best.triangle, &to_target.apply(&self.positions[v]));
                 if foot.squared_distance < limit {
                     self.feet[v] = foot;

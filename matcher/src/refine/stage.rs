@@ -94,7 +94,7 @@ pub(crate) fn refine(
     let plan = if task.close { Plan::CLOSE } else { Plan::LOOSE };
     let moves = settings.max_iterations > 0;
 
-    let mut shell = Shell::new(source, shrunk(surface))?;
+    let mut shell = Shell::new(source, shrunk(surface));
     let overlap = |shell: &Shell| {
         task.overlap
             .as_ref()
@@ -159,10 +159,10 @@ fn fit_detail(detail: &Detail, linker: &Linker, carried: &[Vec3], rounds: usize)
         pulls
             .iter_mut()
             .zip(&shifts)
-            .for_each(|((stiffness, pull), shift)| *pull += *stiffness * shift);
+            .for_each(|(pull, shift)| pull.force += pull.stiffness.times(shift));
         detail
             .membrane
-            .relax(&mut shifts, &pulls, reach, DETAIL_SWEEPS);
+            .relax(&mut shifts, pulls, reach, DETAIL_SWEEPS);
     }
     advanced(carried, &shifts, 1.0)
 }

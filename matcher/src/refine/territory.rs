@@ -26,6 +26,13 @@ impl Territory {
             images[hubs[0][s] as usize].get_or_insert(hubs[1][t as usize] as usize);
         }
         let reach = REACH / target.extent as f32;
+        let within_reach: Vec<[u8; HUBS]> = (0..HUBS)
+            .map(|image| {
+                let (mut flags, distances) = ([0; HUBS], target.shape.distances().row(image));
+                (flags.iter_mut().zip(distances)).for_each(|(flag, &d)| *flag = (d < reach).into());
+                flags
+            })
+            .collect();
         let allowed = |hub: usize| {
             let row = source.distances().row(hub);
             // Distances order as their bits do.
@@ -39,11 +46,8 @@ impl Territory {
             }
             let mut support = [0; HUBS];
             for image in around.iter().take(ASKED).map(|&key| key as u32 as usize) {
-                let distances = target.shape.distances().row(image);
-                support
-                    .iter_mut()
-                    .zip(distances)
-                    .for_each(|(count, &distance)| *count += u8::from(distance < reach));
+                (support.iter_mut().zip(&within_reach[image]))
+                    .for_each(|(count, flag)| *count += flag);
             }
             support.map(|count| count >= LEAST_SUPPORT)
         };

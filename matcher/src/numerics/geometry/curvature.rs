@@ -1,5 +1,7 @@
 //! Mean curvature at a few scales: what tells a cusp from a basin, and a knee from its hollow.
 
+use nalgebra::Vector2;
+
 use super::{Graph, Surface};
 use crate::numerics::nearest::Cloud;
 
@@ -15,21 +17,18 @@ pub(crate) struct Curvatures([Vec<f32>; RUNGS.len()]);
 impl Curvatures {
     pub fn new(surface: &Surface, graph: &Graph) -> Self {
         // Turning and length are smoothed apart, so that a short edge cannot dominate.
-        let (mut turning, mut length) = (vec![0.0; surface.len()], vec![1e-12; surface.len()]);
+        let mut sums = vec![Vector2::new(0.0, 1e-12); surface.len()];
         for (a, (b, edge)) in graph.edges.entries() {
             let (b, edge) = (b as usize, f64::from(edge));
-            turning[a] += (surface.normals[b] - surface.normals[a])
+            let turning = (surface.normals[b] - surface.normals[a])
                 .dot(&(surface.points[b] - surface.points[a]));
-            length[a] += edge * edge;
+            sums[a] += Vector2::new(turning, edge * edge);
         }
         let mut done = 0;
         Self(RUNGS.map(|rounds| {
-            turning = graph.smoothed(std::mem::take(&mut turning), rounds - done);
-            length = graph.smoothed(std::mem::take(&mut length), rounds - done);
+            sums = graph.smoothed(std::mem::take(&mut sums), rounds - done);
             done = rounds;
-            (turning.iter().zip(&length))
-                .map(|(turning, length)| (turning / length) as f32)
-                .collect()
+            sums.iter().map(|sum| (sum.x / sum.y) as f32).collect()
         }))
     }
 

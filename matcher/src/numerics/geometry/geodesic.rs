@@ -1,9 +1,11 @@
 //! Distances along a surface, as shortest paths on its edges.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::iter::Sum;
+use std::ops::{Add, Div};
 
 use super::Surface;
+use super::front::{Front, distance_of, key};
 use crate::numerics::nearest::Cloud;
 use crate::numerics::simd::vectorised;
 use crate::numerics::sparse::Lists;
@@ -18,48 +20,10 @@ pub(crate) struct Graph {
 pub(crate) struct Cells {
     pub seed: Vec<u32>,
     pub distance: Vec<f32>,
-    queue: BinaryHeap<Reverse<u64>>,
 }
 
-/// Non-negative floats order as their bits do.
-fn key(distance: f32, vertex: u32) -> u64 {
-    u64::from(distance.to_bits()) << 32 | u64::from(vertex)
-}
-
-impl Cells {
-    fn new(count: usize) -> Self {
-        Self {
-            seed: vec![0; count],
-            distance: vec![f32::INFINITY; count],
-            queue: BinaryHeap::new(),
-        }
-    }
-
-    fn plant(&mut self, vertex: u32, label: u32) {
-        self.distance[vertex as usize] = 0.0;
-        self.seed[vertex as usize] = label;
-        self.queue.push(Reverse(key(0.0, vertex)));
-    }
-
-    /// Dijkstra's algorithm from what was planted, out to `reach`.
-    fn grow(&mut self, graph: &Graph, reach: f32, mut settled: impl FnMut(usize, f32)) {
-        while let Some(Reverse(entry)) = self.queue.pop() {
-            let (vertex, distance) = (entry as u32 as usize, f32::from_bits((entry >> 32) as u32));
-            if distance > self.distance[vertex] {
-                continue;
-            }
-            settled(vertex, distance);
-            for &(next, length) in &graph.edges[vertex] {
-                let further = distance + length;
-                if further < self.distance[next as usize] && further <= reach {
-                    self.distance[next as usize] = further;
-                    self.seed[next as usize] = self.seed[vertex];
-                    self.queue.push(Reverse(key(further, next)));
-                }
-            }
-        }
-    }
-}
+/// Vertices of which only the farthest is looked at, in the search for the farthest of all.
+const RUN: usize = 32;
 
 impl Graph {
     pub fn new(surface: &Surface) -> Self {
@@ -128,46 +92,65 @@ impl Graph {
 
     /// The cell of each seed; a cell's label is its seed's place in the list.
     pub fn cells(&self, seeds: &[u32]) -> Cells {
-        let mut cells = Cells::new(self.edges.len());
-        seeds
-            .iter()
-            .zip(0..)
-            .for_each(|(&vertex, label)| cells.plant(vertex, label));
-        cells.grow(self, f32::INFINITY, |_, _| ());
-        cells
+        let keys = self.front_from(seeds).keys;
+        Cells {
+            seed: keys.iter().map(|&key| key as u32).collect(),
+            distance: keys.into_iter().map(distance_of).collect(),
+        }
+    }
+
+    fn front_from(&self, seeds: &[u32]) -> Front<'_> {
+        let mut front = Front::new(&self.edges, key(f32::INFINITY, 0));
+        (seeds.iter().zip(0..)).for_each(|(&vertex, label)| front.plant(vertex, label));
+        front.grow();
+        front
     }
 
     /// Up to `count` vertices, each the farthest from those before it, with that distance.
     pub fn farthest_points(&self, count: usize) -> Vec<(u32, f32)> {
-        let mut cells = self.cells(&[0]);
-        let ranked = |cells: &Cells| {
-            (cells.distance.iter().zip(0..))
-                .map(|(&d, v)| key(d, v))
-                .collect::<BinaryHeap<_>>()
+        // With all labels 0, a key has room for its vertex.
+        let farthest = |keys: &[u64], first: usize| {
+            let ranked = keys.iter().zip(first as u64..).map(|(key, v)| key | v);
+            ranked.fold(0, u64::max)
         };
-        let first = ranked(&cells).peek().map_or(0, |&entry| entry as u32);
-        cells = self.cells(&[first]);
-        let mut queue = ranked(&cells);
+        let first = farthest(&self.front_from(&[0]).keys, 0) as u32;
+        let mut front = self.front_from(&[first]);
         let mut chosen = vec![(first, f32::INFINITY)];
-        while let Some(entry) = queue.pop().filter(|_| chosen.len() < count) {
-            let (vertex, distance) = (entry as u32, cells.distance[entry as u32 as usize]);
-            if entry != key(distance, vertex) {
-                queue.push(key(distance, vertex));
-            } else if distance > 0.0 {
-                cells.plant(vertex, 0);
-                cells.grow(self, f32::INFINITY, |_, _| ());
-                chosen.push((vertex, distance));
-            }
-        }
+        let mut tops = vec![0; self.edges.len().div_ceil(RUN)];
+        let mut renewed_at = vec![0; tops.len()];
+        vectorised(
+            #[inline(always)]
+            || {
+                while chosen.len() < count {
+                    for run in front.expanded.iter().map(|&v| v as usize / RUN) {
+                        if std::mem::replace(&mut renewed_at[run], chosen.len()) != chosen.len() {
+                            let end = front.keys.len().min((run + 1) * RUN);
+                            tops[run] = farthest(&front.keys[run * RUN..end], run * RUN);
+                        }
+                    }
+                    front.expanded.clear();
+                    let top = tops.iter().copied().fold(0, u64::max);
+                    if distance_of(top) == 0.0 {
+                        break;
+                    }
+                    chosen.push((top as u32, distance_of(top)));
+                    front.plant(top as u32, 0);
+                    front.grow();
+                }
+            },
+        );
         chosen
     }
 
     /// Replaces each value by the mean of itself and its neighbours' mean, `rounds` times.
-    pub fn smoothed(&self, mut values: Vec<f64>, rounds: usize) -> Vec<f64> {
+    pub fn smoothed<T>(&self, mut values: Vec<T>, rounds: usize) -> Vec<T>
+    where
+        T: Copy + Sum + Add<Output = T> + Div<f64, Output = T>,
+    {
         for _ in 0..rounds {
             values = (0..values.len())
                 .map(|v| {
-                    let sum: f64 = self.edges[v]
+                    let sum: T = self.edges[v]
                         .iter()
                         .map(|edge| values[edge.0 as usize])
                         .sum();
@@ -186,12 +169,23 @@ const UNKNOWN: f32 = 1e9;
 /// out from the last on, each leaving shortcuts between its neighbours, and then put back
 /// (Planken, de Weerdt and van der Krogt). Few have many neighbours when their turn comes.
 fn complete(distances: &mut [f32], count: usize) {
+    /// Works in whole vectors, and so also on some entries above the diagonal. Those are only
+    /// read once they have been copied from below it.
     #[inline(always)]
-    fn shorten(row: &mut [f32], first_leg: f32, second_legs: &[f32]) {
-        for (direct, second_leg) in row.iter_mut().zip(second_legs) {
+    fn shorten(row: &mut [f32], first_leg: f32, second_legs: &[f32], length: usize) {
+        let lesser = |direct: &mut f32, second_leg: f32| {
             let detour = first_leg + second_leg;
             *direct = if detour < *direct { detour } else { *direct };
+        };
+        let length = length.next_multiple_of(16).min(row.len());
+        let (vectors, rest) = row[..length].as_chunks_mut::<16>();
+        let (legs, other_legs) = second_legs[..length].as_chunks::<16>();
+        for (vector, &legs) in vectors.iter_mut().zip(legs) {
+            let mut held = *vector;
+            (held.iter_mut().zip(legs)).for_each(|(direct, leg)| lesser(direct, leg));
+            *vector = held;
         }
+        (rest.iter_mut().zip(other_legs)).for_each(|(direct, &leg)| lesser(direct, leg));
     }
     let mut neighbours: Vec<Vec<(usize, f32)>> = vec![Vec::new(); count];
     vectorised(
@@ -202,13 +196,13 @@ fn complete(distances: &mut [f32], count: usize) {
                 let known = own[..point].iter().copied().enumerate();
                 neighbours[point].extend(known.filter(|entry| entry.1 < UNKNOWN));
                 for &(other, leg) in &neighbours[point] {
-                    shorten(&mut earlier[other * count..], leg, &own[..other]);
+                    shorten(&mut earlier[other * count..][..count], leg, own, other);
                 }
             }
             for point in 0..count {
                 let (earlier, own) = distances.split_at_mut(point * count);
                 for &(other, leg) in &neighbours[point] {
-                    shorten(&mut own[..point], leg, &earlier[other * count..]);
+                    shorten(&mut own[..count], leg, &earlier[other * count..], point);
                 }
                 own[point] = 0.0;
                 (0..point).for_each(|other| earlier[other * count + point] = own[other]);
@@ -237,18 +231,22 @@ impl DistanceTable {
             *entry = entry.min(cells.distance[a] + length + cells.distance[b as usize]);
         }
         let reach = 3.0 * cells.distance.iter().copied().fold(0.0, f32::max);
-        let (mut search, mut touched) = (Cells::new(graph.edges.len()), Vec::new());
+        let unreached = key(reach, u32::MAX);
+        let mut search = Front::new(&graph.edges, unreached);
+        // The column of each vertex that is a hub, and a spare one for all others.
+        let (mut column_of, mut found) = (vec![count; graph.edges.len()], vec![0.0; count + 1]);
+        (hubs.iter().zip(0..)).for_each(|(&hub, column)| column_of[hub as usize] = column);
         for (row, &hub) in distances.chunks_exact_mut(count).zip(hubs) {
             search.plant(hub, 0);
-            search.grow(graph, reach, |vertex, distance| {
-                touched.push(vertex);
-                if hubs[cells.seed[vertex] as usize] as usize == vertex {
-                    row[cells.seed[vertex] as usize] = distance;
-                }
-            });
-            touched
-                .drain(..)
-                .for_each(|v| search.distance[v] = f32::INFINITY);
+            search.grow();
+            found[..count].copy_from_slice(row);
+            for &vertex in &search.expanded {
+                found[column_of[vertex as usize]] = distance_of(search.keys[vertex as usize]);
+            }
+            row.copy_from_slice(&found[..count]);
+            for vertex in search.expanded.drain(..) {
+                search.keys[vertex as usize] = unreached;
+            }
         }
         complete(&mut distances, count);
         Self {

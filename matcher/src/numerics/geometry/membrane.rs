@@ -1,10 +1,10 @@
 //! A surface as a thin elastic sheet: what makes a field on it smooth, whatever the triangles.
 
-use std::array::from_fn;
-
 use super::surface::{Surface, vertex_normals};
 use crate::numerics::algebra::{Mat3, Vec3, make_rotations};
+use crate::numerics::simd::vectorised;
 use crate::numerics::sparse::Lists;
+use crate::numerics::springs::{Pull, Symmetric};
 
 /// The bounds of half an angle's cotangent. They keep needles from pushing or locking.
 const LEAST_HALF_COTANGENT: f64 = 0.02;
@@ -44,28 +44,33 @@ impl Membrane {
     pub fn rotations(&self, rest: &Surface, points: &[Vec3]) -> Vec<Mat3> {
         let normals = vertex_normals(points, &rest.triangles);
         let moment = |v: usize| {
-            let edge = |&(w, weight): &(u32, f32)| {
-                (points[w as usize] - points[v])
-                    * f64::from(weight)
-                    * (rest.points[w as usize] - rest.points[v]).transpose()
+            let (here, home) = (points[v], rest.points[v]);
+            let normal = normals[v] * rest.areas[v];
+            let (mut x, mut y, mut z) = {
+                let was = rest.normals[v];
+                (normal * was.x, normal * was.y, normal * was.z)
             };
-            self.edges[v].iter().map(edge).sum::<Mat3>()
-                + normals[v] * rest.areas[v] * rest.normals[v].transpose()
+            for &(w, weight) in &self.edges[v] {
+                let now = (points[w as usize] - here) * f64::from(weight);
+                let was = rest.points[w as usize] - home;
+                (x, y, z) = (x + now * was.x, y + now * was.y, z + now * was.z);
+            }
+            Mat3::new(x.x, y.x, z.x, x.y, y.y, z.y, x.z, y.z, z.z)
         };
         let mut moments: Vec<Mat3> = (0..rest.len()).map(moment).collect();
         make_rotations(&mut moments);
         moments
     }
 
-    /// Gauss-Seidel sweeps towards the field `u` that minimises `length² |grad u|²` plus, at each
-    /// vertex, `u'Q u - 2 b'u` for its `pulls` (Q, b).
-    pub fn relax(&self, field: &mut [Vec3], pulls: &[(Mat3, Vec3)], length: f64, sweeps: usize) {
-        let tension = length * length;
-        let inverses: Vec<Mat3> = (pulls.iter().enumerate())
-            .map(|(v, (stiffness, _))| {
+    /// Gauss-Seidel sweeps towards the field `u` that minimises `length² |grad u|² / 2` plus the
+    /// cost of each vertex's `pulls`.
+    pub fn relax(&self, field: &mut [Vec3], pulls: Vec<Pull>, length: f64, sweeps: usize) {
+        let slack = (length * length).recip();
+        let terms: Vec<(Symmetric, Vec3)> = (pulls.into_iter().enumerate())
+            .map(|(v, pull)| {
                 let held: f32 = self.edges[v].iter().map(|edge| edge.1).sum();
-                let block = stiffness / tension + Mat3::from_diagonal_element(held.into());
-                block.try_inverse().unwrap_or_default()
+                let block = pull.stiffness * slack + Symmetric::diagonal(held.into());
+                (block.inverse(), pull.force * slack)
             })
             .collect();
         for sweep in 0..sweeps {
@@ -75,10 +80,11 @@ impl Membrane {
                 } else {
                     field.len() - 1 - step
                 };
-                let around = self.edges[v]
-                    .iter()
-                    .map(|&(w, weight)| field[w as usize] * f64::from(weight));
-                field[v] = inverses[v] * (around.sum::<Vec3>() + pulls[v].1 / tension);
+                let (inverse, mut sum) = terms[v];
+                for &(w, weight) in &self.edges[v] {
+                    sum += field[w as usize] * f64::from(weight);
+                }
+                field[v] = inverse.times(&sum);
             }
         }
     }
@@ -91,48 +97,76 @@ impl Membrane {
         lengths: [f32; LANES],
         steps: usize,
     ) -> Vec<[f32; LANES]> {
-        let times = lengths.map(|length| length * length);
-        let diagonal: Vec<[f32; LANES]> = (areas.iter().enumerate())
-            .map(|(v, &area)| {
-                let held: f32 = self.edges[v].iter().map(|edge| edge.1).sum();
-                times.map(|time| area as f32 + time * held)
-            })
+        let times = Lanes(lengths) * Lanes(lengths);
+        let masses: Vec<(f32, f32)> = (areas.iter().enumerate())
+            .map(|(v, &area)| (area as f32, self.edges[v].iter().map(|edge| edge.1).sum()))
             .collect();
-        // Conjugate gradients, preconditioned by the diagonal.
-        let zeros = vec![[0.0; LANES]; areas.len()];
+        let zeros = vec![Lanes::all(0.0); areas.len()];
         let (mut field, mut direction, mut product) = (zeros.clone(), zeros.clone(), zeros);
-        let (mut residual, mut last_size) = (amounts.to_vec(), [f32::INFINITY; LANES]);
-        for _ in 0..steps {
-            let (mut size, mut bend) = ([1e-30; LANES], [1e-30; LANES]);
-            for (r, d) in residual.iter().zip(&diagonal) {
-                size = from_fn(|k| size[k] + r[k] * r[k] / d[k]);
-            }
-            let kept: [f32; LANES] = from_fn(|k| size[k] / last_size[k]);
-            for ((p, r), d) in direction.iter_mut().zip(&residual).zip(&diagonal) {
-                *p = from_fn(|k| r[k] / d[k] + kept[k] * p[k]);
-            }
-            for (v, q) in product.iter_mut().enumerate() {
-                let mut around = [0.0; LANES];
-                for &(w, weight) in &self.edges[v] {
-                    let p = &direction[w as usize];
-                    around = from_fn(|k| around[k] + weight * p[k]);
+        let mut residual: Vec<_> = amounts.iter().copied().map(Lanes).collect();
+        // Conjugate gradients, preconditioned by the diagonal.
+        vectorised(
+            #[inline(always)]
+            || {
+                let diagonal =
+                    |&(area, held): &(f32, f32)| Lanes::all(area) + times * Lanes::all(held);
+                let (mut last_size, mut step) = (Lanes::all(f32::INFINITY), Lanes::all(0.0));
+                for _ in 0..steps {
+                    let (mut size, mut bend) = (Lanes::all(1e-30), Lanes::all(1e-30));
+                    for ((r, q), mass) in residual.iter_mut().zip(&mut product).zip(&masses) {
+                        *r = *r - step * *q;
+                        *q = *r / diagonal(mass);
+                        size = size + *r * *q;
+                    }
+                    let kept = size / last_size;
+                    for ((p, f), &scaled) in direction.iter_mut().zip(&mut field).zip(&product) {
+                        *f = *f + step * *p;
+                        *p = scaled + kept * *p;
+                    }
+                    for (v, (q, mass)) in product.iter_mut().zip(&masses).enumerate() {
+                        let mut around = Lanes::all(0.0);
+                        for &(w, weight) in &self.edges[v] {
+                            around = around + Lanes::all(weight) * direction[w as usize];
+                        }
+                        *q = diagonal(mass) * direction[v] - times * around;
+                        bend = bend + direction[v] * *q;
+                    }
+                    step = size / Lanes(bend.0.map(|bend| bend.max(1e-30)));
+                    last_size = size;
                 }
-                let (p, d) = (&direction[v], &diagonal[v]);
-                *q = from_fn(|k| d[k] * p[k] - times[k] * around[k]);
-                bend = from_fn(|k| bend[k] + p[k] * q[k]);
-            }
-            let step: [f32; LANES] = from_fn(|k| size[k] / bend[k].max(1e-30));
-            for (((f, r), p), q) in field
-                .iter_mut()
-                .zip(&mut residual)
-                .zip(&direction)
-                .zip(&product)
-            {
-                *f = from_fn(|k| f[k] + step[k] * p[k]);
-                *r = from_fn(|k| r[k] - step[k] * q[k]);
-            }
-            last_size = size;
-        }
-        field
+                for (f, &p) in field.iter_mut().zip(&direction) {
+                    *f = *f + step * p;
+                }
+            },
+        );
+        field.into_iter().map(|lanes| lanes.0).collect()
     }
 }
+
+/// Numbers that are worked on side by side.
+#[derive(Clone, Copy)]
+struct Lanes<const N: usize>([f32; N]);
+
+impl<const N: usize> Lanes<N> {
+    #[inline(always)]
+    fn all(value: f32) -> Self {
+        Self([value; N])
+    }
+}
+
+macro_rules! lane_by_lane {
+    ($($operation:ident $method:ident),*) => {$(
+        impl<const N: usize> std::ops::$operation for Lanes<N> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(mut self, other: Self) -> Self {
+                for k in 0..N {
+                    self.0[k] = self.0[k].$method(other.0[k]);
+                }
+                self
+            }
+        }
+    )*};
+}
+lane_by_lane!(Add add, Sub sub, Mul mul, Div div);

@@ -2,7 +2,8 @@
 
 use super::boxes::BoxTree;
 use super::remesh::split_long_edges;
-use super::surface::{Surface, closest_on_triangle};
+use super::surface::Surface;
+use super::triangle::closest_on_triangle;
 use crate::numerics::algebra::Vec3;
 use crate::numerics::sparse::Lists;
 

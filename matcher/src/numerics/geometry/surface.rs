@@ -2,10 +2,7 @@
 
 use std::ops::{Add, Mul};
 
-use parry3d_f64::math::Vector;
-use parry3d_f64::query::PointQueryWithLocation;
-use parry3d_f64::shape::Triangle;
-
+use super::triangle::closest_on_triangle;
 use crate::numerics::algebra::{Vec3, unit};
 use crate::numerics::sparse::Lists;
 
@@ -39,25 +36,29 @@ pub(crate) struct Seat {
 
 impl Seat {
     /// The weighted sum of a value of the corners.
-    #[inline]
+    #[inline(always)]
     pub fn blend<T: Mul<f64, Output = T> + Add<Output = T>>(
         &self,
         value: impl Fn(usize) -> T,
     ) -> T {
-        let term = |k: usize| value(self.corners[k] as usize) * self.weights[k];
-        term(0) + term(1) + term(2)
+        let ([a, b, c], [u, v, w]) = (self.corners, self.weights);
+        value(a as usize) * u + value(b as usize) * v + value(c as usize) * w
     }
 }
 
 impl Surface {
     pub fn new(points: Vec<Vec3>, triangles: Vec<[u32; 3]>) -> Self {
-        let mut areas = vec![0.0; points.len()];
+        let (mut areas, mut normals) = (vec![0.0; points.len()], vec![Vec3::zeros(); points.len()]);
         for triangle in &triangles {
-            let third = area_vector(&points, triangle).norm() / 3.0;
-            triangle.iter().for_each(|&v| areas[v as usize] += third);
+            let normal = area_vector(&points, triangle);
+            let third = normal.norm() / 3.0;
+            for &v in triangle {
+                areas[v as usize] += third;
+                normals[v as usize] += normal;
+            }
         }
         Self {
-            normals: vertex_normals(&points, &triangles),
+            normals: normals.into_iter().map(unit).collect(),
             incident: Lists::incidence(points.len(), &triangles),
             points,
             triangles,
@@ -78,18 +79,18 @@ impl Surface {
 
     #[inline]
     pub fn corners(&self, triangle: u32) -> [Vec3; 3] {
-        self.triangles[triangle as usize].map(|v| self.points[v as usize])
+        let ([a, b, c], points) = (self.triangles[triangle as usize], &self.points);
+        [points[a as usize], points[b as usize], points[c as usize]]
     }
 
     /// A triangle's vertices in their order, from one of them on.
     #[inline]
     pub fn starting_at(&self, triangle: u32, vertex: usize) -> [u32; 3] {
         let [a, b, c] = self.triangles[triangle as usize];
-        match vertex as u32 {
-            v if v == b => [b, c, a],
-            v if v == c => [c, a, b],
-            _ => [a, b, c],
-        }
+        // Chosen by index, since a branch would be mispredicted.
+        let first = usize::from(b == vertex as u32) + 2 * usize::from(c == vertex as u32);
+        let cycle = [a, b, c, a, b];
+        [cycle[first], cycle[first + 1], cycle[first + 2]]
     }
 
     #[inline]
@@ -123,39 +124,38 @@ impl Surface {
 
     /// Walks from a triangle to the locally closest point, so that it stays on that sheet.
     pub fn walk(&self, from: u32, query: &Vec3) -> Foot {
-        let foot_in = |triangle| {
-            let (weights, squared_distance) = closest_on_triangle(&self.corners(triangle), query);
-            Foot {
-                triangle,
-                weights,
-                squared_distance,
-            }
-        };
-        let mut best = foot_in(from);
+        let mut best = self.foot_in(from, query);
         loop {
-            let here = best;
-            if here.weights.iter().all(|&w| w > 0.0) {
-                return here;
+            let (here, [u, v, w]) = (best.triangle, best.weights);
+            if (u > 0.0) & (v > 0.0) & (w > 0.0) {
+                return best;
             }
             // The foot is on an edge or a corner: only triangles that share it can be closer.
-            let corners = self.triangles[here.triangle as usize];
-            let holders = || {
-                (0..3)
-                    .filter(|&k| here.weights[k] > 0.0)
-                    .map(|k| corners[k])
-            };
-            for &triangle in &self.incident[holders().next().unwrap_or(corners[0]) as usize] {
-                let shares = holders().all(|v| self.triangles[triangle as usize].contains(&v));
-                if shares && triangle != here.triangle {
-                    let foot = foot_in(triangle);
+            let corners = self.triangles[here as usize];
+            let first = corners[usize::from(u <= 0.0) + usize::from((u <= 0.0) & (v <= 0.0))];
+            let last = corners[2 - usize::from(w <= 0.0) - usize::from((w <= 0.0) & (v <= 0.0))];
+            for &triangle in &self.incident[first as usize] {
+                let [a, b, c] = self.triangles[triangle as usize];
+                if ((a == last) | (b == last) | (c == last)) & (triangle != here) {
+                    let foot = self.foot_in(triangle, query);
                     if foot.squared_distance < best.squared_distance * (1.0 - 1e-9) {
                         best = foot;
                     }
                 }
             }
-            if best.triangle == here.triangle {
+            if best.triangle == here {
                 return best;
             }
+        }
+    }
+
+    #[inline(always)]
+    fn foot_in(&self, triangle: u32, query: &Vec3) -> Foot {
+        let (weights, squared_distance) = closest_on_triangle(&self.corners(triangle), query);
+        Foot {
+            triangle,
+            weights,
+            squared_distance,
         }
     }
 }
@@ -174,26 +174,4 @@ pub(crate) fn vertex_normals(points: &[Vec3], triangles: &[[u32; 3]]) -> Vec<Vec
         triangle.iter().for_each(|&v| sums[v as usize] += normal);
     }
     sums.into_iter().map(unit).collect()
-}
-
-#[inline]
-pub(super) fn to_parry(v: &Vec3) -> Vector {
-    Vector::new(v.x, v.y, v.z)
-}
-
-/// The barycentric weights of the closest point, and its squared distance.
-#[inline]
-pub(crate) fn closest_on_triangle(corners: &[Vec3; 3], query: &Vec3) -> ([f64; 3], f64) {
-    let [a, b, c] = corners;
-    let (_, location) = Triangle::new(to_parry(a), to_parry(b), to_parry(c))
-        .project_local_point_and_get_location(to_parry(query), false);
-    let weights = location
-        .barycentric_coordinates()
-        .filter(|weights| weights.iter().all(|w| w.is_finite()))
-        .unwrap_or([1.0, 0.0, 0.0])
-        .map(|w| w.clamp(0.0, 1.0));
-    (
-        weights,
-        (a * weights[0] + b * weights[1] + c * weights[2] - query).norm_squared(),
-    )
 }

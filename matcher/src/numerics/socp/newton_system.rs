@@ -3,7 +3,7 @@
 use super::{Structure, Subproblem};
 use crate::numerics::algebra::{Mat3, Vec3};
 use crate::numerics::simd::vectorised;
-use crate::numerics::sparse::{BlockFactor, RoughFactor};
+use crate::numerics::sparse::AdaptiveFactor;
 
 /// From this many operations on, a factorisation is faster in single precision.
 const ROUGH_FROM: u64 = 25_000_000;
@@ -13,12 +13,7 @@ pub(crate) struct NewtonSystem<'a> {
     structure: &'a Structure,
     /// Laid out as [`Structure::pattern`].
     blocks: Vec<Mat3>,
-    factor: Factor<'a>,
-}
-
-enum Factor<'a> {
-    Rough(RoughFactor<'a>),
-    Exact(BlockFactor<'a>),
+    factor: AdaptiveFactor<'a>,
 }
 
 impl<'a> NewtonSystem<'a> {
@@ -28,9 +23,9 @@ impl<'a> NewtonSystem<'a> {
             structure,
             blocks: Vec::new(),
             factor: if pattern.factor_operations() >= ROUGH_FROM {
-                Factor::Rough(RoughFactor::new(pattern))
+                AdaptiveFactor::rough(pattern)
             } else {
-                Factor::Exact(BlockFactor::new(pattern))
+                AdaptiveFactor::exact(pattern)
             },
         }
     }
@@ -50,29 +45,22 @@ impl<'a> NewtonSystem<'a> {
     /// Factors what was assembled; false if it is not positive definite.
     #[must_use]
     pub fn factor(&mut self) -> bool {
-        match &mut self.factor {
-            Factor::Rough(factor) => factor.update(&self.blocks) || self.factor_exactly(),
-            Factor::Exact(factor) => factor.update(&self.blocks),
-        }
+        self.factor.update(&self.blocks)
     }
 
     /// As [`Self::factor`], in double precision from now on.
     #[must_use]
     pub fn factor_exactly(&mut self) -> bool {
-        self.factor = Factor::Exact(BlockFactor::new(&self.structure.pattern));
-        self.factor()
+        self.factor.update_exactly(&self.blocks)
     }
 
     pub fn is_rough(&self) -> bool {
-        matches!(self.factor, Factor::Rough(_))
+        self.factor.is_rough()
     }
 
     /// The Newton step for a gradient.
     pub fn descent(&self, gradient: &[Vec3]) -> Vec<Vec3> {
-        match &self.factor {
-            Factor::Rough(factor) => factor.descent(gradient),
-            Factor::Exact(factor) => factor.descent(gradient),
-        }
+        self.factor.descent(gradient)
     }
 }
 

@@ -14,7 +14,7 @@ use crate::numerics::simd::dispatch_narrow;
 pub(crate) type BlockFactor<'a> = PanelFactor<'a, f64>;
 /// A factor in single precision, which large systems get in half the time. The diagonal must lie
 /// between about 1e-10 and 1e30, and a matrix that is nearly singular is refused.
-pub(crate) type RoughFactor<'a> = PanelFactor<'a, f32>;
+pub(super) type RoughFactor<'a> = PanelFactor<'a, f32>;
 
 /// The numeric factor `L` of one block matrix.
 pub(crate) struct PanelFactor<'a, T: Real> {

@@ -26,7 +26,13 @@ pub(crate) struct BlockPattern {
 impl BlockPattern {
     /// `rows` lists, sorted, each node and its later partners.
     pub fn new(rows: Lists) -> Result<Self> {
-        let mut elimination = Elimination::new(&rows, minimum_degree(&rows)?);
+        let order = minimum_degree(&rows)?;
+        Ok(Self::ordered(rows, order))
+    }
+
+    /// The same, if a good order of elimination is known.
+    pub fn ordered(rows: Lists, order: Vec<u32>) -> Self {
+        let mut elimination = Elimination::new(&rows, order);
         let operations = elimination.operations(3);
         if operations > CAREFUL_ORDER_FROM.max(CAREFUL_ORDER_PRICE * (rows.len() as u64).pow(2)) {
             let careful = Elimination::new(&rows, least_mean_fill(&rows));
@@ -34,20 +40,16 @@ impl BlockPattern {
                 elimination = Elimination::new(&rows, careful.depth_first_order());
             }
         }
-        Ok(Self {
+        Self {
             elimination,
             rows,
             panels: Default::default(),
-        })
+        }
     }
 
     pub(super) fn panels<T: Real>(&self) -> &Panels {
         self.panels[usize::from(T::NODES != f64::NODES)]
             .get_or_init(|| Panels::new(&self.rows, &self.elimination, T::NODES))
-    }
-
-    pub fn zeros(&self) -> Vec<Mat3> {
-        vec![Mat3::zeros(); self.rows.items().len()]
     }
 
     #[inline]

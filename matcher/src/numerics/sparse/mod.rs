@@ -1,5 +1,6 @@
 //! Sparse structures: lists of lists, and symmetric systems with their Cholesky factors.
 
+mod adaptive;
 mod block_factor;
 mod blocks;
 mod elimination;
@@ -11,7 +12,8 @@ mod scalar;
 mod tests;
 mod tiles;
 
-pub(crate) use block_factor::{BlockFactor, RoughFactor};
+pub(crate) use adaptive::AdaptiveFactor;
+pub(crate) use block_factor::BlockFactor;
 pub(crate) use blocks::{BlockPattern, multiply, multiply_symmetric};
 pub(crate) use lists::Lists;
 pub(crate) use scalar::{Factor, ScalarPattern};

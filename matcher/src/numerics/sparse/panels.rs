@@ -8,9 +8,6 @@ use std::cmp::Reverse;
 use super::Lists;
 use super::elimination::Elimination;
 
-/// The work that merging two panels may add, in products of blocks for each row that it spares.
-const PADDING_ALLOWED: usize = 16;
-
 /// A block of the matrix, as it enters a panel.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Entry {
@@ -111,6 +108,8 @@ fn subtrees(below: &Lists, width: usize) -> Lists {
     let count = below.len();
     let parent = |step: usize| below[step].first().map(|&parent| (parent, step as u32));
     let children = Lists::grouped(count, (0..count).filter_map(parent));
+    // The work that a merger may add, in products of blocks for each row that it spares.
+    let allowed = width.pow(3) / 4;
     let (mut sizes, mut joins_parent) = (vec![1; count], vec![false; count]);
     let mut candidates = Vec::new();
     for step in 0..count {
@@ -120,7 +119,7 @@ fn subtrees(below: &Lists, width: usize) -> Lists {
         for &child in &candidates {
             let (rows, child_rows) = (below[step].len() + 1, below[child].len());
             let padding = sizes[child] * (rows * rows - child_rows * child_rows);
-            if sizes[step] + sizes[child] <= width && padding <= PADDING_ALLOWED * child_rows {
+            if sizes[step] + sizes[child] <= width && padding <= allowed * child_rows {
                 sizes[step] += sizes[child];
                 joins_parent[child] = true;
             }

@@ -34,6 +34,11 @@ impl ScalarPattern {
         })
     }
 
+    /// The indices in the order of their elimination.
+    pub fn order(&self) -> &[u32] {
+        &self.elimination.order
+    }
+
     /// Where the entry of two indices, in either order, is stored.
     #[inline]
     pub fn slot(&self, a: u32, b: u32) -> usize {

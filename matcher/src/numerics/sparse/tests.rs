@@ -3,9 +3,10 @@
 use fastrand::Rng;
 use nalgebra::{DMatrix, DVector};
 
+use super::block_factor::RoughFactor;
 use super::elimination::Elimination;
 use super::ordering::{least_mean_fill, minimum_degree};
-use super::{BlockFactor, BlockPattern, Factor, Lists, RoughFactor, ScalarPattern};
+use super::{AdaptiveFactor, BlockFactor, BlockPattern, Factor, Lists, ScalarPattern};
 use crate::numerics::algebra::{Mat3, Vec3};
 
 /// From lone nodes over forests to a full matrix, as the size and the draw have it.
@@ -17,9 +18,13 @@ fn random_pattern(size: usize, random: &mut Rng) -> Lists {
     })
 }
 
+fn zeros(pattern: &BlockPattern) -> Vec<Mat3> {
+    vec![Mat3::zeros(); pattern.rows.items().len()]
+}
+
 /// A sum of squares, plus a little of the identity.
 fn definite_blocks(pattern: &BlockPattern, random: &mut Rng) -> Vec<Mat3> {
-    let mut blocks = pattern.zeros();
+    let mut blocks = zeros(pattern);
     for (slot, (a, b)) in pattern.rows.entries().enumerate() {
         if a == b as usize {
             blocks[slot] += Mat3::identity() * 0.1;
@@ -85,7 +90,7 @@ fn a_block_factor_is_refused_exactly_if_an_eigenvalue_is_not_positive() {
                 .for_each(|k| shifted[pattern.diagonal(k)] -= Mat3::identity() * least * share);
             assert_eq!(factor.update(&shifted), definite, "{size}");
         }
-        assert!(!factor.update(&pattern.zeros()));
+        assert!(!factor.update(&zeros(&pattern)));
         for poison in [f64::NAN, f64::INFINITY] {
             let mut poisoned = blocks.clone();
             poisoned[random.usize(..blocks.len())].fill(poison);
@@ -93,6 +98,20 @@ fn a_block_factor_is_refused_exactly_if_an_eigenvalue_is_not_positive() {
             assert!(!RoughFactor::new(&pattern).update(&poisoned));
         }
     }
+}
+
+#[test]
+fn an_adaptive_factor_leaves_single_precision_when_a_matrix_is_nearly_singular() {
+    let pattern =
+        BlockPattern::new(Lists::from_fn(2, |row, items| items.extend(row as u32..2))).unwrap();
+    let (mut factor, one) = (AdaptiveFactor::rough(&pattern), Mat3::identity());
+    // Two nodes on a spring, held so weakly that a common force moves them far.
+    for (hold, stays_rough) in [(0.1, true), (1e-7, false)] {
+        assert!(factor.update(&[one * (1.0 + hold), -one, one * (1.0 + hold)]));
+        assert_eq!(factor.is_rough(), stays_rough);
+        assert!((factor.descent(&[Vec3::x(); 2])[0].x * hold + 1.0).abs() < 1e-5);
+    }
+    assert!(!AdaptiveFactor::rough(&pattern).update(&[one, one * 2.0, one]));
 }
 
 #[test]
