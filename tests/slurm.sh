@@ -180,6 +180,12 @@ wait_until has_ended "$shards"
 same_results shards
 pass "an array of shards merges into the same results"
 
+job=$(sbatch --parsable --ntasks=2 "$deploy/job.sbatch" set --out shards --consistent "${flags[@]}")
+wait_until job_shows "$job" ExitCode=1:0
+"$HYPERMATCH" status shards --json | jq --exit-status '.state == "finished"' >/dev/null
+jq --exit-status .collection.consistent shards/report.json >/dev/null
+pass "a job checks the cycles of the merged shards"
+
 # The next jobs start from nothing, and are held open again.
 hold_afresh() { rm -rf job faults/* && touch "$trap_file"; }
 worker_names() { run_shows '[.workers[].name]'; }

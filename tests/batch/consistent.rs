@@ -37,6 +37,10 @@ fn sparse_site() -> Site {
 
 /// Stores a match of `a` to `c` whose site map is scrambled, for a run to resume from.
 fn plant(site: &Site, folder: &str, keep: Keep, material: Material) {
+    plant_with(site, folder, (keep, material), 0);
+}
+
+fn plant_with(site: &Site, folder: &str, (keep, material): (Keep, Material), landmarks: i64) {
     let mut settings = MatchSettings::default();
     (settings.tets, settings.max_iterations, settings.start) = (200, 2, Start::Paper);
     let mut found = match_meshes(&beam(0.0), &beam(0.4), material, &settings).unwrap();
@@ -47,7 +51,7 @@ fn plant(site: &Site, folder: &str, keep: Keep, material: Material) {
     let store = Store::open(&site.path(folder)).unwrap();
     let shapes = store.shapes(&survey(&list.meshes, &[])).unwrap();
     let outcome = wire::Outcome::matched(material, &found, keep, 1.0);
-    (store.record([(PairKey::new([shapes[0], shapes[1]], 0), &outcome)])).unwrap();
+    (store.record([(PairKey::new([shapes[0], shapes[1]], landmarks), &outcome)])).unwrap();
 }
 
 #[track_caller]
@@ -222,6 +226,33 @@ fn merged_summaries_are_repaired_in_each_material_and_helped_in_one() {
     let helpers = site.helpers("run");
     assert!(helpers.keys().all(|helper| helper.ends_with("svk")));
     assert_eq!(recorded(&output).len(), helpers.len() + 2);
+}
+
+#[test]
+fn a_repair_keeps_the_landmarks_of_its_pair() {
+    let site = sparse_site();
+    let marks = [0, 9, 30, 50, 61].map(|vertex| format!("{vertex},{vertex}\n"));
+    site.write("marks.csv", marks.concat());
+    let list = site.read("pairs.csv").replace("target", "target,landmarks");
+    site.write(
+        "pairs.csv",
+        list.replace("a.off,set/c.off", "a.off,set/c.off,marks.csv"),
+    );
+    // Stores name landmarks by this hash.
+    let bytes = [0u32, 9, 30, 50, 61].map(|vertex| [vertex.to_le_bytes(); 2]);
+    let hash = blake3::hash(bytes.as_flattened().as_flattened());
+    let landmarks = i64::from_le_bytes(hash.as_bytes().as_chunks().0[0]);
+    plant_with(&site, "run", (Keep::Everything, Material::Neo), landmarks);
+    site.batch("run pairs.csv --consistent --out run").exits(0);
+    let rows = site.results("run");
+    assert_eq!(repaired(&rows), [WRONG]);
+    // All else is as in the calm run, so only the landmarks can have made it differ.
+    let calm = CALM.0.results("run");
+    assert_eq!(
+        differing(&site.helpers("run"), &CALM.0.helpers("run")),
+        [""; 0]
+    );
+    assert!(rows[WRONG].map != calm[WRONG].map);
 }
 
 #[test]

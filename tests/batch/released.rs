@@ -10,14 +10,15 @@ use serde_json::Value;
 
 use crate::common::{Output, Record, Sandbox};
 
-const PINNED: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/batch/release-0.1");
+const PINNED: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/batch");
+const RELEASES: [&str; 2] = ["0.1", "0.2"];
 const RUNS: &str = include_str!("release-0.1/runs.txt");
 const READINGS: &str = include_str!("release-0.1/readings.txt");
 const THIS_RELEASE: &str = env!("CARGO_PKG_VERSION");
 
 /// The files below a pinned folder, by their paths within it.
-fn pinned_files(folder: &str) -> Vec<(String, Vec<u8>)> {
-    let root = Path::new(PINNED).join(folder);
+fn pinned_files(release: &str, folder: &str) -> Vec<(String, Vec<u8>)> {
+    let root = Path::new(PINNED).join(format!("release-{release}/{folder}"));
     let (mut files, mut folders): (_, Vec<PathBuf>) = (Vec::new(), vec![root.clone()]);
     while let Some(folder) = folders.pop() {
         for path in fs::read_dir(folder)
@@ -35,13 +36,13 @@ fn pinned_files(folder: &str) -> Vec<(String, Vec<u8>)> {
     files
 }
 
-/// The inputs, and the stores as release 0.1 left them.
-fn released() -> Sandbox {
+/// The inputs, and the stores as this release left them.
+fn released(release: &str) -> Sandbox {
     let sandbox = Sandbox::new();
-    for (name, content) in pinned_files("") {
-        if !name.starts_with("gave/") {
-            sandbox.write(name.trim_start_matches("stores/"), content);
-        }
+    let mut files = pinned_files(RELEASES[0], "");
+    files.retain(|(name, _)| !name.starts_with("gave/") && !name.starts_with("stores/"));
+    for (name, content) in files.into_iter().chain(pinned_files(release, "stores")) {
+        sandbox.write(&name, content);
     }
     fs::create_dir(sandbox.path("out")).unwrap();
     sandbox
@@ -68,7 +69,7 @@ fn assert_within(old: &Value, new: &Value, place: &str) {
     }
 }
 
-/// The file is as release 0.1 gave it, but for further columns of results and further keys.
+/// The file is as the release gave it, but for further columns of results and further keys.
 #[track_caller]
 fn assert_as_given(sandbox: &Sandbox, name: &str, given: &[u8]) {
     let now = fs::read(sandbox.path(name)).expect(name);
@@ -93,8 +94,12 @@ fn matched_by(release: &str, rows: &[Record]) -> Vec<Record> {
 }
 
 #[test]
-fn the_stores_of_release_0_1_give_what_they_gave() {
-    let sandbox = released();
+fn the_stores_of_each_release_give_what_they_gave() {
+    RELEASES.into_iter().for_each(gives_what_it_gave);
+}
+
+fn gives_what_it_gave(release: &str) {
+    let sandbox = released(release);
     let mut neighbours = String::new();
     for command in READINGS.lines() {
         let output = sandbox.run(command);
@@ -104,11 +109,11 @@ fn the_stores_of_release_0_1_give_what_they_gave() {
         }
     }
     sandbox.write("printed/neighbours.txt", neighbours);
-    for (name, content) in pinned_files("stores") {
+    for (name, content) in pinned_files(release, "stores") {
         assert!(fs::read(sandbox.path(&name)).unwrap() == content, "{name}");
     }
-    let (specimens, others): (Vec<_>, _) =
-        (pinned_files("gave").into_iter()).partition(|(name, _)| name.contains("specimens/"));
+    let (specimens, others): (Vec<_>, _) = (pinned_files(release, "gave").into_iter())
+        .partition(|(name, _)| name.contains("specimens/"));
     assert!(specimens.len() >= 3 && others.len() >= 25);
     (others.iter()).for_each(|(name, given)| assert_as_given(&sandbox, name, given));
     run_again(&sandbox, "template", "").exits(1);
@@ -116,38 +121,53 @@ fn the_stores_of_release_0_1_give_what_they_gave() {
 }
 
 #[test]
-fn a_finished_run_of_release_0_1_is_reported_again() {
-    let sandbox = released();
+fn a_finished_run_of_each_release_is_reported_again() {
+    RELEASES.into_iter().for_each(is_reported_again);
+}
+
+fn is_reported_again(release: &str) {
+    let sandbox = released(release);
     for name in ["summary", "maps", "everything"] {
         let again = run_again(&sandbox, name, "").exits(1);
         assert!(!again.stderr.contains("mixes"), "{}", again.stderr);
-        let given = fs::read(format!("{PINNED}/gave/{name}/results.csv")).unwrap();
+        let given = fs::read(format!(
+            "{PINNED}/release-{release}/gave/{name}/results.csv"
+        ))
+        .unwrap();
         let mut given = csv::Reader::from_reader(given.as_slice());
         let given: Vec<Record> = given.deserialize().map(Result::unwrap).collect();
         let rows = sandbox.read_csv(&format!("{name}/results.csv"));
         assert_eq!(rows.len(), given.len());
         for (row, given) in rows.iter().zip(given) {
             assert_eq!(row["force_norm"], given["force_norm"]);
-            assert_eq!([&row["release"], &row["source_overlap"]], ["0.1.0", ""]);
+            assert_eq!(row["release"], format!("{release}.0"));
+            assert_eq!(
+                row["source_overlap"],
+                given.get("source_overlap").map_or("", String::as_str)
+            );
         }
     }
 }
 
 #[test]
-fn a_killed_run_of_release_0_1_goes_on_until_its_rows_are_matched_again() {
-    let sandbox = released();
+fn a_killed_run_of_each_release_goes_on_until_its_rows_are_matched_again() {
+    RELEASES.into_iter().for_each(goes_on);
+}
+
+fn goes_on(release: &str) {
+    let (sandbox, version) = (released(release), format!("{release}.0"));
     sandbox.run("report killed");
-    let old = matched_by("0.1.0", &sandbox.read_csv("killed/results.csv"));
+    let old = matched_by(&version, &sandbox.read_csv("killed/results.csv"));
     assert_eq!(old.len(), 2);
 
     let resumed = run_again(&sandbox, "killed", "").exits(1);
     resumed
         .logs("mixes releases")
-        .logs("2 rows by 0.1.0")
+        .logs(&format!("2 rows by {version}"))
         .logs("--rematch-old");
     let rows = sandbox.read_csv("killed/results.csv");
     let new = matched_by(THIS_RELEASE, &rows);
-    assert_eq!((matched_by("0.1.0", &rows), new.len()), (old, 4));
+    assert_eq!((matched_by(&version, &rows), new.len()), (old, 4));
     (sandbox.run("merge killed --out merged").exits(1)).logs("mixes releases");
     assert_eq!(sandbox.read_csv("merged/results.csv"), rows);
 
@@ -174,8 +194,26 @@ fn a_killed_run_of_release_0_1_goes_on_until_its_rows_are_matched_again() {
 }
 
 #[test]
+fn the_cycles_check_a_run_without_site_maps_and_leave_its_rows_as_they_are() {
+    for release in RELEASES {
+        let sandbox = released(release);
+        let rows = |flags| {
+            run_again(&sandbox, "everything", flags).exits(1);
+            sandbox.read_csv("everything/results.csv")
+        };
+        let (old, checked) = (rows(""), rows("--consistent"));
+        let checked = matched_by(THIS_RELEASE, &checked);
+        assert_eq!(checked.len(), 3);
+        assert!(checked.iter().all(|row| !row["disagreement"].is_empty()));
+        let old = matched_by(&format!("{release}.0"), &old);
+        assert_eq!(old.len(), 3);
+        assert_eq!(matched_by(&format!("{release}.0"), &rows("")), old);
+    }
+}
+
+#[test]
 fn a_grown_run_of_release_0_1_keeps_its_rows() {
-    let sandbox = released();
+    let sandbox = released("0.1");
     sandbox.write("set/d.obj", sandbox.read("set/b.obj"));
     run_again(&sandbox, "template", "")
         .exits(1)
@@ -212,7 +250,7 @@ fn a_store_of_format_1_opens_whole() {
 
 #[test]
 fn a_mesh_that_release_0_1_refused_is_matched_on_resuming() {
-    let sandbox = released();
+    let sandbox = released("0.1");
     sandbox.run("status refused").prints("0 matched, 2 failed");
     run_again(&sandbox, "refused", "")
         .exits(0)

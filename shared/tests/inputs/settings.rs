@@ -16,7 +16,8 @@ fn read(content: impl AsRef<[u8]>) -> Result<Config, InputError> {
 #[test]
 fn every_key_is_read_in_any_encoding() {
     let text = "start = 'Paper'\nsolver = 'clarabel'\ntets = 900\nmirror = true\nkeep_size = true\nmax_iterations = 0\nspring_scale = 2\n\
-        material = ['neo', 'linear']\nworkers = 3\nthreads = 2\nkeep = 'maps'\ntime_limit = 1.5\nunordered = true\ncache_megabytes = 64\n";
+        material = ['neo', 'linear']\nworkers = 3\nthreads = 2\nkeep = 'maps'\ntime_limit = 1.5\nunordered = true\ncache_megabytes = 64\n\
+        nearest = 8\nconsistent = true\n";
     for bytes in encodings(text) {
         let config = read(bytes).unwrap();
         let settings = config.settings;
@@ -42,6 +43,7 @@ fn every_key_is_read_in_any_encoding() {
             (config.time_limit, config.unordered, config.cache_megabytes),
             (Some(1.5), Some(true), Some(64))
         );
+        assert_eq!((config.nearest, config.consistent), (Some(8), Some(true)));
     }
     assert_eq!(
         read("material = 'all'").unwrap().material.unwrap(),

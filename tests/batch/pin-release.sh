@@ -1,16 +1,18 @@
 #!/bin/bash
-# How stores/ and gave/ were made, with the binary of release 0.1: `make.sh BINARY`.
-# The shapes are generated, with a defect for each repair. Never make these with a later release.
+# How stores/ and gave/ in release-X.Y/ were made, with that release's binary: `pin-release.sh BINARY`.
+# All releases have the inputs in release-0.1/: generated shapes, with a defect for each repair.
 set -euo pipefail
 hypermatch=$(realpath "$1")
-[[ $("$hypermatch" --version) == "hypermatch 0.1.0" ]]
-here=$(realpath "$(dirname "$0")")
+[[ $("$hypermatch" --version) =~ ^hypermatch\ ([0-9]+\.[0-9]+)\.0$ ]]
+release=release-${BASH_REMATCH[1]}
+inputs=$(realpath "$(dirname "$0")/release-0.1")
+here=${inputs%/*}/$release
 # Stores hold the paths of their meshes.
-work=/tmp/release-0.1
+work=/tmp/$release
 mkdir "$work"
 trap 'rm -rf "$work"' EXIT
 cd "$work"
-cp -r "$here"/{set,holed,truth,landmarks.csv} .
+cp -r "$inputs"/{set,holed,truth,landmarks.csv} .
 rm -rf "$here"/{stores,gave}
 mkdir -p faults out printed "$here/gave"
 
@@ -28,10 +30,10 @@ while read -r name arguments; do
     fi
     mkdir -p "$here/stores/$name"
     cp "$name"/store.sqlite* "$here/stores/$name"
-done <"$here/runs.txt"
+done <"$inputs/runs.txt"
 
 while read -ra arguments; do
     "$hypermatch" "${arguments[@]}" >>"printed/${arguments[0]}.txt" || (($? == 1))
-done <"$here/readings.txt"
+done <"$inputs/readings.txt"
 cp -r --parents out printed/neighbours.txt template/specimens maps/evaluation.csv \
     {summary,maps,everything,template}/{results.csv,report.json} "$here/gave"
