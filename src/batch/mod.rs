@@ -121,6 +121,9 @@ fn warn_of_mixed_releases(run: &Run) -> anyhow::Result<()> {
         info!("hypermatch {release} matched this run; --rematch-old matches it again");
         return Ok(());
     }
+    if !run.holds_old_results()? {
+        return Ok(());
+    }
     let mut rows = BTreeMap::<Release, u64>::new();
     for row in run.rows() {
         *rows.entry(row?.release).or_default() += 1;

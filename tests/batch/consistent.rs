@@ -67,6 +67,13 @@ fn repaired(results: &Results) -> Vec<&str> {
     (rows.filter(|row| summary(results, row).start == StartFamily::Collection)).collect()
 }
 
+/// How many results of each a coordinator recorded.
+fn rows_and_helpers(output: &Output) -> [usize; 2] {
+    let count = |role| output.stderr.matches(&format!("({role}) outcome")).count();
+    let [helpers, repairs] = ["a helper", "a repair"].map(count);
+    [recorded(output).len() - helpers - repairs, helpers]
+}
+
 fn first_round(site: &Site, folder: &str) -> Results {
     let run = site.open(folder).first_round();
     Site::results_among(&run, run.rows())
@@ -96,7 +103,7 @@ fn a_wrong_map_is_repaired_and_the_first_round_stays() {
     }
     assert!(!helpers.is_empty() && helpers.keys().all(|helper| !rows.contains_key(helper)));
     assert!(helpers.values().all(|helper| helper.map.is_some()));
-    assert_eq!(recorded(output).len(), SPARSE.len() + helpers.len());
+    assert_eq!(rows_and_helpers(output), [SPARSE.len() - 1, helpers.len()]);
     assert_eq!(format_of(calm, "run"), 2);
 
     let site = sparse_site();
@@ -225,7 +232,7 @@ fn merged_summaries_are_repaired_in_each_material_and_helped_in_one() {
     assert_eq!(repaired(&site.results("run")), [WRONG, "a-c-svk"]);
     let helpers = site.helpers("run");
     assert!(helpers.keys().all(|helper| helper.ends_with("svk")));
-    assert_eq!(recorded(&output).len(), helpers.len() + 2);
+    assert_eq!(rows_and_helpers(&output), [0, helpers.len()]);
 }
 
 #[test]

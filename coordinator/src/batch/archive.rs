@@ -15,9 +15,9 @@ use crate::{
     halt::{Halt, Unplanned},
 };
 
-/// Each takes about 100 MB. The cache holds up to twice as many.
-const RECENT_PORTRAITS: usize = 40_000;
-const RECENT_EVIDENCE: usize = 150_000;
+/// They take about 20 and 30 MB. The cache holds up to twice as many.
+const RECENT_PORTRAITS: usize = 8_000;
+const RECENT_EVIDENCE: usize = 45_000;
 
 /// Where each attempt's result is in the store.
 pub(super) struct Register {

@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 
 use crate::scheduler::Task;
 
-/// The `open` tasks, for a cache of `room` meshes. Tasks are numbered in the order of their `ends`.
+/// The `open` tasks, for a cache of `room` meshes, 3 at least. Tasks are numbered in the order of their `ends`.
 pub(super) fn walk(ends: impl Fn(usize) -> [u32; 2], open: Vec<bool>, room: usize) -> Vec<Task> {
     let mut graph = Graph::new(ends, open);
     let mut fresh: Vec<usize> = (0..graph.left.len()).collect();
@@ -24,6 +24,7 @@ pub(super) fn walk(ends: impl Fn(usize) -> [u32; 2], open: Vec<bool>, room: usiz
     let mut order = Vec::with_capacity(graph.tasks.len() / 2);
     // The least recently used first.
     let mut cache = VecDeque::<usize>::new();
+    let mut is_streaming = false;
     loop {
         let unfinished = cache.iter().copied().filter(|&mesh| graph.left[mesh] > 0);
         let host = unfinished.min_by_key(|&mesh| graph.left[mesh]);
@@ -34,6 +35,12 @@ pub(super) fn walk(ends: impl Fn(usize) -> [u32; 2], open: Vec<bool>, room: usiz
         let Some(next) = next else {
             return order;
         };
+        // While each newcomer has pairs with all of the cache, the others stay and it makes way. A
+        // real cache drops it only a step later, so a place is left for it.
+        while is_streaming && cache.len() > room - 2 {
+            let newest = cache.len() - 1 - usize::from(cache.back() == host.as_ref());
+            fresh.extend(cache.remove(newest).filter(|&mesh| graph.left[mesh] > 0));
+        }
         if cache.len() == room {
             let oldest = usize::from(cache.front() == host.as_ref());
             fresh.extend(cache.remove(oldest).filter(|&mesh| graph.left[mesh] > 0));
@@ -42,6 +49,7 @@ pub(super) fn walk(ends: impl Fn(usize) -> [u32; 2], open: Vec<bool>, room: usiz
             graph.take([mesh, next], &mut order) | graph.take([next, mesh], &mut order)
         });
         graph.take([next; 2], &mut order);
+        is_streaming = unused.is_empty();
         cache = unused.into_iter().chain(used).chain([next]).collect();
     }
 }
@@ -133,15 +141,15 @@ mod tests {
 
     const ROOM: usize = 20;
 
-    fn walked(pairs: &mut [[u32; 2]], is_open: impl Fn(usize) -> bool) -> Vec<Task> {
+    fn walked(pairs: &mut [[u32; 2]], room: usize, is_open: impl Fn(usize) -> bool) -> Vec<Task> {
         pairs.sort_unstable();
         let open = (0..pairs.len()).map(is_open).collect();
-        walk(|task| pairs[task], open, ROOM)
+        walk(|task| pairs[task], open, room)
     }
 
     /// What workers with caches of [`ROOM`] prepare, each given an equal stretch of the order.
     fn preparations(mut pairs: Vec<[u32; 2]>, workers: usize) -> usize {
-        let order = walked(&mut pairs, |_| true);
+        let order = walked(&mut pairs, ROOM, |_| true);
         let mut count = 0;
         for stretch in order.chunks(order.len().div_ceil(workers)) {
             let mut cache = Vec::new();
@@ -157,12 +165,12 @@ mod tests {
 
     #[test]
     fn every_open_task_comes_once() {
-        for seed in 0..100 {
+        for seed in 0..200 {
             let mut rng = fastrand::Rng::with_seed(seed);
             let meshes = rng.u32(1..70);
             let pair = |_| [rng.u32(..meshes), rng.u32(..meshes)];
             let mut pairs: Vec<_> = (0..seed * 5).map(pair).collect();
-            let mut order = walked(&mut pairs, |task| task % 3 > 0);
+            let mut order = walked(&mut pairs, rng.usize(3..=ROOM), |task| task % 3 > 0);
             order.sort_unstable();
             let open = (0..pairs.len() as Task).filter(|task| task % 3 > 0);
             assert_eq!(order, Vec::from_iter(open));
@@ -188,7 +196,7 @@ mod tests {
     fn a_preparation_serves_many_of_all_pairs() {
         let pairs = (0..200).flat_map(|a| (0..200).map(move |b| [a, b]));
         let count = preparations(pairs.filter(|[a, b]| a != b).collect(), 2);
-        // Tiles of the pair matrix that fill the cache would serve half as many.
-        assert!(200 * 199 / count >= ROOM, "{count}");
+        // Twice the room is the most that any order can reach.
+        assert!(200 * 199 / count >= 4 * ROOM / 3, "{count}");
     }
 }

@@ -6,6 +6,7 @@ use super::archive::{Archive, Attempt};
 use super::cycles::{self, Cycle};
 use super::helpers::Recruiter;
 use super::network::{Edge, Network};
+use super::tour::tour;
 use super::trust;
 use super::vote::{Ballot, Chain};
 
@@ -141,7 +142,8 @@ impl Deliberation {
     fn hear<A: Archive>(&mut self, archive: &mut A) -> Result<(), A::Error> {
         let heard = self.cycles.len();
         let mut touched = vec![false; self.nearest.len()];
-        for edge in &mut self.edges[heard..] {
+        for index in tour(&self.edges[heard..], &self.nearest) {
+            let edge = &mut self.edges[heard + index];
             edge.prior = map_of(&edge.attempt(), archive)?.map_or(0.0, |found| found.1);
             edge.trust = edge.prior;
             edge.ends
@@ -151,7 +153,8 @@ impl Deliberation {
         self.cycles.resize(self.edges.len(), Box::default());
         let repaired = self.accept_repairs(archive)?;
         let network = self.network();
-        for (index, edge) in self.edges.iter().enumerate().filter(|e| e.1.prior > 0.0) {
+        for index in tour(&self.edges, &self.nearest).filter(|&e| self.edges[e].prior > 0.0) {
+            let edge = &self.edges[index];
             let steps = self.cycles[index].iter().flat_map(|c| c.detour.steps());
             let stale = repaired[index] || steps.clone().any(|step| repaired[step.edge()]);
             let wanting = edge.trust < SETTLED || self.support(index) < FULL_SUPPORT;
@@ -163,6 +166,7 @@ impl Deliberation {
                     cycles::through((&network, &self.edges), index, &own, archive)?;
             }
         }
+        drop(network);
         trust::settle(&mut self.edges, &self.cycles);
         Ok(())
     }
@@ -245,7 +249,7 @@ impl Deliberation {
 
     fn repairs<A: Archive>(&mut self, archive: &mut A) -> Result<Vec<Attempt>, A::Error> {
         let network = self.network();
-        for edge in 0..self.listed {
+        for edge in tour(&self.edges[..self.listed], &self.nearest) {
             let gap = cycles::typical_gap(&self.cycles[edge], &self.edges);
             if gap.is_some_and(|gap| gap.strays > SUSPECT_STRAYS) {
                 let repair = self.vote(&network, edge, archive)?;
@@ -253,7 +257,7 @@ impl Deliberation {
                     .extend(repair.filter(|repair| repair.strays > FAULTY_STRAYS));
             }
         }
-        self.pending.sort_by(|a, b| b.strays.total_cmp(&a.strays));
+        (self.pending).sort_by(|a, b| b.strays.total_cmp(&a.strays).then(a.edge.cmp(&b.edge)));
         self.pending
             .truncate(self.budget(REPAIR_SHARE) - self.repairs);
         self.repairs += self.pending.len();

@@ -1,6 +1,6 @@
 //! The pairs that a sparse list lacks for a vote.
 
-use std::collections::{HashMap, HashSet};
+use foldhash::{HashMap, HashSet};
 
 use super::archive::Archive;
 use super::network::{Edge, Network};
@@ -17,6 +17,8 @@ pub(super) struct Recruiter<'a> {
     taken: HashSet<[u32; 2]>,
     /// For each mesh, the other ends of the helpers that were chosen.
     joined: HashMap<u32, Vec<u32>>,
+    /// By mesh, once it was read. Pairs come in no order that would suit the archive's cache.
+    descriptors: Vec<Option<Box<[f32]>>>,
     pub chosen: Vec<[u32; 2]>,
 }
 
@@ -31,7 +33,8 @@ impl<'a> Recruiter<'a> {
             edges,
             nearest,
             taken: edges.iter().map(|edge| unordered(edge.ends)).collect(),
-            joined: HashMap::new(),
+            joined: HashMap::default(),
+            descriptors: vec![None; nearest.len()],
             chosen: Vec::new(),
         }
     }
@@ -70,10 +73,10 @@ impl<'a> Recruiter<'a> {
         }
         let mut best: Option<(usize, f32, u32)> = None;
         for &(via, _) in offers.iter().filter(|offer| !ends.contains(&offer.0)) {
-            let lacking = ends.into_iter().filter(|&end| !self.has(end, via));
+            let lacking = ends.map(|end| (!self.has(end, via)).then_some(end));
             let (mut count, mut price) = (0, 0.0);
-            for end in lacking {
-                (count, price) = (count + 1, price + unlikeness([end, via], archive)?);
+            for end in lacking.into_iter().flatten() {
+                (count, price) = (count + 1, price + self.unlikeness([end, via], archive)?);
             }
             let trusts = offers.iter().filter(|offer| offer.0 == via);
             price *= 1.0 + DISTRUST_PRICE * (1.0 - trusts.map(|offer| offer.1).fold(1.0, f32::min));
@@ -93,17 +96,22 @@ impl<'a> Recruiter<'a> {
         }
         Ok(())
     }
-}
 
-/// The distance between two meshes' descriptors; infinite if one has none.
-fn unlikeness<A: Archive>([a, b]: [u32; 2], archive: &mut A) -> Result<f32, A::Error> {
-    let Some((a, b)) = archive.portrait(a)?.zip(archive.portrait(b)?) else {
-        return Ok(f32::INFINITY);
-    };
-    let differences = a
-        .descriptor()
-        .iter()
-        .zip(b.descriptor())
-        .map(|(a, b)| a - b);
-    Ok(differences.map(|x| x * x).sum::<f32>().sqrt())
+    /// The distance between two meshes' descriptors; infinite if one has none.
+    fn unlikeness<A: Archive>(&mut self, ends: [u32; 2], archive: &mut A) -> Result<f32, A::Error> {
+        for end in ends {
+            if self.descriptors[end as usize].is_none() {
+                self.descriptors[end as usize] =
+                    archive.portrait(end)?.map(|p| p.descriptor().into());
+            }
+        }
+        let [Some(a), Some(b)] = ends.map(|end| &self.descriptors[end as usize]) else {
+            return Ok(f32::INFINITY);
+        };
+        Ok(a.iter()
+            .zip(b)
+            .map(|(a, b)| (a - b) * (a - b))
+            .sum::<f32>()
+            .sqrt())
+    }
 }

@@ -8,6 +8,7 @@ mod helpers;
 mod network;
 #[cfg(test)]
 mod tests;
+mod tour;
 mod trust;
 mod vote;
 

@@ -2,6 +2,7 @@
 
 mod credentials;
 mod dispatcher;
+mod mesh_files;
 mod meter;
 mod options;
 mod service;
@@ -40,6 +41,10 @@ use crate::{
 
 /// How long the last messages may take to reach the workers.
 const PARTING_TIME: Duration = Duration::from_secs(1);
+
+/// What a worker may send ahead of what is read. This much of each lies in memory while the disk
+/// is behind, and it still carries 5 MB a second over a round trip of 25 ms.
+const WINDOW_BYTES: u32 = 128 << 10;
 
 /// A coordinator that listens, and whose access file is written.
 pub struct Server {
@@ -82,6 +87,7 @@ impl Server {
         let mut builder = transport::Server::builder()
             .http2_keepalive_interval(Some(Duration::from_secs(60)))
             .http2_keepalive_timeout(Some(options.lease_time.max(Duration::from_secs(60))))
+            .initial_stream_window_size(WINDOW_BYTES)
             .max_concurrent_streams(16);
         if options.tls {
             let tls = ServerTlsConfig::new()

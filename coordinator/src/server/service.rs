@@ -1,7 +1,6 @@
 //! The gRPC service: checks what workers send, and passes it on to the dispatcher.
 
 use std::{
-    io,
     path::Path,
     sync::{
         Arc,
@@ -11,24 +10,23 @@ use std::{
 };
 
 use hypermatch_proto::{
-    InvalidResult, PROTOCOL, VERSION, message, release_series,
+    InvalidResult, PROTOCOL, VERSION, release_series,
     wire::{self, coordinator_server::Coordinator, worker_message::Kind},
 };
 use hypermatch_results::progress::WorkerStatus;
-use hypermatch_shared::read_mesh_bytes;
 use prost::Message;
 use tokio::{
-    fs::File,
-    io::{AsyncRead, AsyncReadExt},
     sync::{Semaphore, mpsc, watch},
-    task::spawn_blocking,
     time::timeout,
 };
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Code, Request, Response, Status, Streaming};
 use tracing::warn;
 
-use super::dispatcher::{Delivery, Event, Peer};
+use super::{
+    dispatcher::{Delivery, Event, Peer},
+    mesh_files::MeshFiles,
+};
 use crate::{
     batch::Plan,
     scheduler::{Departure, WorkerId},
@@ -40,7 +38,6 @@ const PENDING_BYTES: usize = 64 << 20;
 const LEAST_RESULT_BYTES: usize = 8 << 10;
 /// Room for an acknowledgement of each result that a worker may have under way.
 const OUTBOX_MESSAGES: usize = 4096;
-const CHUNK_BYTES: usize = 128 << 10;
 const GREETING_TIME: Duration = Duration::from_secs(30);
 
 type Replies<T> = ReceiverStream<Result<T, Status>>;
@@ -50,6 +47,7 @@ pub(super) struct Service {
     events: mpsc::Sender<(WorkerId, Event)>,
     pending: Arc<Semaphore>,
     sessions: AtomicU64,
+    files: MeshFiles,
 }
 
 impl Service {
@@ -59,6 +57,7 @@ impl Service {
             events,
             pending: Arc::new(Semaphore::new(PENDING_BYTES)),
             sessions: AtomicU64::new(0),
+            files: MeshFiles::new(),
         }
     }
 }
@@ -105,39 +104,9 @@ impl Coordinator for Service {
             .map(Path::to_owned))
         .ok_or_else(|| Status::not_found("this run has no mesh with that hash"))?;
         let (chunks, replies) = mpsc::channel(1);
-        tokio::spawn(async move {
-            if let Err(error) = send_file(&path, &chunks).await {
-                let reason = format!("{}: it can no longer be read: {error}", path.display());
-                let _ = chunks.send(Err(Status::failed_precondition(reason))).await;
-            }
-        });
+        tokio::spawn(self.files.clone().send(path, chunks));
         Ok(Response::new(ReceiverStream::new(replies)))
     }
-}
-
-async fn send_file(
-    path: &Path,
-    chunks: &mpsc::Sender<Result<wire::MeshChunk, Status>>,
-) -> io::Result<()> {
-    let is_gltf = (path.extension()).is_some_and(|ending| ending.eq_ignore_ascii_case("gltf"));
-    let mut file: Box<dyn AsyncRead + Send + Unpin> = if is_gltf {
-        // What was hashed has the buffers of the files beside it put in.
-        let path = path.to_owned();
-        let bytes = spawn_blocking(move || read_mesh_bytes(&path)).await?;
-        Box::new(io::Cursor::new(
-            bytes.map_err(|error| io::Error::other(error.cause.to_string()))?,
-        ))
-    } else {
-        Box::new(File::open(path).await?)
-    };
-    while let Ok(room) = chunks.reserve().await {
-        let mut data = Vec::with_capacity(CHUNK_BYTES);
-        if file.read_buf(&mut data).await? == 0 {
-            break;
-        }
-        room.send(Ok(message!(wire::MeshChunk { data })));
-    }
-    Ok(())
 }
 
 fn admit(hello: &wire::Hello, plan: &Plan) -> Result<WorkerStatus, Status> {

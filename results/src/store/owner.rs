@@ -185,7 +185,7 @@ fn connect(path: &Path) -> Result<Database, StoreError> {
     database.execute(&format!(
         "PRAGMA synchronous = FULL; PRAGMA journal_mode = DELETE; PRAGMA journal_mode = WAL;
          PRAGMA wal_autocheckpoint = 0; PRAGMA journal_size_limit = {LOG_BYTES};
-         PRAGMA cache_size = -32000; BEGIN EXCLUSIVE"
+         PRAGMA cache_size = -16000; BEGIN EXCLUSIVE"
     ))?;
     database.complete_schema()?;
     database.execute("COMMIT")?;

@@ -153,6 +153,19 @@ impl Run {
         self.pair_count
     }
 
+    /// Whether any stored result is of an older series. Without one, no row is.
+    pub fn holds_old_results(&self) -> Result<bool, StoreError> {
+        if !self.database.results_have("release")? {
+            return Ok(true);
+        }
+        let signed: Vec<Signature> = self.database.with(|db| {
+            db.prepare("SELECT DISTINCT release FROM results")?
+                .query_map([], |row| row.get(0))?
+                .collect()
+        })?;
+        Ok(signed.iter().any(|signature| signature.0.is_old()))
+    }
+
     /// Pairs that were matched for the collection's sake, and have no rows.
     pub fn helper_count(&self) -> usize {
         self.helper_count

@@ -107,7 +107,7 @@ impl Snapshot {
         let opened = Database::connect(&path, options, OpenFlags::SQLITE_OPEN_READ_ONLY);
         let opened = opened.and_then(|database| {
             database
-                .execute("PRAGMA locking_mode = EXCLUSIVE; PRAGMA cache_size = -32000; BEGIN")?;
+                .execute("PRAGMA locking_mode = EXCLUSIVE; PRAGMA cache_size = -8000; BEGIN")?;
             Ok((database.format()?, database))
         });
         if Stamp::of(&file, &path).map_err(unreadable)? != stamp {
