@@ -30,8 +30,6 @@ use crate::{
 pub(crate) struct Planner {
     pub store: Store,
     pub halt: Halt,
-    /// The rows as planning found them, until someone takes them to count on.
-    pub rows: Option<Tally>,
     folder: PathBuf,
     again: Again,
     /// The setup as the store has it.
@@ -66,7 +64,6 @@ impl Planner {
         Self {
             store,
             halt: Halt::default(),
-            rows: None,
             folder,
             again: Again {
                 failed: job.retry_failed,
@@ -80,6 +77,7 @@ impl Planner {
     /// The next round that has work, or else a last one without. All of the round before is
     /// recorded, and that was not the last.
     pub fn next_round(&mut self) -> Result<Work, Unplanned> {
+        let mut rows = None;
         loop {
             let work = match self.next.take().ok_or(Unplanned::Halted)? {
                 Step::Meshes(job) => self.plan_meshes(job)?,
@@ -93,9 +91,11 @@ impl Planner {
                 Step::Cycles(listed, cycles, rounds) => self.plan_cycles(listed, cycles, rounds)?,
                 Step::End(listed) => Some(self.end(listed)?),
             };
-            match work {
-                Some(work) if !work.order.is_empty() || work.is_last => return Ok(work),
-                _ => {}
+            if let Some(mut work) = work {
+                rows = work.rows.take().or(rows);
+                if !work.order.is_empty() || work.is_last {
+                    return Ok(Work { rows, ..work });
+                }
             }
         }
     }
@@ -191,7 +191,7 @@ impl Planner {
             }
         }
         work.is_last = !catalogue.setup.is_collection();
-        self.rows = Some(rows);
+        work.rows = Some(rows);
         let listed = Listed { catalogue, helpers };
         self.next = Some(match requests {
             Some(requests) => Step::Deliberation(listed, requests, descriptors),

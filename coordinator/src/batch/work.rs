@@ -29,6 +29,8 @@ pub(crate) struct Work {
     pub needed: Vec<u8>,
     /// The tasks that need any, in the order in which to do them.
     pub order: Vec<Task>,
+    /// The run's rows, if they were listed since the last round that was served.
+    pub rows: Option<Tally>,
     /// The results that are no rows.
     pub others: Tally,
 }
@@ -66,6 +68,7 @@ impl Work {
             is_last: false,
             needed,
             order,
+            rows: None,
             others,
         }
     }

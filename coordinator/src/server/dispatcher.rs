@@ -1,4 +1,4 @@
-//! The one task that owns the scheduler and the store.
+//! The one task that owns the scheduler and directs the store.
 //!
 //! Results that arrive during a commit wait for the next, so one sync serves many. Commits and
 //! the planning of rounds run on another thread: a worker never waits for the disk to be heard.
@@ -20,18 +20,21 @@ use hypermatch_results::{
 };
 use hypermatch_shared::Keep;
 use tokio::{
-    sync::{OwnedSemaphorePermit, mpsc, watch},
-    task::JoinSet,
+    sync::{mpsc, watch},
     time::{MissedTickBehavior, interval},
 };
 use tonic::Status;
 use tracing::{debug, info, warn};
 
-use super::{ServerOptions, meter::Meter};
+use super::{
+    ServerOptions,
+    clerk::{Clerk, Delivery, Done, Errand},
+    meter::Meter,
+};
 use crate::{
-    batch::{Batch, Part, Plan, Planner, Work},
-    error::{BatchError, cannot},
-    halt::{Halt, Unplanned},
+    batch::{Batch, Part, Plan, Work},
+    error::BatchError,
+    halt::Unplanned,
     scheduler::{CRASH_LIMIT, Departure, LOSS_LIMIT, Limits, Order, Scheduler, Task, WorkerId},
 };
 
@@ -61,24 +64,6 @@ pub(super) struct Peer {
     pub takes_rounds: bool,
 }
 
-/// A validated result on its way to the disk.
-pub(super) struct Delivery {
-    pub task: Task,
-    /// As the worker named it.
-    pub round: u64,
-    /// Each with its bit. None if the result is of another round.
-    pub parts: Vec<(u8, Part)>,
-    /// Who awaits the acknowledgement.
-    pub worker: Option<WorkerId>,
-    pub _room: Option<OwnedSemaphorePermit>,
-}
-
-/// What was done with the store on the other thread.
-enum Chore {
-    Committed(Vec<Delivery>),
-    Planned(Box<Work>),
-}
-
 pub(super) struct Dispatcher {
     options: ServerOptions,
     /// The present round, which sessions check results against.
@@ -91,10 +76,7 @@ pub(super) struct Dispatcher {
     needed: Vec<u8>,
     events: mpsc::Receiver<(WorkerId, Event)>,
     workers: BTreeMap<WorkerId, Peer>,
-    /// The planner and its store while they are idle; `chore` has them otherwise.
-    planner: Option<Planner>,
-    chore: JoinSet<(Planner, Result<Chore, Unplanned>)>,
-    halt: Halt,
+    clerk: Clerk,
     uncommitted: Vec<Delivery>,
     meter: Meter,
     /// The scheduler's time. It stands still while this process is suspended.
@@ -108,7 +90,7 @@ impl Dispatcher {
         batch: Batch,
         options: &ServerOptions,
         events: mpsc::Receiver<(WorkerId, Event)>,
-    ) -> Self {
+    ) -> Result<Self, BatchError> {
         let plan = &batch.work.plan;
         let mut dispatcher = Self {
             options: options.clone(),
@@ -124,9 +106,7 @@ impl Dispatcher {
             needed: Vec::new(),
             events,
             workers: BTreeMap::new(),
-            halt: batch.planner.halt.clone(),
-            planner: Some(batch.planner),
-            chore: JoinSet::new(),
+            clerk: Clerk::start(batch.planner)?,
             uncommitted: Vec::new(),
             meter: Meter::new(batch.folder),
             now: Duration::ZERO,
@@ -134,7 +114,7 @@ impl Dispatcher {
             next_standby: Duration::ZERO,
         };
         dispatcher.begin(batch.work);
-        dispatcher
+        Ok(dispatcher)
     }
 
     pub fn plans(&self) -> watch::Receiver<Arc<Plan>> {
@@ -154,29 +134,31 @@ impl Dispatcher {
         let (mut draining, mut stopping) = (false, false);
         let mut ticks = interval(TICK);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        let planner = loop {
-            self.start_commit();
+        loop {
             let is_finished = self.scheduler.is_finished() && self.is_last_round;
             let is_over = stopping || is_finished || self.scheduler.is_drained();
             if is_over {
-                self.halt.raise();
-                if let Some(planner) = self.planner.take() {
-                    break planner;
+                self.clerk.halt();
+            }
+            if self.clerk.is_idle() {
+                if !self.uncommitted.is_empty() {
+                    // Whatever has parts is of this round, since none ends with any uncommitted.
+                    let deliveries = std::mem::take(&mut self.uncommitted);
+                    (self.clerk).give(Errand::Commit(Arc::clone(&self.plan), deliveries));
+                } else if is_over {
+                    break;
+                } else if self.scheduler.is_finished() {
+                    self.clerk.give(Errand::PlanNextRound);
                 }
             }
-            self.start_planning();
             tokio::select! {
                 Some((id, event)) = self.events.recv(), if !is_over => self.handle(id, event),
-                Some(chore) = self.chore.join_next() => {
-                    let (planner, chore) = chore.map_err(cannot("record results"))?;
-                    self.planner = Some(planner);
-                    match chore {
-                        Ok(Chore::Committed(all)) => all.into_iter().for_each(|one| self.acknowledge(one)),
-                        Ok(Chore::Planned(work)) => self.begin(*work),
-                        Err(Unplanned::Halted) => stopping = true,
-                        Err(Unplanned::Failed(error)) => return Err(error),
-                    }
-                }
+                report = self.clerk.report() => match report {
+                    Ok(Done::Committed(all)) => all.into_iter().for_each(|one| self.acknowledge(one)),
+                    Ok(Done::Planned(work)) => self.begin(*work),
+                    Err(Unplanned::Halted) => stopping = true,
+                    Err(Unplanned::Failed(error)) => return Err(error),
+                },
                 _ = ticks.tick() => self.tick(),
                 () = &mut drain, if !draining => {
                     draining = true;
@@ -187,13 +169,13 @@ impl Dispatcher {
             }
             let orders = self.scheduler.assign();
             self.pass_on(orders);
-        };
-        Ok((self.conclude().await, planner.store))
+        }
+        let store = self.clerk.dismiss()?;
+        Ok((self.conclude().await, store))
     }
 
     fn begin(&mut self, work: Work) {
-        let rows = (self.planner.as_mut()).and_then(|planner| planner.rows.take());
-        self.meter.begin(&work, rows);
+        self.meter.begin(&work);
         self.scheduler.begin(work.plan.task_count(), work.order);
         (self.needed, self.is_last_round) = (work.needed, work.is_last);
         self.announced_plan.send_replace(Arc::clone(&work.plan));
@@ -301,30 +283,6 @@ impl Dispatcher {
             let deed =
                 ["matching the pair", "reading it"][usize::from(self.plan.stage == Stage::Meshes)];
             self.give_up(task, &format!("{LOSS_LIMIT} workers vanished while {deed}"));
-        }
-    }
-
-    /// Whatever has parts is of the present round, since none ends with any uncommitted.
-    fn start_commit(&mut self) {
-        let Some(planner) = self.planner.take_if(|_| !self.uncommitted.is_empty()) else {
-            return;
-        };
-        let (deliveries, plan) = (std::mem::take(&mut self.uncommitted), self.plan.clone());
-        self.chore.spawn_blocking(move || {
-            let parts = deliveries.iter().flat_map(|delivery| {
-                (delivery.parts.iter()).map(|(_, part)| (delivery.task, part))
-            });
-            let recorded = plan.record(&planner.store, parts).map_err(Unplanned::from);
-            (planner, recorded.map(|()| Chore::Committed(deliveries)))
-        });
-    }
-
-    fn start_planning(&mut self) {
-        if let Some(mut planner) = self.planner.take_if(|_| self.scheduler.is_finished()) {
-            self.chore.spawn_blocking(move || {
-                let work = planner.next_round();
-                (planner, work.map(|work| Chore::Planned(work.into())))
-            });
         }
     }
 

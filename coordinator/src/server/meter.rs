@@ -57,14 +57,13 @@ impl Meter {
         self.progress.subscribe()
     }
 
-    /// `rows` replaces the count so far.
-    pub fn begin(&mut self, work: &Work, rows: Option<Tally>) {
+    pub fn begin(&mut self, work: &Work) {
         if self.stage == Stage::Rows && !self.samples.is_empty() {
             self.earlier_rate = self.rate();
         }
         self.samples.clear();
-        if let Some(rows) = rows {
-            self.rows = rows;
+        if let Some(rows) = &work.rows {
+            self.rows = rows.clone();
         }
         self.others = work.others.clone();
         (self.stage, self.round) = (work.plan.stage, work.number);

@@ -1,5 +1,6 @@
 //! Serving a batch to workers over gRPC.
 
+mod clerk;
 mod credentials;
 mod dispatcher;
 mod mesh_files;
@@ -73,7 +74,7 @@ impl Server {
         let catalogue = &batch.work.plan.catalogue;
         let result_limit = catalogue.result_limit();
         let recount = (catalogue.setup.consistent).then(|| batch.folder.clone());
-        let dispatcher = Dispatcher::new(batch, options, inbox);
+        let dispatcher = Dispatcher::new(batch, options, inbox)?;
         let coordinator = CoordinatorServer::new(Service::new(dispatcher.plans(), events))
             .max_decoding_message_size(result_limit);
         let (reporter, health) = tonic_health::server::health_reporter();

@@ -24,7 +24,8 @@ use tonic::{Code, Request, Response, Status, Streaming};
 use tracing::warn;
 
 use super::{
-    dispatcher::{Delivery, Event, Peer},
+    clerk::Delivery,
+    dispatcher::{Event, Peer},
     mesh_files::MeshFiles,
 };
 use crate::{
