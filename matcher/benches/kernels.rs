@@ -28,12 +28,21 @@ fn main() -> Result<(), Box<dyn Error>> {
     let target = PreparedShape::new(&meshes[1], &settings)?;
     let pairing = Pairing::new(&source, &target, &[], &settings)?;
 
+    let mut tenfold = settings.clone();
+    tenfold.tets *= 10;
+    let large_source = PreparedShape::new(&meshes[0], &tenfold)?;
+    let large_target = PreparedShape::new(&meshes[1], &tenfold)?;
+    let large_pairing = Pairing::new(&large_source, &large_target, &[], &tenfold)?;
+
     let mut criterion = Criterion::default()
         .sample_size(10)
         .warm_up_time(Duration::from_millis(300))
         .measurement_time(Duration::from_secs(1))
         .configure_from_args();
     let mut all = kernels(&pairing)?;
+    let large = kernels(&large_pairing)?.into_iter();
+    let large = large.filter(|kernel| kernel.0 == "socp");
+    all.extend(large.map(|(_, operations, work)| ("socp_tenfold", operations, work)));
     all.push((
         "prepare",
         None,

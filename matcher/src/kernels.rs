@@ -4,6 +4,7 @@ use hypermatch_shared::Material;
 use pulp::{Simd, WithSimd};
 
 use crate::body::material::Law;
+use crate::deform::step::TOLERANCE;
 use crate::error::Result;
 use crate::numerics::algebra::{Mat3, noise};
 use crate::numerics::nearest::Cloud;
@@ -14,7 +15,7 @@ use crate::pairing::Pairing;
 /// A named piece of work, and the floating-point operations that it needs, if they are counted.
 pub type Kernel<'a> = (&'static str, Option<u64>, Box<dyn FnMut() + 'a>);
 
-/// The relative gap to which both cone solvers run.
+/// The relative gap to which both cone solvers are compared; `socp` runs to that of a match.
 const GAP: f64 = 1e-4;
 
 /// The kernels, on the data of one pair.
@@ -33,6 +34,13 @@ pub fn kernels<'a>(pairing: &'a Pairing<'a>) -> Result<Vec<Kernel<'a>>> {
         |count: usize| Cloud::from_fn(count, 29, |k, row| row.fill(noise(k + count) as f32));
     let (queries, candidates) = (cloud(384), cloud(800));
     let (for_clarabel, for_rotations) = (problems.clone(), nodes.clone());
+    let structured = |gap: f64| {
+        let problems = problems.clone();
+        Box::new(move || {
+            let mut solver = StructuredSolver::new(&body.structure);
+            (problems.iter()).for_each(|problem| assert!(solver.solve(problem, gap).is_some()));
+        })
+    };
     Ok(vec![
         (
             "peak_f32",
@@ -59,16 +67,8 @@ pub fn kernels<'a>(pairing: &'a Pairing<'a>) -> Result<Vec<Kernel<'a>>> {
             None,
             Box::new(move || _ = keep(body.rotations(&for_rotations))),
         ),
-        (
-            "socp_structured",
-            None,
-            Box::new(move || {
-                let mut solver = StructuredSolver::new(&body.structure);
-                problems
-                    .iter()
-                    .for_each(|problem| assert!(solver.solve(problem, GAP).is_some()));
-            }),
-        ),
+        ("socp", None, structured(TOLERANCE)),
+        ("socp_structured", None, structured(GAP)),
         (
             "socp_clarabel",
             None,

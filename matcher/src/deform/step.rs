@@ -14,7 +14,7 @@ use crate::numerics::socp::{
 };
 
 /// The relative gap to which a step's program is solved. The next guesses move it by more.
-const TOLERANCE: f64 = 0.01;
+pub(crate) const TOLERANCE: f64 = 0.01;
 /// The price of a step's squared change of edges, at first and its bounds: a trust region.
 const FIRST_DAMPING: f64 = 0.3;
 const LEAST_DAMPING: f64 = 0.01;

@@ -12,6 +12,9 @@ use super::algebra::noise;
 use super::simd::{subtract_multiple, vectorised};
 use super::sparse::Factor;
 
+/// A block of a worse condition is orthonormalised twice.
+const MOST_CONDITION: f64 = 100.0;
+
 /// Lanes beyond the block's width hold zeros.
 type Block<const LANES: usize> = Vec<[f64; LANES]>;
 
@@ -36,10 +39,12 @@ pub(super) fn largest_eigenpairs<const LANES: usize>(
             let overlap = inner_products(known, &block, width);
             subtract_product(&mut block, known, &overlap);
         }
-        // Twice, since one pass leaves errors of the square of the block's condition.
-        let mut next = block.clone();
-        orthonormalise(&next, &mut block, width)?;
-        orthonormalise(&block, &mut next, width)?;
+        let mut next = vec![[0.0; LANES]; block.len()];
+        // One pass leaves errors of the square of the block's condition.
+        if orthonormalise(&block, &mut next, width)? > MOST_CONDITION {
+            std::mem::swap(&mut block, &mut next);
+            orthonormalise(&block, &mut next, width)?;
+        }
         basis.push(next);
         factor.solve_lanes(
             |v| basis[step][v].map(|x| x * weights[v]),
@@ -82,11 +87,12 @@ pub(super) fn largest_eigenpairs<const LANES: usize>(
 }
 
 /// The block times the inverse Cholesky factor of its inner products: Gram-Schmidt at one stroke.
+/// Returns a bound on the block's condition.
 fn orthonormalise<const LANES: usize>(
     block: &Block<LANES>,
     result: &mut Block<LANES>,
     width: usize,
-) -> Option<()> {
+) -> Option<f64> {
     let products = inner_products(block, block, width);
     // The shift keeps vectors that are dependent to rounding from ending the iteration.
     let shift = 1e-14 * (0..width).map(|k| products[k][k]).sum::<f64>();
@@ -100,7 +106,7 @@ fn orthonormalise<const LANES: usize>(
         .collect();
     result.fill([0.0; LANES]);
     subtract_product(result, block, &shares);
-    Some(())
+    Some(root.norm() * inverse.norm())
 }
 
 /// The first `width` rows of `a' b`.
@@ -140,13 +146,26 @@ fn subtract_product<const LANES: usize>(
     vectorised(
         #[inline(always)]
         || {
-            for (sum, row) in sums.iter_mut().zip(block) {
-                let mut held = *sum;
-                for (&scale, share) in row.iter().zip(shares) {
-                    subtract_multiple(&mut held, scale, share);
-                }
-                *sum = held;
+            // A full square of shares has a fixed size, and so stays in registers.
+            match <&[[f64; LANES]; LANES]>::try_from(shares) {
+                Ok(&square) => subtract_rows(sums, block, &square),
+                Err(_) => subtract_rows(sums, block, shares),
             }
         },
     );
+}
+
+#[inline(always)]
+fn subtract_rows<const LANES: usize>(
+    sums: &mut [[f64; LANES]],
+    block: &[[f64; LANES]],
+    shares: &[[f64; LANES]],
+) {
+    for (sum, row) in sums.iter_mut().zip(block) {
+        let mut held = *sum;
+        for (&scale, share) in row.iter().zip(shares) {
+            subtract_multiple(&mut held, scale, share);
+        }
+        *sum = held;
+    }
 }

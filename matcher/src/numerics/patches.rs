@@ -99,38 +99,46 @@ impl Patches {
     /// Fills `near` with the patches of `other` that can be expected to hold the nearest points
     /// for one of these. `gaps` has room for a number for each.
     #[inline(always)]
-    fn near(&self, index: usize, other: &Self, gaps: &mut [Lanes], near: &mut Vec<usize>) {
+    fn near<S: Simd>(
+        &self,
+        simd: S,
+        index: usize,
+        other: &Self,
+        gaps: &mut [Lanes],
+        near: &mut Vec<usize>,
+    ) {
         let (rows, count) = (self.dimension + 1, other.members.len() / SIZE);
         let own = &self.centres[index / SIZE * rows..][..rows];
         let spread = own[rows - 1][index % SIZE];
-        let mut least = [f32::INFINITY; SIZE];
+        let mut least = simd.splat_f32s(f32::INFINITY);
         for (gaps, centres) in gaps.iter_mut().zip(other.centres.chunks_exact(rows)) {
-            let mut squares = [0.0; SIZE];
-            for (axis, own) in centres[..rows - 1].iter().zip(own) {
-                let x = own[index % SIZE];
-                (0..SIZE).for_each(|k| squares[k] += (axis[k] - x) * (axis[k] - x));
-            }
-            for k in 0..SIZE {
-                let distance = f32::sqrt(squares[k]);
-                let theirs = centres[rows - 1][k];
-                let wider = if theirs > spread { theirs } else { spread };
-                gaps[k] = distance - REACH * theirs - WIDER_REACH * wider;
-                least[k] = if distance < least[k] {
-                    distance
-                } else {
-                    least[k]
-                };
+            for (vector, gap) in cast_slice_mut::<_, S::f32s>(gaps).iter_mut().enumerate() {
+                let mut square = simd.splat_f32s(0.0);
+                for (axis, own) in centres[..rows - 1].iter().zip(own) {
+                    let x = simd.splat_f32s(own[index % SIZE]);
+                    let offset = simd.sub_f32s(cast_slice(axis)[vector], x);
+                    square = simd.add_f32s(square, simd.mul_f32s(offset, offset));
+                }
+                let (distance, theirs) = (
+                    simd.sqrt_f32s(square),
+                    cast_slice(&centres[rows - 1])[vector],
+                );
+                let wider = simd.max_f32s(theirs, simd.splat_f32s(spread));
+                *gap = simd.sub_f32s(distance, simd.mul_f32s(simd.splat_f32s(REACH), theirs));
+                *gap = simd.sub_f32s(*gap, simd.mul_f32s(simd.splat_f32s(WIDER_REACH), wider));
+                least = simd.min_f32s(distance, least);
             }
         }
-        let least = least.into_iter().fold(f32::INFINITY, f32::min);
+        let least = simd.reduce_min_f32s(least);
         // Far from the other surface, any patch may win that reaches as near as the nearest centre.
         let limit = least.max(REACH * spread);
         near.clear();
         for (run, gaps) in gaps.iter().enumerate() {
-            let mut within =
-                (0..SIZE).fold(0_u32, |bits, k| bits | u32::from(gaps[k] <= limit) << k);
+            let mut flags = [0_u8; SIZE];
+            (0..SIZE).for_each(|k| flags[k] = (gaps[k] <= limit).into());
+            let mut within = u128::from_le_bytes(flags);
             while within != 0 {
-                near.push(run * SIZE + within.trailing_zeros() as usize);
+                near.push(run * SIZE + within.trailing_zeros() as usize / 8);
                 within &= within - 1;
             }
         }
@@ -186,7 +194,7 @@ impl WithSimd for Search<'_> {
         let mut gaps = vec![[0.0; SIZE]; candidates.centres.len() / (dimension + 1)];
         let (mut found, mut near) = (vec![0; queries.count], Vec::new());
         for (index, members) in queries.members.chunks_exact(SIZE).enumerate() {
-            queries.near(index, candidates, &mut gaps, &mut near);
+            queries.near(simd, index, candidates, &mut gaps, &mut near);
             let own: &[S::f32s] = cast_slice(queries.patch(index).as_flattened());
             let mut winners = [0_u32; SIZE];
             for (vector, winner) in cast_slice_mut::<_, S::u32s>(&mut winners)

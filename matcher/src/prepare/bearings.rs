@@ -43,14 +43,20 @@ impl Bearings {
                     sum + offset(other) * offset(other).transpose()
                 });
             let inverse = moments.try_inverse().unwrap_or_default();
+            let mut slopes = [[0.0; HUBS]; 2];
             for &other in around {
-                let weights = inverse * offset(other);
-                for ((direction, far), near) in
-                    directions.iter_mut().zip(closed.row(other)).zip(row)
-                {
-                    direction[0][hub] += weights.x * (far - near);
-                    direction[1][hub] += weights.y * (far - near);
+                for (slopes, weight) in slopes.iter_mut().zip(&(inverse * offset(other))) {
+                    let rises = closed
+                        .row(other)
+                        .iter()
+                        .zip(row)
+                        .map(|(far, near)| far - near);
+                    (slopes.iter_mut().zip(rises))
+                        .for_each(|(slope, rise)| *slope += weight * rise);
                 }
+            }
+            for (origin, direction) in directions.iter_mut().enumerate() {
+                (direction[0][hub], direction[1][hub]) = (slopes[0][origin], slopes[1][origin]);
             }
         }
         for [x, y] in &mut directions {

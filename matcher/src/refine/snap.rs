@@ -106,6 +106,7 @@ impl<'a> Snap<'a> {
             self.target.placement.inverse(),
         );
         let count = self.feet.len();
+        let mut tried = vec![u32::MAX; count];
         for v in (0..count).chain((0..count).rev()) {
             // The floor is a tenth of the vertices' spacing, squared.
             let limit = (self.feet[v].squared_distance - 0.01 / count as f64) / 16.0;
@@ -117,7 +118,8 @@ impl<'a> Snap<'a> {
                 .map(|edge| &self.feet[edge.0 as usize]);
             let closer = neighbours.filter(|foot| foot.squared_distance < limit);
             let best = closer.min_by(|a, b| a.squared_distance.total_cmp(&b.squared_distance));
-            if let Some(best) = best {
+            if let Some(best) = best.filter(|best| best.triangle != tried[v]) {
+                tried[v] = best.triangle;
                 let foot = other.walk(best.triangle, &to_target.apply(&self.positions[v]));
                 if foot.squared_distance < limit {
                     self.feet[v] = foot;

@@ -3,6 +3,7 @@
 mod boxes;
 mod collapse;
 mod curvature;
+mod distance_table;
 mod frame;
 mod front;
 mod geodesic;
@@ -13,8 +14,9 @@ mod surface;
 mod triangle;
 
 pub(crate) use curvature::{CURVATURE_SCALES, Curvatures};
+pub(crate) use distance_table::DistanceTable;
 pub(crate) use frame::Canonical;
-pub(crate) use geodesic::{DistanceTable, Graph};
+pub(crate) use geodesic::Graph;
 pub(crate) use membrane::Membrane;
 pub(crate) use remesh::Remeshed;
 pub(crate) use solid::{Solid, capped};

@@ -124,7 +124,7 @@ impl Surface {
 
     /// Walks from a triangle to the locally closest point, so that it stays on that sheet.
     pub fn walk(&self, from: u32, query: &Vec3) -> Foot {
-        let mut best = self.foot_in(from, query);
+        let (mut best, mut previous) = (self.foot_in(from, query), from);
         loop {
             let (here, [u, v, w]) = (best.triangle, best.weights);
             if (u > 0.0) & (v > 0.0) & (w > 0.0) {
@@ -136,7 +136,10 @@ impl Surface {
             let last = corners[2 - usize::from(w <= 0.0) - usize::from((w <= 0.0) & (v <= 0.0))];
             for &triangle in &self.incident[first as usize] {
                 let [a, b, c] = self.triangles[triangle as usize];
-                if ((a == last) | (b == last) | (c == last)) & (triangle != here) {
+                if ((a == last) | (b == last) | (c == last))
+                    & (triangle != here)
+                    & (triangle != previous)
+                {
                     let foot = self.foot_in(triangle, query);
                     if foot.squared_distance < best.squared_distance * (1.0 - 1e-9) {
                         best = foot;
@@ -146,6 +149,7 @@ impl Surface {
             if best.triangle == here {
                 return best;
             }
+            previous = here;
         }
     }
 

@@ -1,0 +1,170 @@
+//! The distances along a surface between all pairs of a few hundred vertices.
+
+use super::front::{Front, distance_of, key};
+use super::geodesic::{Cells, Graph};
+use crate::numerics::algebra::median;
+use crate::numerics::simd::vectorised;
+
+/// A hub's distances are measured on the graph out to this many radii of a cell.
+const REACH: f32 = 3.0;
+/// A cell of more than this many median radii holds a cap, and only its own hub reaches that far.
+const WIDE_CELL: f32 = 1.6;
+/// Marks a distance that is yet to be found.
+const UNKNOWN: f32 = 1e9;
+
+/// Turns a symmetric table of some distances into that of all shortest paths. Points are taken
+/// out from the last on, each leaving shortcuts between its neighbours, and then put back
+/// (Planken, de Weerdt and van der Krogt). Few have many neighbours when their turn comes.
+fn complete(distances: &mut [f32], count: usize) {
+    /// Works in whole vectors, and so also on some entries above the diagonal. Those are only
+    /// read once they have been copied from below it.
+    #[inline(always)]
+    fn shorten(row: &mut [f32], first_leg: f32, second_legs: &[f32], length: usize) {
+        let lesser = |direct: &mut f32, second_leg: f32| {
+            let detour = first_leg + second_leg;
+            *direct = if detour < *direct { detour } else { *direct };
+        };
+        let length = length.next_multiple_of(16).min(row.len());
+        let (vectors, rest) = row[..length].as_chunks_mut::<16>();
+        let (legs, other_legs) = second_legs[..length].as_chunks::<16>();
+        for (vector, &legs) in vectors.iter_mut().zip(legs) {
+            let mut held = *vector;
+            (held.iter_mut().zip(legs)).for_each(|(direct, leg)| lesser(direct, leg));
+            *vector = held;
+        }
+        (rest.iter_mut().zip(other_legs)).for_each(|(direct, &leg)| lesser(direct, leg));
+    }
+    let mut neighbours: Vec<Vec<(usize, f32)>> = vec![Vec::new(); count];
+    vectorised(
+        #[inline(always)]
+        || {
+            for point in (0..count).rev() {
+                let (earlier, own) = distances.split_at_mut(point * count);
+                let known = own[..point].iter().copied().enumerate();
+                neighbours[point].extend(known.filter(|entry| entry.1 < UNKNOWN));
+                for &(other, leg) in &neighbours[point] {
+                    shorten(&mut earlier[other * count..][..count], leg, own, other);
+                }
+            }
+            for point in 0..count {
+                let (earlier, own) = distances.split_at_mut(point * count);
+                for &(other, leg) in &neighbours[point] {
+                    shorten(&mut own[..count], leg, &earlier[other * count..], point);
+                }
+                own[point] = 0.0;
+                (0..point).for_each(|other| earlier[other * count + point] = own[other]);
+            }
+        },
+    );
+}
+
+/// The largest radius of a cell that is not wide, and the radius of each.
+fn radii(cells: &Cells, count: usize) -> (f32, Vec<f32>) {
+    let mut radii = vec![0.0_f32; count];
+    for (&hub, &distance) in cells.seed.iter().zip(&cells.distance) {
+        radii[hub as usize] = radii[hub as usize].max(distance);
+    }
+    let bound = WIDE_CELL * median(radii.iter().map(|&radius| radius.into()).collect()) as f32;
+    let usual = radii.iter().copied().filter(|&radius| radius <= bound);
+    (usual.fold(0.0, f32::max), radii)
+}
+
+/// The distances between all pairs of a few hundred evenly spread vertices: the hubs.
+pub(crate) struct DistanceTable {
+    count: usize,
+    distances: Vec<f32>,
+    /// The nearest hub of each vertex.
+    pub hub_of: Vec<u32>,
+}
+
+impl DistanceTable {
+    /// Measures between nearby hubs on the graph, and completes the table from those distances.
+    /// Going by way of hubs makes a distance 2 to 3% too long on average, and a third at worst.
+    pub fn new(graph: &Graph, hubs: &[u32]) -> Self {
+        let count = hubs.len();
+        let cells = graph.cells(hubs);
+        let mut distances = vec![UNKNOWN; count * count];
+        for (a, (b, length)) in graph.edges.entries() {
+            let entry =
+                &mut distances[cells.seed[a] as usize * count + cells.seed[b as usize] as usize];
+            *entry = entry.min(cells.distance[a] + length + cells.distance[b as usize]);
+        }
+        let mut search = Front::new(&graph.edges, 0);
+        // The column of each vertex that is a hub, and a spare one for all others.
+        let (mut column_of, mut found) = (vec![count; graph.edges.len()], vec![0.0; count + 1]);
+        (hubs.iter().zip(0..)).for_each(|(&hub, column)| column_of[hub as usize] = column);
+        let (usual, radii) = radii(&cells, count);
+        for ((row, &hub), radius) in distances.chunks_exact_mut(count).zip(hubs).zip(&radii) {
+            search.keys.fill(key(REACH * radius.max(usual), u32::MAX));
+            search.plant(hub, 0);
+            search.grow();
+            found[..count].copy_from_slice(row);
+            for vertex in search.expanded.drain(..) {
+                found[column_of[vertex as usize]] = distance_of(search.keys[vertex as usize]);
+            }
+            row.copy_from_slice(&found[..count]);
+        }
+        for wide in (0..count).filter(|&hub| radii[hub] > usual) {
+            for other in 0..count {
+                let (there, back) = (wide * count + other, other * count + wide);
+                let least = distances[there].min(distances[back]);
+                (distances[there], distances[back]) = (least, least);
+            }
+        }
+        complete(&mut distances, count);
+        Self {
+            count,
+            distances,
+            hub_of: cells.seed,
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.count
+    }
+
+    #[inline]
+    pub fn row(&self, hub: usize) -> &[f32] {
+        &self.distances[hub * self.count..][..self.count]
+    }
+
+    /// The distance between two vertices, to within the hubs' spacing.
+    #[inline]
+    pub fn between(&self, a: u32, b: u32) -> f32 {
+        self.row(self.hub_of[a as usize] as usize)[self.hub_of[b as usize] as usize]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use hypermatch_shared::shapes;
+
+    use super::*;
+    use crate::numerics::geometry::Canonical;
+
+    #[test]
+    fn the_table_is_near_the_shortest_paths_even_across_a_region_without_hubs() {
+        let surface = Canonical::new(&shapes::sphere(4)).unwrap().surface;
+        let graph = Graph::new(&surface);
+        for top in [1.0, 0.1] {
+            let spread = graph.farthest_points(150).into_iter().map(|point| point.0);
+            let hubs: Vec<u32> = spread
+                .filter(|&v| surface.points[v as usize].z < top)
+                .collect();
+            let table = DistanceTable::new(&graph, &hubs);
+            let mut ratios = 0.0;
+            for (row, &hub) in hubs.iter().enumerate() {
+                let truth = graph.cells(&[hub]).distance;
+                for (&found, &other) in table.row(row).iter().zip(&hubs) {
+                    let truth = truth[other as usize];
+                    assert!(
+                        found >= truth - 1e-5 && found <= 1.3 * truth,
+                        "{found} {truth}"
+                    );
+                    ratios += if other == hub { 1.0 } else { found / truth };
+                }
+            }
+            assert!(ratios / (hubs.len().pow(2) as f32) < 1.03);
+        }
+    }
+}
