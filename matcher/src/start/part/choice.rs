@@ -29,6 +29,8 @@ const LARGE_LOSS_GAIN: f64 = 0.1;
 /// A rim is no break if so much overlap is left after a glance, and the wholes fit by this lead.
 const UNBROKEN_OVERLAP: f64 = 0.985;
 const CLEAR_LEAD: f64 = 0.3;
+/// Without that lead, two open shapes that cost more than this as wholes are searched in any case.
+const FORCED_COST: f64 = -3.3;
 /// If a glance at a blemish gains this much and half of what it needs, with less overlap than this, the whole search is worth its time.
 const PROMISING_GAIN: f64 = 0.03;
 const PROMISING_OVERLAP: f64 = 0.97;
@@ -64,7 +66,17 @@ pub(in crate::start) fn search(
     whole: &Chosen,
 ) -> Result<Option<PartStart>> {
     let (body, target) = (source.body()?, &targets[whole.side]);
-    let Some(sign) = sign_of_damage(source, body, &whole.fit, target) else {
+    // Two rims can be forced onto each other, but that leaves no start clearly the best.
+    let forced = source.rim.is_open
+        && target.shape.rim.is_open
+        && whole.cost > FORCED_COST
+        && whole.lead < CLEAR_LEAD;
+    let sign = if forced {
+        Some(Sign::LoneRim)
+    } else {
+        sign_of_damage(source, body, &whole.fit, target)
+    };
+    let Some(sign) = sign else {
         return Ok(None);
     };
 

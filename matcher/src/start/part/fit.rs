@@ -13,6 +13,8 @@ const POSE_STEPS: usize = 6;
 /// the other shape, more of which has no counterpart.
 const FORWARD_REACH: (f64, f64) = (0.1, 0.4);
 const BACKWARD_REACH: (f64, f64) = (0.05, 0.15);
+/// The same between two open parts, where no rim explains a loss: a longer leg is to be fitted, not lost.
+const UNEXCUSED_REACH: (f64, f64) = (0.2, 1.0);
 /// The doubt per squared difference of the normals.
 const TURN_DOUBT: f64 = 0.5;
 /// The share of a spring's usual stiffness that one sure link gives.
@@ -77,11 +79,16 @@ impl PartFit {
         let (level, sketch) = (&fitter.level, &fitter.source.sketch);
         let meeting = Meeting::new(fitter, &self.fit, target, self.extent, level);
         let mut pulls = vec![(Vec3::zeros(), 1e-12); level.seekers];
-        for (links, area, (far, detour)) in [
-            (&meeting.forward, 1.0, FORWARD_REACH),
-            (&meeting.backward, self.extent.powi(2), BACKWARD_REACH),
+        for (side, links, area, reach) in [
+            (0, &meeting.forward, 1.0, FORWARD_REACH),
+            (1, &meeting.backward, self.extent.powi(2), BACKWARD_REACH),
         ] {
+            let both_open = fitter.source.rim.is_open && target.shape.rim.is_open;
+            let excused = both_open.then(|| meeting.excused(side));
             for link in links.iter().filter(|link| !link.beyond) {
+                let hub = [sketch, &target.shape.sketch][side].hub_of([link.own, link.other][side]);
+                let bound = excused.as_ref().is_some_and(|excused| !excused[hub]);
+                let (far, detour) = if bound { UNEXCUSED_REACH } else { reach };
                 let doubt = link.gap.norm_squared() / (far * far)
                     + (link.detour / detour).powi(2)
                     + TURN_DOUBT * meeting.turn(link);

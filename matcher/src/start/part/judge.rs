@@ -2,18 +2,13 @@
 //! what it leaves unexplained, without which the overlap would shrink to a patch.
 
 use super::fit::PartFit;
-use super::meeting::{Link, Meeting};
+use super::meeting::{Link, Meeting, NEAR_RIM};
 use crate::prepare::{HUBS, PreparedShape, Target};
 use crate::start::fit::{Fitter, Level};
 use crate::start::judge::{
     FREE_TURNING, JUDGE_NORMAL_WEIGHT, JUDGED_SAMPLES, LANDMARK_COST, rotation_spread,
 };
 
-/// A link with a longer gap or detour finds no counterpart.
-const MOST_GAP: f64 = 0.07;
-const MOST_DETOUR: f64 = 0.15;
-/// A loss that begins this near to the other shape's rim is explained by it.
-const NEAR_RIM: f32 = 0.08;
 /// Links whose mutual distances are compared.
 const COMPARED_LINKS: usize = 96;
 
@@ -60,7 +55,7 @@ pub(super) fn judge(
         ..fitter.level
     };
     let meeting = Meeting::new(fitter, &part.fit, target, part.extent, &level);
-    let met = |link: &Link| !link.beyond && link.detour < MOST_DETOUR && link.gap.norm() < MOST_GAP;
+    let met = Link::is_met;
     let images: [Vec<Option<u32>>; 2] = [
         meeting.forward[..HUBS]
             .iter()

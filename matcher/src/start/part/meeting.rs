@@ -3,9 +3,15 @@
 use crate::numerics::algebra::Vec3;
 use crate::numerics::nearest::Cloud;
 use crate::numerics::patches::Patches;
-use crate::prepare::{PreparedShape, Target, beyond_rim};
+use crate::prepare::{HUBS, PreparedShape, Target, beyond_rim};
 use crate::start::fit::{Fit, Fitter, Level};
 use crate::start::links::sampled;
+
+/// A link with a longer gap or detour finds no counterpart.
+const MOST_GAP: f64 = 0.07;
+const MOST_DETOUR: f64 = 0.15;
+/// A loss that begins this near to the other shape's rim is explained by it.
+pub(super) const NEAR_RIM: f32 = 0.08;
 
 /// The first samples of a surface, as they lie.
 pub(super) struct Samples<'a> {
@@ -28,6 +34,13 @@ pub(super) struct Link {
     pub beyond: bool,
     /// How far from its start the way there and back ends.
     pub detour: f64,
+}
+
+impl Link {
+    /// Whether it finds a counterpart.
+    pub fn is_met(&self) -> bool {
+        !self.beyond && self.detour < MOST_DETOUR && self.gap.norm() < MOST_GAP
+    }
 }
 
 pub(super) struct Meeting<'a> {
@@ -120,6 +133,32 @@ impl<'a> Meeting<'a> {
             forward,
             backward,
         }
+    }
+
+    /// For each hub of the part (side 0) or of the other shape (1): whether the overlap next to it
+    /// ends at the partner's rim, which would explain that the hub has no counterpart.
+    pub fn excused(&self, side: usize) -> Vec<bool> {
+        let (links, shape, partner) = match side {
+            0 => (&self.forward, self.own.shape, self.other.shape),
+            _ => (&self.backward, self.other.shape, self.own.shape),
+        };
+        let met = links[..HUBS]
+            .iter()
+            .enumerate()
+            .filter(|link| link.1.is_met());
+        let (mut inner, mut edge) = ([f32::MAX; HUBS], [f32::MAX; HUBS]);
+        for (hub, link) in met {
+            let image = partner.sketch.samples[[link.other, link.own][side]];
+            let at_rim = partner.rim.distances[image as usize] < NEAR_RIM;
+            let nearest = if at_rim { &mut edge } else { &mut inner };
+            for (least, &distance) in nearest.iter_mut().zip(shape.distances().row(hub)) {
+                *least = if distance < *least { distance } else { *least };
+            }
+        }
+        edge.iter()
+            .zip(inner)
+            .map(|(&edge, inner)| edge < inner)
+            .collect()
     }
 
     /// The squared difference of a link's normals.
