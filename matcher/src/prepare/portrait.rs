@@ -68,12 +68,12 @@ fn places(shape: &PreparedShape) -> Vec<[f32; Portrait::AXES]> {
     let width = 2 * Portrait::AXES;
     let mut basis = DMatrix::from_fn(SITES, width, |site, axis| noise(site * width + axis));
     for _ in 0..SCALING_ROUNDS {
-        basis = (&products * basis).qr().q();
+        basis = products.tr_mul(&basis).qr().q();
     }
-    let eigen = basis.tr_mul(&(&products * &basis)).symmetric_eigen();
+    let eigen = basis.tr_mul(&products.tr_mul(&basis)).symmetric_eigen();
     let mut axes: Vec<usize> = (0..width).collect();
     axes.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
-    let vectors = basis * eigen.eigenvectors;
+    let vectors = basis.transpose().tr_mul(&eigen.eigenvectors);
     let place = |site: usize, axis: usize| {
         (vectors[(site, axis)] * eigen.eigenvalues[axis].max(0.0).sqrt()) as f32
     };

@@ -25,6 +25,8 @@ const SMOOTHING_ROUNDS: usize = 10;
 /// so many for each unit of typical stretch: unlike shapes have bad places anyway.
 const LEAST_CONTRAST: f64 = 2.35;
 const CONTRAST_PER_STRETCH: f64 = 10.0;
+/// A place with a smaller error is none, however well the rest fits.
+const LEAST_BLEMISH: f64 = 0.039;
 /// And this much more if both are open, since no two rims are cut alike.
 const OPEN_CONTRAST: f64 = 0.8;
 
@@ -94,7 +96,10 @@ pub(super) fn sign_of_damage(
     let stretch = typical_stretch(source, &points);
     let open = OPEN_CONTRAST * f64::from(source.rim.is_open && target.shape.rim.is_open);
     let on_source = worst_errors[0] > worst_errors[1];
-    (contrast > LEAST_CONTRAST + CONTRAST_PER_STRETCH * stretch + open)
+    let large = worst_errors
+        .iter()
+        .any(|&square| square > LEAST_BLEMISH.powi(2));
+    (large && contrast > LEAST_CONTRAST + CONTRAST_PER_STRETCH * stretch + open)
         .then_some(Sign::Blemish { stretch, on_source })
 }
 
