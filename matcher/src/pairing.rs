@@ -63,7 +63,8 @@ impl<'a> Pairing<'a> {
     }
 
     /// Starts from `answer`, a rough map between the same two shapes, whatever start the settings
-    /// name. A collection repairs a map in this way.
+    /// name. A collection repairs a map in this way. An answer that contradicts the landmarks gives way
+    /// to the automatic start.
     pub fn from_answer(
         source: &'a PreparedShape,
         target: &'a PreparedShape,

@@ -37,7 +37,7 @@ struct Plan {
 }
 
 impl Plan {
-    /// For shapes that the elastic stage has already brought close, and for all others.
+    /// For shapes that the elastic stage has already brought close, and for other wholes.
     const CLOSE: Self = Self {
         shell_rounds: 4,
         detail_rounds: 3,
@@ -55,6 +55,12 @@ impl Plan {
             point_share: 0.02,
         },
         rigid_relief: 0.12,
+    };
+    /// A part starts less well placed, and its search has taken far longer than more rounds do.
+    const PARTIAL: Self = Self {
+        shell_rounds: 7,
+        detail_rounds: 2,
+        ..Self::LOOSE
     };
 }
 
@@ -91,7 +97,11 @@ pub(crate) fn refine(
             ..*pin
         })
         .collect();
-    let plan = if task.close { Plan::CLOSE } else { Plan::LOOSE };
+    let plan = match (task.close, &task.overlap) {
+        (true, _) => Plan::CLOSE,
+        (false, None) => Plan::LOOSE,
+        (false, Some(_)) => Plan::PARTIAL,
+    };
     let moves = settings.max_iterations > 0;
 
     let mut shell = Shell::new(source, shrunk(surface));

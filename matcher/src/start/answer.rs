@@ -2,16 +2,20 @@
 
 use hypermatch_shared::{SiteMap, StartFamily};
 
-use super::fit::{Fit, Fitter};
+use super::fit::Fitter;
 use super::links::{Links, Proposal};
 use super::part::{self, PartStart};
-use super::search::fit_best;
-use super::twist;
+use super::search::{Chosen, fit_best};
+use super::{judge, rigid, twist};
 use crate::error::{MatchError, Result};
 use crate::prepare::{HUBS, Landmark, PreparedShape, SITES, Sites, Target};
 
 /// An answer that leaves a greater share of either shape without an image is tried as a part.
 const MOST_LOST: f64 = 0.04;
+/// The mean distance by which an answer may miss the user's landmarks.
+const MOST_MISS: f32 = 0.15;
+/// An answer has no rival to lead. It counts as a start with this lead.
+const LEAD: f64 = 0.1;
 
 pub(super) struct Answer<'a> {
     source: &'a PreparedShape,
@@ -48,7 +52,8 @@ impl<'a> Answer<'a> {
         if self.images.iter().all(|images| lost(images) <= MOST_LOST) {
             return Ok(None);
         }
-        part::from_images(self.source, self.target, landmarks, &self.images)
+        let part = part::from_images(self.source, self.target, landmarks, &self.images)?;
+        Ok(part.map(|part| PartStart { lead: LEAD, ..part }))
     }
 
     /// The sites as landmarks. Without them the fit tends to slide back into the mistake that it is to mend.
@@ -67,7 +72,17 @@ impl<'a> Answer<'a> {
         sites.zip(&self.images[0]).filter_map(guide).collect()
     }
 
-    pub fn as_whole(&self, landmarks: &[Landmark]) -> Result<Fit> {
+    /// Whether it takes the user's landmarks to about where they belong. Their word counts for more.
+    pub fn honours(&self, landmarks: &[Landmark]) -> bool {
+        let (images, other) = (filled(self.source, &self.images[0]), self.target.shape);
+        let miss = |landmark: &Landmark| {
+            let image = images[self.source.distances().hub_of[landmark.source as usize] as usize];
+            (other.distances()).between(other.sketch.samples[image as usize], landmark.target)
+        };
+        landmarks.iter().map(miss).sum::<f32>() <= MOST_MISS * landmarks.len() as f32
+    }
+
+    pub fn as_whole(&self, landmarks: &[Landmark]) -> Result<Chosen> {
         let Self { source, target, .. } = self;
         let proposal = Proposal {
             family: StartFamily::Collection,
@@ -82,7 +97,15 @@ impl<'a> Answer<'a> {
         let (mut fit, _) = fit_best(source, target, &guides, &[proposal])?;
         let fitter = Fitter::new(source, source.body()?, landmarks, twist::LEVEL)?;
         twist::untwist(&fitter, &mut fit, target, |fit| fitter.refine(fit, target));
-        Ok(fit)
+        Ok(Chosen {
+            side: 0,
+            family: StartFamily::Collection,
+            cost: judge::cost(&fitter, &fit, target),
+            fit,
+            runners_up: Vec::new(),
+            lead: LEAD,
+            rigid_residual: rigid::least_residual(&rigid::propose(source, target)),
+        })
     }
 }
 

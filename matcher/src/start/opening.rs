@@ -14,8 +14,6 @@ use crate::prepare::{Landmark, Overlap, PreparedShape, Target};
 
 /// Shapes whose kept sizes differ by more than this share are not close.
 const CLOSE_SIZE: f64 = 0.1;
-/// A collection's answer has no rival to lead. It counts as a start with this lead.
-const ANSWER_LEAD: f64 = 0.1;
 
 /// A placed target, and the body's first nodes.
 pub(crate) struct FirstPose<'a> {
@@ -87,12 +85,11 @@ impl<'a> Opening<'a> {
                 rayon::join(build, || FirstProposals::new(source, &targets, landmarks));
             body?;
             let whole = choose_start(source, &targets, landmarks, first)?;
-            let mut opening = Self::whole_or_part(source, &targets, landmarks, whole)?;
-            for pose in &mut opening.poses {
-                pose.settle(source, landmarks)?;
-                pose.align(source, settings)?;
-            }
-            Ok(opening)
+            let opening = match part::search(source, &targets, landmarks, &whole)? {
+                Some(part) => Self::of_part(source, &targets[part.side], landmarks, part, settings),
+                None => Self::of_whole(source, &targets[whole.side], landmarks, whole, settings),
+            };
+            opening?.settled(source, landmarks, settings)
         });
         seconds.start = (seconds.start - seconds.tets).max(0.0);
         opening
@@ -113,75 +110,83 @@ impl<'a> Opening<'a> {
             false => Mat3::identity(),
         };
         let target = Target::new(target, Similarity::turning(reflection));
-        let pose = timed(&mut seconds.start, || {
-            let answer = Answer::new(source, &target, answer)?;
-            let mut pose = match answer.as_part(landmarks)? {
-                Some(part) => FirstPose::of_part(&target, part),
-                None => FirstPose::of_whole(&target, answer.as_whole(landmarks)?.nodes),
+        let answer = Answer::new(source, &target, answer)?;
+        if !answer.honours(landmarks) {
+            return Self::found(source, target.shape, landmarks, settings, seconds);
+        }
+        timed(&mut seconds.start, || {
+            let opening = match answer.as_part(landmarks)? {
+                Some(part) => Self::of_part(source, &target, landmarks, part, settings),
+                None => Self::of_whole(
+                    source,
+                    &target,
+                    landmarks,
+                    answer.as_whole(landmarks)?,
+                    settings,
+                ),
             };
-            pose.settle(source, landmarks)?;
-            pose.align(source, settings)?;
-            Result::Ok(pose)
-        })?;
-        Ok(Self {
-            poses: vec![pose],
-            family: StartFamily::Collection,
-            lead: Some(ANSWER_LEAD),
-            other_side: false,
+            let family = StartFamily::Collection;
+            Self { family, ..opening? }.settled(source, landmarks, settings)
         })
     }
 
-    fn whole_or_part(
+    fn of_whole(
         source: &PreparedShape,
-        targets: &[Target<'a>],
+        target: &Target<'a>,
         landmarks: &[Landmark],
         whole: Chosen,
+        settings: &MatchSettings,
     ) -> Result<Self> {
-        let unasked = (targets.len() == 1)
-            .then(|| Target::new(targets[0].shape, Similarity::turning(mirror())));
-        if let Some(part) = part::search(source, targets, landmarks, &whole)? {
-            let other_side = unasked
-                .map(|mirrored| other_side::fits_part(source, &mirrored, landmarks, &part))
-                .transpose()?;
-            return Ok(Self {
-                family: StartFamily::Features,
-                lead: Some(part.lead),
-                other_side: other_side.unwrap_or(false),
-                poses: vec![FirstPose::of_part(&targets[part.side], part)],
-            });
-        }
-        let target = &targets[whole.side];
-        let other_side = unasked
-            .map(|mirrored| other_side::fits_whole(source, &mirrored, landmarks, &whole))
-            .transpose()?;
         Ok(Self {
             family: whole.family,
             lead: Some(whole.lead),
-            other_side: other_side.unwrap_or(false),
-            poses: vec![FirstPose::of_whole(target, whole.fit.nodes)],
+            other_side: !settings.mirror
+                && other_side::fits_whole(source, &mirrored(target), landmarks, &whole)?,
+            poses: vec![FirstPose {
+                target: target.clone(),
+                nodes: whole.fit.nodes,
+                overlap: None,
+                close: false,
+            }],
         })
+    }
+
+    fn of_part(
+        source: &PreparedShape,
+        target: &Target<'a>,
+        landmarks: &[Landmark],
+        part: PartStart,
+        settings: &MatchSettings,
+    ) -> Result<Self> {
+        Ok(Self {
+            family: StartFamily::Features,
+            lead: Some(part.lead),
+            other_side: !settings.mirror
+                && other_side::fits_part(source, &mirrored(target), landmarks, &part)?,
+            poses: vec![FirstPose {
+                target: target.with_extent(part.extent),
+                nodes: part.nodes,
+                overlap: Some(part.overlap),
+                close: false,
+            }],
+        })
+    }
+
+    fn settled(
+        mut self,
+        source: &PreparedShape,
+        landmarks: &[Landmark],
+        settings: &MatchSettings,
+    ) -> Result<Self> {
+        for pose in &mut self.poses {
+            pose.settle(source, landmarks)?;
+            pose.align(source, settings)?;
+        }
+        Ok(self)
     }
 }
 
-impl<'a> FirstPose<'a> {
-    fn of_whole(target: &Target<'a>, nodes: Vec<Vec3>) -> Self {
-        Self {
-            target: target.clone(),
-            nodes,
-            overlap: None,
-            close: false,
-        }
-    }
-
-    fn of_part(target: &Target<'a>, part: PartStart) -> Self {
-        Self {
-            target: target.with_extent(part.extent),
-            nodes: part.nodes,
-            overlap: Some(part.overlap),
-            close: false,
-        }
-    }
-
+impl FirstPose<'_> {
     fn settle(&mut self, source: &PreparedShape, landmarks: &[Landmark]) -> Result<()> {
         let settler = Settler {
             source,
@@ -216,6 +221,10 @@ impl<'a> FirstPose<'a> {
 
 fn mirror() -> Mat3 {
     Mat3::from_diagonal(&Vec3::new(-1.0, 1.0, 1.0))
+}
+
+fn mirrored<'a>(target: &Target<'a>) -> Target<'a> {
+    target.moved(&Similarity::turning(mirror()))
 }
 
 fn reflections(settings: &MatchSettings) -> impl Iterator<Item = Mat3> {

@@ -67,24 +67,30 @@ fn a_match_starts_from_a_map_composed_through_another_pose() {
 }
 
 #[test]
-fn the_answer_decides_between_two_symmetric_maps() {
+fn the_answer_decides_between_two_symmetric_maps_unless_landmarks_do() {
     let beam = shapes::beam(0.0, 0.0);
     let shape = prepared(&beam, TETS);
     let point = |site: u8| shape.working.points[shape.sketch.samples[usize::from(site)] as usize];
     let ends = [shape.portrait().unwrap().fingerprint(); 2];
-    let errors = [1.0, -1.0].map(|sign| {
-        // A half turn about a principal axis, or none.
-        let answer = SiteMap::new(ends, false, |_, site| {
-            let turned = point(site).component_mul(&Vec3::new(sign, 1.0, sign));
-            let gap = |other: &u8| (point(*other) - turned).norm();
-            (0..SITES as u8).min_by(|a, b| gap(a).total_cmp(&gap(b)))
+    let last = beam.vertices.len() as u32 - 1;
+    let errors =
+        [(1.0, &[][..]), (-1.0, &[]), (-1.0, &[(0, 0), (last, last)])].map(|(sign, landmarks)| {
+            // A half turn about a principal axis, or none.
+            let answer = SiteMap::new(ends, false, |_, site| {
+                let turned = point(site).component_mul(&Vec3::new(sign, 1.0, sign));
+                let gap = |other: &u8| (point(*other) - turned).norm();
+                (0..SITES as u8).min_by(|a, b| gap(a).total_cmp(&gap(b)))
+            });
+            let pairing =
+                Pairing::from_answer(&shape, &shape, landmarks, &answer, &with_tets(TETS));
+            error(
+                &pairing.unwrap().solve(Material::Neo).unwrap(),
+                &beam,
+                |v| v,
+            )
         });
-        let pairing = Pairing::from_answer(&shape, &shape, &[], &answer, &with_tets(TETS));
-        error(
-            &pairing.unwrap().solve(Material::Neo).unwrap(),
-            &beam,
-            |v| v,
-        )
-    });
-    assert!(errors[0] < 0.01 && errors[1] > 0.2, "{errors:?}");
+    assert!(
+        errors[0] < 0.01 && errors[1] > 0.2 && errors[2] < errors[1] / 2.0,
+        "{errors:?}"
+    );
 }

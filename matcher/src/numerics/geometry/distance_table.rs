@@ -1,14 +1,12 @@
 //! The distances along a surface between all pairs of a few hundred vertices.
 
 use super::front::{Front, distance_of, key};
-use super::geodesic::{Cells, Graph};
-use crate::numerics::algebra::median;
+use super::geodesic::Graph;
 use crate::numerics::simd::vectorised;
 
-/// A hub's distances are measured on the graph out to this many radii of a cell.
+/// A hub's distances are measured on the graph out to this many radii of the widest cell. That
+/// of a cap makes the table nearly exact, which the search for a part needs.
 const REACH: f32 = 3.0;
-/// A cell of more than this many median radii holds a cap, and only its own hub reaches that far.
-const WIDE_CELL: f32 = 1.6;
 /// Marks a distance that is yet to be found.
 const UNKNOWN: f32 = 1e9;
 
@@ -58,17 +56,6 @@ fn complete(distances: &mut [f32], count: usize) {
     );
 }
 
-/// The largest radius of a cell that is not wide, and the radius of each.
-fn radii(cells: &Cells, count: usize) -> (f32, Vec<f32>) {
-    let mut radii = vec![0.0_f32; count];
-    for (&hub, &distance) in cells.seed.iter().zip(&cells.distance) {
-        radii[hub as usize] = radii[hub as usize].max(distance);
-    }
-    let bound = WIDE_CELL * median(radii.iter().map(|&radius| radius.into()).collect()) as f32;
-    let usual = radii.iter().copied().filter(|&radius| radius <= bound);
-    (usual.fold(0.0, f32::max), radii)
-}
-
 /// The distances between all pairs of a few hundred evenly spread vertices: the hubs.
 pub(crate) struct DistanceTable {
     count: usize,
@@ -93,9 +80,9 @@ impl DistanceTable {
         // The column of each vertex that is a hub, and a spare one for all others.
         let (mut column_of, mut found) = (vec![count; graph.edges.len()], vec![0.0; count + 1]);
         (hubs.iter().zip(0..)).for_each(|(&hub, column)| column_of[hub as usize] = column);
-        let (usual, radii) = radii(&cells, count);
-        for ((row, &hub), radius) in distances.chunks_exact_mut(count).zip(hubs).zip(&radii) {
-            search.keys.fill(key(REACH * radius.max(usual), u32::MAX));
+        let reach = REACH * cells.distance.iter().copied().fold(0.0, f32::max);
+        for (row, &hub) in distances.chunks_exact_mut(count).zip(hubs) {
+            search.keys.fill(key(reach, u32::MAX));
             search.plant(hub, 0);
             search.grow();
             found[..count].copy_from_slice(row);
@@ -103,13 +90,6 @@ impl DistanceTable {
                 found[column_of[vertex as usize]] = distance_of(search.keys[vertex as usize]);
             }
             row.copy_from_slice(&found[..count]);
-        }
-        for wide in (0..count).filter(|&hub| radii[hub] > usual) {
-            for other in 0..count {
-                let (there, back) = (wide * count + other, other * count + wide);
-                let least = distances[there].min(distances[back]);
-                (distances[there], distances[back]) = (least, least);
-            }
         }
         complete(&mut distances, count);
         Self {

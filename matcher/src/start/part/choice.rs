@@ -34,6 +34,8 @@ const FORCED_COST: f64 = -3.3;
 /// If a glance at a blemish gains this much and half of what it needs, with less overlap than this, the whole search is worth its time.
 const PROMISING_GAIN: f64 = 0.03;
 const PROMISING_OVERLAP: f64 = 0.97;
+/// The rounds that fit a part whose limbs are turned.
+const TWIST_ROUNDS: usize = 7;
 
 /// The start of a partial pair.
 pub(in crate::start) struct PartStart {
@@ -243,7 +245,7 @@ fn into_start(
                 fit: fit.clone(),
                 extent,
             };
-            if (0..twist::LEVEL.rounds).all(|_| trial.pull(&fitter, &way.other).is_ok()) {
+            if (0..TWIST_ROUNDS).all(|_| trial.pull(&fitter, &way.other).is_ok()) {
                 *fit = trial.fit;
             }
         },
