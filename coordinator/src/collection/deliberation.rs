@@ -6,9 +6,9 @@ use super::archive::{Archive, Attempt};
 use super::cycles::{self, Cycle};
 use super::helpers::Recruiter;
 use super::network::{Edge, Network};
+use super::repair::{Repair, map_of};
 use super::tour::tour;
 use super::trust;
-use super::vote::{Ballot, Chain};
 
 /// A pair with less trust is in dispute.
 const SETTLED: f32 = 0.999;
@@ -16,8 +16,6 @@ const SETTLED: f32 = 0.999;
 /// more stray from the outcome.
 const SUSPECT_STRAYS: f32 = 0.055;
 const FAULTY_STRAYS: f32 = 0.035;
-/// A repair stands if it leaves less than this share of those strays.
-const NEEDED_GAIN: f32 = 0.9;
 /// The trusted detours that every pair should have, and one in dispute.
 const FIRST_SUPPORT: f32 = 0.4;
 const FULL_SUPPORT: f32 = 4.0;
@@ -28,13 +26,6 @@ const HELPER_SHARES: [f32; 3] = [0.65, 0.85, 1.0];
 const REPAIR_SHARE: f32 = 0.4;
 /// A short list may have this many more of each.
 const ALLOWANCE: usize = 2;
-/// The most detours that vote for an answer, and the least trust that its backers must have together.
-const VOTERS: usize = 10;
-const LEAST_BACKING: f32 = 0.6;
-/// The weight of a pair's own map, which is under suspicion, per unit of its trust.
-const OWN_MERIT: f32 = 0.4;
-/// Voters are of one party if fewer of their probes stray from each other.
-const PARTY_STRAYS: f32 = 0.3;
 
 #[derive(Clone, Copy)]
 enum Round {
@@ -50,13 +41,6 @@ const ROUNDS: [Round; 5] = [
     Round::Repairs,
     Round::Repairs,
 ];
-
-struct Repair {
-    edge: usize,
-    answer: SiteMap,
-    /// The share of the probes at which the standing map strays from it.
-    strays: f32,
-}
 
 /// The verdict on a listed pair.
 pub(crate) struct Standing {
@@ -151,7 +135,11 @@ impl Deliberation {
                 .for_each(|&end| touched[end as usize] = true);
         }
         self.cycles.resize(self.edges.len(), Box::default());
-        let repaired = self.accept_repairs(archive)?;
+        let mut repaired = vec![false; self.edges.len()];
+        for repair in std::mem::take(&mut self.pending) {
+            let edge = repair.edge;
+            repaired[edge] = repair.accept(&mut self.edges, archive)?;
+        }
         let network = self.network();
         for index in tour(&self.edges, &self.nearest).filter(|&e| self.edges[e].prior > 0.0) {
             let edge = &self.edges[index];
@@ -169,33 +157,6 @@ impl Deliberation {
         drop(network);
         trust::settle(&mut self.edges, &self.cycles);
         Ok(())
-    }
-
-    /// Lets each pending repair stand if it has come nearer to its answer than the map before it,
-    /// and tells for each edge whether one does.
-    fn accept_repairs<A: Archive>(&mut self, archive: &mut A) -> Result<Vec<bool>, A::Error> {
-        let mut repaired = vec![false; self.edges.len()];
-        for Repair {
-            edge: index,
-            answer,
-            strays,
-        } in std::mem::take(&mut self.pending)
-        {
-            let edge = &mut self.edges[index];
-            let repair = Attempt {
-                answer: Some(answer.clone()),
-                ..edge.attempt()
-            };
-            let found = map_of(&repair, archive)?.zip(Ballot::new(edge.ends, archive)?);
-            if let Some(((own, prior), ballot)) = found
-                && (ballot.gap(&own, &Chain::given(answer)))
-                    .is_some_and(|gap| gap.strays < NEEDED_GAIN * strays)
-            {
-                (edge.answer, edge.prior, edge.trust) = (repair.answer.map(Box::new), prior, prior);
-                repaired[index] = true;
-            }
-        }
-        Ok(repaired)
     }
 
     /// How many trusted detours an edge has.
@@ -252,7 +213,7 @@ impl Deliberation {
         for edge in tour(&self.edges[..self.listed], &self.nearest) {
             let gap = cycles::typical_gap(&self.cycles[edge], &self.edges);
             if gap.is_some_and(|gap| gap.strays > SUSPECT_STRAYS) {
-                let repair = self.vote(&network, edge, archive)?;
+                let repair = Repair::voted((&network, &self.edges), edge, archive)?;
                 self.pending
                     .extend(repair.filter(|repair| repair.strays > FAULTY_STRAYS));
             }
@@ -261,73 +222,7 @@ impl Deliberation {
         self.pending
             .truncate(self.budget(REPAIR_SHARE) - self.repairs);
         self.repairs += self.pending.len();
-        let attempt = |repair: &Repair| Attempt {
-            answer: Some(repair.answer.clone()),
-            ..self.edges[repair.edge].attempt()
-        };
+        let attempt = |repair: &Repair| repair.attempt(&self.edges);
         Ok(self.pending.iter().map(attempt).collect())
     }
-
-    /// The map on which an edge's own and its detours' agree, if enough do.
-    fn vote<A: Archive>(
-        &self,
-        network: &Network,
-        edge: usize,
-        archive: &mut A,
-    ) -> Result<Option<Repair>, A::Error> {
-        let own = &self.edges[edge];
-        let found = Ballot::new(own.ends, archive)?.zip(map_of(&own.attempt(), archive)?);
-        let Some((ballot, (standing, _))) = found else {
-            return Ok(None);
-        };
-        let mut voters = vec![(standing.clone(), OWN_MERIT * own.trust)];
-        for detour in network.detours(&self.edges, edge, VOTERS) {
-            let chain = Chain::along(&detour, &self.edges, archive)?;
-            voters.extend(chain.map(|chain| (chain, detour.merit(&self.edges))));
-        }
-        let following = |leader: &Chain| -> Vec<f32> {
-            let weight = |(chain, merit): &(Chain, f32)| {
-                merit
-                    * f32::from(
-                        ballot
-                            .gap(leader, chain)
-                            .is_some_and(|gap| gap.strays < PARTY_STRAYS),
-                    )
-            };
-            voters.iter().map(weight).collect()
-        };
-        let backing = |weights: &Vec<f32>| weights.iter().sum::<f32>();
-        let parties = voters.iter().map(|voter| following(&voter.0));
-        // One voice is no vote.
-        let parties =
-            parties.filter(|party| party.iter().filter(|&&weight| weight > 0.0).count() > 1);
-        let party = parties.max_by(|a, b| backing(a).total_cmp(&backing(b)));
-        let Some(weights) = party.filter(|party| backing(party) >= LEAST_BACKING) else {
-            return Ok(None);
-        };
-        let chains = voters.into_iter().map(|voter| voter.0).zip(weights);
-        let answer = ballot.median(chains.filter(|voter| voter.1 > 0.0).collect());
-        let gap = ballot.gap(&standing, &Chain::given(answer.clone()));
-        Ok(gap
-            .filter(|_| own.answer.as_deref() != Some(&answer))
-            .map(|gap| Repair {
-                edge,
-                answer,
-                strays: gap.strays,
-            }))
-    }
-}
-
-/// An attempt's map and its prior, if it has one between the sites of its meshes.
-fn map_of<A: Archive>(
-    attempt: &Attempt,
-    archive: &mut A,
-) -> Result<Option<(Chain, f32)>, A::Error> {
-    let ballot = Ballot::new([attempt.source, attempt.target], archive)?;
-    let fitting = (archive.evidence(attempt)?.zip(ballot))
-        .filter(|(evidence, ballot)| evidence.sites.fingerprints() == ballot.fingerprints());
-    Ok(fitting.map(|(evidence, _)| {
-        let prior = trust::prior(evidence.confidence);
-        (Chain::of(evidence), prior)
-    }))
 }

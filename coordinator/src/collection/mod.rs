@@ -6,6 +6,7 @@ mod cycles;
 mod deliberation;
 mod helpers;
 mod network;
+mod repair;
 #[cfg(test)]
 mod tests;
 mod tour;
