@@ -95,6 +95,8 @@ async fn main() -> Result<()> {
             shapes::off_text(&beam(index as f64 / meshes as f64)),
         )?;
     }
+    // The coordinator's first commit would otherwise wait for these files to reach the disk.
+    rustix::fs::sync();
     let settings = MatchSettings::default();
     let sample =
         hypermatch_matcher::match_meshes(&beam(0.0), &beam(0.5), Material::Neo, &settings)?;
