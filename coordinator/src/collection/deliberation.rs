@@ -16,6 +16,9 @@ const SETTLED: f32 = 0.999;
 /// more stray from the outcome.
 const SUSPECT_STRAYS: f32 = 0.055;
 const FAULTY_STRAYS: f32 = 0.035;
+/// A map that is this sure of itself is finer than any vote, and is matched again only for a gross fault.
+const SURE_PRIOR: f32 = 0.993;
+const GROSS_STRAYS: f32 = 0.12;
 /// The trusted detours that every pair should have, and one in dispute.
 const FIRST_SUPPORT: f32 = 0.4;
 const FULL_SUPPORT: f32 = 4.0;
@@ -213,9 +216,11 @@ impl Deliberation {
         for edge in tour(&self.edges[..self.listed], &self.nearest) {
             let gap = cycles::typical_gap(&self.cycles[edge], &self.edges);
             if gap.is_some_and(|gap| gap.strays > SUSPECT_STRAYS) {
+                let sure = self.edges[edge].prior > SURE_PRIOR;
+                let allowed = if sure { GROSS_STRAYS } else { FAULTY_STRAYS };
                 let repair = Repair::voted((&network, &self.edges), edge, archive)?;
                 self.pending
-                    .extend(repair.filter(|repair| repair.strays > FAULTY_STRAYS));
+                    .extend(repair.filter(|repair| repair.strays > allowed));
             }
         }
         (self.pending).sort_by(|a, b| b.strays.total_cmp(&a.strays).then(a.edge.cmp(&b.edge)));

@@ -15,7 +15,7 @@ const INDEPENDENCE: f32 = 0.7;
 /// confidence's own, and at least and at most.
 const EVEN_ODDS: f32 = 2.2;
 const ODDS_PER_CONFIDENCE: f32 = 0.7;
-const PRIOR_ODDS: [f32; 2] = [0.1, 4.0];
+const PRIOR_ODDS: [f32; 2] = [0.1, 5.0];
 
 /// A cycle's edges in rising order, each with the logarithm of the odds that the cycle adds to it.
 struct Check {

@@ -14,6 +14,8 @@ const NEWTON_STEPS: usize = 60;
 const UNTANGLE_HOLD: f64 = 0.1;
 /// A start is untangled when no tet has less than this share of its rest volume.
 const LEAST_VOLUME_RATIO: f64 = 0.05;
+/// If the steps run out, this share will do. With less, a tet is too stiff for any cone solver.
+const CRUSHED_VOLUME_RATIO: f64 = 1e-3;
 const UNTANGLE_STEPS: usize = 60;
 
 /// The part of the stiffness that concerns the nodes from `first` on.
@@ -154,7 +156,7 @@ impl FreeNodes {
         let upright = self
             .assembly
             .volume_ratios(&positions)
-            .all(|ratio| ratio > 0.0);
+            .all(|ratio| ratio > CRUSHED_VOLUME_RATIO);
         upright.then_some(positions)
     }
 }

@@ -1,7 +1,10 @@
 use hypermatch_shared::shapes::{self, Creature};
-use hypermatch_shared::{MatchSettings, Material, Mesh, StageSeconds, Start, Stop, Summary};
+use hypermatch_shared::{
+    MatchSettings, Material, Mesh, Solver, StageSeconds, Start, Stop, Summary,
+};
 
 use super::{error, mirrored, moved, position, prepared, some_rotation, with_tets};
+use crate::deform::{draw_to, step::Stepper};
 use crate::numerics::algebra::Vec3;
 use crate::{MatchError, Pairing, Tracker, match_meshes};
 
@@ -215,4 +218,30 @@ fn a_twist_is_followed_frame_by_frame() {
             "frame {frame}"
         );
     }
+}
+
+#[test]
+fn a_body_that_was_set_back_to_rest_is_drawn_to_its_start() {
+    let shape = prepared(&shapes::beam(0.0, 0.0), 600);
+    let body = shape.body().unwrap();
+    let rest = &body.mesh.nodes;
+    let along = rest.iter().map(|p| p.abs()).sum::<Vec3>().imax();
+    let bend = |p: &Vec3| nalgebra::Rotation3::new(Vec3::ith((along + 1) % 3, p[along])) * p;
+    let start: Vec<Vec3> = rest.iter().map(bend).collect();
+    let mut stepper =
+        Stepper::new(body, Material::Neo.into(), Solver::default(), rest.clone()).unwrap();
+    draw_to(body, &mut stepper, &start).unwrap();
+    let miss = |nodes: &[Vec3]| {
+        nodes
+            .iter()
+            .zip(&start)
+            .map(|(a, b)| (a - b).norm())
+            .sum::<f64>()
+    };
+    assert!(miss(&stepper.state.nodes) < 0.2 * miss(rest));
+    assert!(
+        body.assembly
+            .volume_ratios(&stepper.state.nodes)
+            .all(|ratio| ratio > 0.0)
+    );
 }
