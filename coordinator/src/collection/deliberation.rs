@@ -27,6 +27,10 @@ const PROMISE: f32 = 0.7;
 /// The most helpers for each listed pair, by the end of each round, and the most repairs.
 const HELPER_SHARES: [f32; 3] = [0.65, 0.85, 1.0];
 const REPAIR_SHARE: f32 = 0.4;
+/// The most repairs for each pair or helper, which bounds the cost where no helpers are needed.
+const MATCHED_REPAIR_SHARE: f32 = 0.24;
+/// The most matches of all rounds together, for each listed pair.
+const MOST_MATCHES: f32 = 2.25;
 /// A short list may have this many more of each.
 const ALLOWANCE: usize = 2;
 
@@ -224,8 +228,10 @@ impl Deliberation {
             }
         }
         (self.pending).sort_by(|a, b| b.strays.total_cmp(&a.strays).then(a.edge.cmp(&b.edge)));
-        self.pending
-            .truncate(self.budget(REPAIR_SHARE) - self.repairs);
+        let matched = self.edges.len() as f32 / self.listed.max(1) as f32;
+        let share = (MATCHED_REPAIR_SHARE * matched).min(MOST_MATCHES - matched);
+        let budget = self.budget(REPAIR_SHARE.min(share));
+        self.pending.truncate(budget - self.repairs);
         self.repairs += self.pending.len();
         let attempt = |repair: &Repair| repair.attempt(&self.edges);
         Ok(self.pending.iter().map(attempt).collect())
