@@ -2,6 +2,7 @@
 
 mod batch;
 mod collection;
+mod digest;
 mod error;
 mod halt;
 mod nearest;

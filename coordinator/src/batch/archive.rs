@@ -12,6 +12,7 @@ use super::{
 };
 use crate::{
     collection::{Archive, Attempt, Evidence},
+    digest::shortened,
     halt::{Halt, Unplanned},
 };
 
@@ -74,7 +75,7 @@ impl Register {
             .update(b"start")
             .update(&landmarks.to_le_bytes())
             .update(&answer);
-        goal.start = i64::from_le_bytes(hasher.finalize().as_bytes().as_chunks().0[0]);
+        goal.start = shortened(hasher.finalize());
         (goal, Some(Start { landmarks, answer }))
     }
 

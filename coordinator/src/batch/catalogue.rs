@@ -23,6 +23,11 @@ pub(crate) struct Goal {
     pub start: i64,
 }
 
+/// A usable mesh without vertices is yet to be read.
+pub(super) fn is_unread(mesh: &MeshEntry) -> bool {
+    mesh.error.is_none() && mesh.vertices == 0
+}
+
 #[derive(Debug)]
 pub(crate) struct Catalogue {
     pub setup: Setup,
@@ -131,7 +136,6 @@ impl Catalogue {
 
     /// A generous bound on an honest result's encoding.
     pub fn result_limit(&self) -> usize {
-        let is_unread = |mesh: &MeshEntry| mesh.vertices == 0 && mesh.error.is_none();
         let vertices = self.meshes.iter().map(|mesh| mesh.vertices).max();
         let tets = self.setup.settings.tets as usize;
         let row = match self.setup.keep {

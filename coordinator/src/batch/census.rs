@@ -11,7 +11,7 @@ use hypermatch_shared::{ListedMesh, Portrait};
 use tracing::warn;
 
 use super::{
-    catalogue::Catalogue,
+    catalogue::{Catalogue, is_unread},
     job::Job,
     plan::{Entry, Plan},
     work::Work,
@@ -21,7 +21,6 @@ use super::{
 const MOST_BYTES_READ_HERE: u64 = 64 << 20;
 
 pub(super) struct Census {
-    /// A usable mesh without vertices is yet to be read.
     meshes: Vec<MeshEntry>,
     /// `None` if no worker is asked and no reading is looked at.
     shapes: Option<Vec<u32>>,
@@ -31,10 +30,6 @@ pub(super) struct Census {
 pub(super) struct Findings {
     pub meshes: Vec<MeshEntry>,
     pub descriptors: Vec<Option<Vec<f32>>>,
-}
-
-fn is_unread(mesh: &MeshEntry) -> bool {
-    mesh.error.is_none() && mesh.vertices == 0
 }
 
 impl Census {

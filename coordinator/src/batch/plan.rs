@@ -6,7 +6,7 @@ use hypermatch_proto::{InvalidResult, message, wire};
 use hypermatch_results::store::{Stage, Store, StoreError};
 
 use super::catalogue::{Catalogue, Goal};
-use crate::scheduler::Task;
+use crate::{digest::shortened, scheduler::Task};
 
 /// A task. One that reads a mesh has it at both ends of its goal, and one material.
 #[derive(Clone, Copy, Debug)]
@@ -89,7 +89,7 @@ impl Plan {
             hasher.update(&numbers.flat_map(i64::to_le_bytes).collect::<Vec<_>>());
         }
         Self {
-            stamp: u64::from_le_bytes(hasher.finalize().as_bytes().as_chunks().0[0]),
+            stamp: shortened(hasher.finalize()).cast_unsigned(),
             catalogue,
             stage,
             entries,

@@ -6,6 +6,7 @@ use hypermatch_results::store::Request;
 use hypermatch_shared::{InputError, read_landmark_pairs};
 
 use super::job::Job;
+use crate::digest::shortened;
 
 /// A shard is a run of tiles of the pair matrix, with this many meshes on a side. The shards of
 /// all releases merge, so this never changes.
@@ -26,7 +27,7 @@ impl Requests {
             let pairs = read_landmark_pairs(file)?;
             let vertices: Vec<u32> = pairs.into_iter().flat_map(<[u32; 2]>::from).collect();
             let bytes: Vec<u8> = vertices.iter().flat_map(|v| v.to_le_bytes()).collect();
-            let hash = i64::from_le_bytes(blake3::hash(&bytes).as_bytes().as_chunks().0[0]);
+            let hash = shortened(blake3::hash(&bytes));
             landmark_hashes.push(hash);
             landmarks.insert(hash, vertices);
         }

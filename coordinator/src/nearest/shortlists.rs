@@ -8,7 +8,10 @@ use hypermatch_results::store::{MeshEntry, Shortlist, Store};
 use hypermatch_shared::Pair;
 
 use super::{index::Index, islands::Islands};
-use crate::halt::{Halt, Unplanned};
+use crate::{
+    digest::shortened,
+    halt::{Halt, Unplanned},
+};
 
 pub(crate) struct Shortlists {
     groups: Vec<Group>,
@@ -28,7 +31,7 @@ struct Group {
 /// Outlasts moves of the folder and changes to other meshes.
 fn name(mesh: &MeshEntry) -> i64 {
     let hash = blake3::hash(format!("{}{}", mesh.hash, mesh.id).as_bytes());
-    i64::from_le_bytes(hash.as_bytes().as_chunks().0[0])
+    shortened(hash)
 }
 
 impl Shortlists {

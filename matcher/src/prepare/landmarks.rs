@@ -17,6 +17,18 @@ pub(crate) struct Landmark {
     pub point: Vec3,
 }
 
+impl Landmark {
+    /// How far along the target a map misses it. `image` takes a hub of the source to a sample of the target.
+    pub fn miss(
+        &self,
+        [source, target]: [&PreparedShape; 2],
+        image: impl Fn(usize) -> usize,
+    ) -> f32 {
+        let hub = source.distances().hub_of[self.source as usize];
+        (target.distances()).between(target.sketch.samples[image(hub as usize)], self.target)
+    }
+}
+
 /// `pairs` holds (source vertex, target vertex) in the user's numbering.
 pub(crate) fn working_landmarks(
     source: &PreparedShape,

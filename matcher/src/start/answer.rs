@@ -74,11 +74,9 @@ impl<'a> Answer<'a> {
 
     /// Whether it takes the user's landmarks to about where they belong. Their word counts for more.
     pub fn honours(&self, landmarks: &[Landmark]) -> bool {
-        let (images, other) = (filled(self.source, &self.images[0]), self.target.shape);
-        let miss = |landmark: &Landmark| {
-            let image = images[self.source.distances().hub_of[landmark.source as usize] as usize];
-            (other.distances()).between(other.sketch.samples[image as usize], landmark.target)
-        };
+        let images = filled(self.source, &self.images[0]);
+        let miss =
+            |l: &Landmark| l.miss([self.source, self.target.shape], |hub| images[hub] as usize);
         landmarks.iter().map(miss).sum::<f32>() <= MOST_MISS * landmarks.len() as f32
     }
 

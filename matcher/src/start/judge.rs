@@ -77,14 +77,8 @@ pub(super) fn cost(fitter: &Fitter, fit: &Fit, target: &Target) -> f64 {
         (TURNING_WEIGHT, turning + FREE_TURNING),
         (BENDING_WEIGHT, bending),
     ];
-    let misses = fitter.landmarks.iter().map(|landmark| {
-        let image = links.forward[source.distances().hub_of[landmark.source as usize] as usize];
-        f64::from(
-            other
-                .distances()
-                .between(other.sketch.samples[image as usize], landmark.target),
-        )
-    });
+    let image = |hub: usize| links.forward[hub] as usize;
+    let misses = (fitter.landmarks.iter()).map(|l| f64::from(l.miss([source, other], image)));
     terms
         .iter()
         .map(|(weight, error)| weight * (error + 1e-9).ln())

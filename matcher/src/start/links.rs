@@ -47,7 +47,7 @@ impl Links {
 
     /// The same by the faster search, and without a residual.
     pub fn near(source: &Patches, target: &Patches, seekers: usize) -> Self {
-        let (mut forward, mut backward) = (source.nearest_in(target), target.nearest_in(source));
+        let (mut forward, mut backward) = source.nearest_both_ways(target);
         forward.truncate(seekers);
         backward.truncate(seekers);
         Self {

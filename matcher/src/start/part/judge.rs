@@ -116,16 +116,9 @@ pub(super) fn judge(
         + loss_cost(other, source, &images[1], LOSS_PRICES[1]);
     let size = RESIZING_PRICE * (part.extent / given_extent).ln().abs().min(MOST_RESIZING)
         + EXTENT_PRICE * part.extent.ln();
-    let misses = fitter.landmarks.iter().map(|landmark| {
-        let image =
-            meeting.forward[source.distances().hub_of[landmark.source as usize] as usize].other;
-        part.extent
-            * f64::from(
-                other
-                    .distances()
-                    .between(other.sketch.samples[image], landmark.target),
-            )
-    });
+    let image = |hub: usize| meeting.forward[hub].other;
+    let misses =
+        (fitter.landmarks.iter()).map(|l| part.extent * f64::from(l.miss([source, other], image)));
     let misses = LANDMARK_COST * misses.sum::<f64>() / fitter.landmarks.len().max(1) as f64;
     Verdict {
         cost: errors.iter().map(|terms| terms[0]).sum::<f64>() + losses + size + misses,
