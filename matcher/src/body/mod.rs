@@ -14,6 +14,7 @@ use crate::numerics::socp::Structure;
 use crate::numerics::sparse::{Lists, ScalarPattern};
 use assembly::Assembly;
 use equilibrium::FreeNodes;
+pub(crate) use skin::carry_roughly;
 use skin::{Tie, ties};
 use tetmesh::TetMesh;
 

@@ -6,6 +6,7 @@
 use super::tetmesh::TetMesh;
 use crate::numerics::algebra::{Mat3, Vec3};
 use crate::numerics::geometry::{Graph, Surface, closest_on_triangle};
+use crate::numerics::simd::vectorised;
 use crate::numerics::sparse::Lists;
 
 /// Damped Jacobi relaxations of the weights.
@@ -53,6 +54,53 @@ impl Tie {
             )
         })
     }
+}
+
+/// The deformed positions and `normals` of some `vertices`, to single precision.
+pub(crate) fn carry_roughly(
+    ties: &[Tie],
+    vertices: &[u32],
+    normals: &[Vec3],
+    nodes: &[Vec3],
+    rotations: &[Mat3],
+) -> (Vec<Vec3>, Vec<Vec3>) {
+    // Four columns of four: the rotation, and then the position.
+    let mut frames = vec![[0.0_f32; 16]; nodes.len()];
+    for ((frame, node), rotation) in frames.iter_mut().zip(nodes).zip(rotations) {
+        let columns = rotation.data.0.iter().chain(&node.data.0);
+        for (wide, column) in frame.chunks_exact_mut(4).zip(columns) {
+            (0..3).for_each(|k| wide[k] = column[k] as f32);
+        }
+    }
+    let mut blends = vec![[0.0; 16]; vertices.len()];
+    vectorised(
+        #[inline(always)]
+        || {
+            for (blend, &vertex) in blends.iter_mut().zip(vertices) {
+                let (tie, mut sum) = (&ties[vertex as usize], [0.0; 16]);
+                for (&node, weight) in tie.nodes.iter().zip(tie.weights) {
+                    let frame = &frames[node as usize];
+                    (0..16).for_each(|k| sum[k] += weight as f32 * frame[k]);
+                }
+                *blend = sum;
+            }
+        },
+    );
+    let carried = |(frame, &vertex): (&[f32; 16], &u32)| {
+        let apply = |v: &Vec3, shift: f32| {
+            let (x, y, z) = (v.x as f32, v.y as f32, v.z as f32);
+            let at: [f32; 4] = std::array::from_fn(|k| {
+                frame[k] * x + frame[4 + k] * y + frame[8 + k] * z + frame[12 + k] * shift
+            });
+            Vec3::new(at[0].into(), at[1].into(), at[2].into())
+        };
+        let vertex = vertex as usize;
+        (
+            apply(&ties[vertex].offset, 1.0),
+            apply(&normals[vertex], 0.0),
+        )
+    };
+    blends.iter().zip(vertices).map(carried).unzip()
 }
 
 /// A tie for each vertex of the surface.

@@ -54,7 +54,7 @@ impl Neighbours {
                 clouds: [_, to],
                 patches: [own, other],
                 ..
-            }) => (to, [own.following(&from), other]),
+            }) => (to, [Patches::laid_out(own.layout(), &from), other]),
             None => {
                 let to = Cloud::featured(
                     &target.points,

@@ -110,23 +110,11 @@ impl Cloud {
 
     /// For each of these points, the index of the nearest in `candidates`, which is not empty.
     pub fn nearest_in(&self, candidates: &Self) -> Vec<u32> {
-        self.leading_nearest_in(self.len(), candidates)
-    }
-
-    /// The same for the first `count` points only.
-    pub fn leading_nearest_in(&self, count: usize, candidates: &Self) -> Vec<u32> {
-        let queries = &self.values[..count.min(self.len()) * self.dimension];
         widest().dispatch(Search {
-            queries,
+            queries: &self.values,
             candidates,
             prune: false,
         })
-    }
-
-    /// The nearest of `other` for each of these points, and the reverse, in one pass. It is
-    /// for a few hundred points: distances that differ by less than 1 in 10,000 count as equal.
-    pub fn nearest_both_ways(&self, other: &Self) -> (Vec<u32>, Vec<u32>) {
-        widest().dispatch(TwoWaySearch(self, other))
     }
 
     /// As [`Self::nearest_in`], but faster if both clouds start with a position and list
@@ -221,33 +209,6 @@ impl<S: Simd> Tile<S> {
     #[inline(always)]
     fn scan(&mut self, simd: S, candidates: &Cloud, halves: &[f32], range: Range<usize>) {
         let (mut best, mut winner) = (self.best, self.winner);
-        self.score(
-            simd,
-            candidates,
-            halves,
-            range,
-            #[inline(always)]
-            |index, score| {
-                for v in 0..QUERY_VECTORS {
-                    let better = simd.less_than_f32s(score[v], best[v]);
-                    best[v] = simd.select_f32s(better, score[v], best[v]);
-                    winner[v] = simd.select_u32s(better, simd.splat_u32s(index as u32), winner[v]);
-                }
-            },
-        );
-        (self.best, self.winner) = (best, winner);
-    }
-
-    /// Shows `scored` each of those candidates, with its scores.
-    #[inline(always)]
-    fn score(
-        &self,
-        simd: S,
-        candidates: &Cloud,
-        halves: &[f32],
-        range: Range<usize>,
-        mut scored: impl FnMut(usize, [S::f32s; QUERY_VECTORS]),
-    ) {
         let (dimension, last) = (self.queries.len(), range.end - 1);
         for first in range.step_by(CANDIDATES) {
             // Repeats of the last candidate never beat it.
@@ -271,10 +232,15 @@ impl<S: Simd> Tile<S> {
                     }
                 }
             }
-            for place in 0..CANDIDATES {
-                scored(indices[place], scores[place]);
+            for (score, index) in scores.into_iter().zip(indices) {
+                for v in 0..QUERY_VECTORS {
+                    let better = simd.less_than_f32s(score[v], best[v]);
+                    best[v] = simd.select_f32s(better, score[v], best[v]);
+                    winner[v] = simd.select_u32s(better, simd.splat_u32s(index as u32), winner[v]);
+                }
             }
         }
+        (self.best, self.winner) = (best, winner);
     }
 
     /// The largest squared distance from a query to its best, with a margin for rounding.
@@ -338,69 +304,6 @@ impl WithSimd for Search<'_> {
     }
 }
 
-struct TwoWaySearch<'a>(&'a Cloud, &'a Cloud);
-
-impl WithSimd for TwoWaySearch<'_> {
-    type Output = (Vec<u32>, Vec<u32>);
-
-    /// Non-negative floats order as their bits do. The lowest give way to an index, so that one
-    /// minimum finds both.
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-        let Self(queries, candidates) = self;
-        let (dimension, width) = (candidates.dimension, S::F32_LANES * QUERY_VECTORS);
-        let (mut own_halves, halves) = (
-            queries.half_squared_norms(),
-            candidates.half_squared_norms(),
-        );
-        own_halves.resize(queries.len().next_multiple_of(width), f32::INFINITY);
-        let indices: Vec<u32> = (0..own_halves.len() as u32).collect();
-        let (own_halves, indices): (&[S::f32s], &[S::u32s]) =
-            (cast_slice(&own_halves), cast_slice(&indices));
-        let index_bits = queries.len().max(halves.len()).next_power_of_two() as u32 - 1;
-        let (score_bits, worst) = (
-            simd.splat_u32s(!index_bits & (u32::MAX >> 1)),
-            simd.splat_u32s(u32::MAX),
-        );
-        let mut reverse = vec![worst; halves.len()];
-        let (mut tile, mut forward) = (Tile::new(simd, dimension), Vec::new());
-        for (index, rows) in queries.values.chunks(width * dimension).enumerate() {
-            let own = &own_halves[index * QUERY_VECTORS..][..QUERY_VECTORS];
-            let places = &indices[index * QUERY_VECTORS..][..QUERY_VECTORS];
-            let mut best = [worst; QUERY_VECTORS];
-            tile.load(simd, rows);
-            tile.score(
-                simd,
-                candidates,
-                &halves,
-                0..halves.len(),
-                #[inline(always)]
-                |candidate, scores| {
-                    let mut back = reverse[candidate];
-                    for v in 0..QUERY_VECTORS {
-                        let score = simd.transmute_u32s_f32s(simd.add_f32s(scores[v], own[v]));
-                        let score = simd.and_u32s(score, score_bits);
-                        best[v] = simd.min_u32s(
-                            best[v],
-                            simd.or_u32s(score, simd.splat_u32s(candidate as u32)),
-                        );
-                        back = simd.min_u32s(back, simd.or_u32s(score, places[v]));
-                    }
-                    reverse[candidate] = back;
-                },
-            );
-            forward.extend_from_slice(cast_slice::<_, u32>(&best));
-        }
-        forward.truncate(queries.len());
-        forward.iter_mut().for_each(|key| *key &= index_bits);
-        let mut backward = Vec::with_capacity(reverse.len());
-        for keys in cast_slice::<_, u32>(&reverse).chunks_exact(S::F32_LANES) {
-            backward.push(keys.iter().fold(u32::MAX, |least, &key| least.min(key)) & index_bits);
-        }
-        (forward, backward)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -426,10 +329,6 @@ mod tests {
             let mut cloud =
                 |count| Cloud::from_fn(count, dimension, |_, row| row.fill_with(|| random.f32()));
             let (from, to) = (cloud(queries), cloud(candidates));
-            assert_eq!(
-                from.nearest_both_ways(&to),
-                (from.nearest_in(&to), to.nearest_in(&from))
-            );
             let plain = |q| {
                 let gap = |c: &u32| from.squared_distance(q, &to, *c as usize);
                 (0..candidates as u32)

@@ -1,6 +1,7 @@
 //! A mesh with all that does not depend on its partner.
 
-use std::sync::OnceLock;
+use std::collections::BTreeMap;
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use hypermatch_shared::{MatchSettings, Mesh};
 
@@ -17,12 +18,16 @@ use crate::numerics::geometry::{
 };
 use crate::numerics::heap::keep_freed_memory;
 use crate::numerics::nearest::Cloud;
+use crate::numerics::patches::{Layout, Patches};
 use crate::numerics::simd::check_limit;
 use crate::numerics::sparse::{BlockPattern, Lists};
 use crate::numerics::spectrum::Spectrum;
 
 /// Vertices of the working surface, unless the tet budget asks for more.
 const WORKING_VERTICES: usize = 2500;
+/// The lengths that a unit of normal and of curvature count for when samples are grouped in patches.
+const LAYOUT_NORMAL_WEIGHT: f64 = 0.08;
+const LAYOUT_CURVATURE_WEIGHT: f32 = 0.1;
 /// Eigenpairs behind the heat kernel signature.
 const SIGNATURE_EIGENPAIRS: usize = 48;
 
@@ -46,6 +51,8 @@ pub struct PreparedShape {
     pub(crate) rim: Rim,
     pub(crate) sketch: Sketch,
     tets: usize,
+    /// Of so many first samples.
+    sample_layouts: Mutex<BTreeMap<usize, Layout>>,
     body: OnceLock<Result<Body>>,
     shell_pattern: OnceLock<BlockPattern>,
     fine_skin: OnceLock<(Vec<Seat>, Membrane)>,
@@ -84,6 +91,7 @@ impl PreparedShape {
             graph,
             bends,
             tets,
+            sample_layouts: Mutex::default(),
             body: OnceLock::new(),
             shell_pattern: OnceLock::new(),
             fine_skin: OnceLock::new(),
@@ -116,6 +124,24 @@ impl PreparedShape {
         homes
             .map(|(home, point)| self.fine.surface.nearest_from(home, point))
             .collect()
+    }
+
+    /// Packs a cloud of the first samples. Those that lie together at rest do in any pose.
+    pub(crate) fn sample_patches(&self, cloud: &Cloud) -> Patches {
+        let lay_out = || {
+            let all = Cloud::featured(
+                &self.working.points,
+                &self.working.normals,
+                LAYOUT_NORMAL_WEIGHT,
+                &self.curvatures,
+                LAYOUT_CURVATURE_WEIGHT,
+            );
+            Layout::compact(&all.subset(&self.sketch.samples[..cloud.len()]))
+        };
+        let mut known = (self.sample_layouts.lock()).unwrap_or_else(PoisonError::into_inner);
+        let layout = known.entry(cloud.len()).or_insert_with(lay_out).clone();
+        drop(known);
+        Patches::laid_out(&layout, cloud)
     }
 
     pub(crate) fn distances(&self) -> &DistanceTable {

@@ -13,7 +13,7 @@ use super::territory::Territory;
 use crate::numerics::algebra::{Mat3, Vec3, median};
 use crate::numerics::geometry::vertex_normals;
 use crate::numerics::nearest::Cloud;
-use crate::numerics::patches::Patches;
+use crate::numerics::patches::{Layout, Patches};
 use crate::numerics::springs::{Pull, Symmetric};
 use crate::prepare::{CHANNELS, Detail, PreparedShape, Relief, SCALES, Slopes, Target, rim_weight};
 
@@ -96,6 +96,8 @@ pub(super) struct Linker<'a> {
     /// The same by position and normal alone.
     plain: Cloud,
     plain_patches: Patches,
+    /// Of the source, as its first links find it.
+    layout: OnceLock<Layout>,
     grips: Vec<Grip>,
     territory: Option<Territory>,
     extent: f64,
@@ -139,6 +141,7 @@ impl<'a> Linker<'a> {
             plain,
             patches,
             thinned: OnceLock::new(),
+            layout: OnceLock::new(),
             cloud,
             grips: relief.slopes.iter().map(grip).collect(),
             heights: [own_heights, heights],
@@ -264,23 +267,23 @@ impl<'a> Linker<'a> {
             let seekers: Vec<u32> = (0..cloud.len() as u32).step_by(step).collect();
             Patches::new(&cloud.subset(&seekers))
         };
-        let patches = Patches::new(own);
-        let (forward, backward) = rayon::join(
-            || match steps[0] {
-                1 => patches.nearest_in(&self.patches),
-                step => thinned(own, step).nearest_in(&self.patches),
+        let layout = self.layout.get_or_init(|| Layout::compact(own));
+        let patches = Patches::laid_out(layout, own);
+        let ahead = || match steps[0] {
+            1 => patches.nearest_in(&self.patches),
+            step => thinned(own, step).nearest_in(&self.patches),
+        };
+        let back = || match steps[1] {
+            1 => self.patches.nearest_in(&patches),
+            step => match (self.thinned).get_or_init(|| (step, thinned(&self.cloud, step))) {
+                (known, seekers) if *known == step => seekers.nearest_in(&patches),
+                _ => thinned(&self.cloud, step).nearest_in(&patches),
             },
-            || match steps[1] {
-                1 => self.patches.nearest_in(&patches),
-                step => match self
-                    .thinned
-                    .get_or_init(|| (step, thinned(&self.cloud, step)))
-                {
-                    (known, seekers) if *known == step => seekers.nearest_in(&patches),
-                    _ => thinned(&self.cloud, step).nearest_in(&patches),
-                },
-            },
-        );
+        };
+        let (forward, backward) = match steps {
+            [1, 1] => patches.nearest_both_ways(&self.patches),
+            _ => rayon::join(ahead, back),
+        };
         let mut links = Vec::with_capacity(forward.len() + backward.len());
         let mut add = |s: usize, t: usize, area: f64| {
             if self.shared[0][s] && self.shared[1][t] && self.allows(s, t) {

@@ -94,7 +94,7 @@ impl<'a> Answer<'a> {
         let guides = [landmarks, &self.guides()].concat();
         let (mut fit, _) = fit_best(source, target, &guides, &[proposal])?;
         let fitter = Fitter::new(source, source.body()?, landmarks, twist::LEVEL)?;
-        twist::untwist(&fitter, &mut fit, target, |fit| fitter.refine(fit, target));
+        twist::untwist_whole(&fitter, &mut fit, target);
         Ok(Chosen {
             side: 0,
             family: StartFamily::Collection,

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use super::links::{Links, Proposal, SAME_START, distinct};
 use crate::numerics::nearest::Cloud;
+use crate::numerics::patches::Patches;
 use crate::prepare::{Fields, HUBS, Landmark, PreparedShape, Sketch, Target};
 
 /// Starts that this family puts forward.
@@ -146,8 +147,7 @@ fn link(
     };
     let sign = target.handedness();
     Links::between(
-        &coordinates(own, from, 1.0),
-        &coordinates(other, to, sign),
-        hubs,
+        &Patches::in_order(&coordinates(own, from, 1.0)),
+        &Patches::in_order(&coordinates(other, to, sign)),
     )
 }

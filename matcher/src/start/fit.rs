@@ -1,25 +1,16 @@
 //! The cheap elastic fit of a start: as-rigid-as-possible steps on the tet mesh's edges.
 
 use super::edges::{Edges, Wide, widened};
-use super::links::{Links, Proposal, sampled};
-use super::spectral::{functional_map, transfer};
-use crate::body::Body;
+use super::links::{Links, Proposal};
+use crate::body::{Body, carry_roughly};
 use crate::error::Result;
 use crate::numerics::algebra::{Mat3, Similarity, Vec3, make_rotations};
-use crate::numerics::geometry::CURVATURE_SCALES;
-use crate::numerics::nearest::Cloud;
-use crate::numerics::patches::Patches;
 use crate::numerics::sparse::Factor;
-use crate::prepare::{EIGENPAIRS, LANDMARK_AREA, Landmark, PreparedShape, Target, rim_weight};
+use crate::prepare::{LANDMARK_AREA, Landmark, PreparedShape, Target};
 
-/// The distance at which a link has half its weight.
-const FIT_OUTLIER: f64 = 0.1;
 /// Local-global steps that pose the body, and that follow each round of linking.
 const POSE_STEPS: usize = 4;
 pub(super) const ROUND_STEPS: usize = 3;
-
-/// Links lag behind the body, so each round aims further.
-const OVERSHOOT: f64 = 1.4;
 
 /// How closely, and on how many points, a stage of the fit works.
 #[derive(Clone, Copy)]
@@ -179,89 +170,20 @@ impl<'a> Fitter<'a> {
 
     /// The deformed positions and normals of the first samples.
     pub fn surface(&self, fit: &Fit, count: usize) -> (Vec<Vec3>, Vec<Vec3>) {
-        (self.source.sketch.samples.iter().take(count))
-            .map(|&v| {
-                let (point, rotation) =
-                    self.body.ties[v as usize].carry(&fit.nodes, &fit.rotations);
-                (point, rotation * self.source.working.normals[v as usize])
-            })
-            .unzip()
+        let (samples, normals) = (&self.source.sketch.samples, &self.source.working.normals);
+        let samples = &samples[..count.min(samples.len())];
+        carry_roughly(
+            &self.body.ties,
+            samples,
+            normals,
+            &fit.nodes,
+            &fit.rotations,
+        )
     }
 
-    /// Alternates between linking the surfaces and relaxing the body.
-    pub fn refine(&self, fit: &mut Fit, target: &Target) {
-        let Level {
-            seekers,
-            candidates,
-            normal_weight,
-            spectral_weight,
-            curvature_weight,
-            ..
-        } = self.level;
-        let (own, other) = (&self.source.sketch, &target.shape.sketch);
-        let describe = |shape: &PreparedShape, k: usize, row: &mut [f32]| {
-            let curvatures = shape.curvatures.row(shape.sketch.samples[k] as usize);
-            row[..EIGENPAIRS]
-                .iter_mut()
-                .for_each(|x| *x *= spectral_weight);
-            row[EIGENPAIRS..]
-                .iter_mut()
-                .zip(curvatures)
-                .for_each(|(x, c)| *x = c * curvature_weight);
-        };
-        let extra = EIGENPAIRS + CURVATURE_SCALES;
-        let (points, normals) = sampled(target, candidates);
-        let goals = Cloud::described(&points, &normals, normal_weight, extra, |k, row| {
-            row[..EIGENPAIRS].copy_from_slice(other.harmonics.row(k));
-            describe(target.shape, k, row);
-        });
-        let goals = Patches::new(&goals);
-        let mut moving: Option<Patches> = None;
-        for _ in 0..self.level.rounds {
-            let (points, normals) = self.surface(fit, candidates);
-            let map = functional_map(&own.harmonics, &other.harmonics, &fit.links, EIGENPAIRS);
-            let cloud = Cloud::described(&points, &normals, normal_weight, extra, |k, row| {
-                transfer(
-                    &map,
-                    own.harmonics.row(k),
-                    EIGENPAIRS,
-                    &mut row[..EIGENPAIRS],
-                );
-                describe(self.source, k, row);
-            });
-            let followed = match moving.take() {
-                Some(patches) => patches.following(&cloud),
-                None => Patches::new(&cloud),
-            };
-            fit.links = Links::near(moving.insert(followed), &goals, seekers);
-            let mut pulls = vec![(Vec3::zeros(), 0.0_f64); seekers];
-            for (s, t) in fit.links.pairs() {
-                let vertex = other.samples[t];
-                let gap = target.points[vertex as usize] - points[s];
-                let on_rim = [
-                    self.source.rim.holds(own.samples[s] as usize),
-                    target.shape.rim.holds(vertex as usize),
-                ];
-                let weight =
-                    rim_weight(on_rim) / (1.0 + gap.norm_squared() / (FIT_OUTLIER * FIT_OUTLIER));
-                // A sample that is no seeker hands its pull to the hub nearest to it.
-                let handle = if s < seekers { s } else { own.hub_of(s) };
-                if let Some(pull) = pulls.get_mut(handle) {
-                    *pull = (pull.0 + gap * weight, pull.1 + weight);
-                }
-            }
-            let aims = points
-                .iter()
-                .zip(pulls)
-                .map(|(point, (pull, weight))| point + pull / weight.max(2.0) * OVERSHOOT);
-            self.relax(
-                fit,
-                &self.even,
-                &target.placement,
-                aims.collect(),
-                ROUND_STEPS,
-            );
-        }
+    /// One round's steps under the usual springs.
+    pub fn relax_evenly(&self, fit: &mut Fit, target: &Target, aims: Vec<Vec3>) {
+        self.relax(fit, &self.even, &target.placement, aims, ROUND_STEPS);
     }
 
     /// Local-global steps towards a point for each seeker, and towards the landmarks.

@@ -35,9 +35,9 @@ pub(super) fn cost(fitter: &Fitter, fit: &Fit, target: &Target) -> f64 {
     let (source, other) = (fitter.source, target.shape);
     let (points, normals) = fitter.surface(fit, JUDGED_SAMPLES);
     let (goals, goal_normals) = sampled(target, JUDGED_SAMPLES);
-    let links = Links::between(
-        &Cloud::oriented(&points, &normals, JUDGE_NORMAL_WEIGHT),
-        &Cloud::oriented(&goals, &goal_normals, JUDGE_NORMAL_WEIGHT),
+    let links = Links::near(
+        &source.sample_patches(&Cloud::oriented(&points, &normals, JUDGE_NORMAL_WEIGHT)),
+        &other.sample_patches(&Cloud::oriented(&goals, &goal_normals, JUDGE_NORMAL_WEIGHT)),
         fitter.level.seekers,
     );
     let mean = |error: &dyn Fn(usize, usize) -> f64| {

@@ -3,7 +3,6 @@
 use hypermatch_shared::StartFamily;
 
 use crate::numerics::algebra::{Similarity, Vec3};
-use crate::numerics::nearest::Cloud;
 use crate::numerics::patches::Patches;
 use crate::prepare::{PreparedShape, Target};
 
@@ -22,30 +21,17 @@ pub(super) struct Links {
 }
 
 impl Links {
-    /// Links the first `seekers` points of each cloud to their nearest in the other.
-    pub fn between(source: &Cloud, target: &Cloud, seekers: usize) -> Self {
-        let (forward, backward) = if seekers >= source.len().max(target.len()) {
-            source.nearest_both_ways(target)
-        } else {
-            (
-                source.leading_nearest_in(seekers, target),
-                target.leading_nearest_in(seekers, source),
-            )
-        };
-        let mut links = Self {
+    /// Links each point of two small clouds to its nearest in the other.
+    pub fn between(source: &Patches, target: &Patches) -> Self {
+        let (forward, backward, residual) = source.exactly_nearest_both_ways(target);
+        Self {
             forward,
             backward,
-            residual: 0.0,
-        };
-        let total: f32 = links
-            .pairs()
-            .map(|(s, t)| source.squared_distance(s, target, t))
-            .sum();
-        links.residual = total / (2 * seekers) as f32;
-        links
+            residual,
+        }
     }
 
-    /// The same by the faster search, and without a residual.
+    /// The same for the first `seekers` of each, by the faster search, and without a residual.
     pub fn near(source: &Patches, target: &Patches, seekers: usize) -> Self {
         let (mut forward, mut backward) = source.nearest_both_ways(target);
         forward.truncate(seekers);

@@ -1,9 +1,11 @@
 //! The start: where the target is placed, and the pose from which the body is deformed.
 
 mod answer;
+mod approach;
 mod edges;
 mod extremities;
 mod fit;
+mod functional_map;
 mod judge;
 mod links;
 mod opening;

@@ -5,6 +5,7 @@ use hypermatch_shared::StartFamily;
 use super::links::{Links, Proposal, sampled};
 use crate::numerics::algebra::{Mat3, Similarity, Vec3};
 use crate::numerics::nearest::Cloud;
+use crate::numerics::patches::{Patches, put_mapped};
 use crate::prepare::{PreparedShape, Target};
 
 /// The length that a unit difference of normals counts for.
@@ -24,22 +25,26 @@ pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> 
         .map(|&v| source.working.normals[v as usize])
         .collect();
     let (goals, goal_normals) = sampled(target, hubs.len());
-    let link = |motion: &Similarity, count: usize| {
-        let moved: Vec<Vec3> = points[..count].iter().map(|p| motion.apply(p)).collect();
-        let turned: Vec<Vec3> = normals[..count].iter().map(|n| motion.turn * n).collect();
-        Links::between(
-            &Cloud::oriented(&moved, &turned, RIGID_NORMAL_WEIGHT),
-            &Cloud::oriented(&goals[..count], &goal_normals, RIGID_NORMAL_WEIGHT),
-            count,
-        )
+    let packed = |count: usize| {
+        [(&points, &normals), (&goals, &goal_normals)].map(|(points, normals)| {
+            Patches::in_order(&Cloud::oriented(
+                &points[..count],
+                normals,
+                RIGID_NORMAL_WEIGHT,
+            ))
+        })
+    };
+    let link = |motion: &Similarity, [own, other]: &[Patches; 2]| {
+        Links::between(&moved(own, motion), other)
     };
     let mut motions: Vec<(f32, Similarity)> = axis_turns()
         .map(|turn| (0.0, Similarity::turning(turn)))
         .collect();
     for (count, rounds, kept) in STAGES {
+        let clouds = packed(count);
         for (residual, motion) in &mut motions {
             for _ in 0..rounds {
-                let links = link(motion, count);
+                let links = link(motion, &clouds);
                 *motion = Similarity::rigid_fit(links.pairs().map(|(s, t)| (points[s], goals[t])));
                 *residual = links.residual;
             }
@@ -57,13 +62,32 @@ pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> 
         }
         motions = distinct;
     }
+    let clouds = packed(points.len());
     (motions.into_iter())
         .map(|(_, motion)| Proposal {
             family: StartFamily::Rigid,
-            links: link(&motion, points.len()),
+            links: link(&motion, &clouds),
             motion: Some(motion),
         })
         .collect()
+}
+
+/// Positions and normals after a rigid motion.
+fn moved(cloud: &Patches, motion: &Similarity) -> Patches {
+    let (turn, shift) = (motion.turn.cast::<f32>(), motion.shift.cast::<f32>());
+    Patches::from_fn(
+        cloud.layout(),
+        6,
+        #[inline(always)]
+        |index, _, axes| {
+            for (turned, vectors) in axes.chunks_mut(3).zip(cloud.axes(index).chunks(3)) {
+                put_mapped(turned, vectors, |row, column| turn[(row, column)]);
+            }
+            for (axis, shift) in axes.iter_mut().zip(shift.as_slice()) {
+                axis.iter_mut().for_each(|x| *x += shift);
+            }
+        },
+    )
 }
 
 /// That of the best rigid alignment among `proposals`.

@@ -3,6 +3,7 @@
 use hypermatch_shared::StartFamily;
 use rayon::prelude::*;
 
+use super::approach::Approach;
 use super::fit::{Fit, Fitter, Level};
 use super::links::{Proposal, RIVAL_START, SAME_START, distinct};
 use super::{extremities, judge, rigid, spectral, twist};
@@ -145,8 +146,8 @@ pub(super) fn choose_start(
 ) -> Result<Chosen> {
     let (shape, body) = (targets[0].shape, source.body()?);
     let coarse = Fitter::new(source, body, landmarks, COARSE)?;
-    let fitted =
-        |(side, proposal): (usize, Proposal)| Candidate::new(side, &proposal, &coarse, targets);
+    let coarse = Round::new(&coarse, targets);
+    let fitted = |(side, proposal): (usize, Proposal)| coarse.first_fit(side, &proposal);
     let rigid_residual = rigid::least_residual(first.0.iter().map(|entry| &entry.1));
     let (favourites, others) = first.favourites();
     let mut candidates: Vec<Candidate> = favourites.into_par_iter().map(fitted).collect();
@@ -191,9 +192,10 @@ pub(super) fn choose_start(
             SAME_START / 2.0,
             most * targets.len(),
         );
+        let round = Round::new(&fitter, targets);
         candidates = finalists
             .into_par_iter()
-            .map(|c| c.refined(&fitter, targets))
+            .map(|c| round.refined(c))
             .collect();
     }
     let lead = rank(&mut candidates, shape)?.or(lead).unwrap_or(CLOSE_COST);
@@ -204,9 +206,7 @@ pub(super) fn choose_start(
         cost,
     } = candidates.swap_remove(0);
     let fitter = Fitter::new(source, body, landmarks, twist::LEVEL)?;
-    twist::untwist(&fitter, &mut fit, &targets[side], |fit| {
-        fitter.refine(fit, &targets[side])
-    });
+    twist::untwist_whole(&fitter, &mut fit, &targets[side]);
     Ok(Chosen {
         side,
         family,
@@ -227,32 +227,48 @@ pub(super) fn fit_best(
 ) -> Result<(Fit, f64)> {
     let (body, targets) = (source.body()?, std::slice::from_ref(target));
     let coarse = Fitter::new(source, body, landmarks, COARSE)?;
-    let fitted = |proposal| Candidate::new(0, proposal, &coarse, targets);
+    let coarse = Round::new(&coarse, targets);
+    let fitted = |proposal| coarse.first_fit(0, proposal);
     let mut best = (proposals.iter().map(fitted))
         .min_by(|a, b| a.cost.total_cmp(&b.cost))
         .ok_or_else(|| MatchError::Numerical("no start could be fitted".into()))?;
     for level in [MEDIUM, FINE] {
-        best = best.refined(&Fitter::new(source, body, landmarks, level)?, targets);
+        best = Round::new(&Fitter::new(source, body, landmarks, level)?, targets).refined(best);
     }
     Ok((best.fit, best.cost))
 }
 
-impl Candidate {
-    fn new(side: usize, proposal: &Proposal, fitter: &Fitter, targets: &[Target]) -> Self {
-        let fit = fitter.pose(&targets[side], proposal);
+/// Fits and judges candidates at one level.
+struct Round<'a> {
+    fitter: &'a Fitter<'a>,
+    targets: &'a [Target<'a>],
+    approaches: Vec<Approach<'a>>,
+}
+
+impl<'a> Round<'a> {
+    fn new(fitter: &'a Fitter, targets: &'a [Target]) -> Self {
+        let approach = |target| Approach::new(fitter, target);
         Self {
-            side,
-            family: proposal.family,
-            fit,
-            cost: 0.0,
+            fitter,
+            targets,
+            approaches: targets.iter().map(approach).collect(),
         }
-        .refined(fitter, targets)
     }
 
-    fn refined(mut self, fitter: &Fitter, targets: &[Target]) -> Self {
-        fitter.refine(&mut self.fit, &targets[self.side]);
-        self.cost = judge::cost(fitter, &self.fit, &targets[self.side]);
-        self
+    fn first_fit(&self, side: usize, proposal: &Proposal) -> Candidate {
+        self.refined(Candidate {
+            side,
+            family: proposal.family,
+            fit: self.fitter.pose(&self.targets[side], proposal),
+            cost: 0.0,
+        })
+    }
+
+    fn refined(&self, mut candidate: Candidate) -> Candidate {
+        let side = candidate.side;
+        self.approaches[side].refine(&mut candidate.fit);
+        candidate.cost = judge::cost(self.fitter, &candidate.fit, &self.targets[side]);
+        candidate
     }
 }
 

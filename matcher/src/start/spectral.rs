@@ -4,13 +4,12 @@
 //! (Melzi et al.). Cross products of gradients, which a reflection negates, exclude mirror maps.
 
 use hypermatch_shared::StartFamily;
-use nalgebra::SMatrix;
 use rayon::prelude::*;
 
+use super::functional_map::{FunctionalMap, functional_map};
 use super::links::{Links, Proposal};
-use crate::numerics::nearest::Cloud;
-use crate::numerics::simd::vectorised;
-use crate::prepare::{EIGENPAIRS, Fields, HUBS, PreparedShape, Target};
+use crate::numerics::patches::{Layout, Patches, SIZE, put_mapped};
+use crate::prepare::{HUBS, PreparedShape, Target};
 
 /// Eigenfunctions whose signs and order are guessed, and the orders tried.
 const GUESSED: usize = 4;
@@ -31,55 +30,6 @@ const STAGES: [(usize, usize, usize); 7] = [
     (20, HUBS, 10),
 ];
 
-/// Takes the source's eigenfunctions, as a column, to the target's.
-pub(super) type FunctionalMap = SMatrix<f32, EIGENPAIRS, EIGENPAIRS>;
-
-/// The functional map of a set of links. The samples are even, so means stand for integrals.
-pub(super) fn functional_map(
-    source: &Cloud,
-    target: &Cloud,
-    links: &Links,
-    size: usize,
-) -> FunctionalMap {
-    let mut map = FunctionalMap::zeros();
-    // Summing each source sample's images first halves the products.
-    let mut images = vec![[0.0; EIGENPAIRS]; source.len()];
-    vectorised(
-        #[inline(always)]
-        || {
-            for (s, t) in links.pairs() {
-                add_scaled(&mut images[s], &target.row(t)[..EIGENPAIRS], 1.0);
-            }
-            let used = links.pairs().map(|pair| pair.0 + 1).max().unwrap_or(0);
-            for (k, column) in map.data.0[..size].iter_mut().enumerate() {
-                let mut sum = [0.0; EIGENPAIRS];
-                for (s, image) in images[..used].iter().enumerate() {
-                    add_scaled(&mut sum, image, source.row(s)[k]);
-                }
-                *column = sum;
-            }
-        },
-    );
-    map / (links.forward.len() + links.backward.len()) as f32
-}
-
-#[inline(always)]
-fn add_scaled(sum: &mut [f32; EIGENPAIRS], values: &[f32], scale: f32) {
-    sum.iter_mut()
-        .zip(values)
-        .for_each(|(entry, x)| *entry += scale * x);
-}
-
-/// Writes the leading part of `map * values`, using the first `size` values.
-#[inline(always)]
-pub(super) fn transfer(map: &FunctionalMap, values: &[f32], size: usize, out: &mut [f32]) {
-    let mut sum = [0.0; EIGENPAIRS];
-    for (column, &x) in map.data.0[..size].iter().zip(values) {
-        add_scaled(&mut sum, column, x);
-    }
-    out.copy_from_slice(&sum[..out.len()]);
-}
-
 /// Orientation-preserving functional maps, the best first.
 pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> {
     let (own, other) = (
@@ -89,24 +39,15 @@ pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> 
     let values = &target.shape.sketch.eigenvalues;
     let scales =
         CROSS_PAIRS.map(|(a, b)| SPECTRAL_CROSS_WEIGHT / (values[a] * values[b]).sqrt() as f32);
-    let coordinates =
-        |fields: &Fields, map: &FunctionalMap, size: usize, count: usize, sign: f32| {
-            Cloud::from_fn(count, size + CROSS_PAIRS.len(), |hub, row| {
-                let (plain, crosses) = row.split_at_mut(size);
-                transfer(map, fields.values.row(hub), size, plain);
-                let [mut u, mut v] = [[0.0; GUESSED]; 2];
-                transfer(map, fields.slopes[0].row(hub), size, &mut u);
-                transfer(map, fields.slopes[1].row(hub), size, &mut v);
-                for ((cross, (a, b)), scale) in crosses.iter_mut().zip(CROSS_PAIRS).zip(scales) {
-                    let area = sign * scale * (u[a] * v[b] - v[a] * u[b]);
-                    *cross = area / (1.0 + area * area).sqrt();
-                }
-            })
-        };
+    let [own_packed, other_packed] = [own, other].map(|fields| {
+        [&fields.values, &fields.slopes[0], &fields.slopes[1]].map(Patches::in_order)
+    });
     let sign = target.handedness();
     let mut survivors: Vec<Links> = Vec::new();
     for (size, count, kept) in STAGES {
-        let goals = coordinates(other, &FunctionalMap::identity(), size, count, sign);
+        let layout = Layout::in_order(count);
+        let (identity, signed) = (FunctionalMap::identity(), scales.map(|scale| sign * scale));
+        let goals = coordinates(&other_packed, &layout, &identity, size, signed);
         let maps: Vec<FunctionalMap> = match survivors.is_empty() {
             true => guesses().collect(),
             false => survivors
@@ -116,7 +57,12 @@ pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> 
         };
         survivors = maps
             .par_iter()
-            .map(|map| Links::between(&coordinates(own, map, size, count, 1.0), &goals, count))
+            .map(|map| {
+                Links::between(
+                    &coordinates(&own_packed, &layout, map, size, scales),
+                    &goals,
+                )
+            })
             .collect();
         survivors.sort_by(|a, b| a.residual.total_cmp(&b.residual));
         survivors =
@@ -130,6 +76,37 @@ pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> 
             motion: None,
         })
         .collect()
+}
+
+/// The first `size` eigenfunctions under `map`, and the cross products of the first gradients times
+/// `scales`. `fields` holds the functions and their two slopes.
+fn coordinates(
+    fields: &[Patches; 3],
+    layout: &Layout,
+    map: &FunctionalMap,
+    size: usize,
+    scales: [f32; CROSS_PAIRS.len()],
+) -> Patches {
+    Patches::from_fn(
+        layout,
+        size + CROSS_PAIRS.len(),
+        #[inline(always)]
+        |index, _, axes| {
+            let (plain, crosses) = axes.split_at_mut(size);
+            let [mut u, mut v] = [[[0.0; SIZE]; GUESSED]; 2];
+            for (images, field) in [plain, &mut u, &mut v].into_iter().zip(fields) {
+                put_mapped(images, &field.axes(index)[..size], |to, from| {
+                    map.data.0[from][to]
+                });
+            }
+            for ((cross, (a, b)), scale) in crosses.iter_mut().zip(CROSS_PAIRS).zip(scales) {
+                for lane in 0..SIZE {
+                    let area = scale * (u[a][lane] * v[b][lane] - v[a][lane] * u[b][lane]);
+                    cross[lane] = area / (1.0 + area * area).sqrt();
+                }
+            }
+        },
+    )
 }
 
 fn guesses() -> impl Iterator<Item = FunctionalMap> {

@@ -2,10 +2,12 @@
 //! hand the wrong way up stays so.
 
 use std::f64::consts::PI;
+use std::sync::LazyLock;
 
 use nalgebra::Rotation3;
 use rayon::prelude::*;
 
+use super::approach::Approach;
 use super::fit::{Fit, Fitter, Level};
 use crate::numerics::algebra::{Vec3, unit};
 use crate::numerics::geometry::vertex_normals;
@@ -47,6 +49,12 @@ struct Limb {
     /// For each working vertex and each node: 0 at the tip, and 1 at the root.
     vertex_places: Vec<f64>,
     node_places: Vec<f64>,
+}
+
+/// [`untwist`] for two whole shapes.
+pub(super) fn untwist_whole(fitter: &Fitter, fit: &mut Fit, target: &Target) {
+    let approach = LazyLock::new(|| Approach::new(fitter, target));
+    untwist(fitter, fit, target, |fit| approach.refine(fit));
 }
 
 /// Replaces each limb of `fit` by a turned one that fits clearly better. `refine` fits a trial.

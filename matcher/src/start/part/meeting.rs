@@ -2,7 +2,6 @@
 
 use crate::numerics::algebra::Vec3;
 use crate::numerics::nearest::Cloud;
-use crate::numerics::patches::Patches;
 use crate::prepare::{HUBS, PreparedShape, Target, beyond_rim};
 use crate::start::fit::{Fit, Fitter, Level};
 use crate::start::links::sampled;
@@ -97,15 +96,15 @@ impl<'a> Meeting<'a> {
         let own = Samples::new(fitter.source, 1.0, fitter.surface(fit, level.candidates));
         let other = Samples::new(target.shape, extent, sampled(target, level.candidates));
         let [from, to] = [&own, &other].map(|side| {
-            Cloud::featured(
+            side.shape.sample_patches(&Cloud::featured(
                 &side.points,
                 &side.normals,
                 level.normal_weight,
                 &side.curvatures,
                 level.curvature_weight,
-            )
+            ))
         });
-        let (ahead, back) = Patches::new(&from).nearest_both_ways(&Patches::new(&to));
+        let (ahead, back) = from.nearest_both_ways(&to);
         let forward = ahead.iter().enumerate().take(level.seekers).map(|(s, &t)| {
             let (t, gap) = (t as usize, other.points[t as usize] - own.points[s]);
             Link {
