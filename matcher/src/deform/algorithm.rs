@@ -6,7 +6,7 @@ use hypermatch_shared::{Iteration, MatchSettings, StageSeconds, Stop};
 
 use super::guesses::{Neighbours, descriptor_guided};
 use super::springs::{Metric, Pin, spring_energy};
-use super::step::Stepper;
+use super::step::{Stepper, TOLERANCE};
 use crate::body::Body;
 use crate::error::Result;
 use crate::numerics::algebra::{Mat3, Vec3};
@@ -21,8 +21,10 @@ const LAST_TANGENT_SHARE: f64 = 0.15;
 /// The factor on that share for a close pair, whose guesses say nothing along the surface.
 const CLOSE_TANGENT_FACTOR: f64 = 0.1;
 /// The energy is stationary when it changes by less than this share, plus the floor.
-const STATIONARY: f64 = 0.01;
+const STATIONARY: f64 = 0.02;
 const ENERGY_FLOOR: f64 = 1e-9;
+/// The relative gap of a program whose springs are still to stiffen, which moves its optimum by more.
+const RAMP_TOLERANCE: f64 = 0.15;
 /// The share of the target among which the descriptor first chooses.
 const DESCRIPTOR_SHARE: f64 = 0.03;
 
@@ -65,6 +67,15 @@ impl Schedule {
             softness: 1.0,
             ramp: 2,
             guided: 0,
+        }
+    }
+
+    /// The relative gap to which an iteration's program is solved.
+    fn tolerance(&self, iteration: u32) -> f64 {
+        if iteration < self.ramp {
+            RAMP_TOLERANCE
+        } else {
+            TOLERANCE
         }
     }
 
@@ -205,7 +216,9 @@ pub(crate) fn deform(
         let springs = spring_energy(body, &pose.surface, &guesses, pins, metric);
 
         let last_energy = stepper.state.response.energy;
-        let stepped = timed(&mut seconds.equilibrium, || stepper.advance(&springs))?;
+        let stepped = timed(&mut seconds.equilibrium, || {
+            stepper.advance(&springs, schedule.tolerance(iteration))
+        })?;
         pose = Pose::new(task, &stepper.state.nodes, Some(pose));
 
         let mut record = Iteration::default();
@@ -252,7 +265,10 @@ pub(crate) fn draw_to(body: &Body, stepper: &mut Stepper, goal: &[Vec3]) -> Resu
             normal: stiffness,
             tangent: stiffness,
         };
-        stepper.advance(&spring_energy(body, &points, &contacts, &[], metric))?;
+        stepper.advance(
+            &spring_energy(body, &points, &contacts, &[], metric),
+            TOLERANCE,
+        )?;
     }
     Ok(())
 }

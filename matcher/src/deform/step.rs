@@ -20,12 +20,37 @@ const FIRST_DAMPING: f64 = 0.3;
 const LEAST_DAMPING: f64 = 0.01;
 const MOST_DAMPING: f64 = 1e4;
 /// Second-order corrections of a step.
-const CORRECTIONS: usize = 2;
+const CORRECTIONS: usize = 1;
+const FORGONE: f64 = 0.0;
 
-/// A deformation with the interior at equilibrium.
+/// A deformation, and the forces that hold it.
 pub(crate) struct State {
     pub nodes: Vec<Vec3>,
     pub response: Response,
+}
+
+impl State {
+    fn at(body: &Body, law: Law, nodes: Vec<Vec3>) -> Self {
+        Self {
+            response: body.assembly.response(law, &nodes),
+            nodes,
+        }
+    }
+
+    /// Restores the interior's equilibrium; `None` if there is none, or the material is undefined.
+    fn settled(self, body: &Body, law: Law) -> Option<Self> {
+        let defined = |state: Self| state.response.energy.is_finite().then_some(state);
+        let state = defined(self)?;
+        let Some(interior) = &body.interior else {
+            return Some(state);
+        };
+        let force_norm = body.structure.force_norm(&state.response.forces);
+        defined(Self::at(
+            body,
+            law,
+            interior.equilibrate(law, state.nodes, force_norm)?,
+        ))
+    }
 }
 
 /// Takes a body from one equilibrium to the next, never raising the true objective.
@@ -45,7 +70,8 @@ pub(crate) struct Stepper<'a> {
 impl<'a> Stepper<'a> {
     /// Starts at the equilibrium nearest to `nodes`.
     pub fn new(body: &'a Body, law: Law, solver: Solver, nodes: Vec<Vec3>) -> Result<Self> {
-        let state = settle(body, law, nodes)
+        let state = State::at(body, law, nodes)
+            .settled(body, law)
             .ok_or_else(|| MatchError::Numerical("the start has no interior equilibrium".into()))?;
         Ok(Self {
             body,
@@ -66,10 +92,10 @@ impl<'a> Stepper<'a> {
 
     /// Lowers the force norm plus the energy of `springs`. Returns false if the linearisation
     /// promised a gain that no step delivered.
-    pub fn advance(&mut self, springs: &Quadratic) -> Result<bool> {
+    pub fn advance(&mut self, springs: &Quadratic, tolerance: f64) -> Result<bool> {
         let structure = &self.body.structure;
         let problem = self.linearised(springs);
-        let (step, correctable) = self.solve(&problem)?;
+        let (step, correctable) = self.solve(&problem, tolerance)?;
         let before = self.force_norm() + springs.constant;
         let predicted = before
             - structure.force_norm(&problem.forces_after(&step))
@@ -80,16 +106,16 @@ impl<'a> Stepper<'a> {
         };
         let accepted = halvings(if predicted > 0.0 { 6 } else { 0 }).find_map(|length| {
             let step: Vec<Vec3> = step.iter().map(|d| d * length).collect();
-            let nodes = if correctable {
+            let moved = if correctable {
                 self.corrected(&problem, &step, &objective)?
             } else {
-                advanced(&self.state.nodes, &step, 1.0)
+                State::at(self.body, self.law, advanced(&self.state.nodes, &step, 1.0))
             };
-            let state = settle(self.body, self.law, nodes)?;
+            let state = moved.settled(self.body, self.law)?;
             let gain = before - objective(&state);
             (gain > 0.0).then_some((state, length, gain / predicted))
         });
-        let stalled = accepted.is_none() && predicted > TOLERANCE * before + NEGLIGIBLE;
+        let stalled = accepted.is_none() && predicted > tolerance * before + NEGLIGIBLE;
         let factor = match accepted {
             Some((state, length, agreement)) => {
                 self.state = state;
@@ -135,13 +161,13 @@ impl<'a> Stepper<'a> {
     }
 
     /// The program's solution, and whether the structured solver can correct it.
-    fn solve(&mut self, problem: &Subproblem) -> Result<(Vec<Vec3>, bool)> {
+    fn solve(&mut self, problem: &Subproblem, tolerance: f64) -> Result<(Vec<Vec3>, bool)> {
         let clock = Instant::now();
         let mut solution = None;
         if self.solver != Solver::Clarabel {
             solution = self
                 .structured
-                .solve(problem, TOLERANCE)
+                .solve_for_gain(problem, tolerance, FORGONE)
                 .map(|step| (step, true));
             self.fallbacks += u32::from(solution.is_none());
         }
@@ -155,19 +181,16 @@ impl<'a> Stepper<'a> {
             .ok_or_else(|| MatchError::Numerical("Clarabel could not solve a cone program".into()))
     }
 
-    /// The nodes after a step, nudged so that the true forces come near the linearised ones.
+    /// The body after a step, nudged so that the true forces come near the linearised ones.
     /// Without this, every node that should be free of force pays for the step's curvature.
     fn corrected(
         &self,
         problem: &Subproblem,
         step: &[Vec3],
         objective: &impl Fn(&State) -> f64,
-    ) -> Option<Vec<Vec3>> {
+    ) -> Option<State> {
         let evaluated = |nodes: Vec<Vec3>| {
-            let state = State {
-                response: self.body.assembly.response(self.law, &nodes),
-                nodes,
-            };
+            let state = State::at(self.body, self.law, nodes);
             let unbalanced: f64 = state.response.forces[self.body.mesh.boundary_count..]
                 .iter()
                 .map(Vec3::norm)
@@ -195,30 +218,6 @@ impl<'a> Stepper<'a> {
                 _ => break,
             }
         }
-        Some(best.1.nodes)
+        Some(best.1)
     }
-}
-
-/// Restores the interior's equilibrium; `None` if there is none, or the material is undefined.
-fn settle(body: &Body, law: Law, nodes: Vec<Vec3>) -> Option<State> {
-    let mut state = State {
-        response: body.assembly.response(law, &nodes),
-        nodes,
-    };
-    if let Some(interior) = body
-        .interior
-        .as_ref()
-        .filter(|_| state.response.energy.is_finite())
-    {
-        let nodes = interior.equilibrate(
-            law,
-            state.nodes,
-            body.structure.force_norm(&state.response.forces),
-        )?;
-        state = State {
-            response: body.assembly.response(law, &nodes),
-            nodes,
-        };
-    }
-    state.response.energy.is_finite().then_some(state)
 }

@@ -1,6 +1,7 @@
 //! The numerical tools under all stages. They know nothing of pairs or materials.
 
 pub(crate) mod algebra;
+pub(crate) mod conjugate;
 pub(crate) mod geometry;
 pub(crate) mod heap;
 mod lanczos;

@@ -3,6 +3,7 @@
 //! Work that is dispatched here must not let the number of lanes decide the order of a sum, so
 //! that all processors with a fused multiply-add give the same bits.
 
+use std::ops::{Mul, SubAssign};
 use std::sync::LazyLock;
 
 use pulp::{Arch, Simd, WithSimd};
@@ -73,10 +74,10 @@ pub(crate) fn vectorised(work: impl FnMut()) {
 
 /// `sum -= scale * of`, in a form that becomes vector instructions within [`vectorised`].
 #[inline(always)]
-pub(crate) fn subtract_multiple<const LANES: usize>(
-    sum: &mut [f64; LANES],
-    scale: f64,
-    of: &[f64; LANES],
+pub(crate) fn subtract_multiple<T: Copy + SubAssign + Mul<Output = T>, const LANES: usize>(
+    sum: &mut [T; LANES],
+    scale: T,
+    of: &[T; LANES],
 ) {
     let mut result = *sum;
     for lane in 0..LANES {

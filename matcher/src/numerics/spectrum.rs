@@ -6,8 +6,11 @@ use super::nearest::Cloud;
 use super::sparse::{Factor, Lists, ScalarPattern};
 use crate::error::{MatchError, Result};
 
-/// Makes the Laplacian definite; small beside the first eigenvalues at unit area.
-const SHIFT: f64 = 1.0;
+/// Makes the Laplacian definite. It is of the size of the first eigenvalues at unit area, so that
+/// the constant function does not drown the others in single precision.
+const SHIFT: f64 = 10.0;
+/// Steps beyond those that give twice the wanted vectors.
+const SPARE_STEPS: usize = 4;
 /// Times at which a signature is taken.
 const SIGNATURE_TIMES: usize = 8;
 
@@ -16,36 +19,33 @@ pub(crate) struct Spectrum {
     pub values: Vec<f64>,
     /// A row per vertex; orthonormal under the vertex areas.
     pub functions: Cloud,
-    /// The order in which the Laplacian was factored.
-    pub sparse_order: Vec<u32>,
 }
 
 impl Spectrum {
     pub fn new(surface: &Surface, graph: &Graph, count: usize) -> Result<Self> {
         let masses: Vec<f64> = surface.areas.iter().map(|area| area.max(1e-12)).collect();
-        let roots: Vec<f64> = masses.iter().map(|mass| mass.sqrt()).collect();
+        let roots: Vec<f32> = masses.iter().map(|mass| mass.sqrt() as f32).collect();
         let (pattern, entries) = shifted_laplacian(surface, graph, &masses)?;
-        let factor = Factor::of(&pattern, &entries, "the surface's Laplacian")?;
+        let factor = Factor::of(&pattern, &entries, "the surface's Laplacian")?.rounded();
 
-        // A block finds as many copies of an eigenvalue as it is wide; a sphere has the most.
-        let width = 2 * count.isqrt() + 1;
-        let steps = (2 * count).div_ceil(width) + 3;
-        let (inverses, vectors) = if width <= 9 {
-            largest_eigenpairs::<9>(&factor, &roots, width, steps, 1..count + 1)
+        // A block finds as many copies of an eigenvalue as it is wide. A sphere has the most:
+        // 3, 5, 7 and then 9, of which the last is its 24th.
+        let steps = |width: usize| (2 * count).div_ceil(width) + SPARE_STEPS;
+        let (inverses, vectors) = if count < 24 {
+            largest_eigenpairs::<8>(&factor, &roots, steps(8), 1..count + 1)
         } else {
-            largest_eigenpairs::<16>(&factor, &roots, width.min(16), steps, 1..count + 1)
+            largest_eigenpairs::<16>(&factor, &roots, steps(16), 1..count + 1)
         }
         .ok_or_else(|| MatchError::Numerical("the spectrum did not converge".into()))?;
         let functions = Cloud::from_fn(surface.len(), count, |v, row| {
             let scale = roots[v].recip();
             let entries = row.iter_mut().zip(&vectors[v * count..]);
-            entries.for_each(|(x, entry)| *x = (entry * scale) as f32);
+            entries.for_each(|(x, entry)| *x = entry * scale);
         });
         let values = inverses.iter().map(|x| (1.0 / x - SHIFT).max(1e-9));
         Ok(Self {
             values: values.collect(),
             functions,
-            sparse_order: pattern.order().to_vec(),
         })
     }
 

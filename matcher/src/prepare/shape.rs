@@ -7,6 +7,7 @@ use hypermatch_shared::{MatchSettings, Mesh};
 
 use super::bearings::Bearings;
 use super::detail::Detail;
+use super::limbs::{Limb, limbs};
 use super::resolutions::Resolutions;
 use super::rim::Rim;
 use super::sketch::Sketch;
@@ -20,7 +21,7 @@ use crate::numerics::heap::keep_freed_memory;
 use crate::numerics::nearest::Cloud;
 use crate::numerics::patches::{Layout, Patches};
 use crate::numerics::simd::check_limit;
-use crate::numerics::sparse::{BlockPattern, Lists};
+use crate::numerics::sparse::Lists;
 use crate::numerics::spectrum::Spectrum;
 
 /// Vertices of the working surface, unless the tet budget asks for more.
@@ -54,9 +55,10 @@ pub struct PreparedShape {
     /// Of so many first samples.
     sample_layouts: Mutex<BTreeMap<usize, Layout>>,
     body: OnceLock<Result<Body>>,
-    shell_pattern: OnceLock<BlockPattern>,
+    shell_pattern: OnceLock<Lists>,
     fine_skin: OnceLock<(Vec<Seat>, Membrane)>,
     bearings: OnceLock<Bearings>,
+    limbs: OnceLock<Vec<Limb>>,
     signatures: OnceLock<Result<Cloud>>,
 }
 
@@ -96,6 +98,7 @@ impl PreparedShape {
             shell_pattern: OnceLock::new(),
             fine_skin: OnceLock::new(),
             bearings: OnceLock::new(),
+            limbs: OnceLock::new(),
             signatures: OnceLock::new(),
         })
     }
@@ -153,8 +156,8 @@ impl PreparedShape {
         self.body.get_or_init(build).as_ref().map_err(Clone::clone)
     }
 
-    /// The pattern of a system with a block for each edge of the working surface.
-    pub(crate) fn shell_pattern(&self) -> &BlockPattern {
+    /// Each working vertex and its later neighbours: the pattern of a system on the edges.
+    pub(crate) fn shell_pattern(&self) -> &Lists {
         let build = || {
             let edges = self
                 .membrane
@@ -163,8 +166,7 @@ impl PreparedShape {
                 .map(|(a, (b, _))| (a as u32, b));
             let diagonal = (0..self.working.len() as u32).map(|v| (v, v));
             let upper = diagonal.chain(edges.filter(|(a, b)| a < b));
-            let rows = Lists::sets(self.working.len(), upper);
-            BlockPattern::ordered(rows, self.sketch.sparse_order.clone())
+            Lists::sets(self.working.len(), upper)
         };
         self.shell_pattern.get_or_init(build)
     }
@@ -181,6 +183,10 @@ impl PreparedShape {
     pub(crate) fn bearings(&self) -> &Bearings {
         self.bearings
             .get_or_init(|| Bearings::new(&self.working, &self.sketch))
+    }
+
+    pub(crate) fn limbs(&self) -> &[Limb] {
+        (self.limbs).get_or_init(|| limbs(&self.working, &self.graph, &self.sketch))
     }
 
     /// The heat kernel signature of each working vertex.

@@ -33,8 +33,6 @@ pub(crate) struct Sketch {
     /// The distance from each extremity.
     pub reaches: Fields,
     pub eigenvalues: Vec<f64>,
-    /// An order of the working vertices in which systems on the edges factor sparsely.
-    pub sparse_order: Vec<u32>,
     /// The eigenfunctions at every sample.
     pub harmonics: Cloud,
     pub hub_harmonics: Fields,
@@ -65,7 +63,6 @@ impl Sketch {
                 spectrum.functions.row(v)[k]
             }),
             eigenvalues: spectrum.values,
-            sparse_order: spectrum.sparse_order,
             samples,
             distances,
             remoteness,

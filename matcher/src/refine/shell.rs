@@ -6,7 +6,8 @@
 use crate::deform::Pin;
 use crate::error::{MatchError, Result};
 use crate::numerics::algebra::{Mat3, Vec3, advanced, median, unit};
-use crate::numerics::sparse::{AdaptiveFactor, BlockPattern};
+use crate::numerics::conjugate::rough_descent;
+use crate::numerics::sparse::Lists;
 use crate::numerics::springs::{Pull, Symmetric};
 use crate::prepare::{LANDMARK_AREA, PreparedShape};
 
@@ -25,6 +26,9 @@ const UNLIKE_LENGTH: f64 = 2.2;
 const OVERSHOOT: f64 = 1.55;
 /// Holds a piece that no spring reaches.
 const DAMPING: f64 = 1e-9;
+/// A step is solved to this share of its gradient, or for so long. The next links move it by more.
+const TOLERANCE: f64 = 0.05;
+const MOST_STEPS: usize = 40;
 
 struct Edge {
     ends: [u32; 2],
@@ -37,8 +41,7 @@ struct Edge {
 
 pub(super) struct Shell<'a> {
     source: &'a PreparedShape,
-    pattern: &'a BlockPattern,
-    factor: AdaptiveFactor<'a>,
+    pattern: &'a Lists,
     edges: Vec<Edge>,
     /// For each detailed vertex, the blocks of the sides opposite its seat's corners.
     side_slots: Vec<[u32; 3]>,
@@ -61,7 +64,7 @@ impl<'a> Shell<'a> {
         let strain = median(ratios.collect()).ln();
         let unlikeness = ((strain - LIKE_STRAIN) / (UNLIKE_STRAIN - LIKE_STRAIN)).clamp(0.0, 1.0);
         let kept = KEPT_STRAIN + (1.0 - KEPT_STRAIN) * unlikeness;
-        let slot = |a: u32, b: u32| pattern.rows.slot(a.min(b), a.max(b)) as u32;
+        let slot = |a: u32, b: u32| pattern.slot(a.min(b), a.max(b)) as u32;
         let edges = ascending().map(|(a, (b, weight))| Edge {
             ends: [a as u32, b],
             slot: slot(a as u32, b),
@@ -74,7 +77,6 @@ impl<'a> Shell<'a> {
         Self {
             source,
             pattern,
-            factor: AdaptiveFactor::rough(pattern),
             edges: edges.collect(),
             side_slots: corners
                 .map(|[a, b, c]| [slot(b, c), slot(c, a), slot(a, b)])
@@ -112,7 +114,7 @@ impl<'a> Shell<'a> {
     /// One Gauss-Newton step under the detailed vertices' `pulls`. A unit of strain costs as much
     /// as a gap of `length`.
     pub fn step(&mut self, pulls: &[Pull], pins: &[Pin], length: f64) -> Result<()> {
-        let mut blocks = vec![Symmetric::default(); self.pattern.rows.items().len()];
+        let mut blocks = vec![Symmetric::default(); self.pattern.items().len()];
         let mut gradient = vec![Vec3::zeros(); self.points.len()];
         self.add_springs(pulls, pins, &mut blocks, &mut gradient);
         self.add_edges(
@@ -120,18 +122,18 @@ impl<'a> Shell<'a> {
             &mut blocks,
             &mut gradient,
         );
-        let blocks: Vec<Mat3> = blocks.iter().map(Symmetric::matrix).collect();
-        if !self.factor.update(&blocks) {
-            return Err(MatchError::Numerical(
-                "the fine fit is not positive definite".into(),
-            ));
-        }
-        self.points = advanced(&self.points, &self.factor.descent(&gradient), OVERSHOOT);
+        let step = rough_descent(self.pattern, &blocks, &gradient, TOLERANCE, MOST_STEPS)
+            .ok_or_else(|| MatchError::Numerical("the fine fit is not positive definite".into()))?;
+        self.points = advanced(&self.points, &step, OVERSHOOT);
         self.rotations = self
             .source
             .membrane
             .rotations(&self.source.working, &self.points);
         Ok(())
+    }
+
+    fn diagonal(&self, vertex: usize) -> usize {
+        self.pattern.span(vertex).start
     }
 
     fn add_springs(
@@ -146,8 +148,7 @@ impl<'a> Shell<'a> {
             let [u, v, w] = seat.weights;
             for (&corner, weight) in seat.corners.iter().zip([u, v, w]) {
                 gradient[corner as usize] -= pull.force * weight;
-                blocks[self.pattern.diagonal(corner as usize)] +=
-                    pull.stiffness * (weight * weight);
+                blocks[self.diagonal(corner as usize)] += pull.stiffness * (weight * weight);
             }
             for (&side, weight) in sides.iter().zip([v * w, w * u, u * v]) {
                 blocks[side as usize] += pull.stiffness * weight;
@@ -157,10 +158,9 @@ impl<'a> Shell<'a> {
         for pin in pins {
             let (v, stiffness) = (pin.vertex as usize, LANDMARK_AREA / pins.len() as f64);
             gradient[v] += (self.points[v] - self.first[v]) * stiffness;
-            blocks[self.pattern.diagonal(v)] += Symmetric::diagonal(stiffness);
+            blocks[self.diagonal(v)] += Symmetric::diagonal(stiffness);
         }
-        (0..gradient.len())
-            .for_each(|v| blocks[self.pattern.diagonal(v)] += Symmetric::diagonal(DAMPING));
+        (0..gradient.len()).for_each(|v| blocks[self.diagonal(v)] += Symmetric::diagonal(DAMPING));
     }
 
     fn add_edges(&self, length: f64, blocks: &mut [Symmetric], gradient: &mut [Vec3]) {
@@ -175,8 +175,8 @@ impl<'a> Shell<'a> {
             let block = Symmetric::along(&along, SHEAR_SHARE) * weight;
             gradient[a] += force;
             gradient[b] -= force;
-            blocks[self.pattern.diagonal(a)] += block;
-            blocks[self.pattern.diagonal(b)] += block;
+            blocks[self.diagonal(a)] += block;
+            blocks[self.diagonal(b)] += block;
             blocks[own.slot as usize] += block * -1.0;
         }
     }

@@ -12,8 +12,8 @@ use super::fit::{Fit, Fitter, Level};
 use crate::numerics::algebra::{Vec3, unit};
 use crate::numerics::geometry::vertex_normals;
 use crate::numerics::nearest::Cloud;
-use crate::numerics::patches::Patches;
-use crate::prepare::Target;
+use crate::numerics::patches::{Layout, Patches};
+use crate::prepare::{Limb, Target};
 
 /// Stiffer springs than in the search, so that a hand shows whether it fits.
 pub(super) const LEVEL: Level = Level {
@@ -23,32 +23,30 @@ pub(super) const LEVEL: Level = Level {
     normal_weight: 0.1,
     spectral_weight: 0.015,
     curvature_weight: 0.15,
-    rounds: 4,
+    rounds: 2,
 };
 /// In radians. The first is the limb as it is.
 const TURNS: [f64; 4] = [0.0, PI / 2.0, PI, -PI / 2.0];
-/// A limb is measured in steps from its tip, up to so many, for as long as its girth stays under
-/// the limit. It needs the least number.
-const STEP: f64 = 0.05;
-const LEAST_STEPS: u32 = 4;
-const MOST_STEPS: u32 = 10;
-const MOST_GIRTH: f64 = 0.33;
 /// Slices along a limb, whose centres trace its axis.
 const SLICES: usize = 12;
 /// The nodes that go with a limb reach a little past its root.
 const ROOT_PLACE: f64 = 1.1;
 /// The lengths that a unit of normal and of curvature count for when turns are compared.
-const NORMAL_WEIGHT: f64 = 0.05;
-const CURVATURE_WEIGHT: f32 = 0.08;
-const BENDING_WEIGHT: f64 = 0.15;
+const NORMAL_WEIGHT: f64 = 0.08;
+const CURVATURE_WEIGHT: f32 = 0.12;
+const BENDING_WEIGHT: f64 = 0.05;
+/// Added to a squared error, so that no one link can decide.
+const ERROR_FLOOR: f32 = 2e-5;
 /// By how much a turn must lower the cost.
-const MARGIN: f64 = 0.03;
+const MARGIN: f64 = 0.01;
 
-/// A thin end of a shape.
-struct Limb {
-    /// For each working vertex and each node: 0 at the tip, and 1 at the root.
-    vertex_places: Vec<f64>,
-    node_places: Vec<f64>,
+/// A limb of the body, as a fit has it.
+struct PosedLimb<'a> {
+    limb: &'a Limb,
+    /// The nodes that go with it, each with its place.
+    nodes: Vec<(usize, f64)>,
+    /// Of its slices.
+    centres: Vec<Vec3>,
 }
 
 /// [`untwist`] for two whole shapes.
@@ -64,11 +62,13 @@ pub(super) fn untwist(
     target: &Target,
     refine: impl Fn(&mut Fit) + Sync,
 ) {
-    let limbs = limbs(fitter);
+    let limbs = fitter.source.limbs();
     if limbs.is_empty() {
         return;
     }
     let surface = fitter.body.skin(&fit.nodes, &fit.rotations);
+    let posed = |limb| PosedLimb::new(limb, fitter, &surface);
+    let limbs: Vec<PosedLimb> = limbs.iter().map(posed).collect();
     let goals = Cloud::featured(
         &target.points,
         &target.normals,
@@ -77,13 +77,15 @@ pub(super) fn untwist(
         CURVATURE_WEIGHT,
     );
     let patches = Patches::new(&goals);
+    let layout = Layout::compact(&described(fitter, &surface));
     let trial = |&angle: &f64| {
         let mut trial = fit.clone();
-        limbs
-            .iter()
-            .for_each(|limb| limb.turn(&mut trial, &surface, &fitter.source.working.areas, angle));
+        limbs.iter().for_each(|limb| limb.turn(&mut trial, angle));
         refine(&mut trial);
-        (costs(fitter, &trial, (&goals, &patches), &limbs), trial)
+        (
+            costs(fitter, &trial, &layout, (&goals, &patches), &limbs),
+            trial,
+        )
     };
     let trials: Vec<(Vec<f64>, Fit)> = TURNS.par_iter().map(trial).collect();
     *fit = trials[0].1.clone();
@@ -92,7 +94,7 @@ pub(super) fn untwist(
             .iter()
             .min_by(|a, b| a.0[index].total_cmp(&b.0[index]));
         if let Some((_, better)) = best.filter(|best| best.0[index] < trials[0].0[index] - MARGIN) {
-            for node in (0..fit.nodes.len()).filter(|&node| limb.node_places[node] < ROOT_PLACE) {
+            for &(node, _) in &limb.nodes {
                 (fit.nodes[node], fit.rotations[node]) =
                     (better.nodes[node], better.rotations[node]);
             }
@@ -100,57 +102,42 @@ pub(super) fn untwist(
     }
 }
 
-fn limbs(fitter: &Fitter) -> Vec<Limb> {
-    let source = fitter.source;
-    let mut limbs: Vec<Limb> = Vec::new();
-    for &hub in &source.sketch.extremities {
-        let tip = source.sketch.samples[hub];
-        let distances = source.graph.cells(&[tip]).distance;
-        // A band's area over its width is the girth there.
-        let is_thin = |&step: &u32| {
-            let areas = distances.iter().zip(&source.working.areas);
-            let band = areas.filter(|entry| (f64::from(*entry.0) / STEP) as u32 == step);
-            band.map(|entry| entry.1).sum::<f64>() / STEP < MOST_GIRTH
-        };
-        let steps = (2..=MOST_STEPS).take_while(is_thin).last().unwrap_or(0);
-        if steps >= LEAST_STEPS
-            && limbs
-                .iter()
-                .all(|limb| limb.vertex_places[tip as usize] >= 1.0)
-        {
-            let place = |&distance: &f32| f64::from(distance) / (STEP * f64::from(steps));
-            limbs.push(Limb {
-                vertex_places: distances.iter().map(place).collect(),
-                node_places: fitter
-                    .body
-                    .sites
-                    .iter()
-                    .map(|&v| place(&distances[v as usize]))
-                    .collect(),
-            });
+impl<'a> PosedLimb<'a> {
+    /// The working vertices lie at `surface`.
+    fn new(limb: &'a Limb, fitter: &Fitter, surface: &[Vec3]) -> Self {
+        let mut sums = [(Vec3::zeros(), 1e-30); SLICES + 1];
+        let vertices = surface.iter().zip(&fitter.source.working.areas);
+        for ((point, area), &place) in vertices.zip(&limb.places) {
+            let place = f64::from(place) * SLICES as f64;
+            for (slice, sum) in sums
+                .iter_mut()
+                .enumerate()
+                .skip((place - 1.0) as usize)
+                .take(4)
+            {
+                let weight = area * (1.5 - (place - slice as f64).abs()).max(0.0);
+                *sum = (sum.0 + point * weight, sum.1 + weight);
+            }
+        }
+        let places = fitter
+            .body
+            .sites
+            .iter()
+            .map(|&v| f64::from(limb.places[v as usize]));
+        Self {
+            limb,
+            nodes: places
+                .enumerate()
+                .filter(|node| node.1 < ROOT_PLACE)
+                .collect(),
+            centres: sums.iter().map(|(sum, total)| sum / *total).collect(),
         }
     }
-    limbs
-}
 
-impl Limb {
     /// Turns the outer half by `angle`, and the rest less and less towards the root.
-    fn turn(&self, fit: &mut Fit, surface: &[Vec3], areas: &[f64], angle: f64) {
-        let centre = |slice: usize| {
-            let (mut sum, mut total) = (Vec3::zeros(), 1e-30);
-            for ((point, area), place) in surface.iter().zip(areas).zip(&self.vertex_places) {
-                let weight = area * (1.5 - (place * SLICES as f64 - slice as f64).abs()).max(0.0);
-                (sum, total) = (sum + point * weight, total + weight);
-            }
-            sum / total
-        };
-        let centres: Vec<Vec3> = (0..=SLICES).map(centre).collect();
-        for (node, &place) in self
-            .node_places
-            .iter()
-            .enumerate()
-            .filter(|entry| *entry.1 < 1.0)
-        {
+    fn turn(&self, fit: &mut Fit, angle: f64) {
+        let centres = &self.centres;
+        for &(node, place) in self.nodes.iter().filter(|node| node.1 < 1.0) {
             let slice = ((place * SLICES as f64).round() as usize).clamp(2, SLICES - 1);
             let axis = unit(centres[slice + 1] - centres[slice - 1]);
             let turn = Rotation3::new(axis * angle * (2.0 - 2.0 * place).min(1.0));
@@ -160,46 +147,47 @@ impl Limb {
     }
 }
 
-/// For each limb, how badly it meets the target and how much it is bent, in logarithms.
-fn costs(
-    fitter: &Fitter,
-    fit: &Fit,
-    (goals, patches): (&Cloud, &Patches),
-    limbs: &[Limb],
-) -> Vec<f64> {
+/// The source's working vertices at `points`, in the coordinates in which turns are compared.
+fn described(fitter: &Fitter, points: &[Vec3]) -> Cloud {
     let source = fitter.source;
-    let points = fitter.body.skin(&fit.nodes, &fit.rotations);
-    let normals = vertex_normals(&points, &source.working.triangles);
-    let cloud = Cloud::featured(
-        &points,
+    let normals = vertex_normals(points, &source.working.triangles);
+    Cloud::featured(
+        points,
         &normals,
         NORMAL_WEIGHT,
         &source.curvatures,
         CURVATURE_WEIGHT,
-    );
-    let (forward, backward) = Patches::new(&cloud).nearest_both_ways(patches);
-    let [forward, backward] = [forward, backward].map(|found| found.into_iter().enumerate());
-    let links = forward
-        .map(|(s, t)| (s, t as usize))
-        .chain(backward.map(|(t, s)| (s as usize, t)));
-    let errors: Vec<(usize, f64)> = links
-        .map(|(s, t)| (s, cloud.squared_distance(s, goals, t).into()))
-        .collect();
-    let cost = |limb: &Limb| {
-        let own = errors
+    )
+}
+
+/// For each limb, how badly it meets the target and how much it is bent, in logarithms. Each link
+/// has its own logarithm, so that a place which fits at no turn does not decide.
+fn costs(
+    fitter: &Fitter,
+    fit: &Fit,
+    layout: &Layout,
+    (goals, patches): (&Cloud, &Patches),
+    limbs: &[PosedLimb],
+) -> Vec<f64> {
+    let cloud = described(fitter, &fitter.body.skin(&fit.nodes, &fit.rotations));
+    let (forward, backward) = Patches::laid_out(layout, &cloud).nearest_both_ways(patches);
+    let cost = |PosedLimb { limb, nodes, .. }: &PosedLimb| {
+        let ahead = limb
+            .vertices
             .iter()
-            .filter(|error| limb.vertex_places[error.0] < 1.0);
-        let error = own.clone().map(|error| error.1).sum::<f64>() / own.count() as f64;
-        let edges = fitter
-            .body
-            .assembly
-            .neighbours
-            .entries()
-            .filter(|edge| limb.node_places[edge.0] < ROOT_PLACE);
-        let bending: f64 = edges
-            .map(|(a, b)| (fit.rotations[a] - fit.rotations[b as usize]).norm_squared())
-            .sum();
-        (error + 1e-12).ln() + BENDING_WEIGHT * (bending + 1e-9).ln()
+            .map(|&s| (s as usize, forward[s as usize] as usize));
+        let back = backward.iter().enumerate().map(|(t, &s)| (s as usize, t));
+        let links = ahead.chain(back.filter(|link| limb.places[link.0] < 1.0));
+        let (mut error, mut count) = (0.0, 0.0);
+        for (s, t) in links {
+            error += f64::from((cloud.squared_distance(s, goals, t) + ERROR_FLOOR).ln());
+            count += 1.0;
+        }
+        let bends = nodes.iter().flat_map(|&(a, _)| {
+            let others = fitter.body.assembly.neighbours[a].iter();
+            others.map(move |&b| (fit.rotations[a] - fit.rotations[b as usize]).norm_squared())
+        });
+        error / count + BENDING_WEIGHT * (bends.sum::<f64>() + 1e-9).ln()
     };
     limbs.iter().map(cost).collect()
 }

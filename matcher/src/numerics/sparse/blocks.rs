@@ -26,13 +26,7 @@ pub(crate) struct BlockPattern {
 impl BlockPattern {
     /// `rows` lists, sorted, each node and its later partners.
     pub fn new(rows: Lists) -> Result<Self> {
-        let order = minimum_degree(&rows)?;
-        Ok(Self::ordered(rows, order))
-    }
-
-    /// The same, if a good order of elimination is known.
-    pub fn ordered(rows: Lists, order: Vec<u32>) -> Self {
-        let mut elimination = Elimination::new(&rows, order);
+        let mut elimination = Elimination::new(&rows, minimum_degree(&rows)?);
         let operations = elimination.operations(3);
         if operations > CAREFUL_ORDER_FROM.max(CAREFUL_ORDER_PRICE * (rows.len() as u64).pow(2)) {
             let careful = Elimination::new(&rows, least_mean_fill(&rows));
@@ -40,11 +34,11 @@ impl BlockPattern {
                 elimination = Elimination::new(&rows, careful.depth_first_order());
             }
         }
-        Self {
+        Ok(Self {
             elimination,
             rows,
             panels: Default::default(),
-        }
+        })
     }
 
     pub(super) fn panels<T: Real>(&self) -> &Panels {

@@ -2,6 +2,8 @@
 //!
 //! Their factors are too thin for dense blocks to pay, so the vector lanes go to the right-hand sides.
 
+use std::ops::{Mul, SubAssign};
+
 use super::Lists;
 use super::elimination::Elimination;
 use super::ordering::minimum_degree;
@@ -34,11 +36,6 @@ impl ScalarPattern {
         })
     }
 
-    /// The indices in the order of their elimination.
-    pub fn order(&self) -> &[u32] {
-        &self.elimination.order
-    }
-
     /// Where the entry of two indices, in either order, is stored.
     #[inline]
     pub fn slot(&self, a: u32, b: u32) -> usize {
@@ -56,11 +53,11 @@ impl ScalarPattern {
 }
 
 /// The numeric factor of one matrix with a given pattern.
-pub(crate) struct Factor<'a> {
+pub(crate) struct Factor<'a, T = f64> {
     elimination: &'a Elimination,
     /// L below its unit diagonal, laid out as [`Elimination::below`].
-    lower: Vec<f64>,
-    pivots: Vec<f64>,
+    lower: Vec<T>,
+    inverse_pivots: Vec<T>,
 }
 
 impl<'a> Factor<'a> {
@@ -97,17 +94,29 @@ impl<'a> Factor<'a> {
         Ok(Self {
             elimination: &pattern.elimination,
             lower,
-            pivots,
+            inverse_pivots: pivots.iter().map(|pivot| pivot.recip()).collect(),
         })
     }
 
+    /// The same, for solutions in single precision.
+    pub fn rounded(&self) -> Factor<'a, f32> {
+        let rounded = |values: &[f64]| values.iter().map(|&x| x as f32).collect();
+        Factor {
+            elimination: self.elimination,
+            lower: rounded(&self.lower),
+            inverse_pivots: rounded(&self.inverse_pivots),
+        }
+    }
+}
+
+impl<T: Copy + SubAssign + Mul<Output = T>> Factor<'_, T> {
     /// Solves for `LANES` right-hand sides at once: `load` gives those at an index, and `store`
     /// takes the solutions there.
     #[inline]
     pub fn solve_lanes<const LANES: usize>(
         &self,
-        load: impl Fn(usize) -> [f64; LANES],
-        mut store: impl FnMut(usize, [f64; LANES]),
+        load: impl Fn(usize) -> [T; LANES],
+        mut store: impl FnMut(usize, [T; LANES]),
     ) {
         let Elimination { order, step_of, .. } = self.elimination;
         let mut values: Vec<_> = order.iter().map(|&index| load(index as usize)).collect();
@@ -118,7 +127,7 @@ impl<'a> Factor<'a> {
     }
 
     /// Forward and back substitution, on values in the order of elimination.
-    fn substitute<const LANES: usize>(&self, values: &mut [[f64; LANES]]) {
+    fn substitute<const LANES: usize>(&self, values: &mut [[T; LANES]]) {
         let below = &self.elimination.below;
         vectorised(
             #[inline(always)]
@@ -132,8 +141,8 @@ impl<'a> Factor<'a> {
                     }
                 }
                 for step in (0..values.len()).rev() {
-                    let (mut sum, scale) = (values[step], self.pivots[step].recip());
-                    sum.iter_mut().for_each(|x| *x *= scale);
+                    let (mut sum, scale) = (values[step], self.inverse_pivots[step]);
+                    sum.iter_mut().for_each(|x| *x = *x * scale);
                     // The rows that were solved last come last, so that columns overlap in time.
                     for (&row, &entry) in column(step).rev() {
                         subtract_multiple(&mut sum, entry, &values[row as usize]);

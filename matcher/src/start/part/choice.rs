@@ -6,6 +6,7 @@ use super::anchors::Placement;
 use super::contest::{self, Candidate, Effort, contest, contest_of};
 use super::fit::PartFit;
 use super::judge::judge;
+use super::meeting::Meeting;
 use super::signs::{Sign, sign_of_damage};
 use super::way::Way;
 use crate::error::Result;
@@ -34,6 +35,8 @@ const FORCED_COST: f64 = -3.3;
 /// If a glance at a blemish gains this much and half of what it needs, with less overlap than this, the whole search is worth its time.
 const PROMISING_GAIN: f64 = 0.03;
 const PROMISING_OVERLAP: f64 = 0.97;
+/// A blemish is no loss if a smaller share of the links finds no counterpart.
+const LEAST_UNMET: f64 = 0.008;
 /// The rounds that fit a part whose limbs are turned.
 const TWIST_ROUNDS: usize = 7;
 
@@ -86,6 +89,15 @@ pub(in crate::start) fn search(
         fit: whole.fit.clone(),
         extent: 1.0,
     };
+    if matches!(sign, Sign::Blemish { .. })
+        && holds(
+            &Fitter::new(source, body, landmarks, contest::COARSE)?,
+            &as_whole,
+            target,
+        )
+    {
+        return Ok(None);
+    }
     let attempt = |ways, wholes: &[(usize, &Fit)], effort: &Effort| -> Result<Option<Attempt>> {
         let Some((best, lead)) = contest(ways, wholes, effort)? else {
             return Ok(None);
@@ -128,6 +140,19 @@ pub(in crate::start) fn search(
     winner.map_or(Ok(None), |winner| {
         into_start(winner.best, winner.lead, source, landmarks)
     })
+}
+
+/// Whether a fit of the wholes leaves next to nothing without a counterpart even when it is let go
+/// as a part, so that its size and its worst places are free.
+fn holds(fitter: &Fitter, whole: &PartFit, target: &Target) -> bool {
+    let mut part = whole.clone();
+    if part.refine(fitter, target).is_err() {
+        return false;
+    }
+    let meeting = Meeting::new(fitter, &part.fit, target, part.extent, &fitter.level);
+    let links = meeting.forward.iter().chain(&meeting.backward);
+    let unmet = links.clone().filter(|link| !link.is_met()).count();
+    (unmet as f64) < LEAST_UNMET * links.count() as f64
 }
 
 /// The cost of the best fit of the pair as a partial one; infinite if there is none.

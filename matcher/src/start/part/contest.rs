@@ -11,7 +11,7 @@ use crate::prepare::HUBS;
 use crate::start::fit::{Fit, Fitter, Level};
 use crate::start::links::RIVAL_START;
 
-const COARSE: Level = Level {
+pub(super) const COARSE: Level = Level {
     seekers: HUBS,
     candidates: 700,
     stiffness: 25.0,

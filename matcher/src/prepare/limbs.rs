@@ -1,0 +1,48 @@
+//! The thin ends of a shape, whose turn about their axis a fit cannot find by itself.
+
+use super::sketch::Sketch;
+use crate::numerics::geometry::{Graph, Surface};
+
+/// A limb is measured in steps from its tip, up to so many, for as long as its girth stays under
+/// the limit. It needs the least number.
+const STEP: f64 = 0.05;
+const LEAST_STEPS: u32 = 4;
+const MOST_STEPS: u32 = 10;
+const MOST_GIRTH: f64 = 0.33;
+
+/// A thin end of a shape.
+pub(crate) struct Limb {
+    /// For each working vertex: 0 at the tip, and 1 at the root.
+    pub places: Vec<f32>,
+    /// The vertices before the root.
+    pub vertices: Vec<u32>,
+}
+
+pub(super) fn limbs(working: &Surface, graph: &Graph, sketch: &Sketch) -> Vec<Limb> {
+    let mut limbs: Vec<Limb> = Vec::new();
+    for tip in sketch.extremities.iter().map(|&hub| sketch.samples[hub]) {
+        if limbs.iter().any(|limb| limb.places[tip as usize] < 1.0) {
+            continue;
+        }
+        let distances = graph.cells(&[tip]).distance;
+        // A band's area over its width is the girth there.
+        let mut girths = [0.0; MOST_STEPS as usize + 1];
+        for (&distance, area) in distances.iter().zip(&working.areas) {
+            if let Some(girth) = girths.get_mut((f64::from(distance) / STEP) as usize) {
+                *girth += area / STEP;
+            }
+        }
+        let is_thin = |&step: &u32| girths[step as usize] < MOST_GIRTH;
+        let steps = (2..=MOST_STEPS).take_while(is_thin).last().unwrap_or(0);
+        if steps >= LEAST_STEPS {
+            let length = STEP as f32 * steps as f32;
+            let places: Vec<f32> = distances.iter().map(|distance| distance / length).collect();
+            let vertices = (0..places.len() as u32).filter(|&v| places[v as usize] < 1.0);
+            limbs.push(Limb {
+                vertices: vertices.collect(),
+                places,
+            });
+        }
+    }
+    limbs
+}
