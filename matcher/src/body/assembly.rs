@@ -1,14 +1,9 @@
 //! Finite element assembly: energy, nodal forces and the tangent stiffness of a tet mesh.
 
-use rayon::prelude::*;
-
 use super::material::{CORNER_PAIRS, Law};
 use super::tetmesh::{TetMesh, volume};
 use crate::numerics::algebra::{Mat3, Vec3};
 use crate::numerics::sparse::Lists;
-
-/// Elements per parallel task.
-const GRAIN: usize = 256;
 
 /// A linear tetrahedron.
 #[derive(Clone)]
@@ -19,6 +14,8 @@ pub(crate) struct Element {
     gradients: [Vec3; 4],
     /// Where each of [`CORNER_PAIRS`] lies in the stiffness, and where its transpose does.
     slots: [[u32; 2]; 10],
+    /// A bit for each of those pairs that is assembled.
+    pairs: u16,
 }
 
 impl Element {
@@ -62,6 +59,7 @@ impl Assembly {
                     volume,
                     gradients: [-g1 - g2 - g3, g1, g2, g3],
                     slots: CORNER_PAIRS.map(|(a, b)| [slot(a, b), slot(b, a)]),
+                    pairs: (1 << CORNER_PAIRS.len()) - 1,
                 }
             })
             .collect();
@@ -71,36 +69,19 @@ impl Assembly {
         }
     }
 
-    /// Only the elements that touch a node from `first` on.
+    /// Only the elements that touch a node from `first` on, and the stiffness among such nodes.
     pub fn around(&self, first: usize) -> Self {
-        let touches = |element: &&Element| element.corners.iter().any(|&v| v as usize >= first);
+        let narrowed = |element: &Element| {
+            let is_free = element.corners.map(|v| v as usize >= first);
+            let pairs = CORNER_PAIRS.iter().enumerate();
+            let pairs = pairs
+                .map(|(k, &(a, b))| u16::from(is_free[a] && is_free[b]) << k)
+                .sum();
+            (pairs != 0).then_some(Element { pairs, ..*element })
+        };
         Self {
-            elements: self.elements.iter().filter(touches).cloned().collect(),
+            elements: self.elements.iter().filter_map(narrowed).collect(),
             neighbours: self.neighbours.clone(),
-        }
-    }
-
-    /// Evaluates elements in parallel and hands them on in order, so that sums are reproducible.
-    fn each<T: Send>(
-        &self,
-        evaluate: impl Fn(&Element) -> T + Sync,
-        mut add: impl FnMut(&Element, T),
-    ) {
-        if rayon::current_num_threads() == 1 || self.elements.len() < 4 * GRAIN {
-            self.elements
-                .iter()
-                .for_each(|element| add(element, evaluate(element)));
-        } else {
-            let results: Vec<T> = self
-                .elements
-                .par_iter()
-                .with_min_len(GRAIN)
-                .map(&evaluate)
-                .collect();
-            self.elements
-                .iter()
-                .zip(results)
-                .for_each(|(element, result)| add(element, result));
         }
     }
 
@@ -110,39 +91,36 @@ impl Assembly {
             energy: 0.0,
             forces: vec![Vec3::zeros(); positions.len()],
         };
-        self.each(
-            |element| law.response(&element.deformation_gradient(positions)),
-            |element, (energy, stress)| {
-                total.energy += energy * element.volume;
-                let stress = stress * element.volume;
-                for (&node, gradient) in element.corners.iter().zip(&element.gradients) {
-                    total.forces[node as usize] += stress * gradient;
-                }
-            },
-        );
+        for element in &self.elements {
+            let (energy, stress) = law.response(&element.deformation_gradient(positions));
+            total.energy += energy * element.volume;
+            let stress = stress * element.volume;
+            for (&node, gradient) in element.corners.iter().zip(&element.gradients) {
+                total.forces[node as usize] += stress * gradient;
+            }
+        }
         total
     }
 
     /// The derivative of the forces: a block per item of [`Self::neighbours`].
     pub fn stiffness(&self, law: Law, positions: &[Vec3]) -> Vec<Mat3> {
         let mut blocks = vec![Mat3::zeros(); self.neighbours.items().len()];
-        self.each(
-            |element| {
-                let root = element.volume.sqrt();
-                law.tangent(
-                    &element.deformation_gradient(positions),
-                    &element.gradients.map(|g| g * root),
-                )
-            },
-            |element, tangent| {
-                for (block, &[slot, transposed]) in tangent.iter().zip(&element.slots) {
-                    blocks[slot as usize] += block;
-                    if slot != transposed {
-                        blocks[transposed as usize] += block.transpose();
-                    }
+        for element in &self.elements {
+            let root = element.volume.sqrt();
+            let add = |pair: usize, block: Mat3| {
+                let [slot, transposed] = element.slots[pair];
+                blocks[slot as usize] += block;
+                if slot != transposed {
+                    blocks[transposed as usize] += block.transpose();
                 }
-            },
-        );
+            };
+            law.tangent(
+                &element.deformation_gradient(positions),
+                &element.gradients.map(|g| g * root),
+                element.pairs,
+                add,
+            );
+        }
         blocks
     }
 

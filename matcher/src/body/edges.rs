@@ -3,15 +3,15 @@
 use pulp::bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Simd, WithSimd};
 
-use crate::body::Body;
+use super::assembly::Assembly;
 use crate::numerics::algebra::{Mat3, Vec3};
 use crate::numerics::simd::dispatch_narrow;
-use crate::numerics::sparse::Lists;
+use crate::numerics::sparse::{Lists, ScalarPattern};
 
 /// A vector with a spare lane, so that it fills a register.
-pub(super) type Wide = [f64; 4];
+pub(crate) type Wide = [f64; 4];
 
-pub(super) fn widened(v: &Vec3) -> Wide {
+pub(crate) fn widened(v: &Vec3) -> Wide {
     [v.x, v.y, v.z, 0.0]
 }
 
@@ -25,13 +25,13 @@ struct Edge {
 }
 
 /// Each node's edges.
-pub(super) struct Edges(Lists<Edge>);
+pub(crate) struct Edges(Lists<Edge>);
 
 impl Edges {
-    pub fn new(body: &Body) -> Self {
-        let (neighbours, rest) = (&body.assembly.neighbours, &body.mesh.nodes);
+    pub fn new(assembly: &Assembly, rest: &[Vec3]) -> Self {
+        let neighbours = &assembly.neighbours;
         let mut bulk = vec![0.0; rest.len()];
-        for element in &body.assembly.elements {
+        for element in &assembly.elements {
             (element.corners.iter()).for_each(|&node| bulk[node as usize] += element.volume);
         }
         // Between weighing by volume and by area, so that a torso does not drown out the limbs.
@@ -54,9 +54,8 @@ impl Edges {
         }))
     }
 
-    /// Their matrix, on the body's scalar pattern.
-    pub fn matrix(&self, body: &Body) -> Vec<f64> {
-        let pattern = &body.scalar_pattern;
+    /// Their matrix, on a pattern that holds them.
+    pub fn matrix(&self, pattern: &ScalarPattern) -> Vec<f64> {
         let mut entries = pattern.zeros();
         for (a, edge) in self.0.entries() {
             entries[pattern.slot(a as u32, a as u32)] += 2.0 * edge.weight;

@@ -133,24 +133,30 @@ impl Law {
         }
     }
 
-    /// For each of [`CORNER_PAIRS`], the derivative of the first corner's force by the second's
-    /// position. `gradients` are those of the corners' shape functions, times the root of the volume.
+    /// For each of [`CORNER_PAIRS`] that has a bit in `wanted`, hands `take` its index and the derivative
+    /// of the first corner's force by the second's position. `gradients` are those of the corners' shape functions, times the root of the volume.
     ///
     /// With slack, the terms that could make the matrix indefinite are left out.
     #[inline(always)]
-    pub fn tangent(self, f: &Mat3, gradients: &[Vec3; 4]) -> [Mat3; 10] {
+    pub fn tangent(
+        self,
+        f: &Mat3,
+        gradients: &[Vec3; 4],
+        wanted: u16,
+        mut take: impl FnMut(usize, Mat3),
+    ) {
         let g = gradients;
         let identity = |scale: f64| Mat3::from_diagonal_element(scale);
         let pushed = g.map(|g| f * g);
         match self {
-            Self::Linear => CORNER_PAIRS.map(|(a, b)| {
+            Self::Linear => each_pair(wanted, &mut take, |a, b| {
                 g[a] * g[b].transpose() * LAMBDA
                     + g[b] * g[a].transpose() * MU
                     + identity(MU * g[a].dot(&g[b]))
             }),
             Self::Svk => {
                 let (stress, left) = (hooke(&green_strain(f)).1, f * f.transpose());
-                CORNER_PAIRS.map(|(a, b)| {
+                each_pair(wanted, &mut take, |a, b| {
                     let outer = pushed[a] * pushed[b].transpose();
                     outer * LAMBDA
                         + outer.transpose() * MU
@@ -165,7 +171,7 @@ impl Law {
                     pushed[a] * (2.0 * w.by_ij) + areas[a] * (w.by_jj / 2.0)
                 });
                 let twist = if slack > 0.0 { 0.0 } else { w.by_j };
-                CORNER_PAIRS.map(|(a, b)| {
+                each_pair(wanted, &mut take, |a, b| {
                     mixed[a] * areas[b].transpose()
                         + areas[a] * mixed[b].transpose()
                         + identity(2.0 * w.by_i * g[a].dot(&g[b]))
@@ -173,6 +179,20 @@ impl Law {
                 })
             }
         }
+    }
+}
+
+#[inline(always)]
+fn each_pair(
+    mut wanted: u16,
+    take: &mut impl FnMut(usize, Mat3),
+    block: impl Fn(usize, usize) -> Mat3,
+) {
+    while wanted != 0 {
+        let pair = wanted.trailing_zeros() as usize;
+        let (a, b) = CORNER_PAIRS[pair];
+        take(pair, block(a, b));
+        wanted &= wanted - 1;
     }
 }
 

@@ -1,6 +1,7 @@
 //! A shape as an elastic body: all that a source needs beyond its surface.
 
 pub(crate) mod assembly;
+pub(crate) mod edges;
 mod equilibrium;
 pub(crate) mod material;
 mod skin;
@@ -13,6 +14,7 @@ use crate::numerics::nearest::Cloud;
 use crate::numerics::socp::Structure;
 use crate::numerics::sparse::{Lists, ScalarPattern};
 use assembly::Assembly;
+use edges::Edges;
 use equilibrium::FreeNodes;
 pub(crate) use skin::carry_roughly;
 use skin::{Tie, ties};
@@ -25,14 +27,16 @@ pub(crate) struct Body {
     pub ties: Vec<Tie>,
     /// For each node, the working vertex that it lies at or near.
     pub sites: Vec<u32>,
-    /// Where each of a tie's pairs lies in the springs' Hessian.
+    /// Where each of a tie's pairs lies in the springs' Hessian, and in the scalar pattern.
     pub tie_slots: Vec<[u32; 10]>,
     /// Absent if every node is on the boundary.
     pub interior: Option<FreeNodes>,
     pub all_nodes: FreeNodes,
     pub structure: Structure,
-    /// Of the as-rigid-as-possible fit of a start.
+    /// For the as-rigid-as-possible fit of a start, with the pattern of its systems and their matrix on it.
+    pub edges: Edges,
     pub scalar_pattern: ScalarPattern,
+    pub edge_matrix: Vec<f64>,
 }
 
 impl Body {
@@ -59,6 +63,11 @@ impl Body {
         let has_interior = mesh.boundary_count < mesh.nodes.len();
         let nearest =
             Cloud::from_points(&mesh.nodes).nearest_in(&Cloud::from_points(&surface.points));
+        let tie_slots = ties.iter().map(|tie| tie.pairs().map(slot)).collect();
+        let (edges, scalar_pattern) = (
+            Edges::new(&assembly, &mesh.nodes),
+            ScalarPattern::new(coupled)?,
+        );
         Ok(Self {
             sites: mesh
                 .sites
@@ -66,12 +75,14 @@ impl Body {
                 .zip(nearest)
                 .map(|(site, near)| site.unwrap_or(near))
                 .collect(),
-            tie_slots: ties.iter().map(|tie| tie.pairs().map(slot)).collect(),
+            tie_slots,
             interior: has_interior
                 .then(|| FreeNodes::new(&assembly, mesh.boundary_count))
                 .transpose()?,
             all_nodes: FreeNodes::new(&assembly, 0)?,
-            scalar_pattern: ScalarPattern::new(coupled)?,
+            edge_matrix: edges.matrix(&scalar_pattern),
+            edges,
+            scalar_pattern,
             mesh,
             assembly,
             ties,

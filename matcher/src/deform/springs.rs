@@ -1,8 +1,9 @@
 //! Anisotropic springs from the surface to its guesses, as a quadratic in the nodes' increments.
 
 use crate::body::Body;
-use crate::numerics::algebra::{Mat3, Vec3};
+use crate::numerics::algebra::Vec3;
 use crate::numerics::socp::Quadratic;
+use crate::numerics::springs::Symmetric;
 use crate::prepare::{Contact, LANDMARK_AREA};
 
 /// Spring stiffness per unit area: `Q = normal n n' + tangent (I - n n')`.
@@ -27,19 +28,18 @@ pub(crate) fn spring_energy(
     pins: &[Pin],
     metric: Metric,
 ) -> Quadratic {
-    let mut per_vertex = vec![(Mat3::zeros(), Vec3::zeros()); deformed.len()];
+    let mut per_vertex = vec![(Symmetric::default(), Vec3::zeros()); deformed.len()];
     let mut constant = 0.0;
-    let mut attach = |vertex: u32, point: &Vec3, stiffness: Mat3| {
+    let mut attach = |vertex: u32, point: &Vec3, stiffness: Symmetric| {
         let stretch = deformed[vertex as usize] - point;
-        let pull = stiffness * stretch;
+        let pull = stiffness.times(&stretch);
         per_vertex[vertex as usize].0 += stiffness;
         per_vertex[vertex as usize].1 += pull;
         constant += pull.dot(&stretch) / 2.0;
     };
     for guess in guesses {
-        let normal = guess.normal;
-        let stiffness = normal * normal.transpose() * (metric.normal - metric.tangent)
-            + Mat3::from_diagonal_element(metric.tangent);
+        let stiffness = Symmetric::along(&guess.normal, 0.0) * (metric.normal - metric.tangent)
+            + Symmetric::diagonal(metric.tangent);
         attach(
             guess.vertex,
             &(deformed[guess.vertex as usize] + guess.gap),
@@ -50,22 +50,23 @@ pub(crate) fn spring_energy(
         attach(
             pin.vertex,
             &pin.point,
-            Mat3::from_diagonal_element(metric.normal * LANDMARK_AREA / pins.len() as f64),
+            Symmetric::diagonal(metric.normal * LANDMARK_AREA / pins.len() as f64),
         );
     }
-    let mut energy = Quadratic {
-        hessian: body.structure.zero_hessian(),
-        gradient: vec![Vec3::zeros(); body.mesh.nodes.len()],
-        constant,
-    };
+    let mut hessian = vec![Symmetric::default(); body.structure.coupled.items().len()];
+    let mut gradient = vec![Vec3::zeros(); body.mesh.nodes.len()];
     for ((tie, slots), (stiffness, pull)) in body.ties.iter().zip(&body.tie_slots).zip(&per_vertex)
     {
         for (&node, &weight) in tie.nodes.iter().zip(&tie.weights) {
-            energy.gradient[node as usize] += pull * weight;
+            gradient[node as usize] += pull * weight;
         }
         for (&slot, (_, _, weight)) in slots.iter().zip(tie.pairs()) {
-            energy.hessian[slot as usize] += stiffness * weight;
+            hessian[slot as usize] += *stiffness * weight;
         }
     }
-    energy
+    Quadratic {
+        hessian: hessian.iter().map(Symmetric::matrix).collect(),
+        gradient,
+        constant,
+    }
 }

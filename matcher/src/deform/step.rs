@@ -21,7 +21,6 @@ const LEAST_DAMPING: f64 = 0.01;
 const MOST_DAMPING: f64 = 1e4;
 /// Second-order corrections of a step.
 const CORRECTIONS: usize = 1;
-const FORGONE: f64 = 0.0;
 
 /// A deformation, and the forces that hold it.
 pub(crate) struct State {
@@ -167,7 +166,7 @@ impl<'a> Stepper<'a> {
         if self.solver != Solver::Clarabel {
             solution = self
                 .structured
-                .solve_for_gain(problem, tolerance, FORGONE)
+                .solve(problem, tolerance)
                 .map(|step| (step, true));
             self.fallbacks += u32::from(solution.is_none());
         }

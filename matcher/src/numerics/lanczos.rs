@@ -7,9 +7,10 @@ use std::array::from_fn;
 use std::ops::Range;
 
 use nalgebra::DMatrix;
+use pulp::{Simd, WithSimd};
 
 use super::algebra::noise;
-use super::simd::{subtract_multiple, vectorised};
+use super::simd::{dispatch_narrow, subtract_multiple, vectorised};
 use super::sparse::Factor;
 
 /// A block of a worse condition is orthonormalised twice.
@@ -108,25 +109,35 @@ fn orthonormalise<const LANES: usize>(
 
 /// `a' b`.
 fn inner_products<const LANES: usize>(a: &[[f32; LANES]], b: &[[f32; LANES]]) -> Block<LANES> {
-    /// Rows whose sums stay in registers together.
-    const HELD: usize = 8;
-    let mut products = vec![[0.0; LANES]; LANES];
-    vectorised(
-        #[inline(always)]
-        || {
-            for first in (0..LANES).step_by(HELD) {
-                let mut sums = [[0.0; LANES]; HELD];
-                for (a, b) in a.iter().zip(b) {
+    dispatch_narrow(InnerProducts(a, b))
+}
+
+struct InnerProducts<'a, const LANES: usize>(&'a [[f32; LANES]], &'a [[f32; LANES]]);
+
+impl<const LANES: usize> WithSimd for InnerProducts<'_, LANES> {
+    type Output = Block<LANES>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Block<LANES> {
+        /// Rows whose sums stay in registers together.
+        const HELD: usize = 8;
+        let mut products = vec![[0.0; LANES]; LANES];
+        for (first, rows) in (0..).step_by(HELD).zip(products.chunks_exact_mut(HELD)) {
+            for vector in 0..LANES / S::F32_LANES {
+                let mut sums = [simd.splat_f32s(0.0); HELD];
+                for (a, b) in self.0.iter().zip(self.1) {
+                    let b = S::as_simd_f32s(b).0[vector];
                     for (sum, &scale) in sums.iter_mut().zip(&a[first..first + HELD]) {
-                        subtract_multiple(sum, scale, b);
+                        *sum = simd.mul_add_e_f32s(simd.splat_f32s(scale), b, *sum);
                     }
                 }
-                products[first..first + HELD].copy_from_slice(&sums);
+                for (row, sum) in rows.iter_mut().zip(sums) {
+                    S::as_mut_simd_f32s(row).0[vector] = sum;
+                }
             }
-        },
-    );
-    (products.as_flattened_mut().iter_mut()).for_each(|x| *x = -*x);
-    products
+        }
+        products
+    }
 }
 
 /// `sums -= block * shares`.

@@ -10,7 +10,7 @@ use crate::error::{MatchError, Result};
 /// the constant function does not drown the others in single precision.
 const SHIFT: f64 = 10.0;
 /// Steps beyond those that give twice the wanted vectors.
-const SPARE_STEPS: usize = 4;
+const SPARE_STEPS: usize = 5;
 /// Times at which a signature is taken.
 const SIGNATURE_TIMES: usize = 8;
 

@@ -67,7 +67,7 @@ impl Deformed<'_> {
         let query = |&v: &usize| {
             (
                 back.apply(&self.points[v]),
-                back.turn * unit(self.turns[v] * self.shape.fine_normals[v]),
+                back.turn * unit(self.turns[v] * self.shape.fine_normals()[v]),
             )
         };
         let (points, normals): (Vec<Vec3>, Vec<Vec3>) = vertices.iter().map(query).unzip();
@@ -98,7 +98,7 @@ impl Deformed<'_> {
             let offset = back * (target.points[t] - self.points[s]) / target.unit();
             (
                 self.shape.working.points[s] + offset,
-                unit(back * (target.placement.turn * target.shape.fine_normals[t])),
+                unit(back * (target.placement.turn * target.shape.fine_normals()[t])),
             )
         };
         let (points, normals): (Vec<Vec3>, Vec<Vec3>) = vertices.iter().map(query).unzip();

@@ -1,6 +1,7 @@
 //! The surface on which the fine stage works: the mesh itself, or a bounded share of its vertices.
 
 use std::borrow::Cow;
+use std::sync::OnceLock;
 
 use super::relief::Relief;
 use crate::numerics::algebra::Vec3;
@@ -18,12 +19,14 @@ pub(crate) struct Detail {
     pub home_triangle: Vec<u32>,
     /// For each fine vertex, a vertex near it.
     pub parent: Vec<u32>,
+    /// Whether no fine vertex was merged into another.
+    pub keeps_all: bool,
     /// Each vertex's place on the working surface.
     pub seats: Vec<Seat>,
     /// False for the vertices that line a cavity.
     pub outside: Vec<bool>,
     relief: Relief,
-    oriented: Cloud,
+    oriented: OnceLock<Cloud>,
 }
 
 impl Detail {
@@ -43,10 +46,14 @@ impl Detail {
         let seats = surface.points.iter().zip(merged_into);
         Self {
             seats: seats
-                .map(|(point, &v)| working.seat_near(v, point))
+                .map(|(point, &v)| match working.points[v as usize] == *point {
+                    true => Seat::at(v),
+                    false => working.seat_near(v, point),
+                })
                 .collect(),
+            keeps_all: parent.iter().copied().eq(0..parent.len() as u32),
             relief: Relief::new(&surface, &membrane, 1.0),
-            oriented: Cloud::oriented(&surface.points, &surface.normals, NORMAL_WEIGHT),
+            oriented: OnceLock::new(),
             surface,
             membrane,
             home_triangle,
@@ -77,8 +84,10 @@ impl Detail {
 
     /// For each point, a fine triangle near it that faces about the same way.
     pub fn homes_near(&self, points: &[Vec3], normals: &[Vec3]) -> Vec<u32> {
-        let nearest =
-            Cloud::oriented(points, normals, NORMAL_WEIGHT).nearest_in_coherent(&self.oriented);
+        let oriented = |points, normals| Cloud::oriented(points, normals, NORMAL_WEIGHT);
+        let own =
+            (self.oriented).get_or_init(|| oriented(&self.surface.points, &self.surface.normals));
+        let nearest = oriented(points, normals).nearest_in_coherent(own);
         nearest
             .iter()
             .map(|&v| self.home_triangle[v as usize])

@@ -20,7 +20,7 @@ pub(crate) struct Limb {
 
 pub(super) fn limbs(working: &Surface, graph: &Graph, sketch: &Sketch) -> Vec<Limb> {
     let mut limbs: Vec<Limb> = Vec::new();
-    for tip in sketch.extremities.iter().map(|&hub| sketch.samples[hub]) {
+    for tip in sketch.tips() {
         if limbs.iter().any(|limb| limb.places[tip as usize] < 1.0) {
             continue;
         }

@@ -13,7 +13,10 @@ pub(crate) const SCALES: usize = CHANNELS / 2;
 /// At each scale: the length over which curvature is blurred, and the radius that has unit curvature.
 const BLURS: [f32; SCALES] = [0.003, 0.006, 0.012, 0.024];
 const RADII: [f32; SCALES] = [0.02, 0.03, 0.045, 0.0675];
-const DIFFUSION_STEPS: usize = 24;
+/// The steps that blur: so many for each spacing of the vertices in the widest blur, within bounds.
+const STEPS_PER_SPACING: f64 = 7.0;
+const LEAST_STEPS: usize = 10;
+const MOST_STEPS: usize = 24;
 
 /// For each axis, the derivative of each channel along it.
 pub(crate) type Slopes = [[f32; CHANNELS]; 3];
@@ -36,7 +39,9 @@ impl Relief {
                 from_fn(|k| totals[k / SCALES] as f32 * radii[k].powi(1 + (k / SCALES) as i32))
             })
             .collect();
-        let mut values = membrane.diffused(&surface.areas, &amounts, lengths, DIFFUSION_STEPS);
+        let spacings = f64::from(lengths[SCALES - 1]) * (surface.len() as f64).sqrt();
+        let steps = ((STEPS_PER_SPACING * spacings) as usize).clamp(LEAST_STEPS, MOST_STEPS);
+        let mut values = membrane.diffused(&surface.areas, &amounts, lengths, steps);
         values
             .as_flattened_mut()
             .iter_mut()

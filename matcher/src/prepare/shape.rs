@@ -10,7 +10,7 @@ use super::detail::Detail;
 use super::limbs::{Limb, limbs};
 use super::resolutions::Resolutions;
 use super::rim::Rim;
-use super::sketch::Sketch;
+use super::sketch::{Fields, Sketch};
 use crate::body::Body;
 use crate::error::{MatchError, Result};
 use crate::numerics::algebra::Vec3;
@@ -40,8 +40,8 @@ pub struct PreparedShape {
     pub(crate) detail: Detail,
     /// The surface that springs, spectra and distances live on, in the coordinates of `fine`.
     pub(crate) working: Surface,
-    /// The normal of the mesh itself at each working vertex.
-    pub(crate) fine_normals: Vec<Vec3>,
+    /// For each working vertex, a fine triangle that holds it.
+    homes: Vec<u32>,
     /// For each fine vertex, a working vertex near it.
     pub(crate) parent: Vec<u32>,
     pub(crate) graph: Graph,
@@ -57,7 +57,9 @@ pub struct PreparedShape {
     body: OnceLock<Result<Body>>,
     shell_pattern: OnceLock<Lists>,
     fine_skin: OnceLock<(Vec<Seat>, Membrane)>,
+    fine_normals: OnceLock<Vec<Vec3>>,
     bearings: OnceLock<Bearings>,
+    reaches: OnceLock<Fields>,
     limbs: OnceLock<Vec<Limb>>,
     signatures: OnceLock<Result<Cloud>>,
 }
@@ -77,12 +79,9 @@ impl PreparedShape {
         let working = remeshed.surface;
         let graph = Graph::new(&working);
         let bends = Curvatures::new(&working, &graph);
-        let homes = remeshed.home_triangle.iter().zip(&working.points);
         Ok(Self {
             sketch: Sketch::new(&working, &graph)?,
-            fine_normals: homes
-                .map(|(&home, point)| fine.surface.nearest_from(home, point).1)
-                .collect(),
+            homes: remeshed.home_triangle,
             membrane: Membrane::new(&working),
             curvatures: bends.everywhere(1.0),
             rim: Rim::new(&working, &graph),
@@ -97,7 +96,9 @@ impl PreparedShape {
             body: OnceLock::new(),
             shell_pattern: OnceLock::new(),
             fine_skin: OnceLock::new(),
+            fine_normals: OnceLock::new(),
             bearings: OnceLock::new(),
+            reaches: OnceLock::new(),
             limbs: OnceLock::new(),
             signatures: OnceLock::new(),
         })
@@ -175,14 +176,44 @@ impl PreparedShape {
     pub(crate) fn fine_skin(&self) -> &(Vec<Seat>, Membrane) {
         self.fine_skin.get_or_init(|| {
             let vertices = self.fine.surface.points.iter().zip(&self.detail.parent);
-            let seats = vertices.map(|(point, &v)| self.detail.surface.seat_near(v, point));
-            (seats.collect(), Membrane::new(&self.fine.surface))
+            let seat = |(point, &v): (&Vec3, &u32)| match self.detail.keeps_all {
+                true => Seat::at(v),
+                false => self.detail.surface.seat_near(v, point),
+            };
+            let seats = vertices.map(seat);
+            let membrane = match self.detail.keeps_all
+                && self.detail.surface.len() == self.fine.surface.len()
+            {
+                true => self.detail.membrane.clone(),
+                false => Membrane::new(&self.fine.surface),
+            };
+            (seats.collect(), membrane)
+        })
+    }
+
+    /// The normal of the mesh itself at each working vertex.
+    pub(crate) fn fine_normals(&self) -> &[Vec3] {
+        self.fine_normals.get_or_init(|| {
+            let normal = |(&home, point)| self.fine.surface.nearest_from(home, point).1;
+            self.homes
+                .iter()
+                .zip(&self.working.points)
+                .map(normal)
+                .collect()
         })
     }
 
     pub(crate) fn bearings(&self) -> &Bearings {
         self.bearings
             .get_or_init(|| Bearings::new(&self.working, &self.sketch))
+    }
+
+    /// The distance from each extremity.
+    pub(crate) fn reaches(&self) -> &Fields {
+        let sketch = &self.sketch;
+        let build =
+            || Fields::of_distances(&self.working, &self.graph, sketch.hubs(), &sketch.tips());
+        self.reaches.get_or_init(build)
     }
 
     pub(crate) fn limbs(&self) -> &[Limb] {

@@ -30,8 +30,6 @@ pub(crate) struct Sketch {
     pub remoteness: Vec<f32>,
     /// Hubs at the tips of limbs, the most distinct first.
     pub extremities: Vec<usize>,
-    /// The distance from each extremity.
-    pub reaches: Fields,
     pub eigenvalues: Vec<f64>,
     /// The eigenfunctions at every sample.
     pub harmonics: Cloud,
@@ -52,10 +50,8 @@ impl Sketch {
             .map(|hub| distances.row(hub).iter().sum::<f32>() / HUBS as f32)
             .collect();
         let extremities = extremities(&distances, &remoteness);
-        let tips: Vec<u32> = extremities.iter().map(|&hub| hubs[hub]).collect();
         let spectrum = Spectrum::new(surface, graph, EIGENPAIRS)?;
         Ok(Self {
-            reaches: Fields::of_distances(surface, graph, hubs, &tips),
             harmonics: Cloud::from_fn(samples.len(), EIGENPAIRS, |k, row| {
                 row.copy_from_slice(spectrum.functions.row(samples[k] as usize))
             }),
@@ -73,6 +69,14 @@ impl Sketch {
     /// The hub nearest to a sample.
     pub fn hub_of(&self, sample: usize) -> usize {
         self.distances.hub_of[self.samples[sample] as usize] as usize
+    }
+
+    /// The working vertex of each extremity.
+    pub fn tips(&self) -> Vec<u32> {
+        self.extremities
+            .iter()
+            .map(|&hub| self.samples[hub])
+            .collect()
     }
 
     pub fn hubs(&self) -> &[u32] {

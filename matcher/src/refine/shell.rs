@@ -23,11 +23,11 @@ const UNLIKE_STRAIN: f64 = 0.1;
 /// How many times longer a gap that strain then costs.
 const UNLIKE_LENGTH: f64 = 2.2;
 /// Rotations and links lag behind a step, so it goes further.
-const OVERSHOOT: f64 = 1.55;
+const OVERSHOOT: f64 = 1.65;
 /// Holds a piece that no spring reaches.
 const DAMPING: f64 = 1e-9;
 /// A step is solved to this share of its gradient, or for so long. The next links move it by more.
-const TOLERANCE: f64 = 0.05;
+const TOLERANCE: f64 = 0.03;
 const MOST_STEPS: usize = 40;
 
 struct Edge {

@@ -3,10 +3,11 @@
 use hypermatch_shared::{SiteMap, StartFamily};
 
 use super::fit::Fitter;
+use super::judge::Judge;
 use super::links::{Links, Proposal};
 use super::part::{self, PartStart};
 use super::search::{Chosen, fit_best};
-use super::{judge, rigid, twist};
+use super::{rigid, twist};
 use crate::error::{MatchError, Result};
 use crate::prepare::{HUBS, Landmark, PreparedShape, SITES, Sites, Target};
 
@@ -98,7 +99,7 @@ impl<'a> Answer<'a> {
         Ok(Chosen {
             side: 0,
             family: StartFamily::Collection,
-            cost: judge::cost(&fitter, &fit, target),
+            cost: Judge::new(&fitter, target).cost(&fit),
             fit,
             runners_up: Vec::new(),
             lead: LEAD,

@@ -39,8 +39,9 @@ pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> 
         .chain(backward.map(|(cost, chosen)| (cost, chosen, leading.clone())))
         .collect();
     all.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let reaches = [source, target.shape].map(PreparedShape::reaches);
     let linked = |from: &[usize], to: &[usize], hubs| {
-        link((&own.reaches, from), (&other.reaches, to), target, hubs)
+        link((reaches[0], from), (reaches[1], to), target, hubs)
     };
     let mut maps: Vec<_> = (all.par_iter().take(ASSIGNMENTS))
         .map(|(_, from, to)| (linked(from, to, SCREENING_HUBS), from, to))

@@ -1,7 +1,7 @@
 //! The cheap elastic fit of a start: as-rigid-as-possible steps on the tet mesh's edges.
 
-use super::edges::{Edges, Wide, widened};
 use super::links::{Links, Proposal};
+use crate::body::edges::{Wide, widened};
 use crate::body::{Body, carry_roughly};
 use crate::error::Result;
 use crate::numerics::algebra::{Mat3, Similarity, Vec3, make_rotations};
@@ -51,11 +51,6 @@ pub(super) struct Fitter<'a> {
     pub body: &'a Body,
     pub level: Level,
     pub landmarks: &'a [Landmark],
-    edges: Edges,
-    /// The matrix of the edges alone.
-    entries: Vec<f64>,
-    /// For each spring, where its nodes' pairs lie in the matrix, with their weights.
-    slots: Vec<[(usize, f64); 10]>,
     even: Hold<'a>,
 }
 
@@ -67,16 +62,14 @@ pub(super) struct Hold<'a> {
 }
 
 impl<'a> Hold<'a> {
-    fn new(
-        body: &'a Body,
-        mut entries: Vec<f64>,
-        slots: &[[(usize, f64); 10]],
-        handles: Vec<(usize, f64)>,
-    ) -> Result<Self> {
-        for (slots, &(_, stiffness)) in slots.iter().zip(&handles) {
-            slots
-                .iter()
-                .for_each(|&(slot, weight)| entries[slot] += stiffness * weight);
+    fn new(body: &'a Body, handles: Vec<(usize, f64)>) -> Result<Self> {
+        let mut entries = body.edge_matrix.clone();
+        for &(vertex, stiffness) in &handles {
+            for (&slot, (_, _, weight)) in
+                body.tie_slots[vertex].iter().zip(body.ties[vertex].pairs())
+            {
+                entries[slot as usize] += stiffness * weight;
+            }
         }
         let factor = Factor::of(&body.scalar_pattern, &entries, "the fit of a start")?;
         Ok(Self { handles, factor })
@@ -100,22 +93,12 @@ impl<'a> Fitter<'a> {
                 10.0 * LANDMARK_AREA * level.stiffness / landmarks.len() as f64,
             )
         });
-        let handles: Vec<(usize, f64)> = seekers.chain(pinned).collect();
-        let slot = |(a, b, weight)| (body.scalar_pattern.slot(a, b), weight);
-        let slots: Vec<_> = (handles.iter())
-            .map(|handle| body.ties[handle.0].pairs().map(slot))
-            .collect();
-        let edges = Edges::new(body);
-        let entries = edges.matrix(body);
         Ok(Self {
             source,
             body,
             level,
             landmarks,
-            edges,
-            even: Hold::new(body, entries.clone(), &slots, handles)?,
-            entries,
-            slots,
+            even: Hold::new(body, seekers.chain(pinned).collect())?,
         })
     }
 
@@ -126,12 +109,12 @@ impl<'a> Fitter<'a> {
             .iter_mut()
             .zip(shares)
             .for_each(|(handle, share)| handle.1 *= share + 1e-4);
-        Hold::new(self.body, self.entries.clone(), &self.slots, handles)
+        Hold::new(self.body, handles)
     }
 
     /// The mean factor by which the fit lengthens the edges, and the mean square of the strain that is left.
     pub fn stretch(&self, fit: &Fit) -> (f64, f64) {
-        self.edges.stretch(&fit.nodes)
+        self.body.edges.stretch(&fit.nodes)
     }
 
     /// Poses the body after a proposal, from its best rigid placement, so that limbs do not twist.
@@ -208,9 +191,9 @@ impl<'a> Fitter<'a> {
         let (mut loads, mut nodes) = (pulls.clone(), pulls.clone());
         for _ in 0..steps {
             loads.copy_from_slice(&pulls);
-            self.edges.add_loads(&fit.rotations, &mut loads);
+            self.body.edges.add_loads(&fit.rotations, &mut loads);
             (hold.factor).solve_lanes(|node| loads[node], |node, at| nodes[node] = at);
-            self.edges.moments(&nodes, &mut fit.rotations);
+            self.body.edges.moments(&nodes, &mut fit.rotations);
             make_rotations(&mut fit.rotations);
         }
         for (node, [x, y, z, _]) in fit.nodes.iter_mut().zip(nodes) {

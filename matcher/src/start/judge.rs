@@ -5,8 +5,9 @@
 
 use super::fit::{Fit, Fitter};
 use super::links::{Links, sampled};
-use crate::numerics::algebra::{Mat3, nearest_rotation, squared_distance_to_disk};
+use crate::numerics::algebra::{Mat3, Vec3, nearest_rotation, squared_distance_to_disk};
 use crate::numerics::nearest::Cloud;
+use crate::numerics::patches::Patches;
 use crate::prepare::{PreparedShape, Target};
 
 /// Samples among which the seekers find their partners, and half the spacing of those.
@@ -30,60 +31,91 @@ const BENDING_WEIGHT: f64 = 0.05;
 /// So much turning of the parts is free: a rigid fit earns no unbounded reward.
 pub(super) const FREE_TURNING: f64 = 0.05;
 
-/// A weighted mean of the logarithms of several mean errors, so that none needs a unit.
-pub(super) fn cost(fitter: &Fitter, fit: &Fit, target: &Target) -> f64 {
-    let (source, other) = (fitter.source, target.shape);
-    let (points, normals) = fitter.surface(fit, JUDGED_SAMPLES);
-    let (goals, goal_normals) = sampled(target, JUDGED_SAMPLES);
-    let links = Links::near(
-        &source.sample_patches(&Cloud::oriented(&points, &normals, JUDGE_NORMAL_WEIGHT)),
-        &other.sample_patches(&Cloud::oriented(&goals, &goal_normals, JUDGE_NORMAL_WEIGHT)),
-        fitter.level.seekers,
-    );
-    let mean = |error: &dyn Fn(usize, usize) -> f64| {
-        links.pairs().map(|(s, t)| error(s, t)).sum::<f64>() / links.pairs().count() as f64
-    };
-    let curvature = |scale: usize| {
-        let at = |shape: &PreparedShape, sample: usize| {
-            shape.curvatures.row(shape.sketch.samples[sample] as usize)[scale]
+/// Judges fits to one target.
+pub(super) struct Judge<'a> {
+    fitter: &'a Fitter<'a>,
+    target: &'a PreparedShape,
+    /// The target's samples.
+    points: Vec<Vec3>,
+    normals: Vec<Vec3>,
+    patches: Patches,
+}
+
+impl<'a> Judge<'a> {
+    pub fn new(fitter: &'a Fitter, target: &'a Target) -> Self {
+        let (points, normals) = sampled(target, JUDGED_SAMPLES);
+        Self {
+            fitter,
+            target: target.shape,
+            patches: packed(target.shape, &points, &normals),
+            points,
+            normals,
+        }
+    }
+
+    /// A weighted mean of the logarithms of several mean errors, so that none needs a unit.
+    pub fn cost(&self, fit: &Fit) -> f64 {
+        let (fitter, source, other) = (self.fitter, self.fitter.source, self.target);
+        let (points, normals) = fitter.surface(fit, JUDGED_SAMPLES);
+        let links = Links::near(
+            &packed(source, &points, &normals),
+            &self.patches,
+            fitter.level.seekers,
+        );
+        let [gap, stray, normal, fine, medium, coarse, remoteness] =
+            self.mean_errors(&links, &points, &normals);
+        let (turning, bending) = rotation_spread(fitter, fit);
+        let terms = [
+            (GAP_WEIGHT, gap),
+            (STRAY_WEIGHT, stray),
+            (NORMAL_WEIGHT, normal),
+            (CURVATURE_WEIGHTS[0], fine),
+            (CURVATURE_WEIGHTS[1], medium),
+            (CURVATURE_WEIGHTS[2], coarse),
+            (DISTANCE_WEIGHT, geodesic_distortion(source, other, &links)),
+            (REMOTENESS_WEIGHT, remoteness),
+            (TURNING_WEIGHT, turning + FREE_TURNING),
+            (BENDING_WEIGHT, bending),
+        ];
+        let image = |hub: usize| links.forward[hub] as usize;
+        let misses = (fitter.landmarks.iter()).map(|l| f64::from(l.miss([source, other], image)));
+        terms
+            .iter()
+            .map(|(weight, error)| weight * (error + 1e-9).ln())
+            .sum::<f64>()
+            + LANDMARK_COST * misses.sum::<f64>() / fitter.landmarks.len().max(1) as f64
+    }
+
+    /// Over the links: the gap across the surface, and the squared errors of position, of the normal,
+    /// of each curvature and of remoteness.
+    fn mean_errors(&self, links: &Links, points: &[Vec3], normals: &[Vec3]) -> [f64; 7] {
+        let form = |shape: &PreparedShape, sample: usize| {
+            let (sketch, bends) = (
+                &shape.sketch,
+                shape.curvatures.row(shape.sketch.samples[sample] as usize),
+            );
+            [
+                bends[0],
+                bends[1],
+                bends[2],
+                sketch.remoteness[sketch.hub_of(sample)],
+            ]
         };
-        mean(&|s, t| f64::from(at(source, s) - at(other, t)).powi(2))
-    };
-    let remoteness =
-        |shape: &PreparedShape, sample: usize| shape.sketch.remoteness[shape.sketch.hub_of(sample)];
-    let (turning, bending) = rotation_spread(fitter, fit);
-    let gap = |s: usize, t: usize| points[s] - goals[t];
-    let terms = [
-        (
-            GAP_WEIGHT,
-            mean(&|s, t| gap(s, t).dot(&goal_normals[t]).abs()),
-        ),
-        (
-            STRAY_WEIGHT,
-            mean(&|s, t| squared_distance_to_disk(&gap(s, t), &goal_normals[t], SAMPLE_RADIUS)),
-        ),
-        (
-            NORMAL_WEIGHT,
-            mean(&|s, t| (normals[s] - goal_normals[t]).norm_squared()),
-        ),
-        (CURVATURE_WEIGHTS[0], curvature(0)),
-        (CURVATURE_WEIGHTS[1], curvature(1)),
-        (CURVATURE_WEIGHTS[2], curvature(2)),
-        (DISTANCE_WEIGHT, geodesic_distortion(source, other, &links)),
-        (
-            REMOTENESS_WEIGHT,
-            mean(&|s, t| f64::from(remoteness(source, s) - remoteness(other, t)).powi(2)),
-        ),
-        (TURNING_WEIGHT, turning + FREE_TURNING),
-        (BENDING_WEIGHT, bending),
-    ];
-    let image = |hub: usize| links.forward[hub] as usize;
-    let misses = (fitter.landmarks.iter()).map(|l| f64::from(l.miss([source, other], image)));
-    terms
-        .iter()
-        .map(|(weight, error)| weight * (error + 1e-9).ln())
-        .sum::<f64>()
-        + LANDMARK_COST * misses.sum::<f64>() / fitter.landmarks.len().max(1) as f64
+        let mut sums = [0.0; 7];
+        links.pairs().for_each(|(s, t)| {
+            let (gap, normal) = (points[s] - self.points[t], &self.normals[t]);
+            sums[0] += gap.dot(normal).abs();
+            sums[1] += squared_distance_to_disk(&gap, normal, SAMPLE_RADIUS);
+            sums[2] += (normals[s] - normal).norm_squared();
+            let (own, other) = (form(self.fitter.source, s), form(self.target, t));
+            (0..4).for_each(|k| sums[3 + k] += f64::from(own[k] - other[k]).powi(2));
+        });
+        sums.map(|sum| sum / (links.forward.len() + links.backward.len()) as f64)
+    }
+}
+
+fn packed(shape: &PreparedShape, points: &[Vec3], normals: &[Vec3]) -> Patches {
+    shape.sample_patches(&Cloud::oriented(points, normals, JUDGE_NORMAL_WEIGHT))
 }
 
 /// How much the links change distances along the surface.
@@ -96,14 +128,27 @@ fn geodesic_distortion(source: &PreparedShape, target: &PreparedShape, links: &L
             ]
         })
         .collect();
-    let rows = pairs.iter().enumerate().map(|(k, &(s, t))| {
+    let mut total = 0.0;
+    let (mut own, mut other) = ([0.0; 2 * COMPARED_LINKS], [0.0; 2 * COMPARED_LINKS]);
+    for (k, &(s, t)) in pairs.iter().enumerate() {
         let (a, b) = (source.distances().row(s), target.distances().row(t));
-        pairs[..k]
+        for (place, &(i, j)) in pairs[..k].iter().enumerate() {
+            (own[place], other[place]) = (a[i], b[j]);
+        }
+        // Apart from the look-ups, the divisions run side by side.
+        let mut sums = [0.0_f32; 8];
+        for (a, b) in own
+            .as_chunks::<8>()
+            .0
             .iter()
-            .map(|&(i, j)| (a[i] - b[j]).powi(2) / (a[i] + b[j] + 0.1))
-            .sum::<f32>()
-    });
-    f64::from(rows.sum::<f32>()) / (pairs.len() * pairs.len() / 2) as f64
+            .zip(other.as_chunks::<8>().0)
+            .take(k.div_ceil(8))
+        {
+            (0..8).for_each(|n| sums[n] += (a[n] - b[n]).powi(2) / (a[n] + b[n] + 0.1));
+        }
+        total += sums.iter().sum::<f32>();
+    }
+    f64::from(total) / (pairs.len() * pairs.len() / 2) as f64
 }
 
 /// How far the nodes' rotations lie from their mean, and from their neighbours'.
@@ -113,10 +158,11 @@ pub(super) fn rotation_spread(fitter: &Fitter, fit: &Fit) -> (f64, f64) {
     let turning: f64 = rotations.iter().map(|r| (r - mean).norm_squared()).sum();
     let bending: f64 = neighbours
         .entries()
+        .filter(|&(a, b)| a < b as usize)
         .map(|(a, b)| (rotations[a] - rotations[b as usize]).norm_squared())
         .sum();
     (
         turning / rotations.len() as f64,
-        bending / neighbours.items().len() as f64,
+        2.0 * bending / neighbours.items().len() as f64,
     )
 }

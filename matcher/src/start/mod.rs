@@ -2,7 +2,6 @@
 
 mod answer;
 mod approach;
-mod edges;
 mod extremities;
 mod fit;
 mod functional_map;

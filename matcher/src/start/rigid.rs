@@ -10,6 +10,8 @@ use crate::prepare::{PreparedShape, Target};
 
 /// The length that a unit difference of normals counts for.
 const RIGID_NORMAL_WEIGHT: f64 = 0.08;
+/// An alignment has settled when a round changes its rotation matrix by less.
+const SETTLED_TURN: f64 = 0.015;
 /// Samples, rounds of ICP, and alignments that go on to the next stage.
 const STAGES: [(usize, usize, usize); 2] = [(96, 5, 10), (256, 6, 10)];
 
@@ -45,8 +47,12 @@ pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> 
         for (residual, motion) in &mut motions {
             for _ in 0..rounds {
                 let links = link(motion, &clouds);
-                *motion = Similarity::rigid_fit(links.pairs().map(|(s, t)| (points[s], goals[t])));
-                *residual = links.residual;
+                let next = Similarity::rigid_fit(links.pairs().map(|(s, t)| (points[s], goals[t])));
+                let change = (next.turn - motion.turn).norm();
+                (*motion, *residual) = (next, links.residual);
+                if change < SETTLED_TURN {
+                    break;
+                }
             }
         }
         motions.sort_by(|a, b| a.0.total_cmp(&b.0));

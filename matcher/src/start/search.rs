@@ -5,8 +5,9 @@ use rayon::prelude::*;
 
 use super::approach::Approach;
 use super::fit::{Fit, Fitter, Level};
+use super::judge::Judge;
 use super::links::{Proposal, RIVAL_START, SAME_START, distinct};
-use super::{extremities, judge, rigid, spectral, twist};
+use super::{extremities, rigid, spectral, twist};
 use crate::error::{MatchError, Result};
 use crate::prepare::{HUBS, Landmark, PreparedShape, Target};
 
@@ -26,8 +27,6 @@ const VERY_CLOSE_COST: f64 = 0.2;
 /// The most that go on to each, for each reflection of the target.
 const LAST_FINALISTS: usize = 3;
 const FINALISTS: usize = 6;
-/// The share of the coarse cost in the last ranking.
-const COARSE_SHARE: f64 = 0.35;
 /// Coarse fits after the best, for each reflection, from which the search for a part starts too.
 const RUNNERS_UP: usize = 2;
 
@@ -80,7 +79,6 @@ struct Candidate {
     family: StartFamily,
     fit: Fit,
     cost: f64,
-    coarse_cost: f64,
 }
 
 /// A way to propose starts, the best first, and how many of them are fitted.
@@ -201,14 +199,12 @@ pub(super) fn choose_start(
             .map(|c| round.refined(c))
             .collect();
     }
-    weigh_coarse_costs(&mut candidates);
     let lead = rank(&mut candidates, shape)?.or(lead).unwrap_or(CLOSE_COST);
     let Candidate {
         side,
         family,
         mut fit,
         cost,
-        ..
     } = candidates.swap_remove(0);
     let fitter = Fitter::new(source, body, landmarks, twist::LEVEL)?;
     twist::untwist_whole(&fitter, &mut fit, &targets[side]);
@@ -247,49 +243,33 @@ pub(super) fn fit_best(
 struct Round<'a> {
     fitter: &'a Fitter<'a>,
     targets: &'a [Target<'a>],
-    approaches: Vec<Approach<'a>>,
+    sides: Vec<(Approach<'a>, Judge<'a>)>,
 }
 
 impl<'a> Round<'a> {
     fn new(fitter: &'a Fitter, targets: &'a [Target]) -> Self {
-        let approach = |target| Approach::new(fitter, target);
+        let side = |target| (Approach::new(fitter, target), Judge::new(fitter, target));
         Self {
             fitter,
             targets,
-            approaches: targets.iter().map(approach).collect(),
+            sides: targets.iter().map(side).collect(),
         }
     }
 
     fn first_fit(&self, side: usize, proposal: &Proposal) -> Candidate {
-        let fitted = self.refined(Candidate {
+        self.refined(Candidate {
             side,
             family: proposal.family,
             fit: self.fitter.pose(&self.targets[side], proposal),
             cost: 0.0,
-            coarse_cost: 0.0,
-        });
-        Candidate {
-            coarse_cost: fitted.cost,
-            ..fitted
-        }
+        })
     }
 
     fn refined(&self, mut candidate: Candidate) -> Candidate {
-        let side = candidate.side;
-        self.approaches[side].refine(&mut candidate.fit);
-        candidate.cost = judge::cost(self.fitter, &candidate.fit, &self.targets[side]);
+        let (approach, judge) = &self.sides[candidate.side];
+        approach.refine(&mut candidate.fit);
+        candidate.cost = judge.cost(&candidate.fit);
         candidate
-    }
-}
-
-/// Stiff springs can force a wrong start into place, which the coarse round's soft ones cannot. So
-/// each cost takes in how far behind the others its coarse fit was.
-fn weigh_coarse_costs(candidates: &mut [Candidate]) {
-    let excess = |c: &Candidate| c.coarse_cost - c.cost;
-    let best = candidates.iter().min_by(|a, b| a.cost.total_cmp(&b.cost));
-    let usual = best.map_or(0.0, excess);
-    for candidate in candidates {
-        candidate.cost += COARSE_SHARE * (excess(candidate) - usual);
     }
 }
 

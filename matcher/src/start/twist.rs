@@ -19,9 +19,9 @@ use crate::prepare::{Limb, Target};
 pub(super) const LEVEL: Level = Level {
     seekers: 1200,
     candidates: 1200,
-    stiffness: 200.0,
+    stiffness: 160.0,
     normal_weight: 0.1,
-    spectral_weight: 0.015,
+    spectral_weight: 0.025,
     curvature_weight: 0.15,
     rounds: 2,
 };
@@ -34,7 +34,7 @@ const ROOT_PLACE: f64 = 1.1;
 /// The lengths that a unit of normal and of curvature count for when turns are compared.
 const NORMAL_WEIGHT: f64 = 0.08;
 const CURVATURE_WEIGHT: f32 = 0.12;
-const BENDING_WEIGHT: f64 = 0.05;
+const BENDING_WEIGHT: f64 = 0.15;
 /// Added to a squared error, so that no one link can decide.
 const ERROR_FLOOR: f32 = 2e-5;
 /// By how much a turn must lower the cost.

@@ -12,6 +12,7 @@ const MOST_HALF_COTANGENT: f64 = 2.0;
 
 /// Each vertex's neighbours, with weights under which squared differences sum to the integral of
 /// a squared gradient.
+#[derive(Clone)]
 pub(crate) struct Membrane {
     pub edges: Lists<(u32, f32)>,
 }

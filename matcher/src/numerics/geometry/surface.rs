@@ -35,6 +35,13 @@ pub(crate) struct Seat {
 }
 
 impl Seat {
+    pub fn at(vertex: u32) -> Self {
+        Self {
+            corners: [vertex; 3],
+            weights: [1.0, 0.0, 0.0],
+        }
+    }
+
     /// The weighted sum of a value of the corners.
     #[inline(always)]
     pub fn blend<T: Mul<f64, Output = T> + Add<Output = T>>(

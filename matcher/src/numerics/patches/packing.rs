@@ -13,7 +13,8 @@ pub(crate) struct Patches {
     /// For each patch, its points by coordinate, and then half their squared norms.
     values: Vec<Lanes>,
     /// For each run of `SIZE` patches, their centres by coordinate, and then their spreads: the
-    /// root mean square distance of the points from their centre.
+    /// root mean square distance of the points from their centre. The last run is filled with
+    /// infinities, which are near to nothing.
     centres: Vec<Lanes>,
 }
 

@@ -109,7 +109,6 @@ impl<'a> Side<'a> {
                 within &= within - 1;
             }
         }
-        near.retain(|&patch| (patch as usize) < self.keys.len());
     }
 
     /// Compares one of its patches with the `near` ones of `other`, which learn from it too if `BOTH`.

@@ -76,6 +76,7 @@ impl Structure {
     }
 
     /// An H without any springs.
+    #[cfg(test)]
     pub fn zero_hessian(&self) -> Vec<Mat3> {
         vec![Mat3::zeros(); self.coupled.items().len()]
     }

@@ -43,32 +43,23 @@ impl<'a> StructuredSolver<'a> {
 
     /// The increments, with the objective within a share `tolerance` of its least.
     pub fn solve(&mut self, problem: &Subproblem, tolerance: f64) -> Option<Vec<Vec3>> {
-        self.solve_for_gain(problem, tolerance, 0.0)
-    }
-
-    /// The same, or with no more left to gain than a share `forgone` of what it has gained.
-    pub fn solve_for_gain(
-        &mut self,
-        problem: &Subproblem,
-        tolerance: f64,
-        forgone: f64,
-    ) -> Option<Vec<Vec3>> {
-        let solution = self.iterate(problem, tolerance, forgone);
+        let solution = self.iterate(problem, tolerance);
         if solution.is_none() {
             self.duals.fill(Vec3::zeros());
         }
         solution
     }
 
-    fn iterate(&mut self, problem: &Subproblem, tolerance: f64, forgone: f64) -> Option<Vec<Vec3>> {
+    fn iterate(&mut self, problem: &Subproblem, tolerance: f64) -> Option<Vec<Vec3>> {
         let structure = self.structure;
         let boundary = structure.boundary_count;
         let mut x = vec![Vec3::zeros(); problem.forces.len()];
         let mut forces = problem.forces.clone();
         // The springs' gradient and value at x.
         let (mut pull, mut springs) = (problem.springs.gradient.clone(), problem.springs.constant);
-        let first = structure.force_norm(&forces) + springs;
-        let mut smoothing = FIRST_SMOOTHING * (first + NEGLIGIBLE) / boundary as f64;
+        let mut smoothing = FIRST_SMOOTHING
+            * (structure.force_norm(&forces) + springs + NEGLIGIBLE)
+            / boundary as f64;
         for _ in 0..self.most_steps {
             let slopes = self.linearise(problem, &forces, smoothing)?;
             let gradient = advanced(&pull, &problem.stiffness_times(&slopes), 1.0);
@@ -96,7 +87,7 @@ impl<'a> StructuredSolver<'a> {
 
             let objective = structure.force_norm(&forces) + springs;
             let gap = self.complementarity(&forces) + decrement.abs() * (1.0 - length / 2.0);
-            if gap <= (tolerance * objective).max(forgone * (first - objective)) + NEGLIGIBLE {
+            if gap <= tolerance * objective + NEGLIGIBLE {
                 return Some(x);
             }
             let wanted = SMOOTHING_OF_GAP * gap / boundary as f64;
