@@ -15,7 +15,7 @@ use crate::pairing::Pairing;
 /// A named piece of work, and the floating-point operations that it needs, if they are counted.
 pub type Kernel<'a> = (&'static str, Option<u64>, Box<dyn FnMut() + 'a>);
 
-/// The relative gap to which both cone solvers are compared; `socp` runs to that of a match.
+/// The relative gap to which both cone solvers are compared; `socp` runs to the one that a match ends with.
 const GAP: f64 = 1e-4;
 
 /// The kernels, on the data of one pair.

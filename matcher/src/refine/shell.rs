@@ -26,9 +26,8 @@ const UNLIKE_LENGTH: f64 = 2.2;
 const OVERSHOOT: f64 = 1.65;
 /// Holds a piece that no spring reaches.
 const DAMPING: f64 = 1e-9;
-/// A step is solved to this share of its gradient, or for so long. The next links move it by more.
-const TOLERANCE: f64 = 0.03;
-const MOST_STEPS: usize = 40;
+/// Steps of conjugate gradients after which a step is taken as it is.
+const MOST_STEPS: usize = 100;
 
 struct Edge {
     ends: [u32; 2],
@@ -112,8 +111,14 @@ impl<'a> Shell<'a> {
     }
 
     /// One Gauss-Newton step under the detailed vertices' `pulls`. A unit of strain costs as much
-    /// as a gap of `length`.
-    pub fn step(&mut self, pulls: &[Pull], pins: &[Pin], length: f64) -> Result<()> {
+    /// as a gap of `length`. It is solved until a share `tolerance` of the gradient is left.
+    pub fn step(
+        &mut self,
+        pulls: &[Pull],
+        pins: &[Pin],
+        length: f64,
+        tolerance: f64,
+    ) -> Result<()> {
         let mut blocks = vec![Symmetric::default(); self.pattern.items().len()];
         let mut gradient = vec![Vec3::zeros(); self.points.len()];
         self.add_springs(pulls, pins, &mut blocks, &mut gradient);
@@ -122,7 +127,7 @@ impl<'a> Shell<'a> {
             &mut blocks,
             &mut gradient,
         );
-        let step = rough_descent(self.pattern, &blocks, &gradient, TOLERANCE, MOST_STEPS)
+        let step = rough_descent(self.pattern, &blocks, &gradient, tolerance, MOST_STEPS)
             .ok_or_else(|| MatchError::Numerical("the fine fit is not positive definite".into()))?;
         self.points = advanced(&self.points, &step, OVERSHOOT);
         self.rotations = self

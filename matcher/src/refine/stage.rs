@@ -29,6 +29,8 @@ const LIKE_LINING: f64 = 0.3;
 #[derive(Clone, Copy)]
 struct Plan {
     shell_rounds: usize,
+    /// The share of its gradient that a step of the shell may leave. The next links move it by more.
+    shell_tolerance: f64,
     detail_rounds: usize,
     springs: Springs,
     /// The factor on the relief's weight if the pair is nearly rigid. Its pose then places a point
@@ -40,6 +42,7 @@ impl Plan {
     /// For shapes that the elastic stage has already brought close, and for other wholes.
     const CLOSE: Self = Self {
         shell_rounds: 4,
+        shell_tolerance: 0.03,
         detail_rounds: 3,
         springs: Springs {
             normal_weight: 0.01,
@@ -49,6 +52,7 @@ impl Plan {
     };
     const LOOSE: Self = Self {
         shell_rounds: 4,
+        shell_tolerance: 0.03,
         detail_rounds: 1,
         springs: Springs {
             normal_weight: 0.035,
@@ -59,6 +63,7 @@ impl Plan {
     /// A part starts less well placed, and its search has taken far longer than more rounds do.
     const PARTIAL: Self = Self {
         shell_rounds: 7,
+        shell_tolerance: 0.01,
         detail_rounds: 2,
         ..Self::LOOSE
     };
@@ -128,7 +133,12 @@ pub(crate) fn refine(
     for round in (0..plan.shell_rounds).filter(|_| moves) {
         let progress = round as f64 / (plan.shell_rounds - 1) as f64;
         let length = FIRST_LENGTH * (LAST_LENGTH / FIRST_LENGTH).powf(progress);
-        shell.step(&linker.pulls(&shell.detail(), SHELL_SEEKERS), &pins, length)?;
+        shell.step(
+            &linker.pulls(&shell.detail(), SHELL_SEEKERS),
+            &pins,
+            length,
+            plan.shell_tolerance,
+        )?;
     }
     let rounds = if moves { plan.detail_rounds } else { 0 };
     let detailed = fit_detail(&source.detail, &linker, &shell.detail(), rounds);

@@ -23,7 +23,7 @@ pub(super) const LEVEL: Level = Level {
     normal_weight: 0.1,
     spectral_weight: 0.025,
     curvature_weight: 0.15,
-    rounds: 2,
+    rounds: 3,
 };
 /// In radians. The first is the limb as it is.
 const TURNS: [f64; 4] = [0.0, PI / 2.0, PI, -PI / 2.0];
@@ -89,16 +89,22 @@ pub(super) fn untwist(
     };
     let trials: Vec<(Vec<f64>, Fit)> = TURNS.par_iter().map(trial).collect();
     *fit = trials[0].1.clone();
+    let mut has_turned = false;
     for (index, limb) in limbs.iter().enumerate() {
         let best = trials
             .iter()
             .min_by(|a, b| a.0[index].total_cmp(&b.0[index]));
         if let Some((_, better)) = best.filter(|best| best.0[index] < trials[0].0[index] - MARGIN) {
+            has_turned = true;
             for &(node, _) in &limb.nodes {
                 (fit.nodes[node], fit.rotations[node]) =
                     (better.nodes[node], better.rotations[node]);
             }
         }
+    }
+    // A trial shows which turn is best long before the limb has come to rest in it.
+    if has_turned {
+        refine(fit);
     }
 }
 
