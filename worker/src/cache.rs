@@ -6,6 +6,8 @@ use std::{collections::VecDeque, sync::Arc};
 pub(crate) struct Cache<K, V> {
     /// Least recently used first, each with its size in bytes.
     entries: VecDeque<(K, Arc<V>, u64)>,
+    /// So many of the first are not expected to be used again.
+    retired: usize,
     cap: u64,
 }
 
@@ -13,16 +15,30 @@ impl<K: PartialEq, V> Cache<K, V> {
     pub fn new(cap: u64) -> Self {
         Self {
             entries: VecDeque::new(),
+            retired: 0,
             cap,
         }
     }
 
     pub fn get(&mut self, key: &K) -> Option<Arc<V>> {
-        let place = self.entries.iter().position(|entry| entry.0 == *key)?;
-        let entry = self.entries.remove(place)?;
+        let entry = self.remove(key)?;
         let value = Arc::clone(&entry.1);
         self.entries.push_back(entry);
         Some(value)
+    }
+
+    /// Lets the next trim drop an entry, unless it is used before.
+    pub fn retire(&mut self, key: &K) {
+        if let Some(entry) = self.remove(key) {
+            self.entries.push_front(entry);
+            self.retired += 1;
+        }
+    }
+
+    fn remove(&mut self, key: &K) -> Option<(K, Arc<V>, u64)> {
+        let place = self.entries.iter().position(|entry| entry.0 == *key)?;
+        self.retired -= usize::from(place < self.retired);
+        self.entries.remove(place)
     }
 
     pub fn insert(&mut self, key: K, value: V, bytes: u64) -> Arc<V> {
@@ -31,8 +47,9 @@ impl<K: PartialEq, V> Cache<K, V> {
         value
     }
 
-    /// Drops the oldest entries until the cap is met, but never the newest `spared`.
+    /// Drops the retired entries, and then the oldest until the cap is met, but never the newest `spared`.
     pub fn trim(&mut self, spared: usize) {
+        self.entries.drain(..std::mem::take(&mut self.retired));
         let mut bytes: u64 = self.entries.iter().map(|entry| entry.2).sum();
         while bytes > self.cap && self.entries.len() > spared {
             bytes -= self.entries.pop_front().map_or(0, |entry| entry.2);
@@ -54,6 +71,21 @@ mod tests {
         cache.trim(0);
         let held = ['a', 'b', 'c'].map(|key| cache.get(&key).is_some());
         assert_eq!(held, [true, false, true]);
+    }
+
+    #[test]
+    fn a_retired_entry_goes_even_under_the_cap_unless_it_is_used_again() {
+        let mut cache = Cache::new(100);
+        for key in ['a', 'b', 'c', 'd'] {
+            cache.insert(key, (), 10);
+        }
+        ['b', 'c', 'c', 'd', 'e']
+            .iter()
+            .for_each(|key| cache.retire(key));
+        assert!(cache.get(&'d').is_some());
+        cache.trim(0);
+        let held = ['a', 'b', 'c', 'd'].map(|key| cache.get(&key).is_some());
+        assert_eq!(held, [true, false, false, true]);
     }
 
     #[test]

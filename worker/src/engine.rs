@@ -18,10 +18,11 @@ use tokio::{
     process::{Child, ChildStdin, ChildStdout, Command},
     time::{sleep, timeout},
 };
-use tonic::{Code, Status};
+use tonic::Code;
 
 use crate::{
     Options, WorkerError,
+    fetching::Fetcher,
     pipe::{self, Files, Reply, Setup},
 };
 
@@ -39,6 +40,7 @@ pub(crate) struct Engine {
     output: ChildStdout,
     unsent_setup: Option<Setup>,
     time_limit: Duration,
+    fetcher: Fetcher,
 }
 
 /// What came of a pair.
@@ -77,6 +79,7 @@ impl Engine {
             child,
             input,
             output,
+            fetcher: Fetcher::default(),
             unsent_setup: Some(Setup {
                 welcome: welcome.clone(),
                 threads: options.threads as u64,
@@ -96,8 +99,14 @@ impl Engine {
         let _ = self.child.kill().await;
     }
 
-    /// Matches one pair. The engine comes back if it is fit for another.
-    pub async fn run(mut self, pair: wire::Pair, client: Client) -> (Ending, Option<Self>) {
+    /// Matches one pair, and readies the `next`. The engine comes back if it is fit for another.
+    pub async fn run(
+        mut self,
+        pair: wire::Pair,
+        next: Option<wire::Pair>,
+        client: Client,
+    ) -> (Ending, Option<Self>) {
+        self.fetcher.advance(&client, &pair, next.as_ref());
         let crash = |reason| {
             let (task, round) = (pair.task, pair.round);
             Ending::Crash(message!(wire::Crash {
@@ -147,8 +156,8 @@ impl Engine {
             if let Some(result) = reply.result {
                 return Ok(Ending::Result(result));
             }
-            match fetch_all(&mut client, &reply.wanted).await {
-                Ok(files) => self.send(&files).await?,
+            match self.fetcher.contents(&mut client, &reply.wanted).await {
+                Ok(contents) => self.send(&Files { contents }).await?,
                 Err(status) => {
                     self.send(&Files::default()).await?;
                     if status.code() == Code::FailedPrecondition {
@@ -197,25 +206,4 @@ fn failure(pair: &wire::Pair, reason: &str, mut seconds: f64) -> Ending {
             .map(|material| wire::Outcome::failed(material, reason, std::mem::take(&mut seconds)))
             .collect(),
     }))
-}
-
-async fn fetch_all(client: &mut Client, files: &[wire::MeshFile]) -> Result<Files, Status> {
-    let mut contents = Vec::new();
-    for file in files {
-        let hash = file.hash.clone();
-        let mut chunks = (client
-            .fetch_mesh(message!(wire::MeshRequest { hash }))
-            .await?)
-            .into_inner();
-        let mut bytes = Vec::new();
-        while let Some(chunk) = chunks.message().await? {
-            bytes.extend(chunk.data);
-        }
-        if blake3::hash(&bytes) != *file.hash {
-            let reason = format!("{}: the file changed during the run", file.name);
-            return Err(Status::failed_precondition(reason));
-        }
-        contents.push(bytes);
-    }
-    Ok(Files { contents })
 }

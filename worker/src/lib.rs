@@ -7,6 +7,7 @@
 mod cache;
 mod engine;
 mod faults;
+mod fetching;
 mod matching;
 mod pipe;
 mod session;

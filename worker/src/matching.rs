@@ -160,6 +160,14 @@ impl Matcher {
         let Some([source, target]) = self.shapes(&files)? else {
             return Ok(None);
         };
+        for (file, is_spent) in files
+            .iter()
+            .zip([pair.source_is_spent, pair.target_is_spent])
+        {
+            if is_spent {
+                self.cache.retire(file);
+            }
+        }
         let mut prepare_seconds = started.elapsed().as_secs_f64();
         faults::strike(&[&files[0].name, &files[1].name]);
         let answer = SiteMap::from_bytes(&pair.answer);

@@ -278,7 +278,8 @@ impl Worker {
                 [Some(source), Some(target)] => debug!(source, target, "matching"),
                 [mesh, _] => debug!(mesh, "reading"),
             }
-            (self.running).spawn(engine.run(pair, session.client.clone()));
+            let next = session.lease.front().cloned();
+            (self.running).spawn(engine.run(pair, next, session.client.clone()));
         } else if session.asked.is_none() {
             session.asked = Some(Instant::now());
             say(

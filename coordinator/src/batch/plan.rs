@@ -153,6 +153,12 @@ impl Plan {
         pair
     }
 
+    /// The source and the target of a task, among the catalogue's meshes.
+    pub fn ends(&self, task: Task) -> [u32; 2] {
+        let goal = self.entries[task as usize].goal;
+        [goal.source, goal.target]
+    }
+
     /// Checks a result that came over the network, and takes it apart.
     pub fn validate(&self, result: wire::PairResult) -> Result<Vec<(u8, Part)>, InvalidResult> {
         let entry = (self.entries.get(result.task as usize))

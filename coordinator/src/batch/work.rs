@@ -44,12 +44,7 @@ impl Work {
                 .filter(|&task| is_open(task as usize))
                 .collect()
         } else {
-            let ends = |task: usize| {
-                [
-                    plan.entries[task].goal.source,
-                    plan.entries[task].goal.target,
-                ]
-            };
+            let ends = |task: usize| plan.ends(task as Task);
             let open = (0..plan.task_count()).map(is_open).collect();
             walk(ends, open, plan.catalogue.cached_shapes())
         };

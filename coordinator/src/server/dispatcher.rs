@@ -29,6 +29,7 @@ use tracing::{debug, info, warn};
 use super::{
     ServerOptions,
     clerk::{Clerk, Delivery, Done, Errand},
+    demand::Demand,
     meter::Meter,
 };
 use crate::{
@@ -74,6 +75,7 @@ pub(super) struct Dispatcher {
     scheduler: Scheduler,
     /// Per task, the parts whose results have not arrived.
     needed: Vec<u8>,
+    demand: Demand,
     events: mpsc::Receiver<(WorkerId, Event)>,
     workers: BTreeMap<WorkerId, Peer>,
     clerk: Clerk,
@@ -104,6 +106,7 @@ impl Dispatcher {
                 expected_workers: options.expected_workers,
             }),
             needed: Vec::new(),
+            demand: Demand::default(),
             events,
             workers: BTreeMap::new(),
             clerk: Clerk::start(batch.planner)?,
@@ -176,6 +179,14 @@ impl Dispatcher {
 
     fn begin(&mut self, work: Work) {
         self.meter.begin(&work);
+        let (plan, meshes) = (&work.plan, work.plan.catalogue.meshes.len());
+        // Before the last round, any mesh may be needed again.
+        self.demand = match work.is_last {
+            true => Demand::new(meshes, plan.task_count(), &work.order, |task| {
+                plan.ends(task)
+            }),
+            false => Demand::default(),
+        };
         self.scheduler.begin(work.plan.task_count(), work.order);
         (self.needed, self.is_last_round) = (work.needed, work.is_last);
         self.announced_plan.send_replace(Arc::clone(&work.plan));
@@ -321,8 +332,13 @@ impl Dispatcher {
                 }
                 Order::Lease(id, tasks) => {
                     self.meter.note_lease();
-                    let message = |task| self.plan.message(task, self.needed[task as usize]);
-                    let pairs = tasks.into_iter().map(message).collect();
+                    let spent = self.demand.lease(&tasks, |task| self.plan.ends(task));
+                    let message = |(task, spent): (Task, [bool; 2])| {
+                        let mut pair = self.plan.message(task, self.needed[task as usize]);
+                        [pair.source_is_spent, pair.target_is_spent] = spent;
+                        pair
+                    };
+                    let pairs = tasks.into_iter().zip(spent).map(message).collect();
                     self.send(id, Kind::Lease(message!(wire::Lease { pairs })));
                 }
             }

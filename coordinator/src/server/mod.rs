@@ -2,6 +2,7 @@
 
 mod clerk;
 mod credentials;
+mod demand;
 mod dispatcher;
 mod mesh_files;
 mod meter;
