@@ -16,6 +16,12 @@ cp -r "$inputs"/{set,holed,truth,landmarks.csv} .
 rm -rf "$here"/{stores,gave}
 mkdir -p faults out printed "$here/gave"
 
+runs=("$inputs/runs.txt")
+has_collections=false
+if "$hypermatch" run --help | grep -- --consistent >/dev/null; then
+    runs+=("$inputs/collections.txt")
+    has_collections=true
+fi
 while read -r name arguments; do
     name=${name%:}
     read -ra arguments <<<"$arguments"
@@ -30,10 +36,15 @@ while read -r name arguments; do
     fi
     mkdir -p "$here/stores/$name"
     cp "$name"/store.sqlite* "$here/stores/$name"
-done <"$inputs/runs.txt"
+done < <(cat "${runs[@]}")
 
 while read -ra arguments; do
     "$hypermatch" "${arguments[@]}" >>"printed/${arguments[0]}.txt" || (($? == 1))
 done <"$inputs/readings.txt"
 cp -r --parents out printed/neighbours.txt template/specimens maps/evaluation.csv \
     {summary,maps,everything,template}/{results.csv,report.json} "$here/gave"
+if $has_collections; then
+    "$hypermatch" export consistent --maps consistent/maps || (($? == 1))
+    "$hypermatch" export nearest --maps nearest/maps || (($? == 1))
+    cp -r --parents {consistent,nearest}/{results.csv,report.json,maps} "$here/gave"
+fi

@@ -11,8 +11,9 @@ use serde_json::Value;
 use crate::common::{Output, Record, Sandbox};
 
 const PINNED: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/batch");
-const RELEASES: [&str; 2] = ["0.1", "0.2"];
+const RELEASES: [&str; 3] = ["0.1", "0.2", "0.3"];
 const RUNS: &str = include_str!("release-0.1/runs.txt");
+const COLLECTIONS: &str = include_str!("release-0.1/collections.txt");
 const READINGS: &str = include_str!("release-0.1/readings.txt");
 const THIS_RELEASE: &str = env!("CARGO_PKG_VERSION");
 
@@ -50,7 +51,8 @@ fn released(release: &str) -> Sandbox {
 
 /// The command that made this store.
 fn run_again(sandbox: &Sandbox, name: &str, flags: &str) -> Output {
-    let command = (RUNS.lines()).find_map(|line| line.strip_prefix(name)?.strip_prefix(':'));
+    let command = (RUNS.lines().chain(COLLECTIONS.lines()))
+        .find_map(|line| line.strip_prefix(name)?.strip_prefix(':'));
     sandbox.run(&format!("{} {flags}", command.unwrap()))
 }
 
@@ -77,7 +79,10 @@ fn assert_as_given(sandbox: &Sandbox, name: &str, given: &[u8]) {
     if name.ends_with("results.csv") {
         assert_eq!(old.lines().count(), new.lines().count(), "{name}");
         for (old, new) in old.lines().zip(new.lines()) {
-            assert!(new.starts_with(&format!("{old},")), "{name}\n{old}\n{new}");
+            assert!(
+                format!("{new},").starts_with(&format!("{old},")),
+                "{name}\n{old}\n{new}"
+            );
         }
     } else if name.ends_with("report.json") {
         let [old, new] = [old, new].map(|text| serde_json::from_str(&text).unwrap());
@@ -106,6 +111,12 @@ fn gives_what_it_gave(release: &str) {
         assert!(matches!(output.code, Some(0 | 1)), "{command}: {output:?}");
         if command.starts_with("neighbours") {
             neighbours += &output.stdout;
+        }
+    }
+    for name in ["consistent", "nearest"] {
+        if sandbox.path(name).exists() {
+            sandbox.run(&format!("report {name}"));
+            sandbox.run(&format!("export {name} --maps {name}/maps"));
         }
     }
     sandbox.write("printed/neighbours.txt", neighbours);
@@ -195,7 +206,7 @@ fn goes_on(release: &str) {
 
 #[test]
 fn the_cycles_check_a_run_without_site_maps_and_leave_its_rows_as_they_are() {
-    for release in RELEASES {
+    for release in ["0.1", "0.2"] {
         let sandbox = released(release);
         let rows = |flags| {
             run_again(&sandbox, "everything", flags).exits(1);
@@ -208,6 +219,22 @@ fn the_cycles_check_a_run_without_site_maps_and_leave_its_rows_as_they_are() {
         let old = matched_by(&format!("{release}.0"), &old);
         assert_eq!(old.len(), 3);
         assert_eq!(matched_by(&format!("{release}.0"), &rows("")), old);
+    }
+}
+
+#[test]
+fn a_collection_of_release_0_3_keeps_its_rows_until_they_are_matched_again() {
+    let sandbox = released("0.3");
+    sandbox.run("neighbours nearest set/b.obj").exits(0);
+    for name in ["consistent", "nearest"] {
+        let rows = || sandbox.read_csv(&format!("{name}/results.csv"));
+        sandbox.run(&format!("report {name}"));
+        let old = matched_by("0.3.0", &rows());
+        assert!(old.len() >= 3, "{name}");
+        run_again(&sandbox, name, "").exits(1);
+        assert_eq!(matched_by("0.3.0", &rows()), old, "{name}");
+        run_again(&sandbox, name, "--rematch-old").exits(1);
+        assert_eq!(matched_by(THIS_RELEASE, &rows()).len(), old.len(), "{name}");
     }
 }
 
