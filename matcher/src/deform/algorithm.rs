@@ -55,8 +55,8 @@ impl Schedule {
     /// From a start that already fits.
     pub fn from_fit() -> Self {
         Self {
-            softness: 0.4,
-            ramp: 2,
+            softness: 0.35,
+            ramp: 1,
             guided: 0,
         }
     }

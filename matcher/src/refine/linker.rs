@@ -156,12 +156,10 @@ impl<'a> Linker<'a> {
 
     /// From now on, keeps each link near to where those around it lead with the source at `points`.
     pub fn confine(&mut self, source: &PreparedShape, target: &Target, points: &[Vec3]) {
-        self.territory = Some(Territory::new(
-            source,
-            target,
-            &self.partners(points),
-            &self.shared[0],
-        ));
+        let normals = vertex_normals(points, &self.source.surface.triangles);
+        let own = Cloud::oriented(points, &normals, self.springs.normal_weight);
+        let partners = |vertices: &[u32]| own.subset(vertices).nearest_in_coherent(&self.plain);
+        self.territory = Some(Territory::new(source, target, partners, &self.shared[0]));
     }
 
     #[inline]
@@ -177,7 +175,8 @@ impl<'a> Linker<'a> {
         let normals = vertex_normals(points, &self.source.surface.triangles);
         let own = Cloud::oriented(points, &normals, self.springs.normal_weight);
         let goals = &self.plain;
-        let mut partners = Patches::new(&own).nearest_in(&self.plain_patches);
+        let layout = self.layout.get_or_init(|| Layout::compact(&own));
+        let mut partners = Patches::laid_out(layout, &own).nearest_in(&self.plain_patches);
         for (s, partner) in partners.iter_mut().enumerate() {
             if self.shared[0][s] && !self.allows(s, *partner as usize) {
                 let allowed = (0..goals.len()).filter(|&t| self.allows(s, t));

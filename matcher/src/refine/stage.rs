@@ -60,6 +60,11 @@ impl Plan {
         },
         rigid_relief: 0.12,
     };
+    /// Where the detailed surface has all vertices, the last pass does what a round on it would.
+    const COARSE: Self = Self {
+        detail_rounds: 0,
+        ..Self::LOOSE
+    };
     /// A part starts less well placed, and its search has taken far longer than more rounds do.
     const PARTIAL: Self = Self {
         shell_rounds: 7,
@@ -104,6 +109,7 @@ pub(crate) fn refine(
         .collect();
     let plan = match (task.close, &task.overlap) {
         (true, _) => Plan::CLOSE,
+        (false, None) if source.detail.keeps_all => Plan::COARSE,
         (false, None) => Plan::LOOSE,
         (false, Some(_)) => Plan::PARTIAL,
     };

@@ -18,12 +18,22 @@ pub(super) struct Territory {
 }
 
 impl Territory {
-    /// `partners` holds the present image of each of the source's detailed vertices.
-    pub fn new(source: &PreparedShape, target: &Target, partners: &[u32], shared: &[bool]) -> Self {
+    /// `partners` gives the present images of some of the source's detailed vertices.
+    pub fn new(
+        source: &PreparedShape,
+        target: &Target,
+        partners: impl Fn(&[u32]) -> Vec<u32>,
+        shared: &[bool],
+    ) -> Self {
         let hubs = [source, target.shape].map(|shape| hubs(shape, &shape.detail));
-        let mut images = [None; HUBS];
-        for (s, &t) in partners.iter().enumerate().filter(|&(s, _)| shared[s]) {
-            images[hubs[0][s] as usize].get_or_insert(hubs[1][t as usize] as usize);
+        let (mut images, mut is_spoken_for) = ([None; HUBS], [false; HUBS]);
+        let is_first = |&s: &u32| {
+            shared[s as usize]
+                && !std::mem::replace(&mut is_spoken_for[hubs[0][s as usize] as usize], true)
+        };
+        let speakers: Vec<u32> = (0..shared.len() as u32).filter(is_first).collect();
+        for (&s, t) in speakers.iter().zip(partners(&speakers)) {
+            images[hubs[0][s as usize] as usize] = Some(hubs[1][t as usize] as usize);
         }
         let reach = REACH / target.extent as f32;
         let within_reach: Vec<[u8; HUBS]> = (0..HUBS)

@@ -27,6 +27,8 @@ const VERY_CLOSE_COST: f64 = 0.2;
 /// The most that go on to each, for each reflection of the target.
 const LAST_FINALISTS: usize = 3;
 const FINALISTS: usize = 6;
+/// A start without a rival needs so many rounds less at each, if those that turn its limbs follow.
+const SPARED_ROUNDS: usize = 3;
 /// Coarse fits after the best, for each reflection, from which the search for a part starts too.
 const RUNNERS_UP: usize = 2;
 
@@ -178,14 +180,13 @@ pub(super) fn choose_start(
         .skip(1)
         .map(|c| (c.side, c.fit.clone()))
         .collect();
-    for (level, margin, most) in [
+    for (mut level, margin, most) in [
         (MEDIUM, CLOSE_COST, FINALISTS),
         (FINE, VERY_CLOSE_COST, LAST_FINALISTS),
     ] {
         lead = rank(&mut candidates, shape)?.or(lead);
         let limit = candidates[0].cost + margin;
         candidates.retain(|candidate| candidate.cost <= limit);
-        let fitter = Fitter::new(source, body, landmarks, level)?;
         let finalists = distinct(
             candidates,
             |c| &c.fit.links,
@@ -193,6 +194,10 @@ pub(super) fn choose_start(
             SAME_START / 2.0,
             most * targets.len(),
         );
+        if finalists.len() == 1 && !source.limbs().is_empty() {
+            level.rounds -= SPARED_ROUNDS;
+        }
+        let fitter = Fitter::new(source, body, landmarks, level)?;
         let round = Round::new(&fitter, targets);
         candidates = finalists
             .into_par_iter()

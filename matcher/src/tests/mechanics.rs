@@ -175,23 +175,28 @@ fn the_skin_follows_rigid_motions_exactly() {
 #[test]
 fn a_sphere_has_its_eigenvalues_with_their_multiplicities() {
     let shape = prepared(&shapes::sphere(4), 200);
-    let spectrum = Spectrum::new(&shape.working, &shape.graph, 24).unwrap();
-    // At unit area, degree l has the eigenvalue 4 pi l (l + 1), 2 l + 1 times.
-    let exact =
-        (1..=4).flat_map(|l| std::iter::repeat_n(4.0 * PI * (l * (l + 1)) as f64, 2 * l + 1));
-    assert_eq!(spectrum.values.len(), 24);
-    for (found, exact) in spectrum.values.iter().zip(exact) {
-        assert!((found / exact - 1.0).abs() < 0.015, "{found} for {exact}");
-    }
-    for (a, b, expected) in [(0, 0, 1.0), (0, 1, 0.0), (23, 23, 1.0), (16, 22, 0.0)] {
-        let at = |v: usize| f64::from(spectrum.functions.row(v)[a] * spectrum.functions.row(v)[b]);
-        let product: f64 = shape
-            .working
-            .areas
-            .iter()
-            .enumerate()
-            .map(|(v, area)| area * at(v))
-            .sum();
-        assert!((product - expected).abs() < 1e-4);
+    // One count for each width of the blocks.
+    for count in [20, 24] {
+        let spectrum = Spectrum::new(&shape.working, &shape.graph, count).unwrap();
+        // At unit area, degree l has the eigenvalue 4 pi l (l + 1), 2 l + 1 times.
+        let exact =
+            (1..=4).flat_map(|l| std::iter::repeat_n(4.0 * PI * (l * (l + 1)) as f64, 2 * l + 1));
+        assert_eq!(spectrum.values.len(), count);
+        for (found, exact) in spectrum.values.iter().zip(exact) {
+            assert!((found / exact - 1.0).abs() < 0.015, "{found} for {exact}");
+        }
+        let last = count - 1;
+        for (a, b, expected) in [
+            (0, 0, 1.0),
+            (0, 1, 0.0),
+            (last, last, 1.0),
+            (16, last - 1, 0.0),
+        ] {
+            let at =
+                |v: usize| f64::from(spectrum.functions.row(v)[a] * spectrum.functions.row(v)[b]);
+            let areas = shape.working.areas.iter().enumerate();
+            let product: f64 = areas.map(|(v, area)| area * at(v)).sum();
+            assert!((product - expected).abs() < 1e-4);
+        }
     }
 }
