@@ -99,6 +99,25 @@ fn a_worker_prepares_each_mesh_once() {
 }
 
 #[test]
+fn the_next_mesh_is_fetched_while_a_pair_is_matched() {
+    let site = Site::new();
+    site.write_off("set/e.off", &beam(0.1));
+    let targets = ["b.off", "c.off", "d.off", "e.off"];
+    let traps = targets.map(|target| format!("a.off-{target}"));
+    traps.iter().for_each(|pair| site.trap(pair, "hold"));
+    let lines = targets.map(|target| format!("set/a.off,set/{target}\n"));
+    site.write("pairs.csv", format!("source,target\n{}", lines.concat()));
+    let run = site.start_batch("run pairs.csv --out run --workers 1");
+    run.wait_for_log("fetched ahead");
+    let log = run.log();
+    let line = log.lines().find(|line| line.contains("fetched ahead"));
+    let fetched = targets.iter().find(|&name| line.unwrap().contains(name));
+    fs::remove_file(site.path(format!("set/{}", fetched.unwrap()))).unwrap();
+    traps.iter().for_each(|pair| site.release(pair));
+    run.finish().exits(0).prints("4 matched, 0 failed");
+}
+
+#[test]
 fn other_settings_are_refused_by_name() {
     let site = Site::new();
     site.write("pairs.csv", "source,target\nset/a.off,set/b.off\n");

@@ -28,14 +28,21 @@ impl Fetcher {
     /// Moves on to the `present` task, and begins to fetch what is new in the `next`.
     pub fn advance(&mut self, client: &Client, present: &wire::Pair, next: Option<&wire::Pair>) {
         self.due = std::mem::take(&mut self.ahead);
-        self.known
-            .extend(files_of(present).map(|file| file.hash.clone()));
+        // A mesh that is only read is not kept.
+        let is_kept = present.target.is_some() || present.portray;
+        for file in files_of(present) {
+            match is_kept {
+                true => self.known.insert(file.hash.clone()),
+                false => self.known.remove(&file.hash),
+            };
+        }
         for file in next.into_iter().flat_map(files_of) {
             if self.known.insert(file.hash.clone()) {
                 let (mut client, file) = (client.clone(), file.clone());
                 // Whatever goes wrong here is met again, and reported, when the file is needed.
                 self.ahead.spawn(async move {
                     let bytes = fetch(&mut client, &file, MOST_BYTES_AHEAD).await.ok()?;
+                    tracing::debug!(mesh = file.name, "fetched ahead");
                     Some((file.hash, bytes))
                 });
             }

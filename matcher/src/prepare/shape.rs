@@ -175,17 +175,15 @@ impl PreparedShape {
     /// Each fine vertex's place on the detailed surface, and the mesh itself as a membrane.
     pub(crate) fn fine_skin(&self) -> &(Vec<Seat>, Membrane) {
         self.fine_skin.get_or_init(|| {
-            let vertices = self.fine.surface.points.iter().zip(&self.detail.parent);
-            let seat = |(point, &v): (&Vec3, &u32)| match self.detail.keeps_all {
+            let (fine, detail) = (&self.fine.surface, &self.detail);
+            let seat = |(point, &v): (&Vec3, &u32)| match detail.keeps_all {
                 true => Seat::at(v),
-                false => self.detail.surface.seat_near(v, point),
+                false => detail.surface.seat_near(v, point),
             };
-            let seats = vertices.map(seat);
-            let membrane = match self.detail.keeps_all
-                && self.detail.surface.len() == self.fine.surface.len()
-            {
-                true => self.detail.membrane.clone(),
-                false => Membrane::new(&self.fine.surface),
+            let seats = fine.points.iter().zip(&detail.parent).map(seat);
+            let membrane = match detail.keeps_all && detail.surface.len() == fine.len() {
+                true => detail.membrane.clone(),
+                false => Membrane::new(fine),
             };
             (seats.collect(), membrane)
         })
