@@ -23,8 +23,8 @@ const CLOSE_TANGENT_FACTOR: f64 = 0.1;
 /// The energy is stationary when it changes by less than this share, plus the floor.
 const STATIONARY: f64 = 0.02;
 const ENERGY_FLOOR: f64 = 1e-9;
-/// The relative gap of a program whose springs are still to stiffen, which moves its optimum by more.
-const RAMP_TOLERANCE: f64 = 0.15;
+/// The relative gap of the first program after a fit. It only lets go of the fit's forces.
+const FIRST_TOLERANCE: f64 = 0.15;
 /// The share of the target among which the descriptor first chooses.
 const DESCRIPTOR_SHARE: f64 = 0.03;
 
@@ -40,6 +40,7 @@ pub(crate) struct Schedule {
     ramp: u32,
     /// Iterations with descriptor-guided guesses.
     guided: u32,
+    first_tolerance: f64,
 }
 
 impl Schedule {
@@ -49,6 +50,7 @@ impl Schedule {
             softness: 0.01,
             ramp: 14,
             guided: 6,
+            first_tolerance: TOLERANCE,
         }
     }
 
@@ -58,6 +60,7 @@ impl Schedule {
             softness: 0.35,
             ramp: 1,
             guided: 0,
+            first_tolerance: FIRST_TOLERANCE,
         }
     }
 
@@ -67,15 +70,15 @@ impl Schedule {
             softness: 1.0,
             ramp: 2,
             guided: 0,
+            first_tolerance: TOLERANCE,
         }
     }
 
     /// The relative gap to which an iteration's program is solved.
     fn tolerance(&self, iteration: u32) -> f64 {
-        if iteration < self.ramp {
-            RAMP_TOLERANCE
-        } else {
-            TOLERANCE
+        match iteration {
+            0 => self.first_tolerance,
+            _ => TOLERANCE,
         }
     }
 

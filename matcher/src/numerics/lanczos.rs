@@ -146,12 +146,11 @@ fn subtract_product<const LANES: usize>(
     block: &[[f32; LANES]],
     shares: &[[f32; LANES]],
 ) {
-    // A square of a fixed size stays in registers.
-    let square: [[f32; LANES]; LANES] = from_fn(|row| shares[row]);
     vectorised(
         #[inline(always)]
         || {
-            let square = square;
+            // A square of a fixed size stays in registers.
+            let square: [[f32; LANES]; LANES] = from_fn(|row| shares[row]);
             for (sum, row) in sums.iter_mut().zip(block) {
                 let mut held = *sum;
                 for (&scale, share) in row.iter().zip(&square) {
