@@ -208,7 +208,7 @@ impl<S: Simd> Tile<S> {
     /// Keeps the best of the candidates in `range`. `halves` holds half of each one's squared norm.
     #[inline(always)]
     fn scan(&mut self, simd: S, candidates: &Cloud, halves: &[f32], range: Range<usize>) {
-        let (mut best, mut winner) = (self.best, self.winner);
+        let (mut best, mut winner) = ([simd.splat_f32s(f32::INFINITY); QUERY_VECTORS], self.winner);
         let (dimension, last) = (self.queries.len(), range.end - 1);
         for first in range.step_by(CANDIDATES) {
             // Repeats of the last candidate never beat it.
@@ -240,7 +240,14 @@ impl<S: Simd> Tile<S> {
                 }
             }
         }
-        (self.best, self.winner) = (best, winner);
+        // Of equals the first wins. The order of the ranges, which the lanes decide, must not matter.
+        for v in 0..QUERY_VECTORS {
+            let (known, held) = (self.best[v], self.winner[v]);
+            let first = simd.min_u32s(winner[v], held);
+            let kept = simd.select_u32s(simd.less_than_f32s(known, best[v]), held, first);
+            self.winner[v] = simd.select_u32s(simd.less_than_f32s(best[v], known), winner[v], kept);
+            self.best[v] = simd.min_f32s(best[v], known);
+        }
     }
 
     /// The largest squared distance from a query to its best, with a margin for rounding.
@@ -320,6 +327,16 @@ mod tests {
             let (from, to) = (spiral(333, shift), spiral(501, 0.0));
             assert_eq!(from.nearest_in_coherent(&to), from.nearest_in(&to));
         }
+    }
+
+    #[test]
+    fn of_equally_near_points_the_first_wins_whichever_is_met_first() {
+        // The second block's box holds the query, and the first one's does not.
+        let line = |places: &[f32]| Cloud::from_fn(places.len(), 3, |k, row| row[0] = places[k]);
+        let mut places = [-1.0; 2 * BLOCK_SIZE];
+        places[BLOCK_SIZE..].fill(1.0);
+        places[BLOCK_SIZE] = -3.0;
+        assert_eq!(line(&[0.0]).nearest_in_coherent(&line(&places)), [0]);
     }
 
     #[test]
