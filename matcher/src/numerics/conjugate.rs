@@ -23,11 +23,11 @@ pub(crate) fn rough_descent(
     tolerance: f64,
     most_steps: usize,
 ) -> Option<Vec<Vec3>> {
-    // With the largest entry of each at 1, nothing that matters underflows.
-    let size = gradient.iter().map(Vec3::amax).fold(0.0, f64::max);
-    if size == 0.0 {
+    if gradient.iter().all(|slope| *slope == Vec3::zeros()) {
         return Some(gradient.to_vec());
     }
+    // With the largest entry of each at 1, nothing that matters underflows.
+    let size = gradient.iter().map(Vec3::amax).fold(0.0, f64::max);
     let diagonal = || (0..upper.len()).map(|node| blocks[upper.span(node).start]);
     let unit = (diagonal().map(|block| block.matrix().amax()))
         .fold(0.0, f64::max)
@@ -174,6 +174,8 @@ mod tests {
             rough_descent(&upper, &chain(-0.1, 1.0).1, &gradient, 1e-4, 200),
             None
         );
+        let undefined = vec![Vec3::repeat(f64::NAN); gradient.len()];
+        assert_eq!(rough_descent(&upper, &blocks, &undefined, 1e-4, 200), None);
         gradient[3].x = f64::NAN;
         assert_eq!(rough_descent(&upper, &blocks, &gradient, 1e-4, 200), None);
     }
