@@ -4,7 +4,7 @@ use nalgebra::SMatrix;
 
 use super::links::Links;
 use crate::numerics::nearest::Cloud;
-use crate::numerics::simd::vectorised;
+use crate::numerics::simd::{subtract_multiple, vectorised};
 use crate::prepare::EIGENPAIRS;
 
 /// Columns that are summed together, so that their additions overlap in time.
@@ -31,31 +31,23 @@ pub(super) fn functional_map(
                 images[s].copy_from_slice(target.row(t as usize));
             }
             for (t, &s) in links.backward.iter().enumerate() {
-                add_scaled(&mut images[s as usize], &target.row(t)[..EIGENPAIRS], 1.0);
+                let row = &target.row(t).as_chunks().0[0];
+                subtract_multiple(&mut images[s as usize], -1.0, row);
             }
             for first in (0..size).step_by(HELD) {
                 let [mut a, mut b, mut c, mut d] = [[0.0; EIGENPAIRS]; HELD];
                 for (s, image) in images.iter().enumerate() {
                     let values = &source.row(s)[first..first + HELD];
-                    add_scaled(&mut a, image, values[0]);
-                    add_scaled(&mut b, image, values[1]);
-                    add_scaled(&mut c, image, values[2]);
-                    add_scaled(&mut d, image, values[3]);
+                    subtract_multiple(&mut a, -values[0], image);
+                    subtract_multiple(&mut b, -values[1], image);
+                    subtract_multiple(&mut c, -values[2], image);
+                    subtract_multiple(&mut d, -values[3], image);
                 }
                 map.data.0[first..first + HELD].copy_from_slice(&[a, b, c, d]);
             }
         },
     );
     map / (links.forward.len() + links.backward.len()) as f32
-}
-
-#[inline(always)]
-fn add_scaled(sum: &mut [f32; EIGENPAIRS], values: &[f32], scale: f32) {
-    let mut result = *sum;
-    for (entry, x) in result.iter_mut().zip(values) {
-        *entry += scale * x;
-    }
-    *sum = result;
 }
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! Nearest neighbours between two surfaces, sought only among the patches that lie near.
 //!
-//! One to three answers in a hundred are near misses, and the search is about ten times as fast as
+//! One to three answers in a hundred are near misses, and the search is several times as fast as
 //! an exact one. Two patches are compared once, for both directions. Answers do not depend on the
 //! width of the vectors.
 
