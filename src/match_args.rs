@@ -12,7 +12,7 @@ pub struct MatchArgs {
     #[arg(long, value_name = "NAMES")]
     pub material: Option<String>,
     /// How the first correspondences are found [default: auto]
-    #[arg(long, value_parser = one_of::<Start>(&["auto", "paper"]))]
+    #[arg(long, value_parser = one_of::<Start>(&["auto", "paper", "aligned"]))]
     pub start: Option<Start>,
     /// Which solver takes the cone programs [default: auto]
     #[arg(long, value_parser = one_of::<Solver>(&["auto", "clarabel"]))]
@@ -32,6 +32,12 @@ pub struct MatchArgs {
     #[arg(long, value_name = "FACTOR")]
     #[arg(help = with_default("Stiffer springs fit closer, with denser forces", |s| s.spring_scale))]
     pub spring_scale: Option<f64>,
+    /// Poisson's ratio of all three materials, from 0 to 0.49 [default: 1/6]
+    #[arg(long, value_name = "NU")]
+    pub poisson: Option<f64>,
+    /// Skip the fine stage: the map is that of the elastic body alone
+    #[arg(long)]
+    pub no_refine: bool,
     /// A TOML file of settings, which flags override
     #[arg(long, value_name = "FILE.toml")]
     pub config: Option<PathBuf>,
@@ -61,6 +67,8 @@ impl MatchArgs {
         settings.keep_size |= self.keep_size;
         settings.max_iterations = self.max_iterations.unwrap_or(settings.max_iterations);
         settings.spring_scale = self.spring_scale.unwrap_or(settings.spring_scale);
+        settings.poisson = self.poisson.unwrap_or(settings.poisson);
+        settings.refine &= !self.no_refine;
         config.threads = self.threads.or(config.threads);
         if let Some(names) = &self.material {
             config.material = Some(Material::parse_list(names)?);

@@ -1,6 +1,6 @@
 //! The inner kernels, opened to the benchmarks. Not part of the stable interface.
 
-use hypermatch_shared::Material;
+use hypermatch_shared::{MatchSettings, Material};
 use pulp::{Simd, WithSimd};
 
 use crate::body::material::Law;
@@ -22,7 +22,7 @@ const GAP: f64 = 1e-4;
 pub fn kernels<'a>(pairing: &'a Pairing<'a>) -> Result<Vec<Kernel<'a>>> {
     use std::hint::black_box as keep;
 
-    let law = Law::from(Material::Neo);
+    let law = Law::new(Material::Neo, &MatchSettings::default());
     let (task, stepper, _) = pairing.begin(0, law)?;
     let (body, nodes) = (task.body, stepper.state.nodes);
     let problems: Vec<Subproblem> = pairing.subproblems(Material::Neo)?;

@@ -19,6 +19,7 @@
 //! `examples/all_pairs.rs` does. [`Tracker`] follows a sequence. Work runs on the current rayon
 //! pool, and results do not depend on its size.
 
+mod ablation;
 mod body;
 mod deform;
 mod error;

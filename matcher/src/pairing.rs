@@ -34,11 +34,12 @@ pub fn match_meshes(
 
 /// Two shapes and their start, which all materials share.
 pub struct Pairing<'a> {
-    /// The task and its first nodes. Only the paper's start, mirrored, leaves two to try.
+    /// The task and its first nodes. Only a start at rest, mirrored, leaves two to try.
     sides: Vec<(Task<'a>, Vec<Vec3>)>,
     family: StartFamily,
+    at_rest: bool,
     lead: Option<f64>,
-    other_side: bool,
+    other_side: Option<bool>,
     settings: MatchSettings,
     /// Goes to the first result.
     shared_seconds: Mutex<StageSeconds>,
@@ -57,6 +58,7 @@ impl<'a> Pairing<'a> {
         let mut seconds = StageSeconds::default();
         let opening = match settings.start {
             Start::Paper => Opening::as_given(source, target, settings, &mut seconds)?,
+            Start::Aligned => Opening::aligned(source, target, &landmarks, settings, &mut seconds)?,
             _ => Opening::found(source, target, &landmarks, settings, &mut seconds)?,
         };
         Self::opened(source, opening, &landmarks, settings, seconds)
@@ -95,6 +97,7 @@ impl<'a> Pairing<'a> {
         Ok(Self {
             sides: opening.poses.into_iter().map(side).collect::<Result<_>>()?,
             family: opening.family,
+            at_rest: opening.at_rest,
             lead: opening.lead,
             other_side: opening.other_side,
             settings: settings.clone(),
@@ -104,7 +107,7 @@ impl<'a> Pairing<'a> {
 
     /// Runs Algorithm 1 with one material and then the fine stage, on the current rayon pool.
     pub fn solve(&self, material: Material) -> Result<Match> {
-        let law = Law::from(material);
+        let law = Law::new(material, &self.settings);
         let mut result = self.solve_side(0, law)?;
         for side in 1..self.sides.len() {
             let other = self.solve_side(side, law)?;
@@ -131,7 +134,7 @@ impl<'a> Pairing<'a> {
         })?;
         let mut result = read_out(task, law, &stepper, outcome, &fitted)?;
         let summary = &mut result.summary;
-        (summary.start, summary.other_side) = (self.family, Some(self.other_side));
+        (summary.start, summary.other_side) = (self.family, self.other_side);
         summary.confidence =
             confidence(summary, self.lead, fitted.agreement, task.overlap.is_some());
         Ok(result)
@@ -139,7 +142,7 @@ impl<'a> Pairing<'a> {
 
     /// The cone programs that a match solves, for tests and benchmarks.
     pub(crate) fn subproblems(&self, material: Material) -> Result<Vec<Subproblem<'a>>> {
-        let (task, mut stepper, schedule) = self.begin(0, material.into())?;
+        let (task, mut stepper, schedule) = self.begin(0, Law::new(material, &self.settings))?;
         stepper.recording = Some(Vec::new());
         deform(task, &mut stepper, schedule, &self.settings)?;
         Ok(stepper.recording.unwrap_or_default())
@@ -154,7 +157,7 @@ impl<'a> Pairing<'a> {
         let (task, start) = &self.sides[side];
         let body = task.body;
         let stepper = |nodes| Stepper::new(body, law, self.settings.solver, nodes);
-        if self.family == StartFamily::Given {
+        if self.at_rest {
             return Ok((task, stepper(start.clone())?, Schedule::from_rest()));
         }
         // A start too knotted to untangle is drawn back towards the rest pose until it is not.

@@ -27,7 +27,7 @@ impl<'a> Tracker<'a> {
         settings: &MatchSettings,
     ) -> Result<Self> {
         check_settings(settings)?;
-        let (body, law) = (source.body()?, Law::from(material));
+        let (body, law) = (source.body()?, Law::new(material, settings));
         let stepper = Stepper::new(body, law, settings.solver, body.mesh.nodes.clone())?;
         Ok(Self {
             source,

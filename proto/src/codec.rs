@@ -165,6 +165,9 @@ impl wire::Deformation {
                 && all_finite(&self.stress, 6 * tets)
                 && all_finite(&self.strain, 6 * tets)
                 && all_finite(&self.distortion, tets)
+                && [&self.von_mises, &self.energy_density]
+                    .iter()
+                    .all(|values| values.is_empty() || all_finite(values, tets))
                 && history
                     .flat_map(|step| [step.force_norm, step.energy, step.misfit, step.stiffness])
                     .all(f64::is_finite),
@@ -273,6 +276,8 @@ impl From<&Deformation> for wire::Deformation {
             stress: narrow(deformation.stress.as_flattened()),
             strain: narrow(deformation.strain.as_flattened()),
             distortion: narrow(&deformation.distortion),
+            von_mises: narrow(&deformation.von_mises),
+            energy_density: narrow(&deformation.energy_density),
             history: (deformation.history.iter())
                 .map(|step| wire::Iteration {
                     force_norm: step.force_norm,
@@ -297,6 +302,8 @@ impl From<wire::Deformation> for Deformation {
         deformation.stress = widen(&encoded.stress);
         deformation.strain = widen(&encoded.strain);
         deformation.distortion = widen::<1>(&encoded.distortion).into_flattened();
+        deformation.von_mises = widen::<1>(&encoded.von_mises).into_flattened();
+        deformation.energy_density = widen::<1>(&encoded.energy_density).into_flattened();
         for step in encoded.history {
             let mut iteration = Iteration::default();
             iteration.force_norm = step.force_norm;

@@ -9,10 +9,12 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._display import StatusLine, framed_view
@@ -88,9 +90,11 @@ class Match(Map):
         source_overlap: The share of the source's area that has a counterpart.
         target_overlap: The same share of the target's.
         other_side: Whether the mirror image fits clearly better, so that ``mirror=True`` would.
+            None if that was not checked.
         fine_gap: The mean distance from the deformed overlap to the target.
         roughness: 1 for a map that keeps angles, and more the more it shears or tears.
         disagreement: None, since only the rows of a run with ``consistent=True`` have one.
+        force_floor: The force norm that the pair's noise alone would give.
     """
 
     material: Material
@@ -116,6 +120,67 @@ class Match(Map):
     disagreement: float | None
     _files: tuple[MeshFile, MeshFile]
     _found: _native.Found
+    force_floor: float | None = None
+
+    @property
+    def force_is_noise(self) -> bool | None:
+        """Whether the force norm is not clearly above its floor."""
+        return self._found.force_is_noise
+
+    @cached_property
+    def _body(self) -> dict[str, NDArray[Any]]:
+        return self._found.body()
+
+    @property
+    def tets(self) -> NDArray[np.int64]:
+        """(t, 4) The nodes of each tetrahedron of the source's body."""
+        return self._body["tets"]
+
+    @property
+    def rest_nodes(self) -> NDArray[np.float64]:
+        """(k, 3) The nodes at rest, in the source's coordinates."""
+        return self._body["rest_nodes"]
+
+    @property
+    def nodes(self) -> NDArray[np.float64]:
+        """(k, 3) The deformed nodes, in the target's coordinates."""
+        return self._body["nodes"]
+
+    @property
+    def forces(self) -> NDArray[np.float64]:
+        """(k, 3) The force that holds each node, along the target's axes; 0 inside."""
+        return self._body["forces"]
+
+    @property
+    def rest_forces(self) -> NDArray[np.float64]:
+        """(k, 3) The forces turned back to the rest pose, along the source's axes."""
+        return self._body["rest_forces"]
+
+    @property
+    def stress(self) -> NDArray[np.float64]:
+        """(t, 6) The second Piola-Kirchhoff stress, or Hooke's: xx, yy, zz, xy, yz, xz."""
+        return self._body["stress"]
+
+    @property
+    def strain(self) -> NDArray[np.float64]:
+        """(t, 6) The Green strain, ordered as the stress."""
+        return self._body["strain"]
+
+    @property
+    def von_mises(self) -> NDArray[np.float64]:
+        """(t,) The von Mises stress of the Cauchy stress."""
+        return self._body["von_mises"]
+
+    @property
+    def energy_density(self) -> NDArray[np.float64]:
+        """(t,) The stored energy per unit of volume at rest."""
+        return self._body["energy_density"]
+
+    @property
+    def history(self) -> NDArray[np.void]:
+        """(iterations,) With the fields force_norm, energy, misfit and stiffness."""
+        names = "force_norm", "energy", "misfit", "stiffness"
+        return self._body["history"].view([(name, np.float64) for name in names])[:, 0]
 
     def save(self, out: PathLike) -> None:
         """Writes the folder that ``hypermatch match`` does: maps, meshes, forces and a report."""
@@ -152,6 +217,14 @@ def _count(name: str, value: Any) -> int | None:
     return count
 
 
+def _number(name: str, value: float | None) -> float | None:
+    if value is None:
+        return None
+    if not math.isfinite(value):
+        raise ValueError(f"`{name}` must be finite, not {value}")
+    return float(value)
+
+
 def _settings(material: str, threads: int | None, **given: object) -> tuple[str, str]:
     """The checked settings as JSON, with defaults for those that are None, and the material."""
     chosen = {name: value for name, value in given.items() if value is not None}
@@ -182,7 +255,9 @@ def match(
     tets: int | None = None,
     max_iterations: int | None = None,
     spring_scale: float | None = None,
-    start: Literal["auto", "paper"] = "auto",
+    poisson: float | None = None,
+    refine: bool = True,
+    start: Literal["auto", "paper", "aligned"] = "auto",
     solver: Literal["auto", "clarabel"] = "auto",
     threads: int | None = None,
     progress: bool | None = None,
@@ -200,6 +275,8 @@ def match(
         tets: About how many tetrahedra fill the source. A ``Shape`` brings its own number.
         max_iterations: Most outer iterations.
         spring_scale: Stiffer springs fit closer, with denser forces.
+        poisson: Poisson's ratio, from 0 to 0.49.
+        refine: Fit the deformed surface to the target's detail, after the elastic body.
         start: How the first correspondences are found.
         solver: Which solver takes the cone programs.
         threads: By default, all cores. The result does not depend on it.
@@ -218,8 +295,6 @@ def match(
             if tets not in (None, mesh.tets):
                 raise ValueError(f"{mesh!r} was prepared for another number of tets than {tets}")
             tets = mesh.tets
-    if spring_scale is not None and not math.isfinite(spring_scale):
-        raise ValueError(f"`spring_scale` must be finite, not {spring_scale}")
     settings, material_name = _settings(
         material,
         threads,
@@ -227,7 +302,9 @@ def match(
         keep_size=bool(keep_size),
         tets=tets,
         max_iterations=_count("max_iterations", max_iterations),
-        spring_scale=None if spring_scale is None else float(spring_scale),
+        spring_scale=_number("spring_scale", spring_scale),
+        poisson=_number("poisson", poisson),
+        refine=bool(refine),
         start=str(start),
         solver=str(solver),
     )

@@ -3,6 +3,7 @@
 
 use bytemuck::NoUninit;
 use hypermatch_results::export::FileMap;
+use hypermatch_shared::Deformation;
 use pyo3::{
     prelude::*,
     types::{PyByteArray, PyDict},
@@ -11,7 +12,7 @@ use pyo3::{
 /// A number, or a row of them.
 pub trait Element: NoUninit {
     const DTYPE: &str;
-    const IS_ROW: bool = false;
+    const COLUMNS: Option<usize> = None;
 }
 
 impl Element for bool {
@@ -30,19 +31,22 @@ impl Element for f64 {
     const DTYPE: &str = "float64";
 }
 
-impl<T: Element + bytemuck::Pod> Element for [T; 3] {
+impl<T: Element + bytemuck::Pod, const N: usize> Element for [T; N]
+where
+    [T; N]: NoUninit,
+{
     const DTYPE: &str = T::DTYPE;
-    const IS_ROW: bool = true;
+    const COLUMNS: Option<usize> = Some(N);
 }
 
-/// A writable copy, of shape `(n,)` or `(n, 3)`.
+/// A writable copy, with an entry or a row for each value.
 pub fn array<'py, T: Element>(py: Python<'py>, values: &[T]) -> PyResult<Bound<'py, PyAny>> {
     let bytes = PyByteArray::new(py, bytemuck::cast_slice(values));
     let flat = (py.import("numpy")?).call_method1("frombuffer", (bytes, T::DTYPE))?;
-    if T::IS_ROW {
-        return flat.call_method1("reshape", (values.len(), 3));
+    match T::COLUMNS {
+        Some(columns) => flat.call_method1("reshape", (values.len(), columns)),
+        None => Ok(flat),
     }
-    Ok(flat)
 }
 
 /// The fields of `hypermatch.Map`.
@@ -55,5 +59,25 @@ pub fn map_fields<'py>(py: Python<'py>, map: &FileMap) -> PyResult<Bound<'py, Py
     fields.set_item("deformed", array(py, &map.deformed)?)?;
     fields.set_item("overlap", array(py, &map.overlap)?)?;
     fields.set_item("overlap_on_target", array(py, &map.target_overlap)?)?;
+    Ok(fields)
+}
+
+/// The arrays of the elastic body in `hypermatch.Match`.
+pub fn body_fields<'py>(py: Python<'py>, body: &Deformation) -> PyResult<Bound<'py, PyDict>> {
+    let tets: Vec<[i64; 4]> = body.tets.iter().map(|tet| tet.map(i64::from)).collect();
+    let history: Vec<[f64; 4]> = (body.history.iter())
+        .map(|step| [step.force_norm, step.energy, step.misfit, step.stiffness])
+        .collect();
+    let fields = PyDict::new(py);
+    fields.set_item("tets", array(py, &tets)?)?;
+    fields.set_item("rest_nodes", array(py, &body.rest_nodes)?)?;
+    fields.set_item("nodes", array(py, &body.nodes)?)?;
+    fields.set_item("forces", array(py, &body.forces)?)?;
+    fields.set_item("rest_forces", array(py, &body.rest_forces)?)?;
+    fields.set_item("stress", array(py, &body.stress)?)?;
+    fields.set_item("strain", array(py, &body.strain)?)?;
+    fields.set_item("von_mises", array(py, &body.von_mises)?)?;
+    fields.set_item("energy_density", array(py, &body.energy_density)?)?;
+    fields.set_item("history", array(py, &history)?)?;
     Ok(fields)
 }

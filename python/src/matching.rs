@@ -20,7 +20,7 @@ use pyo3::{
 };
 
 use crate::{
-    arrays::map_fields,
+    arrays::{body_fields, map_fields},
     background::{Effort, broken, unusable},
 };
 
@@ -169,6 +169,17 @@ impl Found {
     fn __getnewargs__(&self, py: Python<'_>) -> PyResult<(String,)> {
         let pickled = py.detach(|| serde_json::to_string(&*self.0));
         Ok((pickled.map_err(broken)?,))
+    }
+
+    fn body<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let (result, ..) = &*self.0;
+        body_fields(py, &result.deformation)
+    }
+
+    #[getter]
+    fn force_is_noise(&self) -> Option<bool> {
+        let (result, ..) = &*self.0;
+        result.summary.force_is_noise()
     }
 
     /// Writes a run of this one pair with its reports, and its exports if asked to.

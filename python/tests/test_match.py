@@ -54,6 +54,24 @@ def test_arrays_give_what_the_command_gives_for_their_files(tmp_path):
         assert (out / name).read_bytes() == (tmp_path / "saved" / name).read_bytes(), name
 
 
+def test_the_arrays_of_the_body_obey_their_mechanics():
+    options = {"poisson": 0.25, "refine": False, "start": "aligned"}
+    m = hypermatch.match((V, F), blob(0.1), "svk", tets=300, **options)
+    assert m.start == "rigid"
+    assert len(m.history) == m.iterations
+    assert m.history["force_norm"][-1] == m.force_norm
+    assert_allclose(np.linalg.norm(m.forces, axis=1).sum(), m.force_norm)
+    assert_allclose(np.linalg.norm(m.rest_forces, axis=1), np.linalg.norm(m.forces, axis=1))
+    assert_allclose(np.cross(m.nodes, m.forces).sum(axis=0), 0, atol=1e-4 * m.force_norm)
+    # Hooke's law, in which this ratio makes both of Lame's constants 1.
+    trace = m.strain[:, :3].sum(axis=1, keepdims=True)
+    assert_allclose(m.stress, 2 * m.strain + trace * [1, 1, 1, 0, 0, 0], atol=1e-12)
+    corners = m.rest_nodes[m.tets] / np.sqrt(trimesh.Trimesh(V, F).area)
+    volumes = abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 6
+    assert_allclose(volumes @ m.energy_density, m.energy)
+    assert m.von_mises.shape == volumes.shape
+
+
 def test_indices_are_the_callers_own():
     order = np.random.default_rng(0).permutation(len(V))
     turn = trimesh.transformations.euler_matrix(1, 2, 3)[:3, :3]
@@ -152,7 +170,8 @@ def test_a_bad_mesh_is_refused_with_its_cause(mesh, error, cause):
     ("settings", "error", "cause"),
     [
         ({"material": "rubber"}, ValueError, "`material` must be one of linear, svk, neo"),
-        ({"start": "best"}, ValueError, "`best`, expected `auto` or `paper`"),
+        ({"start": "best"}, ValueError, "`best`, expected one of `auto`, `paper`, `aligned`"),
+        ({"poisson": 0.5}, ValueError, "`poisson` must be from 0 to 0.49"),
         ({"tets": 10}, ValueError, "`tets` must be from 200"),
         ({"tets": -1}, ValueError, "`tets` is out of range"),
         ({"tets": 300.5}, TypeError, "`tets` must be a whole number"),

@@ -67,7 +67,7 @@ pub fn read_config(path: &Path) -> Result<Config, InputError> {
 
 type Setter = fn(&mut Config, Entry) -> Result<(), SettingError>;
 
-const KEYS: [(&str, Setter); 16] = [
+const KEYS: [(&str, Setter); 18] = [
     ("start", |config, entry| {
         entry.choice().map(|value| config.settings.start = value)
     }),
@@ -92,6 +92,12 @@ const KEYS: [(&str, Setter); 16] = [
         entry
             .number()
             .map(|value| config.settings.spring_scale = value)
+    }),
+    ("poisson", |config, entry| {
+        entry.number().map(|value| config.settings.poisson = value)
+    }),
+    ("refine", |config, entry| {
+        entry.flag().map(|value| config.settings.refine = value)
     }),
     ("material", |config, entry| {
         entry.materials().map(|value| config.material = Some(value))

@@ -93,7 +93,8 @@ pub struct Summary {
     pub source_overlap: Option<f64>,
     /// Share of the target's area that has a counterpart on the source.
     pub target_overlap: Option<f64>,
-    /// Whether the mirror image, which the settings did not allow, fits clearly better.
+    /// Whether the mirror image, which the settings did not allow, fits clearly better. `None`
+    /// if that was not checked.
     pub other_side: Option<bool>,
     /// Mean distance from the deformed source's overlap to the target, at full resolution.
     pub fine_gap: Option<f64>,
@@ -104,6 +105,10 @@ pub struct Summary {
     /// surface, as a share of the root of the area. `None` unless a collection has compared them.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub disagreement: Option<f64>,
+    /// The force norm that the pair's noise alone would give. `None` in a result of release 0.4
+    /// or earlier, whose norms include what it took to fit that noise.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub force_floor: Option<f64>,
     /// Wall time by stage: the only part that differs between two runs.
     pub stage_seconds: StageSeconds,
 }
@@ -115,6 +120,12 @@ impl Summary {
     pub const PARTIAL_BELOW: f64 = 0.9;
     /// A map with a greater disagreement contradicts the collection.
     pub const DISAGREES_ABOVE: f64 = 0.1;
+
+    /// Whether the force norm is not clearly above its floor, and so says nothing of any load.
+    pub fn force_is_noise(&self) -> Option<bool> {
+        const CLEARLY_ABOVE: f64 = 2.0;
+        (self.force_floor).map(|floor| self.force_norm <= CLEARLY_ABOVE * floor)
+    }
 
     /// Sets the disagreement, and moves the confidence by it: up if it is under
     /// [`Self::DISAGREES_ABOVE`], and down if it is over. For a summary as its match left it.
@@ -207,6 +218,7 @@ pub struct Deformation {
     /// The same forces pulled back to the rest pose, along the source's axes.
     pub rest_forces: Vec<[f64; 3]>,
     /// Per tet, the second Piola-Kirchhoff stress along the source's axes: xx, yy, zz, xy, yz, xz.
+    /// For the linear material it is Hooke's stress of the small strain.
     pub stress: Vec<[f64; 6]>,
     /// Per tet, the Green strain, ordered as the stress.
     pub strain: Vec<[f64; 6]>,
@@ -214,6 +226,12 @@ pub struct Deformation {
     pub distortion: Vec<f64>,
     /// One entry per outer iteration.
     pub history: Vec<Iteration>,
+    /// Per tet, the von Mises stress of the Cauchy stress. Empty up to release 0.4.
+    #[serde(default)]
+    pub von_mises: Vec<f64>,
+    /// Per tet, the stored energy per unit of volume at rest. Empty up to release 0.4.
+    #[serde(default)]
+    pub energy_density: Vec<f64>,
 }
 
 #[cfg(test)]

@@ -33,6 +33,8 @@ pub enum Start {
     Auto,
     /// The paper's: the given pose, with neighbours guided by heat kernel signatures.
     Paper,
+    /// The paper's, after the best rigid alignment.
+    Aligned,
 }
 
 /// Which solver takes the second-order cone programs.
@@ -64,8 +66,27 @@ pub struct MatchSettings {
     pub keep_size: bool,
     /// Most outer iterations: 0 to 10,000. With 0 the result is the fitted start.
     pub max_iterations: u32,
-    /// Factor on the springs' stiffness: 0.01 to 100. Higher fits closer, with denser forces.
+    /// Factor on the stiffness that a pair's noise gives its springs: 0.01 to 100. Higher fits
+    /// closer, with denser forces.
     pub spring_scale: f64,
+    // Releases up to 0.4 refuse keys that they do not know, so later keys are written only if set.
+    /// Poisson's ratio of all three materials: 0 to 0.49.
+    #[serde(skip_serializing_if = "is_default_poisson")]
+    pub poisson: f64,
+    /// Fit the deformed surface to the target's detail. Without it, the map is that of Algorithm 1.
+    #[serde(skip_serializing_if = "is_true")]
+    pub refine: bool,
+}
+
+/// That of the Lamé constants μ = 1 and λ = 0.5.
+const DEFAULT_POISSON: f64 = 1.0 / 6.0;
+
+fn is_default_poisson(poisson: &f64) -> bool {
+    *poisson == DEFAULT_POISSON
+}
+
+fn is_true(flag: &bool) -> bool {
+    *flag
 }
 
 impl Default for MatchSettings {
@@ -78,6 +99,8 @@ impl Default for MatchSettings {
             keep_size: false,
             max_iterations: 60,
             spring_scale: 1.0,
+            poisson: DEFAULT_POISSON,
+            refine: true,
         }
     }
 }
@@ -87,7 +110,8 @@ impl MatchSettings {
     pub fn validate(&self) -> Result<(), SettingError> {
         check_range("tets", self.tets, 200..=100_000)?;
         check_range("max_iterations", self.max_iterations, 0..=10_000)?;
-        check_range("spring_scale", self.spring_scale, 0.01..=100.0)
+        check_range("spring_scale", self.spring_scale, 0.01..=100.0)?;
+        check_range("poisson", self.poisson, 0.0..=0.49)
     }
 }
 
@@ -160,5 +184,11 @@ named_choices!(
     Svk = "svk",
     Neo = "neo"
 );
-named_choices!(Start, "start", Auto = "auto", Paper = "paper");
+named_choices!(
+    Start,
+    "start",
+    Auto = "auto",
+    Paper = "paper",
+    Aligned = "aligned"
+);
 named_choices!(Solver, "solver", Auto = "auto", Clarabel = "clarabel");

@@ -127,7 +127,7 @@ impl FreeNodes {
                 return Some(positions);
             }
             slack = f64::max(slack * 0.6, 0.02 + 0.1 * (-worst).max(0.0));
-            let law = Law::Neo { slack };
+            let law = Law::untangling(slack);
             let held = |x: &[Vec3]| {
                 hold / 2.0
                     * x.iter()

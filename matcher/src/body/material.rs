@@ -1,12 +1,11 @@
 //! Hyperelastic materials: energy density, stress and tangent of a deformation gradient F.
 
-use hypermatch_shared::Material;
+use hypermatch_shared::{MatchSettings, Material};
 
 use crate::numerics::algebra::{Mat3, Vec3, cofactor};
 
-/// The Lame constants, shared by all materials so that they agree at small strain.
+/// The shear modulus, which is the unit of stress.
 const MU: f64 = 1.0;
-const LAMBDA: f64 = 0.5;
 
 /// The pairs of a tet's corners for which [`Law::tangent`] gives a block.
 pub(crate) const CORNER_PAIRS: [(usize, usize); 10] = [
@@ -22,25 +21,22 @@ pub(crate) const CORNER_PAIRS: [(usize, usize); 10] = [
     (3, 3),
 ];
 
-/// A stored-energy function.
+/// A stored-energy function. All forms agree at small strain.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Law {
+    form: Form,
+    /// Lame's first constant.
+    lambda: f64,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Law {
+enum Form {
     Linear,
     Svk,
-    /// With `slack` zero, infinite once inverted. With more, finite: used to untangle a start.
+    /// With `slack` zero, infinite once inverted. With more, finite.
     Neo {
         slack: f64,
     },
-}
-
-impl From<Material> for Law {
-    fn from(material: Material) -> Self {
-        match material {
-            Material::Linear => Self::Linear,
-            Material::Svk => Self::Svk,
-            _ => Self::Neo { slack: 0.0 },
-        }
-    }
 }
 
 /// Neo-Hookean energy as a function of I = |F|^2 and J = det F, with its derivatives.
@@ -54,8 +50,8 @@ struct Invariants {
 
 impl Invariants {
     #[inline(always)]
-    fn new(f: &Mat3, slack: f64) -> Self {
-        let (alpha, beta) = (MU / 2.0, LAMBDA / 2.0 + MU / 3.0);
+    fn new(f: &Mat3, lambda: f64, slack: f64) -> Self {
+        let (alpha, beta) = (MU / 2.0, lambda / 2.0 + MU / 3.0);
         let (i, j) = (f.norm_squared(), f.determinant());
         // A positive stand-in for J (Garanzha et al.), and the derivative of its logarithm.
         let root = if slack > 0.0 {
@@ -102,23 +98,46 @@ pub(crate) fn green_strain(f: &Mat3) -> Mat3 {
 
 /// Hooke's energy and stress for a strain.
 #[inline(always)]
-fn hooke(strain: &Mat3) -> (f64, Mat3) {
-    let stress = strain * (2.0 * MU) + Mat3::identity() * (LAMBDA * strain.trace());
+fn hooke(strain: &Mat3, lambda: f64) -> (f64, Mat3) {
+    let stress = strain * (2.0 * MU) + Mat3::identity() * (lambda * strain.trace());
     (stress.dot(strain) / 2.0, stress)
 }
 
 impl Law {
+    pub fn new(material: Material, settings: &MatchSettings) -> Self {
+        Self {
+            form: match material {
+                Material::Linear => Form::Linear,
+                Material::Svk => Form::Svk,
+                _ => Form::Neo { slack: 0.0 },
+            },
+            lambda: 2.0 * MU / (1.0 / settings.poisson - 2.0),
+        }
+    }
+
+    /// The default Neo-Hookean law, with its barrier rounded over `slack` of the volume ratio.
+    pub fn untangling(slack: f64) -> Self {
+        Self {
+            form: Form::Neo { slack },
+            ..Self::new(Material::Neo, &MatchSettings::default())
+        }
+    }
+
+    pub fn is_linear(self) -> bool {
+        self.form == Form::Linear
+    }
+
     /// The energy per unit rest volume, and its derivative: the first Piola-Kirchhoff stress.
     #[inline(always)]
     pub fn response(self, f: &Mat3) -> (f64, Mat3) {
-        match self {
-            Self::Linear => hooke(&((f + f.transpose()) / 2.0 - Mat3::identity())),
-            Self::Svk => {
-                let (energy, stress) = hooke(&green_strain(f));
+        match self.form {
+            Form::Linear => hooke(&((f + f.transpose()) / 2.0 - Mat3::identity()), self.lambda),
+            Form::Svk => {
+                let (energy, stress) = hooke(&green_strain(f), self.lambda);
                 (energy, f * stress)
             }
-            Self::Neo { slack } => {
-                let w = Invariants::new(f, slack);
+            Form::Neo { slack } => {
+                let w = Invariants::new(f, self.lambda, slack);
                 (w.energy, f * (2.0 * w.by_i) + cofactor(f) * w.by_j)
             }
         }
@@ -126,11 +145,23 @@ impl Law {
 
     /// The second Piola-Kirchhoff stress; for the linear material, Hooke's.
     pub fn rest_stress(self, f: &Mat3) -> Mat3 {
-        match self {
-            Self::Linear => self.response(f).1,
-            Self::Svk => hooke(&green_strain(f)).1,
-            Self::Neo { .. } => f.try_inverse().unwrap_or_default() * self.response(f).1,
+        match self.form {
+            Form::Linear => self.response(f).1,
+            Form::Svk => hooke(&green_strain(f), self.lambda).1,
+            Form::Neo { .. } => f.try_inverse().unwrap_or_default() * self.response(f).1,
         }
+    }
+
+    /// The von Mises stress of the Cauchy stress; for the linear material, of Hooke's.
+    pub fn von_mises(self, f: &Mat3) -> f64 {
+        /// A flattened tet counts with this share of its volume, which keeps its stress finite.
+        const LEAST_VOLUME_RATIO: f64 = 1e-6;
+        let mut stress = self.response(f).1;
+        if !self.is_linear() {
+            stress *= f.transpose() / f.determinant().abs().max(LEAST_VOLUME_RATIO);
+        }
+        let deviator = stress - Mat3::from_diagonal_element(stress.trace() / 3.0);
+        (1.5 * deviator.norm_squared()).sqrt()
     }
 
     /// For each of [`CORNER_PAIRS`] that has a bit in `wanted`, hands `take` its index and the derivative
@@ -148,24 +179,24 @@ impl Law {
         let g = gradients;
         let identity = |scale: f64| Mat3::from_diagonal_element(scale);
         let pushed = g.map(|g| f * g);
-        match self {
-            Self::Linear => each_pair(wanted, &mut take, |a, b| {
-                g[a] * g[b].transpose() * LAMBDA
+        match self.form {
+            Form::Linear => each_pair(wanted, &mut take, |a, b| {
+                g[a] * g[b].transpose() * self.lambda
                     + g[b] * g[a].transpose() * MU
                     + identity(MU * g[a].dot(&g[b]))
             }),
-            Self::Svk => {
-                let (stress, left) = (hooke(&green_strain(f)).1, f * f.transpose());
+            Form::Svk => {
+                let (stress, left) = (hooke(&green_strain(f), self.lambda).1, f * f.transpose());
                 each_pair(wanted, &mut take, |a, b| {
                     let outer = pushed[a] * pushed[b].transpose();
-                    outer * LAMBDA
+                    outer * self.lambda
                         + outer.transpose() * MU
                         + left * (MU * g[a].dot(&g[b]))
                         + identity(g[a].dot(&(stress * g[b])))
                 })
             }
-            Self::Neo { slack } => {
-                let (w, cofactors) = (Invariants::new(f, slack), cofactor(f));
+            Form::Neo { slack } => {
+                let (w, cofactors) = (Invariants::new(f, self.lambda, slack), cofactor(f));
                 let areas = g.map(|g| cofactors * g);
                 let mixed: [Vec3; 4] = std::array::from_fn(|a| {
                     pushed[a] * (2.0 * w.by_ij) + areas[a] * (w.by_jj / 2.0)

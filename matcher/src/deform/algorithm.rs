@@ -7,6 +7,7 @@ use hypermatch_shared::{Iteration, MatchSettings, StageSeconds, Stop};
 use super::guesses::{Neighbours, descriptor_guided};
 use super::springs::{Metric, Pin, spring_energy};
 use super::step::{Stepper, TOLERANCE};
+use crate::ablation;
 use crate::body::Body;
 use crate::error::Result;
 use crate::numerics::algebra::{Mat3, Vec3};
@@ -204,7 +205,7 @@ pub(crate) fn deform(
     let mut pose = Pose::new(task, &stepper.state.nodes, None);
     let mut history = Vec::new();
     let mut stop = Stop::IterationLimit;
-    for iteration in 0..settings.max_iterations {
+    for iteration in (0..settings.max_iterations).take_while(|_| ablation::runs("elastic")) {
         let guesses = if iteration < schedule.guided {
             let share = DESCRIPTOR_SHARE * f64::from(schedule.guided - iteration)
                 / f64::from(schedule.guided);

@@ -201,11 +201,7 @@ impl<'a> Stepper<'a> {
                 .then(|| (objective(&state) + unbalanced, state))
         };
         let mut best = evaluated(advanced(&self.state.nodes, step, 1.0))?;
-        for _ in 0..if self.law == Law::Linear {
-            0
-        } else {
-            CORRECTIONS
-        } {
+        for _ in 0..if self.law.is_linear() { 0 } else { CORRECTIONS } {
             let error = advanced(
                 &best.1.response.forces,
                 &problem.forces_after(&advanced(&best.1.nodes, &self.state.nodes, -1.0)),

@@ -21,8 +21,10 @@ const LEAD_DOUBT: f64 = -4.35;
 /// area that even the better covered shape has lost.
 const PART_DOUBT: f64 = 2.5;
 const LOSS_DOUBT: f64 = 5.0;
-/// The factor on the confidence if the mirror image fits better, which makes any match doubtful.
-const OTHER_SIDE_FACTOR: f64 = 0.25;
+/// A patch fits nearly anywhere if it covers less than this share of the other shape.
+const LEAST_OVERLAP: f64 = 0.2;
+/// The factor on the confidence then, or if the mirror image fits better. It makes any match doubtful.
+const REFUTED_FACTOR: f64 = 0.25;
 
 /// From 0 to 1. `agreement` is the correlation of the relief across the map. Without the start's
 /// `lead`, as from the paper's start, nothing speaks for the match but its fit.
@@ -44,10 +46,8 @@ pub(crate) fn confidence(
         + LEAD_DOUBT * lead.unwrap_or(0.0).clamp(0.0, CLEAR_LEAD).sqrt()
         + PART_DOUBT * f64::from(partial)
         + LOSS_DOUBT * (1.0 - overlaps[0].max(overlaps[1]));
-    let side = if summary.other_side == Some(true) {
-        OTHER_SIDE_FACTOR
-    } else {
-        1.0
-    };
-    side / (1.0 + doubt.exp())
+    let is_refuted =
+        summary.other_side == Some(true) || overlaps[0].min(overlaps[1]) < LEAST_OVERLAP;
+    let factor = if is_refuted { REFUTED_FACTOR } else { 1.0 };
+    factor / (1.0 + doubt.exp())
 }

@@ -66,8 +66,8 @@ pub(super) fn read_map(task: &Task, fitted: &Fitted, result: &mut Match) {
 fn integral(surface: &Surface, shared: &[bool], value: impl Fn(usize) -> f64) -> f64 {
     (0..surface.len())
         .filter(|&v| shared[v])
-        .map(|v| surface.areas[v] * value(v))
-        .sum()
+        // The sum of nothing would be -0.
+        .fold(0.0, |sum, v| sum + surface.areas[v] * value(v))
 }
 
 /// The Dirichlet energy of the map to `images`, over their area.

@@ -51,6 +51,8 @@ pub(super) fn mechanics(task: &Task, law: Law, stepper: &Stepper, pose: &Pose) -
         let f = element.deformation_gradient(&state.nodes);
         let squares = f.tr_mul(&f).symmetric_eigenvalues();
         out.stress.push(components(law.rest_stress(&f)));
+        out.von_mises.push(law.von_mises(&f));
+        out.energy_density.push(law.response(&f).0.max(0.0));
         out.strain.push(components(green_strain(&f)));
         out.distortion.push(
             (squares.max() / squares.min().max(0.0))

@@ -88,7 +88,7 @@ pub(crate) struct Fitted {
 }
 
 /// Fits the source, whose body has its `nodes` and its working `surface` where the elastic stage
-/// left them. With no iterations allowed, it only reads the map.
+/// left them. If the settings allow no refinement or no iteration, it only reads the map.
 pub(crate) fn refine(
     task: &Task,
     nodes: &[Vec3],
@@ -113,7 +113,7 @@ pub(crate) fn refine(
         (false, None) => Plan::LOOSE,
         (false, Some(_)) => Plan::PARTIAL,
     };
-    let moves = settings.max_iterations > 0;
+    let moves = settings.refine && settings.max_iterations > 0;
 
     let mut shell = Shell::new(source, shrunk(surface));
     let overlap = |shell: &Shell| {

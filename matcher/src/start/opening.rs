@@ -6,7 +6,7 @@ use super::answer::Answer;
 use super::part::PartStart;
 use super::search::{Chosen, FirstProposals, choose_start};
 use super::settle::Settler;
-use super::{other_side, part};
+use super::{other_side, part, rigid};
 use crate::error::Result;
 use crate::numerics::algebra::{Mat3, Similarity, Vec3};
 use crate::numerics::timing::timed;
@@ -27,13 +27,16 @@ pub(crate) struct FirstPose<'a> {
 
 /// The start of a pair, which all materials share.
 pub(crate) struct Opening<'a> {
-    /// Only the paper's start, mirrored, leaves two to try.
+    /// Only a start at rest, mirrored, leaves two to try.
     pub poses: Vec<FirstPose<'a>>,
     pub family: StartFamily,
+    /// Whether the body starts undeformed, as in the paper.
+    pub at_rest: bool,
     /// How much more the best distinct start cost.
     pub lead: Option<f64>,
-    /// Whether the mirror image, which the settings do not allow, fits clearly better.
-    pub other_side: bool,
+    /// Whether the mirror image, which the settings do not allow, fits clearly better; `None` if
+    /// that was not checked.
+    pub other_side: Option<bool>,
 }
 
 impl<'a> Opening<'a> {
@@ -44,27 +47,64 @@ impl<'a> Opening<'a> {
         settings: &MatchSettings,
         seconds: &mut StageSeconds,
     ) -> Result<Self> {
-        let body = timed(&mut seconds.tets, || source.body())?;
+        timed(&mut seconds.tets, || source.body())?;
         let (own, other) = (source.fine.to_user.turn, target.fine.to_user.turn);
-        let size = Similarity::scaling(if settings.keep_size {
-            target.size_over(source)
-        } else {
-            1.0
-        });
-        let pose = |reflection: Mat3| FirstPose {
-            target: Target::new(
-                target,
-                Similarity::turning(own.tr_mul(&reflection) * other).then(&size),
-            ),
+        let placed = |reflection: Mat3| {
+            Target::new(target, Similarity::turning(own.tr_mul(&reflection) * other))
+        };
+        Self::at_rest(
+            source,
+            reflections(settings).map(placed),
+            StartFamily::Given,
+            settings,
+        )
+    }
+
+    /// The paper's start, after the best rigid alignment.
+    pub fn aligned(
+        source: &PreparedShape,
+        target: &'a PreparedShape,
+        landmarks: &[Landmark],
+        settings: &MatchSettings,
+        seconds: &mut StageSeconds,
+    ) -> Result<Self> {
+        timed(&mut seconds.tets, || source.body())?;
+        let placed = |reflection: Mat3| {
+            let target = Target::new(target, Similarity::turning(reflection));
+            target.moved(&rigid::best_alignment(source, &target, landmarks).inverse())
+        };
+        timed(&mut seconds.start, || {
+            Self::at_rest(
+                source,
+                reflections(settings).map(placed),
+                StartFamily::Rigid,
+                settings,
+            )
+        })
+    }
+
+    fn at_rest(
+        source: &PreparedShape,
+        targets: impl Iterator<Item = Target<'a>>,
+        family: StartFamily,
+        settings: &MatchSettings,
+    ) -> Result<Self> {
+        let body = source.body()?;
+        let pose = |target: Target<'a>| FirstPose {
+            target: match settings.keep_size {
+                true => target.moved(&Similarity::scaling(target.shape.size_over(source))),
+                false => target,
+            },
             nodes: body.mesh.nodes.clone(),
             overlap: None,
             close: false,
         };
         Ok(Self {
-            poses: reflections(settings).map(pose).collect(),
-            family: StartFamily::Given,
+            poses: targets.map(pose).collect(),
+            family,
+            at_rest: true,
             lead: None,
-            other_side: false,
+            other_side: None,
         })
     }
 
@@ -140,8 +180,11 @@ impl<'a> Opening<'a> {
         Ok(Self {
             family: whole.family,
             lead: Some(whole.lead),
-            other_side: !settings.mirror
-                && other_side::fits_whole(source, &mirrored(target), landmarks, &whole)?,
+            at_rest: false,
+            other_side: match settings.mirror {
+                true => None,
+                false => other_side::fits_whole(source, &mirrored(target), landmarks, &whole)?,
+            },
             poses: vec![FirstPose {
                 target: target.clone(),
                 nodes: whole.fit.nodes,
@@ -161,8 +204,11 @@ impl<'a> Opening<'a> {
         Ok(Self {
             family: StartFamily::Features,
             lead: Some(part.lead),
-            other_side: !settings.mirror
-                && other_side::fits_part(source, &mirrored(target), landmarks, &part)?,
+            at_rest: false,
+            other_side: match settings.mirror {
+                true => None,
+                false => other_side::fits_part(source, &mirrored(target), landmarks, &part)?,
+            },
             poses: vec![FirstPose {
                 target: target.with_extent(part.extent),
                 nodes: part.nodes,

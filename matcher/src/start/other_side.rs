@@ -1,7 +1,7 @@
 //! Whether the mirror image, which the user did not ask for, would have fitted clearly better.
 //!
 //! Only nearly rigid pairs are checked. A posed body has no side to speak of, and its check would
-//! take as long as its start.
+//! take as long as its start: it gets `None`.
 
 use super::part::{self, PartStart};
 use super::rigid;
@@ -25,16 +25,17 @@ pub(super) fn fits_whole(
     mirrored: &Target,
     landmarks: &[Landmark],
     whole: &Chosen,
-) -> Result<bool> {
+) -> Result<Option<bool>> {
     if source.body()?.nearest_rigid_motion(&whole.fit.nodes).1 > MOST_STRAYING {
-        return Ok(false);
+        return Ok(None);
     }
     let mut proposals = rigid::propose(source, mirrored);
     if rigid::least_residual(&proposals) >= PROMISING_RESIDUAL * whole.rigid_residual {
-        return Ok(false);
+        return Ok(Some(false));
     }
     proposals.truncate(FITTED_ALIGNMENTS);
-    Ok(fit_best(source, mirrored, landmarks, &proposals)?.1 < whole.cost - CLEARLY_BETTER)
+    let cost = fit_best(source, mirrored, landmarks, &proposals)?.1;
+    Ok(Some(cost < whole.cost - CLEARLY_BETTER))
 }
 
 pub(super) fn fits_part(
@@ -42,10 +43,10 @@ pub(super) fn fits_part(
     mirrored: &Target,
     landmarks: &[Landmark],
     found: &PartStart,
-) -> Result<bool> {
+) -> Result<Option<bool>> {
     if source.body()?.nearest_rigid_motion(&found.nodes).1 > MOST_PART_STRAYING {
-        return Ok(false);
+        return Ok(None);
     }
     let cost = part::best_cost(source, mirrored, landmarks)?;
-    Ok(cost < found.cost - CLEARLY_BETTER_PART)
+    Ok(Some(cost < found.cost - CLEARLY_BETTER_PART))
 }

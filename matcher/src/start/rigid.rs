@@ -6,7 +6,7 @@ use super::links::{Links, Proposal, sampled};
 use crate::numerics::algebra::{Mat3, Similarity, Vec3};
 use crate::numerics::nearest::Cloud;
 use crate::numerics::patches::{Patches, put_mapped};
-use crate::prepare::{PreparedShape, Target};
+use crate::prepare::{Landmark, PreparedShape, Target};
 
 /// The length that a unit difference of normals counts for.
 const RIGID_NORMAL_WEIGHT: f64 = 0.08;
@@ -76,6 +76,26 @@ pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> 
             motion: Some(motion),
         })
         .collect()
+}
+
+/// The motion of the source that fits best or, given landmarks, that brings them nearest.
+pub(super) fn best_alignment(
+    source: &PreparedShape,
+    target: &Target,
+    landmarks: &[Landmark],
+) -> Similarity {
+    let miss = |motion: &Similarity| -> f64 {
+        let gap = |landmark: &Landmark| {
+            let moved = motion.apply(&source.working.points[landmark.source as usize]);
+            (moved - target.placement.apply(&landmark.point)).norm()
+        };
+        landmarks.iter().map(gap).sum()
+    };
+    let motions = propose(source, target)
+        .into_iter()
+        .filter_map(|proposal| proposal.motion);
+    // Of equal misses the first wins, and the proposals come best first.
+    (motions.min_by(|a, b| miss(a).total_cmp(&miss(b)))).unwrap_or(Similarity::scaling(1.0))
 }
 
 /// Positions and normals after a rigid motion.

@@ -8,13 +8,11 @@ use super::fit::{Fit, Fitter, Level};
 use super::judge::Judge;
 use super::links::{Proposal, RIVAL_START, SAME_START, distinct};
 use super::{extremities, rigid, spectral, twist};
+use crate::ablation;
 use crate::error::{MatchError, Result};
 use crate::prepare::{HUBS, Landmark, PreparedShape, Target};
 
-/// Starts that each family may put forward.
-const RIGID_STARTS: usize = 4;
-const SPECTRAL_STARTS: usize = 5;
-/// The best so many of each are fitted first. The others are not, if one of those has a lower cost
+/// The best so many starts of each family are fitted first. The others are not, if one of those has a lower cost
 /// than this, and this lead.
 const FAVOURITES: usize = 2;
 const PLAUSIBLE_COST: f64 = -4.0;
@@ -83,26 +81,49 @@ struct Candidate {
     cost: f64,
 }
 
-/// A way to propose starts, the best first, and how many of them are fitted.
-type Family = (fn(&PreparedShape, &Target) -> Vec<Proposal>, usize);
+/// A way to propose starts.
+struct Family {
+    name: &'static str,
+    /// The best first.
+    propose: fn(&PreparedShape, &Target) -> Vec<Proposal>,
+    /// How many of them are fitted.
+    most: usize,
+}
+
+const SPECTRAL: Family = Family {
+    name: "spectral",
+    propose: spectral::propose,
+    most: 5,
+};
+const RIGID: Family = Family {
+    name: "rigid",
+    propose: rigid::propose,
+    most: 4,
+};
+const EXTREMITIES: Family = Family {
+    name: "extremities",
+    propose: extremities::propose,
+    most: extremities::STARTS,
+};
 
 /// Proposals, each with the index of the target that it is for.
 type Sided = Vec<(usize, Proposal)>;
 
 /// Each family's distinct starts.
 fn proposals(source: &PreparedShape, targets: &[Target], families: &[Family]) -> Sided {
-    let tasks: Vec<(usize, Family)> = (0..targets.len())
-        .flat_map(|side| families.iter().map(move |&family| (side, family)))
+    let tasks: Vec<(usize, &Family)> = (0..targets.len())
+        .flat_map(|side| families.iter().map(move |family| (side, family)))
+        .filter(|(_, family)| ablation::runs(family.name))
         .collect();
     (tasks.into_par_iter())
-        .flat_map_iter(|(side, (propose, most))| {
+        .flat_map_iter(|(side, family)| {
             let target = &targets[side];
             let best = distinct(
-                propose(source, target),
+                (family.propose)(source, target),
                 |p| &p.links,
                 target.shape,
                 SAME_START,
-                most,
+                family.most,
             );
             best.into_iter().map(move |proposal| (side, proposal))
         })
@@ -115,14 +136,7 @@ pub(super) struct FirstProposals(Sided);
 impl FirstProposals {
     /// `targets` are reflections of one shape at unit area.
     pub fn new(source: &PreparedShape, targets: &[Target], landmarks: &[Landmark]) -> Self {
-        let mut all = proposals(
-            source,
-            targets,
-            &[
-                (spectral::propose, SPECTRAL_STARTS),
-                (rigid::propose, RIGID_STARTS),
-            ],
-        );
+        let mut all = proposals(source, targets, &[SPECTRAL, RIGID]);
         for (side, target) in targets.iter().enumerate() {
             all.extend(extremities::from_landmarks(source, target, landmarks).map(|p| (side, p)));
         }
@@ -158,11 +172,7 @@ pub(super) fn choose_start(
     if !lead.is_some_and(|lead| lead > CLEAR_LEAD && candidates[0].cost < PLAUSIBLE_COST) {
         candidates.par_extend(others.into_par_iter().map(fitted));
         if !candidates.iter().any(|c| c.cost < CONVINCING_COST) {
-            let more = proposals(
-                source,
-                targets,
-                &[(extremities::propose, extremities::STARTS)],
-            );
+            let more = proposals(source, targets, &[EXTREMITIES]);
             candidates.par_extend(more.into_par_iter().map(fitted));
         }
     }

@@ -5,6 +5,7 @@
 
 use nalgebra::{SMatrix, SVector};
 
+use crate::ablation;
 use crate::body::Body;
 use crate::numerics::algebra::{Mat3, Vec3, median};
 use crate::numerics::nearest::Cloud;
@@ -35,7 +36,7 @@ impl Settler<'_> {
     /// The nodes under the affine map that best fits the target, if that is as good as `nodes`.
     pub fn settled(&self, body: &Body, nodes: &[Vec3]) -> Option<Vec<Vec3>> {
         let (rigid, straying) = body.nearest_rigid_motion(nodes);
-        if straying > MOST_STRAYING {
+        if straying > MOST_STRAYING || !ablation::runs("settling") {
             return None;
         }
         let (mut linear, mut shift, mut gap) = (rigid.turn, rigid.shift, 0.0);

@@ -9,6 +9,7 @@ use rayon::prelude::*;
 
 use super::approach::Approach;
 use super::fit::{Fit, Fitter, Level};
+use crate::ablation;
 use crate::numerics::algebra::{Vec3, unit};
 use crate::numerics::geometry::vertex_normals;
 use crate::numerics::nearest::Cloud;
@@ -63,7 +64,7 @@ pub(super) fn untwist(
     refine: impl Fn(&mut Fit) + Sync,
 ) {
     let limbs = fitter.source.limbs();
-    if limbs.is_empty() {
+    if limbs.is_empty() || !ablation::runs("limbs") {
         return;
     }
     let surface = fitter.body.skin(&fit.nodes, &fit.rotations);

@@ -1,9 +1,8 @@
 use hypermatch_shared::{Material, Solver, shapes};
 use nalgebra::{DMatrix, DVector};
 
-use super::{prepared, random_field, with_tets};
+use super::{law, prepared, random_field, with_tets};
 use crate::Pairing;
-use crate::body::material::Law;
 use crate::deform::deform;
 use crate::numerics::algebra::{Mat3, Vec3, advanced};
 use crate::numerics::socp::{
@@ -39,7 +38,7 @@ fn the_sparse_form_equals_the_schur_complement_form() {
     let body = shape.body().unwrap();
     let (count, boundary) = (body.mesh.nodes.len(), body.mesh.boundary_count);
     assert!(count > boundary);
-    let law = Law::from(Material::Neo);
+    let law = law(Material::Neo);
     let positions = advanced(&body.mesh.nodes, &random_field(count, 0.01, 5), 1.0);
     let (forces, stiffness) = (
         body.assembly.response(law, &positions).forces,
@@ -114,7 +113,7 @@ fn clarabel_takes_over_when_the_structured_solver_gives_up() {
         let mut settings = with_tets(200);
         settings.solver = solver;
         let pairing = Pairing::new(&source, &target, &[], &settings).unwrap();
-        let (task, mut stepper, schedule) = pairing.begin(0, Material::Neo.into()).unwrap();
+        let (task, mut stepper, schedule) = pairing.begin(0, law(Material::Neo)).unwrap();
         stepper.structured.most_steps = most_steps;
         let iterations = deform(task, &mut stepper, schedule, &settings)
             .unwrap()

@@ -3,7 +3,7 @@ use hypermatch_shared::{
     MatchSettings, Material, Mesh, Solver, StageSeconds, Start, Stop, Summary,
 };
 
-use super::{error, mirrored, moved, position, prepared, some_rotation, with_tets};
+use super::{error, law, mirrored, moved, position, prepared, some_rotation, with_tets};
 use crate::deform::{draw_to, step::Stepper};
 use crate::numerics::algebra::Vec3;
 use crate::{MatchError, Pairing, Tracker, match_meshes};
@@ -78,6 +78,31 @@ fn unlike_shapes_are_flagged() {
         "{:?}",
         result.summary
     );
+}
+
+#[test]
+fn a_flat_sheet_against_a_solid_is_doubtful() {
+    let corners = [[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]];
+    let sheet = Mesh {
+        vertices: corners.map(|[x, y]| [x, y, 0.0]).to_vec(),
+        triangles: vec![[0, 1, 2], [0, 2, 3]],
+    };
+    let cube = moved(&shapes::beam(0.0, 0.0), |p| {
+        Vec3::new(p.x, p.y, p.z / shapes::BEAM_LENGTH)
+    });
+    for solid in [cube, shapes::sphere(3)] {
+        for (source, target) in [(&sheet, &solid), (&solid, &sheet)] {
+            let result = match_meshes(source, target, Material::Neo, &with_tets(400));
+            let summary = result.unwrap().summary;
+            assert!(summary.confidence < Summary::DOUBTFUL_BELOW, "{summary:?}");
+            let overlaps = [summary.source_overlap, summary.target_overlap];
+            assert!(
+                overlaps
+                    .iter()
+                    .all(|share| share.unwrap().is_sign_positive())
+            );
+        }
+    }
 }
 
 #[test]
@@ -201,6 +226,28 @@ fn the_papers_start_finds_a_moderate_rotation() {
 }
 
 #[test]
+fn the_aligned_start_finds_a_small_change_of_pose_in_any_orientation() {
+    let poses = Creature::Horse.poses();
+    let target = moved(&poses[1], |p| some_rotation() * p * 3.0);
+    let error_from = |start, refine| {
+        let mut settings = with_tets(600);
+        (settings.start, settings.refine) = (start, refine);
+        let result = match_meshes(&poses[0], &target, Material::Neo, &settings).unwrap();
+        assert_eq!(result.summary.other_side, None);
+        error(&result, &target, |v| v)
+    };
+    let (refined, unrefined) = (
+        error_from(Start::Aligned, true),
+        error_from(Start::Aligned, false),
+    );
+    assert!(
+        refined < unrefined && unrefined < 0.03,
+        "{refined}, {unrefined}"
+    );
+    assert!(error_from(Start::Paper, true) > 0.1);
+}
+
+#[test]
 fn a_twist_is_followed_frame_by_frame() {
     let source = prepared(&shapes::beam(0.0, 0.0), 600);
     let mut tracker = Tracker::new(&source, Material::Neo, &with_tets(600)).unwrap();
@@ -229,7 +276,7 @@ fn a_body_that_was_set_back_to_rest_is_drawn_to_its_start() {
     let bend = |p: &Vec3| nalgebra::Rotation3::new(Vec3::ith((along + 1) % 3, p[along])) * p;
     let start: Vec<Vec3> = rest.iter().map(bend).collect();
     let mut stepper =
-        Stepper::new(body, Material::Neo.into(), Solver::default(), rest.clone()).unwrap();
+        Stepper::new(body, law(Material::Neo), Solver::default(), rest.clone()).unwrap();
     draw_to(body, &mut stepper, &start).unwrap();
     let miss = |nodes: &[Vec3]| {
         nodes

@@ -1,14 +1,16 @@
 use std::f64::consts::PI;
 
-use hypermatch_shared::shapes;
+use hypermatch_shared::{MatchSettings, Material, shapes};
 
-use super::{prepared, random_field, some_rotation};
+use super::{law, prepared, random_field, some_rotation};
 use crate::body::material::Law;
 use crate::numerics::algebra::{Mat3, Vec3, advanced, dot};
 use crate::numerics::sparse::multiply;
 use crate::numerics::spectrum::Spectrum;
 
-const LAWS: [Law; 3] = [Law::Linear, Law::Svk, Law::Neo { slack: 0.0 }];
+fn laws() -> [Law; 3] {
+    Material::ALL.map(law)
+}
 
 fn some_gradient() -> Mat3 {
     Mat3::new(1.2, 0.3, -0.1, -0.2, 0.8, 0.25, 0.1, -0.15, 1.1)
@@ -18,10 +20,10 @@ fn some_gradient() -> Mat3 {
 fn stress_is_the_derivative_of_the_energy() {
     let (f, step) = (some_gradient(), 1e-6);
     let inverted = f * Mat3::from_diagonal(&Vec3::new(1.0, 1.0, -0.3));
-    for (law, f) in LAWS
+    for (law, f) in laws()
         .map(|law| (law, f))
         .into_iter()
-        .chain([(Law::Neo { slack: 0.3 }, inverted)])
+        .chain([(Law::untangling(0.3), inverted)])
     {
         let stress = law.response(&f).1;
         for entry in 0..9 {
@@ -50,7 +52,7 @@ fn forces_and_tangent_are_the_derivatives_of_the_assembled_energy() {
         .collect();
     let positions = advanced(&affine, &random_field(count, 0.01, 1), 1.0);
     let (direction, step) = (random_field(count, 1.0, 2), 1e-7);
-    for law in LAWS {
+    for law in laws() {
         let [back, here, ahead] = [-step, 0.0, step]
             .map(|t| assembly.response(law, &advanced(&positions, &direction, t)));
         let slope = (ahead.energy - back.energy) / (2.0 * step);
@@ -91,7 +93,7 @@ fn an_affine_boundary_gives_an_affine_interior() {
         .iter()
         .map(|element| element.volume)
         .sum();
-    for law in LAWS {
+    for law in laws() {
         let found = body
             .interior
             .as_ref()
@@ -113,8 +115,8 @@ fn an_affine_boundary_gives_an_affine_interior() {
 #[test]
 fn the_materials_agree_at_small_strain() {
     let f = Mat3::identity() + (some_gradient() - Mat3::identity()) * 1e-4;
-    let (energy, stress) = Law::Linear.response(&f);
-    for law in LAWS {
+    let (energy, stress) = law(Material::Linear).response(&f);
+    for law in laws() {
         assert!((law.response(&f).0 / energy - 1.0).abs() < 1e-3, "{law:?}");
         assert!(
             (law.response(&f).1 - stress).norm() < 1e-3 * stress.norm(),
@@ -124,12 +126,39 @@ fn the_materials_agree_at_small_strain() {
 }
 
 #[test]
+fn a_pulled_bar_narrows_by_poissons_ratio_under_its_von_mises_stress() {
+    let (mut settings, stretch) = (MatchSettings::default(), 1e-5);
+    for poisson in [0.0, 1.0 / 6.0, 0.3, 0.49] {
+        settings.poisson = poisson;
+        let strain = Vec3::new(1.0, -poisson, -poisson) * stretch;
+        let f = Mat3::identity() + Mat3::from_diagonal(&strain);
+        let pull = 2.0 * (1.0 + poisson) * stretch;
+        for law in Material::ALL.map(|material| Law::new(material, &settings)) {
+            let uniaxial = Mat3::from_diagonal(&Vec3::new(pull, 0.0, 0.0));
+            assert!(
+                (law.response(&f).1 - uniaxial).norm() < 1e-3 * pull,
+                "{law:?}"
+            );
+            assert!((law.von_mises(&f) / pull - 1.0).abs() < 1e-3, "{law:?}");
+        }
+    }
+}
+
+#[test]
+fn a_neo_hookean_shear_has_its_closed_von_mises_stress() {
+    let shear = 0.8_f64;
+    let f = some_rotation() * Mat3::new(1.0, shear, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0);
+    let expected = (shear.powi(4) + 3.0 * shear * shear).sqrt();
+    assert!((law(Material::Neo).von_mises(&f) - expected).abs() < 1e-12);
+}
+
+#[test]
 fn only_the_linear_material_feels_a_rotation() {
     let change = |law: Law| {
         law.response(&(some_rotation() * some_gradient())).0 - law.response(&some_gradient()).0
     };
-    assert!(change(LAWS[0]) > 0.1);
-    assert!(change(LAWS[1]).abs() < 1e-12 && change(LAWS[2]).abs() < 1e-12);
+    assert!(change(laws()[0]) > 0.1);
+    assert!(change(laws()[1]).abs() < 1e-12 && change(laws()[2]).abs() < 1e-12);
 }
 
 #[test]
@@ -150,7 +179,7 @@ fn a_tangled_start_is_untangled() {
     );
     assert!(
         body.assembly
-            .response(LAWS[2], &tangled)
+            .response(laws()[2], &tangled)
             .energy
             .is_infinite()
     );

@@ -10,15 +10,20 @@ mod parts;
 mod processors;
 mod scans;
 
-use hypermatch_shared::{Match, MatchSettings, Mesh, SurfacePoint};
+use hypermatch_shared::{Match, MatchSettings, Material, Mesh, SurfacePoint};
 
 use crate::PreparedShape;
+use crate::body::material::Law;
 use crate::numerics::algebra::{Mat3, Vec3};
 
 fn with_tets(tets: u32) -> MatchSettings {
     let mut settings = MatchSettings::default();
     settings.tets = tets;
     settings
+}
+
+fn law(material: Material) -> Law {
+    Law::new(material, &MatchSettings::default())
 }
 
 fn prepared(mesh: &Mesh, tets: u32) -> PreparedShape {

@@ -183,4 +183,6 @@ fn only_the_mirror_image_of_a_lopsided_shape_is_on_the_other_side() {
             .other_side,
         Some(false)
     );
+    let (beam, curled) = (shapes::beam(0.0, 0.0), shapes::beam(0.0, 5.0));
+    assert_eq!(matched(&beam, &curled).summary.other_side, None);
 }

@@ -28,6 +28,7 @@ fn sample() -> Match {
     body.stress = vec![[1.0, 2.0, 3.0, 4.0, 5.0, 6.0]];
     body.strain = vec![[6.0, 5.0, 4.0, 3.0, 2.0, 1.0]];
     body.distortion = vec![1.5];
+    (body.von_mises, body.energy_density) = (vec![0.75], vec![0.125]);
     let mut step = Iteration::default();
     (step.force_norm, step.energy, step.misfit, step.stiffness) = (0.1, 0.2, 0.3, 0.4);
     body.history = vec![step];

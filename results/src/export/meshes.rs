@@ -55,7 +55,7 @@ pub fn write_meshes_as(
             return Ok(2);
         };
         let path = folder.join(format!("{}.vtu", pair.name));
-        write_file(&path, |out| vtu::write(out, deformation)).map(|()| 3)
+        write_file(&path, |out| vtu::write(out, deformation, pair.source.space)).map(|()| 3)
     })?;
     if run.setup().keep < Keep::Everything {
         let surfaces = if lacks_surfaces {

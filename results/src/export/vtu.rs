@@ -3,12 +3,17 @@
 use std::fmt::Debug;
 use std::io::{self, Write};
 
-use hypermatch_shared::Deformation;
+use hypermatch_shared::{Deformation, Space};
 
 const VTK_TETRA: u8 = 10;
 
 /// The points are at rest, so that warping them by `displacement` shows the deformation.
-pub(super) fn write(out: &mut impl Write, body: &Deformation) -> io::Result<()> {
+/// `space` is that of the source's file.
+pub(super) fn write(
+    out: &mut impl Write,
+    body: &Deformation,
+    space: Option<Space>,
+) -> io::Result<()> {
     let moves = body.nodes.iter().zip(&body.rest_nodes);
     let displacement = moves.map(|(moved, rest)| [0, 1, 2].map(|axis| moved[axis] - rest[axis]));
     let (points, cells) = (body.nodes.len(), body.tets.len());
@@ -19,6 +24,19 @@ pub(super) fn write(out: &mut impl Write, body: &Deformation) -> io::Result<()> 
         r#"<VTKFile type="UnstructuredGrid" version="0.1" byte_order="LittleEndian">"#
     )?;
     writeln!(out, "<UnstructuredGrid>")?;
+    if let Some(space) = space {
+        // As 3D Slicer records it. VTK writes a string as its bytes, ended by a zero.
+        let bytes: String = space
+            .to_string()
+            .bytes()
+            .map(|byte| format!("{byte} "))
+            .collect();
+        let array = r#"<Array type="String" Name="SPACE" NumberOfTuples="1" format="ascii">"#;
+        writeln!(
+            out,
+            "<FieldData>\n{array}\n{bytes}0\n</Array>\n</FieldData>"
+        )?;
+    }
     writeln!(
         out,
         r#"<Piece NumberOfPoints="{points}" NumberOfCells="{cells}">"#
@@ -36,12 +54,18 @@ pub(super) fn write(out: &mut impl Write, body: &Deformation) -> io::Result<()> 
     writeln!(out, r#"<CellData Scalars="distortion">"#)?;
     write_array(out, "stress", "Float64", body.stress.iter().copied())?;
     write_array(out, "strain", "Float64", body.strain.iter().copied())?;
-    write_array(
-        out,
-        "distortion",
-        "Float64",
-        body.distortion.iter().map(|&value| [value]),
-    )?;
+    let scalars = [
+        ("distortion", &body.distortion),
+        ("von_mises", &body.von_mises),
+        ("energy_density", &body.energy_density),
+    ];
+    // Results of earlier releases lack the last two.
+    for (name, values) in scalars
+        .into_iter()
+        .filter(|(_, values)| values.len() == cells)
+    {
+        write_array(out, name, "Float64", values.iter().map(|&value| [value]))?;
+    }
     writeln!(out, "</CellData>\n<Points>")?;
     write_array(
         out,

@@ -17,7 +17,7 @@ const OTHER_COLUMNS: &str = "confidence,doubtful,conformal_distortion,loaded_sha
 /// These follow `geodesic_error`, so that it keeps its place too. [`LAST_COLUMNS`] follow.
 const LATER_COLUMNS: &str =
     "source_overlap,target_overlap,other_side,fine_gap,roughness,seconds_refine";
-const LAST_COLUMNS: [&str; 2] = ["release", "disagreement"];
+const LAST_COLUMNS: [&str; 4] = ["release", "disagreement", "force_floor", "force_is_noise"];
 /// The stages whose columns come before `geodesic_error`.
 const EARLY_STAGES: usize = 7;
 
@@ -82,10 +82,13 @@ impl<'a, W: Write> ResultsCsv<'a, W> {
             _ => self.blanks(LATER_COLUMNS.split(',').count())?,
         }
         self.plain(row.release)?;
-        self.if_measured(match &row.outcome {
-            Outcome::Matched(summary) => summary.disagreement,
+        let summary = match &row.outcome {
+            Outcome::Matched(summary) => Some(summary),
             _ => None,
-        })?;
+        };
+        self.if_measured(summary.and_then(|summary| summary.disagreement))?;
+        self.if_measured(summary.and_then(|summary| summary.force_floor))?;
+        self.if_measured(summary.and_then(|summary| summary.force_is_noise()))?;
         Ok(self.csv.write_record(None::<&[u8]>)?)
     }
 
@@ -206,6 +209,7 @@ mod tests {
     fn every_field_of_a_summary_has_a_column() {
         let mut summary = Summary::default();
         summary.weigh_cycles(0.1);
+        summary.force_floor = Some(0.0);
         let summary = serde_json::to_value(summary).unwrap();
         let header = header(false);
         for (field, value) in summary.as_object().unwrap() {

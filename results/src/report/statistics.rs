@@ -49,6 +49,11 @@ pub(super) struct Cell {
     pub partial: usize,
     /// Rows whose mirror image fits clearly better.
     pub other_side: usize,
+    /// Rows whose force norm is not clearly above its floor.
+    pub force_is_noise: usize,
+    /// Rows of releases up to 0.4, whose forces are not comparable with later ones.
+    #[serde(skip)]
+    pub without_force_floor: usize,
     pub with_inverted_tets: usize,
     pub force_norm: Option<Spread>,
     pub iterations: Option<Spread>,
@@ -104,6 +109,8 @@ impl Cell {
             doubtful: count(|entry| entry.doubtful),
             partial: count(|entry| entry.partial),
             other_side: count(|entry| entry.other_side),
+            force_is_noise: count(|entry| entry.force_is_noise == Some(true)),
+            without_force_floor: count(|entry| entry.force_is_noise.is_none()),
             with_inverted_tets: count(|entry| entry.inverted),
             force_norm: Spread::of(matched().map(|entry| entry.force_norm)),
             iterations: Spread::of(matched().map(|entry| entry.iterations.into())),

@@ -1,6 +1,6 @@
 //! The overview as tables for people.
 
-use hypermatch_shared::Summary;
+use hypermatch_shared::{MatchSettings, Summary};
 
 use super::{
     collection::{self, Collection},
@@ -12,6 +12,7 @@ use super::{
 };
 use crate::{
     evaluate::GROSS_ERROR,
+    retrieval::mixed_forces_warning,
     text::{counted, markdown_text, short_number, terminal_text},
 };
 
@@ -70,7 +71,11 @@ pub(super) fn markdown(overview: &Overview) -> String {
 /// What the user should act on.
 pub(super) fn advice(overview: &Overview) -> impl Iterator<Item = String> {
     let of_collection = overview.collection.as_ref().and_then(Collection::advice);
-    mirror_advice(overview).into_iter().chain(of_collection)
+    let old = overview.total(|cell| cell.without_force_floor);
+    let mixed = mixed_forces_warning(old, overview.total(|cell| cell.matched));
+    (mirror_advice(overview).into_iter())
+        .chain(of_collection)
+        .chain(mixed)
 }
 
 /// What to do about pairs whose mirror image fits clearly better, if there are any.
@@ -92,9 +97,22 @@ fn mirror_advice(overview: &Overview) -> Option<String> {
 pub(super) fn description(overview: &Overview) -> String {
     let settings = overview.settings;
     let materials: Vec<_> = overview.materials.iter().map(ToString::to_string).collect();
+    let poisson = format!("; Poisson's ratio {}", settings.poisson);
+    let options = [
+        (
+            settings.poisson != MatchSettings::default().poisson,
+            poisson.as_str(),
+        ),
+        (!settings.refine, "; no fine stage"),
+        (settings.mirror, "; mirror images tried"),
+        (settings.keep_size, "; true sizes kept"),
+    ];
+    let options = options
+        .into_iter()
+        .filter_map(|(is_set, text)| is_set.then_some(text));
     format!(
         "{} of {}, matched by hypermatch {}. Material {}; start {}; solver {}; about {} tets; \
-         at most {}; spring scale {}{}{}.{}",
+         at most {}; spring scale {}{}.{}",
         counted(overview.pairs, "pair", "pairs"),
         counted(overview.meshes, "mesh", "meshes"),
         overview.version,
@@ -104,16 +122,7 @@ pub(super) fn description(overview: &Overview) -> String {
         settings.tets,
         counted(settings.max_iterations as usize, "iteration", "iterations"),
         settings.spring_scale,
-        if settings.mirror {
-            "; mirror images tried"
-        } else {
-            ""
-        },
-        if settings.keep_size {
-            "; true sizes kept"
-        } else {
-            ""
-        },
+        options.collect::<String>(),
         (overview.collection.as_ref()).map_or(String::new(), |it| format!(" {}", it.description())),
     )
 }
@@ -161,7 +170,11 @@ fn spread(spread: Option<Spread>, number: fn(f64) -> String) -> String {
 
 fn pair_counts(cell: &Cell) -> String {
     let mut text = cell.matched.to_string();
-    let kinds = [(cell.doubtful, "doubtful"), (cell.partial, "partial")];
+    let kinds = [
+        (cell.doubtful, "doubtful"),
+        (cell.partial, "partial"),
+        (cell.force_is_noise, "at the force floor"),
+    ];
     let told = kinds.iter().filter(|(count, _)| *count > 0);
     let told: Vec<_> = told
         .map(|(count, kind)| format!("{count} {kind}"))

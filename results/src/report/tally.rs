@@ -39,6 +39,8 @@ pub(super) struct Entry {
     pub mirrored: bool,
     pub partial: bool,
     pub other_side: bool,
+    /// `None` if the row's release measured no floor.
+    pub force_is_noise: Option<bool>,
     /// Whether it was matched again, from the collection's answer.
     pub repaired: bool,
     /// The source's and the target's.
@@ -150,6 +152,7 @@ impl Tally {
                     mirrored: summary.mirrored,
                     partial: is_partial(summary),
                     other_side: summary.other_side == Some(true),
+                    force_is_noise: summary.force_is_noise(),
                     repaired: summary.start == StartFamily::Collection,
                     overlaps: [summary.source_overlap, summary.target_overlap].map(Measured::new),
                     fine_gap: Measured::new(summary.fine_gap),

@@ -131,17 +131,36 @@ fn readings(
         return Err(ReportError::input(run.folder(), cause));
     }
     let mut readings = Vec::new();
+    let (mut matched, mut old) = (0, 0);
     for row in run.rows() {
         let row = row?;
         let reading = match &row.outcome {
             Outcome::Pending => continue,
             _ if row.material != material || row.source == row.target => continue,
-            Outcome::Matched(summary) => Some(measure.read(summary)),
+            Outcome::Matched(summary) => {
+                matched += 1;
+                old += usize::from(summary.force_floor.is_none());
+                Some(measure.read(summary))
+            }
             Outcome::Failed(_) => None,
         };
         readings.push(([row.source as u32, row.target as u32], reading));
     }
+    if let Some(warning) = mixed_forces_warning(old, matched) {
+        tracing::warn!("{warning}");
+    }
     Ok(readings)
+}
+
+/// What to say if some of the `matched` rows, but not all, are `old`: without a force floor.
+pub(crate) fn mixed_forces_warning(old: usize, matched: usize) -> Option<String> {
+    (0 < old && old < matched).then(|| {
+        format!(
+            "Forces and energies mix two methods: {old} of {matched} rows are of release 0.4 or \
+             earlier, whose values are higher. Match them again with `run --rematch-old` before \
+             you compare rows or rank by distances."
+        )
+    })
 }
 
 #[cfg(test)]

@@ -12,8 +12,8 @@ mod scores;
 
 pub(crate) use cluster::cluster_order;
 pub use descriptors::Descriptors;
-pub(crate) use distances::Distance;
 pub use distances::Distances;
+pub(crate) use distances::{Distance, mixed_forces_warning};
 pub use labels::Labels;
 pub use matrix_file::{write_descriptors, write_distances};
 pub use measure::{Measure, UnknownMeasure};

@@ -17,7 +17,7 @@ fn read(content: impl AsRef<[u8]>) -> Result<Config, InputError> {
 fn every_key_is_read_in_any_encoding() {
     let text = "start = 'Paper'\nsolver = 'clarabel'\ntets = 900\nmirror = true\nkeep_size = true\nmax_iterations = 0\nspring_scale = 2\n\
         material = ['neo', 'linear']\nworkers = 3\nthreads = 2\nkeep = 'maps'\ntime_limit = 1.5\nunordered = true\ncache_megabytes = 64\n\
-        nearest = 8\nconsistent = true\n";
+        nearest = 8\nconsistent = true\npoisson = 0.3\nrefine = false\n";
     for bytes in encodings(text) {
         let config = read(bytes).unwrap();
         let settings = config.settings;
@@ -34,6 +34,7 @@ fn every_key_is_read_in_any_encoding() {
             ),
             (true, true, 0, 2.0)
         );
+        assert_eq!((settings.poisson, settings.refine), (0.3, false));
         assert_eq!(config.material.unwrap(), [Material::Linear, Material::Neo]);
         assert_eq!(
             (config.workers, config.threads, config.keep),

@@ -9,6 +9,7 @@ use super::judge::judge;
 use super::meeting::Meeting;
 use super::signs::{Sign, sign_of_damage};
 use super::way::Way;
+use crate::ablation;
 use crate::error::Result;
 use crate::numerics::algebra::Vec3;
 use crate::prepare::{Landmark, Overlap, PreparedShape, Target};
@@ -81,7 +82,7 @@ pub(in crate::start) fn search(
     } else {
         sign_of_damage(source, body, &whole.fit, target)
     };
-    let Some(sign) = sign else {
+    let Some(sign) = sign.filter(|_| ablation::runs("parts")) else {
         return Ok(None);
     };
 

@@ -117,6 +117,7 @@ fn status(entry: &Entry) -> String {
         (entry.partial, "partial"),
         (entry.mirrored, "mirrored"),
         (entry.other_side, "other side"),
+        (entry.force_is_noise == Some(true), "force is noise"),
         (entry.repaired, "repaired"),
         (entry.disagrees(), "disagrees"),
     ];

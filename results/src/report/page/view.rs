@@ -195,6 +195,10 @@ fn remarks(summary: &Summary) -> Vec<&'static str> {
             "The mirror image fits clearly better: try `--mirror`.",
         ),
         (
+            summary.force_is_noise() == Some(true),
+            "The force norm is not clearly above its floor: these forces may be noise.",
+        ),
+        (
             summary.start == StartFamily::Collection,
             "Repaired: matched again from the answer of the collection's other maps.",
         ),
@@ -214,6 +218,7 @@ fn facts(summary: &Summary) -> Vec<(&'static str, String)> {
     let side = if summary.mirrored { ", mirrored" } else { "" };
     let percent = |share: f64| format!("{:.0}%", 100.0 * share);
     let measured = [
+        ("Force floor", summary.force_floor.map(short_number)),
         ("Disagreement", summary.disagreement.map(short_number)),
         ("Gap", summary.fine_gap.map(short_number)),
         ("Roughness", summary.roughness.map(short_number)),
