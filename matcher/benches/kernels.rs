@@ -1,5 +1,6 @@
 //! The matcher's kernels, on two generated poses or on the meshes that the variables
 //! `HYPERMATCH_BENCH_SOURCE` and `HYPERMATCH_BENCH_TARGET` name.
+//! `HYPERMATCH_BENCH_TETS` sets the size of the body, and `HYPERMATCH_BENCH_THREADS` the threads.
 //!
 //! Where a kernel counts its operations, an "element" of the throughput is one of them.
 
@@ -11,7 +12,14 @@ use hypermatch_matcher::{Pairing, PreparedShape, kernels::kernels};
 use hypermatch_shared::{MatchSettings, read_mesh, shapes::Creature};
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let settings = MatchSettings::default();
+    let number = |variable| {
+        std::env::var(variable)
+            .ok()
+            .map(|text| text.parse::<u32>())
+            .transpose()
+    };
+    let mut settings = MatchSettings::default();
+    settings.tets = number("HYPERMATCH_BENCH_TETS")?.unwrap_or(settings.tets);
     let mesh = |variable: &str, pose: usize| match std::env::var_os(variable) {
         Some(path) => read_mesh(path.as_ref()).map(|loaded| loaded.mesh),
         None => Ok(Creature::Person.poses().remove(pose)),
@@ -21,18 +29,12 @@ fn main() -> Result<(), Box<dyn Error>> {
         mesh("HYPERMATCH_BENCH_TARGET", 2)?,
     ];
     rayon::ThreadPoolBuilder::new()
-        .num_threads(1)
+        .num_threads(number("HYPERMATCH_BENCH_THREADS")?.unwrap_or(1) as usize)
         .use_current_thread()
         .build_global()?;
     let source = PreparedShape::new(&meshes[0], &settings)?;
     let target = PreparedShape::new(&meshes[1], &settings)?;
     let pairing = Pairing::new(&source, &target, &[], &settings)?;
-
-    let mut tenfold = settings.clone();
-    tenfold.tets *= 10;
-    let large_source = PreparedShape::new(&meshes[0], &tenfold)?;
-    let large_target = PreparedShape::new(&meshes[1], &tenfold)?;
-    let large_pairing = Pairing::new(&large_source, &large_target, &[], &tenfold)?;
 
     let mut criterion = Criterion::default()
         .sample_size(10)
@@ -40,9 +42,6 @@ fn main() -> Result<(), Box<dyn Error>> {
         .measurement_time(Duration::from_secs(1))
         .configure_from_args();
     let mut all = kernels(&pairing)?;
-    let large = kernels(&large_pairing)?.into_iter();
-    let large = large.filter(|kernel| kernel.0 == "socp");
-    all.extend(large.map(|(_, operations, work)| ("socp_tenfold", operations, work)));
     all.push((
         "prepare",
         None,

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::numerics::algebra::{Mat3, noise};
 use crate::numerics::nearest::Cloud;
 use crate::numerics::socp::{NewtonSystem, StructuredSolver, Subproblem, solve_with_clarabel};
-use crate::numerics::sparse::BlockFactor;
+use crate::numerics::sparse::{BlockFactor, Method, Precision};
 use crate::pairing::Pairing;
 
 /// A named piece of work, and the floating-point operations that it needs, if they are counted.
@@ -29,11 +29,16 @@ pub fn kernels<'a>(pairing: &'a Pairing<'a>) -> Result<Vec<Kernel<'a>>> {
     let (pattern, weights) = (&body.structure.pattern, vec![Mat3::identity(); nodes.len()]);
     let mut system = NewtonSystem::new(&body.structure);
     let system = system.assemble(&problems[0], &weights).to_vec();
-    let mut factor = BlockFactor::new(pattern);
+    let cholesky = |name, method, precision| -> Kernel<'a> {
+        let (mut factor, system) = (BlockFactor::new(pattern, method, precision), system.clone());
+        let work = Box::new(move || assert!(factor.update(&system)));
+        (name, Some(pattern.factor_operations()), work)
+    };
     let cloud =
         |count: usize| Cloud::from_fn(count, 29, |k, row| row.fill(noise(k + count) as f32));
     let (queries, candidates) = (cloud(384), cloud(800));
     let (for_clarabel, for_rotations) = (problems.clone(), nodes.clone());
+    let for_forces = nodes.clone();
     let structured = |gap: f64| {
         let problems = problems.clone();
         Box::new(move || {
@@ -52,15 +57,23 @@ pub fn kernels<'a>(pairing: &'a Pairing<'a>) -> Result<Vec<Kernel<'a>>> {
             Some(2 * 384 * 800 * 29),
             Box::new(move || _ = keep(queries.nearest_in(&candidates))),
         ),
+        cholesky("cholesky", Method::Panels, Precision::Double),
+        cholesky("cholesky_single", Method::Panels, Precision::Single),
+        cholesky("cholesky_faer", Method::Supernodal, Precision::Double),
+        cholesky(
+            "cholesky_faer_single",
+            Method::Supernodal,
+            Precision::Single,
+        ),
         (
-            "cholesky",
-            Some(pattern.factor_operations()),
-            Box::new(move || assert!(factor.update(&system))),
+            "forces",
+            None,
+            Box::new(move || _ = keep(body.response(law, &for_forces))),
         ),
         (
             "stiffness",
             None,
-            Box::new(move || _ = keep(body.assembly.stiffness(law, &nodes))),
+            Box::new(move || _ = keep(body.stiffness(law, &nodes))),
         ),
         (
             "rotations",

@@ -3,7 +3,7 @@
 use pulp::bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Simd, WithSimd};
 
-use super::assembly::Assembly;
+use super::element::Element;
 use crate::numerics::algebra::{Mat3, Vec3};
 use crate::numerics::simd::dispatch_narrow;
 use crate::numerics::sparse::{Lists, ScalarPattern};
@@ -28,10 +28,9 @@ struct Edge {
 pub(crate) struct Edges(Lists<Edge>);
 
 impl Edges {
-    pub fn new(assembly: &Assembly, rest: &[Vec3]) -> Self {
-        let neighbours = &assembly.neighbours;
+    pub fn new(elements: &[Element], neighbours: &Lists, rest: &[Vec3]) -> Self {
         let mut bulk = vec![0.0; rest.len()];
-        for element in &assembly.elements {
+        for element in elements {
             (element.corners.iter()).for_each(|&node| bulk[node as usize] += element.volume);
         }
         // Between weighing by volume and by area, so that a torso does not drown out the limbs.

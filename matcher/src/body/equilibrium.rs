@@ -1,6 +1,7 @@
 //! Newton-Raphson for the body's interior, and the untangling of a start.
 
 use super::assembly::Assembly;
+use super::element::Element;
 use super::material::Law;
 use crate::error::Result;
 use crate::numerics::algebra::{Mat3, Vec3, advanced, dot, halvings};
@@ -18,36 +19,26 @@ const LEAST_VOLUME_RATIO: f64 = 0.05;
 const CRUSHED_VOLUME_RATIO: f64 = 1e-3;
 const UNTANGLE_STEPS: usize = 60;
 
-/// The part of the stiffness that concerns the nodes from `first` on.
+/// The nodes from `first` on, as the unknowns of a system.
 pub(crate) struct FreeNodes {
     first: usize,
-    assembly: Assembly,
+    pub assembly: Assembly,
     pattern: BlockPattern,
-    /// Where each block of the pattern lies in the stiffness.
-    slots: Vec<usize>,
 }
 
 impl FreeNodes {
-    pub fn new(assembly: &Assembly, first: usize) -> Result<Self> {
-        let neighbours = &assembly.neighbours;
-        let upper = neighbours
-            .entries()
-            .enumerate()
-            .filter(|&(_, (row, column))| row >= first && column as usize >= row);
-        let entries = upper
-            .clone()
-            .map(|(_, (row, column))| ((row - first) as u32, column - first as u32));
+    pub fn new(
+        elements: &[Element],
+        rest: &[Vec3],
+        neighbours: &Lists,
+        first: usize,
+    ) -> Result<Self> {
+        let assembly = Assembly::new(elements, rest, neighbours, first);
         Ok(Self {
             first,
-            assembly: assembly.around(first),
-            pattern: BlockPattern::new(Lists::grouped(neighbours.len() - first, entries))?,
-            slots: upper.map(|entry| entry.0).collect(),
+            pattern: BlockPattern::new(assembly.upper.clone())?,
+            assembly,
         })
-    }
-
-    fn stiffness(&self, law: Law, positions: &[Vec3]) -> Vec<Mat3> {
-        let all = self.assembly.stiffness(law, positions);
-        self.slots.iter().map(|&slot| all[slot]).collect()
     }
 
     fn moved(&self, positions: &[Vec3], step: &[Vec3], length: f64) -> Vec<Vec3> {
@@ -63,7 +54,7 @@ impl FreeNodes {
         mut positions: Vec<Vec3>,
         force_norm: f64,
     ) -> Option<Vec<Vec3>> {
-        let mut factor = BlockFactor::new(&self.pattern);
+        let mut factor = BlockFactor::exact(&self.pattern);
         let mut response = self.assembly.response(law, &positions);
         let mut last_residual = 0.0;
         for _ in 0..NEWTON_STEPS {
@@ -77,7 +68,7 @@ impl FreeNodes {
             }
             // The last factor serves for as long as it converges fast.
             if residual > 0.1 * last_residual {
-                self.factor_definite(&mut factor, self.stiffness(law, &positions))?;
+                self.factor_definite(&mut factor, self.assembly.stiffness(law, &positions))?;
             }
             last_residual = residual;
             let step = factor.descent(forces);
@@ -117,7 +108,7 @@ impl FreeNodes {
     ///
     /// The Neo-Hookean barrier is tightened step by step while a hold on the start is loosened.
     pub fn untangle(&self, start: &[Vec3]) -> Option<Vec<Vec3>> {
-        let mut factor = BlockFactor::new(&self.pattern);
+        let mut factor = BlockFactor::exact(&self.pattern);
         let mut positions = start.to_vec();
         let mut hold = UNTANGLE_HOLD;
         let mut slack = 0.5;
@@ -137,7 +128,7 @@ impl FreeNodes {
             };
             let response = self.assembly.response(law, &positions);
             let gradient = advanced(&response.forces, &advanced(&positions, start, -1.0), hold);
-            let mut blocks = self.stiffness(law, &positions);
+            let mut blocks = self.assembly.stiffness(law, &positions);
             (0..start.len()).for_each(|node| {
                 blocks[self.pattern.diagonal(node)] += Mat3::from_diagonal_element(hold)
             });

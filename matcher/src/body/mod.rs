@@ -2,6 +2,7 @@
 
 pub(crate) mod assembly;
 pub(crate) mod edges;
+mod element;
 mod equilibrium;
 pub(crate) mod material;
 mod skin;
@@ -12,10 +13,12 @@ use crate::numerics::algebra::{Mat3, Similarity, Vec3, make_rotations};
 use crate::numerics::geometry::{DistanceTable, Graph, Surface};
 use crate::numerics::nearest::Cloud;
 use crate::numerics::socp::Structure;
-use crate::numerics::sparse::{Lists, ScalarPattern};
-use assembly::Assembly;
+use crate::numerics::sparse::{Lists, ScalarPattern, mirrored};
+use assembly::Response;
 use edges::Edges;
+use element::Element;
 use equilibrium::FreeNodes;
+use material::Law;
 pub(crate) use skin::carry_roughly;
 use skin::{Tie, ties};
 use tetmesh::TetMesh;
@@ -23,7 +26,8 @@ use tetmesh::TetMesh;
 /// The tet mesh, the map T, and the analysed patterns of every system that a match solves.
 pub(crate) struct Body {
     pub mesh: TetMesh,
-    pub assembly: Assembly,
+    /// One for each tet.
+    pub elements: Vec<Element>,
     pub ties: Vec<Tie>,
     /// For each node, the working vertex that it lies at or near.
     pub sites: Vec<u32>,
@@ -47,25 +51,29 @@ impl Body {
         budget: usize,
     ) -> Result<Self> {
         let mesh = TetMesh::new(surface, distances, budget)?;
-        let assembly = Assembly::new(&mesh);
+        let element = |&tet: &[u32; 4]| Element::new(tet, &mesh.nodes);
+        let elements: Vec<Element> = mesh.tets.iter().map(element).collect();
+        let pairs = |tet: &[u32; 4]| tet.map(|a| tet.map(|b| (a, b)));
+        let pairs = mesh.tets.iter().flat_map(pairs).flatten();
+        let neighbours = Lists::sets(mesh.nodes.len(), pairs);
+        let free_from = |first| FreeNodes::new(&elements, &mesh.nodes, &neighbours, first);
         let ties = ties(surface, graph, &mesh);
         let tied = ties
             .iter()
             .flat_map(|tie| tie.pairs().map(|(a, b, _)| (a, b)));
-        let edges = assembly
-            .neighbours
+        let edges = neighbours
             .entries()
             .map(|(a, b)| (a as u32, b))
             .filter(|(a, b)| a <= b);
         let coupled = Lists::sets(mesh.nodes.len(), tied.chain(edges));
-        let structure = Structure::new(&assembly.neighbours, &coupled, mesh.boundary_count)?;
+        let structure = Structure::new(&neighbours, &coupled, mesh.boundary_count)?;
         let slot = |(a, b, _)| coupled.slot(a, b) as u32;
         let has_interior = mesh.boundary_count < mesh.nodes.len();
         let nearest =
             Cloud::from_points(&mesh.nodes).nearest_in(&Cloud::from_points(&surface.points));
         let tie_slots = ties.iter().map(|tie| tie.pairs().map(slot)).collect();
         let (edges, scalar_pattern) = (
-            Edges::new(&assembly, &mesh.nodes),
+            Edges::new(&elements, &neighbours, &mesh.nodes),
             ScalarPattern::new(coupled)?,
         );
         Ok(Self {
@@ -77,17 +85,34 @@ impl Body {
                 .collect(),
             tie_slots,
             interior: has_interior
-                .then(|| FreeNodes::new(&assembly, mesh.boundary_count))
+                .then(|| free_from(mesh.boundary_count))
                 .transpose()?,
-            all_nodes: FreeNodes::new(&assembly, 0)?,
+            all_nodes: free_from(0)?,
             edge_matrix: edges.matrix(&scalar_pattern),
             edges,
             scalar_pattern,
             mesh,
-            assembly,
+            elements,
             ties,
             structure,
         })
+    }
+
+    /// The energy and the forces with the nodes at `positions`.
+    pub fn response(&self, law: Law, positions: &[Vec3]) -> Response {
+        self.all_nodes.assembly.response(law, positions)
+    }
+
+    /// The derivative of those forces: a block per item of [`Structure::neighbours`].
+    pub fn stiffness(&self, law: Law, positions: &[Vec3]) -> Vec<Mat3> {
+        let assembly = &self.all_nodes.assembly;
+        let upper = assembly.stiffness(law, positions);
+        mirrored(&self.structure.neighbours, &assembly.upper, &upper)
+    }
+
+    /// The Jacobian determinant of each element, in no particular order.
+    pub fn volume_ratios<'a>(&'a self, positions: &'a [Vec3]) -> impl Iterator<Item = f64> + 'a {
+        self.all_nodes.assembly.volume_ratios(positions)
     }
 
     /// The rotation that best takes each node's edges at rest to those at `positions`.
@@ -99,7 +124,7 @@ impl Body {
                     (positions[other as usize] - positions[node])
                         * (rest[other as usize] - rest[node]).transpose()
                 };
-                self.assembly.neighbours[node].iter().map(edge).sum()
+                self.structure.neighbours[node].iter().map(edge).sum()
             })
             .collect();
         make_rotations(&mut moments);

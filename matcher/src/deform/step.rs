@@ -31,7 +31,7 @@ pub(crate) struct State {
 impl State {
     fn at(body: &Body, law: Law, nodes: Vec<Vec3>) -> Self {
         Self {
-            response: body.assembly.response(law, &nodes),
+            response: body.response(law, &nodes),
             nodes,
         }
     }
@@ -154,7 +154,7 @@ impl<'a> Stepper<'a> {
         Subproblem {
             structure,
             forces: self.state.response.forces.clone(),
-            stiffness: self.body.assembly.stiffness(self.law, &self.state.nodes),
+            stiffness: self.body.stiffness(self.law, &self.state.nodes),
             springs: damped,
         }
     }

@@ -47,7 +47,7 @@ pub(super) fn mechanics(task: &Task, law: Law, stepper: &Stepper, pose: &Pose) -
         let t = from_source.turn * tensor * from_source.turn.transpose();
         [t.m11, t.m22, t.m33, t.m12, t.m23, t.m13]
     };
-    for element in &task.body.assembly.elements {
+    for element in &task.body.elements {
         let f = element.deformation_gradient(&state.nodes);
         let squares = f.tr_mul(&f).symmetric_eigenvalues();
         out.stress.push(components(law.rest_stress(&f)));

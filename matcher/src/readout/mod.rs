@@ -39,7 +39,7 @@ pub(crate) fn read_out(
     result.sites = fitted.sites.clone();
 
     let summary = &mut result.summary;
-    let volumes = body.assembly.elements.iter().map(|element| element.volume);
+    let volumes = body.elements.iter().map(|element| element.volume);
     let weighted = volumes
         .clone()
         .zip(&result.deformation.distortion)
@@ -54,7 +54,6 @@ pub(crate) fn read_out(
         .neighbours
         .misfit(source, &outcome.pose.surface, target);
     summary.inverted_tets = body
-        .assembly
         .volume_ratios(&stepper.state.nodes)
         .filter(|&j| j <= 0.0)
         .count() as u32;

@@ -153,7 +153,7 @@ fn geodesic_distortion(source: &PreparedShape, target: &PreparedShape, links: &L
 
 /// How far the nodes' rotations lie from their mean, and from their neighbours'.
 pub(super) fn rotation_spread(fitter: &Fitter, fit: &Fit) -> (f64, f64) {
-    let (rotations, neighbours) = (&fit.rotations, &fitter.body.assembly.neighbours);
+    let (rotations, neighbours) = (&fit.rotations, &fitter.body.structure.neighbours);
     let mean = nearest_rotation(&rotations.iter().sum::<Mat3>());
     let turning: f64 = rotations.iter().map(|r| (r - mean).norm_squared()).sum();
     let bending: f64 = neighbours

@@ -191,7 +191,7 @@ fn costs(
             count += 1.0;
         }
         let bends = nodes.iter().flat_map(|&(a, _)| {
-            let others = fitter.body.assembly.neighbours[a].iter();
+            let others = fitter.body.structure.neighbours[a].iter();
             others.map(move |&b| (fit.rotations[a] - fit.rotations[b as usize]).norm_squared())
         });
         error / count + BENDING_WEIGHT * (bends.sum::<f64>() + 1e-9).ln()

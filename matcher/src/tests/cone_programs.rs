@@ -41,8 +41,8 @@ fn the_sparse_form_equals_the_schur_complement_form() {
     let law = law(Material::Neo);
     let positions = advanced(&body.mesh.nodes, &random_field(count, 0.01, 5), 1.0);
     let (forces, stiffness) = (
-        body.assembly.response(law, &positions).forces,
-        body.assembly.stiffness(law, &positions),
+        body.response(law, &positions).forces,
+        body.stiffness(law, &positions),
     );
     let springs = |structure: &Structure| {
         let mut hessian = structure.zero_hessian();
@@ -60,7 +60,7 @@ fn the_sparse_form_equals_the_schur_complement_form() {
 
     // Equations 3-8 and 3-9 of the paper, densely.
     let mut dense = DMatrix::zeros(3 * count, 3 * count);
-    for ((a, b), block) in body.assembly.neighbours.entries().zip(&stiffness) {
+    for ((a, b), block) in body.structure.neighbours.entries().zip(&stiffness) {
         dense
             .fixed_view_mut::<3, 3>(3 * a, 3 * b as usize)
             .copy_from(block);

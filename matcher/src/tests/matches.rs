@@ -287,8 +287,7 @@ fn a_body_that_was_set_back_to_rest_is_drawn_to_its_start() {
     };
     assert!(miss(&stepper.state.nodes) < 0.2 * miss(rest));
     assert!(
-        body.assembly
-            .volume_ratios(&stepper.state.nodes)
+        body.volume_ratios(&stepper.state.nodes)
             .all(|ratio| ratio > 0.0)
     );
 }

@@ -41,28 +41,28 @@ fn stress_is_the_derivative_of_the_energy() {
 
 #[test]
 fn forces_and_tangent_are_the_derivatives_of_the_assembled_energy() {
-    let shape = prepared(&shapes::sphere(2), 200);
+    let shape = prepared(&shapes::sphere(3), 1200);
     let body = shape.body().unwrap();
-    let (assembly, count) = (&body.assembly, body.mesh.nodes.len());
+    let count = body.mesh.nodes.len();
     let affine: Vec<Vec3> = body
         .mesh
         .nodes
         .iter()
         .map(|p| some_gradient() * p)
         .collect();
-    let positions = advanced(&affine, &random_field(count, 0.01, 1), 1.0);
+    let positions = advanced(&affine, &random_field(count, 0.003, 1), 1.0);
     let (direction, step) = (random_field(count, 1.0, 2), 1e-7);
     for law in laws() {
-        let [back, here, ahead] = [-step, 0.0, step]
-            .map(|t| assembly.response(law, &advanced(&positions, &direction, t)));
+        let [back, here, ahead] =
+            [-step, 0.0, step].map(|t| body.response(law, &advanced(&positions, &direction, t)));
         let slope = (ahead.energy - back.energy) / (2.0 * step);
         assert!(
             (slope / dot(&here.forces, &direction) - 1.0).abs() < 1e-6,
             "{law:?}"
         );
         let product = multiply(
-            &assembly.neighbours,
-            &assembly.stiffness(law, &positions),
+            &body.structure.neighbours,
+            &body.stiffness(law, &positions),
             &direction,
         );
         let error = advanced(
@@ -78,6 +78,23 @@ fn forces_and_tangent_are_the_derivatives_of_the_assembled_energy() {
 }
 
 #[test]
+fn assembly_gives_the_same_bits_on_any_number_of_threads() {
+    let shape = prepared(&shapes::sphere(3), 5000);
+    let body = shape.body().unwrap();
+    let rest = &body.mesh.nodes;
+    let positions = advanced(rest, &random_field(rest.len(), 0.002, 9), 1.0);
+    let [one, two, five] = [1, 2, 5].map(|threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+        pool.unwrap().install(|| {
+            let response = body.response(law(Material::Neo), &positions);
+            let stiffness = body.stiffness(law(Material::Neo), &positions);
+            (response.energy, response.forces, stiffness)
+        })
+    });
+    assert!(one.0.is_finite() && one == two && one == five);
+}
+
+#[test]
 fn an_affine_boundary_gives_an_affine_interior() {
     let shape = prepared(&shapes::sphere(3), 800);
     let body = shape.body().unwrap();
@@ -87,12 +104,7 @@ fn an_affine_boundary_gives_an_affine_interior() {
     let exact: Vec<Vec3> = body.mesh.nodes.iter().map(|p| f * p).collect();
     let mut noise = random_field(exact.len(), 0.008, 3);
     noise[..boundary].fill(Vec3::zeros());
-    let volume: f64 = body
-        .assembly
-        .elements
-        .iter()
-        .map(|element| element.volume)
-        .sum();
+    let volume: f64 = body.elements.iter().map(|element| element.volume).sum();
     for law in laws() {
         let found = body
             .interior
@@ -104,7 +116,7 @@ fn an_affine_boundary_gives_an_affine_interior() {
             found.iter().zip(&exact).all(|(a, b)| (a - b).norm() < 1e-9),
             "{law:?}"
         );
-        let energy = body.assembly.response(law, &found).energy;
+        let energy = body.response(law, &found).energy;
         assert!(
             (energy / (volume * law.response(&f).0) - 1.0).abs() < 1e-9,
             "{law:?}"
@@ -170,21 +182,10 @@ fn a_tangled_start_is_untangled() {
         &random_field(body.mesh.nodes.len(), 0.1, 4),
         1.0,
     );
-    assert!(
-        body.assembly
-            .volume_ratios(&tangled)
-            .filter(|&j| j < 0.0)
-            .count()
-            > 20
-    );
-    assert!(
-        body.assembly
-            .response(laws()[2], &tangled)
-            .energy
-            .is_infinite()
-    );
+    assert!(body.volume_ratios(&tangled).filter(|&j| j < 0.0).count() > 20);
+    assert!(body.response(laws()[2], &tangled).energy.is_infinite());
     let untangled = body.all_nodes.untangle(&tangled).unwrap();
-    assert!(body.assembly.volume_ratios(&untangled).all(|j| j > 0.0));
+    assert!(body.volume_ratios(&untangled).all(|j| j > 0.0));
 }
 
 #[test]

@@ -3,30 +3,22 @@
 use super::{Structure, Subproblem};
 use crate::numerics::algebra::{Mat3, Vec3};
 use crate::numerics::simd::vectorised;
-use crate::numerics::sparse::AdaptiveFactor;
-
-/// From this many operations on, a factorisation is faster in single precision.
-const ROUGH_FROM: u64 = 25_000_000;
+use crate::numerics::sparse::BlockFactor;
 
 /// One body's systems, one after another.
 pub(crate) struct NewtonSystem<'a> {
     structure: &'a Structure,
     /// Laid out as [`Structure::pattern`].
     blocks: Vec<Mat3>,
-    factor: AdaptiveFactor<'a>,
+    factor: BlockFactor<'a>,
 }
 
 impl<'a> NewtonSystem<'a> {
     pub fn new(structure: &'a Structure) -> Self {
-        let pattern = &structure.pattern;
         Self {
             structure,
             blocks: Vec::new(),
-            factor: if pattern.factor_operations() >= ROUGH_FROM {
-                AdaptiveFactor::rough(pattern)
-            } else {
-                AdaptiveFactor::exact(pattern)
-            },
+            factor: BlockFactor::rough(&structure.pattern),
         }
     }
 

@@ -6,6 +6,7 @@ use super::Lists;
 use super::elimination::Elimination;
 use super::ordering::{least_mean_fill, minimum_degree};
 use super::panels::Panels;
+use super::supernodal::Supernodes;
 use super::tiles::Real;
 use crate::error::Result;
 use crate::numerics::algebra::{Mat3, Vec3};
@@ -21,6 +22,8 @@ pub(crate) struct BlockPattern {
     elimination: Elimination,
     /// For factors in double precision, and in single.
     panels: [OnceLock<Panels>; 2],
+    supernodes: OnceLock<Option<Supernodes>>,
+    operations: u64,
 }
 
 impl BlockPattern {
@@ -35,15 +38,22 @@ impl BlockPattern {
             }
         }
         Ok(Self {
+            operations: elimination.operations(3),
             elimination,
             rows,
             panels: Default::default(),
+            supernodes: OnceLock::new(),
         })
     }
 
     pub(super) fn panels<T: Real>(&self) -> &Panels {
         self.panels[usize::from(T::NODES != f64::NODES)]
             .get_or_init(|| Panels::new(&self.rows, &self.elimination, T::NODES))
+    }
+
+    pub(super) fn supernodes(&self) -> Option<&Supernodes> {
+        let analyse = || Supernodes::new(&self.rows, &self.elimination);
+        self.supernodes.get_or_init(analyse).as_ref()
     }
 
     #[inline]
@@ -53,7 +63,7 @@ impl BlockPattern {
 
     /// The floating-point operations that a factorisation needs, without those on padding.
     pub fn factor_operations(&self) -> u64 {
-        self.elimination.operations(3)
+        self.operations
     }
 }
 
@@ -70,6 +80,21 @@ pub(crate) fn multiply_symmetric(upper: &Lists, blocks: &[Mat3], x: &[Vec3]) -> 
         product[row] += sum;
     }
     product
+}
+
+/// A symmetric matrix in full, laid out as `neighbours`, from its `blocks` on and above the diagonal.
+pub(crate) fn mirrored(neighbours: &Lists, upper: &Lists, blocks: &[Mat3]) -> Vec<Mat3> {
+    let mut full = Vec::with_capacity(neighbours.items().len());
+    // Of each row, the block that the next row to refer to it needs.
+    let mut next = upper.starts().to_vec();
+    for row in 0..upper.len() {
+        for &earlier in &neighbours[row][..neighbours[row].len() - upper[row].len()] {
+            next[earlier as usize] += 1;
+            full.push(blocks[next[earlier as usize] as usize].transpose());
+        }
+        full.extend_from_slice(&blocks[upper.span(row)]);
+    }
+    full
 }
 
 /// The product of a stiffness, laid out as `neighbours`, with a field of displacements.

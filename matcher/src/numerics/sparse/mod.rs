@@ -1,19 +1,19 @@
 //! Sparse structures: lists of lists, and symmetric systems with their Cholesky factors.
 
-mod adaptive;
 mod block_factor;
 mod blocks;
 mod elimination;
 mod lists;
 mod ordering;
+mod panel_factor;
 mod panels;
 mod scalar;
+mod supernodal;
 #[cfg(test)]
 mod tests;
 mod tiles;
 
-pub(crate) use adaptive::AdaptiveFactor;
-pub(crate) use block_factor::BlockFactor;
-pub(crate) use blocks::{BlockPattern, multiply, multiply_symmetric};
+pub(crate) use block_factor::{BlockFactor, Method, Precision};
+pub(crate) use blocks::{BlockPattern, mirrored, multiply, multiply_symmetric};
 pub(crate) use lists::Lists;
 pub(crate) use scalar::{Factor, ScalarPattern};

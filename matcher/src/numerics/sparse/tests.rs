@@ -3,11 +3,12 @@
 use fastrand::Rng;
 use nalgebra::{DMatrix, DVector};
 
-use super::block_factor::RoughFactor;
 use super::elimination::Elimination;
 use super::ordering::{least_mean_fill, minimum_degree};
-use super::{AdaptiveFactor, BlockFactor, BlockPattern, Factor, Lists, ScalarPattern};
+use super::{BlockFactor, BlockPattern, Factor, Lists, Method, Precision, ScalarPattern};
 use crate::numerics::algebra::{Mat3, Vec3};
+
+const METHODS: [Method; 2] = [Method::Panels, Method::Supernodal];
 
 /// From lone nodes over forests to a full matrix, as the size and the draw have it.
 fn random_pattern(size: usize, random: &mut Rng) -> Lists {
@@ -56,10 +57,13 @@ fn flat(field: &[Vec3]) -> DVector<f64> {
 #[test]
 fn block_factors_solve_as_a_dense_one_does() {
     let mut random = Rng::with_seed(1);
-    for size in (1..70).chain([150]) {
+    for (size, method) in (1..70)
+        .chain([150])
+        .flat_map(|size| METHODS.map(|it| (size, it)))
+    {
         let pattern = BlockPattern::new(random_pattern(size, &mut random)).unwrap();
-        let mut exact = BlockFactor::new(&pattern);
-        let mut rough = RoughFactor::new(&pattern);
+        let mut exact = BlockFactor::new(&pattern, method, Precision::Double);
+        let mut rough = BlockFactor::new(&pattern, method, Precision::Single);
         // The second round finds the first one's numbers in the factors.
         for _ in 0..2 {
             let blocks = definite_blocks(&pattern, &mut random);
@@ -69,7 +73,7 @@ fn block_factors_solve_as_a_dense_one_does() {
             let reference = dense(&pattern, &blocks).cholesky().unwrap();
             let truth = -reference.solve(&flat(&gradient));
             let error = |step: Vec<Vec3>| (flat(&step) - &truth).norm() / truth.norm();
-            assert!(exact.update(&blocks) && rough.update(&blocks));
+            assert!(exact.update(&blocks) && rough.update(&blocks) && rough.is_rough());
             assert!(error(exact.descent(&gradient)) < 1e-12, "{size}");
             assert!(error(rough.descent(&gradient)) < 1e-4, "{size}");
         }
@@ -79,11 +83,11 @@ fn block_factors_solve_as_a_dense_one_does() {
 #[test]
 fn a_block_factor_is_refused_exactly_if_an_eigenvalue_is_not_positive() {
     let mut random = Rng::with_seed(2);
-    for size in 1..30 {
+    for (size, method) in (1..30).flat_map(|size| METHODS.map(|it| (size, it))) {
         let pattern = BlockPattern::new(random_pattern(size, &mut random)).unwrap();
         let blocks = definite_blocks(&pattern, &mut random);
         let least = dense(&pattern, &blocks).symmetric_eigenvalues().min();
-        let mut factor = BlockFactor::new(&pattern);
+        let mut factor = BlockFactor::new(&pattern, method, Precision::Double);
         for (share, definite) in [(1.0001, false), (0.9999, true)] {
             let mut shifted = blocks.clone();
             (0..size)
@@ -95,23 +99,27 @@ fn a_block_factor_is_refused_exactly_if_an_eigenvalue_is_not_positive() {
             let mut poisoned = blocks.clone();
             poisoned[random.usize(..blocks.len())].fill(poison);
             assert!(!factor.update(&poisoned));
-            assert!(!RoughFactor::new(&pattern).update(&poisoned));
+            assert!(!BlockFactor::new(&pattern, method, Precision::Single).update(&poisoned));
         }
     }
 }
 
 #[test]
-fn an_adaptive_factor_leaves_single_precision_when_a_matrix_is_nearly_singular() {
+fn a_rough_factor_leaves_single_precision_when_a_matrix_is_nearly_singular() {
     let pattern =
         BlockPattern::new(Lists::from_fn(2, |row, items| items.extend(row as u32..2))).unwrap();
-    let (mut factor, one) = (AdaptiveFactor::rough(&pattern), Mat3::identity());
-    // Two nodes on a spring, held so weakly that a common force moves them far.
-    for (hold, stays_rough) in [(0.1, true), (1e-7, false)] {
-        assert!(factor.update(&[one * (1.0 + hold), -one, one * (1.0 + hold)]));
-        assert_eq!(factor.is_rough(), stays_rough);
-        assert!((factor.descent(&[Vec3::x(); 2])[0].x * hold + 1.0).abs() < 1e-5);
+    let one = Mat3::identity();
+    for method in METHODS {
+        let rough = || BlockFactor::new(&pattern, method, Precision::Single);
+        let mut factor = rough();
+        // Two nodes on a spring, held so weakly that a common force moves them far.
+        for (hold, stays_rough) in [(0.1, true), (1e-7, false)] {
+            assert!(factor.update(&[one * (1.0 + hold), -one, one * (1.0 + hold)]));
+            assert_eq!(factor.is_rough(), stays_rough);
+            assert!((factor.descent(&[Vec3::x(); 2])[0].x * hold + 1.0).abs() < 1e-5);
+        }
+        assert!(!rough().update(&[one, one * 2.0, one]));
     }
-    assert!(!AdaptiveFactor::rough(&pattern).update(&[one, one * 2.0, one]));
 }
 
 #[test]
