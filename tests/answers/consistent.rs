@@ -57,7 +57,7 @@ fn the_reports_count_the_repairs_and_name_the_mesh_that_fits_nothing() {
             .lines()
             .next()
             .unwrap()
-            .ends_with(",release,disagreement")
+            .ends_with(",release,disagreement,force_floor,force_is_noise")
     );
     let rows = sandbox.read_csv("run/results.csv");
     let column = |name: &str| {

@@ -110,5 +110,7 @@ fn the_messages_of_release_0_1_hold_what_they_held() {
     assert_eq!(outcome.map.as_ref(), Some(&literal));
     assert_eq!(Correspondence::from(literal).points, result.map.points);
     let deformation = Deformation::from(outcome.deformation.unwrap());
-    assert_eq!(deformation, result.deformation);
+    let mut held = result.deformation;
+    (held.von_mises, held.energy_density) = (Vec::new(), Vec::new());
+    assert_eq!(deformation, held);
 }

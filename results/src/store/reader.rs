@@ -60,6 +60,7 @@ pub struct Row {
 
 /// What came of a row.
 #[derive(Clone, Debug, PartialEq)]
+#[expect(clippy::large_enum_variant, reason = "nearly all rows are matched")]
 pub enum Outcome {
     /// The match ran to its end.
     Matched(Summary),
