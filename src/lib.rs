@@ -6,6 +6,7 @@ mod exit;
 mod launcher;
 mod logging;
 mod match_args;
+mod output_args;
 mod signals;
 
 use std::{ffi::OsString, process::ExitCode};
@@ -72,6 +73,12 @@ enum Command {
     MatchingProcess,
 }
 
+/// Every subcommand and flag, for tests that must miss none.
+#[doc(hidden)]
+pub fn command_tree() -> clap::Command {
+    <Cli as clap::CommandFactory>::command()
+}
+
 /// Runs a command line, whose first word is the program's name. Call it once: it takes over the
 /// process's logs and signals, and may exit.
 ///
@@ -111,6 +118,6 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>, launcher: Vec<OsStrin
 mod tests {
     #[test]
     fn no_two_flags_clash() {
-        <super::Cli as clap::CommandFactory>::command().debug_assert();
+        super::command_tree().debug_assert();
     }
 }

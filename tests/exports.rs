@@ -137,6 +137,7 @@ fn files_in(sandbox: &Sandbox, folder: &str) -> Vec<String> {
     let entries = sandbox.path(folder).read_dir().unwrap();
     let mut names: Vec<_> = entries
         .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+        .filter(|name| name != hypermatch_shared::Manifest::FILE_NAME)
         .collect();
     names.sort();
     names

@@ -182,16 +182,20 @@ class Match(Map):
         names = "force_norm", "energy", "misfit", "stiffness"
         return self._body["history"].view([(name, np.float64) for name in names])[:, 0]
 
-    def save(self, out: PathLike) -> None:
-        """Writes the folder that ``hypermatch match`` does: maps, meshes, forces and a report."""
-        self._write(as_path(out), with_exports=True)
+    def save(self, out: PathLike, *, force: bool = False) -> None:
+        """Writes the folder that ``hypermatch match`` does: maps, meshes, forces and a report.
 
-    def _write(self, out: Path, *, with_exports: bool) -> None:
+        Raises ValueError, and changes nothing, if that would replace a file which hypermatch did
+        not write, unless ``force`` is set.
+        """
+        self._write(as_path(out), with_exports=True, force=bool(force))
+
+    def _write(self, out: Path, *, with_exports: bool, force: bool = False) -> None:
         with tempfile.TemporaryDirectory() as scratch:
             source = self._files[0].write_into(Path(scratch, "source"))
             is_same = self._files[0] == self._files[1]
             target = source if is_same else self._files[1].write_into(Path(scratch, "target"))
-            self._found.save([source, target], out, with_exports)
+            self._found.save([source, target], out, with_exports, force)
 
     def _repr_html_(self) -> str:
         with tempfile.TemporaryDirectory() as out:

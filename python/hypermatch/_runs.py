@@ -234,6 +234,7 @@ def run(
     consistent: bool = False,
     nearest: int | None = None,
     workers: int | None = None,
+    force: bool = False,
     progress: bool | Callable[[int, int], object] | None = None,
     **flags: object,
 ) -> Run:
@@ -251,6 +252,7 @@ def run(
         consistent: Match again the pairs whose maps disagree with those through other meshes.
         nearest: Match each mesh of a folder only to this many, the likest by their descriptors.
         workers: Worker processes. By default they fill the cores.
+        force: Replace files in ``out`` that hypermatch did not write; never an input or a store.
         progress: Whether to show a bar and the closing table; by default, in a terminal or a
             notebook. Or a function, which is called with the rows done and all rows.
         **flags: Any other flag of ``hypermatch run``, as in ``tets=3000, retry_failed=True``.
@@ -263,7 +265,7 @@ def run(
     if flags.get("dry_run"):
         raise ValueError("a dry run has no results: use `hypermatch run INPUT --dry-run`")
     flags.update(material=material, template=template, mirror=bool(mirror), workers=workers)
-    flags.update(consistent=bool(consistent), nearest=nearest)
+    flags.update(consistent=bool(consistent), nearest=nearest, force=bool(force))
     folder = as_path(out).absolute()
     has_failures = conduct(existing_path(input), folder, flags, progress)
     finished = Run(folder)

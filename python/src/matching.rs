@@ -6,6 +6,7 @@ use hypermatch_matcher::{MatchError, Pairing, PreparedShape};
 use hypermatch_proto::{MeshSize, wire};
 use hypermatch_results::{
     export::{self, FileMap},
+    output::Outputs,
     report,
     store::Recorder,
 };
@@ -189,19 +190,28 @@ impl Found {
         meshes: [PathBuf; 2],
         folder: PathBuf,
         with_exports: bool,
+        force: bool,
     ) -> PyResult<()> {
         let found = Arc::clone(&self.0);
         Effort::default().run(py, move |_| {
             let (result, material, settings, seconds) = &*found;
             let list = PairList::from_paths(&meshes[0], &meshes[1..]).map_err(unusable)?;
+            let mut outputs = Outputs::new(force);
+            report::check(&mut outputs, &folder).map_err(unusable)?;
+            if with_exports {
+                export::check_everything(&mut outputs, &list, &[*material], &folder)
+                    .map_err(unusable)?;
+            }
             let mut recorder =
                 Recorder::create(&folder, settings, &[*material], &list).map_err(unusable)?;
             (recorder.record(0, *material, Ok(result), *seconds)).map_err(broken)?;
             let run = recorder.finish().map_err(broken)?;
+            outputs.protect_run(&run);
             if with_exports {
-                export::write_everything(&run, &folder).map_err(broken)?;
+                export::stage_everything(&mut outputs, &run, &folder).map_err(broken)?;
             }
-            report::write(&run).map(drop).map_err(broken)
+            report::stage(&mut outputs, &run, &report::Options::default()).map_err(broken)?;
+            outputs.commit().map_err(broken)
         })
     }
 }

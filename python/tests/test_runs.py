@@ -174,3 +174,25 @@ def test_a_collections_arrays_are_the_commands(tmp_path):
     assert len(run.results) == 4 * 2
     assert np.isfinite(run.results["disagreement"]).any()
     assert np.isnan(run.first_round().results["disagreement"]).all()
+
+
+def test_a_users_file_gives_way_only_to_force(meshes, tmp_path):
+    found = hypermatch.match(meshes / "a.off", meshes / "007.off", **QUICK)
+    (tmp_path / "pairs.csv").write_text(f"{meshes}/a.off,{meshes}/007.off\n")
+    writers = {
+        "saved/a__007.txt": found.save,
+        "run/report.md": lambda out, **force: hypermatch.run(
+            tmp_path / "pairs.csv", out, **force, **QUICK
+        ),
+    }
+    for name, write in writers.items():
+        mine = tmp_path / name
+        mine.parent.mkdir()
+        mine.write_text("mine")
+        with pytest.raises(ValueError, match=re.escape(name)):
+            write(mine.parent)
+        assert list(mine.parent.iterdir()) == [mine]
+        assert mine.read_text() == "mine"
+        write(mine.parent, force=True)
+        assert mine.read_text() != "mine"
+        write(mine.parent)

@@ -1,22 +1,21 @@
-//! Writes files so that they appear whole or not at all.
+//! Brings what was written to the disk.
 
-use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
-use std::path::Path;
+use std::{fs::File, io};
 
-/// Replaces a file once its new content is complete. A link is replaced, not followed.
-pub(crate) fn replace(
-    path: &Path,
-    fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
-) -> io::Result<()> {
-    let partial = path.with_file_name(format!(".hypermatch-{}.partial", std::process::id()));
-    let _ = fs::remove_file(&partial);
-    let written = File::create_new(&partial).and_then(|file| {
-        let mut out = BufWriter::with_capacity(1 << 16, file);
-        fill(&mut out)?;
-        out.flush()?;
-        fs::rename(&partial, path)
-    });
-    // The first error is the one worth telling.
-    written.inspect_err(|_| drop(fs::remove_file(&partial)))
+/// Returns once the file or folder is on its disk or file server. This is also where NFS reports
+/// a full quota, since the standard library ignores the errors of closing.
+pub(crate) fn sync(file: &File) -> io::Result<()> {
+    // On macOS `sync_data` asks the drive to empty its cache, which SMB shares cannot do.
+    file.sync_data()
+        .or_else(|error| match is_unsupported(&error) {
+            true => Ok(rustix::fs::fsync(file)?),
+            false => Err(error),
+        })
+}
+
+/// Whether the file system lacks a kind of sync, as opposed to having failed at it.
+pub(crate) fn is_unsupported(error: &io::Error) -> bool {
+    use rustix::io::Errno;
+    let lacking = [Errno::NOTSUP, Errno::OPNOTSUPP, Errno::NOTTY, Errno::INVAL];
+    Errno::from_io_error(error).is_some_and(|errno| lacking.contains(&errno))
 }

@@ -9,6 +9,8 @@ mod geometry;
 mod html;
 mod ids;
 mod npy;
+#[doc(hidden)]
+pub mod output;
 pub mod progress;
 pub mod report;
 pub mod retrieval;

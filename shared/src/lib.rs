@@ -8,6 +8,7 @@ mod formats;
 mod landmarks;
 mod limits;
 mod load;
+mod manifest;
 mod mesh;
 mod pairs;
 mod repair;
@@ -31,7 +32,11 @@ pub use landmarks::{
 };
 pub use limits::{MAX_FILE_BYTES, MAX_PAIRS, MAX_TRIANGLES};
 pub use load::{parse_mesh, read_mesh, read_mesh_bytes};
+#[doc(hidden)]
+pub use manifest::{Manifest, WrittenFile, hash_file};
 pub use mesh::{Mesh, SurfacePoint};
+#[doc(hidden)]
+pub use pairs::read_unordered_pairs;
 pub use pairs::{
     ListedMesh, Pair, PairList, read_landmark_pairs, read_listed_meshes, read_pairs,
     read_template_pairs, read_templates_pairs, read_unpaired,

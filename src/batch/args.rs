@@ -4,14 +4,17 @@ use std::{num::NonZeroUsize, path::PathBuf, time::Duration};
 
 use anyhow::ensure;
 use hypermatch_coordinator::Job;
-use hypermatch_results::store::Shard;
+use hypermatch_results::{output::Outputs, store::Shard};
 use hypermatch_shared::{
-    Keep, read_listed_meshes, read_pairs, read_templates_pairs, read_unpaired,
+    Keep, read_listed_meshes, read_pairs, read_templates_pairs, read_unordered_pairs, read_unpaired,
 };
 use tracing::warn;
 
 use super::templates;
-use crate::match_args::{Choices, MatchArgs, one_of};
+use crate::{
+    match_args::{Choices, MatchArgs, one_of},
+    output_args::OutputArgs,
+};
 
 #[derive(Debug, clap::Args)]
 pub struct BatchArgs {
@@ -60,13 +63,15 @@ pub struct BatchArgs {
     pub lease_seconds: Duration,
     #[command(flatten)]
     matching: MatchArgs,
+    #[command(flatten)]
+    output: OutputArgs,
 }
 
 const LEASE_SECONDS: &str = "60";
 
 impl BatchArgs {
     /// As if no other flag were given.
-    pub fn new(input: PathBuf, out: PathBuf, matching: MatchArgs) -> Self {
+    pub fn new(input: PathBuf, out: PathBuf, matching: MatchArgs, output: OutputArgs) -> Self {
         Self {
             input,
             out: Some(out),
@@ -83,6 +88,7 @@ impl BatchArgs {
             time_limit: None,
             lease_seconds: lease_time(LEASE_SECONDS).unwrap_or_default(),
             matching,
+            output,
         }
     }
 
@@ -98,7 +104,14 @@ impl BatchArgs {
         Ok(choices)
     }
 
-    pub(super) fn job(&self, choices: &Choices) -> anyhow::Result<Job> {
+    pub(super) fn outputs(&self) -> Outputs {
+        let list = Some(&self.input).filter(|input| !input.is_dir());
+        self.output
+            .sparing(list.into_iter().chain(&self.matching.config))
+    }
+
+    /// Drafts `templates.txt` among the outputs, if it chooses templates.
+    pub(super) fn job(&self, choices: &Choices, outputs: &mut Outputs) -> anyhow::Result<Job> {
         let nearest = choices.config.nearest;
         ensure!(
             nearest.is_none() || (self.templates.is_none() && self.template.is_empty()),
@@ -107,21 +120,20 @@ impl BatchArgs {
         let templates = match self.templates {
             Some(count) => {
                 let out = self.out.as_deref().filter(|_| !self.dry_run);
-                templates::choose(&read_listed_meshes(&self.input)?, count.get(), out)?
+                templates::choose(&read_listed_meshes(&self.input)?, count.get(), out, outputs)?
             }
             None => self.template.clone(),
         };
-        let mut list = match &templates[..] {
+        let unordered = choices.config.unordered == Some(true) && templates.is_empty();
+        let list = match &templates[..] {
             [] if nearest.is_some() => read_unpaired(&self.input)?,
+            [] if unordered => read_unordered_pairs(&self.input)?,
             [] => read_pairs(&self.input)?,
             templates => read_templates_pairs(&self.input, templates)?,
         };
+        outputs.protect_list(&list);
         for warning in &list.warnings {
             warn!("{warning}");
-        }
-        let unordered = choices.config.unordered == Some(true) && templates.is_empty();
-        if unordered {
-            list.keep_unordered();
         }
         let template = templates.first().and(list.pairs.first());
         let template = template.map(|pair| pair.source as usize);

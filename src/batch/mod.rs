@@ -14,10 +14,12 @@ pub use display::{counts, duration_text, in_hand, pace, print, printable};
 use hypermatch_coordinator::{Batch, Server, ServerOptions};
 use hypermatch_results::{
     export,
+    output::Outputs,
     progress::{Progress, State},
     report,
     store::{Release, Run},
 };
+use hypermatch_shared::Keep;
 use hypermatch_worker::Order;
 pub use local_workers::LocalWorkers;
 use rustix::process::Signal;
@@ -43,7 +45,8 @@ pub fn conduct(
     // Reading meshes and writing reports keep to the allocation too.
     let pool = rayon::ThreadPoolBuilder::new().num_threads(allocated_cores());
     let _ = pool.build_global();
-    let job = args.job(choices)?;
+    let mut outputs = args.outputs();
+    let job = args.job(choices, &mut outputs)?;
     if args.dry_run {
         return dry_run::run(&job);
     }
@@ -56,7 +59,12 @@ pub fn conduct(
     // Passing `ulimit -f` is then a failed write with a message, like a full disk.
     signals::ignore(Signal::XFSZ)?;
 
+    let has_specimens = job.template.is_some() && job.keep != Some(Keep::Summary);
+    let specimens = job.list.meshes.iter().filter(|_| has_specimens);
+    let specimens: Vec<&str> = specimens.map(|mesh| mesh.id.as_str()).collect();
+    check_folder(&mut outputs, folder, &specimens)?;
     let batch = Batch::open(job, folder)?;
+    outputs.commit()?;
     let workers = workers(batch.pairs_to_do());
     options.expected_workers = workers.count.max(1);
     options.lease_time = args.lease_seconds;
@@ -70,7 +78,19 @@ pub fn conduct(
         print(&counts(&progress));
         return Ok(signals.exit_code());
     }
-    conclude(folder, &progress)
+    conclude(outputs, folder, &progress)
+}
+
+/// Refuses, before any work, a run's folder in which [`conclude`] or the coordinator would replace
+/// a file of the user's. `specimens` are the ids of the meshes that go into `specimens/`.
+pub fn check_folder(
+    outputs: &mut Outputs,
+    folder: &Path,
+    specimens: &[&str],
+) -> anyhow::Result<()> {
+    outputs.begin_run(folder)?;
+    report::check(outputs, folder)?;
+    Ok(export::check_run_specimens(outputs, folder, specimens)?)
 }
 
 async fn serve(
@@ -95,12 +115,22 @@ async fn serve(
 }
 
 /// Writes a finished run's reports, and prints Table 1 and the counts.
-pub fn conclude(folder: &Path, progress: &Progress) -> anyhow::Result<ExitCode> {
+pub fn conclude(
+    mut outputs: Outputs,
+    folder: &Path,
+    progress: &Progress,
+) -> anyhow::Result<ExitCode> {
     let run = Run::open(folder)?;
-    let table = report::write(&run).context(
+    let mut write = || -> anyhow::Result<_> {
+        let table = report::stage(&mut outputs, &run, &report::Options::default())?;
+        outputs.commit()?;
+        let specimens = export::stage_run_specimens(&mut outputs, &run)?;
+        outputs.commit()?;
+        Ok((table, specimens))
+    };
+    let (table, specimens) = write().context(
         "every result is stored, but the reports could not be written; the same command tries again",
     )?;
-    let specimens = export::write_specimens(&run)?;
     specimens.notes.iter().for_each(|note| warn!("{note}"));
     if specimens.files > 0 {
         let folder = folder.join(export::SPECIMENS_FOLDER);

@@ -6,6 +6,7 @@ use std::{
 };
 
 use anyhow::{Context, ensure};
+use hypermatch_results::{output::Outputs, store};
 use hypermatch_shared::{ListedMesh, Mesh, read_mesh};
 use rayon::prelude::*;
 
@@ -26,17 +27,25 @@ pub(super) fn choose(
     meshes: &[ListedMesh],
     count: usize,
     out: Option<&Path>,
+    outputs: &mut Outputs,
 ) -> anyhow::Result<Vec<PathBuf>> {
     let file = out.map(|folder| folder.join(FILE_NAME));
-    let earlier = file.as_deref().and_then(|file| recall(file, meshes));
+    let earlier = match &file {
+        Some(file) => recall(file, meshes)?,
+        None => None,
+    };
+    let is_recalled = earlier.is_some();
     let (chosen, is_new) = match earlier.filter(|earlier| earlier.len() == count) {
         Some(earlier) => (earlier, false),
         None => (spanning(meshes, count)?, true),
     };
     let ids: Vec<&str> = chosen.iter().map(|mesh| mesh.id.as_str()).collect();
-    if let (Some(folder), Some(file), true) = (out, &file, is_new) {
-        (fs::create_dir_all(folder).and_then(|()| fs::write(file, ids.join("\n") + "\n")))
-            .with_context(|| format!("cannot write {}", file.display()))?;
+    if let Some(file) = file.filter(|_| is_new) {
+        if is_recalled && file.with_file_name(store::FILE_NAME).exists() {
+            // Releases before 0.5 kept no manifest.
+            outputs.adopt(&file);
+        }
+        outputs.write_text(&file, &(ids.join("\n") + "\n"))?;
     }
     print(&format!(
         "Place landmarks on these templates: {}",
@@ -45,9 +54,28 @@ pub(super) fn choose(
     Ok(chosen.iter().map(|mesh| mesh.path.clone()).collect())
 }
 
-fn recall<'a>(file: &Path, meshes: &'a [ListedMesh]) -> Option<Vec<&'a ListedMesh>> {
-    let find = |id: &str| meshes.iter().find(|mesh| mesh.id == id);
-    fs::read_to_string(file).ok()?.lines().map(find).collect()
+/// `None` without an earlier choice. Fails if a run's template is absent: choosing others would
+/// match everything again.
+fn recall<'a>(
+    file: &Path,
+    meshes: &'a [ListedMesh],
+) -> anyhow::Result<Option<Vec<&'a ListedMesh>>> {
+    let Ok(text) = fs::read_to_string(file) else {
+        return Ok(None);
+    };
+    let find = |id: &str| {
+        meshes.iter().find(|mesh| mesh.id == id).with_context(|| {
+            format!(
+                "{} names the template {id:?}, which the input lacks: bring its mesh back, or \
+                 remove that file to choose anew",
+                file.display()
+            )
+        })
+    };
+    match text.lines().filter(|id| !id.is_empty()).map(find).collect() {
+        Err(_) if !file.with_file_name(store::FILE_NAME).exists() => Ok(None),
+        found => found.map(Some),
+    }
 }
 
 fn spanning(meshes: &[ListedMesh], count: usize) -> anyhow::Result<Vec<&ListedMesh>> {

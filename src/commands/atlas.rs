@@ -13,7 +13,7 @@ use super::{
     export::{SurfaceKind, surface_format},
     report::{LabelArgs, print},
 };
-use crate::{exit, match_args::one_of};
+use crate::{exit, match_args::one_of, output_args::OutputArgs};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -54,10 +54,16 @@ pub struct Args {
     material: Option<Material>,
     #[command(flatten)]
     labels: LabelArgs,
+    #[command(flatten)]
+    output: OutputArgs,
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let run = Run::open(&args.dir)?;
+    let format = surface_format(args.surface_format);
+    let mut outputs = args.output.sparing(&args.labels.labels);
+    outputs.protect_run(&run);
+    atlas::check(&mut outputs, format, &args.out)?;
     let labels = args.labels.read(&run)?;
     let mut options = Options::default();
     options.material = args.material;
@@ -67,14 +73,11 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     options.keep_size = args.keep_size;
     options.components = args.components;
     // The system's temporary folder may be in memory.
-    options.scratch = Some(args.out.clone());
+    let existing = args.out.ancestors().find(|folder| folder.is_dir());
+    options.scratch = Some(existing.unwrap_or(".".as_ref()).into());
     let atlas = Atlas::build(&run, &options)?;
-    atlas::write(
-        &atlas,
-        labels.as_ref(),
-        surface_format(args.surface_format),
-        &args.out,
-    )?;
+    atlas::stage(&mut outputs, &atlas, labels.as_ref(), format, &args.out)?;
+    outputs.commit()?;
 
     atlas.notes.iter().for_each(|note| tracing::warn!("{note}"));
     let left_out = atlas.pairs_without_result;

@@ -1,19 +1,20 @@
 //! `hypermatch demo`.
 
 use std::{
-    fs,
     path::{Path, PathBuf},
     process::ExitCode,
 };
 
-use anyhow::Context;
-use hypermatch_results::report::PAGE;
+use hypermatch_results::{
+    output::{OutputError, Outputs},
+    report::PAGE,
+};
 use hypermatch_shared::{
-    Mesh,
+    Manifest, Mesh,
     shapes::{Creature, off_text},
 };
 
-use crate::match_args::MatchArgs;
+use crate::{batch, match_args::MatchArgs, output_args::OutputArgs};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -44,10 +45,15 @@ pub struct Args {
     out: PathBuf,
     #[command(flatten)]
     matching: MatchArgs,
+    #[command(flatten)]
+    output: OutputArgs,
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let matching = default_to_all_materials(args.matching)?;
+    let mut outputs = args.output.sparing(&matching.config);
+    batch::check_folder(&mut outputs, &args.out, &[])?;
+    let mut write = |path: &Path, text: &str| write_sample(&mut outputs, path, text);
     let mut list = String::from("source,target,group\n");
     let mut labels = String::from("id,label\n");
     for creature in Creature::ALL {
@@ -79,8 +85,14 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let pairs = args.out.join("shapes/pairs.csv");
     write(&pairs, &list)?;
     write(&args.out.join("shapes/labels.csv"), &labels)?;
+    outputs.commit()?;
     let page = args.out.join(PAGE);
-    let status = super::run::run(super::run::Args::new(pairs, args.out, matching))?;
+    let status = super::run::run(super::run::Args::new(
+        pairs,
+        args.out,
+        matching,
+        args.output,
+    ))?;
     if page.is_file() {
         tracing::info!("open {}", page.display());
     }
@@ -127,9 +139,10 @@ pub fn default_to_all_materials(mut matching: MatchArgs) -> anyhow::Result<Match
     Ok(matching)
 }
 
-/// Writes a generated file, and the folders above it.
-pub fn write(path: &Path, text: &str) -> anyhow::Result<()> {
-    let folder = path.parent().map_or(Ok(()), fs::create_dir_all);
-    (folder.and_then(|()| fs::write(path, text)))
-        .with_context(|| format!("cannot write {}", path.display()))
+/// Drafts a generated file that is to serve as input.
+pub fn write_sample(outputs: &mut Outputs, path: &Path, text: &str) -> Result<(), OutputError> {
+    let folders = Vec::from_iter(path.parent());
+    outputs.in_series(Some(Manifest::SAMPLES.into()), &folders, |outputs| {
+        outputs.write_text(path, text)
+    })
 }

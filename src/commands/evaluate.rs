@@ -5,14 +5,14 @@ use std::{path::PathBuf, process::ExitCode};
 use clap::ArgGroup;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use hypermatch_results::{
-    evaluate::{IndexBase, LandmarkTrial, evaluate, evaluate_landmarks},
-    report::Options,
+    evaluate::{IndexBase, LandmarkTrial, stage_errors, stage_landmark_errors},
+    report::{self, Options},
     store::Run,
 };
 use hypermatch_shared::{Material, Space};
 
 use super::report::publish;
-use crate::match_args::one_of;
+use crate::{match_args::one_of, output_args::OutputArgs};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -34,6 +34,8 @@ pub struct Args {
     /// The number of a mesh's first vertex in those files; needed unless they prove it
     #[arg(long, requires = "truth", value_parser = PossibleValuesParser::new(["0", "1"]).map(|first| base(&first)))]
     base: Option<IndexBase>,
+    #[command(flatten)]
+    output: OutputArgs,
 
     /// Landmarks that people placed on the templates and on specimens: a folder with a file for
     /// each, named by its id, or one file that names them
@@ -83,8 +85,12 @@ fn base(first: &str) -> IndexBase {
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let run = Run::open(&args.dir)?;
+    let inputs = [&args.truth, &args.landmarks, &args.template_landmarks];
+    let mut outputs = args.output.sparing(inputs.into_iter().flatten());
+    outputs.protect_run(&run);
+    report::check(&mut outputs, &args.dir)?;
     if let Some(truth) = &args.truth {
-        evaluate(&run, truth, args.base)?;
+        stage_errors(&mut outputs, &run, truth, args.base)?;
     }
     if let Some(placed) = &args.landmarks {
         let mut trial = LandmarkTrial::default();
@@ -92,10 +98,12 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         trial.sources = args.source;
         trial.material = args.material;
         trial.mesh_space = args.mesh_space;
-        for note in evaluate_landmarks(&run, placed, &trial)? {
+        for note in stage_landmark_errors(&mut outputs, &run, placed, &trial)? {
             tracing::warn!("{note}");
         }
     }
-    publish(&run, &Options::default())?;
+    // The reports read these files.
+    outputs.commit()?;
+    publish(&mut outputs, &run, &Options::default())?;
     Ok(ExitCode::SUCCESS)
 }

@@ -1,6 +1,5 @@
 //! `hypermatch export`.
 
-use std::io;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -10,6 +9,7 @@ use hypermatch_results::export::{
     self, Exported, Interpolation, LandmarkOptions, MapFormat, Onto, Selection, SurfaceFormat,
     ValueOptions,
 };
+use hypermatch_results::output::Outputs;
 use hypermatch_results::report;
 use hypermatch_results::retrieval::{self, Measure};
 use hypermatch_results::store::Run;
@@ -18,6 +18,7 @@ use hypermatch_shared::{LandmarkFormat, MAX_PAIRS, Material, Space};
 use super::report::print;
 use crate::exit;
 use crate::match_args::one_of;
+use crate::output_args::OutputArgs;
 
 /// The flags that choose pairs.
 const CHOICES: [&str; 6] = ["pair", "pairs", "all_pairs", "source", "target", "group"];
@@ -93,6 +94,8 @@ pub struct Args {
     /// Take a --consistent run's results as they were before its maps repaired each other
     #[arg(long)]
     first_round: bool,
+    #[command(flatten)]
+    output: OutputArgs,
 
     /// Write a target face, three weights and their vertices, not the nearest vertex
     #[arg(long, requires = "maps", help_heading = "Maps")]
@@ -215,83 +218,91 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         );
     }
     let selection = args.selection(&run)?;
+    let inputs = [&args.landmarks, &args.values, &args.pairs];
+    let mut outputs = args.output.sparing(inputs.into_iter().flatten());
+    outputs.protect_run(&run);
+    let tables = args.stage_tables(&mut outputs, &run)?;
+    let exports = args.stage_pairs(&mut outputs, &run, &selection)?;
+    outputs.commit()?;
+
     let mut left_out = 0;
-    if let Some(folder) = &args.maps {
-        let mut format = MapFormat::default();
-        format.barycentric = args.barycentric;
-        format.npy = args.npy;
-        format.one_based = args.one_based;
-        format.overlap = args.overlap;
-        left_out += announce(
-            export::write_maps(&run, &selection, format, folder)?,
-            folder,
-        )?;
+    for (exported, place) in exports {
+        left_out += announce(exported, place)?;
     }
-    let surfaces = surface_format(args.surface_format);
-    if let Some(folder) = &args.meshes {
-        let exported = export::write_meshes_as(&run, &selection, surfaces, folder)?;
-        left_out += announce(exported, folder)?;
-    }
-    if let Some(folder) = &args.specimens {
-        let exported = export::write_specimens_as(&run, &selection, surfaces, folder)?;
-        left_out += announce(exported, folder)?;
-    }
-    if let Some(folder) = &args.transforms {
-        let exported = export::write_transforms(&run, &selection, args.mesh_space, folder)?;
-        left_out += announce(exported, folder)?;
-    }
-    args.write_tables(&run)?;
-    if let (Some(input), Some(output)) = (&args.landmarks, &args.to) {
-        let mut options = LandmarkOptions::default();
-        options.format = args.format;
-        options.mesh_space = args.mesh_space;
-        options.estimate_lost = args.estimate_lost;
-        left_out += announce(
-            export::write_landmarks(&run, &selection, input, output, options)?,
-            output,
-        )?;
-    }
-    if let (Some(input), Some(folder)) = (&args.values, &args.to) {
-        let exported = export::write_values(&run, &selection, input, folder, args.value_options())?;
-        left_out += announce(exported, folder)?;
-    }
+    print(&tables)?;
     Ok(exit::finished(left_out))
 }
 
 impl Args {
-    /// The files that cover the whole run.
-    fn write_tables(&self, run: &Run) -> anyhow::Result<()> {
-        let meshes = run.meshes().len();
+    /// The files of the chosen pairs. Returns each export with its place.
+    fn stage_pairs(
+        &self,
+        outputs: &mut Outputs,
+        run: &Run,
+        selection: &Selection,
+    ) -> anyhow::Result<Vec<(Exported, &Path)>> {
+        let mut exports = Vec::new();
+        if let Some(folder) = self.maps.as_deref() {
+            let mut format = MapFormat::default();
+            format.barycentric = self.barycentric;
+            format.npy = self.npy;
+            format.one_based = self.one_based;
+            format.overlap = self.overlap;
+            let exported = export::stage_maps(outputs, run, selection, format, folder)?;
+            exports.push((exported, folder));
+        }
+        let surfaces = surface_format(self.surface_format);
+        if let Some(folder) = self.meshes.as_deref() {
+            let exported = export::stage_meshes(outputs, run, selection, surfaces, folder)?;
+            exports.push((exported, folder));
+        }
+        if let Some(folder) = self.specimens.as_deref() {
+            let exported = export::stage_specimens(outputs, run, selection, surfaces, folder)?;
+            exports.push((exported, folder));
+        }
+        if let Some(folder) = self.transforms.as_deref() {
+            let space = self.mesh_space;
+            let exported = export::stage_transforms(outputs, run, selection, space, folder)?;
+            exports.push((exported, folder));
+        }
+        if let (Some(input), Some(to)) = (&self.landmarks, self.to.as_deref()) {
+            let mut options = LandmarkOptions::default();
+            options.format = self.format;
+            options.mesh_space = self.mesh_space;
+            options.estimate_lost = self.estimate_lost;
+            let exported = export::stage_landmarks(outputs, run, selection, input, to, options)?;
+            exports.push((exported, to));
+        }
+        if let (Some(input), Some(to)) = (&self.values, self.to.as_deref()) {
+            let options = self.value_options();
+            let exported = export::stage_values(outputs, run, selection, input, to, options)?;
+            exports.push((exported, to));
+        }
+        Ok(exports)
+    }
+
+    /// The files that cover the whole run. Returns a line on each.
+    fn stage_tables(&self, outputs: &mut Outputs, run: &Run) -> anyhow::Result<String> {
+        let (meshes, pairs) = (run.meshes().len(), run.pair_count());
+        let (material, measure) = (self.material, self.measure);
+        let mut lines = String::new();
         if let Some(file) = &self.distances {
-            retrieval::write_distances(run, self.material, self.measure, file)?;
-            print(&format!(
-                "{}: distances between {meshes} meshes\n",
-                file.display()
-            ))?;
+            retrieval::stage_distances(outputs, run, material, measure, file)?;
+            lines += &format!("{}: distances between {meshes} meshes\n", file.display());
         }
         if let Some(file) = &self.neighbours {
-            retrieval::write_neighbours(run, self.material, self.measure, self.count.get(), file)?;
-            print(&format!(
-                "{}: neighbours of {meshes} meshes\n",
-                file.display()
-            ))?;
+            retrieval::stage_neighbours(outputs, run, material, measure, self.count.get(), file)?;
+            lines += &format!("{}: neighbours of {meshes} meshes\n", file.display());
         }
         if let Some(file) = &self.descriptors {
-            retrieval::write_descriptors(run, file)?;
-            print(&format!(
-                "{}: descriptors of {meshes} meshes\n",
-                file.display()
-            ))?;
+            retrieval::stage_descriptors(outputs, run, file)?;
+            lines += &format!("{}: descriptors of {meshes} meshes\n", file.display());
         }
         if let Some(file) = &self.results {
-            report::write_results_file(run, file)?;
-            print(&format!(
-                "{}: results of {} pairs\n",
-                file.display(),
-                run.pair_count()
-            ))?;
+            report::stage_results_file(outputs, run, file)?;
+            lines += &format!("{}: results of {pairs} pairs\n", file.display());
         }
-        Ok(())
+        Ok(lines)
     }
 
     fn value_options(&self) -> ValueOptions {
@@ -350,7 +361,7 @@ impl Args {
 }
 
 /// Tells what was written, and returns how many chosen pairs were left out.
-fn announce(exported: Exported, place: &Path) -> io::Result<u64> {
+fn announce(exported: Exported, place: &Path) -> anyhow::Result<u64> {
     let Exported {
         files,
         pairs,

@@ -5,9 +5,10 @@ pub mod session;
 use std::{path::PathBuf, process::ExitCode};
 
 use hypermatch_results::{export, report::Options};
+use hypermatch_shared::PairList;
 
 use super::report::publish;
-use crate::{exit, match_args::MatchArgs};
+use crate::{exit, match_args::MatchArgs, output_args::OutputArgs};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -30,13 +31,20 @@ pub struct Args {
     landmarks: Option<PathBuf>,
     #[command(flatten)]
     matching: MatchArgs,
+    #[command(flatten)]
+    output: OutputArgs,
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let choices = args.matching.resolve()?;
     let meshes = [args.source.as_path(), &args.target];
-    let finished = session::match_pair(meshes, args.landmarks.as_deref(), &choices, &args.out)?;
-    export::write_everything(&finished.run, &args.out)?;
-    publish(&finished.run, &Options::default())?;
+    let mut outputs = (args.output).sparing(args.landmarks.iter().chain(&args.matching.config));
+    let list = PairList::from_paths(&args.source, std::slice::from_ref(&args.target))?;
+    outputs.protect_list(&list);
+    export::check_everything(&mut outputs, &list, &choices.materials, &args.out)?;
+    let landmarks = args.landmarks.as_deref();
+    let finished = session::match_pair(&mut outputs, meshes, landmarks, &choices, &args.out)?;
+    export::stage_everything(&mut outputs, &finished.run, &args.out)?;
+    publish(&mut outputs, &finished.run, &Options::default())?;
     Ok(exit::finished(finished.failed))
 }

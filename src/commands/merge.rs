@@ -1,10 +1,14 @@
 //! `hypermatch merge`: joins the shards of a run.
 
-use std::{path::PathBuf, process::ExitCode};
+use std::{collections::BTreeSet, path::PathBuf, process::ExitCode};
 
-use hypermatch_results::{progress::Progress, store};
+use hypermatch_results::{
+    progress::Progress,
+    store::{self, Run},
+};
+use hypermatch_shared::Keep;
 
-use crate::batch;
+use crate::{batch, output_args::OutputArgs};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:\n  hypermatch merge shards/* --out run")]
@@ -15,9 +19,22 @@ pub struct Args {
     /// The folder for the whole run
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
+    #[command(flatten)]
+    output: OutputArgs,
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    let mut outputs = args.output.sparing([]);
+    let mut specimens = BTreeSet::new();
+    // The merge itself says what is wrong with a shard.
+    for shard in args.shards.iter().flat_map(|folder| Run::open(folder)) {
+        outputs.protect_run(&shard);
+        if shard.setup().template.is_some() && shard.setup().keep >= Keep::Maps {
+            specimens.extend(shard.meshes().iter().map(|mesh| mesh.id.clone()));
+        }
+    }
+    let specimens: Vec<&str> = specimens.iter().map(String::as_str).collect();
+    batch::check_folder(&mut outputs, &args.out, &specimens)?;
     store::merge(&args.shards, &args.out)?;
-    batch::conclude(&args.out, &Progress::of(&args.out)?)
+    batch::conclude(outputs, &args.out, &Progress::of(&args.out)?)
 }

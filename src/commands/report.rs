@@ -9,11 +9,14 @@ use std::{
 use anyhow::Context;
 use hypermatch_matcher::match_meshes;
 use hypermatch_results::{
+    output::Outputs,
     report::{self, Options},
     retrieval::Labels,
     store::Run,
 };
 use hypermatch_shared::Mesh;
+
+use crate::output_args::OutputArgs;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -31,13 +34,15 @@ pub struct Args {
     pair: Vec<String>,
     #[command(flatten)]
     labels: LabelArgs,
+    #[command(flatten)]
+    output: OutputArgs,
 }
 
 #[derive(Debug, clap::Args)]
 pub struct LabelArgs {
     /// A table of the meshes' classes
     #[arg(long, value_name = "FILE.csv")]
-    labels: Option<PathBuf>,
+    pub labels: Option<PathBuf>,
     /// Which column of that table holds the classes, if it has several
     #[arg(long, value_name = "NAME", requires = "labels")]
     label_column: Option<String>,
@@ -64,13 +69,20 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
             .pairs
             .push((find_mesh(&run, &ids[0])?, find_mesh(&run, &ids[1])?));
     }
-    publish(&run, &options)?;
+    publish(
+        &mut args.output.sparing(&args.labels.labels),
+        &run,
+        &options,
+    )?;
     Ok(ExitCode::SUCCESS)
 }
 
-/// Writes the reports, prints their main tables and says where the page is.
-pub fn publish(run: &Run, options: &Options<'_>) -> anyhow::Result<()> {
-    print(&report::write_with(run, options)?)?;
+/// Writes the reports with the other outputs, prints their main tables and says where the page is.
+pub fn publish(outputs: &mut Outputs, run: &Run, options: &Options<'_>) -> anyhow::Result<()> {
+    outputs.protect_run(run);
+    let tables = report::stage(outputs, run, options)?;
+    outputs.commit()?;
+    print(&tables)?;
     tracing::info!("open {}", run.folder().join(report::PAGE).display());
     Ok(())
 }

@@ -9,6 +9,7 @@ use hypermatch_worker::Options;
 use crate::{
     batch::{self, BatchArgs, LocalWorkers},
     match_args::{MatchArgs, allocated_cores},
+    output_args::OutputArgs,
 };
 
 const EXAMPLES: &str = "\
@@ -34,9 +35,9 @@ pub struct Args {
 
 impl Args {
     /// A run whose other flags are at their defaults.
-    pub fn new(input: PathBuf, out: PathBuf, matching: MatchArgs) -> Self {
+    pub fn new(input: PathBuf, out: PathBuf, matching: MatchArgs, output: OutputArgs) -> Self {
         Self {
-            batch: BatchArgs::new(input, out, matching),
+            batch: BatchArgs::new(input, out, matching, output),
             workers: None,
             cache_megabytes: None,
         }

@@ -9,7 +9,7 @@ use hypermatch_results::{
 use hypermatch_shared::Summary;
 
 use super::{match_pair::session, report::publish};
-use crate::{exit, match_args::MatchArgs};
+use crate::{exit, match_args::MatchArgs, output_args::OutputArgs};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -35,12 +35,21 @@ pub struct Args {
     out: PathBuf,
     #[command(flatten)]
     matching: MatchArgs,
+    #[command(flatten)]
+    output: OutputArgs,
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let choices = args.matching.resolve()?;
-    let finished = session::track(&args.source, &args.frames, &choices, &args.out)?;
-    publish(&finished.run, &page_options(&finished.run)?)?;
+    let mut outputs = args.output.sparing(&args.matching.config);
+    let finished = session::track(
+        &mut outputs,
+        &args.source,
+        &args.frames,
+        &choices,
+        &args.out,
+    )?;
+    publish(&mut outputs, &finished.run, &page_options(&finished.run)?)?;
     Ok(exit::finished(finished.failed))
 }
 

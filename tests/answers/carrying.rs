@@ -103,7 +103,7 @@ fn specimens_never_replace_the_scans() {
     )))
     .exits(0);
     let refused = sandbox.run("export pair --specimens ./scans").exits(2);
-    refused.logs("left.ply: it is one of the run's meshes");
+    refused.logs("left.ply: it is an input");
     assert!(before == std::fs::read(&scan).unwrap());
     sandbox
         .run("export pair --specimens scans --surface-format vtk")

@@ -179,7 +179,8 @@ fn a_path_goes_either_way_around_doubtful_pairs_and_is_finer_than_the_meshes() {
     assert_eq!(lines, composed(&sandbox, [0, 3]).vertices);
 
     // The record must not outlive the map that it describes.
-    sandbox.write("maps/e0__e1.composed.json", "{}");
+    let record = sandbox.read("maps/e0__e3.composed.json");
+    sandbox.write("maps/e0__e1.composed.json", record);
     sandbox.run("export run --maps maps").exits(0);
     assert!(!sandbox.path("maps/e0__e1.composed.json").exists());
 }

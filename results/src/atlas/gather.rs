@@ -6,14 +6,10 @@ use hypermatch_shared::{LoadedMesh, Material};
 
 use super::shapes::{Member, Shapes};
 use crate::{
-    export::{ExportError, Selection, find_mesh, for_each_pair, template_of},
+    export::{ExportError, Selection, find_mesh, for_each_pair, is_a_mean, template_of},
     geometry::{Extent, Point},
     store::Run,
 };
-
-/// In the header of `mean.ply`, so that a later atlas does not take it for a specimen.
-pub(super) const MEAN_COMMENT: &str = "hypermatch atlas mean";
-const HEADER_BYTES: usize = 200;
 
 /// What an atlas is built from. Start from `default()` and set fields.
 #[derive(Clone, Debug)]
@@ -108,7 +104,7 @@ pub(super) fn gather(run: &Run, options: &Options) -> Result<Gathered, ExportErr
         shapes.push(member, points)
     };
 
-    if !excluded.contains(&source) && !is_a_mean(&run.mesh_bytes(source)?) {
+    if !excluded.contains(&source) && !is_a_mean(run, source)? {
         let whole = Member {
             mirrored: false,
             present: Vec::new(),
@@ -167,8 +163,4 @@ pub(super) fn gather(run: &Run, options: &Options) -> Result<Gathered, ExportErr
         pairs_without_result: exported.pairs_without_result,
         notes,
     })
-}
-
-fn is_a_mean(file: &[u8]) -> bool {
-    String::from_utf8_lossy(&file[..file.len().min(HEADER_BYTES)]).contains(MEAN_COMMENT)
 }

@@ -12,5 +12,7 @@ mod shapes;
 mod space;
 
 pub use files::{PAGE, write};
+#[doc(hidden)]
+pub use files::{check, stage};
 pub use gather::{Options, Specimen};
 pub use space::Atlas;

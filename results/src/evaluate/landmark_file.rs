@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::score_file::fingerprint;
 use crate::{
-    export::{ExportError, write_file},
+    export::ExportError,
+    output::Outputs,
     store::{Run, StoreError},
 };
 
@@ -51,9 +52,13 @@ fn results_hash(run: &Run) -> Result<String, StoreError> {
     Ok(format!("r{sum:016x}"))
 }
 
-pub(super) fn write(run: &Run, findings: &[Finding]) -> Result<(), ExportError> {
+pub(super) fn write(
+    outputs: &mut Outputs,
+    run: &Run,
+    findings: &[Finding],
+) -> Result<(), ExportError> {
     let results = results_hash(run)?;
-    write_file(&run.folder().join(NAME), |file| {
+    outputs.write(&run.folder().join(NAME), |file| {
         let mut csv = csv::WriterBuilder::new()
             .has_headers(false)
             .from_writer(file);
@@ -65,7 +70,8 @@ pub(super) fn write(run: &Run, findings: &[Finding]) -> Result<(), ExportError> 
             csv.serialize((finding, &results))?;
         }
         csv.flush()
-    })
+    })?;
+    Ok(())
 }
 
 /// `None` if the landmarks were never scored, or the run has changed since.

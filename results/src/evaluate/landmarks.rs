@@ -11,6 +11,7 @@ use crate::{
         counterparts,
     },
     geometry::distance,
+    output::Outputs,
     store::Run,
 };
 
@@ -39,6 +40,20 @@ pub fn evaluate_landmarks(
     placed: &Path,
     trial: &LandmarkTrial,
 ) -> Result<Vec<String>, ExportError> {
+    Outputs::of_run(run, |outputs| {
+        stage_landmark_errors(outputs, run, placed, trial)
+    })
+}
+
+/// Drafts what [`evaluate_landmarks`] writes.
+pub fn stage_landmark_errors(
+    outputs: &mut Outputs,
+    run: &Run,
+    placed: &Path,
+    trial: &LandmarkTrial,
+) -> Result<Vec<String>, ExportError> {
+    outputs.protect(placed);
+    (trial.templates.iter()).for_each(|input| outputs.protect(input));
     let files = LandmarkFiles::open(placed)?;
     let selection = Selection {
         material: trial.material,
@@ -68,7 +83,7 @@ pub fn evaluate_landmarks(
         );
         return Err(ExportError::Misplaced(placed.into(), cause));
     }
-    landmark_file::write(run, &findings)?;
+    landmark_file::write(outputs, run, &findings)?;
     Ok([carried.warnings, notes].concat())
 }
 

@@ -19,6 +19,8 @@ use std::{
 use graph::Graph;
 use hypermatch_shared::Keep;
 pub(crate) use landmark_scores::{LandmarkScores, Share};
+#[doc(hidden)]
+pub use landmarks::stage_landmark_errors;
 pub use landmarks::{LandmarkTrial, evaluate_landmarks};
 use rayon::prelude::*;
 use score_file::ScoreFile;
@@ -27,7 +29,8 @@ pub use truth::IndexBase;
 use truth::{Labelling, Truth};
 
 use crate::{
-    error::{ReportError, write_file},
+    error::ReportError,
+    output::Outputs,
     store::{Outcome, Row, Run},
 };
 
@@ -43,6 +46,20 @@ const MOST_CACHED_VERTICES: usize = 2_000_000;
 /// The folder `truth` holds `<id>.txt` or `<id>.vts` for each mesh. Without a `base`, the files
 /// themselves must prove it.
 pub fn evaluate(run: &Run, truth: &Path, base: Option<IndexBase>) -> Result<(), ReportError> {
+    Outputs::of_run(run, |outputs| stage_errors(outputs, run, truth, base))
+}
+
+/// Drafts what [`evaluate`] writes.
+#[doc(hidden)]
+pub fn stage_errors(
+    outputs: &mut Outputs,
+    run: &Run,
+    truth: &Path,
+    base: Option<IndexBase>,
+) -> Result<(), ReportError> {
+    let path = run.folder().join(score_file::NAME);
+    outputs.protect(truth);
+    outputs.check(&path)?;
     if run.setup().keep == Keep::Summary {
         let cause = "the run kept no maps to score; run it with `--keep maps`";
         return Err(ReportError::input(run.folder(), cause));
@@ -66,7 +83,7 @@ pub fn evaluate(run: &Run, truth: &Path, base: Option<IndexBase>) -> Result<(), 
         truth,
         shapes: HashMap::new(),
     };
-    write_file(&run.folder().join(score_file::NAME), |file| {
+    outputs.write(&path, |file| {
         let mut csv = ScoreFile::start(file, has_overlaps)?;
         for row in run.rows() {
             let row = row.map_err(io::Error::other)?;
@@ -75,7 +92,8 @@ pub fn evaluate(run: &Run, truth: &Path, base: Option<IndexBase>) -> Result<(), 
             }
         }
         csv.finish()
-    })
+    })?;
+    Ok(())
 }
 
 /// Intersection over union of the source's true points that are said to have a counterpart, and

@@ -1,8 +1,7 @@
-//! Names files after the user's meshes, and writes them without leaving the output folder.
+//! Names files after the user's meshes, so that they stay in their folder.
 
 use std::collections::HashMap;
-use std::fs::{self, File};
-use std::io::{self, BufWriter};
+use std::io;
 use std::path::{Path, PathBuf};
 
 use super::outcome::ExportError;
@@ -94,21 +93,9 @@ pub(super) fn is_same_place(a: &Path, b: &Path) -> bool {
     (a.canonicalize()).is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
 }
 
-/// Writes a file and its folders. It appears whole, and replaces a link instead of following it.
-pub(crate) fn write_file(
-    path: &Path,
-    write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
-) -> Result<(), ExportError> {
-    let folder = path.parent().unwrap_or(Path::new(""));
-    fs::create_dir_all(folder).map_err(|error| ExportError::Write(folder.into(), error))?;
-    crate::files::replace(path, write).map_err(|error| ExportError::Write(path.into(), error))
-}
-
 #[cfg(test)]
 mod tests {
     use std::collections::HashSet;
-
-    use std::io::Write;
 
     use super::*;
 
@@ -152,20 +139,5 @@ mod tests {
             pairs.map(|(source, target)| names.name(source, target)),
             stems
         );
-    }
-
-    #[cfg(unix)]
-    #[test]
-    fn a_link_in_the_output_folder_is_not_followed() {
-        let folder = tempfile::tempdir().unwrap();
-        let (precious, link) = (
-            folder.path().join("precious"),
-            folder.path().join("a__b.txt"),
-        );
-        fs::write(&precious, "old").unwrap();
-        std::os::unix::fs::symlink(&precious, &link).unwrap();
-        write_file(&link, |out| out.write_all(b"new")).unwrap();
-        assert_eq!(fs::read_to_string(precious).unwrap(), "old");
-        assert_eq!(fs::read_to_string(link).unwrap(), "new");
     }
 }

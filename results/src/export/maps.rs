@@ -6,11 +6,14 @@ use std::path::Path;
 use hypermatch_shared::{Correspondence, LoadedMesh, Material};
 
 use super::compose::{Composition, MappedPair, for_each_map, one_map};
-use super::files::write_file;
 use super::outcome::{ExportError, Exported};
 use super::pairs::{deformed, is_flagged, map_fits};
 use super::selection::{Selection, find_mesh};
-use crate::{npy, store::Run};
+use crate::{
+    npy,
+    output::{Outputs, series_of},
+    store::Run,
+};
 
 /// The index of a source vertex that is on no kept triangle, in either numbering.
 const UNMAPPED: i64 = -1;
@@ -139,12 +142,26 @@ pub fn write_maps(
     format: MapFormat,
     folder: &Path,
 ) -> Result<Exported, ExportError> {
+    Outputs::of_run(run, |outputs| {
+        stage_maps(outputs, run, selection, format, folder)
+    })
+}
+
+/// Drafts what [`write_maps`] writes.
+pub fn stage_maps(
+    outputs: &mut Outputs,
+    run: &Run,
+    selection: &Selection,
+    format: MapFormat,
+    folder: &Path,
+) -> Result<Exported, ExportError> {
+    outputs.renew(series_of(run, ("maps", selection, format)), folder);
     let kind = if format.barycentric { ".bary" } else { "" };
     let extension = if format.npy { "npy" } else { "txt" };
     let first_index = i64::from(format.one_based);
     let mut unmeasured = 0;
-    let mut exported = for_each_map(run, selection, folder, |pair| {
-        write_file(
+    let mut exported = for_each_map(outputs, run, selection, folder, |outputs, pair| {
+        outputs.write(
             &folder.join(format!("{}{kind}.{extension}", pair.name)),
             |out| match (format.barycentric, format.npy) {
                 (false, false) => vertex_rows(pair.into(), first_index)
@@ -170,7 +187,7 @@ pub fn write_maps(
         unmeasured += usize::from(pair.map.overlap.is_empty());
         let mut flags = overlap_rows(&pair.source, &pair.map.overlap);
         let path = folder.join(format!("{}.overlap.{extension}", pair.name));
-        write_file(&path, |out| {
+        outputs.write(&path, |out| {
             if format.npy {
                 return npy::write(out, &[row_count(pair)], flags);
             }

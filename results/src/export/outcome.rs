@@ -4,7 +4,10 @@ use std::path::PathBuf;
 
 use hypermatch_shared::InputError;
 
-use crate::store::{Run, StoreError};
+use crate::{
+    output::OutputError,
+    store::{Run, StoreError},
+};
 
 /// What an export wrote and left out.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -52,6 +55,12 @@ pub enum ExportError {
     /// A file or folder could not be written.
     #[error("cannot write {0}: {1}")]
     Write(PathBuf, std::io::Error),
+}
+
+impl From<OutputError> for ExportError {
+    fn from(OutputError(path, error): OutputError) -> Self {
+        Self::Write(path, error)
+    }
 }
 
 impl ExportError {

@@ -5,7 +5,18 @@ use std::path::{Path, PathBuf};
 
 use hypermatch_shared::{LoadedMesh, Space};
 
-use super::{files::write_file, outcome::ExportError};
+use super::outcome::ExportError;
+use crate::{output::Outputs, store::Run};
+
+/// In the header of an atlas's mean, so that it is never taken for a specimen.
+pub(crate) const MEAN_COMMENT: &str = "hypermatch atlas mean";
+const HEADER_BYTES: usize = 200;
+
+/// Whether the run's mesh with this index is an atlas's mean.
+pub(crate) fn is_a_mean(run: &Run, mesh: usize) -> Result<bool, ExportError> {
+    let file = run.mesh_bytes(mesh)?;
+    Ok(String::from_utf8_lossy(&file[..file.len().min(HEADER_BYTES)]).contains(MEAN_COMMENT))
+}
 
 /// A kind of surface file.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -21,7 +32,7 @@ pub enum SurfaceFormat {
 }
 
 impl SurfaceFormat {
-    pub(super) fn path(self, folder: &Path, stem: &str) -> PathBuf {
+    pub(crate) fn path(self, folder: &Path, stem: &str) -> PathBuf {
         let extension = match self {
             Self::Ply | Self::TextPly => "ply",
             Self::Vtk => "vtk",
@@ -63,15 +74,18 @@ impl<'a> Surface<'a> {
     /// Writes `stem` with the format's extension into the folder.
     pub fn save(
         &self,
+        outputs: &mut Outputs,
         format: SurfaceFormat,
         folder: &Path,
         stem: &str,
     ) -> Result<(), ExportError> {
-        write_file(&format.path(folder, stem), |out| match format {
-            SurfaceFormat::Ply => self.write_binary_ply(out),
-            SurfaceFormat::TextPly => self.write_text_ply(out),
-            SurfaceFormat::Vtk => self.write_vtk(out),
-        })
+        Ok(
+            outputs.write(&format.path(folder, stem), |out| match format {
+                SurfaceFormat::Ply => self.write_binary_ply(out),
+                SurfaceFormat::TextPly => self.write_text_ply(out),
+                SurfaceFormat::Vtk => self.write_vtk(out),
+            })?,
+        )
     }
 
     fn comments(&self) -> impl Iterator<Item = String> {

@@ -30,11 +30,20 @@ use tally::Tally;
 pub use crate::error::ReportError;
 #[doc(hidden)]
 pub use crate::text::{short_number, terminal_text};
-use crate::{
-    error::{create_folder_of, write_file},
-    evaluate::Scores,
-    store::Run,
-};
+use crate::{evaluate::Scores, output::Outputs, store::Run};
+
+const RESULTS: &str = "results.csv";
+const JSON: &str = "report.json";
+const MARKDOWN: &str = "report.md";
+
+/// Refuses, before any work on the run in `folder`, what [`stage`] would.
+#[doc(hidden)]
+pub fn check(outputs: &mut Outputs, folder: &Path) -> Result<(), ReportError> {
+    for name in [RESULTS, JSON, MARKDOWN, PAGE] {
+        outputs.check(&folder.join(name))?;
+    }
+    Ok(())
+}
 
 /// Writes `results.csv` and the reports into the run's folder, and returns Table 1 as text.
 pub fn write(run: &Run) -> Result<String, ReportError> {
@@ -43,20 +52,31 @@ pub fn write(run: &Run) -> Result<String, ReportError> {
 
 /// As [`write`], with options. The text has the retrieval scores too, if there are labels.
 pub fn write_with(run: &Run, options: &Options<'_>) -> Result<String, ReportError> {
+    Outputs::of_run(run, |outputs| stage(outputs, run, options))
+}
+
+/// Drafts what [`write_with`] writes.
+#[doc(hidden)]
+pub fn stage(
+    outputs: &mut Outputs,
+    run: &Run,
+    options: &Options<'_>,
+) -> Result<String, ReportError> {
     let folder = run.folder();
+    check(outputs, folder)?;
     let mut tally = Tally::for_run(run);
-    write_file(&folder.join("results.csv"), |file| {
+    outputs.write(&folder.join(RESULTS), |file| {
         write_rows(run, file, Some(&mut tally))
     })?;
     let overview = Overview::new(run, &mut tally, options.labels.as_ref())?;
-    write_file(&folder.join("report.json"), |file| {
+    outputs.write(&folder.join(JSON), |file| {
         serde_json::to_writer_pretty(&mut *file, &overview)?;
         writeln!(file)
     })?;
-    write_file(&folder.join("report.md"), |file| {
+    outputs.write(&folder.join(MARKDOWN), |file| {
         file.write_all(tables::markdown(&overview).as_bytes())
     })?;
-    page::write(run, &tally, &overview, options)?;
+    page::write(outputs, run, &tally, &overview, options)?;
     Ok(tables::terminal(&overview))
 }
 
@@ -67,8 +87,17 @@ pub fn write_results(run: &Run, out: impl Write) -> io::Result<()> {
 
 /// As [`write_results`], into a file that appears whole.
 pub fn write_results_file(run: &Run, path: &Path) -> Result<(), ReportError> {
-    create_folder_of(path)?;
-    write_file(path, |file| write_rows(run, file, None))
+    Outputs::of_run(run, |outputs| stage_results_file(outputs, run, path))
+}
+
+/// Drafts what [`write_results_file`] writes.
+#[doc(hidden)]
+pub fn stage_results_file(
+    outputs: &mut Outputs,
+    run: &Run,
+    path: &Path,
+) -> Result<(), ReportError> {
+    Ok(outputs.write(path, |file| write_rows(run, file, None))?)
 }
 
 fn write_rows(run: &Run, out: impl Write, mut tally: Option<&mut Tally>) -> io::Result<()> {

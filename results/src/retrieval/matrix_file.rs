@@ -13,12 +13,7 @@ use super::{
     distances::{Distance, Distances},
     measure::Measure,
 };
-use crate::{
-    error::{ReportError, create_folder_of, write_file},
-    npy,
-    store::Run,
-    text::terminal_text,
-};
+use crate::{error::ReportError, npy, output::Outputs, store::Run, text::terminal_text};
 
 /// A dense matrix of more meshes than this takes gigabytes.
 const MANY_MESHES: usize = 16_000;
@@ -35,12 +30,24 @@ pub fn write_distances(
     measure: Measure,
     path: &Path,
 ) -> Result<(), ReportError> {
+    Outputs::of_run(run, |outputs| {
+        stage_distances(outputs, run, material, measure, path)
+    })
+}
+
+/// Drafts what [`write_distances`] writes.
+pub fn stage_distances(
+    outputs: &mut Outputs,
+    run: &Run,
+    material: Option<Material>,
+    measure: Measure,
+    path: &Path,
+) -> Result<(), ReportError> {
     let distances = Distances::read(run, material, measure)?;
     let size = run.meshes().len();
-    create_folder_of(path)?;
     if ends_in(path, "npz") {
-        write_file(path, |file| write_npz(file, &distances, size))?;
-        return write_ids(run, path);
+        outputs.write(path, |file| write_npz(file, &distances, size))?;
+        return write_ids(outputs, run, path);
     }
     if size > MANY_MESHES {
         tracing::warn!(
@@ -49,11 +56,11 @@ pub fn write_distances(
         );
     }
     if ends_in(path, "npy") {
-        write_file(path, |file| write_npy(file, &distances, size))?;
-        return write_ids(run, path);
+        outputs.write(path, |file| write_npy(file, &distances, size))?;
+        return write_ids(outputs, run, path);
     }
     let ids: Vec<&str> = run.meshes().iter().map(|mesh| mesh.id.as_str()).collect();
-    write_file(path, |file| write_csv(file, &distances, &ids))
+    Ok(outputs.write(path, |file| write_csv(file, &distances, &ids))?)
 }
 
 /// Writes a row of [`Descriptors`] for each of a run's meshes.
@@ -61,6 +68,11 @@ pub fn write_distances(
 /// A path that ends in `.npy` gets 32-bit floats, and the ids beside it in `.ids.txt`. Any other
 /// gets CSV with the ids in the first column. A mesh that could not be described has NaN or `NA`.
 pub fn write_descriptors(run: &Run, path: &Path) -> Result<(), ReportError> {
+    Outputs::of_run(run, |outputs| stage_descriptors(outputs, run, path))
+}
+
+/// Drafts what [`write_descriptors`] writes.
+pub fn stage_descriptors(outputs: &mut Outputs, run: &Run, path: &Path) -> Result<(), ReportError> {
     if ends_in(path, "npz") {
         return Err(ReportError::input(
             path,
@@ -69,15 +81,14 @@ pub fn write_descriptors(run: &Run, path: &Path) -> Result<(), ReportError> {
     }
     let descriptors = Descriptors::read(run)?;
     let (values, length) = (descriptors.values(), descriptors.length());
-    create_folder_of(path)?;
     if ends_in(path, "npy") {
         let shape = [run.meshes().len(), length];
-        write_file(path, |file| {
+        outputs.write(path, |file| {
             npy::write(file, &shape, values.iter().copied())
         })?;
-        return write_ids(run, path);
+        return write_ids(outputs, run, path);
     }
-    write_file(path, |file| {
+    outputs.write(path, |file| {
         let mut csv = csv::Writer::from_writer(file);
         csv.write_field("id")?;
         csv.write_record((1..=length).map(|column| format!("d{column}")))?;
@@ -89,17 +100,19 @@ pub fn write_descriptors(run: &Run, path: &Path) -> Result<(), ReportError> {
             }))?;
         }
         csv.flush()
-    })
+    })?;
+    Ok(())
 }
 
 fn ends_in(path: &Path, extension: &str) -> bool {
     (path.extension()).is_some_and(|ending| ending.eq_ignore_ascii_case(extension))
 }
 
-fn write_ids(run: &Run, beside: &Path) -> Result<(), ReportError> {
-    write_file(&beside.with_extension("ids.txt"), |file| {
+fn write_ids(outputs: &mut Outputs, run: &Run, beside: &Path) -> Result<(), ReportError> {
+    outputs.write(&beside.with_extension("ids.txt"), |file| {
         (run.meshes().iter()).try_for_each(|mesh| writeln!(file, "{}", terminal_text(&mesh.id)))
-    })
+    })?;
+    Ok(())
 }
 
 /// The arrays that `scipy.sparse.save_npz` writes.

@@ -20,3 +20,8 @@ pub use measure::{Measure, UnknownMeasure};
 pub use neighbour_file::write_neighbours;
 pub(crate) use parts::{Reading, Yardstick};
 pub(crate) use scores::Retrieval;
+#[doc(hidden)]
+pub use {
+    matrix_file::{stage_descriptors, stage_distances},
+    neighbour_file::stage_neighbours,
+};

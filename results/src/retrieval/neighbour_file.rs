@@ -6,10 +6,7 @@ use hypermatch_shared::{Material, spreadsheet_text};
 use rayon::prelude::*;
 
 use super::{descriptors::Descriptors, distances::Distances, measure::Measure};
-use crate::{
-    error::{ReportError, create_folder_of, write_file},
-    store::Run,
-};
+use crate::{error::ReportError, output::Outputs, store::Run};
 
 const HEADER: [&str; 6] = [
     "id",
@@ -32,6 +29,20 @@ pub fn write_neighbours(
     count: usize,
     path: &Path,
 ) -> Result<(), ReportError> {
+    Outputs::of_run(run, |outputs| {
+        stage_neighbours(outputs, run, material, measure, count, path)
+    })
+}
+
+/// Drafts what [`write_neighbours`] writes.
+pub fn stage_neighbours(
+    outputs: &mut Outputs,
+    run: &Run,
+    material: Option<Material>,
+    measure: Measure,
+    count: usize,
+    path: &Path,
+) -> Result<(), ReportError> {
     let distances = Distances::read(run, material, measure)?;
     let descriptors = Descriptors::read_for_ranking(run)?;
     let ranking = |mesh: usize| -> Vec<(usize, Option<f64>)> {
@@ -46,8 +57,7 @@ pub fn write_neighbours(
     };
     let id = |mesh: usize| spreadsheet_text(&run.meshes()[mesh].id).into_owned();
     let number = |value: Option<f64>| value.map_or(String::new(), |value| format!("{value:?}"));
-    create_folder_of(path)?;
-    write_file(path, |file| {
+    outputs.write(path, |file| {
         let mut csv = csv::Writer::from_writer(file);
         csv.write_record(HEADER)?;
         for start in (0..run.meshes().len()).step_by(BATCH) {
@@ -67,5 +77,6 @@ pub fn write_neighbours(
             }
         }
         csv.flush()
-    })
+    })?;
+    Ok(())
 }

@@ -101,7 +101,7 @@ impl Claim {
             let beat = move |count: u64| {
                 file.write_all_at(format!("{count:20}\n").as_bytes(), end)?;
                 // Other nodes see only what has reached the file server.
-                file.sync_data()
+                crate::files::sync(&file)
             };
             beat(0)?;
             let (stop, stopped) = mpsc::channel();

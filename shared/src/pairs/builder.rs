@@ -8,6 +8,13 @@ use super::ids;
 use super::list::{DEFAULT_GROUP, ListedMesh, Pair, PairList, check_pair_count};
 use crate::error::Fault;
 
+/// Whether two meshes make two pairs or one.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Directions {
+    Both,
+    One,
+}
+
 #[derive(Default)]
 pub(super) struct Builder {
     pub list: PairList,
@@ -86,18 +93,22 @@ impl Builder {
         Ok(members)
     }
 
-    /// Makes all ordered pairs of the meshes of each group.
-    pub fn pair_within_groups(&mut self) -> Result<(), Fault> {
+    /// Makes all pairs of the meshes of each group. An unordered one starts at its earlier mesh.
+    pub fn pair_within_groups(&mut self, directions: Directions) -> Result<(), Fault> {
         let members = self.members()?;
-        let count = members
+        let ordered: usize = members
             .iter()
             .map(|meshes| meshes.len() * meshes.len().saturating_sub(1))
             .sum();
+        let is_ordered = directions == Directions::Both;
+        let count = if is_ordered { ordered } else { ordered / 2 };
         check_pair_count(count)?;
         self.list.pairs.reserve_exact(count);
         for (meshes, group) in members.iter().zip(0..) {
             for &source in meshes {
-                let targets = meshes.iter().filter(|&&target| target != source);
+                let targets = meshes
+                    .iter()
+                    .filter(|&&target| target > source || (is_ordered && target < source));
                 (self.list.pairs).extend(targets.map(|&target| Pair::new(source, target, group)));
             }
         }

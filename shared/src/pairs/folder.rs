@@ -1,25 +1,39 @@
 //! Finds the meshes of a folder.
 
+use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
+
+use foldhash::HashSet;
 
 use super::builder::Builder;
 use super::list::DEFAULT_GROUP;
 use crate::error::Fault;
 use crate::formats::foreign::{KINDS, Kind};
 use crate::formats::{FORMAT_NAMES, is_mesh_file};
+use crate::manifest::Manifest;
 
 /// Folders that archivers and file servers fill with copies and thumbnails.
 const SYSTEM_FOLDERS: [&str; 4] = ["__MACOSX", "@eaDir", "$RECYCLE.BIN", "lost+found"];
 
+/// Enough for the header of any mesh that hypermatch writes.
+const HEADER_BYTES: u64 = 512;
+
 /// Lists the folder's own meshes as one group, and all those below each subfolder as another.
+///
+/// Meshes that hypermatch wrote are left out, unless the folder has no others.
 pub(super) fn read(root: &Path) -> Result<Builder, Fault> {
     let mut walk = Walk {
         builder: Builder::default(),
         ancestors: Vec::new(),
+        visited: HashSet::default(),
+        is_run_folder: is_run_folder(root),
+        meshes: Vec::new(),
         broken_links: Vec::new(),
         foreign_files: Vec::new(),
     };
     walk.visit(root, None)?;
+    walk.list_meshes(root);
     if !walk.broken_links.is_empty() {
         let links = walk.broken_links.join("\n  ");
         return Err(Fault::new(format!(
@@ -69,27 +83,60 @@ fn name_all(paths: &[&Path]) -> String {
         .replace(char::is_control, "?")
 }
 
+struct Found {
+    path: PathBuf,
+    group: String,
+    is_our_output: bool,
+}
+
 struct Walk {
     builder: Builder,
     /// The real paths of the folders being visited, which a link may lead back to.
     ancestors: Vec<PathBuf>,
+    /// The real paths of the folders that were visited, to which any number of links may lead.
+    visited: HashSet<PathBuf>,
+    /// Whether a run writes into the input's folder.
+    is_run_folder: bool,
+    meshes: Vec<Found>,
     broken_links: Vec<String>,
     foreign_files: Vec<(&'static Kind, PathBuf)>,
 }
 
 impl Walk {
+    fn list_meshes(&mut self, root: &Path) {
+        let takes_ours = self.meshes.iter().all(|mesh| mesh.is_our_output);
+        let mut passed = Vec::new();
+        for mesh in &self.meshes {
+            if mesh.is_our_output && !takes_ours {
+                passed.push(mesh.path.strip_prefix(root).unwrap_or(&mesh.path));
+            } else {
+                let group = self.builder.group(&mesh.group);
+                self.builder.mesh(&mesh.path, group);
+            }
+        }
+        if !passed.is_empty() {
+            self.builder.warn(format!(
+                "passed over meshes that hypermatch wrote ({}): to match them, list the meshes in \
+                 a CSV file",
+                name_all(&passed)
+            ));
+        }
+    }
+
     fn visit(&mut self, folder: &Path, group: Option<&str>) -> std::io::Result<()> {
         let real_path = folder.canonicalize()?;
         if self
             .ancestors
             .iter()
             .any(|ancestor| ancestor.starts_with(&real_path))
+            || !self.visited.insert(real_path.clone())
         {
             return Ok(());
         }
         let entries = folder.read_dir()?.map(|entry| Ok(entry?.path()));
         let mut paths = entries.collect::<std::io::Result<Vec<_>>>()?;
         paths.sort();
+        let manifest = Manifest::read(folder);
         self.ancestors.push(real_path);
         for path in paths {
             let name = path.file_name().unwrap_or_default().to_string_lossy();
@@ -105,8 +152,15 @@ impl Walk {
                 }
             } else if is_mesh_file(&path) {
                 if path.exists() {
-                    let group = self.builder.group(group.unwrap_or(DEFAULT_GROUP));
-                    self.builder.mesh(&path, group);
+                    let is_our_output = match manifest.entry(&path) {
+                        Some(_) => manifest.is_result(&path),
+                        None => (self.is_run_folder || name.contains("__")) && looks_ours(&path),
+                    };
+                    self.meshes.push(Found {
+                        group: group.unwrap_or(DEFAULT_GROUP).into(),
+                        path,
+                        is_our_output,
+                    });
                 } else {
                     self.broken_links.push(path.display().to_string());
                 }
@@ -122,4 +176,21 @@ impl Walk {
 /// A run's folder inside the input holds exported meshes, which must not join a resumed run.
 fn is_run_folder(folder: &Path) -> bool {
     folder.join("store.sqlite").exists()
+}
+
+/// Knows the meshes of releases before 0.5, which kept no manifest, by their headers.
+fn looks_ours(path: &Path) -> bool {
+    let mut header = Vec::new();
+    let read = |file: File| file.take(HEADER_BYTES).read_to_end(&mut header);
+    // Opening a pipe would block.
+    if !path.is_file() || File::open(path).and_then(read).is_err() {
+        return false;
+    }
+    let header = String::from_utf8_lossy(&header);
+    let marks = [
+        " file_vertex\n",
+        "Version 3.0\nhypermatch",
+        r#"<PointData Vectors="displacement">"#,
+    ];
+    marks.iter().any(|mark| header.contains(mark))
 }

@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 use foldhash::HashSet;
 
 use crate::error::{Fault, InputError};
-use builder::Builder;
+use builder::{Builder, Directions};
 pub use landmark_pairs::read_landmark_pairs;
 use list::{DEFAULT_GROUP, Purpose};
 pub use list::{ListedMesh, Pair, PairList};
@@ -23,10 +23,24 @@ pub use list::{ListedMesh, Pair, PairList};
 ///
 /// The error names all missing files at once.
 pub fn read_pairs(input: &Path) -> Result<PairList, InputError> {
+    read_in_directions(input, Directions::Both)
+}
+
+/// As [`read_pairs`] and then [`PairList::keep_unordered`], but a folder may hold twice the pairs.
+#[doc(hidden)]
+pub fn read_unordered_pairs(input: &Path) -> Result<PairList, InputError> {
+    let mut list = read_in_directions(input, Directions::One)?;
+    if !input.is_dir() {
+        list.keep_unordered();
+    }
+    Ok(list)
+}
+
+fn read_in_directions(input: &Path, directions: Directions) -> Result<PairList, InputError> {
     let read = || {
         if input.is_dir() {
             let mut builder = folder::read(input)?;
-            builder.pair_within_groups()?;
+            builder.pair_within_groups(directions)?;
             return Ok(builder.finish());
         }
         Ok(list_file::read(input, Purpose::Pairs)?.finish())

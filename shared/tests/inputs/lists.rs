@@ -4,6 +4,7 @@ use std::fs;
 
 use hypermatch_shared::{
     InputError, PairList, read_landmark_pairs, read_pairs, read_template_pairs,
+    read_unordered_pairs,
 };
 use tempfile::TempDir;
 
@@ -235,6 +236,31 @@ fn a_folder_over_the_limit_of_pairs_still_serves_a_template() {
     );
     let list = read_template_pairs(folder.path(), &folder.path().join("7.off")).unwrap();
     assert_eq!(list.pairs.len(), 7071);
+    let list = read_unordered_pairs(folder.path()).unwrap();
+    assert_eq!(list.pairs.len(), 7072 * 7071 / 2);
+}
+
+#[test]
+fn a_folders_unordered_pairs_are_the_first_of_each_two() {
+    let folder = folder_with(&["a.off", "b.off", "c.off", "x/d.off", "x/y/e.off", "x/f.off"]);
+    let mut expected = read_pairs(folder.path()).unwrap();
+    expected.keep_unordered();
+    assert_eq!(expected.pairs.len(), 6);
+    assert_eq!(read_unordered_pairs(folder.path()).unwrap(), expected);
+}
+
+/// There are 14! ways to walk through these.
+#[test]
+fn folders_that_link_to_each_other_are_read_once() {
+    let names: Vec<String> = (0..14)
+        .map(|number| format!("{number}/m{number}.off"))
+        .collect();
+    let folder = folder_with(&names.iter().map(String::as_str).collect::<Vec<_>>());
+    for (from, to) in (0..14).flat_map(|from| (0..14).map(move |to| (from, to))) {
+        let link = folder.path().join(format!("{from}/to{to}"));
+        std::os::unix::fs::symlink(format!("../{to}"), link).unwrap();
+    }
+    assert_eq!(read_pairs(folder.path()).unwrap().meshes.len(), 14);
 }
 
 #[test]

@@ -11,12 +11,13 @@ use hypermatch_shared::shapes::{Creature, beam_with_cells, off_text, rotated};
 use super::{BEAM_CELLS, errors, parse_degrees};
 use crate::{
     commands::{
-        demo::{all_materials, default_to_all_materials, write},
+        demo::{all_materials, default_to_all_materials, write_sample},
         match_pair::session,
         report::print,
     },
     exit,
     match_args::MatchArgs,
+    output_args::OutputArgs,
 };
 
 /// Oblique to the axes of both shapes.
@@ -34,9 +35,13 @@ pub struct Args {
     degrees: f64,
     #[command(flatten)]
     matching: MatchArgs,
+    #[command(flatten)]
+    output: OutputArgs,
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    let mut outputs = args.output.sparing(&args.matching.config);
+    outputs.check(&args.out.join("rotation.csv"))?;
     let choices = default_to_all_materials(args.matching)?.resolve()?;
     let shapes = [
         ("beam", beam_with_cells(BEAM_CELLS, 0.0, 0.0)),
@@ -46,14 +51,22 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let mut text = String::from(
         "shape   material   iterations   peak force norm   last force norm   mean error\n",
     );
-    let mut failed = 0;
+    let mut pairs = Vec::new();
     for (name, source) in shapes {
         let folder = args.out.join(name);
+        report::check(&mut outputs, &folder)?;
+        outputs.check(&args.out.join(format!("rotated-{name}.svg")))?;
         let target = rotated(&source, AXIS, args.degrees.to_radians());
         let paths = ["", "-rotated"].map(|suffix| folder.join(format!("{name}{suffix}.off")));
-        write(&paths[0], &off_text(&source))?;
-        write(&paths[1], &off_text(&target))?;
-        let finished = session::match_pair([&paths[0], &paths[1]], None, &choices, &folder)?;
+        write_sample(&mut outputs, &paths[0], &off_text(&source))?;
+        write_sample(&mut outputs, &paths[1], &off_text(&target))?;
+        pairs.push((name, folder, target, paths));
+    }
+    outputs.commit()?;
+    let mut failed = 0;
+    for (name, folder, target, paths) in pairs {
+        let meshes = [paths[0].as_path(), &paths[1]];
+        let finished = session::match_pair(&mut outputs, meshes, None, &choices, &folder)?;
         failed += finished.failed;
 
         let mut series = Vec::new();
@@ -83,13 +96,15 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         }
         let axes = [Axis::Count("iteration"), Axis::Logarithmic("force norm")];
         let plot = Plot::new(&format!("Rotated {name}"), axes, series);
-        write(&args.out.join(plot.file_name()), &plot.svg())?;
+        outputs.write_text(&args.out.join(plot.file_name()), &plot.svg())?;
         let mut options = Options::default();
         options.plots = vec![plot];
-        report::write_with(&finished.run, &options)?;
+        report::stage(&mut outputs, &finished.run, &options)?;
+        outputs.commit()?;
         tracing::info!("open {}", folder.join(report::PAGE).display());
     }
-    write(&args.out.join("rotation.csv"), &csv)?;
+    outputs.write_text(&args.out.join("rotation.csv"), &csv)?;
+    outputs.commit()?;
     print(
         &(text + "\nThe error is the distance from the true place, over the root of the area.\n"),
     )?;

@@ -3,7 +3,7 @@
 use std::{path::PathBuf, process::ExitCode};
 
 use hypermatch_results::{
-    report::{Axis, Plot, Series},
+    report::{self, Axis, Plot, Series},
     store::Outcome,
 };
 use hypermatch_shared::{
@@ -14,13 +14,14 @@ use hypermatch_shared::{
 use super::{BEAM_CELLS, errors, parse_degrees};
 use crate::{
     commands::{
-        demo::{all_materials, default_to_all_materials, write},
+        demo::{all_materials, default_to_all_materials, write_sample},
         match_pair::session,
         report::{print, publish},
         track::page_options,
     },
     exit,
     match_args::MatchArgs,
+    output_args::OutputArgs,
 };
 
 #[derive(Debug, clap::Args)]
@@ -37,6 +38,8 @@ pub struct Args {
     frames: u16,
     #[command(flatten)]
     matching: MatchArgs,
+    #[command(flatten)]
+    output: OutputArgs,
 }
 
 /// How one material did on one frame.
@@ -48,16 +51,27 @@ struct Measured {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    let mut outputs = args.output.sparing(&args.matching.config);
+    report::check(&mut outputs, &args.out)?;
+    for name in [
+        "twist.csv",
+        "mean-error.svg",
+        "force-norm.svg",
+        "iterations.svg",
+    ] {
+        outputs.check(&args.out.join(name))?;
+    }
     let choices = default_to_all_materials(args.matching)?.resolve()?;
     let degrees = |frame: usize| args.degrees * frame as f64 / f64::from(args.frames);
     let beam = |frame| beam_with_cells(BEAM_CELLS, degrees(frame).to_radians(), 0.0);
     let mut paths = Vec::new();
     for frame in 0..=args.frames.into() {
         paths.push(args.out.join(format!("frames/beam{frame:03}.off")));
-        write(&paths[frame], &off_text(&beam(frame)))?;
+        write_sample(&mut outputs, &paths[frame], &off_text(&beam(frame)))?;
     }
+    outputs.commit()?;
     let session::Finished { run, failed } =
-        session::track(&paths[0], &paths[1..], &choices, &args.out)?;
+        session::track(&mut outputs, &paths[0], &paths[1..], &choices, &args.out)?;
 
     let mut csv = String::from(
         "material,frame,degrees,mean_error,largest_error,force_norm,iterations,inverted_tets\n",
@@ -84,16 +98,16 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
             errors,
         });
     }
-    write(&args.out.join("twist.csv"), &csv)?;
+    outputs.write_text(&args.out.join("twist.csv"), &csv)?;
 
     let mut options = page_options(&run)?;
     options
         .plots
         .insert(0, error_plot(&choices.materials, &measured));
     for plot in &options.plots {
-        write(&args.out.join(plot.file_name()), &plot.svg())?;
+        outputs.write_text(&args.out.join(plot.file_name()), &plot.svg())?;
     }
-    publish(&run, &options)?;
+    publish(&mut outputs, &run, &options)?;
     print("\nError against the known twist, as a share of the beam's length\n\n")?;
     for &material in &choices.materials {
         if let Some(last) = measured.iter().rfind(|frame| frame.material == material) {

@@ -5,9 +5,13 @@ use std::{
     time::Instant,
 };
 
-use anyhow::{Context, anyhow};
+use anyhow::{Context, anyhow, bail};
 use hypermatch_matcher::{Pairing, PreparedShape, Tracker};
-use hypermatch_results::store::{Outcome, Recorder, Run};
+use hypermatch_results::{
+    output::Outputs,
+    report,
+    store::{Outcome, Recorder, Run},
+};
 use hypermatch_shared::{
     LoadedMesh, Match, Material, Numbering, PairList, read_landmark_pairs, read_mesh,
 };
@@ -22,11 +26,13 @@ pub struct Finished {
 
 /// Matches a pair with each material. `landmarks` is a file of vertex pairs.
 pub fn match_pair(
+    outputs: &mut Outputs,
     [source, target]: [&Path; 2],
     landmarks: Option<&Path>,
     choices: &Choices,
     out: &Path,
 ) -> anyhow::Result<Finished> {
+    let mut session = Session::start(outputs, source, &[target.into()], choices, out)?;
     choices.thread_pool()?.install(|| {
         let mut clock = Clock::start();
         let meshes = [read_mesh(source)?, read_mesh(target)?];
@@ -45,7 +51,6 @@ pub fn match_pair(
             &choices.settings,
         );
         let pairing = pairing.map_err(|error| error.to_string());
-        let mut session = Session::start(source, &[target.into()], choices, out)?;
         for &material in &choices.materials {
             let solve =
                 |pairing: &Pairing| pairing.solve(material).map_err(|error| error.to_string());
@@ -58,18 +63,19 @@ pub fn match_pair(
 
 /// Follows the frames with each material. A frame that fails is stepped over.
 pub fn track(
+    outputs: &mut Outputs,
     source: &Path,
     frames: &[PathBuf],
     choices: &Choices,
     out: &Path,
 ) -> anyhow::Result<Finished> {
+    let mut session = Session::start(outputs, source, frames, choices, out)?;
     choices.thread_pool()?.install(|| {
         let mut clock = Clock::start();
         let shape = prepare(source, &read_mesh(source)?, choices)?;
         let start = |&material| Tracker::new(&shape, material, &choices.settings);
         let trackers: Result<Vec<_>, _> = choices.materials.iter().map(start).collect();
         let mut trackers = trackers.with_context(|| source.display().to_string())?;
-        let mut session = Session::start(source, frames, choices, out)?;
         for (number, path) in frames.iter().enumerate() {
             let frame = read_mesh(path).map_err(anyhow::Error::from);
             let frame = frame.and_then(|mesh| prepare(path, &mesh, choices));
@@ -117,18 +123,53 @@ impl Clock {
     }
 }
 
-struct Session(Recorder);
+/// The folder's store is replaced only once there is a good result to take its place.
+struct Session<'a> {
+    list: PairList,
+    choices: &'a Choices,
+    out: &'a Path,
+    recorder: Option<Recorder>,
+    /// The failures before the first good result.
+    waiting: Vec<Failure>,
+}
 
-impl Session {
+struct Failure {
+    target: usize,
+    material: Material,
+    cause: String,
+    seconds: f64,
+}
+
+impl<'a> Session<'a> {
     fn start(
+        outputs: &mut Outputs,
         source: &Path,
         targets: &[PathBuf],
-        choices: &Choices,
-        out: &Path,
+        choices: &'a Choices,
+        out: &'a Path,
     ) -> anyhow::Result<Self> {
         let list = PairList::from_paths(source, targets)?;
-        let recorder = Recorder::create(out, &choices.settings, &choices.materials, &list)?;
-        Ok(Self(recorder))
+        outputs.protect_list(&list);
+        report::check(outputs, out)?;
+        Ok(Self {
+            list,
+            choices,
+            out,
+            recorder: None,
+            waiting: Vec::new(),
+        })
+    }
+
+    fn take_recorder(&mut self) -> anyhow::Result<Recorder> {
+        if let Some(recorder) = self.recorder.take() {
+            return Ok(recorder);
+        }
+        let (settings, materials) = (&self.choices.settings, &self.choices.materials);
+        let mut recorder = Recorder::create(self.out, settings, materials, &self.list)?;
+        for it in self.waiting.drain(..) {
+            recorder.record(it.target, it.material, Err(&it.cause), it.seconds)?;
+        }
+        Ok(recorder)
     }
 
     /// `target` counts from 0.
@@ -144,19 +185,35 @@ impl Session {
             Err(cause) => tracing::warn!("the {material} match failed: {cause}"),
         }
         let seconds = clock.since.elapsed().as_secs_f64();
-        self.0.record(
-            target,
-            material,
-            result.as_ref().map_err(String::as_str),
-            seconds,
-        )?;
+        match (result, &self.recorder) {
+            (Err(cause), None) => self.waiting.push(Failure {
+                target,
+                material,
+                cause,
+                seconds,
+            }),
+            (result, _) => {
+                let mut recorder = self.take_recorder()?;
+                let result = result.as_ref().map_err(String::as_str);
+                recorder.record(target, material, result, seconds)?;
+                self.recorder = Some(recorder);
+            }
+        }
         *clock = Clock::start();
         Ok(())
     }
 
     /// Counts failures in the store, which also turns down results that are not finite.
-    fn finish(self) -> anyhow::Result<Finished> {
-        let run = self.0.finish()?;
+    fn finish(mut self) -> anyhow::Result<Finished> {
+        let has_a_match =
+            |run: Run| (run.rows().flatten()).any(|row| matches!(row.outcome, Outcome::Matched(_)));
+        if self.recorder.is_none() && Run::open(self.out).is_ok_and(has_a_match) {
+            bail!(
+                "every match failed, so the good results in {} stay as they are",
+                self.out.display()
+            );
+        }
+        let run = self.take_recorder()?.finish()?;
         let mut failed = 0;
         for row in run.rows() {
             failed += u64::from(matches!(row?.outcome, Outcome::Failed(_)));

@@ -18,7 +18,7 @@ use super::{
     pairs::{MatchedPair, MeshCache, for_each_row, require_maps},
     selection::{Filter, Selection},
 };
-use crate::{store::Run, text::terminal_text};
+use crate::{output::Outputs, store::Run, text::terminal_text};
 
 /// More pairs than this are counted, and not told of one by one.
 const MOST_TOLD: usize = 5;
@@ -66,13 +66,15 @@ impl MappedPair {
 /// As [`super::for_each_pair`], but a pair that the selection names and the run does not list is
 /// composed. A file in `folder` then says how.
 pub(super) fn for_each_map(
+    outputs: &mut Outputs,
     run: &Run,
     selection: &Selection,
     folder: &Path,
-    mut write: impl FnMut(&MappedPair) -> Result<usize, ExportError>,
+    mut write: impl FnMut(&mut Outputs, &MappedPair) -> Result<usize, ExportError>,
 ) -> Result<Exported, ExportError> {
     let mut write = |pair: &MappedPair| {
-        Ok(write(pair)? + record::write_record(pair.composition.as_ref(), folder, &pair.name)?)
+        let files = write(outputs, pair)?;
+        Ok(files + record::write_record(outputs, pair.composition.as_ref(), folder, &pair.name)?)
     };
     let filter = Filter::new(run, selection)?;
     let mut names = PairNames::default();

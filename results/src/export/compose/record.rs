@@ -1,10 +1,10 @@
 //! How a map was composed, for the user.
 
-use std::{fmt, fs, io, path::Path};
+use std::{fmt, io, path::Path};
 
 use serde::Serialize;
 
-use crate::export::{files::write_file, outcome::ExportError};
+use crate::{export::outcome::ExportError, output::Outputs};
 
 /// How a map came about whose pair was not matched.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -53,20 +53,22 @@ impl fmt::Display for Composition {
 /// Writes `<name>.composed.json`, or removes that of an earlier export for a pair that has been
 /// matched since. Returns how many files it wrote.
 pub(in crate::export) fn write_record(
+    outputs: &mut Outputs,
     composition: Option<&Composition>,
     folder: &Path,
     name: &str,
 ) -> Result<usize, ExportError> {
     let path = folder.join(format!("{name}.composed.json"));
     let Some(composition) = composition else {
-        return match fs::remove_file(&path) {
-            Err(error) if error.kind() != io::ErrorKind::NotFound => {
-                Err(ExportError::Write(path, error))
-            }
-            _ => Ok(0),
-        };
+        let read = || serde_json::from_slice(&std::fs::read(&path).ok()?).ok();
+        if read()
+            .is_some_and(|record: serde_json::Value| record["paths"][0]["backwards"].is_array())
+        {
+            outputs.remove(&path);
+        }
+        return Ok(0);
     };
-    write_file(&path, |out| {
+    outputs.write(&path, |out| {
         serde_json::to_writer(&mut *out, composition)?;
         io::Write::write_all(out, b"\n")
     })?;

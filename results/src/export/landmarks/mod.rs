@@ -9,5 +9,5 @@ mod template;
 
 pub use carry::LandmarkOptions;
 pub(crate) use carry::{Carried, carry_landmarks};
-pub use output::{place_landmarks, write_landmarks};
+pub use output::{place_landmarks, stage_landmarks, write_landmarks};
 pub(crate) use reading::{LandmarkFiles, counterparts};

@@ -1,16 +1,17 @@
 //! Carried landmarks as files.
 
-use std::io::{self, Write};
 use std::path::Path;
 
 use hypermatch_shared::{LandmarkFormat, LandmarkSet};
 
 use super::carry::{Carried, LandmarkOptions, carry_landmarks};
 use crate::export::{
-    files::{is_same_place, safe_stem, write_file},
+    files::{is_same_place, safe_stem},
     outcome::{ExportError, Exported},
     selection::Selection,
+    surface_file::is_a_mean,
 };
+use crate::output::{Outputs, refusal, series_of};
 use crate::store::Run;
 
 /// Carries landmarks from the chosen pairs' sources to each of their targets.
@@ -19,7 +20,7 @@ use crate::store::Run;
 /// each, or one file that names them, and a target gets their consensus.
 ///
 /// An `output` that ends in `.tps` or `.csv` gets all specimens, the templates first. Any other is
-/// a folder, and gets a file for each.
+/// a folder, and gets a file for each. A template that is an atlas's mean is no specimen, and is left out.
 pub fn write_landmarks(
     run: &Run,
     selection: &Selection,
@@ -27,32 +28,44 @@ pub fn write_landmarks(
     output: &Path,
     options: LandmarkOptions,
 ) -> Result<Exported, ExportError> {
-    let refuse =
-        |path: &Path, cause: &str| ExportError::Write(path.into(), io::Error::other(cause));
-    const IS_INPUT: &str = "it is the input: choose another place";
+    Outputs::of_run(run, |outputs| {
+        stage_landmarks(outputs, run, selection, input, output, options)
+    })
+}
+
+/// Drafts what [`write_landmarks`] writes.
+pub fn stage_landmarks(
+    outputs: &mut Outputs,
+    run: &Run,
+    selection: &Selection,
+    input: &Path,
+    output: &Path,
+    options: LandmarkOptions,
+) -> Result<Exported, ExportError> {
     if is_same_place(input, output) {
-        return Err(refuse(output, IS_INPUT));
+        return Err(refusal(output, "it is the input: choose another place").into());
     }
+    outputs.protect(input);
     let carried = carry_landmarks(run, selection, input, options)?;
     let templates = &carried.templates;
-    let (sets, mut exported) = in_order(&carried);
+    (templates.iter()).for_each(|template| outputs.protect(&template.file));
+    let (sets, mut exported) = in_order(run, &carried)?;
+    let template_of = |set: &LandmarkSet| {
+        (templates.iter()).find(|template| template.set.specimen == set.specimen)
+    };
+    let first_specimen = sets.partition_point(|set| template_of(set).is_some());
 
-    let is_input = |path: &Path| {
-        templates
-            .iter()
-            .any(|template| is_same_place(&template.file, path))
-    };
+    let format = LandmarkFormat::of(output).filter(|_| !output.is_dir());
+    let format_in_folder = (options.format)
+        .or(LandmarkFormat::of(&templates[0].file))
+        .unwrap_or(LandmarkFormat::Csv);
+    let series = series_of(run, ("landmarks", selection, format_in_folder));
+    outputs.renew(series.filter(|_| format.is_none()), output);
     let mut write = |path: &Path, format: LandmarkFormat, sets: &[LandmarkSet]| {
-        if is_input(path) {
-            return Err(refuse(path, IS_INPUT));
-        }
         exported.files += 1;
-        write_file(path, |out| out.write_all(format.write(sets).as_bytes()))
+        outputs.write_text(path, &format.write(sets))
     };
-    match (
-        LandmarkFormat::of(output).filter(|_| !output.is_dir()),
-        &sets[templates.len()..],
-    ) {
+    match (format, &sets[first_specimen..]) {
         (Some(format), _) if format.holds_many_specimens() => write(output, format, &sets)?,
         (Some(format), only @ [_]) => write(output, format, only)?,
         (Some(format), specimens) => {
@@ -60,16 +73,14 @@ pub fn write_landmarks(
                 "such a file holds one specimen, not {}: name a folder, with `--format {format}`",
                 specimens.len()
             );
-            return Err(refuse(output, &cause));
+            return Err(refusal(output, cause).into());
         }
         (None, _) => {
-            let format = (options.format)
-                .or(LandmarkFormat::of(&templates[0].file))
-                .unwrap_or(LandmarkFormat::Csv);
-            for (index, set) in sets.iter().enumerate() {
+            let format = format_in_folder;
+            for set in &sets {
                 let path = output.join(format!("{}.{format}", safe_stem(&set.specimen)));
                 // Beside the input, a template has its file already.
-                if index >= templates.len() || !is_input(&path) {
+                if !template_of(set).is_some_and(|template| is_same_place(&template.file, &path)) {
                     write(&path, format, std::slice::from_ref(set))?;
                 }
             }
@@ -85,15 +96,19 @@ pub fn place_landmarks(
     input: &Path,
     options: LandmarkOptions,
 ) -> Result<(Vec<LandmarkSet>, Exported), ExportError> {
-    Ok(in_order(&carry_landmarks(run, selection, input, options)?))
+    in_order(run, &carry_landmarks(run, selection, input, options)?)
 }
 
-fn in_order(carried: &Carried) -> (Vec<LandmarkSet>, Exported) {
+fn in_order(run: &Run, carried: &Carried) -> Result<(Vec<LandmarkSet>, Exported), ExportError> {
+    let mut sets = Vec::new();
+    for template in &carried.templates {
+        if !is_a_mean(run, template.mesh)? {
+            sets.push(template.set.clone());
+        }
+    }
     let specimens = (carried.targets.iter()).filter(|(mesh, _)| !carried.is_template(*mesh));
-    let sets = (carried.templates.iter().map(|template| &template.set))
-        .chain(specimens.map(|(_, set)| set))
-        .cloned();
+    sets.extend(specimens.map(|(_, set)| set.clone()));
     let mut exported = carried.exported.clone();
     (exported.notes).splice(0..0, carried.warnings.iter().cloned());
-    (sets.collect(), exported)
+    Ok((sets, exported))
 }

@@ -8,11 +8,11 @@ use std::path::Path;
 
 use hypermatch_shared::Space;
 
-use super::files::write_file;
 use super::outcome::{ExportError, Exported};
 use super::pairs::{axes_of, for_each_pair};
 use super::selection::Selection;
 use crate::geometry::{Point, Similarity, Vector, area_shares, bounds};
+use crate::output::{Outputs, series_of};
 use crate::store::Run;
 use grid::Grid;
 use thin_plate::ThinPlate;
@@ -32,6 +32,20 @@ pub fn write_transforms(
     mesh_space: Option<Space>,
     folder: &Path,
 ) -> Result<Exported, ExportError> {
+    Outputs::of_run(run, |outputs| {
+        stage_transforms(outputs, run, selection, mesh_space, folder)
+    })
+}
+
+/// Drafts what [`write_transforms`] writes.
+pub fn stage_transforms(
+    outputs: &mut Outputs,
+    run: &Run,
+    selection: &Selection,
+    mesh_space: Option<Space>,
+    folder: &Path,
+) -> Result<Exported, ExportError> {
+    outputs.renew(series_of(run, ("transforms", selection)), folder);
     let mut loose = Vec::new();
     let mut exported = for_each_pair(run, selection, |pair| {
         let source = &pair.source.mesh;
@@ -54,7 +68,7 @@ pub fn write_transforms(
         ] {
             let warp = Warp::fit(from, to, similarity).ok_or_else(|| pair.damaged(run))?;
             miss = miss.max(warp.miss);
-            write_file(&folder.join(format!("{}.{name}.tfm", pair.name)), |out| {
+            outputs.write(&folder.join(format!("{}.{name}.tfm", pair.name)), |out| {
                 warp.write(out)
             })?;
         }

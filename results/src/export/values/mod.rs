@@ -2,18 +2,21 @@
 
 mod table;
 
-use std::io;
 use std::path::{Path, PathBuf};
 
 use hypermatch_shared::{LoadedMesh, Mesh};
 
 use super::compose::{MappedPair, for_each_map};
-use super::files::{FolderById, is_same_place, write_file};
+use super::files::{FolderById, is_same_place};
 use super::maps::entries;
 use super::outcome::{ExportError, Exported};
 use super::pairs::{deformed, is_flagged};
 use super::selection::Selection;
-use crate::{geometry::SurfaceIndex, store::Run};
+use crate::{
+    geometry::SurfaceIndex,
+    output::{Outputs, refusal, series_of},
+    store::Run,
+};
 use table::{Column, Table};
 
 /// Which mesh of each pair gets the other's values.
@@ -62,14 +65,30 @@ pub fn write_values(
     folder: &Path,
     options: ValueOptions,
 ) -> Result<Exported, ExportError> {
+    Outputs::of_run(run, |outputs| {
+        stage_values(outputs, run, selection, input, folder, options)
+    })
+}
+
+/// Drafts what [`write_values`] writes.
+pub fn stage_values(
+    outputs: &mut Outputs,
+    run: &Run,
+    selection: &Selection,
+    input: &Path,
+    folder: &Path,
+    options: ValueOptions,
+) -> Result<Exported, ExportError> {
     if is_same_place(input, folder) {
-        let cause = io::Error::other("it is the input: choose another place");
-        return Err(ExportError::Write(folder.into(), cause));
+        return Err(refusal(folder, "it is the input: choose another place").into());
     }
+    outputs.protect(input);
+    let export = ("values", selection, input.file_name(), options.onto);
+    outputs.renew(series_of(run, export), folder);
     let files = (input.is_dir().then(|| FolderById::list(input, table::stem))).transpose()?;
     let misfit = |cause: String| ExportError::Misplaced(input.into(), cause);
     let mut last: Option<(usize, Table)> = None;
-    for_each_map(run, selection, folder, |pair| {
+    for_each_map(outputs, run, selection, folder, |outputs, pair| {
         let (giver, mesh, flag) = match options.onto {
             Onto::Target => (pair.ends[0], &pair.source, "--source"),
             Onto::Source => (pair.ends[1], &pair.target, "--target"),
@@ -104,7 +123,7 @@ pub fn write_values(
         };
         let carried = table.with_columns(|column| carry(column, &origins, options.interpolation));
         let path = folder.join(format!("{}.{}", pair.name, carried.extension()));
-        write_file(&path, |out| carried.write(out))?;
+        outputs.write(&path, |out| carried.write(out))?;
         last = Some((giver, table));
         Ok(1)
     })

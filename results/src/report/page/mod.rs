@@ -13,8 +13,9 @@ use super::{
     collection, landmark_tables, options::Options, overview::Overview, tables, tally::Tally,
 };
 use crate::{
-    error::{ReportError, write_file},
+    error::ReportError,
     html::{self, script_json},
+    output::Outputs,
     store::Run,
 };
 use view::inline;
@@ -23,6 +24,7 @@ use view::inline;
 pub const PAGE: &str = "report.html";
 
 pub(super) fn write(
+    outputs: &mut Outputs,
     run: &Run,
     tally: &Tally,
     overview: &Overview,
@@ -32,7 +34,7 @@ pub(super) fn write(
     let heat_map = heat_map::HeatMap::new(run, tally);
     let pair_list = pair_list::PairList::new(run, tally, &views);
     let scenes: Vec<_> = views.iter().map(|view| &view.scene).collect();
-    write_file(&run.folder().join(PAGE), |file| {
+    outputs.write(&run.folder().join(PAGE), |file| {
         let content = context! {
             description => tables::description(overview),
             rows => overview.rows,
@@ -60,5 +62,6 @@ pub(super) fn write(
             pair_list_data => script_json(&pair_list)?,
         };
         html::write(file, html::Page::Report, run.folder(), content)
-    })
+    })?;
+    Ok(())
 }
