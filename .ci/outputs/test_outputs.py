@@ -166,10 +166,29 @@ class Values(unittest.TestCase):
     def test_arrays_of_any_type_and_order_arrive_unchanged(self):
         points = read_off("template")[0]
         colours = (100 * points + 120).astype(np.uint8)
-        for values in points, np.asfortranarray(points, ">f4"), colours, points[:, 0] > 0:
+        others = np.asfortranarray(points, ">f4"), points.astype(np.float16), points[:, 0] > 0
+        for values in points, colours, *others:
             np.save("values.npy", values)
             hypermatch("export run --values values.npy --to values --target pony0")
             assert_close(np.load("values/template__pony0.npy"), values.astype(float))
+
+
+class Landmarks(unittest.TestCase):
+    def test_an_array_is_carried_and_a_lost_landmark_is_no_point(self):
+        np.save("marks.npy", read_off("template")[0][::50])
+        for kind in "fcsv", "mrk.json":
+            hypermatch(f"export run --landmarks marks.npy --to slicer --format {kind}")
+        # As SlicerMorph and Morpho read them: by column, and without a look at the status.
+        whole, broken = (
+            np.loadtxt(f"slicer/{name}.fcsv", delimiter=",", usecols=(1, 2, 3))
+            for name in ("pony0", "headless")
+        )
+        assert_close(whole, read_off("pony0")[0][::50], 1e-4)
+        is_lost = np.isnan(broken).all(axis=1)
+        self.assertTrue(0 < is_lost.sum() < len(broken))
+        markups = json.loads(Path("slicer/headless.mrk.json").read_text())["markups"]
+        positions = [point["position"] for point in markups[0]["controlPoints"]]
+        self.assertEqual([position == "" for position in positions], list(is_lost))
 
 
 class Retrieval(unittest.TestCase):

@@ -9,6 +9,7 @@ from ._native import VERSION as _VERSION
 # Not from `typing`: every worker process passes through this file, and needs none of it.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from ._inputs import load_mesh
     from ._maps import ComposedMap, Map
     from ._matching import Match, Shape, match, prepare
     from ._runs import Run, open_run, run
@@ -23,6 +24,7 @@ __all__ = [
     "Match",
     "Run",
     "Shape",
+    "load_mesh",
     "match",
     "open_run",
     "prepare",
@@ -35,9 +37,10 @@ if not TYPE_CHECKING:
         """Imports on first use, so that the command and its workers start without NumPy."""
         if name not in __all__:
             raise AttributeError(f"module 'hypermatch' has no attribute {name!r}")
-        from . import _matching, _runs
+        from . import _inputs, _matching, _runs
 
-        return getattr(_matching if hasattr(_matching, name) else _runs, name)
+        modules = (_inputs, _matching, _runs)
+        return next(getattr(module, name) for module in modules if hasattr(module, name))
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

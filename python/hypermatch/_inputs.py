@@ -53,6 +53,15 @@ def existing_path(path: PathLike) -> Path:
     return found
 
 
+def load_mesh(path: PathLike) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    """The vertices (n, 3) and faces (f, 3) of a mesh file, in the numbering that maps use.
+
+    Nothing is welded, dropped or split at texture seams. A polygon becomes several triangles, so
+    only a file of triangles has the faces that ``face_map`` counts.
+    """
+    return _native.load_mesh(existing_path(path))
+
+
 def mesh_file(mesh: MeshLike, role: str) -> MeshFile:
     if isinstance(mesh, (str, os.PathLike)):
         path = existing_path(mesh)

@@ -13,6 +13,7 @@ __all__ = [
     "build_atlas",
     "check_settings",
     "describe",
+    "load_mesh",
     "main",
     "place_landmarks",
     "read_descriptors",
@@ -56,6 +57,7 @@ class Found:
 def main(arguments: Sequence[str], launcher: Sequence[str]) -> int: ...
 def check_settings(json: str, material: str, threads: int | None) -> list[str]: ...
 def read_mesh_file(path: Path) -> bytes: ...
+def load_mesh(path: Path) -> tuple[NDArray[np.float64], NDArray[np.int64]]: ...
 def solve(
     shapes: Sequence[Prepared],
     landmarks: Sequence[tuple[int, int]],

@@ -6,6 +6,7 @@ mod arrays;
 mod background;
 mod logs;
 mod matching;
+mod meshes;
 mod runs;
 
 use std::{
@@ -35,5 +36,6 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     matching::add_to(module)?;
+    meshes::add_to(module)?;
     runs::add_to(module)
 }

@@ -199,3 +199,16 @@ def test_a_notebook_gets_the_3d_view_even_after_pickling(found):
     assert '<section id="viewer">' in page
     assert "main > :not(#viewer)" in page
     assert len(json.loads(re.search('id="scenes-data">(.*?)</script>', page)[1])) == 1
+
+
+def test_a_loaded_mesh_keeps_the_numbering_of_its_file(tmp_path):
+    path = tmp_path / "textured.obj"
+    path.write_text(
+        "v 0 0 0\nv 9 9 9\nv 1 0 0\nv 0 1 0\nv 0 0 1\nvt 0 0\nvt 1 0\n"
+        "f 1/1 4/1 3/1\nf 1/2 3/2 5/2\n"
+    )
+    vertices, faces = hypermatch.load_mesh(path)
+    assert_array_equal(vertices, [[0, 0, 0], [9, 9, 9], [1, 0, 0], [0, 1, 0], [0, 0, 1]])
+    assert_array_equal(faces, [[0, 3, 2], [0, 2, 4]])
+    with pytest.raises(FileNotFoundError):
+        hypermatch.load_mesh(tmp_path / "gone.obj")

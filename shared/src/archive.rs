@@ -1,11 +1,12 @@
 //! Zip archives, which 3MF files and workbooks are, read within the limits on unpacking.
 
-use std::io::{Cursor, Read, Write};
+use std::io::{self, Cursor, Read};
 
+use foldhash::HashMap;
 use zip::ZipArchive;
 
 use crate::error::{Fault, quoted};
-use crate::limits::{check_expansion, too_large};
+use crate::limits::Budget;
 
 pub(crate) fn is_zip(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04")
@@ -13,56 +14,68 @@ pub(crate) fn is_zip(bytes: &[u8]) -> bool {
 
 pub(crate) struct Archive<'a> {
     zip: ZipArchive<Cursor<&'a [u8]>>,
-    packed_bytes: u64,
-    /// Summed over all members read, since any number of them may point at the same data.
-    unpacked_bytes: u64,
+    /// The first member of each name, as [`key`] spells it.
+    members: HashMap<String, usize>,
+    /// Every reading counts, since any number of members may point at the same data.
+    budget: &'a Budget,
 }
 
 fn damaged(error: impl std::fmt::Display) -> Fault {
     Fault::new(format!("the zip archive is damaged or cut short: {error}"))
 }
 
+fn key(path: &str) -> String {
+    path.trim_start_matches('/').to_ascii_lowercase()
+}
+
 impl<'a> Archive<'a> {
-    pub fn open(bytes: &'a [u8]) -> Result<Self, Fault> {
+    pub fn open(bytes: &'a [u8], budget: &'a Budget) -> Result<Self, Fault> {
+        let zip = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
+        let member = |index| Some((key(&zip.name_for_index(index)?.ok()?), index));
         Ok(Self {
-            zip: ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?,
-            packed_bytes: bytes.len() as u64,
-            unpacked_bytes: 0,
+            members: (0..zip.len()).rev().filter_map(member).collect(),
+            zip,
+            budget,
         })
     }
 
     /// The member with this path, in any letter case and with or without a leading `/`.
     pub fn find(&self, path: &str) -> Option<usize> {
-        let path = path.trim_start_matches('/');
-        let is_named = |&index: &usize| {
-            let name = self.zip.name_for_index(index).and_then(Result::ok);
-            name.is_some_and(|name| name.trim_start_matches('/').eq_ignore_ascii_case(path))
-        };
-        (self.zip.index_for_name(path)).or_else(|| (0..self.zip.len()).find(is_named))
+        (self.zip.index_for_name(path.trim_start_matches('/')))
+            .or_else(|| self.members.get(&key(path)).copied())
+    }
+
+    /// As [`Self::find`], for a member that must be there.
+    pub fn require(&self, path: &str) -> Result<usize, Fault> {
+        let lacks = || Fault::new(format!("the archive lacks its part {}", quoted(path)));
+        self.find(path).ok_or_else(lacks)
     }
 
     pub fn read(&mut self, path: &str) -> Result<Vec<u8>, Fault> {
-        let lacks = || Fault::new(format!("the archive lacks its part {}", quoted(path)));
         let mut bytes = Vec::new();
-        self.unpack(self.find(path).ok_or_else(lacks)?, &mut bytes)?;
+        self.unpack(self.require(path)?, |member| {
+            member.read_to_end(&mut bytes).map(|size| size as u64)
+        })?;
         Ok(bytes)
     }
 
     /// Proves that all members together unpack within the limits, before a library opens them.
     pub fn check_all(&mut self) -> Result<(), Fault> {
-        (0..self.zip.len()).try_for_each(|index| self.unpack(index, &mut std::io::sink()))
+        (0..self.zip.len())
+            .try_for_each(|index| self.unpack(index, |member| io::copy(member, &mut io::sink())))
     }
 
-    fn unpack(&mut self, index: usize, out: &mut dyn Write) -> Result<(), Fault> {
+    /// `consume` reads the member to its end, and returns its size.
+    fn unpack(
+        &mut self,
+        index: usize,
+        consume: impl FnOnce(&mut dyn Read) -> io::Result<u64>,
+    ) -> Result<(), Fault> {
         let member = self.zip.by_index(index).map_err(damaged)?;
         let size = member.size();
-        self.unpacked_bytes = self
-            .unpacked_bytes
-            .checked_add(size)
-            .ok_or_else(too_large)?;
-        check_expansion(self.packed_bytes, self.unpacked_bytes)?;
+        self.budget.spend(size as usize)?;
         // One byte more reaches the checksum, and shows a size that was understated.
-        if std::io::copy(&mut member.take(size + 1), out).map_err(damaged)? != size {
+        if consume(&mut member.take(size + 1)).map_err(damaged)? != size {
             return Err(damaged("a part has not the size that is listed"));
         }
         Ok(())

@@ -3,6 +3,7 @@
 mod archive;
 mod collection;
 mod config;
+mod edition;
 mod error;
 mod formats;
 mod landmarks;
@@ -10,6 +11,7 @@ mod limits;
 mod load;
 mod manifest;
 mod mesh;
+mod npy;
 mod pairs;
 mod repair;
 mod result;
@@ -25,16 +27,23 @@ mod xml;
 
 pub use collection::{Portrait, SiteMap};
 pub use config::{Config, Keep, read_config};
+pub use edition::Edition;
 pub use error::{InputError, MeshError, Place};
 pub use formats::{is_mesh_file, mesh_stem};
+#[doc(hidden)]
+pub use landmarks::SpecimenIndex;
 pub use landmarks::{
     Landmark, LandmarkFormat, LandmarkSet, landmark_stem, read_landmark_sets, read_landmarks,
 };
 pub use limits::{MAX_FILE_BYTES, MAX_PAIRS, MAX_TRIANGLES};
-pub use load::{parse_mesh, read_mesh, read_mesh_bytes};
+#[doc(hidden)]
+pub use load::parse_specks;
+pub use load::{parse_mesh, parse_mesh_as, read_mesh, read_mesh_bytes, read_unrepaired_mesh};
 #[doc(hidden)]
 pub use manifest::{Manifest, WrittenFile, hash_file};
 pub use mesh::{Mesh, SurfacePoint};
+#[doc(hidden)]
+pub use npy::{NumberArray, read_npy};
 #[doc(hidden)]
 pub use pairs::read_unordered_pairs;
 pub use pairs::{
@@ -49,5 +58,7 @@ pub use settings::{MatchSettings, Material, SettingError, Solver, Start};
 pub use space::Space;
 #[doc(hidden)]
 pub use text::{read_table, spreadsheet_text};
+#[doc(hidden)]
+pub use vertex_list::read_face_points;
 pub use vertex_list::read_vertex_list;
 pub use vertex_table::{VertexTable, read_vertex_table};

@@ -1,5 +1,6 @@
 //! Limits on input, and reading a file within them.
 
+use std::cell::Cell;
 use std::path::Path;
 
 use crate::error::Fault;
@@ -20,6 +21,8 @@ pub(crate) const MAX_COORDINATE: f64 = 1e30;
 const MAX_RATIO: u64 = 200;
 /// Output up to this size is not held to the ratio.
 pub(crate) const ALLOWANCE_BYTES: u64 = 8 << 20;
+/// What a vertex or a face stands for, once unpacked.
+const ELEMENT_BYTES: u64 = 24;
 
 /// Reads an ordinary file whose size is at most `limit` bytes.
 pub(crate) fn read_file(path: &Path, limit: u64) -> Result<Vec<u8>, Fault> {
@@ -51,17 +54,60 @@ pub(crate) fn check_size(bytes: u64, limit: u64) -> Result<(), Fault> {
     Ok(())
 }
 
-/// Refuses `packed` bytes that stand for implausibly many `unpacked` ones.
-pub(crate) fn check_expansion(packed: u64, unpacked: u64) -> Result<(), Fault> {
-    if unpacked > MAX_FILE_BYTES {
-        return Err(too_large());
+/// What a file may unpack to. All its layers draw on one budget, so that their ratios cannot
+/// multiply, as those of a gzipped archive of a scene with repeated meshes would.
+pub(crate) struct Budget {
+    /// The bytes that the file's size allows.
+    total: u64,
+    spent: Cell<u64>,
+}
+
+impl Budget {
+    pub fn of_file(file_bytes: usize) -> Self {
+        Self {
+            total: ALLOWANCE_BYTES + MAX_RATIO * file_bytes as u64,
+            spent: Cell::new(0),
+        }
     }
-    if unpacked > ALLOWANCE_BYTES + MAX_RATIO * packed {
-        return Err(Fault::new(format!(
-            "it unpacks to over {MAX_RATIO} times its size, which is the limit for compressed data"
-        )));
+
+    /// Holds a file to the absolute limits only.
+    pub fn unlimited() -> Self {
+        Self {
+            total: u64::MAX,
+            spent: Cell::new(0),
+        }
     }
-    Ok(())
+
+    /// Counts bytes that are about to be unpacked or decoded.
+    pub fn spend(&self, bytes: usize) -> Result<(), Fault> {
+        self.spent
+            .set(self.spent.get().saturating_add(bytes as u64));
+        if self.spent.get() > self.total {
+            return Err(too_packed());
+        }
+        // A large file is held once as its bytes, once as its buffers and once as its numbers.
+        if bytes as u64 > MAX_FILE_BYTES || self.spent.get() > 3 * MAX_FILE_BYTES {
+            return Err(too_large());
+        }
+        Ok(())
+    }
+
+    /// The most vertices and faces, together, that the file may stand for.
+    pub fn elements(&self) -> usize {
+        (self.total / ELEMENT_BYTES) as usize
+    }
+}
+
+/// Refuses `packed` bytes that stand for implausibly many `unpacked` ones. This ends the reading of
+/// one stream early, where the [`Budget`] of its whole file would end it later.
+pub(crate) fn check_expansion(packed: usize, unpacked: usize) -> Result<(), Fault> {
+    Budget::of_file(packed).spend(unpacked)
+}
+
+pub(crate) fn too_packed() -> Fault {
+    Fault::new(format!(
+        "it unpacks to over {MAX_RATIO} times its size, which is the limit for compressed data"
+    ))
 }
 
 pub(crate) fn too_large() -> Fault {

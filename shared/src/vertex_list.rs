@@ -4,6 +4,7 @@ use std::path::Path;
 
 use crate::error::{Fault, InputError, quoted};
 use crate::limits::MAX_FILE_BYTES;
+use crate::npy::NumberArray;
 use crate::text::frame::{align_header, are_numbered, heads_row_names, is_numbered_header};
 use crate::text::{self, Row, Table, is_missing, parse_integer, parse_number};
 
@@ -14,7 +15,56 @@ const VERTEX: &[&str] = &["vertex", "vertexindex", "vertexid", "vertices"];
 /// Each comes with its line, and is `None` where the file marks it as missing. The numbers are
 /// as written, so they may count from 0 or from 1.
 pub fn read_vertex_list(path: &Path) -> Result<Vec<(usize, Option<i64>)>, InputError> {
-    text::parse_file(path, MAX_FILE_BYTES, parse)
+    text::parse_file_or_array(path, MAX_FILE_BYTES, parse, of_array)
+}
+
+/// Reads rows of a face and the weights of its three corners, as SHREC's `.baryc_gt` files have.
+///
+/// Each row gives its line and its face, as written, with the corner that has the largest weight.
+pub fn read_face_points(path: &Path) -> Result<Vec<(usize, i64, usize)>, InputError> {
+    text::parse_file(path, MAX_FILE_BYTES, |text| {
+        let table = Table::detect(text, |row| {
+            usize::from(split_numbers(row.clone()).cells.len() == 4)
+        });
+        let rows = table.rows().filter(|row| !row.is_comment());
+        let point = |row: Row| {
+            let numbers: Option<Vec<f64>> =
+                (row.cells.iter().map(|cell| parse_number(cell.as_bytes()))).collect();
+            match (parse_integer(row.cell(0).as_bytes()), numbers.as_deref()) {
+                (Some(face), Some(&[_, a, b, c])) if (a + b + c).is_finite() => {
+                    let corner = if a >= b.max(c) {
+                        0
+                    } else {
+                        1 + usize::from(c > b)
+                    };
+                    Ok((row.line, face, corner))
+                }
+                _ => Err(row.fault(format!(
+                    "expected a face and three weights, found {}",
+                    quoted(row.cells.join(" "))
+                ))),
+            }
+        };
+        rows.map(split_numbers)
+            .skip_while(is_title)
+            .map(point)
+            .collect()
+    })
+}
+
+/// Its rows stand for lines.
+fn of_array(array: &NumberArray) -> Result<Vec<(usize, Option<i64>)>, Fault> {
+    if array.values.is_empty() || !matches!(array.shape[..], [_] | [_, 1] | [1, _]) {
+        return Err(array.wrong_shape("a list of vertices"));
+    }
+    let vertex = |(value, line): (&f64, usize)| {
+        let row = Row {
+            line,
+            ..Row::default()
+        };
+        vertex(&row, &value.to_string())
+    };
+    array.values.iter().zip(1..).map(vertex).collect()
 }
 
 fn is_value(cell: &str) -> bool {

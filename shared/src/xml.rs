@@ -7,6 +7,9 @@ use quick_xml::events::{BytesStart, Event};
 use crate::error::{Fault, Place, quoted};
 use crate::text::parse_integer;
 
+/// No format that is read nests a tenth as deep, and each open element takes memory.
+const MAX_DEPTH: usize = 1000;
+
 /// A start tag and where it stands.
 pub(crate) struct Tag<'a> {
     start: BytesStart<'a>,
@@ -106,6 +109,10 @@ impl<'a> Elements<'a> {
             let event = (self.reader.read_event())
                 .map_err(|error| Fault::at(place, format!("the XML is damaged: {error}")))?;
             match (event, self.open.first()) {
+                (Event::Start(_), _) if self.open.len() == MAX_DEPTH => {
+                    let cause = format!("the XML is nested deeper than the limit of {MAX_DEPTH}");
+                    return Err(Fault::at(place, cause));
+                }
                 (Event::Start(start), _) => {
                     self.open.push(start.clone());
                     return Ok(Some(Tag { start, place }));

@@ -1,5 +1,7 @@
 //! `hypermatch track`.
 
+mod frame_order;
+
 use std::{path::PathBuf, process::ExitCode};
 
 use hypermatch_results::{
@@ -16,8 +18,8 @@ Examples:
   hypermatch track rest.off frames/*.off --out tracked
   hypermatch export tracked --meshes deformed
 
-The frames share the source's coordinates and size, and are taken in the order given. Shells
-put frame10 before frame2, so pad the numbers with zeros.";
+The frames share the source's coordinates and size, and are taken in the order given. If that
+is a shell's, with frame10 before frame2, they are taken in the order of their numbers.";
 
 /// The page shows this many frames in 3D, evenly spaced.
 const SHOWN_FRAMES: usize = 4;
@@ -39,7 +41,8 @@ pub struct Args {
     output: OutputArgs,
 }
 
-pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+pub fn run(mut args: Args) -> anyhow::Result<ExitCode> {
+    frame_order::put_in_order(&mut args.frames);
     let choices = args.matching.resolve()?;
     let mut outputs = args.output.sparing(&args.matching.config);
     let finished = session::track(

@@ -210,6 +210,21 @@ fn values_are_blended_and_labels_are_not() {
             assert_eq!(row["name"], format!("part {vertex}"));
         }
     }
+
+    // The third bone moves its vertices alone.
+    let weights = mesh.vertices.iter().map(|&[x, _, z]| match z > 1.0 {
+        true => "0,0,1\n".to_owned(),
+        false => format!("{},{},0\n", 0.5 + x / 2.0, 0.5 - x / 2.0),
+    });
+    sandbox.write(
+        "values/slid.csv",
+        format!("a,b,c\n{}", weights.collect::<String>()),
+    );
+    (sandbox.run("export run --values values --onto source --to skin")).exits(0);
+    for row in sandbox.read_csv("skin/template__slid.csv") {
+        let sum: f64 = row.values().map(|cell| cell.parse::<f64>().unwrap()).sum();
+        assert!((sum - 1.0).abs() < 1e-9, "{row:?}");
+    }
 }
 
 #[test]

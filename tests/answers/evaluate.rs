@@ -145,3 +145,61 @@ fn lost_points_score_the_overlap_and_not_the_map() {
     assert_eq!((rows.len(), rows[0]["overlap_iou"].as_str()), (1, "0.5"));
     assert!((rows[0]["geodesic_error"].parse::<f64>().unwrap() - step() / 3.0).abs() < 1e-9);
 }
+
+#[test]
+fn a_file_is_found_whatever_the_case_of_its_name() {
+    let sandbox = run_with_truth("TXT", 0);
+    std::fs::rename(sandbox.path("truth/a.TXT"), sandbox.path("truth/A.map")).unwrap();
+    sandbox.run("evaluate run --truth truth --base 0").exits(0);
+    assert_error(&sandbox, step());
+}
+
+#[test]
+fn shrecs_dense_maps_score_either_direction() {
+    // The identity is wrong by two steps at two vertices, which the truth swaps.
+    let mesh = shape();
+    let [low, high] = [1, 3].map(|height| at_heights(&[height], 0).trim().parse::<u32>().unwrap());
+    let swap = |vertex: u32| {
+        [(low, high), (high, low)]
+            .iter()
+            .find(|x| x.0 == vertex)
+            .map_or(vertex, |x| x.1)
+    };
+    let rows =
+        |row: &dyn Fn(u32) -> String| (0..mesh.vertices.len() as u32).map(row).collect::<String>();
+    let within_face = |vertex: u32| {
+        let corner = mesh
+            .triangles
+            .as_flattened()
+            .iter()
+            .position(|&x| x == vertex)
+            .unwrap();
+        let [a, b, c] = [0, 1, 2].map(|k| if k == corner % 3 { 0.8 } else { 0.1 });
+        format!("{:e} {a} {b} {c}\n", (corner / 3 + 1) as f64)
+    };
+    let map = rows(&|vertex| format!("{}\n", swap(vertex) + 1));
+    let (swapped, same) = (
+        rows(&|vertex| within_face(swap(vertex))),
+        rows(&within_face),
+    );
+    for files in [
+        &[("a_b.map", &map)][..],
+        &[("b_a.map", &map)],
+        &[("a.baryc_gt", &swapped)],
+        &[("b.baryc_gt", &swapped)],
+        &[("a.baryc_gt", &swapped), ("b.baryc_gt", &same)],
+    ] {
+        let sandbox = run_with_truth("unread", 0);
+        for (name, text) in files {
+            sandbox.write(&format!("truth/{name}"), text);
+        }
+        sandbox.run("evaluate run --truth truth").exits(0);
+        assert_error(&sandbox, 4.0 * step() / mesh.vertices.len() as f64);
+        let (name, text) = files[0];
+        sandbox.write(&format!("truth/{name}"), text.repeat(2));
+        sandbox
+            .run("evaluate run --truth truth")
+            .exits(2)
+            .logs("rows, but the mesh that it maps has");
+    }
+}

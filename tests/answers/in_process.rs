@@ -103,12 +103,14 @@ fn match_refuses_unusable_input_before_it_writes() {
 }
 
 #[test]
-fn track_steps_over_a_bad_frame() {
+fn track_undoes_a_shells_order_and_steps_over_a_bad_frame() {
     let sandbox = beams();
-    sandbox.write("broken.off", "OFF\n9 9 0\n");
+    sandbox.write("bent1_broken.off", "OFF\n9 9 0\n");
+    sandbox.write("bent10.off", sandbox.read("bent2.off"));
     sandbox
-        .run("track rest.off bent1.off broken.off bent2.off --out out --tets 300")
-        .exits(1);
+        .run("track rest.off bent1.off bent10.off bent1_broken.off --out out --tets 300")
+        .exits(1)
+        .logs("in the order of their numbers");
     let rows = sandbox.read_csv("out/results.csv");
     assert!(rows[1]["error"].contains("broken.off"));
     assert!(number(&rows[2], "energy") > number(&rows[0], "energy"));

@@ -12,6 +12,7 @@ mod evaluate;
 mod in_process;
 #[path = "../common/known.rs"]
 mod known;
+mod landmark_places;
 mod landmarks;
 mod made_up;
 mod nearest;

@@ -5,6 +5,7 @@ mod access;
 mod common;
 mod consistent;
 mod faults;
+mod first_edition;
 mod nearest;
 #[cfg(target_os = "linux")]
 mod nodes;

@@ -84,7 +84,7 @@ fn assert_as_given(sandbox: &Sandbox, name: &str, given: &[u8]) {
                 "{name}\n{old}\n{new}"
             );
         }
-    } else if name.ends_with("report.json") {
+    } else if name.ends_with(".json") {
         let [old, new] = [old, new].map(|text| serde_json::from_str(&text).unwrap());
         assert_within(&old, &new, name);
     } else {

@@ -174,10 +174,13 @@ pub fn record_pairs(folder: &Path, sources: &[(&str, &Mesh)], pairs: &[(&str, &s
     for (pair, (source, _, specimen)) in pairs.iter().enumerate() {
         let source = sources.iter().find(|known| known.0 == *source).unwrap().1;
         let mut result = specimen.result.clone();
-        let whole = Mesh {
+        let mut whole = Mesh {
             vertices: result.deformation.surface.clone(),
             triangles: source.triangles.clone(),
         };
+        // A source may end in a speck, which is not matched.
+        let count = whole.vertices.len() as u32;
+        whole.triangles.retain(|corners| corners[0] < count);
         result.summary.size_ratio = (whole.area() / source.area()).sqrt();
         recorder
             .record(pair, Material::Neo, Ok(&result), 0.5)

@@ -54,7 +54,7 @@ pub fn stage_landmark_errors(
 ) -> Result<Vec<String>, ExportError> {
     outputs.protect(placed);
     (trial.templates.iter()).for_each(|input| outputs.protect(input));
-    let files = LandmarkFiles::open(placed)?;
+    let files = LandmarkFiles::open(run, placed)?;
     let selection = Selection {
         material: trial.material,
         sources: trial.sources.clone(),

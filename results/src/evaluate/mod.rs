@@ -26,7 +26,7 @@ use rayon::prelude::*;
 use score_file::ScoreFile;
 pub(crate) use score_file::{Score, Scores};
 pub use truth::IndexBase;
-use truth::{Labelling, Truth};
+use truth::{MeshTruth, Truth};
 
 use crate::{
     error::ReportError,
@@ -38,12 +38,13 @@ use crate::{
 pub(crate) const GROSS_ERROR: f64 = 10.0;
 /// The error of a failed pair, and of a point whose image is on another component.
 const MISSING: f64 = 100.0;
-/// About 200 MB of graphs.
-const MOST_CACHED_VERTICES: usize = 2_000_000;
+/// About 200 MB of graphs and meshes.
+const MOST_CACHED_VERTICES: usize = 1_000_000;
 
 /// Scores every row, and writes `evaluation.csv`, from which later reports take the errors.
 ///
-/// The folder `truth` holds `<id>.txt` or `<id>.vts` for each mesh. Without a `base`, the files
+/// The folder `truth` holds `<id>.txt` or `<id>.vts` for each mesh, or SHREC's `.map` or
+/// `.baryc_gt` files. Without a `base`, the files
 /// themselves must prove it.
 pub fn evaluate(run: &Run, truth: &Path, base: Option<IndexBase>) -> Result<(), ReportError> {
     Outputs::of_run(run, |outputs| stage_errors(outputs, run, truth, base))
@@ -64,7 +65,7 @@ pub fn stage_errors(
         let cause = "the run kept no maps to score; run it with `--keep maps`";
         return Err(ReportError::input(run.folder(), cause));
     }
-    let (mut meshes, mut has_overlaps) = (BTreeSet::new(), false);
+    let (mut pairs, mut has_overlaps) = (BTreeSet::new(), false);
     for row in run.rows() {
         if let Row {
             outcome: Outcome::Matched(summary),
@@ -73,11 +74,11 @@ pub fn stage_errors(
             ..
         } = row?
         {
-            meshes.extend([source, target]);
+            pairs.insert([source, target]);
             has_overlaps |= summary.source_overlap.is_some();
         }
     }
-    let truth = Truth::read(run, &meshes, truth, base)?;
+    let truth = Truth::read(run, &pairs, truth, base)?;
     let mut scorer = Scorer {
         run,
         truth,
@@ -111,8 +112,7 @@ fn overlap_iou(points: impl Iterator<Item = (u32, bool)>, overlap: &[bool]) -> O
 
 struct Shape {
     graph: Graph,
-    /// The first is the main one.
-    labellings: Vec<Labelling>,
+    truth: MeshTruth,
 }
 
 struct Scorer<'a> {
@@ -146,8 +146,8 @@ impl Scorer<'_> {
                 ReportError::input(self.run.folder(), "a stored map is missing or damaged")
             })?;
         let mut least = f64::INFINITY;
-        for labelling in &target.labellings {
-            let ends = source.labellings[0].paired_with(labelling)?;
+        let truth = self.truth.of_pair(&source.truth, &target.truth)?;
+        for ends in &truth.labellings {
             let distances: Vec<f64> = (ends.par_iter().with_min_len(32))
                 .map_init(
                     || target.graph.search(),
@@ -168,10 +168,9 @@ impl Scorer<'_> {
             );
             return Ok(None);
         }
-        let points = source.labellings[0].shared_with(&target.labellings[0]);
         Ok(Some(Score {
             error: least,
-            overlap_iou: overlap_iou(points, &map.overlap),
+            overlap_iou: overlap_iou(truth.points.into_iter(), &map.overlap),
         }))
     }
 
@@ -190,12 +189,11 @@ impl Scorer<'_> {
         for mesh in meshes {
             if !self.shapes.contains_key(&mesh) {
                 let loaded = self.run.mesh(mesh)?;
-                let labellings = self.truth.labellings(mesh, &loaded.numbering)?;
                 self.shapes.insert(
                     mesh,
                     Shape {
                         graph: Graph::new(&loaded.mesh),
-                        labellings,
+                        truth: self.truth.of_mesh(mesh, loaded)?,
                     },
                 );
             }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use hypermatch_proto::wire;
 use hypermatch_shared::{
-    Correspondence, Deformation, LoadedMesh, Material, Portrait, Summary, parse_mesh,
+    Correspondence, Deformation, LoadedMesh, Material, Portrait, Summary, parse_mesh_as,
 };
 use prost::Message;
 use rusqlite::{Connection, OptionalExtension, params};
@@ -384,8 +384,12 @@ impl Run {
     /// The repaired mesh with this index, to which results' indices refer.
     pub fn mesh(&self, mesh: usize) -> Result<LoadedMesh, StoreError> {
         let entry = &self.meshes[mesh];
-        let loaded = parse_mesh(&entry.file_name(), &self.mesh_bytes(mesh)?)
-            .map_err(|error| StoreError::unreadable(&self.database.path, error))?;
+        let loaded = parse_mesh_as(
+            entry.repairs.edition,
+            &entry.file_name(),
+            &self.mesh_bytes(mesh)?,
+        )
+        .map_err(|error| StoreError::unreadable(&self.database.path, error))?;
         let counts = (loaded.mesh.vertices.len(), loaded.mesh.triangles.len());
         if counts != (entry.vertices, entry.triangles) {
             let cause = format!(

@@ -78,6 +78,8 @@ const TEXT_SEEDS: [(&str, &str); 17] = [
     ),
 ];
 
+const ARRAY_SEED: &[u8] = b"\x93NUMPY\x01\0\x33\0{'descr':'|u1','fortran_order':True,'shape':(2,3),}abcdef";
+
 /// Starts the corpus with valid files, and makes the meshes that lists may name.
 fn seed() {
     let texts = TEXT_SEEDS.map(|(name, text)| (name, text.into()));
@@ -89,7 +91,7 @@ fn seed() {
     for (name, bytes) in forms::all(&shapes::sphere(0))
         .into_iter()
         .chain(texts)
-        .chain([("a.model", model.into())])
+        .chain([("a.model", model.into()), ("a.npy", ARRAY_SEED.into())])
     {
         let reader = name.rsplit('.').next().unwrap().to_lowercase();
         let corpus = Path::new(env!("CARGO_MANIFEST_DIR"))

@@ -3,17 +3,18 @@
 use crate::error::{Fault, Place};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum ByteOrder {
+pub(crate) enum ByteOrder {
     Little,
     Big,
 }
 
 /// The type of a stored number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Scalar {
+pub(crate) enum Scalar {
     /// With its size in bytes: 1, 2, 4 or 8.
     Signed(usize),
     Unsigned(usize),
+    Float16,
     Float32,
     Float64,
 }
@@ -22,6 +23,7 @@ impl Scalar {
     pub fn size(self) -> usize {
         match self {
             Self::Signed(size) | Self::Unsigned(size) => size,
+            Self::Float16 => 2,
             Self::Float32 => 4,
             Self::Float64 => 8,
         }
@@ -37,14 +39,31 @@ impl Scalar {
         match self {
             Self::Signed(size) => ((bits << (64 - 8 * size)) as i64 >> (64 - 8 * size)) as f64,
             Self::Unsigned(_) => bits as f64,
+            Self::Float16 => half_precision(bits),
             Self::Float32 => f64::from(f32::from_bits(bits as u32)),
             Self::Float64 => f64::from_bits(bits),
         }
     }
 }
 
+/// IEEE 754's binary16: a sign, 5 bits of exponent and 10 of fraction.
+fn half_precision(bits: u64) -> f64 {
+    let (exponent, fraction) = ((bits >> 10 & 31) as i32, (bits & 1023) as f64 / 1024.0);
+    let magnitude = match exponent {
+        0 => fraction * 2f64.powi(-14),
+        31 if fraction == 0.0 => f64::INFINITY,
+        31 => f64::NAN,
+        _ => (1.0 + fraction) * 2f64.powi(exponent - 15),
+    };
+    if bits >> 15 == 1 {
+        -magnitude
+    } else {
+        magnitude
+    }
+}
+
 /// A cursor over binary data.
-pub(super) struct BinaryReader<'a> {
+pub(crate) struct BinaryReader<'a> {
     bytes: &'a [u8],
     offset: usize,
     order: ByteOrder,
@@ -92,7 +111,7 @@ impl<'a> BinaryReader<'a> {
     }
 }
 
-pub(super) fn to_integer(number: f64, place: Place) -> Result<i64, Fault> {
+pub(crate) fn to_integer(number: f64, place: Place) -> Result<i64, Fault> {
     let integer = number as i64;
     if integer as f64 != number {
         return Err(Fault::at(
@@ -103,7 +122,7 @@ pub(super) fn to_integer(number: f64, place: Place) -> Result<i64, Fault> {
     Ok(integer)
 }
 
-pub(super) fn to_count(number: f64, place: Place) -> Result<usize, Fault> {
+pub(crate) fn to_count(number: f64, place: Place) -> Result<usize, Fault> {
     usize::try_from(to_integer(number, place)?)
         .map_err(|_| Fault::at(place, format!("expected a count, found {number}")))
 }

@@ -6,7 +6,7 @@ use std::io::Read;
 use flate2::bufread::MultiGzDecoder;
 
 use crate::error::{Fault, Place};
-use crate::limits::{ALLOWANCE_BYTES, MAX_FILE_BYTES, check_expansion, too_large};
+use crate::limits::{ALLOWANCE_BYTES, Budget, MAX_FILE_BYTES, check_expansion, too_large};
 
 const CHUNK_BYTES: u64 = 1 << 20;
 
@@ -15,10 +15,11 @@ pub(super) fn is_gzip(bytes: &[u8]) -> bool {
 }
 
 /// Unpacks gzip data, and passes any other through. `check_start` may refuse long data early.
-pub(super) fn gunzip(
-    bytes: &[u8],
+pub(super) fn gunzip<'a>(
+    bytes: &'a [u8],
+    budget: &Budget,
     check_start: impl Fn(&[u8]) -> Result<(), Fault>,
-) -> Result<Cow<'_, [u8]>, Fault> {
+) -> Result<Cow<'a, [u8]>, Fault> {
     if !is_gzip(bytes) {
         return Ok(Cow::Borrowed(bytes));
     }
@@ -40,7 +41,8 @@ pub(super) fn gunzip(
         if unpacked.len() as u64 == CHUNK_BYTES {
             check_start(&unpacked)?;
         }
-        check_expansion(consumed as u64, unpacked.len() as u64)?;
+        check_expansion(consumed, unpacked.len())?;
+        budget.spend(fresh)?;
         // gzip records the size only modulo 4 GiB, so extrapolate from the start, with a margin.
         let projected = unpacked.len() as f64 * bytes.len() as f64 / consumed as f64;
         if unpacked.len() as u64 > ALLOWANCE_BYTES && projected > 1.25 * MAX_FILE_BYTES as f64 {

@@ -1,11 +1,13 @@
 //! Readers of mesh files. Each yields the file's own vertices and faces, unrepaired.
 
-mod binary;
+pub(crate) mod binary;
+mod context;
 pub(crate) mod foreign;
 mod gltf;
 mod inflate;
 mod obj;
 mod off;
+mod off_quads;
 mod placement;
 mod ply;
 mod raw_mesh;
@@ -20,17 +22,19 @@ mod vtk_xml;
 use std::borrow::Cow;
 use std::path::Path;
 
+use crate::Edition;
 use crate::archive::is_zip;
 use crate::error::Fault;
 use crate::limits::{MAX_FILE_BYTES, check_size};
 use crate::text::{strip_extension, to_ascii_compatible};
+use context::Context;
 pub(crate) use raw_mesh::RawMesh;
 use scanner::starts_with;
 
 /// How much of a file [`check_header`] looks at.
 pub(crate) const HEADER_BYTES: usize = 1 << 16;
 
-type Reader = fn(&[u8]) -> Result<RawMesh, Fault>;
+type Reader = fn(&[u8], &Context) -> Result<RawMesh, Fault>;
 
 /// For messages.
 pub(crate) const FORMAT_NAMES: &str = "OFF, OBJ, PLY, STL, VTK, VTP, VTU, glTF, GLB or 3MF";
@@ -82,7 +86,7 @@ pub(crate) fn make_whole(path: &Path, bytes: Vec<u8>) -> Result<Vec<u8>, Fault> 
     if strip_extension(&file_name(path), ".gltf").is_none() {
         return Ok(bytes);
     }
-    gltf::embed_buffers(bytes, path.parent().unwrap_or(Path::new("")))
+    gltf::make_whole(bytes, path.parent().unwrap_or(Path::new("")))
 }
 
 fn file_name(path: &Path) -> Cow<'_, str> {
@@ -95,10 +99,13 @@ fn split_name(name: &str) -> Option<(&str, Reader)> {
     READERS.iter().find_map(split)
 }
 
-pub(crate) fn parse(name: &str, bytes: &[u8]) -> Result<RawMesh, Fault> {
+pub(crate) fn parse(name: &str, bytes: &[u8], edition: Edition) -> Result<RawMesh, Fault> {
     check_size(bytes.len() as u64, MAX_FILE_BYTES)?;
-    let unpacked = inflate::gunzip(bytes, |start| check_header(name, start, MAX_FILE_BYTES))?;
-    read(name, &unpacked, unpacked.len() as u64)?.finish()
+    let context = Context::new(edition, bytes.len());
+    let unpacked = inflate::gunzip(bytes, &context.budget, |start| {
+        check_header(name, start, MAX_FILE_BYTES)
+    })?;
+    read(name, &unpacked, unpacked.len() as u64, &context)?.finish()
 }
 
 /// Refuses a file of `size` bytes from its start, if its header promises too much.
@@ -111,7 +118,12 @@ pub(crate) fn check_header(name: &str, start: &[u8], size: u64) -> Result<(), Fa
         place,
         promise: Some(mut promise),
         ..
-    }) = read(name, start, size)
+    }) = read(
+        name,
+        start,
+        size,
+        &Context::new(Edition::CURRENT, start.len()),
+    )
     else {
         return Ok(());
     };
@@ -120,17 +132,17 @@ pub(crate) fn check_header(name: &str, start: &[u8], size: u64) -> Result<(), Fa
 }
 
 /// Reads the `bytes` that a file of `size` bytes starts with.
-fn read(name: &str, bytes: &[u8], size: u64) -> Result<RawMesh, Fault> {
+fn read(name: &str, bytes: &[u8], size: u64, context: &Context) -> Result<RawMesh, Fault> {
     // Its comment may look like anything, even UTF-16.
     if stl::has_binary_size(bytes, size) {
-        return stl::parse(bytes);
+        return stl::parse(bytes, context);
     }
     let named = split_name(name).map(|(_, reader)| reader);
     if gltf::is_binary(bytes) {
-        return gltf::parse(bytes);
+        return gltf::parse(bytes, context);
     }
     if is_zip(bytes) {
-        return three_mf::parse(bytes);
+        return three_mf::parse(bytes, context);
     }
     let content = to_ascii_compatible(bytes);
     refuse_impostor(&content)?;
@@ -145,7 +157,7 @@ fn read(name: &str, bytes: &[u8], size: u64) -> Result<RawMesh, Fault> {
             )),
         }
     })?;
-    reader(&content)
+    reader(&content, context)
 }
 
 /// The format that the content itself declares, which wins over a wrong extension.

@@ -1,14 +1,15 @@
 //! Wavefront OBJ. Vertices keep the order of the `v` lines, across all objects and groups.
 
+use super::context::Context;
 use super::raw_mesh::RawMesh;
 use super::scanner::Scanner;
 use crate::Space;
 use crate::error::{Fault, counted};
 use crate::limits::MAX_VERTICES;
 
-pub(super) fn parse(bytes: &[u8]) -> Result<RawMesh, Fault> {
+pub(super) fn parse(bytes: &[u8], context: &Context) -> Result<RawMesh, Fault> {
     let mut scanner = Scanner::new(bytes);
-    let mut mesh = RawMesh::default();
+    let mut mesh = context.mesh();
     // A face may precede its vertices, so only the end shows whether an index is too high.
     let mut highest = (0, scanner.place());
     loop {

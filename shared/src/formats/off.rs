@@ -1,8 +1,11 @@
 //! Geomview's Object File Format: `[ST][C][N][4][n]OFF`, as text or binary.
 
 use super::binary::{BinaryReader, ByteOrder, Scalar};
+use super::context::Context;
+use super::off_quads::are_quads;
 use super::raw_mesh::RawMesh;
 use super::scanner::{Scanner, starts_with};
+use crate::Edition;
 use crate::error::Fault;
 use crate::text::parse_integer;
 
@@ -17,7 +20,7 @@ struct Layout {
     extras: usize,
 }
 
-pub(super) fn parse(bytes: &[u8]) -> Result<RawMesh, Fault> {
+pub(super) fn parse(bytes: &[u8], context: &Context) -> Result<RawMesh, Fault> {
     let mut scanner = Scanner::new(bytes);
     let layout = read_keyword(&mut scanner).unwrap_or_default();
     if scanner
@@ -29,6 +32,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<RawMesh, Fault> {
         return read_binary(
             BinaryReader::new(bytes, scanner.offset(), ByteOrder::Big),
             layout,
+            context,
         );
     }
     if layout.states_dimension {
@@ -59,8 +63,8 @@ pub(super) fn parse(bytes: &[u8]) -> Result<RawMesh, Fault> {
         by_line: false,
         ..body.clone()
     };
-    body.read()
-        .or_else(|fault| wrapped.read().map_err(|_| fault))
+    body.read(context)
+        .or_else(|fault| wrapped.read(context).map_err(|_| fault))
 }
 
 pub(super) fn has_keyword(bytes: &[u8]) -> bool {
@@ -116,8 +120,8 @@ struct TextBody<'a> {
 }
 
 impl<'a> TextBody<'a> {
-    fn read(mut self) -> Result<RawMesh, Fault> {
-        let mut mesh = RawMesh::default();
+    fn read(mut self, context: &Context) -> Result<RawMesh, Fault> {
+        let mut mesh = context.mesh();
         if !self.by_line {
             self.scanner.next_count("the number of edges")?;
         }
@@ -125,20 +129,37 @@ impl<'a> TextBody<'a> {
             let position = self.read_vertex()?;
             mesh.push_vertex(position, self.scanner.place())?;
         }
+        // The vertex that follows each face, for as long as all are triangles with one.
+        let mut fourths = (self.by_line && context.edition > Edition::First).then(Vec::new);
         for _ in 0..self.faces {
             let word = self.first_word();
-            for _ in 0..self.scanner.count(word, "a face's number of corners")? {
+            let corners = self.scanner.count(word, "a face's number of corners")?;
+            for _ in 0..corners {
                 let word = self.next_word();
                 let vertex = self.scanner.integer(word, "a face's next vertex")?;
                 mesh.push_corner(vertex, self.vertices, self.scanner.place())?;
             }
             mesh.end_face(self.scanner.place())?;
+            fourths = fourths.filter(|_| corners == 3).and_then(|mut fourths| {
+                fourths.push(self.last_vertex_in_line()?);
+                Some(fourths)
+            });
+        }
+        if let Some(fourths) = fourths.filter(|fourths| are_quads(&mesh, fourths)) {
+            mesh.extend_faces(&fourths);
         }
         if self.has_more_faces() {
             let cause = format!("more faces follow than the {} in the header", self.faces);
             return Err(self.scanner.fault(cause));
         }
         Ok(mesh)
+    }
+
+    /// The line's one further word, if it could be a vertex.
+    fn last_vertex_in_line(&mut self) -> Option<u32> {
+        let vertex = u32::try_from(parse_integer(self.scanner.word_in_line()?)?).ok()?;
+        ((vertex as usize) < self.vertices && self.scanner.word_in_line().is_none())
+            .then_some(vertex)
     }
 
     fn first_word(&mut self) -> Option<&'a [u8]> {
@@ -191,7 +212,11 @@ impl<'a> TextBody<'a> {
     }
 }
 
-fn read_binary(mut reader: BinaryReader, layout: Layout) -> Result<RawMesh, Fault> {
+fn read_binary(
+    mut reader: BinaryReader,
+    layout: Layout,
+    context: &Context,
+) -> Result<RawMesh, Fault> {
     const INTEGER: Scalar = Scalar::Signed(4);
     if layout.states_dimension {
         check_dimension(reader.count(INTEGER)?)?;
@@ -206,7 +231,7 @@ fn read_binary(mut reader: BinaryReader, layout: Layout) -> Result<RawMesh, Faul
         place,
     )?;
 
-    let mut mesh = RawMesh::default();
+    let mut mesh = context.mesh();
     for _ in 0..vertices {
         let place = reader.place();
         let position = reader.position(Scalar::Float32)?;

@@ -16,6 +16,35 @@ impl Placement {
         origin: [0.0; 3],
     };
 
+    /// Of a 4 x 4 matrix.
+    pub fn of_columns(matrix: [f64; 16]) -> Self {
+        let column = |index: usize| [0, 1, 2].map(|row| matrix[4 * index + row]);
+        Self {
+            axes: [0, 1, 2].map(column),
+            origin: column(3),
+        }
+    }
+
+    /// Scales, then rotates by the quaternion x, y, z, w, then translates.
+    pub fn of_parts(
+        translation: Option<Vector>,
+        rotation: Option<[f64; 4]>,
+        factors: Option<Vector>,
+    ) -> Self {
+        let [x, y, z, w] = rotation.unwrap_or([0.0, 0.0, 0.0, 1.0]);
+        let (axis, factors) = ([x, y, z], factors.unwrap_or([1.0; 3]));
+        // Dividing by the squared length keeps a rounded quaternion from scaling the mesh.
+        let factor = 2.0 / (dot(axis, axis) + w * w);
+        let rotate = |vector| {
+            let turn = cross(axis, add(cross(axis, vector), scale(vector, w)));
+            add(vector, scale(turn, factor))
+        };
+        Self {
+            axes: [0, 1, 2].map(|index| scale(rotate(Self::IDENTITY.axes[index]), factors[index])),
+            origin: translation.unwrap_or_default(),
+        }
+    }
+
     fn direction(&self, [x, y, z]: Vector) -> Vector {
         let [along_x, along_y, along_z] = self.axes;
         add(add(scale(along_x, x), scale(along_y, y)), scale(along_z, z))

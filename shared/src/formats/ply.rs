@@ -1,6 +1,7 @@
 //! The Stanford Polygon File Format, as text or binary, with any elements in any order.
 
 use super::binary::{BinaryReader, ByteOrder, Scalar};
+use super::context::Context;
 use super::raw_mesh::{Cell, RawMesh, point_cloud};
 use super::scanner::Scanner;
 use super::values::Values;
@@ -34,6 +35,8 @@ struct Property {
     scalar: Scalar,
     /// The type of a list's length.
     list: Option<Scalar>,
+    /// Whether the name is one word in lower case, as the role's own is.
+    is_plain: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -49,11 +52,11 @@ pub(super) fn has_keyword(bytes: &[u8]) -> bool {
         .is_some_and(|word| word.eq_ignore_ascii_case(b"ply"))
 }
 
-pub(super) fn parse(bytes: &[u8]) -> Result<RawMesh, Fault> {
+pub(super) fn parse(bytes: &[u8], context: &Context) -> Result<RawMesh, Fault> {
     let mut scanner = Scanner::new(bytes);
     let header = read_header(&mut scanner)?;
     let Some(order) = header.order else {
-        let mesh = read_body(&header, &mut scanner)?;
+        let mesh = read_body(&header, &mut scanner, context)?;
         if scanner.word().is_some() {
             return Err(scanner.fault("more data follows than the header promises"));
         }
@@ -63,6 +66,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<RawMesh, Fault> {
     read_body(
         &header,
         &mut BinaryReader::new(bytes, scanner.offset(), order),
+        context,
     )
 }
 
@@ -98,10 +102,10 @@ fn read_header(scanner: &mut Scanner) -> Result<Header, Fault> {
             _ => {}
         }
     }
-    header
-        .elements
-        .iter()
-        .try_for_each(Element::check_complete)?;
+    for element in &mut header.elements {
+        element.settle_roles();
+        element.check_complete()?;
+    }
     if header.total(Kind::Face) == 0 && header.total(Kind::Strips) == 0 {
         return Err(point_cloud(header.total(Kind::Vertex)));
     }
@@ -154,16 +158,20 @@ fn read_property(scanner: &mut Scanner, kind: Kind) -> Result<Property, Fault> {
         word = scanner.word_in_line().unwrap_or_default();
     }
     let scalar = scalar_named(word, scanner)?;
-    let name = scanner
-        .word_in_line()
-        .unwrap_or_default()
-        .to_ascii_lowercase();
+    let written = scanner.word_in_line().unwrap_or_default();
+    let name = written.to_ascii_lowercase();
+    let is_plain = name == written && scanner.clone().word_in_line().is_none();
     let role = match (kind, name.as_slice(), list) {
         (Kind::Vertex, &[axis @ b'x'..=b'z'], None) => Role::Coordinate(usize::from(axis - b'x')),
         (Kind::Face | Kind::Strips, b"vertex_indices" | b"vertex_index", Some(_)) => Role::Corners,
         _ => Role::Other,
     };
-    Ok(Property { role, scalar, list })
+    Ok(Property {
+        role,
+        scalar,
+        list,
+        is_plain,
+    })
 }
 
 fn scalar_named(name: &[u8], scanner: &Scanner) -> Result<Scalar, Fault> {
@@ -183,14 +191,20 @@ fn scalar_named(name: &[u8], scanner: &Scanner) -> Result<Scalar, Fault> {
 }
 
 impl Element {
+    /// A user's own attribute may be named `X`, or `x` again: the first plain name keeps the role.
+    fn settle_roles(&mut self) {
+        for role in (0..3).map(Role::Coordinate).chain([Role::Corners]) {
+            let claimants = self.properties.iter_mut();
+            let mut claimants: Vec<_> = claimants.filter(|found| found.role == role).collect();
+            claimants.sort_by_key(|property| !property.is_plain);
+            for property in claimants.into_iter().skip(1) {
+                property.role = Role::Other;
+            }
+        }
+    }
+
     fn check_complete(&self) -> Result<(), Fault> {
-        let has = |role| {
-            self.properties
-                .iter()
-                .filter(|property| property.role == role)
-                .count()
-                == 1
-        };
+        let has = |role| self.properties.iter().any(|property| property.role == role);
         let cause = match self.kind {
             _ if self.count == 0 => return Ok(()),
             Kind::Vertex if !(0..3).map(Role::Coordinate).all(has) => {
@@ -233,10 +247,14 @@ impl Header {
     }
 }
 
-fn read_body(header: &Header, values: &mut impl Values) -> Result<RawMesh, Fault> {
+fn read_body(
+    header: &Header,
+    values: &mut impl Values,
+    context: &Context,
+) -> Result<RawMesh, Fault> {
     header.check_promise(values)?;
     let vertex_count = header.total(Kind::Vertex);
-    let mut mesh = RawMesh::default();
+    let mut mesh = context.mesh();
     mesh.space = header.space;
     let mut corners = Vec::new();
     for element in header
@@ -270,7 +288,10 @@ fn read_record(
 ) -> Result<[f64; 3], Fault> {
     let mut position = [0.0; 3];
     corners.clear();
-    for &Property { role, scalar, list } in &element.properties {
+    for &Property {
+        role, scalar, list, ..
+    } in &element.properties
+    {
         let length = list.map_or(Ok(1), |scalar| values.count(scalar, "a list's length"))?;
         for _ in 0..length {
             match role {

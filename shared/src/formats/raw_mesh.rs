@@ -2,7 +2,7 @@
 
 use crate::Space;
 use crate::error::{Fault, Place, Promise, counted};
-use crate::limits::{MAX_COORDINATE, MAX_TRIANGLES, MAX_VERTICES};
+use crate::limits::{MAX_COORDINATE, MAX_TRIANGLES, MAX_VERTICES, too_packed};
 
 /// With more than this share of its faces on unusable vertices, a mesh has no local defect.
 const MAX_LOST_SHARE: f64 = 0.25;
@@ -10,7 +10,7 @@ const MAX_LOST_SHARE: f64 = 0.25;
 const FACES_AT_A_VERTEX: usize = 12;
 
 /// Vertices and polygons in the file's order. After `finish`, every corner is a vertex.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(crate) struct RawMesh {
     pub vertices: Vec<[f64; 3]>,
     pub space: Option<Space>,
@@ -20,6 +20,8 @@ pub(crate) struct RawMesh {
     face_ends: Vec<u32>,
     /// In ascending order. Scanners and filters leave NaN or a huge number for a missing sample.
     unusable_vertices: Vec<(usize, Place)>,
+    /// The most vertices and triangles, together, that the file's size allows.
+    room: usize,
 }
 
 /// How a list of vertices forms faces.
@@ -31,6 +33,50 @@ pub(crate) enum Cell {
 }
 
 impl RawMesh {
+    pub fn with_room(room: usize) -> Self {
+        Self {
+            vertices: Vec::new(),
+            space: None,
+            corners: Vec::new(),
+            face_ends: Vec::new(),
+            unusable_vertices: Vec::new(),
+            room,
+        }
+    }
+
+    /// Refuses to add so many vertices and triangles, before any memory is spent on them.
+    pub fn check_room(&self, vertices: usize, triangles: usize) -> Result<(), Fault> {
+        if self
+            .used()
+            .saturating_add(vertices)
+            .saturating_add(triangles)
+            > self.room
+        {
+            return Err(too_packed());
+        }
+        if vertices > MAX_VERTICES - self.vertices.len() {
+            return Err(too_many_vertices(None));
+        }
+        if triangles > MAX_TRIANGLES - self.face_ends.len() {
+            return Err(too_many_triangles(None));
+        }
+        Ok(())
+    }
+
+    /// No more than the vertices and triangles so far.
+    #[inline]
+    fn used(&self) -> usize {
+        self.vertices.len() + self.face_ends.len().max(self.corners.len() / 3)
+    }
+
+    #[inline]
+    fn check_not_full(&self) -> Result<(), Fault> {
+        if self.used() > self.room {
+            return Err(too_packed());
+        }
+        Ok(())
+    }
+
     /// Refuses counts over the limits, or that need more bytes than the file has left.
     pub fn check_promise(
         [vertices, faces]: [usize; 2],
@@ -50,10 +96,7 @@ impl RawMesh {
     #[inline]
     pub fn push_vertex(&mut self, position: [f64; 3], place: Place) -> Result<(), Fault> {
         if self.vertices.len() == MAX_VERTICES {
-            return Err(Fault::at(
-                place,
-                format!("the mesh is over the limit of {MAX_VERTICES} vertices"),
-            ));
+            return Err(too_many_vertices(Some(place)));
         }
         if !position
             .iter()
@@ -62,7 +105,7 @@ impl RawMesh {
             self.unusable_vertices.push((self.vertices.len(), place));
         }
         self.vertices.push(position);
-        Ok(())
+        self.check_not_full()
     }
 
     /// Adds a 0-based corner to the current face, in a file of `vertex_count` vertices.
@@ -86,7 +129,7 @@ impl RawMesh {
             return Err(too_many_triangles(Some(place)));
         }
         self.corners.push(vertex as u32);
-        Ok(())
+        self.check_not_full()
     }
 
     #[inline]
@@ -95,7 +138,7 @@ impl RawMesh {
             return Err(too_many_triangles(Some(place)));
         }
         self.face_ends.push(self.corners.len() as u32);
-        Ok(())
+        self.check_not_full()
     }
 
     pub fn push_cell(
@@ -123,6 +166,13 @@ impl RawMesh {
         }
     }
 
+    /// Gives each face, all of which are triangles, a fourth corner.
+    pub fn extend_faces(&mut self, fourths: &[u32]) {
+        let quads = self.corners.as_chunks().0.iter().zip(fourths);
+        self.corners = quads.flat_map(|(&[a, b, c], &d)| [a, b, c, d]).collect();
+        self.face_ends.iter_mut().for_each(|end| *end += *end / 3);
+    }
+
     /// The corners of each face.
     pub fn faces(&self) -> impl ExactSizeIterator<Item = &[u32]> {
         let mut start = 0;
@@ -141,6 +191,9 @@ impl RawMesh {
         }
         if triangles > MAX_TRIANGLES {
             return Err(too_many_triangles(None));
+        }
+        if self.vertices.len() + triangles > self.room {
+            return Err(too_packed());
         }
         let is_missing = |&&corner: &&u32| corner as usize >= self.vertices.len();
         if let Some(vertex) = self.corners.iter().find(is_missing) {
@@ -215,6 +268,15 @@ impl Promise {
             promise: Some(self),
             ..Fault::new(cause)
         })
+    }
+}
+
+fn too_many_vertices(place: Option<Place>) -> Fault {
+    Fault {
+        place,
+        ..Fault::new(format!(
+            "the mesh is over the limit of {MAX_VERTICES} vertices"
+        ))
     }
 }
 

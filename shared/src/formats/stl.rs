@@ -1,6 +1,7 @@
 //! STL, as text or binary. Corner `k` of facet `f` is vertex `3 f + k`; normals are ignored.
 
 use super::binary::{BinaryReader, ByteOrder, Scalar};
+use super::context::Context;
 use super::raw_mesh::RawMesh;
 use super::scanner::{Scanner, starts_with};
 use crate::Space;
@@ -17,7 +18,7 @@ pub(super) fn has_binary_size(bytes: &[u8], size: u64) -> bool {
     count.is_ok_and(|facets| facets > 0 && size as usize == HEADER_BYTES + FACET_BYTES * facets)
 }
 
-pub(super) fn parse(bytes: &[u8]) -> Result<RawMesh, Fault> {
+pub(super) fn parse(bytes: &[u8], context: &Context) -> Result<RawMesh, Fault> {
     // Binary files may start with `solid` too, but their facet count has a control character.
     let is_control = |byte: &u8| *byte < b'\t';
     let count = bytes.get(COMMENT_BYTES..HEADER_BYTES);
@@ -29,14 +30,14 @@ pub(super) fn parse(bytes: &[u8]) -> Result<RawMesh, Fault> {
             .take(1024)
             .all(|byte| !is_control(byte) && byte.is_ascii());
     if looks_like_text && !count.is_some_and(|count| count.iter().any(is_control)) {
-        read_text(Scanner::new(bytes))
+        read_text(Scanner::new(bytes), context)
     } else {
-        read_binary(BinaryReader::new(bytes, 0, ByteOrder::Little))
+        read_binary(BinaryReader::new(bytes, 0, ByteOrder::Little), context)
     }
 }
 
-fn read_binary(mut reader: BinaryReader) -> Result<RawMesh, Fault> {
-    let mut mesh = RawMesh::default();
+fn read_binary(mut reader: BinaryReader, context: &Context) -> Result<RawMesh, Fault> {
+    let mut mesh = context.mesh();
     mesh.space = Space::from_comment(reader.take(COMMENT_BYTES)?);
     let place = Place::Byte(COMMENT_BYTES);
     let promised = reader.count(Scalar::Unsigned(4))?;
@@ -75,8 +76,8 @@ fn push_corner(mesh: &mut RawMesh, position: [f64; 3], place: Place) -> Result<(
     mesh.push_corner(vertex as i64, vertex + 1, place)
 }
 
-fn read_text(mut scanner: Scanner) -> Result<RawMesh, Fault> {
-    let mut mesh = RawMesh::default();
+fn read_text(mut scanner: Scanner, context: &Context) -> Result<RawMesh, Fault> {
+    let mut mesh = context.mesh();
     let mut open_corners = 0;
     let mut in_solid = false;
     while let Some(word) = scanner.word() {

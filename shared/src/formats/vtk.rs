@@ -1,6 +1,7 @@
 //! Legacy VTK files up to version 5.1: polygonal data, and unstructured grids of surface cells.
 
 use super::binary::{BinaryReader, ByteOrder, Scalar};
+use super::context::Context;
 use super::raw_mesh::{Cell, RawMesh};
 use super::scanner::{Scanner, starts_with};
 use super::values::Values;
@@ -15,8 +16,8 @@ pub(super) fn has_keyword(bytes: &[u8]) -> bool {
     starts_with(bytes.trim_ascii_start(), b"# vtk DataFile")
 }
 
-pub(super) fn parse(bytes: &[u8]) -> Result<RawMesh, Fault> {
-    let mut mesh = RawMesh::default();
+pub(super) fn parse(bytes: &[u8], context: &Context) -> Result<RawMesh, Fault> {
+    let mut mesh = context.mesh();
     let mut file = File {
         bytes,
         scanner: Scanner::new(bytes),

@@ -102,10 +102,9 @@ pub(super) fn write(sets: &[LandmarkSet]) -> String {
         "# Markups fiducial file version = 5.0\n# CoordinateSystem = {space}\n# columns = {FCSV_COLUMNS}{further}\n"
     );
     for ((set, landmark), number) in landmarks.zip(1..) {
-        let [x, y, z] = set
-            .space
-            .unwrap_or(Space::Lps)
-            .convert(landmark.position.unwrap_or_default(), space);
+        // Most readers ignore the status, and would take any number for a point.
+        let position = landmark.position.unwrap_or([f64::NAN; 3]);
+        let [x, y, z] = set.space.unwrap_or(Space::Lps).convert(position, space);
         let status = match landmark.position {
             _ if !needs_status => "",
             Some(_) => ",2,0",

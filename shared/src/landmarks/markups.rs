@@ -7,6 +7,7 @@ use super::set::{Landmark, LandmarkSet, Part, PartKind};
 use crate::Space;
 use crate::error::{Fault, quoted};
 use crate::limits::MAX_COORDINATE;
+use crate::text::{is_missing, without_non_finite};
 
 /// Slicer reads the format's version from this name, and fetches nothing.
 const SCHEMA: &str = "https://raw.githubusercontent.com/slicer/slicer/master/Modules/Loadable/Markups/Resources/Schema/markups-schema-v1.0.3.json#";
@@ -49,7 +50,7 @@ struct Markup {
 #[serde(rename_all = "camelCase")]
 struct ControlPoint {
     #[serde(default)]
-    label: String,
+    label: Value,
     #[serde(default)]
     position: Value,
     #[serde(default)]
@@ -59,7 +60,7 @@ struct ControlPoint {
 
 /// The control points of all markups, in order, as one set in the axes of the first.
 pub(super) fn parse(text: &str) -> Result<Vec<LandmarkSet>, Fault> {
-    let file: File = serde_json::from_str(text)
+    let file: File = serde_json::from_str(&without_non_finite(text.into()))
         .map_err(|error| Fault::new(format!("it is not a Slicer markups file: {error}")))?;
     let mut set = LandmarkSet::default();
     for markup in file.markups {
@@ -101,7 +102,7 @@ pub(super) fn parse(text: &str) -> Result<Vec<LandmarkSet>, Fault> {
                 description: text_of(&point.description),
                 estimated: value(estimated) == Some(1.0),
                 spread: value(spread).filter(|&spread| spread >= 0.0),
-                ..Landmark::new(&point.label, position)
+                ..Landmark::new(text_of(&point.label), position)
             });
         }
         // Planes and regions are more than their points, so those go on as plain ones.
@@ -117,13 +118,20 @@ pub(super) fn parse(text: &str) -> Result<Vec<LandmarkSet>, Fault> {
 }
 
 fn text_of(value: &Value) -> String {
-    value.as_str().unwrap_or_default().to_owned()
+    match value {
+        Value::String(text) => text.clone(),
+        Value::Number(number) => number.to_string(),
+        _ => String::new(),
+    }
 }
 
 impl ControlPoint {
     fn position(&self, number: usize) -> Result<Option<[f64; 3]>, Fault> {
-        // Slicer leaves a stale position, or an empty string, in a point that is not placed.
-        if self.position.is_null()
+        // Slicer leaves a stale position, or an empty string, in a point that is not placed. R
+        // writes "NA" for each coordinate.
+        let is_blank = |value: &Value| value.is_null() || value.as_str().is_some_and(is_missing);
+        if is_blank(&self.position)
+            || (self.position.as_array()).is_some_and(|parts| parts.iter().all(is_blank))
             || matches!(
                 self.position_status.as_deref(),
                 Some("undefined" | "missing")
@@ -154,11 +162,13 @@ pub(super) fn write(sets: &[LandmarkSet]) -> String {
             } else {
                 &part.name
             };
+            let space = set.space.unwrap_or(Space::Lps);
+            let point = |(landmark, number)| control_point(landmark, number, space);
             let mut markup = json!({
                 "type": KINDS.iter().find(|kind| kind.0 == part.kind).map(|kind| kind.1),
                 "name": name,
-                "coordinateSystem": set.space.unwrap_or(Space::Lps),
-                "controlPoints": landmarks.iter().zip(1..).map(control_point).collect::<Value>(),
+                "coordinateSystem": space,
+                "controlPoints": landmarks.iter().zip(1..).map(point).collect::<Value>(),
             });
             if !set.units.is_empty() {
                 markup["coordinateUnits"] = json!(set.units);
@@ -173,16 +183,19 @@ pub(super) fn write(sets: &[LandmarkSet]) -> String {
     format!("{:#}\n", json!({ "@schema": SCHEMA, "markups": markups }))
 }
 
-fn control_point((landmark, number): (&Landmark, usize)) -> Value {
+/// SlicerMorph needs a description in every point, and Morpho an orientation.
+fn control_point(landmark: &Landmark, number: usize, space: Space) -> Value {
+    // Slicer's default: the axes of RAS, written in the file's.
+    let sign = if space == Space::Ras { 1.0 } else { -1.0 };
     let mut point = json!({
         "id": number.to_string(),
         "label": landmark.label,
-        "position": landmark.position.unwrap_or_default(),
+        "description": landmark.description,
+        // Some readers ignore the status, and would take any numbers for a point.
+        "position": landmark.position.map_or(json!(""), |position| json!(position)),
+        "orientation": [sign, 0.0, 0.0, 0.0, sign, 0.0, 0.0, 0.0, 1.0],
         "positionStatus": if landmark.position.is_some() { "defined" } else { "undefined" },
     });
-    if !landmark.description.is_empty() {
-        point["description"] = json!(landmark.description);
-    }
     if landmark.estimated {
         // Slicer draws points that are not selected in another colour.
         point["selected"] = json!(false);

@@ -1,6 +1,7 @@
 //! Files of anatomical landmarks, as 3D Slicer, geomorph and spreadsheets have them.
 
 mod amira;
+mod array;
 mod axes;
 mod codes;
 mod columns;
@@ -12,20 +13,19 @@ mod ntsys;
 mod picked_points;
 mod scalismo;
 mod set;
+mod specimens;
 mod table;
 mod tps;
 mod words;
 
 use std::path::Path;
 
-use unicode_normalization::UnicodeNormalization;
-
 use crate::error::{Fault, InputError, quoted};
 use crate::limits::MAX_SMALL_FILE_BYTES;
-use crate::mesh_stem;
 use crate::settings::{SettingError, named_choices};
 use crate::text;
 pub use set::{Landmark, LandmarkSet};
+pub use specimens::SpecimenIndex;
 
 /// A kind of landmark file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -107,7 +107,8 @@ fn split_name(path: &Path) -> Option<(&str, Parser)> {
 ///
 /// `None` if the extension is not that of a landmark format.
 pub fn landmark_stem(path: &Path) -> Option<String> {
-    split_name(path).map(|(stem, _)| stem.to_owned())
+    let array = || text::strip_extension(path.file_name()?.to_str()?, ".npy");
+    (split_name(path).map(|(stem, _)| stem).or_else(array)).map(str::to_owned)
 }
 
 /// The format that the content itself declares, which wins over the extension.
@@ -145,7 +146,14 @@ fn declared_format(text: &str) -> Option<Parser> {
 
 fn parse(path: &Path, text: &str) -> Result<Vec<LandmarkSet>, Fault> {
     let named = split_name(path).map(|(_, parser)| parser);
-    let mut sets = declared_format(text).or(named).unwrap_or(table::parse)(text)?;
+    finish(
+        path,
+        declared_format(text).or(named).unwrap_or(table::parse)(text)?,
+    )
+}
+
+/// Takes the codes for missing landmarks as such, and names the file in the warnings.
+fn finish(path: &Path, mut sets: Vec<LandmarkSet>) -> Result<Vec<LandmarkSet>, Fault> {
     if sets.iter().all(|set| set.landmarks.is_empty()) {
         return Err(Fault::unrelated("it holds no landmarks"));
     }
@@ -168,32 +176,40 @@ fn parse(path: &Path, text: &str) -> Result<Vec<LandmarkSet>, Fault> {
 ///
 /// A file whose content and extension name no other format is read as a table.
 pub fn read_landmark_sets(path: &Path) -> Result<Vec<LandmarkSet>, InputError> {
-    text::parse_file(path, MAX_SMALL_FILE_BYTES, |text| parse(path, text))
+    read(path, Ok)
 }
 
 /// Reads a landmark file. If it holds several specimens, the one named `specimen` is taken.
 ///
 /// A file whose content and extension name no other format is read as a table.
 pub fn read_landmarks(path: &Path, specimen: &str) -> Result<LandmarkSet, InputError> {
-    text::parse_file(path, MAX_SMALL_FILE_BYTES, |text| {
-        choose(parse(path, text)?, specimen)
-    })
+    read(path, |sets| choose(sets, specimen))
+}
+
+fn read<T>(
+    path: &Path,
+    take: impl Fn(Vec<LandmarkSet>) -> Result<T, Fault>,
+) -> Result<T, InputError> {
+    text::parse_file_or_array(
+        path,
+        MAX_SMALL_FILE_BYTES,
+        |text| take(parse(path, text)?),
+        |numbers| take(finish(path, array::parse(numbers)?)?),
+    )
 }
 
 fn choose(mut sets: Vec<LandmarkSet>, specimen: &str) -> Result<LandmarkSet, Fault> {
     let count = sets.len();
     if count > 1 {
-        // macOS stores the accents of a file's name apart from their letters.
-        let is_wanted = |name: &str| name.nfc().eq(specimen.nfc());
-        sets.retain(|set| {
-            is_wanted(&set.specimen) || is_wanted(&mesh_stem(set.specimen.replace('\\', "/")))
-        });
-        if sets.len() != 1 {
-            let (named, name) = (sets.len(), quoted(specimen));
+        let index = SpecimenIndex::of(&sets);
+        let named = index.named_in_any_case(specimen);
+        let [index] = named[..] else {
+            let (named, name) = (named.len(), quoted(specimen));
             return Err(Fault::new(format!(
                 "it holds {count} specimens, of which {named} are named {name}: exactly one must be"
             )));
-        }
+        };
+        sets.truncate(index + 1);
     }
     let has_points = |set: &LandmarkSet| {
         set.landmarks

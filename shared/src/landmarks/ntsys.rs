@@ -45,14 +45,13 @@ impl Extent {
 impl Matrix {
     fn parse(line: &str) -> Option<Self> {
         let line = line.to_ascii_uppercase();
-        let (line, dimensions) = match line.split_once("DIM") {
-            Some((line, rest)) => (
-                line,
-                Some(rest.trim_matches([' ', '\t', '=']).parse().ok()?),
-            ),
-            None => (line.as_str(), None),
-        };
-        let words: Vec<&str> = line.split_whitespace().collect();
+        // The dimensions may stand before the code for missing values, or after it.
+        let (before, after) = line.split_once("DIM").unwrap_or((&line, ""));
+        let mut after = after
+            .trim_start_matches([' ', '\t', '='])
+            .split_whitespace();
+        let dimensions = after.next().map(str::parse).transpose().ok()?;
+        let words: Vec<&str> = before.split_whitespace().chain(after).collect();
         let (rows, columns, missing) = match words[..] {
             ["1", rows, columns, "0"] | ["1", rows, columns, "0", _] => (rows, columns, None),
             ["1", rows, columns, "1", code] => (rows, columns, parse_number(code.as_bytes())),

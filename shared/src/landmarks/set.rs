@@ -36,6 +36,8 @@ pub struct LandmarkSet {
     pub warnings: Vec<String>,
     /// How the landmarks, in order, form point lists and curves.
     pub(super) parts: Vec<Part>,
+    /// The image that a TPS record names, which may be the specimen's only name.
+    pub(super) image: String,
 }
 
 /// A run of landmarks that belong together.
@@ -74,6 +76,12 @@ impl Landmark {
 }
 
 impl LandmarkSet {
+    /// How many markups a `.mrk.json` file has for these landmarks.
+    #[doc(hidden)]
+    pub fn markup_count(&self) -> usize {
+        self.split().len()
+    }
+
     pub(super) fn new(specimen: impl Into<String>, landmarks: Vec<Landmark>) -> Self {
         Self {
             specimen: specimen.into(),

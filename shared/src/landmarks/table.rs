@@ -1,9 +1,12 @@
 //! Landmarks in a table. A row that could be a landmark or not is named in a warning.
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::axes;
 use super::columns::Columns;
 use super::notes::NoteColumns;
 use super::set::{Landmark, LandmarkSet};
+use super::specimens::check_names;
 use super::words::{coordinates_in, is_coordinate};
 use crate::error::{Fault, quoted};
 use crate::text::frame::{align_header, heads_row_names, is_numbered_header};
@@ -28,7 +31,7 @@ pub(super) fn parse(text: &str) -> Result<Vec<LandmarkSet>, Fault> {
     for row in table.rows_with_empty().filter(|row| row.line > header_line) {
         reader.take(&row)?;
     }
-    Ok(reader.finish())
+    reader.finish()
 }
 
 fn names_axes(row: &Row) -> bool {
@@ -51,6 +54,8 @@ struct Reader {
     /// Whether all of the first rows start with `#`, which is then how labels are spelled.
     has_hash_labels: bool,
     sets: Vec<LandmarkSet>,
+    /// The line on which each set starts.
+    first_lines: Vec<usize>,
     /// What was assumed since the last landmark, for the set of the next one.
     remarks: Vec<String>,
     /// The lines of the rows of empty cells since the last landmark.
@@ -127,6 +132,7 @@ impl Reader {
             has_hash_labels,
             columns,
             sets: Vec::new(),
+            first_lines: Vec::new(),
             remarks,
             empty_rows: Vec::new(),
             last_line: 0,
@@ -237,12 +243,14 @@ impl Reader {
     fn add(&mut self, row: &Row) -> Result<(), Fault> {
         // Spreadsheets name a specimen only in its first row.
         let specimen = self.columns.specimen.map_or("", |column| row.cell(column));
-        let continues = |set: &LandmarkSet| specimen.is_empty() || specimen == set.specimen;
+        let continues =
+            |set: &LandmarkSet| specimen.is_empty() || specimen.nfc().eq(set.specimen.nfc());
         let is_new = self.columns.is_wide() || !self.sets.last().is_some_and(continues);
         if is_new {
             let mut set = LandmarkSet::new(specimen, Vec::new());
             set.space = self.columns.space;
             self.sets.push(set);
+            self.first_lines.push(row.line);
         }
         // Only a row that needs no name can be a landmark with all its cells empty.
         self.settle_empty_rows(!self.has_labels && !self.columns.is_wide() && specimen.is_empty());
@@ -280,7 +288,7 @@ impl Reader {
         }
     }
 
-    fn finish(mut self) -> Vec<LandmarkSet> {
+    fn finish(mut self) -> Result<Vec<LandmarkSet>, Fault> {
         let is_unnamed =
             !self.has_labels && !self.columns.is_wide() && self.columns.specimen.is_none();
         // Spreadsheets pad a table with several empty rows, while pandas writes one for a last NaN.
@@ -293,7 +301,10 @@ impl Reader {
         {
             set.warn(format!("line {line} is blank and is skipped; if it is a missing landmark, write NA for its coordinates"));
         }
-        self.sets
+        if !self.columns.is_wide() {
+            check_names(&mut self.sets, &self.first_lines)?;
+        }
+        Ok(self.sets)
     }
 }
 

@@ -60,8 +60,13 @@ pub(super) fn parse(text: &str) -> Result<Vec<LandmarkSet>, Fault> {
                     .for_each(|coordinate| *coordinate *= scale);
             }
             ("COMMENT", Some(set)) => read_comment(value, set),
-            ("ID", Some(set)) => set.specimen = value.to_owned(),
-            ("IMAGE", Some(set)) if set.specimen.is_empty() => set.specimen = value.to_owned(),
+            ("ID", Some(set)) if !value.is_empty() => set.specimen = value.to_owned(),
+            ("IMAGE", Some(set)) => {
+                set.image = value.to_owned();
+                if set.specimen.is_empty() {
+                    set.specimen = value.to_owned();
+                }
+            }
             _ => {}
         }
     }

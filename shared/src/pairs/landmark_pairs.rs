@@ -4,6 +4,7 @@ use std::path::Path;
 
 use crate::error::{Fault, InputError, quoted};
 use crate::limits::MAX_SMALL_FILE_BYTES;
+use crate::npy::NumberArray;
 use crate::text::frame::{align_header, heads_row_names, is_numbered_header};
 use crate::text::{self, Row, Table, parse_integer, parse_number};
 
@@ -12,7 +13,28 @@ const TARGET: &[&str] = &["target", "tgt", "targetvertex", "targetindex"];
 
 /// Reads rows of a source vertex and a target vertex, numbered from 0 as in the mesh files.
 pub fn read_landmark_pairs(path: &Path) -> Result<Vec<(u32, u32)>, InputError> {
-    text::parse_file(path, MAX_SMALL_FILE_BYTES, |text| parse(text, path))
+    text::parse_file_or_array(
+        path,
+        MAX_SMALL_FILE_BYTES,
+        |text| parse(text, path),
+        of_array,
+    )
+}
+
+/// Its rows stand for lines.
+fn of_array(array: &NumberArray) -> Result<Vec<(u32, u32)>, Fault> {
+    if array.values.is_empty() || !matches!(array.shape[..], [_, 2]) {
+        return Err(array.wrong_shape("rows of a source vertex and a target vertex"));
+    }
+    let pair = |(pair, line): (&[f64], usize)| {
+        let row = Row {
+            line,
+            cells: pair.iter().map(f64::to_string).collect(),
+            ..Row::default()
+        };
+        Ok((vertex(&row, 0)?, vertex(&row, 1)?))
+    };
+    array.values.chunks(2).zip(1..).map(pair).collect()
 }
 
 fn numbers_in(row: &Row) -> usize {

@@ -4,9 +4,9 @@ use std::ffi::OsString;
 use std::path::{Component, Path, PathBuf};
 
 use foldhash::HashMap;
-use unicode_normalization::UnicodeNormalization;
 
 use crate::error::{Fault, counted};
+use crate::text::fold_name;
 
 /// A folder's entries by their folded names; `None` where several fold alike.
 type Listing = HashMap<String, Option<OsString>>;
@@ -71,7 +71,7 @@ impl Locator {
                         .listings
                         .entry(path.clone())
                         .or_insert_with(|| list(&path));
-                    path.push(listing.get(&fold(&part.to_string_lossy()))?.as_ref()?);
+                    path.push(listing.get(&fold_name(&part.to_string_lossy()))?.as_ref()?);
                 }
                 _ => path.push(part),
             }
@@ -98,10 +98,6 @@ impl Locator {
     }
 }
 
-fn fold(name: &str) -> String {
-    name.nfc().collect::<String>().to_lowercase()
-}
-
 fn list(folder: &Path) -> Listing {
     let mut listing = Listing::default();
     for name in folder
@@ -111,7 +107,7 @@ fn list(folder: &Path) -> Listing {
         .flatten()
         .map(|entry| entry.file_name())
     {
-        let entry = listing.entry(fold(&name.to_string_lossy()));
+        let entry = listing.entry(fold_name(&name.to_string_lossy()));
         entry
             .and_modify(|unique| *unique = None)
             .or_insert(Some(name));

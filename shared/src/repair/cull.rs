@@ -43,12 +43,12 @@ pub(super) fn drop_repeated(vertex_count: usize, triangles: &mut Vec<Triangle>) 
     is_first.len() - triangles.len()
 }
 
-/// Drops components that are tiny beside the largest, and counts those that stay.
+/// Drops components that are tiny beside the largest, and returns their triangles.
 pub(super) fn drop_specks(
     vertices: &[Vector],
     triangles: &mut Vec<Triangle>,
     repairs: &mut Repairs,
-) {
+) -> Vec<Triangle> {
     let mut components = Sets::of_components(vertices.len(), triangles);
     let mut area_at_root = vec![0.0; vertices.len()];
     for triangle in triangles.iter() {
@@ -74,10 +74,12 @@ pub(super) fn drop_specks(
 
     repairs.specks = under(threshold).count();
     repairs.components = areas.len() - repairs.specks;
-    if repairs.specks > 0 {
-        repairs.speck_area_share = under(threshold).sum::<f64>() / total;
-        triangles.retain(|triangle| {
-            area_at_root[components.find(triangle.corners[0]) as usize] >= threshold
-        });
+    if repairs.specks == 0 {
+        return Vec::new();
     }
+    repairs.speck_area_share = under(threshold).sum::<f64>() / total;
+    let is_speck = |triangle: &mut Triangle| {
+        area_at_root[components.find(triangle.corners[0]) as usize] < threshold
+    };
+    triangles.extract_if(.., is_speck).collect()
 }

@@ -9,14 +9,16 @@ mod report;
 mod topology;
 mod triangle;
 mod triangulate;
+mod two_sided;
 mod weld;
 
 use crate::error::Fault;
 use crate::formats::RawMesh;
-use crate::{Mesh, Space};
+use crate::{Edition, Mesh, Space};
 pub use numbering::{FilePoint, Numbering};
 pub use report::Repairs;
 use topology::Edges;
+use triangle::Triangle;
 
 /// A repaired mesh, and the way back to its file.
 #[derive(Clone, Debug, PartialEq)]
@@ -32,22 +34,86 @@ pub struct LoadedMesh {
     pub space: Option<Space>,
 }
 
-pub(crate) fn repair(raw: RawMesh) -> Result<LoadedMesh, Fault> {
-    let mut repairs = Repairs::default();
+/// The file's triangles, welded, and each part of the surface once.
+struct Welded {
+    triangles: Vec<Triangle>,
+    /// The vertex that stands for each vertex.
+    representatives: Vec<u32>,
+    edges: Edges,
+}
+
+fn weld_and_cull(raw: &RawMesh, repairs: &mut Repairs) -> Result<Welded, Fault> {
     let vertices = &raw.vertices;
-    let mut triangles = triangulate::triangulate(&raw, &mut repairs)?;
+    let mut triangles = triangulate::triangulate(raw, repairs)?;
     let (representatives, mut edges) = weld::weld(vertices, &mut triangles);
 
-    let before = triangles.len();
+    let (before, keeps_one_side) = (triangles.len(), repairs.edition > Edition::First);
     repairs.degenerate_faces += cull::drop_degenerate(vertices, &mut triangles);
+    if keeps_one_side && repairs.split_polygons > 1 {
+        repairs.repeated_faces +=
+            two_sided::drop_repeated_polygons(raw, &representatives, &mut triangles);
+    }
     if triangles.is_empty() {
         return Err(Fault::new("none of its faces has any area"));
     }
     if edges.may_hide_repeats() {
-        repairs.repeated_faces = cull::drop_repeated(vertices.len(), &mut triangles);
+        repairs.repeated_faces += cull::drop_repeated(vertices.len(), &mut triangles);
     }
-    cull::drop_specks(vertices, &mut triangles, &mut repairs);
     if triangles.len() != before {
+        edges = Edges::new(vertices.len(), &triangles);
+    }
+    if keeps_one_side
+        && let dropped @ 1.. = two_sided::drop_other_diagonals(vertices, &mut triangles, &edges)
+    {
+        repairs.repeated_faces += dropped;
+        edges = Edges::new(vertices.len(), &triangles);
+    }
+    Ok(Welded {
+        triangles,
+        representatives,
+        edges,
+    })
+}
+
+/// All the file's vertices, and the triangles that [`repair`] drops as specks.
+pub(crate) fn specks(raw: RawMesh, edition: Edition) -> Result<Mesh, Fault> {
+    let mut repairs = Repairs::of(edition);
+    let mut triangles = weld_and_cull(&raw, &mut repairs)?.triangles;
+    let specks = cull::drop_specks(&raw.vertices, &mut triangles, &mut repairs);
+    Ok(Mesh {
+        vertices: raw.vertices,
+        triangles: specks.iter().map(|triangle| triangle.corners).collect(),
+    })
+}
+
+/// All the file's vertices, and its faces with the polygons split. A triangle stays as it is.
+pub(crate) fn unrepaired(raw: RawMesh) -> Result<Mesh, Fault> {
+    let split = triangulate::triangulate(&raw, &mut Repairs::default())?;
+    let (mut split, mut triangles) = (split.iter().peekable(), Vec::new());
+    for (polygon, face) in raw.faces().zip(0..) {
+        let known = triangles.len();
+        while let Some(triangle) = split.next_if(|triangle| triangle.origin.face == face) {
+            triangles.push(triangle.corners);
+        }
+        // One on a NaN vertex keeps its place, so that the later faces keep their numbers.
+        if triangles.len() == known {
+            triangles.extend(<[u32; 3]>::try_from(polygon));
+        }
+    }
+    Ok(Mesh {
+        vertices: raw.vertices,
+        triangles,
+    })
+}
+
+pub(crate) fn repair(raw: &RawMesh, edition: Edition) -> Result<LoadedMesh, Fault> {
+    let (vertices, mut repairs) = (&raw.vertices, Repairs::of(edition));
+    let Welded {
+        mut triangles,
+        representatives,
+        mut edges,
+    } = weld_and_cull(raw, &mut repairs)?;
+    if !cull::drop_specks(vertices, &mut triangles, &mut repairs).is_empty() {
         edges = Edges::new(vertices.len(), &triangles);
     }
     orient::orient(vertices, &mut triangles, &edges, &mut repairs);

@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::Edition;
 use crate::error::counted;
 
 /// The changes made to a mesh on the way in. `Display` lists them on one line.
@@ -39,9 +40,18 @@ pub struct Repairs {
     pub non_finite_vertices: usize,
     /// The faces of those vertices, dropped.
     pub non_finite_faces: usize,
+    /// The rules by which the mesh was read and repaired.
+    pub edition: Edition,
 }
 
 impl Repairs {
+    pub(super) fn of(edition: Edition) -> Self {
+        Self {
+            edition,
+            ..Self::default()
+        }
+    }
+
     /// Whether there is nothing to tell: no change, and one two-sided component.
     pub fn is_empty(&self) -> bool {
         self.remarks().is_empty()

@@ -144,6 +144,11 @@ impl Edges {
         Some(self.twins[side as usize]).filter(|&twin| twin < CROWDED)
     }
 
+    /// Whether the side's edge has three triangles or more.
+    pub fn is_crowded(&self, side: u32) -> bool {
+        self.twins[side as usize] == CROWDED
+    }
+
     /// False only if no two triangles have the same corners: those meet at all three edges.
     pub fn may_hide_repeats(&self) -> bool {
         let doubled = |twins: &[u32]| twins[0] < CROWDED && twins[0] / 3 == twins[1] / 3;

@@ -100,5 +100,9 @@ fn is_unmarked_utf_16(bytes: &[u8], high_byte: usize) -> bool {
         let low = unit[1 - high_byte];
         unit[high_byte] == 0 && (low.is_ascii_graphic() || low.is_ascii_whitespace())
     };
-    units.len() >= 2 && 2 * units.iter().filter(is_ascii).count() > units.len()
+    // A binary mesh starts with a header in ASCII, and its small integers look like UTF-16.
+    let is_plain = |start: &[u8]| start.iter().all(|&byte| byte != 0 && byte.is_ascii());
+    !bytes.get(..8).is_some_and(is_plain)
+        && units.len() >= 2
+        && 2 * units.iter().filter(is_ascii).count() > units.len()
 }

@@ -8,6 +8,7 @@ use super::workbook::{self, Sheet};
 use crate::archive::is_zip;
 use crate::error::{Fault, InputError, quoted};
 use crate::limits::{MAX_FILE_BYTES, read_file};
+use crate::npy::{NumberArray, is_npy};
 
 /// The text of a file in any encoding, or of each sheet of a workbook as CSV. Lines end in `\n`.
 pub(crate) struct Document(Vec<Sheet>);
@@ -21,6 +22,7 @@ impl Document {
         Ok(Self(vec![Sheet {
             name: String::new(),
             text: encoding::decode(bytes)?,
+            flaw: None,
         }]))
     }
 
@@ -32,8 +34,16 @@ impl Document {
         parse: impl Fn(&str) -> Result<T, Fault>,
     ) -> Result<T, Fault> {
         let mut unrelated = None;
-        for Sheet { name, text } in &self.0 {
+        for Sheet { name, text, flaw } in &self.0 {
             let mut parsed = parse(text);
+            if let Some(flaw) = flaw {
+                // The cells that lack their values may be those that would show what it holds.
+                let is_unrelated = parsed.as_ref().is_err_and(|fault| fault.is_unrelated);
+                parsed = Err(Fault {
+                    is_unrelated,
+                    ..flaw.clone()
+                });
+            }
             let count = self.0.len();
             let remark = || format!("of its {count} sheets, only {} is read", quoted(name));
             match &mut parsed {
@@ -61,6 +71,22 @@ pub(crate) fn parse_file<T>(
         .and_then(|bytes| Document::decode(&bytes, limit))
         .and_then(|document| document.parse(path, parse))
         .map_err(|fault| fault.in_file(path))
+}
+
+/// As [`parse_file`], where the file may also be a NumPy array.
+pub(crate) fn parse_file_or_array<T>(
+    path: &Path,
+    limit: u64,
+    parse: impl Fn(&str) -> Result<T, Fault>,
+    convert: impl FnOnce(&NumberArray) -> Result<T, Fault>,
+) -> Result<T, InputError> {
+    let read = |bytes: Vec<u8>| {
+        if is_npy(&bytes) {
+            return convert(&NumberArray::parse(&bytes)?);
+        }
+        Document::decode(&bytes, limit)?.parse(path, parse)
+    };
+    (read_file(path, limit).and_then(read)).map_err(|fault| fault.in_file(path))
 }
 
 /// The line and the cells of each row that is not empty, from a table in any encoding or a

@@ -127,6 +127,7 @@ impl<'a> Table<'a> {
                 let (width, starts_quoted) = (cells.len(), rest.get(skipped) == Some(&b'"'));
                 let last = cells.iter().rposition(|cell| !cell.is_empty());
                 cells.truncate(last.map_or(0, |last| last + 1));
+                cells.shrink_to_fit();
                 (last.is_some() || width > 1 || starts_quoted).then_some(Row {
                     line: position.line() as usize + skipped,
                     cells,
@@ -143,12 +144,10 @@ fn trim_cell(cell: &str) -> String {
     let cell = cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{200B}');
     let quotes = [('"', '"'), ('\'', '\''), ('\u{201C}', '\u{201D}')];
     let inside = |&(open, close)| cell.strip_prefix::<char>(open)?.strip_suffix::<char>(close);
-    quotes
-        .iter()
-        .find_map(inside)
-        .unwrap_or(cell)
-        .trim()
-        .to_owned()
+    let cell = quotes.iter().find_map(inside).unwrap_or(cell).trim();
+    // This undoes `spreadsheet_text`.
+    let guarded = (cell.strip_prefix('\'')).filter(|name| spreadsheet_text(name) != *name);
+    guarded.unwrap_or(cell).to_owned()
 }
 
 /// A name that a spreadsheet shows as text: one that it would run as a formula gets a `'` in front.

@@ -54,7 +54,10 @@ fn plain_tables_need_no_warning() {
         ("Version 1.0\n2\nS0 5 6 7\nS1 8 9 10\n", "S05 S18"),
         ("5,6,7\n\n8,9,10\n\n2,3,4\n\n", "5 8 2"),
         ("x,y,z\n#N/A,#N/A,#N/A\n?,?,?\n5,6,7\n", "- - 5"),
-        ("specimen,x,y,z\njaw,2,3,4\nskull,5,6,7\n,8,9,10\n", "5 8"),
+        (
+            "specimen,x,y,z\njaw,2,3,4\n,3,4,5\nskull,5,6,7\n,8,9,10\n",
+            "5 8",
+        ),
         (
             "id,lm,x,y,z\njaw,a,2,3,4\njaw,b,2,3,4\nskull,a,5,6,7\nskull,b,8,9,10\n",
             "a5 b8",

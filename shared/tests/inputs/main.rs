@@ -1,11 +1,15 @@
 //! Files as people have them: each gives the result of its clean form, or a message.
 
+mod budget;
 mod formats;
 mod forms;
 mod landmark_tables;
 mod landmarks;
 mod lists;
+mod other_tools;
+mod poses;
 mod properties;
+mod quads;
 mod refusals;
 mod repairs;
 mod scenes;

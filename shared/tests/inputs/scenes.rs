@@ -16,7 +16,7 @@ fn brick_with(changes: Value) -> Vec<u8> {
 }
 
 #[track_caller]
-fn assert_vertices(mesh: &Mesh, expected: impl IntoIterator<Item = [f64; 3]>) {
+pub fn assert_vertices(mesh: &Mesh, expected: impl IntoIterator<Item = [f64; 3]>) {
     let expected: Vec<_> = expected.into_iter().collect();
     assert_eq!(mesh.vertices.len(), expected.len());
     for (found, expected) in mesh

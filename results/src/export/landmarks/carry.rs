@@ -3,10 +3,11 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use hypermatch_shared::{LandmarkFormat, LandmarkSet, Space, read_landmarks};
+use hypermatch_shared::{LandmarkFormat, LandmarkSet, LoadedMesh, Space, read_landmarks};
 
 use super::{
     consensus::{Consensus, Vote, trusted},
+    disagreement::{Disagreement, Places},
     reading::LandmarkFiles,
     template::Template,
 };
@@ -103,10 +104,15 @@ pub(crate) fn carry_landmarks(
             .mirrored
             .extend(side.then(|| template.set.specimen.clone()));
     }
-    let mut targets = Vec::new();
+    let (mut targets, mut disagreement) = (Vec::new(), Disagreement::default());
     for target in order {
         let ballots = &ballots[&target];
-        let (mut set, lost) = count(run, target, &templates[0].set, ballots, options)?;
+        let (id, loaded) = (&run.meshes()[target].id, run.mesh(target)?);
+        let surface = SurfaceIndex::new(&loaded.mesh)
+            .ok_or_else(|| ExportError::unavailable(run, format!("`{id}` has no triangles")))?;
+        disagreement.add(&places(target, ballots, &templates), surface.diagonal);
+        let (mut set, lost) = count(&loaded, &surface, &templates[0].set, ballots, options);
+        set.specimen.clone_from(id);
         let mirrored = is_mirrored(ballots, &sides);
         set.mirrored = mirrored && marks_sides;
         if templates.iter().all(|template| template.mesh != target) {
@@ -119,6 +125,7 @@ pub(crate) fn carry_landmarks(
         }
         targets.push((target, set));
     }
+    warnings.extend(disagreement.warnings(&templates));
     exported.notes.extend(remarks.sentences(options));
     Ok(Carried {
         templates,
@@ -147,7 +154,7 @@ fn read_templates(
             read_landmarks(input, id(sources[0]))?,
         ));
     } else {
-        let files = LandmarkFiles::open(input)?;
+        let files = LandmarkFiles::open(run, input)?;
         for &mesh in &sources {
             match files.of(id(mesh))? {
                 Some((file, set)) => found.push((mesh, file, set)),
@@ -180,9 +187,8 @@ fn read_templates(
         set.specimen = id(mesh).into();
         // What an earlier export said of these landmarks does not hold for their images.
         set.mirrored = false;
-        let loaded = run.mesh(mesh)?;
-        let space = axes_of(&loaded, options.mesh_space);
-        let mut template = Template::new(mesh, &loaded.mesh, space, file, set)?;
+        let mut template = Template::new(run, mesh, options.mesh_space, file, set)?;
+        notes.extend(template.warnings());
         if let Some(first) = templates.first() {
             template.follow(first)?;
         }
@@ -221,20 +227,40 @@ fn is_mirrored(ballots: &[Ballot], sides: &[bool]) -> bool {
     2 * mirrored.count() > ballots.len()
 }
 
+/// Where the confident matches put the landmarks that the target has. A template has its own, too.
+fn places(target: usize, ballots: &[Ballot], templates: &[Template]) -> Vec<Places> {
+    let own = (templates
+        .iter()
+        .enumerate()
+        .filter(|(_, template)| template.mesh == target))
+    .map(|(index, template)| {
+        (
+            index,
+            template
+                .set
+                .landmarks
+                .iter()
+                .map(|mark| mark.position)
+                .collect(),
+        )
+    });
+    let place = |vote: &Option<Vote>| Some(vote.filter(|vote| vote.is_present)?.position);
+    (ballots.iter().filter(|ballot| !ballot.is_doubtful))
+        .map(|ballot| (ballot.template, ballot.votes.iter().map(place).collect()))
+        .chain(own)
+        .collect()
+}
+
 /// The target's landmarks, named as `model`'s, and how many lie on a part that it lacks.
 fn count(
-    run: &Run,
-    target: usize,
+    loaded: &LoadedMesh,
+    surface: &SurfaceIndex,
     model: &LandmarkSet,
     ballots: &[Ballot],
     options: LandmarkOptions,
-) -> Result<(LandmarkSet, usize), ExportError> {
-    let (id, loaded) = (&run.meshes()[target].id, run.mesh(target)?);
-    let surface = SurfaceIndex::new(&loaded.mesh)
-        .ok_or_else(|| ExportError::unavailable(run, format!("`{id}` has no triangles")))?;
+) -> (LandmarkSet, usize) {
     let (mut set, mut lost) = (model.clone(), 0);
-    set.specimen.clone_from(id);
-    set.space = Some(axes_of(&loaded, options.mesh_space));
+    set.space = Some(axes_of(loaded, options.mesh_space));
     for (index, landmark) in set.landmarks.iter_mut().enumerate() {
         let votes: Vec<Vote> = ballots
             .iter()
@@ -247,14 +273,14 @@ fn count(
         landmark.estimated = is_lost && options.estimate_lost;
         landmark.spread = found.and_then(|found| found.spread);
         landmark.position = found.map(|found| {
-            if is_lost {
+            if is_lost || !found.is_on_surface {
                 found.position
             } else {
                 surface.closest(found.position).on(&loaded.mesh.vertices)
             }
         });
     }
-    Ok((set, lost))
+    (set, lost)
 }
 
 /// Specimens that the user should know about.

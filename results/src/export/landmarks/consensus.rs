@@ -12,18 +12,22 @@ const FULL_SAY: f64 = 2.0;
 /// Where one template takes a landmark.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Vote {
-    /// On the smooth deformed template.
+    /// On the smooth deformed template, or in the deformed space around it.
     pub position: Point,
     /// Whether the specimen has a counterpart there.
     pub is_present: bool,
     /// Whether the match is.
     pub is_doubtful: bool,
+    /// Whether the landmark lies on the template's surface.
+    pub is_on_surface: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Consensus {
     pub position: Point,
     pub is_present: bool,
+    /// Whether it belongs on the specimen's surface.
+    pub is_on_surface: bool,
     /// The root mean square distance of the counted votes from the position, if there are several.
     pub spread: Option<f64>,
 }
@@ -43,6 +47,8 @@ impl Consensus {
         Some(Self {
             position: centre.into(),
             is_present,
+            is_on_surface: 2 * votes.iter().filter(|vote| vote.is_on_surface).count()
+                >= votes.len(),
             spread: (places.len() > 1).then(|| (squares / places.len() as f64).sqrt()),
         })
     }
@@ -93,6 +99,7 @@ mod tests {
             position,
             is_present: true,
             is_doubtful: false,
+            is_on_surface: true,
         }
     }
 

@@ -2,9 +2,11 @@
 
 mod carry;
 mod consensus;
+mod disagreement;
 mod output;
 mod placement;
 mod reading;
+mod space_warp;
 mod template;
 
 pub use carry::LandmarkOptions;

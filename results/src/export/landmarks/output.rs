@@ -61,6 +61,13 @@ pub fn stage_landmarks(
         .unwrap_or(LandmarkFormat::Csv);
     let series = series_of(run, ("landmarks", selection, format_in_folder));
     outputs.renew(series.filter(|_| format.is_none()), output);
+    let markups = templates[0].set.markup_count();
+    if format.unwrap_or(format_in_folder) == LandmarkFormat::Markups && markups > 1 {
+        exported.notes.push(format!(
+            "each .mrk.json file has {markups} curves or lists, of which SlicerMorph's GPA reads \
+             only the first and Morpho none: `--format fcsv` has them all in one"
+        ));
+    }
     let mut write = |path: &Path, format: LandmarkFormat, sets: &[LandmarkSet]| {
         exported.files += 1;
         outputs.write_text(path, &format.write(sets))

@@ -4,42 +4,83 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use hypermatch_shared::{
-    LandmarkSet, landmark_stem, mesh_stem, read_landmark_sets, read_landmarks,
+    LandmarkSet, SpecimenIndex, landmark_stem, read_landmark_sets, read_landmarks,
 };
 
 use crate::export::{
     files::{FolderById, safe_stem},
     outcome::ExportError,
 };
+use crate::store::Run;
 
 /// The landmarks of several meshes.
 pub(crate) enum LandmarkFiles {
     /// A file for each.
-    Folder(FolderById),
+    Folder {
+        files: FolderById,
+        /// These count only without the others, since an array may hold anything.
+        arrays: FolderById,
+    },
     /// One file that names its specimens.
-    Single(PathBuf, Vec<LandmarkSet>),
+    Single {
+        path: PathBuf,
+        sets: Vec<LandmarkSet>,
+        index: SpecimenIndex,
+        /// How many of the run's meshes have each id, in lower case.
+        namesakes: HashMap<String, usize>,
+    },
+}
+
+fn is_array(path: &Path) -> bool {
+    (path.extension()).is_some_and(|extension| extension.eq_ignore_ascii_case("npy"))
 }
 
 impl LandmarkFiles {
-    pub fn open(path: &Path) -> Result<Self, ExportError> {
-        Ok(if path.is_dir() {
-            Self::Folder(FolderById::list(path, landmark_stem)?)
-        } else {
-            Self::Single(path.into(), read_landmark_sets(path)?)
+    pub fn open(run: &Run, path: &Path) -> Result<Self, ExportError> {
+        if path.is_dir() {
+            return Ok(Self::Folder {
+                files: FolderById::list(path, |path| {
+                    landmark_stem(path).filter(|_| !is_array(path))
+                })?,
+                arrays: FolderById::list(path, |path| {
+                    landmark_stem(path).filter(|_| is_array(path))
+                })?,
+            });
+        }
+        let (sets, mut namesakes) = (read_landmark_sets(path)?, HashMap::new());
+        for mesh in run.meshes() {
+            *namesakes.entry(mesh.id.to_lowercase()).or_default() += 1;
+        }
+        Ok(Self::Single {
+            path: path.into(),
+            index: SpecimenIndex::of(&sets),
+            sets,
+            namesakes,
         })
     }
 
     /// The landmarks of the mesh with this id, and their file.
     pub fn of(&self, id: &str) -> Result<Option<(PathBuf, LandmarkSet)>, ExportError> {
         match self {
-            Self::Folder(files) => (files.of(id)?)
-                .map(|path| Ok((path.to_owned(), read_landmarks(path, id)?)))
-                .transpose(),
-            Self::Single(path, sets) => {
-                let mut named = (sets.iter())
-                    .filter(|set| set.specimen == id || mesh_stem(&set.specimen) == id);
-                match (named.next(), named.next()) {
-                    (set, None) => Ok(set.map(|set| (path.clone(), set.clone()))),
+            Self::Folder { files, arrays } => {
+                let path = files
+                    .of(id)?
+                    .map_or_else(|| arrays.of(id), |path| Ok(Some(path)))?;
+                (path.map(|path| Ok((path.to_owned(), read_landmarks(path, id)?)))).transpose()
+            }
+            Self::Single {
+                path,
+                sets,
+                index,
+                namesakes,
+            } => {
+                let named = match namesakes.get(&id.to_lowercase()) {
+                    Some(1) => index.named_in_any_case(id),
+                    _ => index.named(id),
+                };
+                match *named {
+                    [] => Ok(None),
+                    [only] => Ok(Some((path.clone(), sets[only].clone()))),
                     _ => Err(ExportError::Misplaced(
                         path.clone(),
                         format!("several of its specimens are named `{id}`"),
@@ -52,8 +93,8 @@ impl LandmarkFiles {
     /// Where [`Self::of`] looks, for a message.
     pub fn expected(&self, id: &str) -> String {
         match self {
-            Self::Folder(_) => format!("a file such as {0}.mrk.json or {0}.csv", safe_stem(id)),
-            Self::Single(..) => format!("a specimen named `{id}`"),
+            Self::Folder { .. } => format!("a file such as {0}.mrk.json or {0}.csv", safe_stem(id)),
+            Self::Single { .. } => format!("a specimen named `{id}`"),
         }
     }
 }

@@ -2,15 +2,26 @@
 
 use std::path::PathBuf;
 
-use hypermatch_shared::{LandmarkSet, Mesh, Space};
+use hypermatch_shared::{LandmarkSet, Space, parse_specks};
 
 use super::{
     consensus::Vote,
     placement,
     reading::{counterparts, other_count},
+    space_warp::SpaceWarp,
 };
-use crate::export::{outcome::ExportError, pairs::MatchedPair};
-use crate::geometry::{Anchor, SurfaceIndex};
+use crate::export::{
+    outcome::ExportError,
+    pairs::{MatchedPair, axes_of},
+};
+use crate::geometry::{Anchor, Point, SurfaceIndex};
+use crate::store::Run;
+
+/// A landmark further from the surface than this share of the diagonal was not meant to be on it.
+/// Those that raters placed on 19 femora are within 0.3%.
+const OFF_SURFACE: f64 = 0.005;
+/// A landmark is on a speck if it is this many times closer to that than to the kept surface.
+const TIMES_CLOSER: f64 = 4.0;
 
 pub(crate) struct Template {
     /// Index into the run's meshes.
@@ -18,51 +29,130 @@ pub(crate) struct Template {
     pub file: PathBuf,
     /// In the mesh's coordinates.
     pub set: LandmarkSet,
-    /// Per landmark, the closest point of the mesh.
-    anchors: Vec<Option<Anchor>>,
+    /// One for each landmark that has a position.
+    ties: Vec<Option<Tie>>,
+}
+
+#[derive(Clone, Copy)]
+struct Tie {
+    position: Point,
+    closest: Anchor,
+    place: Place,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Place {
+    Surface,
+    /// Inside or outside, as the centre of a joint.
+    Space,
+    /// On a small separate piece that the repairs dropped, and so nothing matched.
+    Speck,
 }
 
 impl Template {
-    /// `set` is named after the mesh, whose axes are `space`.
+    /// `set` is named after the mesh. `mesh_space` gives its axes, if its file names none.
     pub fn new(
+        run: &Run,
         mesh: usize,
-        surface: &Mesh,
-        space: Space,
+        mesh_space: Option<Space>,
         file: PathBuf,
         mut set: LandmarkSet,
     ) -> Result<Self, ExportError> {
+        let loaded = run.mesh(mesh)?;
+        let space = axes_of(&loaded, mesh_space);
         let file_space = set.space.replace(space).unwrap_or(space);
-        let mut points = Vec::new();
-        for (landmark, number) in set.landmarks.iter_mut().zip(1..) {
-            let Some(position) = &mut landmark.position else {
-                continue;
-            };
+        for position in set
+            .landmarks
+            .iter_mut()
+            .flat_map(|landmark| &mut landmark.position)
+        {
             *position = file_space.convert(*position, space);
-            let name = match landmark.label.as_str() {
-                "" => format!("{number}"),
-                label => format!("{number} ({label:?})"),
-            };
-            points.push((name, *position));
         }
         let misplaced = |cause| ExportError::Misplaced(file.clone(), cause);
-        let surface = SurfaceIndex::new(surface)
+        let surface = SurfaceIndex::new(&loaded.mesh)
             .ok_or_else(|| misplaced(format!("`{}` has no triangles", set.specimen)))?;
-        placement::check(&points, &surface, &set.specimen).map_err(misplaced)?;
-        let anchors = (set.landmarks.iter())
-            .map(|landmark| Some(surface.closest(landmark.position?)))
-            .collect();
-        Ok(Self {
+        let specks = if loaded.repairs.specks > 0 {
+            let (entry, bytes) = (&run.meshes()[mesh], run.mesh_bytes(mesh)?);
+            SurfaceIndex::new(&parse_specks(
+                loaded.repairs.edition,
+                &entry.file_name(),
+                &bytes,
+            )?)
+        } else {
+            None
+        };
+        let tie = |position: Point| {
+            let closest = surface.closest(position);
+            let is_on = |specks: &SurfaceIndex| {
+                let gap = specks.closest(position).gap * specks.diagonal / surface.diagonal;
+                gap < OFF_SURFACE && TIMES_CLOSER * gap < closest.gap
+            };
+            let place = match &specks {
+                Some(specks) if is_on(specks) => Place::Speck,
+                _ if closest.gap > OFF_SURFACE => Place::Space,
+                _ => Place::Surface,
+            };
+            Tie {
+                position,
+                closest,
+                place,
+            }
+        };
+        let template = Self {
             mesh,
-            file,
+            file: file.clone(),
+            ties: (set
+                .landmarks
+                .iter()
+                .map(|landmark| landmark.position.map(tie)))
+            .collect(),
             set,
-            anchors,
-        })
+        };
+        let points: Vec<_> = (template.tied().filter(|(_, tie)| tie.place != Place::Speck))
+            .map(|(index, tie)| (template.name(index), tie.position))
+            .collect();
+        placement::check(&points, &surface, &template.set.specimen).map_err(misplaced)?;
+        Ok(template)
+    }
+
+    fn tied(&self) -> impl Iterator<Item = (usize, Tie)> {
+        (self.ties.iter().enumerate()).filter_map(|(index, tie)| Some((index, (*tie)?)))
+    }
+
+    /// A landmark's number and label, for a message.
+    pub fn name(&self, index: usize) -> String {
+        match self.set.landmarks[index].label.as_str() {
+            "" => format!("{}", index + 1),
+            label => format!("{} ({label:?})", index + 1),
+        }
+    }
+
+    /// Names the landmarks that are not on the matched surface.
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        let space = "lie off its surface, so they follow the deformation of the space around it";
+        let speck =
+            "lie on a small separate piece that was dropped as a speck, so they count as lost";
+        let warning = |(place, remark): (Place, &str)| {
+            let names: Vec<String> = (self.tied().filter(|(_, tie)| tie.place == place))
+                .map(|(index, _)| self.name(index))
+                .collect();
+            let (file, id) = (self.file.display(), &self.set.specimen);
+            (!names.is_empty()).then(|| {
+                format!(
+                    "{file}: these landmarks of `{id}` {remark}: {}",
+                    names.join(", ")
+                )
+            })
+        };
+        [(Place::Space, space), (Place::Speck, speck)]
+            .into_iter()
+            .filter_map(warning)
     }
 
     /// Takes the order, the names and the curves of `first`.
     pub fn follow(&mut self, first: &Self) -> Result<(), ExportError> {
         let misplaced = |cause| ExportError::Misplaced(self.file.clone(), cause);
-        if self.anchors.len() != first.anchors.len() {
+        if self.ties.len() != first.ties.len() {
             return Err(misplaced(other_count(&first.set, &self.set)));
         }
         let order = counterparts(&first.set, &self.set).map_err(misplaced)?;
@@ -72,7 +162,7 @@ impl Template {
         }
         set.space = self.set.space;
         set.specimen.clone_from(&self.set.specimen);
-        self.anchors = order.iter().map(|&index| self.anchors[index?]).collect();
+        self.ties = order.iter().map(|&index| self.ties[index?]).collect();
         self.set = set;
         Ok(())
     }
@@ -80,15 +170,30 @@ impl Template {
     /// Where the pair takes each landmark that has a position.
     pub fn votes(&self, pair: &MatchedPair) -> Vec<Option<Vote>> {
         let deformed = pair.deformed();
-        let vote = |anchor: Anchor| {
-            let corners = anchor.vertices.into_iter().zip(anchor.weights);
+        let leaves_surface = self.tied().any(|(_, tie)| tie.place != Place::Surface);
+        let warp = (leaves_surface.then(|| SpaceWarp::of(pair, &deformed))).flatten();
+        let vote = |Tie {
+                        position,
+                        closest,
+                        place,
+                    }| {
+            let corners = closest.vertices.into_iter().zip(closest.weights);
             let present = corners.filter(|&(vertex, _)| pair.has_counterpart(vertex as usize));
-            Vote {
-                position: anchor.on(&deformed),
-                is_present: present.map(|(_, weight)| weight).sum::<f64>() >= 0.5,
+            let is_present = present.map(|(_, weight)| weight).sum::<f64>() >= 0.5;
+            let (rest, image) = (
+                closest.on(&pair.source.mesh.vertices),
+                closest.on(&deformed),
+            );
+            Some(Vote {
+                position: match place {
+                    Place::Surface => image,
+                    _ => warp.as_ref()?.carry(position, rest, image)?,
+                },
+                is_present: is_present && place != Place::Speck,
                 is_doubtful: pair.is_doubtful(),
-            }
+                is_on_surface: place == Place::Surface,
+            })
         };
-        self.anchors.iter().map(|anchor| anchor.map(vote)).collect()
+        self.ties.iter().map(|tie| tie.and_then(vote)).collect()
     }
 }

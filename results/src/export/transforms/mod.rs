@@ -1,7 +1,6 @@
 //! Each pair's deformation as a warp of space, in ITK's text format, which 3D Slicer loads.
 
 mod grid;
-mod thin_plate;
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -11,11 +10,10 @@ use hypermatch_shared::Space;
 use super::outcome::{ExportError, Exported};
 use super::pairs::{axes_of, for_each_pair};
 use super::selection::Selection;
-use crate::geometry::{Point, Similarity, Vector, area_shares, bounds};
+use crate::geometry::{Point, Similarity, ThinPlate, Vector, area_shares, bounds};
 use crate::output::{Outputs, series_of};
 use crate::store::Run;
 use grid::Grid;
-use thin_plate::ThinPlate;
 
 /// A warp is fitted to no more vertices than this.
 const MOST_POINTS: usize = 30_000;

@@ -1,5 +1,6 @@
 //! Carries values and labels that belong to vertices across the maps.
 
+mod blending;
 mod table;
 
 use std::path::{Path, PathBuf};
@@ -47,7 +48,7 @@ pub struct ValueOptions {
     /// Which way.
     pub onto: Onto,
     /// By default a column of whole numbers is taken from the nearest corner, and any other is
-    /// blended.
+    /// blended. So is one of whole numbers that completes weights with one sum in every row.
     pub interpolation: Option<Interpolation>,
 }
 
@@ -115,13 +116,21 @@ pub fn stage_values(
                 Table::read(&path, id, mesh.numbering.file_vertex_count())?
             }
         };
+        let blended = blending::blended(table.columns());
         let origins = match options.onto {
             Onto::Target => {
                 origins_on_source(pair).ok_or_else(|| ExportError::damaged(run, &pair.name))?
             }
             Onto::Source => origins_on_target(pair),
         };
-        let carried = table.with_columns(|column| carry(column, &origins, options.interpolation));
+        let carried = table.with_columns(|index, column| {
+            let is_linear = |kind| kind == Interpolation::Linear;
+            carry(
+                column,
+                &origins,
+                options.interpolation.map_or(blended[index], is_linear),
+            )
+        });
         let path = folder.join(format!("{}.{}", pair.name, carried.extension()));
         outputs.write(&path, |out| carried.write(out))?;
         last = Some((giver, table));
@@ -159,7 +168,7 @@ fn origins_on_target(pair: &MappedPair) -> Vec<Origin> {
     entries(&pair.source).map(find).collect()
 }
 
-fn carry(column: &Column, origins: &[Origin], interpolation: Option<Interpolation>) -> Column {
+fn carry(column: &Column, origins: &[Origin], blends: bool) -> Column {
     let nearest = |corners: [(usize, f64); 3]| {
         let heavier = |a: (usize, f64), b: (usize, f64)| if b.1 > a.1 { b } else { a };
         corners.into_iter().fold(corners[0], heavier).0
@@ -172,10 +181,6 @@ fn carry(column: &Column, origins: &[Origin], interpolation: Option<Interpolatio
             .collect(),
         ),
         Column::Numbers(values) => {
-            let are_whole = values
-                .iter()
-                .all(|value| value.is_nan() || value.fract() == 0.0);
-            let blends = interpolation.map_or(!are_whole, |kind| kind == Interpolation::Linear);
             let value = |corners: [(usize, f64); 3]| {
                 let base = values[nearest(corners)];
                 // A neighbour without a value must not spoil this one.

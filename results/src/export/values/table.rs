@@ -3,8 +3,7 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use hypermatch_shared::{MAX_FILE_BYTES, is_mesh_file, read_vertex_table, spreadsheet_text};
-use npyz::{NpyFile, Order};
+use hypermatch_shared::{is_mesh_file, read_npy, read_vertex_table, spreadsheet_text};
 
 use crate::{export::outcome::ExportError, npy};
 
@@ -52,7 +51,7 @@ impl Table {
     pub fn read(path: &Path, id: &str, vertices: usize) -> Result<Self, ExportError> {
         let misfit = |cause| ExportError::Misplaced(path.into(), cause);
         let extension = match extension_of(path) {
-            Some("npy") => return read_array(path, id, vertices).map_err(misfit),
+            Some("npy") => return read_array(path, id, vertices),
             None if is_mesh_file(path) => {
                 let cause =
                     "arrays within a mesh file are not read: save them as a table or as .npy";
@@ -74,10 +73,17 @@ impl Table {
         })
     }
 
-    pub fn with_columns(&self, change: impl Fn(&Column) -> Column) -> Self {
+    pub fn columns(&self) -> &[Column] {
+        &self.columns
+    }
+
+    /// `change` gets each column with its index.
+    pub fn with_columns(&self, change: impl Fn(usize, &Column) -> Column) -> Self {
         Self {
             form: self.form.clone(),
-            columns: self.columns.iter().map(change).collect(),
+            columns: (self.columns.iter().enumerate())
+                .map(|(index, column)| change(index, column))
+                .collect(),
         }
     }
 
@@ -169,69 +175,30 @@ fn number(cell: &str) -> Option<f64> {
     cell.replace(',', ".").replace('\u{2212}', "-").parse().ok()
 }
 
-fn read_array(path: &Path, id: &str, vertices: usize) -> Result<Table, String> {
-    let metadata = std::fs::metadata(path).map_err(|error| error.to_string())?;
-    if !metadata.is_file() || metadata.len() > MAX_FILE_BYTES {
-        return Err("it is no ordinary file of up to 4 GiB".into());
-    }
-    let bytes = std::fs::read(path).map_err(|error| error.to_string())?;
-    let unreadable = |error: io::Error| format!("it is not a NumPy array of numbers: {error}");
-    let array = NpyFile::new(&bytes[..]).map_err(unreadable)?;
-    let (rows, width, has_columns) = match *array.shape() {
-        [rows] => (rows as usize, 1, false),
-        [rows, width] if width > 0 => (rows as usize, width as usize, true),
-        ref shape => return Err(format!("its shape is {shape:?}, not a row for each vertex")),
+fn read_array(path: &Path, id: &str, vertices: usize) -> Result<Table, ExportError> {
+    let misfit = |cause| Err(ExportError::Misplaced(path.into(), cause));
+    let array = read_npy(path)?;
+    let (rows, width, has_columns) = match array.shape[..] {
+        [rows] => (rows, 1, false),
+        [rows, width] if width > 0 => (rows, width, true),
+        ref shape => return misfit(format!("its shape is {shape:?}, not a row for each vertex")),
     };
     if rows != vertices {
-        return Err(format!(
+        return misfit(format!(
             "it has {rows} rows, but the file of `{id}` has {vertices} vertices"
         ));
     }
-    if rows.saturating_mul(width) > bytes.len() {
-        return Err("it ends before its last value".into());
-    }
-    let kind = array
-        .dtype()
-        .descr()
-        .replace(['\'', '<', '>', '|', '='], "");
-    let steps = match array.order() {
-        Order::C => [width, 1],
-        Order::Fortran => [1, rows],
-    };
-    let values = match kind.as_str() {
-        "f8" => array.into_vec::<f64>(),
-        "f4" => widened::<f32>(array, f64::from),
-        "i8" => widened(array, |value: i64| value as f64),
-        "u8" => widened(array, |value: u64| value as f64),
-        "i4" => widened::<i32>(array, f64::from),
-        "u4" => widened::<u32>(array, f64::from),
-        "i2" => widened::<i16>(array, f64::from),
-        "u2" => widened::<u16>(array, f64::from),
-        "i1" => widened::<i8>(array, f64::from),
-        "u1" => widened::<u8>(array, f64::from),
-        "b1" => widened::<bool>(array, f64::from),
-        _ => {
-            return Err(format!(
-                "its type is {kind}: save it as numbers, or as a table"
-            ));
-        }
-    }
-    .map_err(unreadable)?;
-    let column = |column: usize| {
-        let values: Vec<f64> = (0..rows)
-            .map(|row| values[row * steps[0] + column * steps[1]])
-            .collect();
-        Column::Numbers(values)
+    let column = |column| {
+        Column::Numbers(
+            array.values[column..]
+                .iter()
+                .step_by(width)
+                .copied()
+                .collect(),
+        )
     };
     Ok(Table {
         form: Form::Array { has_columns },
         columns: (0..width).map(column).collect(),
     })
-}
-
-fn widened<T: npyz::Deserialize>(
-    array: NpyFile<&[u8]>,
-    widen: fn(T) -> f64,
-) -> io::Result<Vec<f64>> {
-    Ok(array.into_vec()?.into_iter().map(widen).collect())
 }

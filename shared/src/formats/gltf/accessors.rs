@@ -1,151 +1,172 @@
 //! Reads the typed arrays in a glTF file's buffers.
 
 use std::borrow::Cow;
+use std::collections::hash_map::Entry;
 
-use gltf_json::accessor::{ComponentType, Type};
-use gltf_json::buffer::View;
-use gltf_json::root::Get;
-use gltf_json::validation::Checked::Valid;
-use gltf_json::{Accessor, Index, Root};
+use foldhash::HashMap;
 
+use super::container;
+use super::schema::{Accessor, Buffer, Document, View};
 use crate::error::Fault;
 use crate::formats::binary::{ByteOrder, Scalar};
-use crate::limits::check_expansion;
 
-/// The item that an index names. `what` names its kind in an error.
-pub(super) fn item<'a, T>(root: &'a Root, index: Index<T>, what: &str) -> Result<&'a T, Fault>
-where
-    Root: Get<T>,
-{
-    root.get(index)
-        .ok_or_else(|| Fault::new(format!("it refers to {what} {index}, which is missing")))
-}
+/// What a number counts for against the file's budget.
+const NUMBER_BYTES: usize = 4;
 
 pub(super) struct Accessors<'a> {
-    root: &'a Root,
-    buffers: Vec<Cow<'a, [u8]>>,
-    file_bytes: u64,
-    /// Summed over all reads, since any number of nodes may show the same mesh.
-    decoded_bytes: u64,
+    document: &'a Document<'a>,
+    chunk: Option<&'a [u8]>,
+    /// Those that were needed so far.
+    buffers: HashMap<usize, Cow<'a, [u8]>>,
 }
 
-fn scalar(component: ComponentType) -> Scalar {
-    match component {
-        ComponentType::I8 | ComponentType::I16 => Scalar::Signed(component.size()),
-        ComponentType::F32 => Scalar::Float32,
-        _ => Scalar::Unsigned(component.size()),
-    }
+fn wrong_type() -> Fault {
+    Fault::new("its type does not fit its use")
+}
+
+fn scalar(component_type: u32) -> Result<Scalar, Fault> {
+    Ok(match component_type {
+        5120 => Scalar::Signed(1),
+        5121 => Scalar::Unsigned(1),
+        5122 => Scalar::Signed(2),
+        5123 => Scalar::Unsigned(2),
+        5125 => Scalar::Unsigned(4),
+        5126 => Scalar::Float32,
+        _ => return Err(wrong_type()),
+    })
 }
 
 impl<'a> Accessors<'a> {
-    pub fn new(root: &'a Root, buffers: Vec<Cow<'a, [u8]>>, file_bytes: usize) -> Self {
+    pub fn new(document: &'a Document<'a>, chunk: Option<&'a [u8]>) -> Self {
         Self {
-            root,
-            buffers,
-            file_bytes: file_bytes as u64,
-            decoded_bytes: 0,
+            document,
+            chunk,
+            buffers: HashMap::default(),
         }
     }
 
-    /// Counts so many numbers against the limit on unpacking.
-    pub fn spend(&mut self, numbers: u64) -> Result<(), Fault> {
-        self.decoded_bytes = self.decoded_bytes.saturating_add(numbers.saturating_mul(4));
-        check_expansion(self.file_bytes, self.decoded_bytes)
+    /// The elements of an accessor that has `WIDTH` numbers in each, and must have data.
+    pub fn elements<const WIDTH: usize>(
+        &mut self,
+        index: usize,
+    ) -> Result<Vec<[f64; WIDTH]>, Fault> {
+        self.decode(index, None)
     }
 
-    /// The numbers of all elements, one after another.
-    pub fn numbers(&mut self, index: Index<Accessor>, kind: Type) -> Result<Vec<f64>, Fault> {
-        let accessor = item(self.root, index, "accessor")?;
-        self.decode(accessor, kind)
-            .map_err(|fault| Fault::new(format!("accessor {index}: {}", fault.cause)))
+    /// As [`Self::elements`], where there must be `count`. Those without data are zero.
+    pub fn counted<const WIDTH: usize>(
+        &mut self,
+        index: usize,
+        count: usize,
+    ) -> Result<Vec<[f64; WIDTH]>, Fault> {
+        self.decode(index, Some(count))
     }
 
-    fn decode(&mut self, accessor: &Accessor, kind: Type) -> Result<Vec<f64>, Fault> {
-        let wrong_type = || Fault::new("its type does not fit its use");
-        let scalar = match accessor.component_type {
-            Valid(component) if accessor.type_ == Valid(kind) => scalar(component.0),
-            _ => return Err(wrong_type()),
+    fn decode<const WIDTH: usize>(
+        &mut self,
+        index: usize,
+        count: Option<usize>,
+    ) -> Result<Vec<[f64; WIDTH]>, Fault> {
+        let accessor: Accessor = self.document.item(index)?;
+        let elements = match count {
+            Some(count) if count != accessor.count => Err(Fault::new(format!(
+                "it has {} elements, but {count} are needed",
+                accessor.count
+            ))),
+            _ => self.fill(&accessor, count.is_some()),
         };
-        let (count, width) = (accessor.count.0, kind.multiplicity());
-        self.spend(count.saturating_mul(width as u64))?;
-        let mut numbers = match accessor.buffer_view {
-            Some(view) => self.read(
-                view,
-                accessor.byte_offset.unwrap_or_default().0,
-                count,
-                scalar,
-                width,
-            )?,
-            None => vec![0.0; count as usize * width],
-        };
+        elements.map_err(|fault| Fault::new(format!("accessor {index}: {}", fault.cause)))
+    }
+
+    fn fill<const WIDTH: usize>(
+        &mut self,
+        accessor: &Accessor,
+        may_be_empty: bool,
+    ) -> Result<Vec<[f64; WIDTH]>, Fault> {
+        let kinds = [("SCALAR", 1), ("VEC3", 3), ("VEC4", 4), ("MAT4", 16)];
+        if !kinds.contains(&(accessor.kind.as_str(), WIDTH)) {
+            return Err(wrong_type());
+        }
+        let (scalar, count) = (scalar(accessor.component_type)?, accessor.count);
+        let mut changes = Vec::new();
         if let Some(sparse) = &accessor.sparse {
-            let (indices, values, count) = (&sparse.indices, &sparse.values, sparse.count.0);
-            let Valid(index_type) = indices.component_type else {
-                return Err(wrong_type());
-            };
-            self.spend(count.saturating_mul(width as u64))?;
-            let indices = self.read(
+            let (indices, values) = (&sparse.indices, &sparse.values);
+            let index_type = self::scalar(indices.component_type.unwrap_or_default())?;
+            let indices = self.read::<1>(
                 indices.buffer_view,
-                indices.byte_offset.0,
-                count,
-                self::scalar(index_type.0),
-                1,
+                indices.byte_offset,
+                sparse.count,
+                index_type,
             )?;
-            let values = self.read(
-                values.buffer_view,
-                values.byte_offset.0,
-                count,
-                scalar,
-                width,
-            )?;
-            for (&index, value) in indices.iter().zip(values.chunks(width)) {
-                let element = numbers.chunks_mut(width).nth(index as usize);
-                element
-                    .ok_or_else(|| Fault::new("a sparse index is beyond its elements"))?
-                    .copy_from_slice(value);
+            let values = self.read(values.buffer_view, values.byte_offset, sparse.count, scalar)?;
+            changes.extend(indices.into_iter().zip(values));
+        }
+        let mut elements = match accessor.buffer_view {
+            Some(view) => self.read(view, accessor.byte_offset, count, scalar)?,
+            // Mostly zeros make no shape, and would cost memory for nothing.
+            None if may_be_empty || count <= 2 * changes.len() => {
+                self.spend(count, WIDTH)?;
+                vec![[0.0; WIDTH]; count]
             }
+            None => {
+                return Err(Fault::new(format!(
+                    "the file has no data for its {count} elements: if it is compressed, export it \
+                     without compression, as Blender can"
+                )));
+            }
+        };
+        for ([index], value) in changes {
+            *(elements.get_mut(index as usize))
+                .ok_or_else(|| Fault::new("a sparse index is beyond its elements"))? = value;
         }
         let largest = match scalar {
             Scalar::Signed(size) if accessor.normalized => (1u64 << (8 * size - 1)) - 1,
             Scalar::Unsigned(size) if accessor.normalized => (1u64 << (8 * size)) - 1,
-            _ => return Ok(numbers),
+            _ => return Ok(elements),
         };
-        Ok(numbers
-            .into_iter()
-            .map(|number| (number / largest as f64).max(-1.0))
-            .collect())
+        for number in elements.as_flattened_mut() {
+            *number = (*number / largest as f64).max(-1.0);
+        }
+        Ok(elements)
     }
 
-    /// `count` elements of `width` numbers each, from `offset` bytes into the view.
-    fn read(
-        &self,
-        view: Index<View>,
-        offset: u64,
-        count: u64,
+    /// Any number of nodes may show the same mesh, so every reading counts.
+    fn spend(&self, count: usize, width: usize) -> Result<(), Fault> {
+        (self.document.budget).spend(count.saturating_mul(width * NUMBER_BYTES))
+    }
+
+    /// `count` elements, from `offset` bytes into the view.
+    fn read<const WIDTH: usize>(
+        &mut self,
+        view: usize,
+        offset: Option<usize>,
+        count: usize,
         scalar: Scalar,
-        width: usize,
-    ) -> Result<Vec<f64>, Fault> {
-        let view = item(self.root, view, "buffer view")?;
-        let size = scalar.size() * width;
-        let stride = view.byte_stride.map_or(size, |stride| stride.0.max(size));
-        let span = (count as usize)
-            .saturating_mul(stride)
-            .saturating_sub(stride - size);
-        let bytes = (self.buffers.get(view.buffer.value()))
-            .and_then(|buffer| buffer.get(view.byte_offset.unwrap_or_default().0 as usize..))
-            .and_then(|rest| {
-                rest.get(..view.byte_length.0 as usize)?
-                    .get(offset as usize..)?
-                    .get(..span)
-            })
+    ) -> Result<Vec<[f64; WIDTH]>, Fault> {
+        self.spend(count, WIDTH)?;
+        let view: View = self.document.item(view)?;
+        let buffer = match self.buffers.entry(view.buffer) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(new) => {
+                let Buffer { uri } = self.document.item(view.buffer)?;
+                new.insert(container::buffer(uri.as_deref(), self.chunk)?)
+            }
+        };
+        let size = scalar.size() * WIDTH;
+        let stride = view.byte_stride.map_or(size, |stride| stride.max(size));
+        let span = count.saturating_mul(stride).saturating_sub(stride - size);
+        let bytes = (buffer.get(view.byte_offset.unwrap_or(0)..))
+            .and_then(|rest| rest.get(..view.byte_length))
+            .and_then(|view| view.get(offset.unwrap_or(0)..)?.get(..span))
             .ok_or_else(|| {
                 Fault::new("it reaches beyond its buffer: the file is cut short or damaged")
             })?;
-        let numbers = bytes
-            .chunks(stride)
-            .flat_map(|element| element[..size].chunks(scalar.size()));
-        Ok(numbers
-            .map(|number| scalar.decode(number, ByteOrder::Little))
-            .collect())
+        let element = |bytes: &[u8]| {
+            std::array::from_fn(|index| {
+                let number = &bytes[index * scalar.size()..][..scalar.size()];
+                scalar.decode(number, ByteOrder::Little)
+            })
+        };
+        Ok(bytes.chunks(stride).map(element).collect())
     }
 }

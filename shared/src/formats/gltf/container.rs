@@ -5,13 +5,14 @@ use std::path::{Component, Path, PathBuf};
 
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, STANDARD_NO_PAD};
+use foldhash::HashSet;
 use percent_encoding::percent_decode_str;
 use serde_json::Value;
 
 use crate::error::{Fault, Place, quoted};
 use crate::formats::binary::{BinaryReader, ByteOrder, Scalar};
 use crate::limits::{MAX_FILE_BYTES, check_size, checked_size, read_file};
-use crate::text::to_ascii_compatible;
+use crate::text::{to_ascii_compatible, without_non_finite};
 
 const WORD: Scalar = Scalar::Unsigned(4);
 
@@ -77,45 +78,61 @@ pub(super) fn buffer<'a>(
         .map_err(|_| Fault::new("a buffer's base64 data is damaged or cut short"))
 }
 
-/// Puts the buffers that a `.gltf` file keeps in files beside it into the file's own bytes, so that
-/// those alone give the mesh, on a worker or from a store.
-pub(crate) fn embed_buffers(bytes: Vec<u8>, folder: &Path) -> Result<Vec<u8>, Fault> {
+/// The JSON as a parser takes it, whatever the encoding of its names.
+pub(super) fn text(json: &[u8]) -> Cow<'_, str> {
+    // Writers pad it with zeros, and DOS programs end it with Ctrl-Z.
+    let last = json.iter().rposition(|&byte| byte > b' ');
+    without_non_finite(String::from_utf8_lossy(
+        &json[..last.map_or(0, |last| last + 1)],
+    ))
+}
+
+/// The file with the buffers from files beside it put in, and the fault of the first that is not.
+pub(super) fn embed_buffers(
+    bytes: Vec<u8>,
+    folder: &Path,
+) -> Result<(Vec<u8>, Option<Fault>), Fault> {
     // What is no glTF gets its message from the parser.
-    let Ok(mut root) = serde_json::from_slice::<Value>(&to_ascii_compatible(&bytes)) else {
-        return Ok(bytes);
+    let Ok(mut root) = serde_json::from_str::<Value>(&text(&to_ascii_compatible(&bytes))) else {
+        return Ok((bytes, None));
     };
     let buffers = root
         .get_mut("buffers")
         .and_then(Value::as_array_mut)
         .into_iter()
         .flatten();
-    let (mut size, mut files) = (bytes.len() as u64, Vec::new());
+    let (mut size, mut files, mut lacking) = (bytes.len() as u64, Vec::new(), None);
+    let mut seen = HashSet::default();
     for uri in buffers.filter_map(|buffer| buffer.get_mut("uri")) {
         let Some(name) = uri.as_str().filter(|uri| !uri.starts_with("data:")) else {
             continue;
         };
-        let in_buffer =
-            |fault: Fault| Fault::new(format!("its buffer {}: {}", quoted(name), fault.cause));
-        let path = buffer_path(name, folder).map_err(in_buffer)?;
-        if files.iter().any(|(known, _)| *known == path) {
-            return Err(in_buffer(Fault::new("it is listed twice")));
+        let found = buffer_path(name, folder).and_then(|path| {
+            if !seen.insert(path.clone()) {
+                return Err(Fault::new("it is listed twice"));
+            }
+            Ok((checked_size(&path, MAX_FILE_BYTES)?, path))
+        });
+        match found {
+            Ok((length, path)) => {
+                size += length.div_ceil(3) * 4;
+                check_size(size, MAX_FILE_BYTES)?;
+                files.push((path, uri));
+            }
+            Err(Fault { cause, .. }) => {
+                lacking.get_or_insert(Fault::new(format!("its buffer {}: {cause}", quoted(name))));
+            }
         }
-        size += checked_size(&path, MAX_FILE_BYTES)
-            .map_err(in_buffer)?
-            .div_ceil(3)
-            * 4;
-        check_size(size, MAX_FILE_BYTES)?;
-        files.push((path, uri));
     }
     if files.is_empty() {
-        return Ok(bytes);
+        return Ok((bytes, lacking));
     }
     for (path, uri) in files {
         let mut data = String::from("data:application/octet-stream;base64,");
         STANDARD.encode_string(read_file(&path, MAX_FILE_BYTES)?, &mut data);
         *uri = data.into();
     }
-    Ok(root.to_string().into_bytes())
+    Ok((root.to_string().into_bytes(), lacking))
 }
 
 /// A downloaded mesh must not draw other files into a store that is passed on.

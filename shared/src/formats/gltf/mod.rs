@@ -1,187 +1,206 @@
-//! glTF 2.0, as text or binary: the triangles of the scene, each where its node puts it.
+//! glTF 2.0, as text or binary: the triangles of the scene, as a viewer shows them.
 
 mod accessors;
 mod container;
+mod pose;
+mod scene;
+mod schema;
 
-use foldhash::HashMap;
-use gltf_json::accessor::Type;
-use gltf_json::mesh::{Mode, Semantic};
-use gltf_json::validation::Checked::Valid;
-use gltf_json::{Index, Mesh, Node, Root};
+use std::collections::hash_map::Entry;
+use std::ops::Range;
+use std::path::Path;
+
+use foldhash::{HashMap, HashSet};
 
 use super::binary::to_integer;
+use super::context::Context;
 use super::placement::Placement;
 use super::raw_mesh::{Cell, RawMesh};
+use crate::Edition;
 use crate::error::{Fault, Place, quoted};
-use crate::vector::{add, cross, dot, scale};
-use accessors::{Accessors, item};
-pub(crate) use container::embed_buffers;
+use crate::text::to_ascii_compatible;
+use accessors::Accessors;
 pub(super) use container::is_binary;
+use pose::Pose;
+use scene::{Layout, Shown};
+use schema::{Accessor, Document, Mesh, Primitive, Root};
 
 /// Extensions without which the buffers do not give the shape.
-const UNREAD_EXTENSIONS: [&str; 4] = [
+const UNREAD_EXTENSIONS: [&str; 3] = [
     "KHR_draco_mesh_compression",
     "EXT_meshopt_compression",
     "KHR_meshopt_compression",
-    "EXT_mesh_gpu_instancing",
 ];
+/// What a value of the JSON counts for against the file's budget, once parsed.
+const VALUE_BYTES: usize = 32;
 /// A number in a buffer has no place that would help to find it.
 const NOWHERE: Place = Place::Byte(0);
 
-pub(super) fn parse(bytes: &[u8]) -> Result<RawMesh, Fault> {
+/// Puts the buffers that a `.gltf` file keeps in files beside it into the file's own bytes, so that
+/// those alone give the mesh, on a worker or from a store.
+pub(super) fn make_whole(bytes: Vec<u8>, folder: &Path) -> Result<Vec<u8>, Fault> {
+    let (bytes, lacking) = container::embed_buffers(bytes, folder)?;
+    let context = Context::new(Edition::CURRENT, bytes.len());
+    match lacking {
+        // A buffer that holds only animations or images is not missed.
+        Some(fault) if parse(&to_ascii_compatible(&bytes), &context).is_err() => Err(fault),
+        _ => Ok(bytes),
+    }
+}
+
+pub(super) fn parse(bytes: &[u8], context: &Context) -> Result<RawMesh, Fault> {
     let (json, chunk) = container::split(bytes)?;
-    // Writers pad it with zeros, and DOS programs end it with Ctrl-Z.
-    let end = json
-        .iter()
-        .rposition(|&byte| byte > b' ')
-        .map_or(0, |last| last + 1);
-    let root = Root::from_slice(&json[..end])
+    let values = json.iter().filter(|&&byte| byte == b',').count();
+    context.budget.spend(values * VALUE_BYTES)?;
+    let json = container::text(json);
+    let root: Root = serde_json::from_str(&json)
         .map_err(|error| Fault::new(format!("it is not glTF 2.0: {error}")))?;
-    if let Some(extension) = root
-        .extensions_required
-        .iter()
-        .find(|name| UNREAD_EXTENSIONS.contains(&name.as_str()))
-    {
+    let mut required = root.extensions_required.iter();
+    if let Some(extension) = required.find(|name| UNREAD_EXTENSIONS.contains(&name.as_str())) {
         return Err(Fault::new(format!(
-            "it needs the extension {}: export it without compression or instances, as Blender can",
+            "it needs the extension {}: export it without compression, as Blender can",
             quoted(extension)
         )));
     }
-    let buffers = root
-        .buffers
-        .iter()
-        .map(|buffer| container::buffer(buffer.uri.as_deref(), chunk));
-    let mut accessors = Accessors::new(&root, buffers.collect::<Result<_, _>>()?, bytes.len());
-    let mut mesh = RawMesh::default();
-    for (source, placement) in placed_meshes(&root)? {
-        push_mesh(source, &placement, &mut accessors, &mut mesh)
-            .map_err(|fault| Fault::new(fault.cause))?;
+    let (budget, edition) = (&context.budget, context.edition);
+    let document = Document { root, budget };
+    let mut layout = Layout::of(&document, edition)?;
+    let shown = std::mem::take(&mut layout.shown);
+    let mut mesh = context.mesh();
+    let [vertices, triangles] = least_size(&shown, &document, edition)?;
+    mesh.check_room(vertices, triangles)?;
+
+    let mut accessors = Accessors::new(&document, chunk);
+    for shown in &shown {
+        let source: Mesh = document.item(shown.mesh)?;
+        let pose = Pose::of(
+            shown,
+            &source,
+            &mut layout,
+            &document,
+            &mut accessors,
+            edition,
+        )?;
+        for placement in &pose.placements {
+            budget.spend(source.primitives.len() * size_of::<Primitive>())?;
+            push_mesh(&source, &pose, placement, &mut accessors, &mut mesh)
+                .map_err(|fault| Fault::new(fault.cause))?;
+        }
     }
     Ok(mesh)
 }
 
-/// The meshes of the scene, depth first. A file without a scene is a library, and gives them all.
-fn placed_meshes(root: &Root) -> Result<Vec<(&Mesh, Placement)>, Fault> {
-    if root.scenes.is_empty() {
-        return Ok(root
-            .meshes
-            .iter()
-            .map(|mesh| (mesh, Placement::IDENTITY))
-            .collect());
-    }
-    let scene = item(root, root.scene.unwrap_or(Index::new(0)), "scene")?;
-    let mut pending: Vec<_> = scene
-        .nodes
-        .iter()
-        .rev()
-        .map(|&node| (node, Placement::IDENTITY))
-        .collect();
-    let mut is_seen = vec![false; root.nodes.len()];
-    let mut meshes = Vec::new();
-    while let Some((index, parent)) = pending.pop() {
-        let node = item(root, index, "node")?;
-        if std::mem::replace(&mut is_seen[index.value()], true) {
-            return Err(Fault::new(format!("node {index} is in the scene twice")));
-        }
-        let placement = parent.after(&own_placement(node));
-        if let Some(mesh) = node.mesh {
-            // A skinned mesh is placed by its joints alone, so it is read in its rest pose.
-            let placement = if node.skin.is_some() {
-                Placement::IDENTITY
-            } else {
-                placement
+/// The vertices and triangles that the scene promises, so that too many are refused unread.
+fn least_size(shown: &[Shown], document: &Document, edition: Edition) -> Result<[usize; 2], Fault> {
+    // A faulty accessor gets its message when it is read.
+    let count = |index| (document.item::<Accessor>(index)).map_or(0, |accessor| accessor.count);
+    let (mut vertices, mut triangles) = (0usize, 0usize);
+    for shown in shown {
+        let copies = pose::copies(shown, document, edition)?;
+        let mut seen = HashSet::default();
+        for primitive in document.item::<Mesh>(shown.mesh)?.primitives {
+            let Some(positions) = primitive.attributes.get("POSITION") else {
+                continue;
             };
-            meshes.push((item(root, mesh, "mesh")?, placement));
+            if seen.insert(positions) {
+                vertices = vertices.saturating_add(count(positions).saturating_mul(copies));
+            }
+            if let Some(topology) = Topology::of(&primitive)? {
+                let own = topology.triangles(count(primitive.indices.unwrap_or(positions)));
+                triangles = triangles.saturating_add(own.saturating_mul(copies));
+            }
         }
-        pending.extend(
-            node.children
-                .iter()
-                .flatten()
-                .rev()
-                .map(|&child| (child, placement)),
-        );
     }
-    Ok(meshes)
+    Ok([vertices, triangles])
 }
 
-fn own_placement(node: &Node) -> Placement {
-    if let Some(matrix) = node.matrix {
-        let column = |index: usize| [0, 1, 2].map(|row| f64::from(matrix[4 * index + row]));
-        return Placement {
-            axes: [0, 1, 2].map(column),
-            origin: column(3),
-        };
+/// How a primitive's indices form triangles.
+#[derive(Clone, Copy, PartialEq)]
+enum Topology {
+    Triangles,
+    Strip,
+    Fan,
+}
+
+fn no_triangles() -> Fault {
+    Fault::new("a primitive's indices do not form triangles")
+}
+
+impl Topology {
+    /// `None` for points and lines.
+    fn of(primitive: &Primitive) -> Result<Option<Self>, Fault> {
+        match primitive.mode {
+            Some(0..=3) => Ok(None),
+            Some(4) | None => Ok(Some(Self::Triangles)),
+            Some(5) => Ok(Some(Self::Strip)),
+            Some(6) => Ok(Some(Self::Fan)),
+            Some(_) => Err(no_triangles()),
+        }
     }
-    let [x, y, z, w] = node.rotation.unwrap_or_default().0.map(f64::from);
-    let axis = [x, y, z];
-    // Dividing by the squared length keeps a rounded quaternion from scaling the mesh.
-    let factor = 2.0 / (dot(axis, axis) + w * w);
-    let rotate = |vector| {
-        add(
-            vector,
-            scale(
-                cross(axis, add(cross(axis, vector), scale(vector, w))),
-                factor,
-            ),
-        )
-    };
-    let factors = node.scale.unwrap_or([1.0; 3]).map(f64::from);
-    Placement {
-        axes: [0, 1, 2].map(|index| scale(rotate(Placement::IDENTITY.axes[index]), factors[index])),
-        origin: node.translation.unwrap_or_default().map(f64::from),
+
+    fn triangles(self, indices: usize) -> usize {
+        match self {
+            Self::Triangles => indices / 3,
+            Self::Strip | Self::Fan => indices.saturating_sub(2),
+        }
+    }
+
+    /// Where the corners of triangle `n` are among the indices.
+    fn corners(self, n: usize) -> [usize; 3] {
+        match self {
+            Self::Triangles => [3 * n, 3 * n + 1, 3 * n + 2],
+            Self::Strip => [n, n + 1 + n % 2, n + 2 - n % 2],
+            Self::Fan => [n + 1, n + 2, 0],
+        }
     }
 }
 
 fn push_mesh(
     source: &Mesh,
+    pose: &Pose,
     placement: &Placement,
     accessors: &mut Accessors,
     mesh: &mut RawMesh,
 ) -> Result<(), Fault> {
-    accessors.spend(source.primitives.len() as u64)?;
-    // Primitives that differ in material alone share their vertices: the first of those, and their count.
-    let mut ranges: HashMap<usize, (usize, usize)> = HashMap::default();
+    // Primitives that differ in material alone share their vertices.
+    let mut ranges: HashMap<_, Range<usize>> = HashMap::default();
     for primitive in &source.primitives {
-        let Some(&positions) = primitive.attributes.get(&Valid(Semantic::Positions)) else {
+        let Some(sources) = pose.sources(primitive) else {
             continue;
         };
-        let (first, count) = match ranges.get(&positions.value()) {
-            Some(&range) => range,
-            None => {
+        let range = match ranges.entry(sources) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(new) => {
                 let first = mesh.vertices.len();
-                for &position in accessors.numbers(positions, Type::Vec3)?.as_chunks().0 {
-                    mesh.push_vertex(placement.point(position), NOWHERE)?;
+                for vertex in pose.vertices(new.key(), accessors)? {
+                    mesh.push_vertex(placement.point(vertex), NOWHERE)?;
                 }
-                *ranges
-                    .entry(positions.value())
-                    .or_insert((first, mesh.vertices.len() - first))
+                new.insert(first..mesh.vertices.len())
             }
         };
-        let indices = match primitive.indices {
-            Some(indices) => accessors.numbers(indices, Type::Scalar)?,
-            None => {
-                accessors.spend(count as u64)?;
-                (0..count).map(|vertex| vertex as f64).collect()
+        let Some(topology) = Topology::of(primitive)? else {
+            continue;
+        };
+        let indices = (primitive
+            .indices
+            .map(|index| accessors.elements::<1>(index)))
+        .transpose()?;
+        let length = indices.as_ref().map_or(range.len(), Vec::len);
+        if topology == Topology::Triangles && !length.is_multiple_of(3) {
+            return Err(no_triangles());
+        }
+        let vertex = |place: usize| {
+            let index = (indices.as_ref()).map_or(place as f64, |indices| indices[place][0]);
+            match to_integer(index, NOWHERE)? {
+                index if (0..range.len() as i64).contains(&index) => Ok(range.start as i64 + index),
+                index => Err(Fault::new(format!(
+                    "a face refers to vertex {index}, but its primitive has {}",
+                    range.len()
+                ))),
             }
         };
-        let vertex = |index: usize| match to_integer(indices[index], NOWHERE)? {
-            vertex if (0..count as i64).contains(&vertex) => Ok(first as i64 + vertex),
-            vertex => Err(Fault::new(format!(
-                "a face refers to vertex {vertex}, but its primitive has {count}"
-            ))),
-        };
-        let (triangles, corners): (usize, fn(usize) -> [usize; 3]) = match primitive.mode {
-            Valid(Mode::Triangles) if indices.len().is_multiple_of(3) => {
-                (indices.len() / 3, |n| [3 * n, 3 * n + 1, 3 * n + 2])
-            }
-            Valid(Mode::TriangleStrip) => (indices.len().saturating_sub(2), |n| {
-                [n, n + 1 + n % 2, n + 2 - n % 2]
-            }),
-            Valid(Mode::TriangleFan) => (indices.len().saturating_sub(2), |n| [n + 1, n + 2, 0]),
-            Valid(Mode::Points | Mode::Lines | Mode::LineLoop | Mode::LineStrip) => continue,
-            _ => return Err(Fault::new("a primitive's indices do not form triangles")),
-        };
-        for [a, b, c] in (0..triangles).map(corners) {
+        for triangle in 0..topology.triangles(length) {
+            let [a, b, c] = topology.corners(triangle);
             let corners = placement.wind([vertex(a)?, vertex(b)?, vertex(c)?]);
             mesh.push_cell(Cell::Polygon, &corners, mesh.vertices.len(), NOWHERE)?;
         }

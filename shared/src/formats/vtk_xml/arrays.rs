@@ -12,42 +12,37 @@ use crate::error::Fault;
 use crate::formats::binary::{BinaryReader, Scalar};
 use crate::formats::scanner::Scanner;
 use crate::formats::values::Values;
-use crate::limits::check_expansion;
+use crate::limits::{Budget, check_expansion};
 
 /// An LZ4 block unpacks only whole, also when just its start is wanted. VTK's have 32 KiB.
 const LZ4_SPARE_BYTES: usize = 1 << 20;
 
 pub(super) struct Decoder<'a> {
     document: &'a Document<'a>,
-    file_bytes: u64,
-    /// Summed over all arrays, since any number of them may point at the same data.
-    decoded_bytes: u64,
+    /// Every array counts, since any number of them may point at the same data.
+    budget: &'a Budget,
 }
 
 impl<'a> Decoder<'a> {
-    pub fn new(document: &'a Document<'a>, file_bytes: usize) -> Self {
-        Self {
-            document,
-            file_bytes: file_bytes as u64,
-            decoded_bytes: 0,
-        }
+    pub fn new(document: &'a Document<'a>, budget: &'a Budget) -> Self {
+        Self { document, budget }
     }
 
     /// The first `count` numbers of an array.
-    pub fn numbers(&mut self, array: &Array, count: usize) -> Result<Vec<f64>, Fault> {
+    pub fn numbers(&self, array: &Array, count: usize) -> Result<Vec<f64>, Fault> {
         // An offset into decoded data would not help to find the fault; the array's line does.
         self.decode(array, count)
             .map_err(|fault| Fault::at(array.place, fault.cause))
     }
 
-    fn decode(&mut self, array: &Array, count: usize) -> Result<Vec<f64>, Fault> {
+    fn decode(&self, array: &Array, count: usize) -> Result<Vec<f64>, Fault> {
         let stored = match array.storage {
             Storage::Text => return read_all(Scanner::new(array.text), array.scalar, count),
             Storage::Base64 => Cow::Owned(self.base64(array.text)?),
             Storage::Appended { offset } => self.appended(offset)?,
         };
         let size = count.saturating_mul(array.scalar.size());
-        self.spend(size)?;
+        self.budget.spend(count.saturating_mul(size_of::<f64>()))?;
         let mut reader = BinaryReader::new(&stored, 0, self.document.order);
         let data = if let Some(compressor) = self.document.compressor {
             Cow::Owned(self.inflate(reader, compressor, size)?)
@@ -62,12 +57,7 @@ impl<'a> Decoder<'a> {
         )
     }
 
-    fn spend(&mut self, bytes: usize) -> Result<(), Fault> {
-        self.decoded_bytes = self.decoded_bytes.saturating_add(bytes as u64);
-        check_expansion(self.file_bytes, self.decoded_bytes)
-    }
-
-    fn appended(&mut self, offset: usize) -> Result<Cow<'a, [u8]>, Fault> {
+    fn appended(&self, offset: usize) -> Result<Cow<'a, [u8]>, Fault> {
         let Document {
             appended,
             appended_is_raw,
@@ -93,8 +83,8 @@ impl<'a> Decoder<'a> {
     }
 
     /// VTK encodes an array's sizes and its data apart, so padding may stand in the middle.
-    fn base64(&mut self, text: &[u8]) -> Result<Vec<u8>, Fault> {
-        self.spend(text.len())?;
+    fn base64(&self, text: &[u8]) -> Result<Vec<u8>, Fault> {
+        self.budget.spend(text.len())?;
         let mut text = text.to_vec();
         text.retain(|byte| !byte.is_ascii_whitespace());
         let mut bytes = Vec::new();
@@ -121,7 +111,7 @@ impl<'a> Decoder<'a> {
         let packed_sizes: Vec<usize> = (0..blocks)
             .map(|_| reader.count(size_type))
             .collect::<Result<_, _>>()?;
-        check_expansion(reader.rest().len() as u64, size as u64)?;
+        check_expansion(reader.rest().len(), size)?;
 
         let mut data = Vec::new();
         for packed_size in packed_sizes {

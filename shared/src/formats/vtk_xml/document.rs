@@ -169,12 +169,14 @@ impl<'a> Document<'a> {
     }
 
     fn add_array(&mut self, tag: &Tag, parent: &[u8], rest: &'a [u8]) -> Result<(), Fault> {
-        let storage = storage(tag)?;
-        if let Storage::Appended { offset } = storage {
+        let storage = storage(tag);
+        if let Ok(Storage::Appended { offset }) = storage {
             self.offsets.push(offset);
         }
         let slot = match (self.pieces.last_mut(), parent, &*tag.attribute("Name")) {
-            (_, b"FieldData", b"SPACE") => &mut self.space,
+            (_, b"FieldData", b"SPACE") if storage.is_ok() && scalar(tag).is_ok() => {
+                &mut self.space
+            }
             (Some(piece), b"Points", _) => &mut piece.points,
             (Some(piece), b"Polys", b"offsets") => &mut piece.polygons.offsets,
             (Some(piece), b"Polys", b"connectivity") => &mut piece.polygons.connectivity,
@@ -189,7 +191,7 @@ impl<'a> Document<'a> {
         *slot = Some(Array {
             place: tag.place,
             scalar: scalar(tag)?,
-            storage,
+            storage: storage?,
             text,
         });
         Ok(())

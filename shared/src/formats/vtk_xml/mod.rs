@@ -4,6 +4,7 @@ mod arrays;
 mod document;
 
 use super::binary::to_integer;
+use super::context::Context;
 use super::raw_mesh::{Cell, RawMesh};
 use super::scanner::starts_with;
 use super::vtk_cells::Cells;
@@ -17,26 +18,25 @@ pub(super) fn has_keyword(bytes: &[u8]) -> bool {
     starts_with(start, b"<VTKFile") || starts_with(start, b"<?xml")
 }
 
-pub(super) fn parse(bytes: &[u8]) -> Result<RawMesh, Fault> {
+pub(super) fn parse(bytes: &[u8], context: &Context) -> Result<RawMesh, Fault> {
     let document = document::parse(bytes)?;
-    let mut decoder = Decoder::new(&document, bytes.len());
-    let mut mesh = RawMesh::default();
-    if let Some(array) = &document.space {
-        let letters = decoder.numbers(array, 3)?;
-        mesh.space = Space::from_name(
-            &letters
-                .iter()
-                .map(|&letter| letter as u8)
-                .collect::<Vec<_>>(),
-        );
-    }
+    let decoder = Decoder::new(&document, &context.budget);
+    let mut mesh = context.mesh();
+    // A name that is empty or damaged names no axes.
+    let letters = (document.space.as_ref()).and_then(|array| decoder.numbers(array, 3).ok());
+    let name: Vec<u8> = letters
+        .iter()
+        .flatten()
+        .map(|&letter| letter as u8)
+        .collect();
+    mesh.space = Space::from_name(&name);
     for piece in &document.pieces {
-        read_piece(piece, &mut decoder, &mut mesh)?;
+        read_piece(piece, &decoder, &mut mesh)?;
     }
     Ok(mesh)
 }
 
-fn read_piece(piece: &Piece, decoder: &mut Decoder, mesh: &mut RawMesh) -> Result<(), Fault> {
+fn read_piece(piece: &Piece, decoder: &Decoder, mesh: &mut RawMesh) -> Result<(), Fault> {
     let faces = piece
         .polygons
         .count
@@ -105,7 +105,7 @@ fn read_piece(piece: &Piece, decoder: &mut Decoder, mesh: &mut RawMesh) -> Resul
     Ok(())
 }
 
-fn integers(decoder: &mut Decoder, array: &Array, count: usize) -> Result<Vec<i64>, Fault> {
+fn integers(decoder: &Decoder, array: &Array, count: usize) -> Result<Vec<i64>, Fault> {
     decoder
         .numbers(array, count)?
         .into_iter()

@@ -103,21 +103,27 @@ pub fn three_mf(objects: &str, items: &str) -> Vec<u8> {
 
 /// A workbook with the XML of these rows in its sheets.
 pub fn workbook_of_rows(sheets: &[String]) -> Vec<u8> {
+    let sheet = |rows| format!("<sheetData>{rows}</sheetData>");
+    workbook_of_sheets(&sheets.iter().map(sheet).collect::<Vec<_>>(), "")
+}
+
+/// A workbook with this XML in its sheets, and `settings` after their list.
+pub fn workbook_of_sheets(sheets: &[String], settings: &str) -> Vec<u8> {
     const RELATIONS: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let (mut entries, mut relations, mut parts) = (String::new(), String::new(), Vec::new());
-    for (rows, n) in sheets.iter().zip(1..) {
+    for (sheet, n) in sheets.iter().zip(1..) {
         entries += &format!("<sheet name='Sheet{n}' sheetId='{n}' r:id='rId{n}'/>");
         relations += &format!(
             "<Relationship Id='rId{n}' Type='{RELATIONS}/worksheet' Target='worksheets/sheet{n}.xml'/>"
         );
         parts.push((
             format!("xl/worksheets/sheet{n}.xml"),
-            format!("<worksheet><sheetData>{rows}</sheetData></worksheet>"),
+            format!("<worksheet>{sheet}</worksheet>"),
         ));
     }
     parts.extend([
         ("_rels/.rels".into(), format!("<Relationships><Relationship Id='rId1' Type='{RELATIONS}/officeDocument' Target='xl/workbook.xml'/></Relationships>")),
-        ("xl/workbook.xml".into(), format!("<workbook xmlns:r='{RELATIONS}'><sheets>{entries}</sheets></workbook>")),
+        ("xl/workbook.xml".into(), format!("<workbook xmlns:r='{RELATIONS}'><sheets>{entries}</sheets>{settings}</workbook>")),
         ("xl/_rels/workbook.xml.rels".into(), format!("<Relationships>{relations}</Relationships>")),
     ]);
     let parts: Vec<_> = parts

@@ -2,7 +2,7 @@
 
 use nalgebra::DMatrix;
 
-use crate::geometry::Vector;
+use super::points::Vector;
 
 const MOST_CENTRES: usize = 500;
 /// Lets the spline pass near, not through, points that nearly coincide but move apart.
@@ -11,7 +11,7 @@ const SMOOTHING: f64 = 1e-3;
 const LINEAR_RIDGE: f64 = 1e-9;
 
 /// In three dimensions the kernel is the distance itself.
-pub(super) struct ThinPlate {
+pub(crate) struct ThinPlate {
     origin: Vector,
     /// The length that counts as one.
     unit: f64,
