@@ -30,6 +30,7 @@ mod pairing;
 mod prepare;
 mod readout;
 mod refine;
+mod registration;
 mod start;
 #[cfg(test)]
 mod tests;

@@ -8,14 +8,14 @@ use hypermatch_shared::{
 
 use crate::body::material::Law;
 use crate::deform::step::Stepper;
-use crate::deform::{Schedule, Task, deform, draw_to};
+use crate::deform::{Schedule, Task, draw_to};
 use crate::error::Result;
 use crate::numerics::algebra::{Vec3, advanced};
 use crate::numerics::socp::Subproblem;
 use crate::numerics::timing::timed;
 use crate::prepare::{Landmark, PreparedShape, check_settings, working_landmarks};
-use crate::readout::{confidence, read_out};
-use crate::refine::refine;
+use crate::readout::confidence;
+use crate::registration::register;
 use crate::start::{FirstPose, Opening};
 
 /// Matches one pair. For many pairs, prepare each mesh once and use [`Pairing`].
@@ -92,6 +92,7 @@ impl<'a> Pairing<'a> {
         let side = |pose: FirstPose<'a>| {
             let mut task = Task::new(source, pose.target, landmarks)?;
             (task.overlap, task.close) = (pose.overlap, pose.close);
+            task.free_scale = !settings.keep_size;
             Ok((task, pose.nodes))
         };
         Ok(Self {
@@ -126,17 +127,11 @@ impl<'a> Pairing<'a> {
     fn solve_side(&self, side: usize, law: Law) -> Result<Match> {
         let mut setup = 0.0;
         let (task, mut stepper, schedule) = timed(&mut setup, || self.begin(side, law))?;
-        let mut outcome = deform(task, &mut stepper, schedule, &self.settings)?;
-        outcome.seconds.equilibrium += setup;
-        let (nodes, surface) = (&stepper.state.nodes, &outcome.pose.surface);
-        let fitted = timed(&mut outcome.seconds.refine, || {
-            refine(task, nodes, surface, &self.settings)
-        })?;
-        let mut result = read_out(task, law, &stepper, outcome, &fitted)?;
+        let (mut result, evidence) = register(task, &mut stepper, schedule, &self.settings)?;
         let summary = &mut result.summary;
+        summary.stage_seconds.equilibrium += setup;
         (summary.start, summary.other_side) = (self.family, self.other_side);
-        summary.confidence =
-            confidence(summary, self.lead, fitted.agreement, task.overlap.is_some());
+        summary.confidence = confidence(summary, &evidence, self.lead);
         Ok(result)
     }
 
@@ -144,7 +139,7 @@ impl<'a> Pairing<'a> {
     pub(crate) fn subproblems(&self, material: Material) -> Result<Vec<Subproblem<'a>>> {
         let (task, mut stepper, schedule) = self.begin(0, Law::new(material, &self.settings))?;
         stepper.recording = Some(Vec::new());
-        deform(task, &mut stepper, schedule, &self.settings)?;
+        register(task, &mut stepper, schedule, &self.settings)?;
         Ok(stepper.recording.unwrap_or_default())
     }
 

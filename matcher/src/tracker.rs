@@ -4,17 +4,15 @@ use hypermatch_shared::{Match, MatchSettings, Material};
 
 use crate::body::material::Law;
 use crate::deform::step::Stepper;
-use crate::deform::{Schedule, Task, deform};
+use crate::deform::{Schedule, Task};
 use crate::error::Result;
-use crate::numerics::timing::timed;
 use crate::prepare::{PreparedShape, Target, check_settings};
-use crate::readout::{confidence, read_out};
-use crate::refine::refine;
+use crate::readout::confidence;
+use crate::registration::register;
 
 /// Follows a sequence in the source's coordinates and units: each frame starts from the last result.
 pub struct Tracker<'a> {
     source: &'a PreparedShape,
-    law: Law,
     stepper: Stepper<'a>,
     settings: MatchSettings,
 }
@@ -31,7 +29,6 @@ impl<'a> Tracker<'a> {
         let stepper = Stepper::new(body, law, settings.solver, body.mesh.nodes.clone())?;
         Ok(Self {
             source,
-            law,
             stepper,
             settings: settings.clone(),
         })
@@ -42,18 +39,9 @@ impl<'a> Tracker<'a> {
         let placement = frame.fine.to_user.then(&self.source.fine.to_user.inverse());
         let task = Task::new(self.source, Target::new(frame, placement), &[])?;
         self.stepper.fallbacks = 0;
-        let mut outcome = deform(
-            &task,
-            &mut self.stepper,
-            Schedule::from_last_frame(),
-            &self.settings,
-        )?;
-        let (nodes, surface) = (&self.stepper.state.nodes, &outcome.pose.surface);
-        let fitted = timed(&mut outcome.seconds.refine, || {
-            refine(&task, nodes, surface, &self.settings)
-        })?;
-        let mut result = read_out(&task, self.law, &self.stepper, outcome, &fitted)?;
-        result.summary.confidence = confidence(&result.summary, None, fitted.agreement, false);
+        let schedule = Schedule::from_last_frame();
+        let (mut result, evidence) = register(&task, &mut self.stepper, schedule, &self.settings)?;
+        result.summary.confidence = confidence(&result.summary, &evidence, None);
         Ok(result)
     }
 }

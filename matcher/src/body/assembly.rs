@@ -19,6 +19,7 @@ const BATCH_ELEMENTS: usize = 512;
 const TOTALS_OF_A_TASK: usize = 2048;
 
 /// The stored energy, and the external force that holds each node in place: its gradient.
+#[derive(Clone)]
 pub(crate) struct Response {
     pub energy: f64,
     pub forces: Vec<Vec3>,

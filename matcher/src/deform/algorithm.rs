@@ -1,7 +1,5 @@
 //! Algorithm 1 of Simon, Sheorey, Jacobs and Basri: the outer loop and its schedules.
 
-use std::time::Instant;
-
 use hypermatch_shared::{Iteration, MatchSettings, StageSeconds, Stop};
 
 use super::guesses::{Neighbours, descriptor_guided};
@@ -25,7 +23,7 @@ const CLOSE_TANGENT_FACTOR: f64 = 0.1;
 const STATIONARY: f64 = 0.02;
 const ENERGY_FLOOR: f64 = 1e-9;
 /// The relative gap of the first program after a fit. It only lets go of the fit's forces.
-const FIRST_TOLERANCE: f64 = 0.15;
+pub(super) const FIRST_TOLERANCE: f64 = 0.15;
 /// The share of the target among which the descriptor first chooses.
 const DESCRIPTOR_SHARE: f64 = 0.03;
 
@@ -41,7 +39,9 @@ pub(crate) struct Schedule {
     ramp: u32,
     /// Iterations with descriptor-guided guesses.
     guided: u32,
-    first_tolerance: f64,
+    /// Whether the start already fits. Once the springs are stiff, the fine stage then gives the
+    /// same map as after more iterations.
+    is_fitted: bool,
 }
 
 impl Schedule {
@@ -51,7 +51,7 @@ impl Schedule {
             softness: 0.01,
             ramp: 14,
             guided: 6,
-            first_tolerance: TOLERANCE,
+            is_fitted: false,
         }
     }
 
@@ -61,7 +61,7 @@ impl Schedule {
             softness: 0.35,
             ramp: 1,
             guided: 0,
-            first_tolerance: FIRST_TOLERANCE,
+            is_fitted: true,
         }
     }
 
@@ -71,21 +71,21 @@ impl Schedule {
             softness: 1.0,
             ramp: 2,
             guided: 0,
-            first_tolerance: TOLERANCE,
+            is_fitted: false,
         }
     }
 
     /// The relative gap to which an iteration's program is solved.
     fn tolerance(&self, iteration: u32) -> f64 {
         match iteration {
-            0 => self.first_tolerance,
+            0 if self.is_fitted => FIRST_TOLERANCE,
             _ => TOLERANCE,
         }
     }
 
-    fn metric(&self, iteration: u32, scale: f64) -> Metric {
+    fn metric(&self, iteration: u32) -> Metric {
         let remaining = 1.0 - (f64::from(iteration) / f64::from(self.ramp)).min(1.0);
-        let normal = scale * FULL_STIFFNESS * self.softness.powf(remaining);
+        let normal = FULL_STIFFNESS * self.softness.powf(remaining);
         Metric {
             normal,
             tangent: normal
@@ -104,6 +104,8 @@ pub(crate) struct Task<'a> {
     pub pins: Vec<Pin>,
     /// Whether the shapes differ by little more than a stretch.
     pub close: bool,
+    /// Whether the target's size says nothing of the load, so that the forces may choose it.
+    pub free_scale: bool,
     /// Absent if both shapes are whole.
     pub overlap: Option<Overlap>,
 }
@@ -123,6 +125,7 @@ impl<'a> Task<'a> {
             source,
             body: source.body()?,
             close: false,
+            free_scale: false,
             overlap: None,
             pins: landmarks.iter().map(pin).collect(),
             target,
@@ -132,7 +135,6 @@ impl<'a> Task<'a> {
 
 /// The deformed working surface, and how it lies to the target.
 pub(crate) struct Pose {
-    pub rotations: Vec<Mat3>,
     pub surface: Vec<Vec3>,
     /// The rotation at each working vertex.
     turns: Vec<Mat3>,
@@ -151,7 +153,6 @@ impl Pose {
                 task.overlap.as_ref(),
                 last.map(|last| last.neighbours),
             ),
-            rotations,
             turns,
             surface,
         }
@@ -178,12 +179,18 @@ impl Pose {
     }
 }
 
-/// How the loop ended. The deformation itself stays in the stepper.
-pub(crate) struct Outcome {
+/// The iterations so far, and why they ended. The deformation itself is in the stepper.
+#[derive(Default)]
+pub(crate) struct Progress {
     pub stop: Stop,
-    pub pose: Pose,
     pub history: Vec<Iteration>,
     pub seconds: StageSeconds,
+}
+
+impl Progress {
+    pub(super) fn may_go_on(&self, most_iterations: u32) -> bool {
+        self.history.len() < most_iterations as usize && ablation::runs("elastic")
+    }
 }
 
 /// Deforms the body, from the stepper's state, into the target.
@@ -191,8 +198,9 @@ pub(crate) fn deform(
     task: &Task,
     stepper: &mut Stepper,
     schedule: Schedule,
+    progress: &mut Progress,
     settings: &MatchSettings,
-) -> Result<Outcome> {
+) -> Result<Pose> {
     let Task {
         source,
         body,
@@ -200,12 +208,10 @@ pub(crate) fn deform(
         pins,
         ..
     } = task;
-    let clock = Instant::now();
-    let mut seconds = StageSeconds::default();
     let mut pose = Pose::new(task, &stepper.state.nodes, None);
-    let mut history = Vec::new();
-    let mut stop = Stop::IterationLimit;
-    for iteration in (0..settings.max_iterations).take_while(|_| ablation::runs("elastic")) {
+    // A third of the iterations is kept for the forces.
+    while progress.may_go_on(settings.max_iterations - settings.max_iterations / 3) {
+        let iteration = progress.history.len() as u32;
         let guesses = if iteration < schedule.guided {
             let share = DESCRIPTOR_SHARE * f64::from(schedule.guided - iteration)
                 / f64::from(schedule.guided);
@@ -213,14 +219,14 @@ pub(crate) fn deform(
         } else {
             pose.guesses(task)
         };
-        let mut metric = schedule.metric(iteration, settings.spring_scale);
+        let mut metric = schedule.metric(iteration);
         if task.close {
             metric.tangent *= CLOSE_TANGENT_FACTOR;
         }
         let springs = spring_energy(body, &pose.surface, &guesses, pins, metric);
 
         let last_energy = stepper.state.response.energy;
-        let stepped = timed(&mut seconds.equilibrium, || {
+        let stepped = timed(&mut progress.seconds.equilibrium, || {
             stepper.advance(&springs, schedule.tolerance(iteration))
         })?;
         pose = Pose::new(task, &stepper.state.nodes, Some(pose));
@@ -230,24 +236,16 @@ pub(crate) fn deform(
         record.energy = stepper.state.response.energy.max(0.0);
         record.misfit = pose.neighbours.misfit(source, &pose.surface, target);
         record.stiffness = metric.normal;
-        history.push(record);
-        if stepped
-            && iteration > schedule.ramp
-            && (record.energy - last_energy).abs() <= STATIONARY * record.energy + ENERGY_FLOOR
-        {
-            stop = Stop::Converged;
+        let is_stationary =
+            (record.energy - last_energy).abs() <= STATIONARY * record.energy + ENERGY_FLOOR;
+        progress.history.push(record);
+        let is_enough = schedule.is_fitted && settings.refine && iteration == schedule.ramp;
+        if stepped && (is_enough || iteration > schedule.ramp && is_stationary) {
+            progress.stop = Stop::Converged;
             break;
         }
     }
-    seconds.guesses = clock.elapsed().as_secs_f64() - seconds.equilibrium;
-    seconds.socp = std::mem::take(&mut stepper.socp_seconds);
-    seconds.equilibrium -= seconds.socp;
-    Ok(Outcome {
-        stop,
-        pose,
-        history,
-        seconds,
-    })
+    Ok(pose)
 }
 
 /// Draws the body's surface towards where it is with the nodes at `goal`, as far as steps that

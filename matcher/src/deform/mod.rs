@@ -1,9 +1,11 @@
 //! The elastic stage: springs to guesses, and the sparsest forces that follow them.
 
 mod algorithm;
+mod forces;
 mod guesses;
 mod springs;
 pub(crate) mod step;
 
-pub(crate) use algorithm::{Outcome, Pose, Schedule, Task, deform, draw_to};
+pub(crate) use algorithm::{Pose, Progress, Schedule, Task, deform, draw_to};
+pub(crate) use forces::{Explanation, Image, explain};
 pub(crate) use springs::Pin;

@@ -23,6 +23,7 @@ const MOST_DAMPING: f64 = 1e4;
 const CORRECTIONS: usize = 1;
 
 /// A deformation, and the forces that hold it.
+#[derive(Clone)]
 pub(crate) struct State {
     pub nodes: Vec<Vec3>,
     pub response: Response,
@@ -55,7 +56,7 @@ impl State {
 /// Takes a body from one equilibrium to the next, never raising the true objective.
 pub(crate) struct Stepper<'a> {
     body: &'a Body,
-    law: Law,
+    pub law: Law,
     solver: Solver,
     pub structured: StructuredSolver<'a>,
     damping: f64,

@@ -13,7 +13,7 @@ use super::rim::Rim;
 use super::sketch::{Fields, Sketch};
 use crate::body::Body;
 use crate::error::{MatchError, Result};
-use crate::numerics::algebra::Vec3;
+use crate::numerics::algebra::{Vec3, unit};
 use crate::numerics::geometry::{
     Canonical, Curvatures, DistanceTable, Graph, Membrane, Seat, Surface,
 };
@@ -57,6 +57,7 @@ pub struct PreparedShape {
     body: OnceLock<Result<Body>>,
     shell_pattern: OnceLock<Lists>,
     fine_skin: OnceLock<(Vec<Seat>, Membrane)>,
+    fine_seats: OnceLock<Vec<Seat>>,
     fine_normals: OnceLock<Vec<Vec3>>,
     bearings: OnceLock<Bearings>,
     reaches: OnceLock<Fields>,
@@ -96,6 +97,7 @@ impl PreparedShape {
             body: OnceLock::new(),
             shell_pattern: OnceLock::new(),
             fine_skin: OnceLock::new(),
+            fine_seats: OnceLock::new(),
             fine_normals: OnceLock::new(),
             bearings: OnceLock::new(),
             reaches: OnceLock::new(),
@@ -189,15 +191,24 @@ impl PreparedShape {
         })
     }
 
-    /// The normal of the mesh itself at each working vertex.
-    pub(crate) fn fine_normals(&self) -> &[Vec3] {
-        self.fine_normals.get_or_init(|| {
-            let normal = |(&home, point)| self.fine.surface.nearest_from(home, point).1;
+    /// Each working vertex's place on the mesh itself.
+    pub(crate) fn fine_seats(&self) -> &[Seat] {
+        self.fine_seats.get_or_init(|| {
+            let fine = &self.fine.surface;
+            let seat = |(&home, point)| fine.seat(&fine.walk(home, point));
             self.homes
                 .iter()
                 .zip(&self.working.points)
-                .map(normal)
+                .map(seat)
                 .collect()
+        })
+    }
+
+    /// The normal of the mesh itself there.
+    pub(crate) fn fine_normals(&self) -> &[Vec3] {
+        self.fine_normals.get_or_init(|| {
+            let normal = |seat: &Seat| unit(seat.blend(|v| self.fine.surface.normals[v]));
+            self.fine_seats().iter().map(normal).collect()
         })
     }
 

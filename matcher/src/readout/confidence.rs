@@ -26,25 +26,28 @@ const LEAST_OVERLAP: f64 = 0.2;
 /// The factor on the confidence then, or if the mirror image fits better. It makes any match doubtful.
 const REFUTED_FACTOR: f64 = 0.25;
 
-/// From 0 to 1. `agreement` is the correlation of the relief across the map. Without the start's
-/// `lead`, as from the paper's start, nothing speaks for the match but its fit.
-pub(crate) fn confidence(
-    summary: &Summary,
-    lead: Option<f64>,
-    agreement: f64,
-    partial: bool,
-) -> f64 {
-    let misfit = summary.misfit.max(LEAST_MISFIT) / USUAL_MISFIT;
-    let distortion =
-        (summary.conformal_distortion.max(LEAST_DISTORTION) - 1.0) / (USUAL_DISTORTION - 1.0);
+/// What speaks for a map. The first two are of the body as stiff springs hold it.
+pub(crate) struct Evidence {
+    pub misfit: f64,
+    pub distortion: f64,
+    /// The correlation of the relief across the map.
+    pub agreement: f64,
+    pub partial: bool,
+}
+
+/// From 0 to 1. Without the start's `lead`, as from the paper's start, nothing speaks for the
+/// match but its fit.
+pub(crate) fn confidence(summary: &Summary, evidence: &Evidence, lead: Option<f64>) -> f64 {
+    let misfit = evidence.misfit.max(LEAST_MISFIT) / USUAL_MISFIT;
+    let distortion = (evidence.distortion.max(LEAST_DISTORTION) - 1.0) / (USUAL_DISTORTION - 1.0);
     let overlaps =
         [summary.source_overlap, summary.target_overlap].map(|share| share.unwrap_or(1.0));
     let doubt = USUAL_DOUBT
         + MISFIT_DOUBT * misfit.ln()
         + DISTORTION_DOUBT * distortion.ln()
-        + AGREEMENT_DOUBT * (agreement - USUAL_AGREEMENT)
+        + AGREEMENT_DOUBT * (evidence.agreement - USUAL_AGREEMENT)
         + LEAD_DOUBT * lead.unwrap_or(0.0).clamp(0.0, CLEAR_LEAD).sqrt()
-        + PART_DOUBT * f64::from(partial)
+        + PART_DOUBT * f64::from(evidence.partial)
         + LOSS_DOUBT * (1.0 - overlaps[0].max(overlaps[1]));
     let is_refuted =
         summary.other_side == Some(true) || overlaps[0].min(overlaps[1]) < LEAST_OVERLAP;

@@ -2,19 +2,26 @@
 
 use hypermatch_shared::Deformation;
 
-use crate::body::material::{Law, green_strain};
+use crate::body::Body;
+use crate::body::material::green_strain;
+use crate::deform::Task;
 use crate::deform::step::Stepper;
-use crate::deform::{Pose, Task};
-use crate::numerics::algebra::{Mat3, Vec3};
+use crate::numerics::algebra::{Mat3, Similarity, Vec3};
 
 const MOST_DISTORTION: f64 = 100.0;
 /// Nodes count as loaded until they carry this share of the force norm.
 const LOADED_SHARE: f64 = 0.95;
 
 /// The tet mesh with its forces, stresses and strains.
-pub(super) fn mechanics(task: &Task, law: Law, stepper: &Stepper, pose: &Pose) -> Deformation {
-    let (mesh, state) = (&task.body.mesh, &stepper.state);
-    let (from_source, from_target) = (task.source.fine.to_user, task.target.to_user());
+/// `from_target` leads from the coordinates of the deformation to those of the target's file.
+pub(super) fn mechanics(
+    task: &Task,
+    stepper: &Stepper,
+    rotations: &[Mat3],
+    from_target: Similarity,
+) -> Deformation {
+    let (mesh, state, law) = (&task.body.mesh, &stepper.state, stepper.law);
+    let from_source = task.source.fine.to_user;
     let mut out = Deformation::default();
     out.rest_nodes = mesh
         .nodes
@@ -27,13 +34,7 @@ pub(super) fn mechanics(task: &Task, law: Law, stepper: &Stepper, pose: &Pose) -
         .map(|p| from_target.apply(p).into())
         .collect();
     out.tets = mesh.tets.clone();
-    for (node, (force, rotation)) in state
-        .response
-        .forces
-        .iter()
-        .zip(&pose.rotations)
-        .enumerate()
-    {
+    for (node, (force, rotation)) in state.response.forces.iter().zip(rotations).enumerate() {
         let force = if node < mesh.boundary_count {
             *force
         } else {
@@ -49,18 +50,28 @@ pub(super) fn mechanics(task: &Task, law: Law, stepper: &Stepper, pose: &Pose) -
     };
     for element in &task.body.elements {
         let f = element.deformation_gradient(&state.nodes);
-        let squares = f.tr_mul(&f).symmetric_eigenvalues();
         out.stress.push(components(law.rest_stress(&f)));
         out.von_mises.push(law.von_mises(&f));
         out.energy_density.push(law.response(&f).0.max(0.0));
         out.strain.push(components(green_strain(&f)));
-        out.distortion.push(
-            (squares.max() / squares.min().max(0.0))
-                .sqrt()
-                .min(MOST_DISTORTION),
-        );
+        out.distortion.push(distortion(&f));
     }
     out
+}
+
+/// The largest stretch of a deformation gradient over its smallest.
+fn distortion(f: &Mat3) -> f64 {
+    let squares = f.tr_mul(f).symmetric_eigenvalues();
+    let ratio = (squares.max() / squares.min().max(0.0)).sqrt();
+    ratio.min(MOST_DISTORTION)
+}
+
+/// The mean distortion over the body's volume.
+pub(crate) fn conformal_distortion(body: &Body, nodes: &[Vec3]) -> f64 {
+    let elements = body.elements.iter();
+    let weighted =
+        (elements.clone()).map(|it| it.volume * distortion(&it.deformation_gradient(nodes)));
+    weighted.sum::<f64>() / elements.map(|it| it.volume).sum::<f64>()
 }
 
 pub(super) fn loaded_share(forces: &[Vec3]) -> f64 {

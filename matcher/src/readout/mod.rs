@@ -8,22 +8,25 @@ use std::time::Instant;
 
 use hypermatch_shared::Match;
 
-use crate::body::material::Law;
 use crate::deform::step::Stepper;
-use crate::deform::{Outcome, Task};
+use crate::deform::{Explanation, Pose, Progress, Task};
 use crate::error::{MatchError, Result};
+use crate::numerics::algebra::Similarity;
+use crate::prepare::Deformed;
 use crate::refine::Fitted;
-pub(crate) use confidence::confidence;
+pub(crate) use confidence::{Evidence, confidence};
 use map::read_map;
+pub(crate) use mechanics::conformal_distortion;
 use mechanics::{loaded_share, mechanics};
 
-/// All of a match but what describes its start.
+/// All of a match but its confidence, and what describes its start. `pose` is the stiff fit.
 pub(crate) fn read_out(
     task: &Task,
-    law: Law,
     stepper: &Stepper,
-    outcome: Outcome,
+    pose: &Pose,
     fitted: &Fitted,
+    explanation: &Explanation,
+    progress: Progress,
 ) -> Result<Match> {
     let clock = Instant::now();
     let Task {
@@ -33,7 +36,15 @@ pub(crate) fn read_out(
         ..
     } = task;
     let mut result = Match::default();
-    result.deformation = mechanics(task, law, stepper, &outcome.pose);
+    let resized = target.moved(&Similarity::scaling(explanation.scale));
+    let rotations = body.rotations(&stepper.state.nodes);
+    result.deformation = mechanics(task, stepper, &rotations, resized.to_user());
+    let (points, turns) = body.carry(&stepper.state.nodes, &rotations);
+    let deformed = Deformed {
+        shape: source,
+        points: &points,
+        turns: &turns,
+    };
 
     read_map(task, fitted, &mut result);
     result.sites = fitted.sites.clone();
@@ -45,14 +56,12 @@ pub(crate) fn read_out(
         .zip(&result.deformation.distortion)
         .map(|(v, d)| v * d);
     summary.conformal_distortion = weighted.sum::<f64>() / volumes.sum::<f64>();
-    summary.stop = outcome.stop;
+    summary.stop = progress.stop;
     summary.force_norm = stepper.force_norm();
-    summary.iterations = outcome.history.len() as u32;
+    summary.iterations = progress.history.len() as u32;
     summary.energy = stepper.state.response.energy.max(0.0);
-    summary.misfit = outcome
-        .pose
-        .neighbours
-        .misfit(source, &outcome.pose.surface, target);
+    summary.misfit = deformed.misfit(&resized, &pose.neighbours.backward, task.overlap.as_ref());
+    summary.force_floor = Some(explanation.force_floor);
     summary.inverted_tets = body
         .volume_ratios(&stepper.state.nodes)
         .filter(|&j| j <= 0.0)
@@ -61,9 +70,9 @@ pub(crate) fn read_out(
     summary.mirrored = target.mirrored();
     summary.size_ratio = target.shape.size_over(source) / target.extent;
     summary.solver_fallbacks = stepper.fallbacks;
-    summary.stage_seconds = outcome.seconds;
+    summary.stage_seconds = progress.seconds;
     summary.stage_seconds.map = clock.elapsed().as_secs_f64();
-    result.deformation.history = outcome.history;
+    result.deformation.history = progress.history;
 
     let numbers = [
         summary.force_norm,
@@ -74,6 +83,7 @@ pub(crate) fn read_out(
         fitted.agreement,
     ];
     let measures = [
+        summary.force_floor,
         summary.source_overlap,
         summary.target_overlap,
         summary.fine_gap,

@@ -2,10 +2,11 @@
 
 use hypermatch_shared::{MatchSettings, SiteMap};
 
+use super::images::working_images;
 use super::linker::{Linker, Springs};
 use super::shell::Shell;
 use super::snap::Snap;
-use crate::deform::{Pin, Task};
+use crate::deform::{Image, Pin, Task};
 use crate::error::Result;
 use crate::numerics::algebra::{Similarity, Vec3, advanced};
 use crate::numerics::geometry::Foot;
@@ -79,6 +80,8 @@ pub(crate) struct Fitted {
     /// Where each fine vertex ends, and its image on the target.
     pub positions: Vec<Vec3>,
     pub feet: Vec<Foot>,
+    /// The same for the working vertices that have a counterpart.
+    pub images: Vec<Image>,
     /// The same in miniature.
     pub sites: SiteMap,
     /// Whether each fine vertex of the source, and of the target, has a counterpart.
@@ -167,8 +170,10 @@ pub(crate) fn refine(
     if moves {
         snap.close_gaps(&own);
     }
+    let positions: Vec<Vec3> = snap.positions.iter().map(|point| point * unit).collect();
     Ok(Fitted {
-        positions: snap.positions.iter().map(|point| point * unit).collect(),
+        images: working_images(task, &positions, &snap.feet, &own),
+        positions,
         feet: snap.feet,
         sites,
         overlap: [own, other],

@@ -3,12 +3,12 @@ use nalgebra::{DMatrix, DVector};
 
 use super::{law, prepared, random_field, with_tets};
 use crate::Pairing;
-use crate::deform::deform;
 use crate::numerics::algebra::{Mat3, Vec3, advanced};
 use crate::numerics::socp::{
     Quadratic, Structure, StructuredSolver, Subproblem, solve_with_clarabel,
 };
 use crate::numerics::sparse::Lists;
+use crate::registration::register;
 
 #[test]
 fn both_solvers_reach_the_same_objective_on_a_match() {
@@ -115,11 +115,15 @@ fn clarabel_takes_over_when_the_structured_solver_gives_up() {
         let pairing = Pairing::new(&source, &target, &[], &settings).unwrap();
         let (task, mut stepper, schedule) = pairing.begin(0, law(Material::Neo)).unwrap();
         stepper.structured.most_steps = most_steps;
-        let iterations = deform(task, &mut stepper, schedule, &settings)
+        let summary = register(task, &mut stepper, schedule, &settings)
             .unwrap()
-            .history
-            .len();
-        (stepper.force_norm(), stepper.fallbacks as usize, iterations)
+            .0
+            .summary;
+        (
+            summary.force_norm,
+            summary.solver_fallbacks,
+            summary.iterations,
+        )
     };
     let (structured, fallen, direct) = (
         run(Solver::Auto, 60),

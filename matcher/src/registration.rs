@@ -1,0 +1,48 @@
+//! From a start to a result: fit the body, fit the detail, and find the forces of that map.
+
+use std::time::Instant;
+
+use hypermatch_shared::{Match, MatchSettings, Stop};
+
+use crate::deform::step::Stepper;
+use crate::deform::{Progress, Schedule, Task, deform, explain};
+use crate::error::Result;
+use crate::numerics::timing::timed;
+use crate::readout::{Evidence, conformal_distortion, read_out};
+use crate::refine::refine;
+
+/// The match, and what speaks for its map. The stepper is left at the stiff fit, from which the
+/// next frame of a sequence starts best.
+pub(crate) fn register(
+    task: &Task,
+    stepper: &mut Stepper,
+    schedule: Schedule,
+    settings: &MatchSettings,
+) -> Result<(Match, Evidence)> {
+    let clock = Instant::now();
+    let mut progress = Progress::default();
+    let pose = deform(task, stepper, schedule, &mut progress, settings)?;
+    let has_fitted = progress.stop == Stop::Converged;
+    let stiff = stepper.state.clone();
+    let fitted = timed(&mut progress.seconds.refine, || {
+        refine(task, &stiff.nodes, &pose.surface, settings)
+    })?;
+    let evidence = Evidence {
+        misfit: (pose.neighbours).misfit(task.source, &pose.surface, &task.target),
+        distortion: conformal_distortion(task.body, &stiff.nodes),
+        agreement: fitted.agreement,
+        partial: task.overlap.is_some(),
+    };
+    let explanation = explain(task, &fitted.images, stepper, &mut progress, settings)?;
+    if !has_fitted {
+        progress.stop = Stop::IterationLimit;
+    }
+    let seconds = &mut progress.seconds;
+    seconds.guesses =
+        (clock.elapsed().as_secs_f64() - seconds.equilibrium - seconds.refine).max(0.0);
+    seconds.socp = std::mem::take(&mut stepper.socp_seconds);
+    seconds.equilibrium -= seconds.socp;
+    let result = read_out(task, stepper, &pose, &fitted, &explanation, progress)?;
+    stepper.state = stiff;
+    Ok((result, evidence))
+}
