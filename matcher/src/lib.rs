@@ -25,6 +25,8 @@ mod deform;
 mod error;
 #[doc(hidden)]
 pub mod kernels;
+#[doc(hidden)]
+pub mod loads;
 mod numerics;
 mod pairing;
 mod prepare;

@@ -1,5 +1,6 @@
 //! `hypermatch experiment`: the paper's experiments, on generated shapes.
 
+mod loads;
 mod rotation;
 mod twist;
 
@@ -11,8 +12,10 @@ const EXAMPLES: &str = "\
 Examples:
   hypermatch experiment twist --out twist
   hypermatch experiment rotation --degrees 45 --out rotation
+  hypermatch experiment loads --out loads
 
-Each writes its shapes, a CSV file, SVG plots and report.html. Without --material, all three run.";
+Each writes its shapes, a CSV file, SVG pictures and report.html. Without --material, twist and
+rotation run all three. The loads are applied with the first material.";
 
 /// Cells across the beam.
 const BEAM_CELLS: u32 = 8;
@@ -30,12 +33,15 @@ enum Experiment {
     Twist(twist::Args),
     /// Match a beam and a bird to rotated copies, and record the force norm per iteration
     Rotation(rotation::Args),
+    /// Deform three bodies by known loads, and compare the forces that a match finds
+    Loads(loads::Args),
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     match args.experiment {
         Experiment::Twist(args) => twist::run(args),
         Experiment::Rotation(args) => rotation::run(args),
+        Experiment::Loads(args) => loads::run(args),
     }
 }
 

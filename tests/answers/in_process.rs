@@ -134,6 +134,26 @@ fn the_twist_experiment_measures_against_the_known_twist() {
 }
 
 #[test]
+fn the_loads_experiment_recovers_and_draws_the_loads() {
+    let sandbox = Sandbox::new();
+    (sandbox.run("experiment loads --out out").exits(0)).prints("vector error");
+    let rows = sandbox.read_csv("out/loads.csv");
+    assert_eq!(rows.len(), 3);
+    for row in rows {
+        let number = |column: &str| row[column].parse::<f64>().unwrap();
+        assert!(
+            (0.5..2.0).contains(&(number("force_norm") / number("true_norm"))),
+            "{row:?}"
+        );
+        assert!(
+            number("force_floor") < number("force_norm") / 2.0,
+            "{row:?}"
+        );
+    }
+    assert_eq!(sandbox.read("out/loads.svg").matches(">found<").count(), 3);
+}
+
+#[test]
 fn the_rotation_experiment_records_each_iteration() {
     let sandbox = Sandbox::new();
     sandbox

@@ -4,6 +4,7 @@ mod bodies;
 mod collections;
 mod cone_programs;
 mod damage;
+mod forces;
 mod matches;
 mod mechanics;
 mod parts;
