@@ -14,7 +14,7 @@ use crate::numerics::algebra::{Vec3, advanced};
 use crate::numerics::socp::Subproblem;
 use crate::numerics::timing::timed;
 use crate::prepare::{Landmark, PreparedShape, check_settings, working_landmarks};
-use crate::readout::confidence;
+use crate::readout::{Evidence, confidence};
 use crate::registration::register;
 use crate::start::{FirstPose, Opening};
 
@@ -109,14 +109,16 @@ impl<'a> Pairing<'a> {
     /// Runs Algorithm 1 with one material and then the fine stage, on the current rayon pool.
     pub fn solve(&self, material: Material) -> Result<Match> {
         let law = Law::new(material, &self.settings);
-        let mut result = self.solve_side(0, law)?;
+        let (mut result, mut evidence) = self.solve_side(0, law)?;
         for side in 1..self.sides.len() {
-            let other = self.solve_side(side, law)?;
-            if other.summary.misfit < result.summary.misfit {
-                result = other;
+            let (other, its_evidence) = self.solve_side(side, law)?;
+            if its_evidence.misfit < evidence.misfit {
+                (result, evidence) = (other, its_evidence);
             }
         }
         let summary = &mut result.summary;
+        (summary.start, summary.other_side) = (self.family, self.other_side);
+        summary.confidence = confidence(summary, &evidence, self.lead);
         if let Ok(mut shared) = self.shared_seconds.lock() {
             summary.stage_seconds.tets = std::mem::take(&mut shared.tets);
             summary.stage_seconds.start = std::mem::take(&mut shared.start);
@@ -124,15 +126,12 @@ impl<'a> Pairing<'a> {
         Ok(result)
     }
 
-    fn solve_side(&self, side: usize, law: Law) -> Result<Match> {
+    fn solve_side(&self, side: usize, law: Law) -> Result<(Match, Evidence)> {
         let mut setup = 0.0;
         let (task, mut stepper, schedule) = timed(&mut setup, || self.begin(side, law))?;
         let (mut result, evidence) = register(task, &mut stepper, schedule, &self.settings)?;
-        let summary = &mut result.summary;
-        summary.stage_seconds.equilibrium += setup;
-        (summary.start, summary.other_side) = (self.family, self.other_side);
-        summary.confidence = confidence(summary, &evidence, self.lead);
-        Ok(result)
+        result.summary.stage_seconds.equilibrium += setup;
+        Ok((result, evidence))
     }
 
     /// The cone programs that a match solves, for tests and benchmarks.

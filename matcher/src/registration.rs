@@ -42,7 +42,7 @@ pub(crate) fn register(
         (clock.elapsed().as_secs_f64() - seconds.equilibrium - seconds.refine).max(0.0);
     seconds.socp = std::mem::take(&mut stepper.socp_seconds);
     seconds.equilibrium -= seconds.socp;
-    let result = read_out(task, stepper, &pose, &fitted, &explanation, progress)?;
+    let result = read_out(task, stepper, &fitted, &explanation, progress)?;
     stepper.state = stiff;
     Ok((result, evidence))
 }

@@ -11,7 +11,7 @@ use super::algorithm::{FIRST_TOLERANCE, Progress, Task};
 use super::springs::{Metric, Pin, spring_energy};
 use super::step::{Stepper, TOLERANCE};
 use crate::error::Result;
-use crate::numerics::algebra::{Similarity, Vec3, root_mean_square, tangent_to};
+use crate::numerics::algebra::{Similarity, Vec3, tangent_to};
 use crate::numerics::socp::Quadratic;
 use crate::numerics::timing::timed;
 use crate::prepare::Contact;
@@ -21,6 +21,8 @@ use crate::prepare::Contact;
 const AVERAGING: f64 = 110.0;
 /// A body's error in following a displacement, as a share of that, times the number of its tets.
 const COARSENESS: f64 = 240.0;
+/// A greater displacement is mostly of parts that turn, which adds no such error.
+const MOST_BENDING: f64 = 0.015;
 /// Bounds on the force for each unit of displacement. More is the price of dents, which a coarse
 /// body gets wrong; and with less, nothing would hold a body that is free of force.
 const MOST_RIGIDITY: f64 = 0.2;
@@ -51,6 +53,8 @@ pub(crate) struct Image {
 pub(crate) struct Explanation {
     /// The norm that would deform the body in the same way, but only by as much as the noise.
     pub force_floor: f64,
+    /// The root mean square distance from the body's surface to the target, at the images.
+    pub misfit: f64,
     /// The factor on the target's size. Giving two shapes one area is a strain that no load caused.
     pub scale: f64,
 }
@@ -78,7 +82,7 @@ pub(crate) fn explain(
             scale = scale.clamp(1.0 - MOST_RESIZING, 1.0 + MOST_RESIZING);
         }
         let moved = displacement(task, images, &surface);
-        let error = noise.hypot(moved * COARSENESS / body.elements.len() as f64);
+        let error = noise.hypot(moved.min(MOST_BENDING) * COARSENESS / body.elements.len() as f64);
         let rigidity = (force_norm / moved).clamp(LEAST_RIGIDITY, MOST_RIGIDITY);
         let limit = if is_first { FIRST_STIFFNESS } else { f64::MAX };
         let stiffness = settings.spring_scale * (AVERAGING * rigidity / error).min(limit);
@@ -112,6 +116,7 @@ pub(crate) fn explain(
     }
     Ok(Explanation {
         force_floor: stepper.force_norm() * noise / displacement(task, images, &surface),
+        misfit: gap_across(&contacts(task, images, &surface, scale)),
         scale,
     })
 }
@@ -146,6 +151,15 @@ fn contacts(task: &Task, images: &[Image], surface: &[Vec3], scale: f64) -> Vec<
         weight: task.source.working.areas[image.vertex as usize],
     };
     images.iter().map(contact).collect()
+}
+
+/// Of (weight, value) pairs; 0 of none.
+fn root_mean_square(terms: impl Iterator<Item = (f64, f64)>) -> f64 {
+    let add = |(total, squares), (weight, value): (f64, f64)| {
+        (total + weight, squares + weight * value * value)
+    };
+    let (total, squares) = terms.fold((1e-300, 0.0), add);
+    (squares / total).sqrt()
 }
 
 fn gap_across(contacts: &[Contact]) -> f64 {

@@ -6,6 +6,6 @@ mod guesses;
 mod springs;
 pub(crate) mod step;
 
-pub(crate) use algorithm::{Pose, Progress, Schedule, Task, deform, draw_to};
+pub(crate) use algorithm::{Progress, Schedule, Task, deform, draw_to};
 pub(crate) use forces::{Explanation, Image, explain};
 pub(crate) use springs::Pin;

@@ -56,15 +56,6 @@ pub(crate) fn median(mut values: Vec<f64>) -> f64 {
     *values.select_nth_unstable_by(middle, f64::total_cmp).1
 }
 
-/// Of (weight, value) pairs; 0 of none.
-pub(crate) fn root_mean_square(terms: impl Iterator<Item = (f64, f64)>) -> f64 {
-    let add = |(total, squares), (weight, value): (f64, f64)| {
-        (total + weight, squares + weight * value * value)
-    };
-    let (total, squares) = terms.fold((1e-300, 0.0), add);
-    (squares / total).sqrt()
-}
-
 /// Step lengths 1, 1/2, 1/4 and so on.
 pub(crate) fn halvings(count: i32) -> impl Iterator<Item = f64> {
     (0..count).map(|k| 0.5_f64.powi(k))

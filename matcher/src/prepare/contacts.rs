@@ -6,7 +6,7 @@
 use super::overlap::Overlap;
 use super::shape::PreparedShape;
 use super::target::Target;
-use crate::numerics::algebra::{Mat3, Vec3, median, root_mean_square, unit};
+use crate::numerics::algebra::{Mat3, Vec3, median, unit};
 
 /// A contact has half its weight at this many typical gaps, plus the floor.
 const OUTLIER_GAPS: f64 = 4.0;
@@ -42,8 +42,13 @@ impl Deformed<'_> {
         nearest: &[u32],
         overlap: Option<&Overlap>,
     ) -> Vec<Contact> {
-        let both_ways = self.both_ways(target, nearest, overlap);
-        let all = both_ways.iter();
+        let own = Overlap::members(overlap.map(|o| &o.source[..]), self.points.len());
+        let other = Overlap::members(overlap.map(|o| &o.target[..]), target.points.len());
+        let (forward, backward) = rayon::join(
+            || self.forward(&own, target),
+            || self.backward(&other, target, nearest),
+        );
+        let all = forward.iter().chain(&backward);
         let outlier = OUTLIER_GAPS * median(all.clone().map(|entry| entry.0.gap.norm()).collect())
             + OUTLIER_FLOOR;
         all.map(|&(contact, facing)| Contact {
@@ -56,28 +61,7 @@ impl Deformed<'_> {
         .collect()
     }
 
-    /// The root mean square length of those contacts, by area.
-    pub fn misfit(&self, target: &Target, nearest: &[u32], overlap: Option<&Overlap>) -> f64 {
-        let both_ways = self.both_ways(target, nearest, overlap);
-        root_mean_square(both_ways.iter().map(|(it, _)| (it.weight, it.gap.norm())))
-    }
-
     /// Each contact at full weight, with the cosine between its normals.
-    fn both_ways(
-        &self,
-        target: &Target,
-        nearest: &[u32],
-        overlap: Option<&Overlap>,
-    ) -> Vec<(Contact, f64)> {
-        let own = Overlap::members(overlap.map(|o| &o.source[..]), self.points.len());
-        let other = Overlap::members(overlap.map(|o| &o.target[..]), target.points.len());
-        let (forward, backward) = rayon::join(
-            || self.forward(&own, target),
-            || self.backward(&other, target, nearest),
-        );
-        [forward, backward].concat()
-    }
-
     fn forward(&self, vertices: &[usize], target: &Target) -> Vec<(Contact, f64)> {
         let (placement, back) = (target.placement, target.placement.inverse());
         let query = |&v: &usize| {

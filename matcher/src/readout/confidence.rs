@@ -3,7 +3,7 @@
 use hypermatch_shared::Summary;
 
 /// The doubt of a match that has the usual misfit, distortion and agreement, and no lead.
-const USUAL_DOUBT: f64 = -0.9;
+const USUAL_DOUBT: f64 = -1.0;
 const USUAL_MISFIT: f64 = 0.0035;
 const USUAL_DISTORTION: f64 = 1.6;
 const USUAL_AGREEMENT: f64 = 0.7;

@@ -9,21 +9,19 @@ use std::time::Instant;
 use hypermatch_shared::Match;
 
 use crate::deform::step::Stepper;
-use crate::deform::{Explanation, Pose, Progress, Task};
+use crate::deform::{Explanation, Progress, Task};
 use crate::error::{MatchError, Result};
 use crate::numerics::algebra::Similarity;
-use crate::prepare::Deformed;
 use crate::refine::Fitted;
 pub(crate) use confidence::{Evidence, confidence};
 use map::read_map;
 pub(crate) use mechanics::conformal_distortion;
 use mechanics::{loaded_share, mechanics};
 
-/// All of a match but its confidence, and what describes its start. `pose` is the stiff fit.
+/// All of a match but its confidence, and what describes its start.
 pub(crate) fn read_out(
     task: &Task,
     stepper: &Stepper,
-    pose: &Pose,
     fitted: &Fitted,
     explanation: &Explanation,
     progress: Progress,
@@ -39,12 +37,6 @@ pub(crate) fn read_out(
     let resized = target.moved(&Similarity::scaling(explanation.scale));
     let rotations = body.rotations(&stepper.state.nodes);
     result.deformation = mechanics(task, stepper, &rotations, resized.to_user());
-    let (points, turns) = body.carry(&stepper.state.nodes, &rotations);
-    let deformed = Deformed {
-        shape: source,
-        points: &points,
-        turns: &turns,
-    };
 
     read_map(task, fitted, &mut result);
     result.sites = fitted.sites.clone();
@@ -60,7 +52,7 @@ pub(crate) fn read_out(
     summary.force_norm = stepper.force_norm();
     summary.iterations = progress.history.len() as u32;
     summary.energy = stepper.state.response.energy.max(0.0);
-    summary.misfit = deformed.misfit(&resized, &pose.neighbours.backward, task.overlap.as_ref());
+    summary.misfit = explanation.misfit;
     summary.force_floor = Some(explanation.force_floor);
     summary.inverted_tets = body
         .volume_ratios(&stepper.state.nodes)

@@ -4,6 +4,13 @@ use crate::deform::{Image, Task};
 use crate::numerics::algebra::{Vec3, unit};
 use crate::numerics::geometry::{Foot, Seat, Surface};
 
+/// A triangle stands for a smooth surface if its corners' normals are within 30 degrees of its own.
+const LEAST_SMOOTH_COSINE: f64 = 0.866;
+/// The fine stage leaves few points further than this from the target.
+const FAR: f64 = 0.003;
+/// At one corner, which in a fan may have thousands of triangles.
+const MOST_TRIES: usize = 8;
+
 /// The images of those working vertices that have a counterpart. For each vertex of the mesh
 /// itself, `positions` is where it ended, `feet` its image, and `shared` whether that counts.
 pub(super) fn working_images(
@@ -18,23 +25,66 @@ pub(super) fn working_images(
     let image = |(vertex, here): (u32, &Seat)| {
         let nearest = here.corners[Vec3::from(here.weights).imax()] as usize;
         let position = to_target.apply(&here.blend(|v| positions[v]));
-        let there = other.seat(&other.walk(feet[nearest].triangle, &position));
-        let normal = unit(there.blend(|v| other.normals[v]));
-        let point =
-            there.blend(|v| other.points[v]) + normal * (sag(other, &there) - sag(own, here));
+        let there = other.seat(&walk_over_creases(other, feet[nearest].triangle, &position));
+        let (from, to) = (Tangent::at(own, here), Tangent::at(other, &there));
+        // A working vertex lies a little off its mesh, and so must its image.
+        let rest = source.working.points[vertex as usize] - here.blend(|v| own.points[v]);
+        let height = rest.dot(&from.normal) - from.sag;
+        let point = there.blend(|v| other.points[v]) + to.normal * (to.sag + height);
         shared[nearest].then(|| Image {
             vertex,
             point: placement.apply(&point),
-            normal: placement.turn * normal,
+            normal: placement.turn * to.normal,
         })
     };
     (0..).zip(source.fine_seats()).filter_map(image).collect()
 }
 
-/// How far a point of a flat triangle lies under a smooth surface through its corners: half of
-/// its depth under their tangent planes, which is exact for a quadric. Without it, every vertex of
-/// one meshing would seem to stand out of another.
-fn sag(surface: &Surface, seat: &Seat) -> f64 {
-    let point = seat.blend(|v| surface.points[v]);
-    seat.blend(|v| surface.normals[v].dot(&(surface.points[v] - point))) / 2.0
+/// A walk can end on the wrong side of a crease. If it ends far from the `query`, it is tried from
+/// all triangles around its start.
+fn walk_over_creases(surface: &Surface, from: u32, query: &Vec3) -> Foot {
+    let first = surface.walk(from, query);
+    if first.squared_distance < FAR * FAR {
+        return first;
+    }
+    let corners = surface.triangles[from as usize].into_iter();
+    let around = corners.flat_map(|v| surface.incident[v as usize].iter().take(MOST_TRIES));
+    let closer = |a: Foot, b: Foot| {
+        if b.squared_distance < a.squared_distance {
+            b
+        } else {
+            a
+        }
+    };
+    around
+        .map(|&start| surface.walk(start, query))
+        .fold(first, closer)
+}
+
+/// The surface that a mesh stands for, over a point of a triangle.
+struct Tangent {
+    normal: Vec3,
+    /// How far the point lies under it. Without this, every vertex of one meshing would seem to
+    /// stand out of another.
+    sag: f64,
+}
+
+impl Tangent {
+    fn at(surface: &Surface, seat: &Seat) -> Self {
+        let [a, b, c] = seat.corners.map(|v| surface.points[v as usize]);
+        let flat = unit((b - a).cross(&(c - a)));
+        let is_smooth = |&v: &u32| surface.normals[v as usize].dot(&flat) > LEAST_SMOOTH_COSINE;
+        if !seat.corners.iter().all(is_smooth) {
+            return Self {
+                normal: flat,
+                sag: 0.0,
+            };
+        }
+        // On a quadric, the sag is half of the depth under the corners' tangent planes.
+        let point = seat.blend(|v| surface.points[v]);
+        Self {
+            normal: unit(seat.blend(|v| surface.normals[v])),
+            sag: seat.blend(|v| surface.normals[v].dot(&(surface.points[v] - point))) / 2.0,
+        }
+    }
 }

@@ -49,10 +49,10 @@ fn known_loads_are_recovered_from_a_remeshed_target() {
 fn another_meshing_alone_gives_forces_at_their_floor() {
     for creature in Creature::ALL {
         let poses = creature.poses();
-        let same = summary(&poses[0], &remeshed(&poses[0]), &with_tets(800));
+        let same = summary(&poses[0], &remeshed(&poses[0]), &MatchSettings::default());
         assert_eq!(same.force_is_noise(), Some(true), "{same:?}");
         let [posed, again] = [poses[1].clone(), remeshed(&poses[1])]
-            .map(|target| summary(&poses[0], &target, &with_tets(800)));
+            .map(|target| summary(&poses[0], &target, &MatchSettings::default()));
         assert_eq!(posed.force_is_noise(), Some(false), "{posed:?}");
         assert!(same.force_norm < 0.02 * posed.force_norm, "{creature:?}");
         assert!(

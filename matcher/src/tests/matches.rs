@@ -205,7 +205,8 @@ fn true_size_costs_force_only_if_it_is_kept() {
     let free = match_meshes(&beam, &larger, Material::Neo, &settings).unwrap();
     settings.keep_size = true;
     let kept = match_meshes(&beam, &larger, Material::Neo, &settings).unwrap();
-    assert!(free.summary.force_norm < 1e-3 && kept.summary.force_norm > 0.3);
+    let norms = (free.summary.force_norm, kept.summary.force_norm);
+    assert!(norms.0 < 1e-3 && norms.1 > 0.3, "{norms:?}");
     assert!((kept.summary.size_ratio - 1.3).abs() < 1e-9 && error(&kept, &larger, |v| v) < 0.02);
 }
 

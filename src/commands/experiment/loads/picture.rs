@@ -41,7 +41,7 @@ impl Picture {
                 r##"<g transform="translate({})">
 <path d="{outline}" stroke="#8c959f" stroke-width="4"/>
 <path d="{arrows}" stroke="{colour}" stroke-width="9"/>
-<text x="500" y="990" fill="{colour}">{title}</text>
+<text x="500" y="1110" fill="{colour}">{title}</text>
 </g>
 "##,
                 f64::from(self.count) * PANEL
@@ -52,7 +52,7 @@ impl Picture {
 
     pub fn svg(&self) -> String {
         format!(
-            r##"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {} 1030" role="img" aria-label="Applied loads and found forces" font-family="system-ui, sans-serif" font-size="80" text-anchor="middle" fill="none" stroke-linecap="round" stroke-linejoin="round">
+            r##"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {} 1150" role="img" aria-label="Applied loads and found forces" font-family="system-ui, sans-serif" font-size="80" text-anchor="middle" fill="none" stroke-linecap="round" stroke-linejoin="round">
 <rect width="100%" height="100%" fill="#fff"/>
 {}</svg>
 "##,
