@@ -31,6 +31,9 @@ _BAR_WIDTH = 20
 def _flags(options: Mapping[str, object]) -> list[str]:
     flags = []
     for name, value in options.items():
+        if name == "refine" and isinstance(value, (bool, np.bool_)):
+            flags += [] if value else ["--no-refine"]
+            continue
         flag = "--" + name.replace("_", "-")
         values = list(value) if isinstance(value, (list, tuple)) else [value]
         if name == "material" and len(values) > 1:

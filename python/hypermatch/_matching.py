@@ -182,6 +182,14 @@ class Match(Map):
         names = "force_norm", "energy", "misfit", "stiffness"
         return self._body["history"].view([(name, np.float64) for name in names])[:, 0]
 
+    def morph(self, count: int) -> NDArray[np.float64]:
+        """(count, n, 3) The source's vertices on their way to ``deformed``, as in ``Run.morph``."""
+        with tempfile.TemporaryDirectory() as out:
+            self._write(Path(out), with_exports=False)
+            opened = Path(out), False
+            ids = _native.describe(opened)[0]
+            return _native.read_morph(opened, ids[0], ids[-1], None, count)
+
     def save(self, out: PathLike, *, force: bool = False) -> None:
         """Writes the folder that ``hypermatch match`` does: maps, meshes, forces and a report.
 

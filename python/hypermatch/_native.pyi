@@ -20,6 +20,7 @@ __all__ = [
     "read_distances",
     "read_map",
     "read_mesh_file",
+    "read_morph",
     "read_results",
     "solve",
 ]
@@ -70,6 +71,9 @@ def read_results(folder: _Opened) -> tuple[str, list[tuple[str, str]]]: ...
 def read_map(
     folder: _Opened, source: str, target: str, material: str | None
 ) -> tuple[dict[str, Any], tuple[str, str] | None]: ...
+def read_morph(
+    folder: _Opened, source: str, target: str, material: str | None, count: int
+) -> NDArray[np.float64]: ...
 def read_distances(folder: _Opened, material: str | None, measure: str) -> list[NDArray[Any]]: ...
 def read_descriptors(folder: _Opened) -> NDArray[np.float32]: ...
 def place_landmarks(

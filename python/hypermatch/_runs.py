@@ -58,7 +58,8 @@ class Run:
         """The rows of results.csv as a structured array, which ``pandas.DataFrame`` takes.
 
         A row that failed has the status "failed", its cause in "error", NaN for numbers and
-        False for flags. Rows that are not matched yet are left out, with a warning.
+        False for flags. A flag that was not checked, as "other_side" for posed shapes, is False
+        too. Rows that are not matched yet are left out, with a warning.
         """
         text, names = _native.read_results(self._opened)
         results = parse_results(text, dict(names))
@@ -100,6 +101,16 @@ class Run:
         return ComposedMap(
             **arrays, paths=paths, mirrored=record["mirrored"], spread=record["spread"]
         )
+
+    def morph(
+        self, source: str, target: str, count: int, material: Material | None = None
+    ) -> NDArray[np.float64]:
+        """(count, n, 3) The source's vertices on their way to the target, as ``export --morph``.
+
+        The first shape is the source, or for a mirrored match its mirror image, and the last is
+        the deformed source. Raises ValueError unless the pair was matched.
+        """
+        return _native.read_morph(self._opened, source, target, material, count)
 
     def distances(
         self, material: Material | None = None, *, measure: Measure = "energy"
@@ -256,6 +267,7 @@ def run(
         progress: Whether to show a bar and the closing table; by default, in a terminal or a
             notebook. Or a function, which is called with the rows done and all rows.
         **flags: Any other flag of ``hypermatch run``, as in ``tets=3000, retry_failed=True``.
+            ``refine=False`` is ``--no-refine``.
 
     Raises:
         ValueError: The arguments, the input or the disk make the run impossible.

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 _NAMES = ("source", "target", "group")
 _TEXTS = ("material", "status", "error", "start", "release")
-_FLAGS = ("doubtful", "mirrored", "other_side")
+_FLAGS = ("doubtful", "mirrored", "other_side", "force_is_noise")
 _COUNTS = ("iterations", "inverted_tets", "solver_fallbacks")
 # A cell as a string takes several times the memory of its number.
 _ROWS_AT_ONCE = 20_000

@@ -22,6 +22,7 @@ pub fn add_to(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(describe, module)?)?;
     module.add_function(wrap_pyfunction!(read_results, module)?)?;
     module.add_function(wrap_pyfunction!(read_map, module)?)?;
+    module.add_function(wrap_pyfunction!(read_morph, module)?)?;
     module.add_function(wrap_pyfunction!(read_distances, module)?)?;
     module.add_function(wrap_pyfunction!(read_descriptors, module)?)?;
     module.add_function(wrap_pyfunction!(place_landmarks, module)?)?;
@@ -93,6 +94,25 @@ fn read_map<'py>(
     let told = |how: &Composition| Ok((how.to_string(), serde_json::to_string(how)?));
     let composition: serde_json::Result<_> = map.composition.as_ref().map(told).transpose();
     Ok((map_fields(py, &map)?, composition.map_err(broken)?))
+}
+
+/// The shapes from a source to a target.
+#[pyfunction]
+fn read_morph<'py>(
+    py: Python<'py>,
+    folder: Opened,
+    source: String,
+    target: String,
+    material: Option<&str>,
+    count: i64,
+) -> PyResult<Bound<'py, PyAny>> {
+    let material = parse(material)?;
+    let count = usize::try_from(count)
+        .map_err(|_| unusable(format!("`count` must not be negative, as {count} is")))?;
+    let shapes = with_run(py, folder, move |run| {
+        export::read_morph(run, &source, &target, material, count).map_err(unusable)
+    })?;
+    array(py, &shapes.concat())?.call_method1("reshape", (count, -1, 3))
 }
 
 /// The distances that there are, with the row and the column of each.

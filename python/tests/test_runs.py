@@ -196,3 +196,24 @@ def test_a_users_file_gives_way_only_to_force(meshes, tmp_path):
         write(mine.parent, force=True)
         assert mine.read_text() != "mine"
         write(mine.parent)
+
+
+def test_the_papers_method_and_a_morph_are_those_of_a_match(meshes, tmp_path):
+    settings = {"refine": False, "poisson": 0.3, "start": "aligned", **QUICK}
+    found = hypermatch.match(meshes / "a.off", meshes / "007.off", **settings)
+    (tmp_path / "pairs.csv").write_text(f"{meshes}/a.off,{meshes}/007.off\n")
+    run = hypermatch.run(tmp_path / "pairs.csv", tmp_path / "run", **settings)
+    assert run.results["force_norm"][0] == found.force_norm
+    assert run.results["force_is_noise"].dtype == bool
+    assert run.results["force_is_noise"][0] == bool(found.force_is_noise)
+    with pytest.raises(ValueError, match="refine"):
+        hypermatch.run(tmp_path / "pairs.csv", tmp_path / "run", **{**settings, "refine": True})
+
+    shapes = run.morph("a", "007", 4)
+    assert shapes.shape == (4, len(TEMPLATE[0]), 3)
+    assert np.isnan(shapes[:, 0]).all()
+    assert_allclose(shapes[0, 1:], TEMPLATE[0][1:])
+    assert_allclose(shapes[-1], found.deformed, atol=1e-5)
+    assert_allclose(found.morph(4), shapes, atol=1e-5)
+    with pytest.raises(ValueError, match="from 2 to 1000"):
+        run.morph("a", "007", 1)

@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 
-use hypermatch_shared::mesh_stem;
+use hypermatch_shared::{mesh_stem, spreadsheet_text};
 use unicode_normalization::UnicodeNormalization;
 
-use crate::store::Run;
+use crate::store::{MeshEntry, Run};
 
 /// Finds meshes by the names that people give them in tables.
 pub(crate) struct Ids<'a> {
@@ -48,7 +48,16 @@ impl<'a> Ids<'a> {
     }
 }
 
-fn fold(name: &str) -> String {
+/// The mesh with this id, as it is or as our tables write it, however its accents are stored.
+pub fn mesh_named(run: &Run, id: &str) -> Option<usize> {
+    let is_named = |mesh: &MeshEntry| {
+        mesh.id.nfc().eq(id.nfc()) || spreadsheet_text(&mesh.id).nfc().eq(id.nfc())
+    };
+    (run.find_mesh(id)).or_else(|| run.meshes().iter().position(is_named))
+}
+
+/// The same for names that a file system may take for one.
+pub(crate) fn fold(name: &str) -> String {
     name.nfc().collect::<String>().to_lowercase()
 }
 

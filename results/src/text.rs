@@ -26,6 +26,14 @@ pub fn terminal_text(text: &str) -> String {
     text.replace(['\n', '\t'], " ").replace(steers, "\u{fffd}")
 }
 
+/// Writes CSV that also quotes a cell with a `;`, where many spreadsheets would start a new one,
+/// and so perhaps a formula.
+pub(crate) fn csv_writer<W: std::io::Write>(out: W) -> csv::Writer<W> {
+    let mut builder = csv::WriterBuilder::new();
+    // To a writer, the comment character is only one more that needs quotes.
+    (builder.has_headers(false).comment(Some(b';'))).from_writer(out)
+}
+
 /// One line in which nothing is markup, a link, a formula or the end of a table cell.
 pub(crate) fn markdown_text(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());

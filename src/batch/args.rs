@@ -106,8 +106,11 @@ impl BatchArgs {
 
     pub(super) fn outputs(&self) -> Outputs {
         let list = Some(&self.input).filter(|input| !input.is_dir());
-        self.output
-            .sparing(list.into_iter().chain(&self.matching.config))
+        self.output.sparing(
+            list.into_iter()
+                .chain(&self.template)
+                .chain(&self.matching.config),
+        )
     }
 
     /// Drafts `templates.txt` among the outputs, if it chooses templates.

@@ -32,10 +32,10 @@ pub struct Args {
     #[arg(long, value_name = "OUT")]
     out: PathBuf,
     /// Build on this source, by its id, and not on the run's first template
-    #[arg(long, value_name = "ID", alias = "source")]
+    #[arg(long, value_name = "ID", allow_hyphen_values = true, alias = "source")]
     template: Option<String>,
     /// Leave this specimen out; may be repeated
-    #[arg(long, value_name = "ID")]
+    #[arg(long, value_name = "ID", allow_hyphen_values = true)]
     exclude: Vec<String>,
     /// Leave out the specimens whose match is doubtful
     #[arg(long)]

@@ -58,6 +58,7 @@ pub struct Args {
     #[arg(
         long,
         value_name = "ID",
+        allow_hyphen_values = true,
         requires = "landmarks",
         help_heading = "Landmarks"
     )]

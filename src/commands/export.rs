@@ -1,5 +1,7 @@
 //! `hypermatch export`.
 
+mod names;
+
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -26,16 +28,17 @@ const CHOICES: [&str; 6] = ["pair", "pairs", "all_pairs", "source", "target", "g
 #[derive(Debug, clap::Args)]
 #[command(
     group(ArgGroup::new("what").required(true).multiple(true)),
-    group(ArgGroup::new("carried").args(["landmarks", "values"])),
+    group(ArgGroup::new("carried").args(["landmarks", "values", "morph"])),
     group(ArgGroup::new("composed").args(["maps", "values"]).multiple(true)),
     group(ArgGroup::new("measured").args(["distances", "neighbours"]).multiple(true)),
-    group(ArgGroup::new("surfaces").args(["meshes", "specimens"]).multiple(true)),
+    group(ArgGroup::new("surfaces").args(["meshes", "specimens", "morph"]).multiple(true)),
     group(ArgGroup::new("placed").args(["landmarks", "transforms"]).multiple(true)),
     after_help = "Examples:
   hypermatch export run --maps maps
   hypermatch export run --maps maps --barycentric --npy --material svk
   hypermatch export run --maps maps --pairs wanted.csv
   hypermatch export run --meshes meshes --pair cat0 cat1
+  hypermatch export run --morph 30 --to morph --pair cat0 cat1
   hypermatch export run --distances distances.csv
   hypermatch export run --distances graph.npz --descriptors descriptors.npy
   hypermatch export run --first-round --results first-round.csv
@@ -82,10 +85,13 @@ pub struct Args {
     /// with one for each mesh
     #[arg(long, value_name = "IN", group = "what", requires = "to")]
     values: Option<PathBuf>,
+    /// Write this many shapes for each pair, from the source to the target
+    #[arg(long, value_name = "N", group = "what", requires = "to")]
+    morph: Option<usize>,
     /// Where those go: a folder, or for landmarks also one .tps or .csv file for all specimens
     #[arg(long, value_name = "OUT", requires = "carried")]
     to: Option<PathBuf>,
-    /// The kind of file for --meshes and --specimens [default: ply]
+    /// The kind of file for --meshes, --specimens and --morph [default: ply]
     #[arg(long, value_name = "FORMAT", requires = "surfaces")]
     surface_format: Option<SurfaceKind>,
     /// Which material, where the run has several [default: neo, or else svk]
@@ -157,7 +163,7 @@ pub struct Args {
 
     /// Only this pair; may be repeated. If it was not matched, --maps and --values compose its
     /// map along confident pairs
-    #[arg(long, num_args = 2, value_names = ["SOURCE", "TARGET"], help_heading = "Choosing pairs")]
+    #[arg(long, num_args = 2, allow_hyphen_values = true, value_names = ["SOURCE", "TARGET"], help_heading = "Choosing pairs")]
     pair: Vec<String>,
     /// As --pair, for each row of a table with a source and a target, by id or by file
     #[arg(long, value_name = "FILE", help_heading = "Choosing pairs")]
@@ -166,13 +172,28 @@ pub struct Args {
     #[arg(long, requires = "composed", conflicts_with_all = ["pair", "pairs", "group"], help_heading = "Choosing pairs")]
     all_pairs: bool,
     /// Only pairs from this mesh; may be repeated
-    #[arg(long, value_name = "ID", help_heading = "Choosing pairs")]
+    #[arg(
+        long,
+        value_name = "ID",
+        allow_hyphen_values = true,
+        help_heading = "Choosing pairs"
+    )]
     source: Vec<String>,
     /// Only pairs to this mesh; may be repeated
-    #[arg(long, value_name = "ID", help_heading = "Choosing pairs")]
+    #[arg(
+        long,
+        value_name = "ID",
+        allow_hyphen_values = true,
+        help_heading = "Choosing pairs"
+    )]
     target: Vec<String>,
     /// Only pairs of this group; may be repeated
-    #[arg(long, value_name = "NAME", help_heading = "Choosing pairs")]
+    #[arg(
+        long,
+        value_name = "NAME",
+        allow_hyphen_values = true,
+        help_heading = "Choosing pairs"
+    )]
     group: Vec<String>,
 }
 
@@ -207,6 +228,7 @@ enum Blending {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    args.check_names()?;
     let mut run = Run::open(&args.dir)?;
     if args.first_round {
         run = run.first_round();
@@ -234,6 +256,31 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
 }
 
 impl Args {
+    fn check_names(&self) -> anyhow::Result<()> {
+        let files: [(_, _, &[&str]); 4] = [
+            ("--distances", &self.distances, &["csv", "npy", "npz"]),
+            ("--neighbours", &self.neighbours, &["csv"]),
+            ("--descriptors", &self.descriptors, &["csv", "npy"]),
+            ("--results", &self.results, &["csv"]),
+        ];
+        for (flag, path, offered) in files {
+            (path.iter()).try_for_each(|path| names::check_file(flag, path, offered))?;
+        }
+        let is_landmark_file =
+            |to: &PathBuf| self.landmarks.is_some() && LandmarkFormat::of(to).is_some();
+        let folders = [
+            ("--maps", &self.maps),
+            ("--meshes", &self.meshes),
+            ("--specimens", &self.specimens),
+            ("--transforms", &self.transforms),
+            ("--to", &self.to.clone().filter(|to| !is_landmark_file(to))),
+        ];
+        for (flag, path) in folders {
+            (path.iter()).try_for_each(|path| names::check_folder(flag, path))?;
+        }
+        Ok(())
+    }
+
     /// The files of the chosen pairs. Returns each export with its place.
     fn stage_pairs(
         &self,
@@ -276,6 +323,10 @@ impl Args {
         if let (Some(input), Some(to)) = (&self.values, self.to.as_deref()) {
             let options = self.value_options();
             let exported = export::stage_values(outputs, run, selection, input, to, options)?;
+            exports.push((exported, to));
+        }
+        if let (Some(count), Some(to)) = (self.morph, self.to.as_deref()) {
+            let exported = export::stage_morphs(outputs, run, selection, count, surfaces, to)?;
             exports.push((exported, to));
         }
         Ok(exports)

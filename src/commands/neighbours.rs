@@ -34,7 +34,7 @@ pub struct Args {
     /// The run's folder
     dir: PathBuf,
     /// The shape, as results.csv names it; or a mesh file from outside the run
-    #[arg(value_name = "ID|MESH_FILE")]
+    #[arg(value_name = "ID|MESH_FILE", allow_negative_numbers = true)]
     shape: PathBuf,
     /// How many neighbours to list
     #[arg(long, short = 'n', value_name = "N", default_value = "10")]

@@ -30,7 +30,7 @@ pub struct Args {
     /// The run's folder
     dir: PathBuf,
     /// Show this pair in 3D, instead of the report's own choice; may be repeated
-    #[arg(long, num_args = 2, value_names = ["SOURCE", "TARGET"])]
+    #[arg(long, num_args = 2, allow_hyphen_values = true, value_names = ["SOURCE", "TARGET"])]
     pair: Vec<String>,
     #[command(flatten)]
     labels: LabelArgs,
@@ -88,7 +88,7 @@ pub fn publish(outputs: &mut Outputs, run: &Run, options: &Options<'_>) -> anyho
 }
 
 pub fn find_mesh(run: &Run, id: &str) -> anyhow::Result<usize> {
-    run.find_mesh(id).with_context(|| {
+    report::mesh_named(run, id).with_context(|| {
         let ids = run
             .meshes()
             .iter()

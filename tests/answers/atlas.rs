@@ -230,3 +230,42 @@ fn equal_specimens_have_no_variance() {
         .prints("outliers: none");
     assert_eq!(sandbox.read_csv("out/scores.csv")[3]["PC1"], "0.0");
 }
+
+#[test]
+fn a_specimen_in_another_unit_is_named_and_leaves_the_mean_its_size() {
+    let plain = build(
+        &recorded(|index| Specimen::whole(&shape(index, 1.0))),
+        |_| (),
+    );
+    assert!(plain.notes.is_empty(), "{:?}", plain.notes);
+    for scale in [1000.0, 0.1] {
+        let sandbox =
+            recorded(|index| Specimen::whole(&shape(index, if index == 3 { scale } else { 1.0 })));
+        let atlas = build(&sandbox, |_| ());
+        assert!((atlas.mean.area() / plain.mean.area() - 1.0).abs() < 0.002);
+        assert_eq!(atlas.specimens.len(), COUNT + 1);
+        let atlas = |flags| sandbox.run(&format!("atlas run --out atlas {flags}"));
+        atlas("").exits(0).logs("another unit: s3 (");
+        (atlas("--keep-size").exits(if scale > 1.0 { 2 } else { 0 })).logs("another unit: s3 (");
+    }
+}
+
+#[test]
+fn a_repeated_mesh_counts_once_and_both_files_are_named() {
+    let sandbox = recorded(|index| match index {
+        4 => Specimen::whole(&ellipsoid(2)),
+        7 => Specimen::whole(&shape(2, 1.0)),
+        _ => Specimen::whole(&shape(index, 1.0)),
+    });
+    let file = |id: &str| sandbox.path(format!("{id}.off")).display().to_string();
+    let (atlas, export) = (
+        sandbox.run("atlas run --out atlas").exits(0),
+        sandbox.run("export run --specimens out").exits(0),
+    );
+    for (copy, original) in [("s4", "template"), ("s7", "s2")].map(|(a, b)| (file(a), file(b))) {
+        let left_out = format!("{copy} is left out: it is the same mesh as {original}");
+        assert!(atlas.stderr.contains(&left_out), "{atlas:?}");
+        assert!(export.stderr.contains(&format!("{original} and {copy}")));
+    }
+    assert_eq!(sandbox.read_csv("atlas/scores.csv").len(), COUNT - 1);
+}

@@ -15,6 +15,7 @@ mod known;
 mod landmark_places;
 mod landmarks;
 mod made_up;
+mod morph;
 mod nearest;
 mod report;
 mod retrieval;

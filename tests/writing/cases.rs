@@ -276,3 +276,14 @@ fn an_atlas_mean_is_an_input_and_no_specimen() {
     let specimens: Vec<_> = rows.iter().map(|row| &row["specimen"]).collect();
     assert_eq!(specimens, ["a", "b", "c"]);
 }
+
+#[test]
+fn a_copy_of_the_template_among_the_scans_is_the_template() {
+    let sandbox = study();
+    sandbox.write("a.off", sandbox.read("scans/a.off"));
+    (sandbox.run("run scans --template a.off --out run --config quick.toml")).exits(0);
+    assert_eq!(
+        names(&sandbox, "run/specimens"),
+        ["a.ply", "b.ply", "c.ply"]
+    );
+}

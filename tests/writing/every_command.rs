@@ -40,6 +40,7 @@ const EXAMPLES: &[&str] = &[
     "export t --landmarks placed/a.csv --to @DIR",
     "export t --landmarks placed --to @FILE.csv",
     "export t --values values --to @DIR",
+    "export t --morph 2 --to @DIR",
     "export t --results @FILE.csv",
     "export near --distances @FILE.npy",
     "export near --neighbours @FILE.csv",

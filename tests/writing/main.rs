@@ -6,4 +6,5 @@ mod common;
 mod every_command;
 #[path = "../common/known.rs"]
 mod known;
+mod names;
 mod study;

@@ -13,6 +13,7 @@ use crate::{
     npy,
     output::Outputs,
     retrieval::Labels,
+    text::csv_writer,
 };
 
 /// The page's name within the atlas's folder.
@@ -111,7 +112,7 @@ fn number(value: &f64) -> String {
 }
 
 fn write_scores(atlas: &Atlas, out: impl Write) -> io::Result<()> {
-    let mut csv = csv::Writer::from_writer(out);
+    let mut csv = csv_writer(out);
     let components = (1..=atlas.variances.len()).map(|number| format!("PC{number}"));
     csv.write_record(["id".into(), "size".into()].into_iter().chain(components))?;
     for specimen in &atlas.specimens {
@@ -139,7 +140,7 @@ fn write_variance(atlas: &Atlas, mut out: impl Write) -> io::Result<()> {
 }
 
 fn write_specimens(atlas: &Atlas, out: impl Write) -> io::Result<()> {
-    let mut csv = csv::Writer::from_writer(out);
+    let mut csv = csv_writer(out);
     csv.write_record("id,size,distance,present,outlier,mirrored,doubtful".split(','))?;
     for specimen in &atlas.specimens {
         let &Specimen {

@@ -1,6 +1,6 @@
 //! Collects a template's specimens from a run, in the template's connectivity.
 
-use std::path::PathBuf;
+use std::{collections::HashMap, path::PathBuf};
 
 use hypermatch_shared::{LoadedMesh, Material};
 
@@ -9,6 +9,7 @@ use crate::{
     export::{ExportError, Selection, find_mesh, for_each_pair, is_a_mean, template_of},
     geometry::{Extent, Point},
     store::Run,
+    text::terminal_text,
 };
 
 /// What an atlas is built from. Start from `default()` and set fields.
@@ -104,17 +105,32 @@ pub(super) fn gather(run: &Run, options: &Options) -> Result<Gathered, ExportErr
         shapes.push(member, points)
     };
 
+    // By the vertices, so that a copy in another format is found too.
+    let mut originals = HashMap::new();
+    let mut original_of = |mesh: usize, loaded: &LoadedMesh| {
+        let hash = blake3::hash(bytemuck::cast_slice(&loaded.mesh.vertices));
+        *originals.entry(hash).or_insert(mesh)
+    };
     if !excluded.contains(&source) && !is_a_mean(run, source)? {
         let whole = Member {
             mirrored: false,
             present: Vec::new(),
         };
+        original_of(source, &template);
         add(source, &template.mesh.vertices, whole, false)?;
     }
     let mut doubted = Vec::new();
     let exported = for_each_pair(run, &selection, |pair| {
         let (target, overlap) = (pair.row.target, &pair.map.overlap);
         if target == source || excluded.contains(&target) {
+            return Ok(0);
+        }
+        let original = original_of(target, &pair.target);
+        if original != target {
+            let [copy, original] = [target, original].map(|mesh| run.meshes()[mesh].path.display());
+            notes.push(terminal_text(&format!(
+                "{copy} is left out: it is the same mesh as {original}"
+            )));
             return Ok(0);
         }
         let (id, points) = (run.meshes()[target].id.as_str(), pair.deformed());

@@ -10,6 +10,7 @@ mod page;
 mod procrustes;
 mod shapes;
 mod space;
+mod units;
 
 pub use files::{PAGE, write};
 #[doc(hidden)]

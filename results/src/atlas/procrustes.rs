@@ -106,12 +106,11 @@ impl<'a> Alignment<'a> {
         pose.apply_to_all(&self.mean)
     }
 
-    /// Gives the aligned shapes the specimens' mean size, so that they have the user's unit.
-    pub fn restore_unit(&mut self) {
+    /// Gives the aligned shapes this size, so that they have the user's unit.
+    pub fn restore_unit(&mut self, size: f64) {
         if self.keep_size {
             return;
         }
-        let size = self.sizes.iter().sum::<f64>() / self.sizes.len() as f64;
         for pose in &mut self.poses {
             pose.scale *= size;
             pose.to *= size;

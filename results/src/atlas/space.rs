@@ -8,18 +8,23 @@ use super::{
     gather::{Gathered, Options, Specimen, gather},
     procrustes::{Alignment, Vertices},
     shapes::Shapes,
+    units::in_usual_unit,
 };
 use crate::{
     export::ExportError,
-    geometry::{Similarity, restricted},
+    geometry::{Extent, Similarity, restricted},
     statistics::quantile,
     store::Run,
+    text::{short_number, terminal_text},
 };
+
+/// No two specimens of one shape space differ in size by this factor, unless their units do.
+const SURELY_ANOTHER_UNIT: f64 = 100.0;
 
 /// Specimens in one frame, their mean shape, and the principal components of their differences.
 ///
 /// Vertices are those of the repaired template. The frame has the template's orientation, its
-/// origin at the mean's centroid, and the specimens' mean size.
+/// origin at the mean's centroid, and the mean size of the specimens that share a unit.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Atlas {
@@ -59,7 +64,17 @@ impl Atlas {
         if !alignment.settle(&shapes, Vertices::All)? {
             notes.push("the alignment did not settle: some matches may be wrong".into());
         }
-        alignment.restore_unit();
+        let template_size = Extent::of(&template.mesh.vertices, &alignment.weights).size;
+        let sizes = &alignment.sizes;
+        let is_usual = in_usual_unit(sizes, template_size);
+        let usual = (sizes.iter().zip(&is_usual)).filter_map(|(size, &is)| is.then_some(size));
+        let size = usual.clone().sum::<f64>() / usual.count() as f64;
+        let strays: Vec<(&str, f64)> = (0..sizes.len())
+            .filter(|&index| !is_usual[index])
+            .map(|index| (specimens[index].id.as_str(), sizes[index] / size))
+            .collect();
+        notes.extend(note_on_units(run, &strays, options.keep_size)?);
+        alignment.restore_unit(size);
         let components = Components::new(&shapes, &alignment, options.components)?;
 
         for (index, scores) in components.scores.into_iter().enumerate() {
@@ -122,6 +137,39 @@ impl Atlas {
         let total = self.variances.iter().sum::<f64>().max(f64::MIN_POSITIVE);
         self.variances.iter().map(|part| part / total).collect()
     }
+}
+
+/// `strays` are the ids of the specimens that seem to be in another unit, and their relative sizes.
+fn note_on_units(
+    run: &Run,
+    strays: &[(&str, f64)],
+    keep_size: bool,
+) -> Result<Option<String>, ExportError> {
+    if strays.is_empty() {
+        return Ok(None);
+    }
+    let named = (strays.iter())
+        .map(|&(id, ratio)| format!("{} ({} times)", terminal_text(id), short_number(ratio)));
+    let finding = format!(
+        "far from the others in size, and perhaps in another unit: {}",
+        named.collect::<Vec<_>>().join(", ")
+    );
+    if !keep_size {
+        return Ok(Some(format!(
+            "{finding}. Their shapes count, but the atlas has the others' mean size"
+        )));
+    }
+    if strays
+        .iter()
+        .any(|&(_, ratio)| ratio.max(1.0 / ratio) > SURELY_ANOTHER_UNIT)
+    {
+        let cause =
+            format!("{finding}. --keep-size needs one unit: convert them, or use --exclude");
+        return Err(ExportError::unavailable(run, cause));
+    }
+    Ok(Some(format!(
+        "{finding}. With --keep-size they rule the components"
+    )))
 }
 
 /// Tukey's upper fence.

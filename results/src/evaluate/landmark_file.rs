@@ -8,6 +8,7 @@ use crate::{
     export::ExportError,
     output::Outputs,
     store::{Run, StoreError},
+    text::csv_writer,
 };
 
 const NAME: &str = "landmark_errors.csv";
@@ -59,9 +60,7 @@ pub(super) fn write(
 ) -> Result<(), ExportError> {
     let results = results_hash(run)?;
     outputs.write(&run.folder().join(NAME), |file| {
-        let mut csv = csv::WriterBuilder::new()
-            .has_headers(false)
-            .from_writer(file);
+        let mut csv = csv_writer(file);
         csv.write_record(HEADER)?;
         for mut finding in findings.iter().cloned() {
             for name in [&mut finding.specimen, &mut finding.label] {

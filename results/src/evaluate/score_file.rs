@@ -8,6 +8,7 @@ use std::{
 use hypermatch_shared::spreadsheet_text;
 
 use crate::store::{Outcome, Row, Run};
+use crate::text::csv_writer;
 
 pub(super) const NAME: &str = "evaluation.csv";
 const HEADER: [&str; 7] = [
@@ -108,7 +109,7 @@ impl<W: Write> ScoreFile<W> {
     /// Results of release 0.1 have no overlaps, and get no column for them.
     pub fn start(file: W, has_overlaps: bool) -> io::Result<Self> {
         let columns = HEADER.len() - usize::from(!has_overlaps);
-        let mut csv = csv::Writer::from_writer(file);
+        let mut csv = csv_writer(file);
         csv.write_record(&HEADER[..columns])?;
         Ok(Self { csv, columns })
     }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use hypermatch_shared::{Material, PairList};
 
 use super::{
-    files::PairNames,
+    files::FileNames,
     maps::{MapFormat, stage_maps},
     meshes::stage_meshes,
     outcome::ExportError,
@@ -83,10 +83,10 @@ pub fn check_everything(
         let _ = outputs.recognise(|outputs| stage_everything(outputs, &earlier, folder));
     }
     let default = materials.iter().copied().max().unwrap_or_default();
-    let mut names = PairNames::default();
+    let mut names = FileNames::new(list.meshes.iter().map(|mesh| mesh.id.as_str()));
     for pair in &list.pairs {
         let [source, target] = [pair.source, pair.target].map(|it| &list.meshes[it as usize].id);
-        let name = names.name(source, target);
+        let name = names.pair(source, target);
         for &material in materials {
             let folder = folder_for(material, default, folder);
             for ending in ENDINGS {

@@ -5,6 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::outcome::ExportError;
+use crate::{ids::fold, store::Run};
 
 /// File systems allow 255 bytes, of which extensions and hashes need some.
 const LONGEST_STEM: usize = 216;
@@ -32,22 +33,50 @@ fn with_hash(stem: &str, original: &str) -> String {
     )
 }
 
-/// Gives each pair its own stem, even `a__b` with `c` beside `a` with `b__c`.
+/// Gives each mesh and each pair its own stem, also on a disk that ignores case or how accents
+/// are stored, and even to `a__b` with `c` beside `a` with `b__c`.
 #[derive(Default)]
-pub(super) struct PairNames {
+pub(super) struct FileNames {
+    /// Of the ids that such a disk takes for one, all but the least, each with a hash at its end.
+    altered: HashMap<String, String>,
     /// For names that split in several ways, the source that had the name first.
     first_sources: HashMap<String, String>,
 }
 
-impl PairNames {
-    pub fn name(&mut self, source: &str, target: &str) -> String {
-        let name = format!("{source}__{target}");
+impl FileNames {
+    pub fn of(run: &Run) -> Self {
+        Self::new(run.meshes().iter().map(|mesh| mesh.id.as_str()))
+    }
+
+    pub fn new<'a>(ids: impl Iterator<Item = &'a str>) -> Self {
+        let mut ids: Vec<_> = ids.map(|id| (fold(id), id)).collect();
+        ids.sort_unstable();
+        ids.dedup();
+        let namesakes = ids.chunk_by(|a, b| a.0 == b.0).flat_map(|ids| &ids[1..]);
+        Self {
+            altered: namesakes
+                .map(|&(_, id)| (id.into(), with_hash(id, id)))
+                .collect(),
+            first_sources: HashMap::new(),
+        }
+    }
+
+    fn apart<'a>(&'a self, id: &'a str) -> &'a str {
+        self.altered.get(id).map_or(id, String::as_str)
+    }
+
+    pub fn mesh(&self, id: &str) -> String {
+        safe_stem(self.apart(id))
+    }
+
+    pub fn pair(&mut self, source: &str, target: &str) -> String {
+        let name = format!("{}__{}", self.apart(source), self.apart(target));
         let stem = safe_stem(&name);
         let is_ambiguous = name.find("__") != name.rfind("__");
         if is_ambiguous
             && self
                 .first_sources
-                .entry(name)
+                .entry(fold(&name))
                 .or_insert_with(|| source.into())
                 != source
         {
@@ -77,7 +106,8 @@ impl FolderById {
     }
 
     pub fn of(&self, id: &str) -> Result<Option<&Path>, ExportError> {
-        let paths = self.0.get(id).or_else(|| self.0.get(&safe_stem(id)));
+        let stems = [id.into(), safe_stem(id), safe_stem(&with_hash(id, id))];
+        let paths = (stems.iter()).find_map(|stem: &String| self.0.get(stem));
         match paths.map_or(&[][..], Vec::as_slice) {
             [first, second, ..] => Err(ExportError::Misplaced(
                 first.clone(),
@@ -102,7 +132,7 @@ mod tests {
     #[test]
     fn ordinary_names_stay_as_they_are() {
         assert_eq!(
-            PairNames::default().name("cat 0", "chât_1.v2"),
+            FileNames::default().pair("cat 0", "chât_1.v2"),
             "cat 0__chât_1.v2"
         );
     }
@@ -120,13 +150,18 @@ mod tests {
             ("a_b", "c"),
             ("a__b", "c"),
             ("a", "b__c"),
+            ("A", "B__c"),
+            ("A", "b"),
+            ("a", "b"),
+            ("\u{fc}", "b"),
+            ("u\u{308}", "b"),
             ("a_", "b"),
             ("a", "_b"),
             (&long, &longer),
             (&long, &longest),
         ];
-        let mut names = PairNames::default();
-        let stems = pairs.map(|(source, target)| names.name(source, target));
+        let mut names = FileNames::new(pairs.iter().flat_map(|&(source, target)| [source, target]));
+        let stems = pairs.map(|(source, target)| names.pair(source, target));
         for stem in &stems {
             assert!(
                 !stem.contains(['/', '\\', '\n']) && !stem.starts_with('.'),
@@ -134,9 +169,16 @@ mod tests {
             );
             assert!(stem.len() + ".mapped.ply".len() <= 255);
         }
-        assert_eq!(stems.iter().collect::<HashSet<_>>().len(), pairs.len());
         assert_eq!(
-            pairs.map(|(source, target)| names.name(source, target)),
+            stems
+                .iter()
+                .map(|stem| fold(stem))
+                .collect::<HashSet<_>>()
+                .len(),
+            pairs.len()
+        );
+        assert_eq!(
+            pairs.map(|(source, target)| names.pair(source, target)),
             stems
         );
     }

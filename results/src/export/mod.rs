@@ -6,6 +6,7 @@ mod files;
 mod landmarks;
 mod maps;
 mod meshes;
+mod morph;
 mod outcome;
 mod pair_file;
 mod pairs;
@@ -22,6 +23,7 @@ pub(crate) use landmarks::{Carried, LandmarkFiles, carry_landmarks, counterparts
 pub use landmarks::{LandmarkOptions, place_landmarks, write_landmarks};
 pub use maps::{FileMap, MapFormat, read_map, write_maps};
 pub use meshes::{write_meshes, write_meshes_as};
+pub use morph::read_morph;
 pub use outcome::{ExportError, Exported};
 pub use pair_file::read_pair_ids;
 pub(crate) use pairs::{deformed, for_each_pair, images, map_fits};
@@ -39,6 +41,7 @@ pub use {
     landmarks::stage_landmarks,
     maps::stage_maps,
     meshes::stage_meshes,
+    morph::stage_morphs,
     specimens::{check_run_specimens, stage_run_specimens, stage_specimens},
     transforms::stage_transforms,
     values::stage_values,

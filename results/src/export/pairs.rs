@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use hypermatch_shared::{Correspondence, Keep, LoadedMesh, Mesh, Space, Summary, SurfacePoint};
 
-use super::files::PairNames;
+use super::files::FileNames;
 use super::outcome::{ExportError, Exported};
 use super::selection::{Filter, Selection};
 use crate::geometry::{Point, Vector, blend};
@@ -32,14 +32,14 @@ pub(crate) fn for_each_pair(
     mut write: impl FnMut(&MatchedPair) -> Result<usize, ExportError>,
 ) -> Result<Exported, ExportError> {
     let filter = Filter::of_listed_pairs(run, selection)?;
-    for_each_row(run, &filter, &mut PairNames::default(), |pair| write(&pair))?.unless_empty(run)
+    for_each_row(run, &filter, &mut FileNames::of(run), |pair| write(&pair))?.unless_empty(run)
 }
 
 /// As [`for_each_pair`], where the filter may admit nothing.
 pub(super) fn for_each_row(
     run: &Run,
     filter: &Filter,
-    names: &mut PairNames,
+    names: &mut FileNames,
     mut write: impl FnMut(MatchedPair) -> Result<usize, ExportError>,
 ) -> Result<Exported, ExportError> {
     require_maps(run)?;
@@ -49,7 +49,7 @@ pub(super) fn for_each_row(
     let mut seen = HashSet::new();
     for row in run.rows() {
         let row = row?;
-        let name = names.name(&run.meshes()[row.source].id, &run.meshes()[row.target].id);
+        let name = names.pair(&run.meshes()[row.source].id, &run.meshes()[row.target].id);
         if !filter.admits(&row) || !seen.insert((row.source, row.target)) {
             continue;
         }
@@ -151,7 +151,7 @@ impl<'a> MeshCache<'a> {
     /// Fails if the row has no result.
     pub fn required_pair(&mut self, row: Row) -> Result<MatchedPair, ExportError> {
         let [source, target] = [row.source, row.target].map(|mesh| &self.run.meshes()[mesh].id);
-        let name = PairNames::default().name(source, target);
+        let name = FileNames::default().pair(source, target);
         let cause = match &row.outcome {
             Outcome::Failed(cause) => format!("{name} failed: {cause}"),
             _ => format!("{name} is not matched yet"),

@@ -8,6 +8,7 @@ use std::{
 use hypermatch_shared::Material;
 
 use super::outcome::ExportError;
+use crate::ids::mesh_named;
 use crate::store::{Row, Run, StoreError};
 
 /// Searching the list for more pairs than this takes longer than reading every row once.
@@ -151,7 +152,7 @@ fn unlisted(run: &Run, pairs: &HashSet<[usize; 2]>) -> Result<BTreeSet<[usize; 2
 }
 
 pub(crate) fn find_mesh(run: &Run, id: &str) -> Result<usize, ExportError> {
-    run.find_mesh(id).ok_or_else(|| {
+    mesh_named(run, id).ok_or_else(|| {
         ExportError::unavailable(
             run,
             format!("the run has no mesh `{id}`: ids are as in results.csv, without the extension"),

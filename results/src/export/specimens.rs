@@ -1,11 +1,11 @@
 //! A template's specimens in its connectivity, for a shape model.
 
-use std::path::Path;
+use std::{collections::HashMap, path::Path};
 
 use hypermatch_shared::{Keep, Manifest};
 
 use super::{
-    files::safe_stem,
+    files::FileNames,
     meshes::completed_surface,
     outcome::{ExportError, Exported},
     pairs::for_each_pair,
@@ -15,6 +15,7 @@ use super::{
 use crate::{
     output::{Outputs, series_of},
     store::Run,
+    text::terminal_text,
 };
 
 /// Where in a run's folder [`write_specimens`] writes.
@@ -62,8 +63,9 @@ pub fn check_run_specimens(
         // What cannot be made again is not recognised, and is refused below.
         let _ = outputs.recognise(|outputs| stage_run_specimens(outputs, &earlier));
     }
+    let names = FileNames::new(ids.iter().copied());
     for id in ids {
-        outputs.check(&SurfaceFormat::default().path(&folder, &safe_stem(id)))?;
+        outputs.check(&SurfaceFormat::default().path(&folder, &names.mesh(id)))?;
     }
     Ok(())
 }
@@ -92,7 +94,8 @@ pub fn stage_specimens(
     folder: &Path,
 ) -> Result<Exported, ExportError> {
     let template = template_of(run, selection, "--source")?;
-    let stem = |mesh: usize| safe_stem(&run.meshes()[mesh].id);
+    let names = FileNames::of(run);
+    let stem = |mesh: usize| names.mesh(&run.meshes()[mesh].id);
     // The template is no part of this: another one's triangles make the earlier files stale.
     let targets = (&selection.pairs, &selection.targets, &selection.groups);
     let series = series_of(run, ("specimens", targets, format));
@@ -119,6 +122,23 @@ pub fn stage_specimens(
             surface.save(outputs, format, folder, &stem(template))?;
             exported.files += 1;
         }
+        exported.notes.extend(note_on_copies(run));
         Ok(exported)
     })
+}
+
+/// Names the run's meshes that are copies of each other, and so would count twice in a study.
+pub(super) fn note_on_copies(run: &Run) -> Option<String> {
+    let mut originals = HashMap::new();
+    let usable = run.meshes().iter().filter(|mesh| mesh.error.is_none());
+    let copies: Vec<String> = usable
+        .filter_map(|mesh| {
+            let original = *originals.entry(&mesh.hash).or_insert(&mesh.path);
+            (*original != mesh.path)
+                .then(|| format!("{} and {}", original.display(), mesh.path.display()))
+        })
+        .collect();
+    let copies = terminal_text(&copies.join("; "));
+    (!copies.is_empty())
+        .then(|| format!("these files are the same, so a specimen counts twice: {copies}"))
 }

@@ -71,6 +71,18 @@ impl Similarity {
         points.iter().map(|&point| self.apply(point)).collect()
     }
 
+    /// This share of a motion without reflection: a steady turn about one axis, a steady growth
+    /// and a straight move of `from`.
+    pub fn partway(&self, share: f64) -> Self {
+        let rotation = Rotation::IDENTITY.slerp(Rotation::from_mat3(&self.turn), share);
+        Self {
+            from: self.from,
+            to: self.from.lerp(self.to, share),
+            scale: self.scale.powf(share),
+            turn: Matrix::from_quat(rotation.normalize()),
+        }
+    }
+
     pub fn inverse(&self) -> Self {
         Self {
             from: self.to,

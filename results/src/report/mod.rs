@@ -28,9 +28,12 @@ use results_csv::ResultsCsv;
 use tally::Tally;
 
 pub use crate::error::ReportError;
-#[doc(hidden)]
-pub use crate::text::{short_number, terminal_text};
 use crate::{evaluate::Scores, output::Outputs, store::Run};
+#[doc(hidden)]
+pub use crate::{
+    ids::mesh_named,
+    text::{short_number, terminal_text},
+};
 
 const RESULTS: &str = "results.csv";
 const JSON: &str = "report.json";

@@ -8,6 +8,7 @@ use std::{
 use hypermatch_shared::{StageSeconds, StartFamily, Stop, Summary, spreadsheet_text};
 
 use crate::store::{Outcome, Row, Run};
+use crate::text::csv_writer;
 
 /// Outside tools rely on these names and their order.
 const FIXED_COLUMNS: &str = "source,target,group,material,status,force_norm,iterations,energy,\
@@ -56,7 +57,7 @@ pub(super) struct ResultsCsv<'a, W: Write> {
 
 impl<'a, W: Write> ResultsCsv<'a, W> {
     pub fn start(out: W, run: &'a Run, evaluated: bool) -> io::Result<Self> {
-        let mut csv = csv::Writer::from_writer(out);
+        let mut csv = csv_writer(out);
         csv.write_record(header(evaluated))?;
         Ok(Self {
             csv,

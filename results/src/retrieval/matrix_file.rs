@@ -13,7 +13,13 @@ use super::{
     distances::{Distance, Distances},
     measure::Measure,
 };
-use crate::{error::ReportError, npy, output::Outputs, store::Run, text::terminal_text};
+use crate::{
+    error::ReportError,
+    npy,
+    output::Outputs,
+    store::Run,
+    text::{csv_writer, terminal_text},
+};
 
 /// A dense matrix of more meshes than this takes gigabytes.
 const MANY_MESHES: usize = 16_000;
@@ -89,7 +95,7 @@ pub fn stage_descriptors(outputs: &mut Outputs, run: &Run, path: &Path) -> Resul
         return write_ids(outputs, run, path);
     }
     outputs.write(path, |file| {
-        let mut csv = csv::Writer::from_writer(file);
+        let mut csv = csv_writer(file);
         csv.write_field("id")?;
         csv.write_record((1..=length).map(|column| format!("d{column}")))?;
         for (mesh, row) in run.meshes().iter().zip(values.chunks_exact(length)) {
@@ -156,7 +162,7 @@ fn write_npy(file: impl Write, distances: &Distances, size: usize) -> io::Result
 
 fn write_csv(file: impl Write, distances: &Distances, ids: &[&str]) -> io::Result<()> {
     let ids: Vec<_> = ids.iter().map(|id| spreadsheet_text(id)).collect();
-    let mut csv = csv::Writer::from_writer(file);
+    let mut csv = csv_writer(file);
     csv.write_field("id")?;
     csv.write_record(ids.iter().map(|id| id.as_bytes()))?;
     for (row, id) in ids.iter().enumerate() {

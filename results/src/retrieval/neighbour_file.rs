@@ -6,7 +6,7 @@ use hypermatch_shared::{Material, spreadsheet_text};
 use rayon::prelude::*;
 
 use super::{descriptors::Descriptors, distances::Distances, measure::Measure};
-use crate::{error::ReportError, output::Outputs, store::Run};
+use crate::{error::ReportError, output::Outputs, store::Run, text::csv_writer};
 
 const HEADER: [&str; 6] = [
     "id",
@@ -58,7 +58,7 @@ pub fn stage_neighbours(
     let id = |mesh: usize| spreadsheet_text(&run.meshes()[mesh].id).into_owned();
     let number = |value: Option<f64>| value.map_or(String::new(), |value| format!("{value:?}"));
     outputs.write(path, |file| {
-        let mut csv = csv::Writer::from_writer(file);
+        let mut csv = csv_writer(file);
         csv.write_record(HEADER)?;
         for start in (0..run.meshes().len()).step_by(BATCH) {
             let meshes = start..run.meshes().len().min(start + BATCH);

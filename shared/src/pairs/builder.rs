@@ -7,6 +7,7 @@ use foldhash::HashMap;
 use super::ids;
 use super::list::{DEFAULT_GROUP, ListedMesh, Pair, PairList, check_pair_count};
 use crate::error::Fault;
+use crate::manifest::hash_file;
 
 /// Whether two meshes make two pairs or one.
 #[derive(Clone, Copy, PartialEq)]
@@ -141,9 +142,17 @@ impl Builder {
         let mut sources = Vec::new();
         for template in templates {
             let real_path = template.canonicalize()?;
+            // A copy under its name is the template too, and no specimen that would change its id.
+            let is_copy = |path: &Path| {
+                path.file_name() == template.file_name()
+                    && path.is_file()
+                    && hash_file(path)
+                        .is_ok_and(|hash| hash_file(template).is_ok_and(|it| it == hash))
+            };
             let is_template =
                 |mesh: &ListedMesh| mesh.path.canonicalize().is_ok_and(|path| path == real_path);
-            let listed = self.list.meshes.iter().position(is_template);
+            let listed = (self.list.meshes.iter().position(is_template))
+                .or_else(|| self.list.meshes.iter().position(|mesh| is_copy(&mesh.path)));
             let source = listed.map_or_else(|| self.mesh(template, group), |index| index as u32);
             if !sources.contains(&source) {
                 sources.push(source);

@@ -13,7 +13,7 @@ use hypermatch_shared::{Correspondence, LoadedMesh};
 pub use record::{Composition, MeshPath};
 
 use super::{
-    files::PairNames,
+    files::FileNames,
     outcome::{ExportError, Exported},
     pairs::{MatchedPair, MeshCache, for_each_row, require_maps},
     selection::{Filter, Selection},
@@ -77,7 +77,7 @@ pub(super) fn for_each_map(
         Ok(files + record::write_record(outputs, pair.composition.as_ref(), folder, &pair.name)?)
     };
     let filter = Filter::new(run, selection)?;
-    let mut names = PairNames::default();
+    let mut names = FileNames::of(run);
     let mut exported = for_each_row(run, &filter, &mut names, |pair| write(&pair.into()))?;
     let unlisted: Vec<_> = filter.unlisted().collect();
     if unlisted.is_empty() {
@@ -101,7 +101,7 @@ pub(super) fn for_each_map(
         }
         exported.files += write(&MappedPair::composed(
             ends,
-            names.name(source, target),
+            names.pair(source, target),
             composed,
         ))?;
         exported.pairs += 1;

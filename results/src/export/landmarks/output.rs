@@ -6,9 +6,10 @@ use hypermatch_shared::{LandmarkFormat, LandmarkSet};
 
 use super::carry::{Carried, LandmarkOptions, carry_landmarks};
 use crate::export::{
-    files::{is_same_place, safe_stem},
+    files::{FileNames, is_same_place},
     outcome::{ExportError, Exported},
     selection::Selection,
+    specimens::note_on_copies,
     surface_file::is_a_mean,
 };
 use crate::output::{Outputs, refusal, series_of};
@@ -83,9 +84,9 @@ pub fn stage_landmarks(
             return Err(refusal(output, cause).into());
         }
         (None, _) => {
-            let format = format_in_folder;
+            let (format, names) = (format_in_folder, FileNames::of(run));
             for set in &sets {
-                let path = output.join(format!("{}.{format}", safe_stem(&set.specimen)));
+                let path = output.join(format!("{}.{format}", names.mesh(&set.specimen)));
                 // Beside the input, a template has its file already.
                 if !template_of(set).is_some_and(|template| is_same_place(&template.file, &path)) {
                     write(&path, format, std::slice::from_ref(set))?;
@@ -117,5 +118,6 @@ fn in_order(run: &Run, carried: &Carried) -> Result<(Vec<LandmarkSet>, Exported)
     sets.extend(specimens.map(|(_, set)| set.clone()));
     let mut exported = carried.exported.clone();
     (exported.notes).splice(0..0, carried.warnings.iter().cloned());
+    exported.notes.extend(note_on_copies(run));
     Ok((sets, exported))
 }
