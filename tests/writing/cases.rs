@@ -287,3 +287,16 @@ fn a_copy_of_the_template_among_the_scans_is_the_template() {
         ["a.ply", "b.ply", "c.ply"]
     );
 }
+
+#[test]
+fn carried_landmarks_are_not_scored_against_themselves() {
+    let sandbox = recorded();
+    sandbox.write("placed/template.csv", sandbox.read("template.csv"));
+    (sandbox.run("export study/run --landmarks placed/template.csv --to placed")).exits(0);
+    let evaluate = "evaluate study/run --landmarks placed";
+    assert_refused(&sandbox, evaluate, "no one changed are not scored: 3");
+    sandbox.write("placed/s1.csv", "x,y,z\n0,0,1\n");
+    sandbox.run(evaluate).exits(0);
+    let rows = sandbox.read_csv("study/run/landmark_errors.csv");
+    assert!(rows.len() == 1 && rows[0]["specimen"] == "s1");
+}

@@ -110,3 +110,16 @@ fn ids_that_differ_only_in_case_share_no_file() {
             .all(|row| row["error"].parse::<f64>().unwrap() < 1e-9)
     );
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_file_is_found_whatever_its_case_and_accents_unless_two_meshes_would_share_it() {
+    let sandbox = recorded(&["Mu\u{308}ller", "Skull", "ab", "AB"]);
+    for name in ["template", "M\u{fc}ller", "skull", "Ab"] {
+        sandbox.write(&format!("placed/{name}.csv"), sandbox.read("template.csv"));
+    }
+    sandbox.run("evaluate run --landmarks placed").exits(0);
+    let rows = sandbox.read_csv("run/landmark_errors.csv");
+    let scored: Vec<_> = rows.iter().map(|row| &row["specimen"]).collect();
+    assert_eq!(scored, ["Mu\u{308}ller", "Skull"]);
+}

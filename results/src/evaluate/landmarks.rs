@@ -1,8 +1,11 @@
 //! Compares carried landmarks with those that people placed.
 
-use std::path::{Path, PathBuf};
+use std::{
+    collections::HashSet,
+    path::{Path, PathBuf},
+};
 
-use hypermatch_shared::{LandmarkSet, Material, Space};
+use hypermatch_shared::{LandmarkSet, Manifest, Material, Space, landmark_stem};
 
 use super::landmark_file::{self, Finding, Verdict};
 use crate::{
@@ -67,9 +70,10 @@ pub fn stage_landmark_errors(
     let input = trial.templates.as_deref().unwrap_or(placed);
     let carried = carry_landmarks(run, &selection, input, options)?;
     let mut notes = Vec::new();
-    let mut findings = compare(run, &files, &carried, false, &mut notes)?;
+    let exported = exported_files(placed, &mut notes);
+    let mut findings = compare(run, &files, &exported, &carried, false, &mut notes)?;
     if findings.is_empty() && carried.templates.len() > 1 {
-        findings = compare(run, &files, &carried, true, &mut notes)?;
+        findings = compare(run, &files, &exported, &carried, true, &mut notes)?;
         notes.push("only templates have landmarks, so each is scored from the others".into());
     }
     if findings.is_empty() {
@@ -81,16 +85,43 @@ pub fn stage_landmark_errors(
             "it has landmarks for no specimen besides the template: expected {}",
             files.expected(example)
         );
+        let cause = [vec![cause], notes].concat().join("; ");
         return Err(ExportError::Misplaced(placed.into(), cause));
     }
     landmark_file::write(outputs, run, &findings)?;
     Ok([carried.warnings, notes].concat())
 }
 
+/// The files among the placed ones that an export wrote and no one has corrected, and that so
+/// would score the carried landmarks against themselves. A folder of no others is meant as it is.
+fn exported_files(placed: &Path, notes: &mut Vec<String>) -> HashSet<PathBuf> {
+    let manifest = Manifest::read(placed);
+    let entries = placed.read_dir().into_iter().flatten().flatten();
+    let is_visible = |path: &PathBuf| !path.ends_with(Manifest::FILE_NAME);
+    let (exported, others): (HashSet<_>, _) = (entries.map(|entry| entry.path()))
+        .filter(|path| is_visible(path) && landmark_stem(path).is_some())
+        .partition(|path| manifest.is_result(path));
+    let (folder, count) = (placed.display(), exported.len());
+    if count == 0 {
+        return exported;
+    }
+    if others.is_empty() {
+        notes.push(format!(
+            "hypermatch wrote all landmarks in {folder}, so they are no ground truth"
+        ));
+        return HashSet::new();
+    }
+    notes.push(format!(
+        "files in {folder} that hypermatch wrote and no one changed are not scored: {count}"
+    ));
+    exported
+}
+
 /// The findings on the templates, or on all other meshes.
 fn compare(
     run: &Run,
     files: &LandmarkFiles,
+    exported: &HashSet<PathBuf>,
     carried: &Carried,
     on_templates: bool,
     notes: &mut Vec<String>,
@@ -101,7 +132,10 @@ fn compare(
         if carried.is_template(mesh) != on_templates {
             continue;
         }
-        let Some((file, mut placed)) = files.of(&entry.id)? else {
+        let Some((file, mut placed)) = files
+            .of(&entry.id)?
+            .filter(|(file, _)| !exported.contains(file))
+        else {
             unplaced.push(entry.id.as_str());
             continue;
         };

@@ -1,10 +1,8 @@
 //! Names files after the user's meshes, so that they stay in their folder.
 
 use std::collections::HashMap;
-use std::io;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use super::outcome::ExportError;
 use crate::{ids::fold, store::Run};
 
 /// File systems allow 255 bytes, of which extensions and hashes need some.
@@ -26,7 +24,7 @@ pub(super) fn safe_stem(name: &str) -> String {
     }
 }
 
-fn with_hash(stem: &str, original: &str) -> String {
+pub(super) fn with_hash(stem: &str, original: &str) -> String {
     format!(
         "{stem}-{}",
         &blake3::hash(original.as_bytes()).to_hex()[..12]
@@ -83,38 +81,6 @@ impl FileNames {
             return with_hash(&stem, source);
         }
         stem
-    }
-}
-
-/// The files of a folder, by the id of the mesh that each is named after.
-pub(crate) struct FolderById(HashMap<String, Vec<PathBuf>>);
-
-impl FolderById {
-    /// `id_of` passes over files of other kinds.
-    pub fn list(folder: &Path, id_of: fn(&Path) -> Option<String>) -> Result<Self, ExportError> {
-        let unreadable =
-            |error: io::Error| ExportError::Misplaced(folder.into(), error.to_string());
-        let mut files: HashMap<_, Vec<_>> = HashMap::new();
-        for entry in folder.read_dir().map_err(unreadable)? {
-            let path = entry.map_err(unreadable)?.path();
-            if let Some(id) = id_of(&path).filter(|_| !path.is_dir()) {
-                files.entry(id).or_default().push(path);
-            }
-        }
-        files.values_mut().for_each(|paths| paths.sort());
-        Ok(Self(files))
-    }
-
-    pub fn of(&self, id: &str) -> Result<Option<&Path>, ExportError> {
-        let stems = [id.into(), safe_stem(id), safe_stem(&with_hash(id, id))];
-        let paths = (stems.iter()).find_map(|stem: &String| self.0.get(stem));
-        match paths.map_or(&[][..], Vec::as_slice) {
-            [first, second, ..] => Err(ExportError::Misplaced(
-                first.clone(),
-                format!("{} is for `{id}` too: keep one", second.display()),
-            )),
-            paths => Ok(paths.first().map(PathBuf::as_path)),
-        }
     }
 }
 

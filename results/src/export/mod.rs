@@ -1,5 +1,6 @@
 //! A run's results in files that other tools open.
 
+mod by_id;
 mod compose;
 mod everything;
 mod files;

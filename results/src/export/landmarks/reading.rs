@@ -7,10 +7,7 @@ use hypermatch_shared::{
     LandmarkSet, SpecimenIndex, landmark_stem, read_landmark_sets, read_landmarks,
 };
 
-use crate::export::{
-    files::{FolderById, safe_stem},
-    outcome::ExportError,
-};
+use crate::export::{by_id::FolderById, files::safe_stem, outcome::ExportError};
 use crate::store::Run;
 
 /// The landmarks of several meshes.
@@ -39,10 +36,10 @@ impl LandmarkFiles {
     pub fn open(run: &Run, path: &Path) -> Result<Self, ExportError> {
         if path.is_dir() {
             return Ok(Self::Folder {
-                files: FolderById::list(path, |path| {
+                files: FolderById::list(run, path, |path| {
                     landmark_stem(path).filter(|_| !is_array(path))
                 })?,
-                arrays: FolderById::list(path, |path| {
+                arrays: FolderById::list(run, path, |path| {
                     landmark_stem(path).filter(|_| is_array(path))
                 })?,
             });

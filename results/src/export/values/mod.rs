@@ -7,8 +7,9 @@ use std::path::{Path, PathBuf};
 
 use hypermatch_shared::{LoadedMesh, Mesh};
 
+use super::by_id::FolderById;
 use super::compose::{MappedPair, for_each_map};
-use super::files::{FolderById, is_same_place};
+use super::files::is_same_place;
 use super::maps::entries;
 use super::outcome::{ExportError, Exported};
 use super::pairs::{deformed, is_flagged};
@@ -86,7 +87,10 @@ pub fn stage_values(
     outputs.protect(input);
     let export = ("values", selection, input.file_name(), options.onto);
     outputs.renew(series_of(run, export), folder);
-    let files = (input.is_dir().then(|| FolderById::list(input, table::stem))).transpose()?;
+    let files = (input
+        .is_dir()
+        .then(|| FolderById::list(run, input, table::stem)))
+    .transpose()?;
     let misfit = |cause: String| ExportError::Misplaced(input.into(), cause);
     let mut last: Option<(usize, Table)> = None;
     for_each_map(outputs, run, selection, folder, |outputs, pair| {

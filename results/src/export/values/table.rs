@@ -114,6 +114,8 @@ impl Table {
                 };
                 let mut csv = csv::WriterBuilder::new()
                     .delimiter(delimiter)
+                    // As in `csv_writer`, so that a cell with a `;` is quoted.
+                    .comment(Some(b';'))
                     .from_writer(out);
                 if let Some(header) = header {
                     csv.write_record(
