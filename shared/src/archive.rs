@@ -14,8 +14,10 @@ pub(crate) fn is_zip(bytes: &[u8]) -> bool {
 
 pub(crate) struct Archive<'a> {
     zip: ZipArchive<Cursor<&'a [u8]>>,
+    /// The members' indices. The library's own search reads all names for one that it lacks.
+    by_name: HashMap<String, usize>,
     /// The first member of each name, as [`key`] spells it.
-    members: HashMap<String, usize>,
+    by_key: HashMap<String, usize>,
     /// Every reading counts, since any number of members may point at the same data.
     budget: &'a Budget,
 }
@@ -31,9 +33,14 @@ fn key(path: &str) -> String {
 impl<'a> Archive<'a> {
     pub fn open(bytes: &'a [u8], budget: &'a Budget) -> Result<Self, Fault> {
         let zip = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
-        let member = |index| Some((key(&zip.name_for_index(index)?.ok()?), index));
+        let member = |index| Some((zip.name_for_index(index)?.ok()?.to_string(), index));
+        let members: Vec<(String, usize)> = (0..zip.len()).rev().filter_map(member).collect();
         Ok(Self {
-            members: (0..zip.len()).rev().filter_map(member).collect(),
+            by_key: members
+                .iter()
+                .map(|(name, index)| (key(name), *index))
+                .collect(),
+            by_name: members.into_iter().collect(),
             zip,
             budget,
         })
@@ -41,8 +48,8 @@ impl<'a> Archive<'a> {
 
     /// The member with this path, in any letter case and with or without a leading `/`.
     pub fn find(&self, path: &str) -> Option<usize> {
-        (self.zip.index_for_name(path.trim_start_matches('/')))
-            .or_else(|| self.members.get(&key(path)).copied())
+        let exact = self.by_name.get(path.trim_start_matches('/'));
+        exact.or_else(|| self.by_key.get(&key(path))).copied()
     }
 
     /// As [`Self::find`], for a member that must be there.

@@ -86,10 +86,7 @@ mod tests {
             [1.5, 2.0, 0.1, 7.0],
         );
         assert_eq!(of(&skin), [true; 3]);
-        assert_eq!(
-            of(&skin.map(|column| column.map(|x| 10.0 * x + 0.0))),
-            [true; 3]
-        );
+        assert_eq!(of(&skin.map(|column| column.map(|x| 10.0 * x))), [true; 3]);
         assert_eq!(
             of(&[mask, label, depth, skin[0], skin[1], skin[2]]),
             [false, false, true, true, true, true]
