@@ -94,7 +94,6 @@ class Match(Map):
         fine_gap: The mean distance from the deformed overlap to the target.
         roughness: 1 for a map that keeps angles, and more the more it shears or tears.
         disagreement: None, since only the rows of a run with ``consistent=True`` have one.
-        force_floor: The force norm that the pair's noise alone would give.
     """
 
     material: Material
@@ -120,7 +119,11 @@ class Match(Map):
     disagreement: float | None
     _files: tuple[MeshFile, MeshFile]
     _found: _native.Found
-    force_floor: float | None = None
+
+    @property
+    def force_floor(self) -> float | None:
+        """The force norm that the pair's noise alone would give."""
+        return self._found.force_floor
 
     @property
     def force_is_noise(self) -> bool | None:

@@ -178,6 +178,12 @@ impl Found {
     }
 
     #[getter]
+    fn force_floor(&self) -> Option<f64> {
+        let (result, ..) = &*self.0;
+        result.summary.force_floor
+    }
+
+    #[getter]
     fn force_is_noise(&self) -> Option<bool> {
         let (result, ..) = &*self.0;
         result.summary.force_is_noise()
