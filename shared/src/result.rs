@@ -28,7 +28,7 @@ pub struct Match {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Stop {
-    /// The stored energy was stationary at full spring stiffness.
+    /// The force norm and the stored energy were stationary.
     Converged,
     /// The iterations ran out first.
     #[default]
@@ -71,7 +71,7 @@ pub struct Summary {
     pub iterations: u32,
     /// Stored energy: the integral of the material's energy density.
     pub energy: f64,
-    /// Root mean square distance between the deformed source and the target, both ways.
+    /// Root mean square distance from the body, as its forces hold it, to the target.
     pub misfit: f64,
     /// Tetrahedra whose deformed volume is not positive.
     pub inverted_tets: u32,

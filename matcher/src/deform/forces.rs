@@ -21,8 +21,8 @@ use crate::prepare::Contact;
 const AVERAGING: f64 = 110.0;
 /// A body's error in following a displacement, as a share of that, times the number of its tets.
 const COARSENESS: f64 = 240.0;
-/// A greater displacement is mostly of parts that turn, which adds no such error.
-const MOST_BENDING: f64 = 0.015;
+/// A greater gap is no error, but a difference of shape that the forces are to explain.
+const MOST_ERROR: f64 = 0.003;
 /// Bounds on the force for each unit of displacement. More is the price of dents, which a coarse
 /// body gets wrong; and with less, nothing would hold a body that is free of force.
 const MOST_RIGIDITY: f64 = 0.2;
@@ -82,7 +82,9 @@ pub(crate) fn explain(
             scale = scale.clamp(1.0 - MOST_RESIZING, 1.0 + MOST_RESIZING);
         }
         let moved = displacement(task, images, &surface);
-        let error = noise.hypot(moved.min(MOST_BENDING) * COARSENESS / body.elements.len() as f64);
+        let error = noise
+            .hypot(moved * COARSENESS / body.elements.len() as f64)
+            .min(MOST_ERROR);
         let rigidity = (force_norm / moved).clamp(LEAST_RIGIDITY, MOST_RIGIDITY);
         let limit = if is_first { FIRST_STIFFNESS } else { f64::MAX };
         let stiffness = settings.spring_scale * (AVERAGING * rigidity / error).min(limit);

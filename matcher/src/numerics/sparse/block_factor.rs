@@ -5,10 +5,10 @@ use super::panel_factor::PanelFactor;
 use super::supernodal::SupernodalFactor;
 use crate::numerics::algebra::{Mat3, Vec3};
 
-/// From this many operations on, single precision is faster than double, and faer than our panels.
-/// `cargo bench --bench kernels -- cholesky` measures both.
+/// From this many operations on, single precision is faster than double, and faer about as fast
+/// as our panels. The benchmark `kernels` measures all four.
 const SINGLE_FROM: u64 = 25_000_000;
-const SUPERNODAL_FROM: u64 = 300_000_000;
+const SUPERNODAL_FROM: u64 = 1_500_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Method {
