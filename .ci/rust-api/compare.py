@@ -1,13 +1,16 @@
-"""Compares two folders of rustdoc's JSON: `compare.py PROMISED PRESENT`.
+"""Describes a folder of rustdoc's JSON, or checks it against a description.
 
-Each becomes a set of facts that a program may rely on, such as a function's signature or the
+    compare.py FOLDER > PROMISED.txt
+    compare.py FOLDER PROMISED.txt
+
+A description is a list of facts that a program may rely on, such as a function's signature or the
 fields of a literal. Every promised fact must be present. Unlike cargo-semver-checks, this follows
 re-exports from crate to crate and compares types.
 """
 
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +35,7 @@ class Crate:
 
 
 class Interface:
-    def __init__(self, folder: Path, promised: "Interface | None" = None) -> None:
+    def __init__(self, folder: Path, promised: Collection[str] = ()) -> None:
         crates = [Crate(file) for file in sorted(folder.glob("*.json"))]
         self.defined: dict[tuple[Name, str], tuple[Crate, Json]] = {
             (tuple(entry["path"]), entry["kind"]): (crate, crate.item(number))
@@ -44,7 +47,7 @@ class Interface:
         for crate in crates:
             self.collect(crate.name, crate, crate.item(crate.json["root"]))
         # A type that has moved is known by the name that it had.
-        old = promised.public if promised else {}
+        old = {fact.split()[0] for fact in promised}
         self.names: dict[Name, str] = {}
         for path in sorted(self.public, key=lambda path: (path not in old, path)):
             crate, item = self.public[path]
@@ -77,8 +80,20 @@ class Interface:
             definition = crate.definition(value["id"])
             name = self.names.get(definition) or "::".join(definition[:1] + definition[-1:])
             return name + (self.spell(crate, value["args"]) if value["args"] else "")
-        if "is_c_variadic" in value:
-            value = value | {"inputs": [kind for _, kind in value["inputs"]]}
+        match value:
+            case {"primitive": it} | {"generic": it} | {"resolved_path": it} if len(value) == 1:
+                return self.spell(crate, it)
+            case {"type": it} if len(value) == 1:
+                return self.spell(crate, it)
+            case {"angle_bracketed": {"args": arguments, "constraints": constraints}}:
+                listed = self.spell(crate, arguments + constraints)[1:-1]
+                return listed and f"<{listed}>"
+            case {"borrowed_ref": {"lifetime": lifetime, "is_mutable": is_mutable, "type": it}}:
+                words = [lifetime, is_mutable and "mut", self.spell(crate, it)]
+                return "&" + " ".join(filter(None, words))
+            case {"is_c_variadic": _, "inputs": inputs, "output": output}:
+                listed = self.spell(crate, [kind for _, kind in inputs])[1:-1]
+                return f"fn({listed}) -> {self.spell(crate, output or '()')}"
         parts = (f"{key} {self.spell(crate, part)}" for key, part in value.items() if part)
         return "{" + ", ".join(parts) + "}"
 
@@ -160,14 +175,16 @@ def is_required(member: Json) -> bool:
     return not (inner.get("has_body") or inner.get("type"))
 
 
-def main(promised_folder: str, present_folder: str) -> int:
-    promised = Interface(Path(promised_folder))
-    facts = promised.facts()
-    lost = sorted(facts - Interface(Path(present_folder), promised).facts())
+def main(folder: str, description: str | None = None) -> int:
+    if description is None:
+        print("\n".join(sorted(Interface(Path(folder)).facts())))
+        return 0
+    promised = set(Path(description).read_text().splitlines())
+    lost = sorted(promised - Interface(Path(folder), promised).facts())
     for fact in lost:
         print("lost:", fact)
-    print(f"rust-api: {len(facts) - len(lost)} passed, {len(lost)} failed")
-    return int(bool(lost) or not facts)
+    print(f"rust-api: {len(promised) - len(lost)} passed, {len(lost)} failed")
+    return int(bool(lost) or not promised)
 
 
 if __name__ == "__main__":

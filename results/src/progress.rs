@@ -1,7 +1,13 @@
 //! How far a run has come. A coordinator publishes this in `progress.json`, which `status` can
 //! read from any node while the store is locked.
 
-use std::{collections::BTreeMap, fs, io, path::Path};
+use std::{
+    collections::BTreeMap,
+    fs,
+    io::{self, Write},
+    os::unix::fs::PermissionsExt,
+    path::Path,
+};
 
 use serde::{Deserialize, Serialize};
 
@@ -142,9 +148,11 @@ impl Progress {
 
     /// Publishes this in the run's folder, as its coordinator.
     pub fn write(&self, folder: &Path) -> io::Result<()> {
-        let draft = folder.join(".progress.json");
-        fs::write(&draft, serde_json::to_vec(self)?)?;
-        fs::rename(draft, folder.join(FILE_NAME))
+        let mut draft = (tempfile::Builder::new().prefix(".hypermatch-"))
+            .permissions(fs::Permissions::from_mode(0o666))
+            .tempfile_in(folder)?;
+        draft.write_all(&serde_json::to_vec(self)?)?;
+        Ok(draft.persist(folder.join(FILE_NAME)).map(drop)?)
     }
 }
 

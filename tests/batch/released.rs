@@ -11,9 +11,10 @@ use serde_json::Value;
 use crate::common::{Output, Record, Sandbox};
 
 const PINNED: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/batch");
-const RELEASES: [&str; 3] = ["0.1", "0.2", "0.3"];
+const RELEASES: [&str; 4] = ["0.1", "0.2", "0.3", "0.4"];
 const RUNS: &str = include_str!("release-0.1/runs.txt");
 const COLLECTIONS: &str = include_str!("release-0.1/collections.txt");
+const STAGES: &str = include_str!("release-0.1/stages.txt");
 const READINGS: &str = include_str!("release-0.1/readings.txt");
 const THIS_RELEASE: &str = env!("CARGO_PKG_VERSION");
 
@@ -51,7 +52,9 @@ fn released(release: &str) -> Sandbox {
 
 /// The command that made this store.
 fn run_again(sandbox: &Sandbox, name: &str, flags: &str) -> Output {
-    let command = (RUNS.lines().chain(COLLECTIONS.lines()))
+    let command = [RUNS, COLLECTIONS, STAGES]
+        .into_iter()
+        .flat_map(str::lines)
         .find_map(|line| line.strip_prefix(name)?.strip_prefix(':'));
     sandbox.run(&format!("{} {flags}", command.unwrap()))
 }
@@ -113,7 +116,7 @@ fn gives_what_it_gave(release: &str) {
             neighbours += &output.stdout;
         }
     }
-    for name in ["consistent", "nearest"] {
+    for name in ["consistent", "nearest", "templates"] {
         if sandbox.path(name).exists() {
             sandbox.run(&format!("report {name}"));
             sandbox.run(&format!("export {name} --maps {name}/maps"));
@@ -223,18 +226,76 @@ fn the_cycles_check_a_run_without_site_maps_and_leave_its_rows_as_they_are() {
 }
 
 #[test]
-fn a_collection_of_release_0_3_keeps_its_rows_until_they_are_matched_again() {
-    let sandbox = released("0.3");
-    sandbox.run("neighbours nearest set/b.obj").exits(0);
-    for name in ["consistent", "nearest"] {
-        let rows = || sandbox.read_csv(&format!("{name}/results.csv"));
-        sandbox.run(&format!("report {name}"));
-        let old = matched_by("0.3.0", &rows());
-        assert!(old.len() >= 3, "{name}");
+fn a_released_collection_keeps_its_rows_until_they_are_matched_again() {
+    for (release, version) in [("0.3", "0.3.0"), ("0.4", "0.4.0")] {
+        let sandbox = released(release);
+        sandbox.run("neighbours nearest set/b.obj").exits(0);
+        for name in ["consistent", "nearest"] {
+            let rows = || sandbox.read_csv(&format!("{name}/results.csv"));
+            sandbox.run(&format!("report {name}"));
+            let old = matched_by(version, &rows());
+            assert!(old.len() >= 3, "{name}");
+            run_again(&sandbox, name, "").exits(1);
+            assert_eq!(matched_by(version, &rows()), old, "{name}");
+            run_again(&sandbox, name, "--rematch-old").exits(1);
+            assert_eq!(matched_by(THIS_RELEASE, &rows()).len(), old.len(), "{name}");
+        }
+    }
+}
+
+#[test]
+fn a_run_of_release_0_4_goes_on_from_any_stage_and_with_its_templates() {
+    let sandbox = released("0.4");
+    for (name, stage, old, new) in [
+        ("unread", "reading the meshes", 0, 3),
+        ("unchecked", "checking the cycles", 2, 0),
+    ] {
+        sandbox.run(&format!("status {name}")).prints(stage);
         run_again(&sandbox, name, "").exits(1);
-        assert_eq!(matched_by("0.3.0", &rows()), old, "{name}");
-        run_again(&sandbox, name, "--rematch-old").exits(1);
-        assert_eq!(matched_by(THIS_RELEASE, &rows()).len(), old.len(), "{name}");
+        sandbox.run(&format!("status {name}")).prints("finished");
+        let rows = sandbox.read_csv(&format!("{name}/results.csv"));
+        let counts = ["0.4.0", THIS_RELEASE].map(|release| matched_by(release, &rows).len());
+        assert_eq!(counts, [old, new], "{name}");
+    }
+    let chosen = sandbox.read("templates/templates.txt");
+    run_again(&sandbox, "templates", "").exits(1);
+    assert_eq!(sandbox.read("templates/templates.txt"), chosen);
+    let rows = sandbox.read_csv("templates/results.csv");
+    assert_eq!(matched_by("0.4.0", &rows).len(), 4);
+}
+
+#[test]
+fn an_old_result_gives_way_only_to_a_good_one() {
+    let sandbox = released("0.4");
+    for name in ["maps", "nearest"] {
+        let state = |folder: &str| {
+            sandbox.run(&format!("report {name}"));
+            let material = if name == "maps" { "--material neo" } else { "" };
+            sandbox.run(&format!("export {name} --maps {folder} {material}"));
+            let rows = sandbox.read_csv(&format!("{name}/results.csv"));
+            let map = sandbox.read(&format!("{folder}/a__b.txt"));
+            (matched_by("0.4.0", &rows), map)
+        };
+        let before = state(&format!("{name}-before"));
+        run_again(&sandbox, name, "--rematch-old --time-limit 0.000001")
+            .exits(1)
+            .logs("keep the results of an older release")
+            .prints(&format!("rows: {} matched", before.0.len()));
+        assert!(state(&format!("{name}-after")) == before, "{name}");
+    }
+}
+
+#[test]
+fn a_refused_command_leaves_a_store_as_it_was() {
+    let sandbox = released("0.1");
+    for name in ["maps", "killed"] {
+        run_again(&sandbox, name, "--mirror").exits(2);
+        let other = format!("match set/a.off set/b.obj --out {name}");
+        sandbox.run(&other).exits(2);
+        sandbox.run(&format!("merge summary --out {name}")).exits(2);
+    }
+    for (name, content) in pinned_files("0.1", "stores") {
+        assert!(fs::read(sandbox.path(&name)).unwrap() == content, "{name}");
     }
 }
 

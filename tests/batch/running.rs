@@ -308,6 +308,26 @@ fn a_store_from_a_later_release_is_refused() {
 }
 
 #[test]
+fn the_database_of_another_program_is_left_as_it_is() {
+    let site = Site::new();
+    for version in [0, 1, 70] {
+        let path = site.write(&format!("{version}/store.sqlite"), "");
+        let theirs = format!("CREATE TABLE results (x); PRAGMA user_version = {version}");
+        (rusqlite::Connection::open(&path)
+            .unwrap()
+            .execute_batch(&theirs))
+        .unwrap();
+        let before = fs::read(&path).unwrap();
+        for command in ["run set --out", "match set/a.off set/b.off --out", "status"] {
+            let refused = site.run(&format!("{command} {version}")).exits(2);
+            refused.logs("store.sqlite is not a store of hypermatch");
+        }
+        assert!(fs::read(&path).unwrap() == before);
+        assert_eq!(fs::read_dir(path.parent().unwrap()).unwrap().count(), 1);
+    }
+}
+
+#[test]
 fn names_stay_text_in_logs_and_closing_lines() {
     let site = Site::new();
     site.write("odd/x\u{1b}[2J\nERROR.off", CUT_SHORT);

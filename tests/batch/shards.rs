@@ -73,3 +73,22 @@ fn an_unfinished_shard_is_named() {
     let merge = site.run("merge shard --out run").exits(2);
     merge.logs("shard 1/1 in shard lacks");
 }
+
+#[test]
+fn a_merge_replaces_no_other_run() {
+    let site = Site::new();
+    site.write("pairs.csv", "source,target\nset/a.off,set/b.off\n");
+    site.batch("run pairs.csv --out shard").exits(0);
+    site.write_off("namesakes/set/a.off", &beam(0.1));
+    site.write_off("namesakes/set/b.off", &beam(0.3));
+    site.write("namesakes/pairs.csv", site.read("pairs.csv"));
+    site.write("other.csv", "source,target\nset/b.off,set/a.off\n");
+    for (out, list) in [("other", "other.csv"), ("alike", "namesakes/pairs.csv")] {
+        site.batch(&format!("run {list} --out {out}")).exits(0);
+        let store = || std::fs::read(site.path(format!("{out}/store.sqlite"))).unwrap();
+        let before = store();
+        let refused = site.run(&format!("merge shard --out {out}"));
+        refused.exits(2).logs("another run");
+        assert!(store() == before);
+    }
+}

@@ -82,7 +82,10 @@ impl Census {
                 meshes_of_shape.entry(shape).or_default().push(mesh);
             }
             store.for_each_reading(|shape, release, reading| {
-                let meshes = meshes_of_shape.get(&shape).filter(|_| !release.is_old());
+                // An old portrait is left only where making a new one has failed.
+                let serves =
+                    !release.is_old() || (job.is_collection() && !reading.portrait.is_empty());
+                let meshes = meshes_of_shape.get(&shape).filter(|_| serves);
                 for &mesh in meshes.into_iter().flatten() {
                     take_in(&mut self.meshes[mesh], &reading, job);
                     let portrait = Portrait::from_bytes(&reading.portrait);

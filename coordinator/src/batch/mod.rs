@@ -62,6 +62,7 @@ pub struct Batch {
     pub(crate) planner: Planner,
     /// The first round that has any left.
     pub(crate) work: Work,
+    pub(crate) rematches_old: bool,
 }
 
 impl fmt::Debug for Batch {
@@ -75,12 +76,11 @@ impl Batch {
     pub fn open(job: Job, folder: &Path) -> Result<Self, BatchError> {
         job.check()?;
         let requests = Requests::new(&job)?;
-        let store = Store::open(folder)?;
-        let old = store.setup()?;
-        if let Some(old) = &old {
+        let store = Store::open_if(folder, |old, _| {
             let keep = job.keep.filter(|_| !old.keep_is_open).unwrap_or(old.keep);
-            check_resumes(old, &job.setup(keep), folder)?;
-        }
+            check_resumes(old, &job.setup(keep), folder)
+        })?;
+        let (old, rematches_old) = (store.setup()?, job.rematch_old);
         // An earlier run's file would tell early workers that there is nothing left to do.
         let _ = std::fs::remove_file(folder.join(ACCESS_FILE));
         let mut planner = Planner::new((job, requests), folder.into(), store, old);
@@ -92,6 +92,7 @@ impl Batch {
             folder: folder.into(),
             planner,
             work,
+            rematches_old,
         })
     }
 

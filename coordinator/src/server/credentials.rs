@@ -2,9 +2,8 @@
 //! the access file stay good when the coordinator restarts.
 
 use std::{
-    fs::{self, OpenOptions},
+    fs,
     io::{self, Write},
-    os::unix::fs::OpenOptionsExt,
     path::Path,
 };
 
@@ -77,18 +76,13 @@ impl Credentials {
 
 /// Writes JSON that only its owner can read, and that no reader sees half written.
 pub(super) fn write_private(path: &Path, value: &impl Serialize) -> Result<(), StoreError> {
-    let draft = path.with_extension("draft");
     let write = || -> io::Result<()> {
-        // A file left by a crash, or by someone else, must not lend its permissions.
-        let _ = fs::remove_file(&draft);
-        let mut options = OpenOptions::new();
-        let mut file = options
-            .write(true)
-            .create_new(true)
-            .mode(0o600)
-            .open(&draft)?;
-        file.write_all(&serde_json::to_vec_pretty(value)?)?;
-        fs::rename(&draft, path)
+        let folder = path.parent().unwrap_or(Path::new("."));
+        // It has a hidden, random name, and mode 0600.
+        let mut draft = tempfile::NamedTempFile::with_prefix_in(".hypermatch-", folder)?;
+        draft.write_all(&serde_json::to_vec_pretty(value)?)?;
+        rustix::fs::fsync(draft.as_file())?;
+        Ok(draft.persist(path).map(drop)?)
     };
     write().map_err(|error| StoreError::Write(path.into(), error.to_string()))
 }

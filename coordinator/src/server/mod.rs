@@ -53,8 +53,9 @@ pub struct Server {
     dispatcher: Dispatcher,
     access: Access,
     access_file: PathBuf,
-    /// The folder, if repairs may turn its failed rows into matches.
+    /// The folder, if a repair or an old result may stand where a match fails.
     recount: Option<PathBuf>,
+    rematches_old: bool,
     shutdown: oneshot::Sender<()>,
     transport: JoinHandle<Result<(), transport::Error>>,
 }
@@ -74,7 +75,8 @@ impl Server {
         let (events, inbox) = mpsc::channel(1024);
         let catalogue = &batch.work.plan.catalogue;
         let result_limit = catalogue.result_limit();
-        let recount = (catalogue.setup.consistent).then(|| batch.folder.clone());
+        let rematches_old = batch.rematches_old;
+        let recount = (catalogue.setup.consistent || rematches_old).then(|| batch.folder.clone());
         let dispatcher = Dispatcher::new(batch, options, inbox)?;
         let coordinator = CoordinatorServer::new(Service::new(dispatcher.plans(), events))
             .max_decoding_message_size(result_limit);
@@ -111,6 +113,7 @@ impl Server {
             access,
             access_file,
             recount,
+            rematches_old,
             shutdown,
             transport: tokio::spawn(serving),
         })
@@ -151,7 +154,15 @@ impl Server {
         store.close()?;
         match self.recount {
             Some(folder) if progress.state == State::Finished && progress.failed > 0 => {
-                Ok(Progress::of(&folder)?)
+                let stored = Progress::of(&folder)?;
+                let kept = progress.failed.saturating_sub(stored.failed);
+                if self.rematches_old && kept > 0 {
+                    tracing::warn!(
+                        "{kept} rows keep the results of an older release, since matching them \
+                         again failed; --rematch-old tries once more"
+                    );
+                }
+                Ok(stored)
             }
             _ => Ok(progress),
         }

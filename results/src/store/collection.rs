@@ -43,15 +43,21 @@ impl Standing {
 }
 
 impl Store {
-    /// Records the reading of each of these shapes, in one transaction.
+    /// Records the reading of each of these shapes, in one transaction. One with a portrait gives
+    /// way only to another.
     pub fn record_readings<'a>(
         &self,
         readings: impl IntoIterator<Item = (u32, &'a wire::Reading)>,
     ) -> Result<(), StoreError> {
-        let rows = readings.into_iter();
-        let rows = rows.map(|(shape, reading)| (shape, VERSION, reading.encode_to_vec()));
-        (self.database)
-            .transact(|db| execute_each(db, "REPLACE INTO readings VALUES (?,?,?)", rows))
+        self.database.transact(|db| {
+            for (shape, reading) in readings {
+                if !reading.portrait.is_empty() || portrait(db, shape)?.is_none() {
+                    let row = (shape, VERSION, reading.encode_to_vec());
+                    execute_each(db, "REPLACE INTO readings VALUES (?,?,?)", [row])?;
+                }
+            }
+            Ok(())
+        })
     }
 
     /// Visits every reading, with its shape and the release that made it.

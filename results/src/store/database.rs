@@ -94,6 +94,17 @@ impl Database {
         })
     }
 
+    /// Gives SQLite no means to write, to lock or to repair. It indexes a log in memory. The file
+    /// must not be empty, or SQLite would delete its log.
+    pub fn read_only(path: &Path) -> Result<Self, StoreError> {
+        let has_log = log_path(path).metadata().is_ok_and(|log| log.len() > 0);
+        // A rollback journal only ever covers the switch to or from a log, and may be ignored.
+        let options = ["immutable=1", "vfs=unix-none"][usize::from(has_log)];
+        let database = Self::connect(path, options, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
+        database.execute("PRAGMA locking_mode = EXCLUSIVE; PRAGMA cache_size = -8000; BEGIN")?;
+        Ok(database)
+    }
+
     /// Adds what the file lacks, within the caller's transaction.
     pub fn complete_schema(&self) -> Result<(), StoreError> {
         if self.format()? == 0 {
@@ -109,9 +120,19 @@ impl Database {
 
     /// 0 for a file without a schema.
     pub fn format(&self) -> Result<u32, StoreError> {
-        match self.with(|db| db.pragma_query_value(None, "user_version", |row| row.get(0)))? {
-            format @ ..=FORMAT => Ok(format),
-            format => Err(StoreError::TooNew(self.path.clone(), format)),
+        let sql = "SELECT user_version, (SELECT count(*) FROM sqlite_schema),
+                       (SELECT count(*) = 3 FROM sqlite_schema
+                        WHERE name IN ('setup', 'shapes', 'results'))
+                   FROM pragma_user_version";
+        let (format, objects, has_our_tables): (i64, u64, bool) =
+            self.with(|db| db.query_row(sql, [], |row| row.try_into()))?;
+        match u32::try_from(format) {
+            Ok(0) if objects == 0 => Ok(0),
+            Ok(format @ 1..=FORMAT) if has_our_tables => Ok(format),
+            Ok(format @ 1..) if has_our_tables => {
+                Err(StoreError::TooNew(self.path.clone(), format))
+            }
+            _ => Err(StoreError::Foreign(self.path.clone())),
         }
     }
 

@@ -58,12 +58,18 @@ pub fn merge(folders: &[PathBuf], out: &Path) -> Result<(), MergeError> {
     if folders.iter().any(|folder| is_same_folder(folder, out)) {
         return Err(StoreError::Conflict(out.into(), "one of the shards".into()).into());
     }
-    let store = Store::open(out)?;
-    if let Some(old) = store.setup()?
-        && (old.direct || old.shard.is_some() || !old.differences(&setup).is_empty())
-    {
-        return Err(StoreError::Conflict(out.into(), "another run".into()).into());
-    }
+    let store = Store::open_if(out, |old, meshes| {
+        old.refuse_later_release(out)?;
+        // A mesh may have moved or been mended since an earlier merge, but not both.
+        let is_same_mesh =
+            |(old, new): (&MeshEntry, &MeshEntry)| old.hash == new.hash || old.path == new.path;
+        let is_earlier_merge = !(old.direct || old.shard.is_some() || old.is_collection())
+            && old.differences(&setup).is_empty()
+            && old.list == setup.list
+            && meshes.iter().zip(&first.meshes).all(is_same_mesh);
+        (is_earlier_merge.then_some(()))
+            .ok_or_else(|| StoreError::Conflict(out.into(), "another run".into()))
+    })?;
     let shapes = store.set_list(&setup, &first.meshes, &first.groups, &requests)?;
     for folder in folders {
         copy_results(&Run::open(folder)?, &store, &shapes)?;

@@ -49,6 +49,9 @@ pub enum StoreError {
     /// The store was written by a later release.
     #[error("{0} has store format {1}, which needs a later release of hypermatch")]
     TooNew(PathBuf, u32),
+    /// The file is another program's database.
+    #[error("{0} is not a store of hypermatch, and is left as it is; choose another folder")]
+    Foreign(PathBuf),
     /// The disk refused a write.
     #[error(
         "cannot write to {0}: {1}. The disk may be full or over its quota. Every acknowledged \

@@ -17,7 +17,7 @@ use std::{
 use rusqlite::{Connection, OpenFlags};
 
 use super::{
-    FILE_NAME, StoreError,
+    FILE_NAME, MeshEntry, Setup, StoreError,
     claim::{self, Claim},
     database::{Database, Sharing, log_path, share},
     presence::stays_served_elsewhere,
@@ -55,14 +55,18 @@ impl Deref for Owner {
 }
 
 impl Owner {
-    /// Opens or creates the store as its only user.
-    pub fn open(folder: &Path) -> Result<Self, StoreError> {
+    /// Opens or creates the store as its only user. `accept` sees the run that it holds, if any,
+    /// before a byte of it changes.
+    pub fn open<E: From<StoreError>>(
+        folder: &Path,
+        accept: impl FnOnce(&Setup, &[MeshEntry]) -> Result<(), E>,
+    ) -> Result<Self, E> {
         fs::create_dir_all(folder).map_err(|error| {
             StoreError::unreadable(folder, format!("cannot create the folder: {error}"))
         })?;
         let path = folder.join(FILE_NAME);
         if !claim::exists(folder) && stays_served_elsewhere(folder) {
-            return Err(StoreError::InUse(path));
+            return Err(StoreError::InUse(path).into());
         }
         persist(PAUSES_FOR_A_WRITER, || {
             // A suspended writer has no heartbeat, but where locks work it has its lock.
@@ -72,6 +76,14 @@ impl Owner {
             refuse_if_locked(&path)
         })?;
         let claim = Claim::take(folder)?;
+        if path.metadata().is_ok_and(|file| file.len() > 0) {
+            let held = Database::read_only(&path)?;
+            if held.format()? > 0
+                && let Some(setup) = held.setup()?
+            {
+                accept(&setup, &held.meshes()?.0)?;
+            }
+        }
         let database = persist(PAUSES_FOR_READERS, || match connect(&path) {
             // SQLite takes some refusals of all locks for another's lock.
             Err(busy @ StoreError::InUse(_)) => refuse_if_locked(&path).and(Err(busy)),
@@ -182,8 +194,10 @@ fn connect(path: &Path) -> Result<Database, StoreError> {
     database.format()?;
     // Folding an earlier writer's log leaves that writer, should it wake, a file without a name.
     // Only `transact_over` copies the log into the file, once it has verified both.
+    // On macOS only `fullfsync` gets a commit past the drive's cache.
     database.execute(&format!(
-        "PRAGMA synchronous = FULL; PRAGMA journal_mode = DELETE; PRAGMA journal_mode = WAL;
+        "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;
+         PRAGMA journal_mode = DELETE; PRAGMA journal_mode = WAL;
          PRAGMA wal_autocheckpoint = 0; PRAGMA journal_size_limit = {LOG_BYTES};
          PRAGMA cache_size = -16000; BEGIN EXCLUSIVE"
     ))?;

@@ -26,11 +26,10 @@ impl Recorder {
         materials: &[Material],
         list: &PairList,
     ) -> Result<Self, StoreError> {
-        let store = Store::open(folder)?;
-        if store.setup()?.is_some_and(|old| !old.direct) {
+        let store = Store::open_if(folder, |old, _| {
             let held = "a batch run, which this command would overwrite".into();
-            return Err(StoreError::Conflict(folder.into(), held));
-        }
+            (old.direct.then_some(())).ok_or_else(|| StoreError::Conflict(folder.into(), held))
+        })?;
         let setup = Setup {
             settings: settings.clone(),
             materials: materials.to_vec(),

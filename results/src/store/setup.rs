@@ -99,10 +99,20 @@ impl Setup {
 
     /// Each setting in which the two differ, with its value here and there.
     pub fn differences(&self, other: &Self) -> Vec<(String, String, String)> {
-        let (ours, theirs) = (self.named_values().into_iter(), other.named_values());
-        (ours.zip(theirs).filter(|(ours, theirs)| ours != theirs))
-            .map(|((key, ours), (_, theirs))| (key, ours, theirs))
-            .collect()
+        let (ours, theirs) = (self.named_values(), other.named_values());
+        // A setting that has its default may be left out.
+        let value = |values: &[(String, String)], key: &str| {
+            let named = values.iter().find(|(name, _)| name == key);
+            named.map_or("the default".into(), |(_, value)| value.clone())
+        };
+        let mut differences: Vec<(String, String, String)> = Vec::new();
+        for (key, _) in ours.iter().chain(&theirs) {
+            let (here, there) = (value(&ours, key), value(&theirs, key));
+            if here != there && differences.iter().all(|(named, ..)| named != key) {
+                differences.push((key.clone(), here, there));
+            }
+        }
+        differences
     }
 
     fn named_values(&self) -> Vec<(String, String)> {

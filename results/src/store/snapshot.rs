@@ -12,7 +12,7 @@ use std::{
     path::Path,
 };
 
-use rusqlite::{Connection, OpenFlags};
+use rusqlite::Connection;
 
 use super::{
     FILE_NAME, StoreError, claim,
@@ -102,14 +102,8 @@ impl Snapshot {
         if stamp.file_header.is_empty() {
             return Err(StoreError::Missing(folder.into()));
         }
-        // A rollback journal only ever covers the switch to or from a log, and may be ignored.
-        let options = ["immutable=1", "vfs=unix-none"][usize::from(has_log)];
-        let opened = Database::connect(&path, options, OpenFlags::SQLITE_OPEN_READ_ONLY);
-        let opened = opened.and_then(|database| {
-            database
-                .execute("PRAGMA locking_mode = EXCLUSIVE; PRAGMA cache_size = -8000; BEGIN")?;
-            Ok((database.format()?, database))
-        });
+        let opened =
+            Database::read_only(&path).and_then(|database| Ok((database.format()?, database)));
         if Stamp::of(&file, &path).map_err(unreadable)? != stamp {
             return Err(StoreError::InUse(path));
         }

@@ -27,7 +27,16 @@ pub struct Store {
 impl Store {
     /// Opens or creates the store in a run's folder.
     pub fn open(folder: &Path) -> Result<Self, StoreError> {
-        Owner::open(folder).map(|database| Self { database })
+        Self::open_if(folder, |_, _| Ok(()))
+    }
+
+    /// As [`Self::open`], if `accept` has nothing against the setup and the meshes of the run
+    /// that the store holds. A store that is refused keeps every byte.
+    pub fn open_if<E: From<StoreError>>(
+        folder: &Path,
+        accept: impl FnOnce(&Setup, &[MeshEntry]) -> Result<(), E>,
+    ) -> Result<Self, E> {
+        Owner::open(folder, accept).map(|database| Self { database })
     }
 
     /// The setup of the run in the store, if there is one.
@@ -167,8 +176,8 @@ impl Store {
         })
     }
 
-    /// Records outcomes in one transaction. One may replace a failure or the result of another
-    /// release, never a match of this one.
+    /// Records outcomes in one transaction. Any may replace a failure, and a match may replace
+    /// that of another release.
     pub fn record<'a>(
         &self,
         outcomes: impl IntoIterator<Item = (PairKey, &'a wire::Outcome)>,
@@ -243,7 +252,7 @@ pub(super) fn insert_outcome(
     const REPLACE: &str = "
         UPDATE results SET seconds = ?5, summary = ?6, error = ?7, release = ?8, sites = ?9
         WHERE source = ?1 AND target = ?2 AND landmarks = ?3 AND material = ?4
-            AND (error IS NOT NULL OR (?10 AND release IS NOT ?8))
+            AND (error IS NOT NULL OR (?10 AND ?7 IS NULL AND release IS NOT ?8))
         RETURNING result";
     let values = params![
         key.source,
