@@ -94,7 +94,10 @@ keep_node() {
         echo "keep_tasks $2"
     )
     while is_running "$coordinator"; do
-        report=$(srun --no-kill --nodelist="$1" --nodes=1 --ntasks=1 --input=none bash -c "$script")
+        # Slurm would bind the one task, and so all of the node's workers, to one core. After
+        # `sbatch --export=NONE` it would not even pass the PATH on.
+        report=$(srun --no-kill --nodelist="$1" --nodes=1 --ntasks=1 --cpu-bind=none --export=ALL \
+            --input=none bash -c "$script")
         if [[ $report == *started* ]]; then failures=0; else ((++failures)); fi
         if [[ $report == *failed* ]] || ((failures == 3)); then
             echo "the workers on $1 failed three times in a row; going on without them" >&2

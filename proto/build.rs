@@ -39,11 +39,14 @@ fn main() -> Result<(), Box<dyn Error>> {
     fs::write(out.join("descriptors.bin"), descriptors.encode_to_vec())?;
     tonic_prost_build::configure()
         .type_attribute(".", "#[non_exhaustive]")
+        // It was released with these, which prost derives for no message that lists others.
+        .type_attribute(".hypermatch.v1.Pair", "#[derive(Eq, Hash)]")
         .compile_fds(descriptors.clone())?;
 
     for file in &mut descriptors.file {
         // Comments are attached by position, which removing a message would shift.
         file.source_code_info = None;
+        file.enum_type.clear();
         file.message_type.retain_mut(|message| {
             let Some((_, last)) = RELEASE_0_1.iter().find(|old| old.0 == message.name()) else {
                 return false;

@@ -1,5 +1,6 @@
 //! The `hypermatch` command line, which the binary and the Python package both run.
 
+mod allocation;
 mod batch;
 mod commands;
 mod exit;
@@ -11,8 +12,8 @@ mod signals;
 
 use std::{ffi::OsString, process::ExitCode};
 
+pub use allocation::allocated_cores;
 use clap::Parser;
-pub use match_args::allocated_cores;
 
 const EXAMPLES: &str = "\
 Examples:

@@ -1,9 +1,11 @@
 //! The flags that decide a match, which every matching subcommand shares.
 
-use std::{num::NonZeroUsize, path::PathBuf, thread};
+use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use hypermatch_shared::{Config, MatchSettings, Material, Solver, Start, read_config};
+
+use crate::allocation::allocated_cores;
 
 /// A flag overrides the settings file, which overrides the default.
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -91,37 +93,6 @@ impl Choices {
     }
 }
 
-/// The cores that this process may use. Slurm's word counts first, since a cluster need not
-/// enforce its allocations with affinity masks or control groups.
-pub fn allocated_cores() -> usize {
-    let cores = slurm_cores(|name| std::env::var(name).ok());
-    (cores.or_else(|| thread::available_parallelism().ok())).map_or(1, NonZeroUsize::get)
-}
-
-/// Unless a task's cores are named, the tasks of a step share those of their node.
-fn slurm_cores(variable: impl Fn(&str) -> Option<String>) -> Option<NonZeroUsize> {
-    let number = |name| variable(name)?.parse::<usize>().ok();
-    let share = || {
-        let list = variable("SLURM_STEP_TASKS_PER_NODE").unwrap_or_default();
-        let tasks = tasks_on_node(&list, number("SLURM_NODEID").unwrap_or(0));
-        let cores = NonZeroUsize::new(number("SLURM_CPUS_ON_NODE")?)?;
-        NonZeroUsize::new((cores.get() / tasks.unwrap_or(NonZeroUsize::MIN)).max(1))
-    };
-    (number("SLURM_CPUS_PER_TASK").and_then(NonZeroUsize::new)).or_else(share)
-}
-
-/// Reads a list such as `8(x2),4`: two nodes with eight tasks each, then one with four.
-fn tasks_on_node(list: &str, mut node: usize) -> Option<NonZeroUsize> {
-    for part in list.split(',') {
-        let (tasks, nodes) = (part.trim_end_matches(')').split_once("(x")).unwrap_or((part, "1"));
-        match node.checked_sub(nodes.parse().ok()?) {
-            Some(later) => node = later,
-            None => return tasks.parse().ok(),
-        }
-    }
-    None
-}
-
 /// Parses a choice whose names `--help` and the shell's completions should list.
 pub fn one_of<T>(names: &'static [&'static str]) -> impl TypedValueParser<Value = T>
 where
@@ -132,43 +103,4 @@ where
 
 fn with_default(help: &str, field: fn(&MatchSettings) -> f64) -> String {
     format!("{help} [default: {}]", field(&MatchSettings::default()))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn tasks_share_the_cores_of_their_node() {
-        for (variables, expected) in [
-            ("", None),
-            ("CPUS_ON_NODE=4", Some(4)),
-            ("CPUS_ON_NODE=4 STEP_TASKS_PER_NODE=4", Some(1)),
-            ("CPUS_ON_NODE=2 STEP_TASKS_PER_NODE=4", Some(1)),
-            (
-                "CPUS_ON_NODE=8 STEP_TASKS_PER_NODE=8(x2),2 NODEID=1",
-                Some(1),
-            ),
-            (
-                "CPUS_ON_NODE=8 STEP_TASKS_PER_NODE=8(x2),2 NODEID=2",
-                Some(4),
-            ),
-            ("CPUS_ON_NODE=8 STEP_TASKS_PER_NODE=0(x", Some(8)),
-            (
-                "CPUS_ON_NODE=8 STEP_TASKS_PER_NODE=2 CPUS_PER_TASK=3",
-                Some(3),
-            ),
-        ] {
-            let variable = |name: &str| {
-                let mut pairs = variables.split(' ').filter_map(|pair| pair.split_once('='));
-                let found = pairs.find(|pair| name.strip_prefix("SLURM_") == Some(pair.0));
-                found.map(|pair| pair.1.into())
-            };
-            assert_eq!(
-                slurm_cores(variable).map(usize::from),
-                expected,
-                "{variables}"
-            );
-        }
-    }
 }

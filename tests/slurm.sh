@@ -57,7 +57,8 @@ SlurmdSpoolDir=$work/spool-%n
 SlurmctldPidFile=$work/slurmctld.pid
 SlurmdPidFile=$work/slurmd-%n.pid
 ProctrackType=proctrack/linuxproc
-TaskPlugin=task/none
+TaskPlugin=task/affinity
+TaskPluginParam=cores
 MpiDefault=none
 MailProg=/bin/true
 SelectType=select/cons_tres
@@ -195,6 +196,12 @@ job=$(sbatch --parsable --nodes=3 --ntasks-per-node=6 --mem=2G "$deploy/job.sbat
 wait_until run_shows '.done == 11 and [.workers[].threads] == [range(18) | 1]'
 pass "--nodes with --ntasks-per-node gives every task, and --mem is taken"
 
+cpus_of() { grep Cpus_allowed_list "/proc/$1/status"; }
+[[ $(srun --ntasks=1 grep Cpus_allowed_list /proc/self/status) != "$(cpus_of $$)" ]] || (($(nproc) == 1))
+[[ $(cpus_of "$(process_on n2 "^$HYPERMATCH worker")") == "$(cpus_of "$(process_on n1 "^$HYPERMATCH coordinator")")" ]]
+(($(nproc) == 1)) || [[ $(cpus_of "$(process_on n2 "^$HYPERMATCH worker")") == *[-,]* ]]
+pass "the workers of a node are not bound to one core"
+
 for victim in "^$HYPERMATCH worker" '^[^ ]*bash -c .*keep_tasks'; do
     names=$(worker_names)
     kill -KILL "$(process_on n2 "$victim")"
@@ -250,6 +257,11 @@ job=$(HYPERMATCH=$work/coordinator-only sbatch --parsable --nodes=2 --ntasks=2 "
 wait_until job_shows "$job" ExitCode=143:0
 grep -q "no node can run workers" "slurm-$job.out"
 pass "a job whose workers cannot work stops"
+
+job=$(sbatch --parsable --export="HYPERMATCH=$HYPERMATCH" --ntasks=2 "$deploy/job.sbatch" set --out bare "${flags[@]}")
+wait_until job_shows "$job" ExitCode=1:0
+same_results bare
+pass "a job that is given no environment but HYPERMATCH starts its workers"
 
 rm set/unreadable.off
 job=$(sbatch --parsable --ntasks=1 "$deploy/job.sbatch" set --out job "${flags[@]}")

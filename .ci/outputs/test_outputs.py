@@ -191,6 +191,24 @@ class Landmarks(unittest.TestCase):
         self.assertEqual([position == "" for position in positions], list(is_lost))
 
 
+class Maps(unittest.TestCase):
+    def test_numpy_finds_in_one_archive_what_the_folder_has(self):
+        Path("wanted.csv").write_text("source,target\ntemplate,pony0\npony0,pony1\n")
+        for number, flags in enumerate(["", "--barycentric --overlap --pairs wanted.csv"]):
+            hypermatch(f"export run --maps maps{number} --npy {flags}")
+            hypermatch(f"export run --maps maps{number}.npz {flags}")
+            files = list(Path(f"maps{number}").glob("[!.]*"))
+            with np.load(f"maps{number}.npz") as archive:
+                self.assertEqual(len(archive.files), len(files))
+                self.assertGreaterEqual(len(files), 5)
+                for file in files:
+                    if file.suffix == ".npy":
+                        np.testing.assert_array_equal(archive[file.stem], np.load(file))
+                    else:
+                        found = json.loads(archive[file.name])
+                        self.assertEqual(found, json.loads(file.read_text()))
+
+
 class Retrieval(unittest.TestCase):
     def test_scipy_loads_the_graph_and_ranks_as_the_table_and_the_scores_do(self):
         flags = "--distances g.npz --descriptors d.npy --neighbours n.csv --count 99"

@@ -24,6 +24,9 @@ pub enum BatchError {
     /// The job's parts contradict each other.
     #[error("{0}")]
     Contradiction(String),
+    /// All pairs that are left need a file that cannot be read.
+    #[error("{0}. No pair has failed for this: the same command resumes once it can be read")]
+    Unavailable(String),
     /// The service could not be started.
     #[error("cannot {0}: {1}")]
     Service(String, String),

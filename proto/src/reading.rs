@@ -69,6 +69,14 @@ impl wire::Reading {
         require(
             self.portrait.is_empty() || Portrait::from_bytes(&self.portrait).is_some(),
             "its portrait is malformed",
+        )?;
+        let fits = |loaded: LoadedMesh| {
+            (loaded.mesh.vertices.len(), loaded.mesh.triangles.len()) == (vertices, triangles)
+        };
+        require(
+            self.surface.is_empty()
+                || (task.wants_surface && LoadedMesh::from_bytes(&self.surface).is_some_and(fits)),
+            "its surface is malformed, or was not wanted",
         )
     }
 }
@@ -98,7 +106,8 @@ mod tests {
             [false, true]
         );
         assert_eq!(passes(&wire::Reading::failed(&"é".repeat(9000))), [true; 2]);
-        let damages: [fn(&mut wire::Reading); 5] = [
+        let damages: [fn(&mut wire::Reading); 6] = [
+            |reading| reading.surface = vec![7; 100],
             |reading| reading.vertices = u32::MAX,
             |reading| reading.repairs.clear(),
             |reading| reading.portrait.truncate(100),

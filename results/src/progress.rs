@@ -9,15 +9,18 @@ use std::{
     path::Path,
 };
 
+use hypermatch_shared::Summary;
 use serde::{Deserialize, Serialize};
 
 use crate::store::{
-    Outcome, Run, Stage, StoreError,
+    Outcome, Run, Shard, Stage, StoreError,
     presence::{FILE_NAME, host_name, now},
 };
 
 /// Failures beyond this many different causes are counted together.
 const MOST_CAUSES: usize = 1000;
+/// A coordinator writes every second. One that has not for this long is frozen, whatever the clocks.
+const MOST_SILENT_SECONDS: u64 = 60;
 
 /// Whether a coordinator is at work.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -64,6 +67,16 @@ pub struct Progress {
     pub host: String,
     /// When the coordinator last wrote this, in seconds since 1970.
     pub updated: u64,
+    /// Matched, with a map that is doubtful. A live run counts them before any cycles are checked.
+    pub doubtful: u64,
+    /// For a live run that cannot move: since when, in seconds since 1970.
+    pub stalled_since: Option<u64>,
+    /// The worker programs that the latest coordinator dropped as faulty, by host and process.
+    pub dropped_nodes: Vec<String>,
+    /// The part of the list that the run has, if not all of it.
+    pub shard: Option<Shard>,
+    /// In a sum over shards: how many of the run's are not in it.
+    pub missing_shards: u32,
 }
 
 /// Work of a live run that adds no rows: meshes to read, or helper pairs and repairs to match.
@@ -92,6 +105,16 @@ pub struct WorkerStatus {
     pub pairs_done: u64,
     /// Pairs in its lease.
     pub pairs_leased: usize,
+    /// Its last sign of life, in seconds since 1970.
+    pub last_seen: u64,
+    /// What it is working on.
+    pub pair: Option<String>,
+    /// Its rate.
+    pub pairs_per_hour: u64,
+    /// The resident memory of its matching process, at its last heartbeat.
+    pub memory_bytes: Option<u64>,
+    /// How often that process has died.
+    pub crashes: u64,
 }
 
 /// The rows that failed from one cause.
@@ -107,16 +130,24 @@ pub struct Failure {
 impl Progress {
     /// The state of the run in `folder`, live or not.
     pub fn of(folder: &Path) -> Result<Self, StoreError> {
-        let published = Self::read(folder).unwrap_or_default();
+        let mut published = Self::read(folder).unwrap_or_default();
         let run = match Run::open(folder) {
-            Err(StoreError::InUse(_)) if published.state == State::Running => return Ok(published),
+            Err(StoreError::InUse(_)) if published.state == State::Running => {
+                if published.age() > MOST_SILENT_SECONDS {
+                    published.stall(published.updated);
+                }
+                return Ok(published);
+            }
             Err(StoreError::InUse(_)) => return Ok(Self::default()),
             other => other?,
         };
         let mut tally = Tally::new((run.pair_count() * run.setup().materials.len()) as u64);
         for row in run.rows() {
             match row?.outcome {
-                Outcome::Matched(_) => tally.add(None, 1),
+                Outcome::Matched(summary) => {
+                    tally.add(None, 1);
+                    tally.doubtful += u64::from(summary.confidence < Summary::DOUBTFUL_BELOW);
+                }
                 Outcome::Failed(cause) => tally.add(Some(&cause), 1),
                 Outcome::Pending => {}
             }
@@ -126,6 +157,8 @@ impl Progress {
             workers: published.workers,
             host: published.host,
             updated: published.updated,
+            dropped_nodes: published.dropped_nodes,
+            shard: run.setup().shard,
             ..tally.progress()
         };
         if let Some(stage) = run.setup().unfinished {
@@ -135,6 +168,60 @@ impl Progress {
             }
         }
         Ok(progress)
+    }
+
+    /// Marks a live run as one that has not moved since this many seconds after 1970.
+    pub fn stall(&mut self, since: u64) {
+        (self.stalled_since, self.seconds_left) = (Some(since), None);
+        self.rows_per_second = 0.0;
+    }
+
+    /// The sum over the shards of a run. It has a time left only if all that have work are moving.
+    pub fn sum(shards: Vec<Self>) -> Self {
+        let any = |state| shards.iter().any(|shard| shard.state == state);
+        let named = shards.iter().find_map(|progress| progress.shard);
+        let missing_shards = named.map_or(0, |it| it.count.saturating_sub(shards.len() as u32));
+        let state = [State::Running, State::Starting, State::Stopped]
+            .into_iter()
+            .find(|&it| any(it));
+        let live = || shards.iter().filter(|shard| shard.state == State::Running);
+        let mut sum = Self {
+            state: state
+                .unwrap_or([State::Finished, State::Stopped][usize::from(missing_shards > 0)]),
+            rows_per_second: live().fold(0.0, |rate, shard| rate + shard.rows_per_second),
+            seconds_left: (shards.iter().filter(|_| missing_shards == 0))
+                .map(|shard| shard.seconds_left)
+                .reduce(|one, other| Some(one?.max(other?)))
+                .flatten(),
+            stalled_since: (live().map(|shard| shard.stalled_since))
+                .reduce(|one, other| Some(one?.max(other?)))
+                .flatten(),
+            workers: live().flat_map(|shard| shard.workers.clone()).collect(),
+            missing_shards,
+            ..Self::default()
+        };
+        let (mut tally, mut hosts) = (Tally::new(0), Vec::new());
+        for shard in shards {
+            tally.rows += shard.rows;
+            tally.doubtful += shard.doubtful;
+            tally.add(None, shard.done.saturating_sub(shard.failed));
+            (shard.failures.iter()).for_each(|it| tally.add(Some(&it.cause), it.rows));
+            hosts.extend((shard.state == State::Running).then_some(shard.host));
+            sum.updated = sum.updated.max(shard.updated);
+            sum.dropped_nodes.extend(shard.dropped_nodes);
+        }
+        hosts.sort();
+        hosts.dedup();
+        let counts = tally.progress();
+        Self {
+            rows: counts.rows,
+            done: counts.done,
+            failed: counts.failed,
+            doubtful: counts.doubtful,
+            failures: counts.failures,
+            host: hosts.join(","),
+            ..sum
+        }
     }
 
     /// Seconds since the coordinator last wrote.
@@ -163,6 +250,8 @@ pub struct Tally {
     pub rows: u64,
     /// Recorded, failures included.
     pub done: u64,
+    /// Matched, with a map that is doubtful.
+    pub doubtful: u64,
     causes: BTreeMap<String, u64>,
 }
 
@@ -172,6 +261,7 @@ impl Tally {
         Self {
             rows,
             done: 0,
+            doubtful: 0,
             causes: BTreeMap::new(),
         }
     }
@@ -206,6 +296,7 @@ impl Tally {
             rows: self.rows,
             done: self.done,
             failed: self.causes.values().sum(),
+            doubtful: self.doubtful,
             seconds_left: finished.then_some(0.0),
             failures,
             host: host_name(),

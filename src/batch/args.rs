@@ -1,6 +1,6 @@
 //! The flags that `run` and `coordinator` share.
 
-use std::{num::NonZeroUsize, path::PathBuf, time::Duration};
+use std::{net::SocketAddr, num::NonZeroUsize, path::PathBuf, time::Duration};
 
 use anyhow::ensure;
 use hypermatch_coordinator::Job;
@@ -52,9 +52,15 @@ pub struct BatchArgs {
     /// Match again the rows that an older release of hypermatch recorded
     #[arg(long)]
     rematch_old: bool,
-    /// Read every mesh, list problems and repairs, and estimate core-hours and disk
+    /// Read every mesh, list problems and repairs, and estimate core-hours, memory and disk
     #[arg(long)]
     pub dry_run: bool,
+    /// With --dry-run, print one JSON object
+    #[arg(long, requires = "dry_run")]
+    pub json: bool,
+    /// Serve Prometheus metrics at http://IP:PORT/metrics, to anyone who can reach that
+    #[arg(long, value_name = "IP:PORT")]
+    pub metrics: Option<SocketAddr>,
     /// Fail a pair that takes longer than this, all materials together, or a mesh's reading [default: 600]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     time_limit: Option<Duration>,
@@ -85,6 +91,8 @@ impl BatchArgs {
             retry_failed: false,
             rematch_old: false,
             dry_run: false,
+            json: false,
+            metrics: None,
             time_limit: None,
             lease_seconds: lease_time(LEASE_SECONDS).unwrap_or_default(),
             matching,

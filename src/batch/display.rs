@@ -74,6 +74,10 @@ pub fn pace(progress: &Progress) -> String {
         1 => "1 worker".into(),
         count => format!("{count} workers"),
     };
+    if let Some(since) = progress.stalled_since {
+        let seconds = progress.updated.saturating_sub(since) + progress.age();
+        return format!("{workers}, stalled for {}", duration_text(seconds as f64));
+    }
     match progress.seconds_left {
         Some(seconds) => {
             let (rate, left) = (progress.rows_per_second, duration_text(seconds));

@@ -5,19 +5,23 @@ use std::{process::ExitCode, time::Instant};
 use hypermatch_coordinator::Job;
 use hypermatch_matcher::{Pairing, PreparedShape};
 use hypermatch_results::store::MeshEntry;
-use hypermatch_shared::{Pair, read_landmark_pairs, read_mesh};
+use hypermatch_shared::{Config, Pair, read_landmark_pairs, read_mesh};
 use rayon::prelude::*;
+use serde_json::json;
 use tracing::info;
 
-use super::{duration_text, print, printable};
-use crate::exit;
+use super::{Means, duration_text, print, printable};
+use crate::{
+    allocation::{allocated_cores, allocated_memory},
+    exit,
+};
 
 /// The estimate comes from this many pairs, spread over the list.
 const SAMPLE_PAIRS: usize = 4;
 /// Meshes are prepared in parallel up to this many triangles at once.
 const TRIANGLES_AT_ONCE: usize = 2_000_000;
 
-pub fn run(job: &Job) -> anyhow::Result<ExitCode> {
+pub fn run(job: &Job, config: &Config, is_json: bool) -> anyhow::Result<ExitCode> {
     let (meshes, forecast) = job.dry_run()?;
     info!("preparing {} meshes, and timing a few pairs", meshes.len());
     let listed = job.foreseen_pairs(&meshes);
@@ -54,14 +58,55 @@ pub fn run(job: &Job) -> anyhow::Result<ExitCode> {
             "--consistent matches at most {further} more pairs, which the disk and the time include"
         ));
     }
-    if let Some(seconds) = core_seconds(job, &sound)? {
-        let seconds = seconds * (pairs + further) as f64 / listed.len() as f64;
+    let seconds = core_seconds(job, &sound)?;
+    let seconds = seconds.map(|seconds| seconds * (pairs + further) as f64 / listed.len() as f64);
+    if let Some(seconds) = seconds {
         let (hours, time) = (seconds / 3600.0, duration_text(seconds));
         lines.push(format!(
             "about {hours:.2} core-hours ({time} on one core like this machine's)"
         ));
     }
-    lines.iter().for_each(|line| print(&printable(line)));
+    let (coordinator, memory) = (forecast.coordinator_bytes, allocated_memory());
+    let means = Means {
+        cores: allocated_cores(),
+        bytes: memory.map(|bytes| bytes.saturating_sub(coordinator)),
+        pairs: pairs as usize,
+        bytes_per_worker: forecast.worker_bytes,
+    };
+    let crew = means.share_out(config);
+    let (count, cache) = (crew.count, crew.cache_megabytes);
+    lines.push(format!(
+        "about {} MB of memory for the coordinator, and for each worker {} MB and a cache of up to \
+         {cache} MB; here `run` would start {count}",
+        coordinator / 1_000_000,
+        forecast.worker_bytes / 1_000_000,
+    ));
+    lines.extend(means.shortage(crew));
+    if is_json {
+        let repaired = meshes.iter().filter(|mesh| !mesh.repairs.is_empty());
+        let repairs = repaired.map(|mesh| json!({"mesh": mesh.id, "repairs": mesh.repairs}));
+        let problems = problems.iter().flatten().chain(&landmark_problems);
+        print(&serde_json::to_string_pretty(&json!({
+            "meshes": total,
+            "unusable_meshes": unusable,
+            "pairs": pairs,
+            "rows": rows,
+            "failing_pairs": doomed,
+            "further_pairs": further,
+            "keep": forecast.keep,
+            "disk_bytes": forecast.disk_bytes,
+            "core_seconds": seconds,
+            "coordinator_bytes": coordinator,
+            "worker_bytes": forecast.worker_bytes,
+            "cache_bytes": cache * 1_000_000,
+            "available_bytes": memory,
+            "workers": count,
+            "repairs": Vec::from_iter(repairs),
+            "problems": Vec::from_iter(problems),
+        }))?);
+    } else {
+        lines.iter().for_each(|line| print(&printable(line)));
+    }
     Ok(exit::finished(problem_count as u64))
 }
 

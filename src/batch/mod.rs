@@ -4,6 +4,7 @@ mod args;
 mod display;
 mod dry_run;
 mod local_workers;
+mod staffing;
 mod templates;
 
 use std::{collections::BTreeMap, path::Path, process::ExitCode, time::Duration};
@@ -23,11 +24,13 @@ use hypermatch_shared::Keep;
 use hypermatch_worker::Order;
 pub use local_workers::LocalWorkers;
 use rustix::process::Signal;
+pub use staffing::Means;
 use tracing::{info, warn};
 
 use crate::{
+    allocation::{allocated_cores, allocated_memory, check_limits},
     exit,
-    match_args::{Choices, allocated_cores},
+    match_args::Choices,
     signals::{self, Signals},
 };
 
@@ -35,26 +38,29 @@ use crate::{
 const MOST_SERVICE_THREADS: usize = 4;
 
 /// Serves the job until it is finished or a signal comes. `workers` says how many local workers
-/// suit the number of pairs that are left.
+/// suit the means.
 pub fn conduct(
     args: &BatchArgs,
     choices: &Choices,
     mut options: ServerOptions,
-    workers: impl FnOnce(usize) -> LocalWorkers,
+    workers: impl FnOnce(Means) -> LocalWorkers,
 ) -> anyhow::Result<ExitCode> {
+    check_limits()?;
     // Reading meshes and writing reports keep to the allocation too.
     let pool = rayon::ThreadPoolBuilder::new().num_threads(allocated_cores());
     let _ = pool.build_global();
     let mut outputs = args.outputs();
     let job = args.job(choices, &mut outputs)?;
     if args.dry_run {
-        return dry_run::run(&job);
+        return dry_run::run(&job, &choices.config, args.json);
     }
     let folder = args.out.as_deref().context("--out is required")?;
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .worker_threads(allocated_cores().min(MOST_SERVICE_THREADS))
         .enable_all()
         .build()?;
+    // Dropping it would wait for any read that hangs, as on a dead mount. The process ends next.
+    let runtime = std::mem::ManuallyDrop::new(runtime);
     let _inside = runtime.enter();
     // Passing `ulimit -f` is then a failed write with a message, like a full disk.
     signals::ignore(Signal::XFSZ)?;
@@ -65,7 +71,17 @@ pub fn conduct(
     check_folder(&mut outputs, folder, &specimens)?;
     let batch = Batch::open(job, folder)?;
     outputs.commit()?;
-    let workers = workers(batch.pairs_to_do());
+    let means = Means {
+        cores: allocated_cores(),
+        bytes: allocated_memory().map(|bytes| bytes.saturating_sub(batch.coordinator_bytes())),
+        pairs: batch.pairs_to_do(),
+        bytes_per_worker: batch.worker_bytes(),
+    };
+    let workers = workers(means);
+    if let Some(shortage) = means.shortage(workers).filter(|_| workers.count > 0) {
+        warn!("{shortage}");
+    }
+    options.metrics = args.metrics;
     options.expected_workers = workers.count.max(1);
     options.lease_time = args.lease_seconds;
     if let Some(seconds) = choices.config.time_limit {
@@ -112,6 +128,18 @@ async fn serve(
     display.await?;
     dismissed?;
     Ok(served?)
+}
+
+/// Opens a run for reading, and warns if it is live.
+pub fn open_so_far(folder: &Path) -> anyhow::Result<Run> {
+    let run = Run::open_even_if_live(folder)?;
+    if run.is_live() {
+        warn!(
+            "the run in {} is still going, so this is incomplete",
+            folder.display()
+        );
+    }
+    Ok(run)
 }
 
 /// Writes a finished run's reports, and prints Table 1 and the counts.

@@ -52,7 +52,7 @@ const CHOICES: [&str; 6] = ["pair", "pairs", "all_pairs", "source", "target", "g
 pub struct Args {
     /// The run's folder
     dir: PathBuf,
-    /// Write each pair's map into this folder, in the numbering of the mesh files
+    /// Write each pair's map into this folder or this one .npz file, in the numbering of the mesh files
     #[arg(long, value_name = "OUT", group = "what")]
     maps: Option<PathBuf>,
     /// Write deformed sources, their tet meshes, and targets in their source's connectivity
@@ -229,7 +229,7 @@ enum Blending {
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     args.check_names()?;
-    let mut run = Run::open(&args.dir)?;
+    let mut run = crate::batch::open_so_far(&args.dir)?;
     if args.first_round {
         run = run.first_round();
     }

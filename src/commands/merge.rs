@@ -1,4 +1,4 @@
-//! `hypermatch merge`: joins the shards of a run.
+//! `hypermatch merge`: joins the shards of a run, or copies a run to keep less of it.
 
 use std::{collections::BTreeSet, path::PathBuf, process::ExitCode};
 
@@ -8,10 +8,12 @@ use hypermatch_results::{
 };
 use hypermatch_shared::Keep;
 
-use crate::{batch, output_args::OutputArgs};
+use crate::{batch, match_args::one_of, output_args::OutputArgs};
 
 #[derive(Debug, clap::Args)]
-#[command(after_help = "Example:\n  hypermatch merge shards/* --out run")]
+#[command(
+    after_help = "Examples:\n  hypermatch merge shards/* --out run\n  hypermatch merge run --keep summary --out small"
+)]
 pub struct Args {
     /// The folder of each `run --shard I/N`
     #[arg(value_name = "DIR", required = true)]
@@ -19,6 +21,9 @@ pub struct Args {
     /// The folder for the whole run
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
+    /// Copy one run instead, with only so much of each result
+    #[arg(long, value_parser = one_of::<Keep>(&["summary", "maps", "everything"]))]
+    keep: Option<Keep>,
     #[command(flatten)]
     output: OutputArgs,
 }
@@ -29,12 +34,17 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     // The merge itself says what is wrong with a shard.
     for shard in args.shards.iter().flat_map(|folder| Run::open(folder)) {
         outputs.protect_run(&shard);
-        if shard.setup().template.is_some() && shard.setup().keep >= Keep::Maps {
+        if shard.setup().template.is_some() && args.keep.unwrap_or(shard.setup().keep) >= Keep::Maps
+        {
             specimens.extend(shard.meshes().iter().map(|mesh| mesh.id.clone()));
         }
     }
     let specimens: Vec<&str> = specimens.iter().map(String::as_str).collect();
     batch::check_folder(&mut outputs, &args.out, &specimens)?;
-    store::merge(&args.shards, &args.out)?;
+    match (args.keep, &args.shards[..]) {
+        (None, shards) => store::merge(shards, &args.out)?,
+        (Some(keep), [run]) => store::copy_run(run, &args.out, keep)?,
+        _ => anyhow::bail!("--keep copies one run: merge the shards first"),
+    }
     batch::conclude(outputs, &args.out, &Progress::of(&args.out)?)
 }

@@ -53,7 +53,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let run = Run::open(&args.dir)?;
+    let run = crate::batch::open_so_far(&args.dir)?;
     let labels = args.labels.read(&run)?;
     let ranking = match member(&run, &args.shape)? {
         Some(mesh) => ranking_of_member(&run, mesh, &args)?,

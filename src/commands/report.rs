@@ -56,25 +56,31 @@ impl LabelArgs {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let run = Run::open(&args.dir)?;
+    let run = crate::batch::open_so_far(&args.dir)?;
+    write(&run, &args)?;
+    // If the run has ended meanwhile, that may have replaced its own, complete reports.
+    let was_live = run.is_live();
+    drop(run);
+    if was_live && let Ok(ended) = Run::open(&args.dir) {
+        write(&ended, &args)?;
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn write(run: &Run, args: &Args) -> anyhow::Result<()> {
     let rematch = |source: &Mesh, target: &Mesh, material| {
         match_meshes(source, target, material, &run.setup().settings)
             .map_err(|error| error.to_string())
     };
     let mut options = Options::default();
     options.rematch = Some(&rematch);
-    options.labels = args.labels.read(&run)?;
+    options.labels = args.labels.read(run)?;
     for ids in args.pair.chunks_exact(2) {
         options
             .pairs
-            .push((find_mesh(&run, &ids[0])?, find_mesh(&run, &ids[1])?));
+            .push((find_mesh(run, &ids[0])?, find_mesh(run, &ids[1])?));
     }
-    publish(
-        &mut args.output.sparing(&args.labels.labels),
-        &run,
-        &options,
-    )?;
-    Ok(ExitCode::SUCCESS)
+    publish(&mut args.output.sparing(&args.labels.labels), run, &options)
 }
 
 /// Writes the reports with the other outputs, prints their main tables and says where the page is.

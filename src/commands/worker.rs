@@ -8,9 +8,9 @@ use rustix::process::Signal;
 use tokio::{runtime::Runtime, task::JoinSet};
 
 use crate::{
+    allocation::{allocated_cores, allocated_memory, check_limits},
     batch::seconds,
     launcher, logging,
-    match_args::allocated_cores,
     signals::{self, Signals},
 };
 
@@ -35,9 +35,9 @@ pub struct Args {
     /// Threads that work on one pair [default: the allocated cores, shared between the workers]
     #[arg(long, value_name = "N")]
     threads: Option<usize>,
-    /// Each worker's memory for prepared shapes
-    #[arg(long, value_name = "N", default_value_t = Options::CACHE_MEGABYTES)]
-    cache_megabytes: u64,
+    /// Each worker's memory for prepared shapes [default: 250, or a quarter of its memory if that is less]
+    #[arg(long, value_name = "N")]
+    cache_megabytes: Option<u64>,
     /// Exit after this long without work, or without a coordinator
     #[arg(long, value_name = "SECONDS", default_value = "300", value_parser = seconds)]
     idle_seconds: Duration,
@@ -52,8 +52,9 @@ pub struct Args {
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let mut config = Config::default();
     (config.workers, config.threads) = (Some(args.workers), args.threads);
-    config.cache_megabytes = Some(args.cache_megabytes);
+    config.cache_megabytes = args.cache_megabytes;
     config.validate()?;
+    check_limits()?;
 
     let (program, first_arguments) = launcher::get()?;
     let arguments = (first_arguments.iter().cloned())
@@ -61,7 +62,13 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         .chain(logging::flags());
     let mut options = Options::new(args.access_file, program, arguments.collect());
     options.threads = (args.threads).unwrap_or((allocated_cores() / args.workers).max(1));
-    options.cache_bytes = args.cache_megabytes * 1_000_000;
+    // Other programs of the same allocation have the cores that this one leaves, and their memory.
+    let sharers = args.workers.max(allocated_cores() / options.threads) as u64;
+    let affordable = allocated_memory().map_or(u64::MAX, |bytes| bytes / sharers / 4);
+    options.cache_bytes = (args.cache_megabytes)
+        .map_or(affordable.min(options.cache_bytes), |megabytes| {
+            megabytes * 1_000_000
+        });
     options.wait_time = args.wait_seconds;
     options.idle_time = args.idle_seconds;
 

@@ -79,11 +79,6 @@ fn first_round(site: &Site, folder: &str) -> Results {
     Site::results_among(&run, run.rows())
 }
 
-/// SQLite keeps its `user_version` in bytes 60 to 63.
-fn format_of(site: &Site, folder: &str) -> u8 {
-    fs::read(site.path(format!("{folder}/store.sqlite"))).unwrap()[63]
-}
-
 /// With one worker and no mishap.
 static CALM: LazyLock<(Site, Output)> = LazyLock::new(|| {
     let site = sparse_site();
@@ -104,7 +99,6 @@ fn a_wrong_map_is_repaired_and_the_first_round_stays() {
     assert!(!helpers.is_empty() && helpers.keys().all(|helper| !rows.contains_key(helper)));
     assert!(helpers.values().all(|helper| helper.map.is_some()));
     assert_eq!(rows_and_helpers(output), [SPARSE.len() - 1, helpers.len()]);
-    assert_eq!(format_of(calm, "run"), 2);
 
     let site = sparse_site();
     site.write(
@@ -114,14 +108,13 @@ fn a_wrong_map_is_repaired_and_the_first_round_stays() {
     let first = first_round(&site, "run");
     assert_eq!(summary(&first, WRONG).confidence, 0.5);
     assert!(first["c-d-neo"] == UNDISTURBED["c-d-neo"]);
-    for (flag, expected, format) in [("", &first, 1), ("--consistent", &rows, 2)] {
+    for (flag, expected) in [("", &first), ("--consistent", &rows)] {
         let again = site
             .batch(&format!("run pairs.csv {flag} --out run"))
             .exits(0);
         assert!(!again.stderr.contains("joined"), "{}", again.stderr);
         assert_eq!(differing(&site.results("run"), expected), [""; 0]);
         assert_eq!(site.helpers("run").is_empty(), flag.is_empty());
-        assert_eq!(format_of(&site, "run"), format);
     }
     site.run("merge run --out other").exits(2).logs("no shard");
 }

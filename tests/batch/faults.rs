@@ -267,7 +267,7 @@ fn a_full_disk_stops_the_run_and_the_store_resumes() {
     let site = Site::new();
     let run = site.batch_command("run set --out run");
     let mut limited = Command::new("bash");
-    limited.args(["-c", "ulimit -f 400 && exec \"$@\"", "bash"]);
+    limited.args(["-c", "ulimit -f 700 && exec \"$@\"", "bash"]);
     limited.arg(run.get_program()).args(run.get_args());
     limited.env("HYPERMATCH_LOG_LEVEL", "debug");
     limited.current_dir(site.path(""));

@@ -1,9 +1,11 @@
 //! The batch processor, with real processes that talk gRPC on loopback.
 
 mod access;
+mod blame;
 #[path = "../common/mod.rs"]
 mod common;
 mod consistent;
+mod damage;
 mod faults;
 mod first_edition;
 mod nearest;
@@ -20,3 +22,4 @@ mod shared_disk;
 mod site;
 #[cfg(target_os = "linux")]
 mod soak;
+mod watching;

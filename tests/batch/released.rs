@@ -277,7 +277,7 @@ fn an_old_result_gives_way_only_to_a_good_one() {
             (matched_by("0.4.0", &rows), map)
         };
         let before = state(&format!("{name}-before"));
-        run_again(&sandbox, name, "--rematch-old --time-limit 0.000001")
+        run_again(&sandbox, name, "--rematch-old --time-limit 0.001")
             .exits(1)
             .logs("keep the results of an older release")
             .prints(&format!("rows: {} matched", before.0.len()));

@@ -107,7 +107,7 @@ fn the_next_mesh_is_fetched_while_a_pair_is_matched() {
     traps.iter().for_each(|pair| site.trap(pair, "hold"));
     let lines = targets.map(|target| format!("set/a.off,set/{target}\n"));
     site.write("pairs.csv", format!("source,target\n{}", lines.concat()));
-    let run = site.start_batch("run pairs.csv --out run --workers 1");
+    let run = site.start_batch("run pairs.csv --out run --workers 1 --keep summary");
     run.wait_for_log("fetched ahead");
     let log = run.log();
     let line = log.lines().find(|line| line.contains("fetched ahead"));
@@ -300,7 +300,7 @@ fn a_store_from_a_later_release_is_refused() {
     site.batch("run set --shard 1/12 --out run").exits(0);
     // SQLite keeps its `user_version` in bytes 60 to 63.
     let mut store = fs::read(site.path("run/store.sqlite")).unwrap();
-    store[63] = 3;
+    store[63] = 4;
     site.write("run/store.sqlite", &store);
     site.run("status run").exits(2).logs("a later release");
     site.batch("run set --shard 1/12 --out run").exits(2);
@@ -350,6 +350,7 @@ fn a_live_run_shows_its_state_and_follows_its_allocation() {
     let coordinator = site.coordinator("--log-format json");
     let mut command = site.watched("worker run/access.json --workers 2");
     command.env("SLURM_CPUS_PER_TASK", "6");
+    let share = (std::thread::available_parallelism().unwrap().get().min(6) / 2).max(1);
     let worker = Process::start(command);
     wait_until("all other pairs", || {
         site.status("run")["done"] == PAIRS - 1
@@ -362,7 +363,7 @@ fn a_live_run_shows_its_state_and_follows_its_allocation() {
     assert!(status["seconds_left"].as_f64().unwrap() > 0.0);
     let workers = status["workers"].as_array().unwrap().iter();
     let threads: Vec<_> = workers.map(|worker| &worker["threads"]).collect();
-    assert_eq!(threads, [3, 3]);
+    assert_eq!(threads, [share; 2]);
     let name = format!(":{}/2", worker.id());
     site.run("status run")
         .prints("91%, 2 workers")

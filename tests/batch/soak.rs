@@ -1,16 +1,22 @@
 //! Random kills of the coordinator and its workers, with readers at work beside them.
+//! Meanwhile nodes are faulty, memory runs out, the inputs are away, and bits of the store flip.
 
 use std::{
     collections::BTreeSet,
+    fs,
+    process::Command,
     sync::atomic::{AtomicBool, Ordering::Relaxed},
     thread,
     time::Duration,
 };
 
 use hypermatch_results::store::{Outcome, Run, StoreError};
+use rustix::process::{Pid, Signal, kill_process};
 
 use crate::{
+    blame::faulty_node,
     common::Output,
+    damage::{PAGE_BYTES, flip_a_bit},
     nodes::{on_node, with_local_locks},
     process::{Process, wait_until},
     site::{Site, UNDISTURBED, differing, recorded},
@@ -22,6 +28,8 @@ struct Record {
     coordinators_killed: u32,
     workers_killed: u32,
     acknowledged: usize,
+    /// Faulty nodes, matching processes killed, absences of the inputs, and flipped bits.
+    mishaps: [u32; 4],
     /// Commands that read the store, and those that were turned away.
     readings: [u32; 2],
 }
@@ -62,6 +70,11 @@ fn soak(kills: u32) -> Record {
                 record.readings[1] += refused;
             }
         });
+        let mut store = fs::read(site.path("run/store.sqlite")).unwrap();
+        flip_a_bit(&mut store[PAGE_BYTES..], &mut rng);
+        site.write("run/store.sqlite", store);
+        record.mishaps[3] += 1;
+        site.batch("run set --out run").exits(0);
         assert_eq!(differing(&site.results("run"), &UNDISTURBED), [""; 0]);
         record.runs += 1;
     }
@@ -87,7 +100,8 @@ fn disturb(site: &Site, kills: u32, rng: &mut fastrand::Rng, record: &mut Record
         || Process::start(site.watched("worker run/access.json --threads 1 --wait-seconds 300"));
     let mut coordinator = start_coordinator();
     let mut workers = vec![start_worker(), start_worker()];
-    let mut acknowledged = BTreeSet::new();
+    let (mut acknowledged, mut faulty) = (BTreeSet::new(), None);
+    site.write("node/self-test", "crash");
     while record.kills() < kills && coordinator.is_running() {
         // Some kills come while a coordinator starts, and the others among its commits.
         if rng.bool() {
@@ -97,7 +111,32 @@ fn disturb(site: &Site, kills: u32, rng: &mut fastrand::Rng, record: &mut Record
                 rows(&coordinator) > before || !coordinator.is_running()
             });
         }
-        thread::sleep(Duration::from_micros(rng.u64(0..60_000)));
+        let pause = Duration::from_micros(rng.u64(0..60_000));
+        // A coordinator that is starting would rightly refuse a folder that is away.
+        let mishap = Some(rng.usize(..6)).filter(|_| coordinator.log().contains("listening at"));
+        match mishap {
+            Some(0) => faulty = Some(faulty_node(site, "crash", "--workers 2")),
+            Some(1) => {
+                let mut pgrep = Command::new("pgrep");
+                let children = Output::of(pgrep.args(["-P", &workers[0].id().to_string()])).stdout;
+                for child in children
+                    .lines()
+                    .filter_map(|id| Pid::from_raw(id.parse().ok()?))
+                {
+                    // It may have ended since.
+                    let _ = kill_process(child, Signal::KILL);
+                }
+            }
+            Some(2) => fs::rename(site.path("set"), site.path("away")).unwrap(),
+            _ => {}
+        }
+        thread::sleep(pause);
+        if mishap == Some(2) {
+            fs::rename(site.path("away"), site.path("set")).unwrap();
+        }
+        if let Some(kind @ ..3) = mishap {
+            record.mishaps[kind] += 1;
+        }
         if rng.bool() {
             let life = coordinator.kill();
             assert!(matches!(life.code, None | Some(0)), "{}", life.stderr);
@@ -115,7 +154,7 @@ fn disturb(site: &Site, kills: u32, rng: &mut fastrand::Rng, record: &mut Record
     }
     assert_kept(site, &coordinator.finish().exits(0), &mut acknowledged);
     record.acknowledged += acknowledged.len();
-    workers.into_iter().for_each(|worker| drop(worker.kill()));
+    (workers.into_iter().chain(faulty)).for_each(|worker| drop(worker.kill()));
 }
 
 /// All that this coordinator and the earlier ones acknowledged is in the store, and came once.

@@ -9,7 +9,7 @@ use std::{
 
 use hypermatch_proto::{
     message,
-    wire::{self, Client},
+    wire::{self, Cause, Client, TaskKind},
 };
 use prost::Message;
 use rustix::process::Signal;
@@ -18,7 +18,6 @@ use tokio::{
     process::{Child, ChildStdin, ChildStdout, Command},
     time::{sleep, timeout},
 };
-use tonic::Code;
 
 use crate::{
     Options, WorkerError,
@@ -33,12 +32,16 @@ const STEP: Duration = Duration::from_millis(250);
 /// the pair gives the worker's own signal time to arrive.
 const SIGNAL_GRACE: Duration = Duration::from_millis(500);
 
+/// A self-test that takes longer shows nothing.
+const SELF_TEST_TIME: Duration = Duration::from_secs(60);
+
 /// Killed when dropped.
 pub(crate) struct Engine {
     child: Child,
     input: ChildStdin,
     output: ChildStdout,
     unsent_setup: Option<Setup>,
+    welcome: wire::Welcome,
     time_limit: Duration,
     fetcher: Fetcher,
 }
@@ -46,6 +49,7 @@ pub(crate) struct Engine {
 /// What came of a pair.
 pub(crate) enum Ending {
     Result(wire::PairResult),
+    /// The pair goes back alone, with the cause.
     Crash(wire::Crash),
     /// Through no fault of its own the pair has no result, and goes back with the lease.
     CalledOff,
@@ -80,14 +84,20 @@ impl Engine {
             input,
             output,
             fetcher: Fetcher::default(),
+            welcome: welcome.clone(),
             unsent_setup: Some(Setup {
                 welcome: welcome.clone(),
                 threads: options.threads as u64,
                 cache_bytes: options.cache_bytes,
+                is_self_test: false,
             }),
             time_limit: Duration::try_from_secs_f64(welcome.time_limit_seconds)
                 .unwrap_or(Duration::MAX),
         })
+    }
+
+    pub fn id(&self) -> Option<u32> {
+        self.child.id()
     }
 
     pub fn is_alive(&mut self) -> bool {
@@ -105,41 +115,73 @@ impl Engine {
         pair: wire::Pair,
         next: Option<wire::Pair>,
         client: Client,
+        options: Options,
     ) -> (Ending, Option<Self>) {
         self.fetcher.advance(&client, &pair, next.as_ref());
-        let crash = |reason| {
-            let (task, round) = (pair.task, pair.round);
-            Ending::Crash(message!(wire::Crash {
-                task,
-                round,
-                reason
-            }))
-        };
+        let welcome = self.welcome.clone();
         let ending = match self.converse(&pair, client).await {
             Ok(ending) => return (ending, Some(self)),
             Err(Trouble::TimeLimit) => {
                 let seconds = self.time_limit.as_secs_f64();
-                let subject = match (&pair.source, &pair.target) {
-                    (Some(mesh), None) => format!("{}: reading it", mesh.name),
+                let subject = match (pair.kind(), &pair.source) {
+                    (TaskKind::Read, Some(mesh)) => format!("{}: reading it", mesh.name),
                     _ => "the pair".into(),
                 };
                 let reason = format!("{subject} met its time limit of {seconds} s (--time-limit)");
                 failure(&pair, &reason, seconds)
             }
-            Err(Trouble::Panic(message)) => crash(format!("panic: {message}")),
-            Err(Trouble::Died) => {
-                sleep(SIGNAL_GRACE).await;
-                match self.child.try_wait() {
-                    Ok(Some(status)) if was_asked_to_end(status) => Ending::CalledOff,
-                    Ok(Some(status)) if status.signal() == Some(Signal::KILL.as_raw()) => {
-                        crash(format!("{status}, perhaps for want of memory"))
+            Err(trouble) => match self.post_mortem(trouble).await {
+                None => Ending::CalledOff,
+                Some((cause, reason)) => {
+                    drop(self);
+                    match Self::test_node(&options, &welcome).await {
+                        Some(fault) => given_back(&pair, Cause::Node, fault),
+                        None => given_back(&pair, cause, reason),
                     }
-                    Ok(Some(status)) => crash(status.to_string().replace(" (core dumped)", "")),
-                    _ => crash("it stopped answering".into()),
                 }
-            }
+            },
         };
         (ending, None)
+    }
+
+    /// Why the process died; `None` if it was asked to, or has not.
+    async fn post_mortem(&mut self, trouble: Trouble) -> Option<(Cause, String)> {
+        match trouble {
+            Trouble::TimeLimit => return None,
+            Trouble::Panic(message) => return Some((Cause::Crash, format!("panic: {message}"))),
+            Trouble::Died => sleep(SIGNAL_GRACE).await,
+        }
+        Some(match self.child.try_wait() {
+            Ok(Some(status)) if was_asked_to_end(status) => return None,
+            Ok(Some(status)) if status.signal() == Some(Signal::KILL.as_raw()) => (
+                Cause::Memory,
+                format!("{status}, perhaps for want of memory"),
+            ),
+            Ok(Some(status)) => (
+                Cause::Crash,
+                status.to_string().replace(" (core dumped)", ""),
+            ),
+            _ => (Cause::Crash, "it stopped answering".into()),
+        })
+    }
+
+    /// What is wrong with this node, if a new process dies on a small pair too. It has a second
+    /// try, since a neighbour's pair may have taken all memory for a moment.
+    async fn test_node(options: &Options, welcome: &wire::Welcome) -> Option<String> {
+        let mut death = String::new();
+        for _ in 0..2 {
+            let mut engine = Self::spawn(options, welcome).ok()?;
+            let mut setup = engine.unsent_setup.take()?;
+            setup.is_self_test = true;
+            // If it has died already, the reply shows that.
+            let _ = engine.send(&setup).await;
+            let trouble = match engine.reply(&mut { SELF_TEST_TIME }).await {
+                Ok(reply) => Trouble::Panic(reply.panic?),
+                Err(trouble) => trouble,
+            };
+            death = engine.post_mortem(trouble).await?.1;
+        }
+        Some(format!("it cannot match even a small test pair ({death})"))
     }
 
     async fn converse(&mut self, pair: &wire::Pair, mut client: Client) -> Result<Ending, Trouble> {
@@ -160,13 +202,13 @@ impl Engine {
                 Ok(contents) => self.send(&Files { contents }).await?,
                 Err(status) => {
                     self.send(&Files::default()).await?;
-                    if status.code() == Code::FailedPrecondition {
-                        return Ok(failure(pair, status.message(), 0.0));
-                    }
-                    tracing::debug!("could not fetch a mesh: {}", status.message());
                     // Should fetching keep failing, this keeps the worker from spinning.
                     sleep(STEP).await;
-                    return Ok(Ending::CalledOff);
+                    return Ok(given_back(
+                        pair,
+                        Cause::Unavailable,
+                        status.message().into(),
+                    ));
                 }
             }
         }
@@ -195,13 +237,22 @@ fn was_asked_to_end(status: ExitStatus) -> bool {
         .any(|signal| status.signal() == Some(signal.as_raw()))
 }
 
+fn given_back(pair: &wire::Pair, cause: Cause, reason: String) -> Ending {
+    Ending::Crash(message!(wire::Crash {
+        task: pair.task,
+        round: pair.round,
+        cause: cause.into(),
+        reason,
+    }))
+}
+
 /// Fails a reading, or every material of a pair, charging the time to the first.
 fn failure(pair: &wire::Pair, reason: &str, mut seconds: f64) -> Ending {
     let materials = pair.materials.iter().filter_map(|name| name.parse().ok());
     Ending::Result(message!(wire::PairResult {
         task: pair.task,
         round: pair.round,
-        reading: pair.target.is_none().then(|| wire::Reading::failed(reason)),
+        reading: (pair.kind() == TaskKind::Read).then(|| wire::Reading::failed(reason)),
         outcomes: materials
             .map(|material| wire::Outcome::failed(material, reason, std::mem::take(&mut seconds)))
             .collect(),

@@ -1,13 +1,14 @@
 //! Mishaps on demand, so that tests can show how the real binary survives them.
 //!
 //! `HYPERMATCH_FAULTS` names a folder. A file `A.off-B.off` in it traps that pair: the text
-//! `crash` or `panic` ends the matching process, `kill` its worker too, and any other holds the
-//! pair until the file is removed. Each time, a line is first added to `A.off-B.off.reached`.
+//! `crash`, `panic` or `starve` ends the matching process, `kill` its worker too, and any other holds
+//! the pair until the file is removed. Each time, a line is first added to `A.off-B.off.reached`.
 //! `A.off-B.off-repair` traps only the pair's repairs, and `A.off-reading` the reading of a mesh.
+//! `self-test` traps the pair with which a worker checks its node after a crash.
 
 use std::{fs, io::Write, path::Path, thread, time::Duration};
 
-use rustix::process::{Signal, getppid, kill_process};
+use rustix::process::{Signal, getpid, getppid, kill_process};
 
 pub(crate) fn strike(words: &[&str]) {
     let Some(folder) = std::env::var_os("HYPERMATCH_FAULTS") else {
@@ -25,6 +26,8 @@ pub(crate) fn strike(words: &[&str]) {
     match fault.trim() {
         "crash" => std::process::abort(),
         "panic" => panic!("HYPERMATCH_FAULTS asked for this"),
+        // As the kernel does when memory runs out.
+        "starve" => drop(kill_process(getpid(), Signal::KILL)),
         "kill" => {
             if let Some(worker) = getppid().filter(|parent| !parent.is_init()) {
                 let _ = kill_process(worker, Signal::KILL);

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use hypermatch_proto::{
     message,
-    wire::{self, Client},
+    wire::{self, Client, TaskKind},
 };
 use tokio::task::JoinSet;
 use tonic::Status;
@@ -29,7 +29,7 @@ impl Fetcher {
     pub fn advance(&mut self, client: &Client, present: &wire::Pair, next: Option<&wire::Pair>) {
         self.due = std::mem::take(&mut self.ahead);
         // A mesh that is only read is not kept.
-        let is_kept = present.target.is_some() || present.portray;
+        let is_kept = present.kind() != TaskKind::Read || present.portray;
         for file in files_of(present) {
             match is_kept {
                 true => self.known.insert(file.hash.clone()),
@@ -43,7 +43,7 @@ impl Fetcher {
                 self.ahead.spawn(async move {
                     let bytes = fetch(&mut client, &file, MOST_BYTES_AHEAD).await.ok()?;
                     tracing::debug!(mesh = file.name, "fetched ahead");
-                    Some((file.hash, bytes))
+                    Some((content_hash(&file).to_vec(), bytes))
                 });
             }
         }
@@ -61,10 +61,12 @@ impl Fetcher {
         }
         let mut contents = Vec::new();
         for file in files {
-            contents.push(match early.iter().position(|entry| entry.0 == file.hash) {
-                Some(place) => early.swap_remove(place).1,
-                None => fetch(client, file, usize::MAX).await?,
-            });
+            contents.push(
+                match early.iter().position(|entry| entry.0 == content_hash(file)) {
+                    Some(place) => early.swap_remove(place).1,
+                    None => fetch(client, file, usize::MAX).await?,
+                },
+            );
         }
         Ok(contents)
     }
@@ -74,9 +76,17 @@ fn files_of(task: &wire::Pair) -> impl Iterator<Item = &wire::MeshFile> {
     task.source.iter().chain(&task.target)
 }
 
+/// A task takes the surface where there is one.
+fn content_hash(file: &wire::MeshFile) -> &[u8] {
+    match file.surface.is_empty() {
+        true => &file.hash,
+        false => &file.surface,
+    }
+}
+
 async fn fetch(client: &mut Client, file: &wire::MeshFile, most: usize) -> Result<Vec<u8>, Status> {
-    let hash = file.hash.clone();
-    let request = client.fetch_mesh(message!(wire::MeshRequest { hash }));
+    let hash = content_hash(file);
+    let request = client.fetch_mesh(message!(wire::MeshRequest { hash: hash.into() }));
     let (mut chunks, mut bytes) = (request.await?.into_inner(), Vec::new());
     while let Some(chunk) = chunks.message().await? {
         bytes.extend(chunk.data);
@@ -84,7 +94,7 @@ async fn fetch(client: &mut Client, file: &wire::MeshFile, most: usize) -> Resul
             return Err(Status::resource_exhausted("the file is too large to keep"));
         }
     }
-    if blake3::hash(&bytes) != *file.hash {
+    if blake3::hash(&bytes) != *hash {
         let reason = format!("{}: the file changed during the run", file.name);
         return Err(Status::failed_precondition(reason));
     }

@@ -9,6 +9,7 @@ mod engine;
 mod faults;
 mod fetching;
 mod matching;
+mod memory;
 mod pipe;
 mod session;
 
@@ -85,6 +86,9 @@ pub enum WorkerError {
     /// No coordinator answered.
     #[error("gave up after {0:?} without a coordinator: {1}")]
     Alone(Duration, String),
+    /// A matching process cannot work here, whatever its pair.
+    #[error("this node is faulty: {0}")]
+    Faulty(String),
     /// The child process could not be started.
     #[error("cannot start the matching process {0}: {1}")]
     Spawn(PathBuf, io::Error),

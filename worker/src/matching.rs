@@ -8,10 +8,13 @@ use std::{
     time::Instant,
 };
 
-use hypermatch_matcher::{Pairing, PreparedShape};
-use hypermatch_proto::{MeshSize, message, wire};
+use hypermatch_matcher::{Pairing, PreparedShape, match_meshes};
+use hypermatch_proto::{
+    MeshSize, message,
+    wire::{self, Role, TaskKind},
+};
 use hypermatch_shared::{
-    Keep, LoadedMesh, MatchSettings, Material, Numbering, SiteMap, parse_mesh,
+    Keep, LoadedMesh, MatchSettings, Material, Numbering, SiteMap, parse_mesh, shapes,
 };
 use prost::Message;
 use rayon::prelude::*;
@@ -63,7 +66,11 @@ pub fn serve_pairs() -> io::Result<()> {
     };
     let pool = rayon::ThreadPoolBuilder::new().num_threads(setup.threads as usize);
     let pool = pool.build().map_err(io::Error::other)?;
-    let served = catch_unwind(AssertUnwindSafe(|| pool.install(move || matcher.serve())));
+    let serve = move || match setup.is_self_test {
+        true => test_self(),
+        false => matcher.serve(),
+    };
+    let served = catch_unwind(AssertUnwindSafe(|| pool.install(serve)));
     served.unwrap_or_else(|payload| {
         let text = payload.downcast_ref::<&str>().map(ToString::to_string);
         let text = text.or_else(|| payload.downcast_ref::<String>().cloned());
@@ -71,6 +78,19 @@ pub fn serve_pairs() -> io::Result<()> {
             panic: Some(text.unwrap_or_default()),
             ..Reply::default()
         })
+    })
+}
+
+/// Only a crash counts: it shows that the node, and not a user's pair, is to blame for one.
+fn test_self() -> io::Result<()> {
+    faults::strike(&["self-test"]);
+    let mut settings = MatchSettings::default();
+    settings.max_iterations = 1;
+    let [source, target] = [0.0, 0.3].map(|bend| shapes::beam_with_cells(2, 0.0, bend));
+    let _ = match_meshes(&source, &target, Material::default(), &settings);
+    send(&Reply {
+        result: Some(wire::PairResult::default()),
+        ..Reply::default()
     })
 }
 
@@ -96,9 +116,14 @@ impl Matcher {
                 task: pair.task,
                 round: pair.round
             });
-            let is_done = match pair.target {
-                Some(_) => (self.match_pair(&pair)?).map(|outcomes| result.outcomes = outcomes),
-                None => (self.read_mesh(&pair)?).map(|reading| result.reading = Some(reading)),
+            let is_done = match pair.kind() {
+                TaskKind::Match => (self.match_pair(&pair)?).map(|all| result.outcomes = all),
+                TaskKind::Read => (self.read_mesh(&pair)?).map(|one| result.reading = Some(one)),
+                _ => {
+                    return Err(io::Error::other(
+                        "the task is of no kind that this release knows",
+                    ));
+                }
             };
             if is_done.is_some() {
                 send(&Reply {
@@ -118,14 +143,29 @@ impl Matcher {
         Ok(receive::<Files>(&self.inbox)?.contents)
     }
 
+    /// The content of the task's input in this role, which is empty if it has none. `None` if the
+    /// worker called the task off.
+    fn input(&self, task: &wire::Pair, role: Role) -> io::Result<Option<Vec<u8>>> {
+        match task.inputs.iter().find(|input| input.role() == role) {
+            None => Ok(Some(Vec::new())),
+            Some(input) if input.content.is_some() => Ok(input.content.clone()),
+            Some(input) => {
+                let (hash, name) = (input.hash.clone(), role.as_str_name().into());
+                Ok(self
+                    .fetch(vec![message!(wire::MeshFile { hash, name })])?
+                    .pop())
+            }
+        }
+    }
+
     /// `None` if the worker called the task off. A shape that is portrayed stays for its pairs.
     fn read_mesh(&mut self, task: &wire::Pair) -> io::Result<Option<wire::Reading>> {
-        let file = task.source.clone().unwrap_or_default();
+        let mut file = task.source.clone().unwrap_or_default();
         let Some(bytes) = self.fetch(vec![file.clone()])?.pop() else {
             return Ok(None);
         };
         faults::strike(&[&file.name, "reading"]);
-        let loaded = match parse(&file.name, bytes) {
+        let loaded = match load(&file, bytes) {
             Ok(loaded) => loaded,
             Err(reason) => {
                 let mut refusal = wire::Reading::failed(&reason);
@@ -133,7 +173,12 @@ impl Matcher {
                 return Ok(Some(refusal));
             }
         };
-        let reading = wire::Reading::of(&loaded);
+        let mut reading = wire::Reading::of(&loaded);
+        if task.wants_surface {
+            reading.surface = loaded.to_bytes();
+            // As its pairs will name it.
+            file.surface = blake3::hash(&reading.surface).as_bytes().into();
+        }
         if !task.portray {
             return Ok(Some(reading));
         }
@@ -170,14 +215,21 @@ impl Matcher {
         }
         let mut prepare_seconds = started.elapsed().as_secs_f64();
         faults::strike(&[&files[0].name, &files[1].name]);
-        let answer = SiteMap::from_bytes(&pair.answer);
+        let (guides, start) = (
+            self.input(pair, Role::Guides)?,
+            self.input(pair, Role::Start)?,
+        );
+        let Some((guides, start)) = guides.zip(start) else {
+            return Ok(None);
+        };
+        let answer = SiteMap::from_bytes(&start);
         if answer.is_some() {
             faults::strike(&[&files[0].name, &files[1].name, "repair"]);
         }
 
         let pairing = (|| {
             let (source, target) = ((*source).as_ref()?, (*target).as_ref()?);
-            let landmarks = repaired_landmarks(&pair.landmarks, [source, target], &files)?;
+            let landmarks = repaired_landmarks(&guides, [source, target], &files)?;
             let (from, to, settings) = (&source.prepared, &target.prepared, &self.settings);
             match &answer {
                 Some(answer) => Pairing::from_answer(from, to, &landmarks, answer, settings),
@@ -218,7 +270,7 @@ impl Matcher {
             let contents = self.fetch(wanted.clone())?;
             let settings = &self.settings;
             let shapes: Vec<_> = (wanted.par_iter().zip(contents))
-                .map(|(file, bytes)| prepare(&file.name, parse(&file.name, bytes)?, settings))
+                .map(|(file, bytes)| prepare(&file.name, load(file, bytes)?, settings))
                 .collect();
             for (file, shape) in wanted.into_iter().zip(shapes) {
                 self.keep_shape(file, shape);
@@ -238,8 +290,11 @@ impl Shape {
 }
 
 /// Takes the bytes, so that they are freed before the mesh is prepared.
-fn parse(name: &str, bytes: Vec<u8>) -> Result<LoadedMesh, String> {
-    parse_mesh(name, &bytes).map_err(|error| error.to_string())
+fn load(file: &wire::MeshFile, bytes: Vec<u8>) -> Result<LoadedMesh, String> {
+    if file.surface.is_empty() {
+        return parse_mesh(&file.name, &bytes).map_err(|error| error.to_string());
+    }
+    LoadedMesh::from_bytes(&bytes).ok_or_else(|| format!("{}: its surface is malformed", file.name))
 }
 
 fn prepare(name: &str, loaded: LoadedMesh, settings: &MatchSettings) -> Prepared {
@@ -257,11 +312,12 @@ fn prepare(name: &str, loaded: LoadedMesh, settings: &MatchSettings) -> Prepared
 
 /// Translates landmark pairs from the files' numbering to that of the repaired meshes.
 fn repaired_landmarks(
-    landmarks: &[u32],
+    guides: &[u8],
     shapes: [&Shape; 2],
     files: &[wire::MeshFile; 2],
 ) -> Result<Vec<(u32, u32)>, String> {
-    let translate = |side: usize, vertex: u32| {
+    let translate = |side: usize, word: [u8; 4]| {
+        let vertex = u32::from_le_bytes(word);
         let numbering = &shapes[side].numbering;
         numbering.clean_vertex(vertex).ok_or_else(|| {
             let cause = match numbering.file_vertex_count() {
@@ -274,7 +330,7 @@ fn repaired_landmarks(
             format!("{name}: vertex {vertex} cannot be a landmark: {cause}")
         })
     };
-    (landmarks.as_chunks().0.iter())
+    (guides.as_chunks().0.as_chunks().0.iter())
         .map(|&[source, target]| Ok((translate(0, source)?, translate(1, target)?)))
         .collect()
 }

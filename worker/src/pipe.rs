@@ -14,6 +14,9 @@ pub(crate) struct Setup {
     pub threads: u64,
     #[prost(uint64, tag = "3")]
     pub cache_bytes: u64,
+    /// Whether to match a small pair of its own, and answer with an empty result.
+    #[prost(bool, tag = "4")]
+    pub is_self_test: bool,
 }
 
 /// What the matching process says about a [`wire::Pair`].

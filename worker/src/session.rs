@@ -8,7 +8,10 @@ use std::{
 
 use hypermatch_proto::{
     Access, AccessError, PROTOCOL, VERSION, message,
-    wire::{self, Client, coordinator_message::Kind as Heard, worker_message::Kind as Said},
+    wire::{
+        self, Cause, Client, TaskKind, coordinator_message::Kind as Heard,
+        worker_message::Kind as Said,
+    },
 };
 use prost::Message;
 use tokio::{
@@ -23,6 +26,7 @@ use tracing::{debug, info, warn};
 use crate::{
     Options, Order, WorkerError,
     engine::{Ending, Engine},
+    memory::resident_bytes,
 };
 
 /// A worker pauses when this many results, or bytes of them, await acknowledgement.
@@ -43,6 +47,7 @@ pub async fn work(options: Options, orders: watch::Receiver<Order>) -> Result<()
         orders,
         welcome: wire::Welcome::default(),
         engine: None,
+        engine_id: None,
         running: JoinSet::new(),
         unacknowledged: BTreeMap::new(),
         has_connected: false,
@@ -71,6 +76,7 @@ struct Worker {
     welcome: wire::Welcome,
     /// The matching process while it is idle; `running` has it otherwise.
     engine: Option<Engine>,
+    engine_id: Option<u32>,
     running: JoinSet<(Ending, Option<Engine>)>,
     /// By round and task.
     unacknowledged: BTreeMap<(u64, u32), wire::PairResult>,
@@ -169,6 +175,7 @@ impl Worker {
             name: self.options.name.clone(),
             threads: self.options.threads as u32,
             takes_rounds: true,
+            takes_inputs: true,
         }));
         say(&outbox, hello)?;
         let mut inbox = (client.work(ReceiverStream::new(messages)).await?).into_inner();
@@ -208,7 +215,7 @@ impl Worker {
 
     /// Returns why the worker leaves.
     async fn serve(&mut self, session: &mut Session) -> Result<&'static str, Break> {
-        let period = Duration::from_secs_f64(self.welcome.lease_seconds.clamp(0.1, 60.0) / 4.0);
+        let period = Duration::from_secs_f64(self.welcome.lease_seconds.clamp(0.1, 20.0) / 4.0);
         let mut heartbeat = interval(period);
         heartbeat.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut parting = None;
@@ -245,15 +252,31 @@ impl Worker {
                         session.lease.clear();
                         self.adopt(welcome).await;
                     }
-                    Heard::Standby(_) => session.asked = session.asked.map(|_| Instant::now()),
+                    Heard::Standby(standby) => {
+                        session.asked = session.asked.map(|_| Instant::now());
+                        self.engine.take_if(|_| standby.free_memory);
+                    }
                     Heard::Finished(_) => return Ok("the run is finished"),
                     _ => {}
                 },
                 Some(Ok((ending, engine))) = self.running.join_next() => {
                     self.engine = engine;
+                    let fault = match &ending {
+                        Ending::Crash(crash) if crash.cause() == Cause::Node => Some(crash.reason.clone()),
+                        _ => None,
+                    };
                     self.report(ending, session)?;
+                    if let Some(fault) = fault {
+                        session.part("its node is faulty").await;
+                        return Err(Break::Fatal(WorkerError::Faulty(fault)));
+                    }
                 }
-                _ = heartbeat.tick() => say(&session.outbox, Said::Heartbeat(wire::Heartbeat::default()))?,
+                _ = heartbeat.tick() => {
+                    let has_engine = self.engine.is_some() || !self.running.is_empty();
+                    let process = self.engine_id.filter(|_| has_engine);
+                    let memory_bytes = process.and_then(resident_bytes).unwrap_or(0);
+                    say(&session.outbox, Said::Heartbeat(message!(wire::Heartbeat { memory_bytes })))?;
+                }
                 () = sleep_until(deadline.unwrap_or_else(Instant::now)), if deadline.is_some() => {
                     if parting.is_none() {
                         info!("no work for {:?}; leaving", self.options.idle_time);
@@ -274,12 +297,16 @@ impl Worker {
                 Some(engine) => engine,
                 None => Engine::spawn(&self.options, &self.welcome).map_err(Break::Fatal)?,
             };
-            match [&pair.source, &pair.target].map(|file| Some(&file.as_ref()?.name)) {
-                [Some(source), Some(target)] => debug!(source, target, "matching"),
-                [mesh, _] => debug!(mesh, "reading"),
+            let [source, target] =
+                [&pair.source, &pair.target].map(|file| Some(&file.as_ref()?.name));
+            match pair.kind() {
+                TaskKind::Read => debug!(mesh = source, "reading"),
+                _ => debug!(source, target, "matching"),
             }
             let next = session.lease.front().cloned();
-            (self.running).spawn(engine.run(pair, next, session.client.clone()));
+            let (client, options) = (session.client.clone(), self.options.clone());
+            self.engine_id = engine.id();
+            self.running.spawn(engine.run(pair, next, client, options));
         } else if session.asked.is_none() {
             session.asked = Some(Instant::now());
             say(

@@ -3,16 +3,16 @@
 use std::{hash::Hash, sync::Arc};
 
 use foldhash::{HashMap, HashSet};
+use hypermatch_proto::wire::Role;
 use hypermatch_results::store::{Store, StoreError};
 use hypermatch_shared::{Portrait, SiteMap};
 
 use super::{
     catalogue::{Catalogue, Goal},
-    plan::Start,
+    inputs::Inputs,
 };
 use crate::{
     collection::{Archive, Attempt, Evidence},
-    digest::shortened,
     halt::{Halt, Unplanned},
 };
 
@@ -52,16 +52,16 @@ impl Register {
             .ok()
     }
 
-    /// What the attempt's result belongs to, and its start if that is more than the pair's own.
-    pub fn goal(&self, attempt: &Attempt) -> (Goal, Option<Start>) {
+    /// What the attempt's result belongs to, and its inputs if they are more than the pair's own.
+    pub fn goal(&self, attempt: &Attempt) -> (Goal, Option<Inputs>) {
         let Attempt { source, target, .. } = *attempt;
-        let has_landmarks = !self.catalogue.landmarks.is_empty();
+        let has_landmarks = !self.catalogue.inputs.is_empty();
         let place = has_landmarks.then(|| self.place(source, target)).flatten();
-        let landmarks = place.map_or(0, |place| self.listed[place].start);
+        let landmarks = place.map_or(0, |place| self.listed[place].inputs);
         let mut goal = Goal {
             source,
             target,
-            start: landmarks,
+            inputs: landmarks,
         };
         if attempt.answer.is_none() && !self.without_sites.contains(&goal) {
             return (goal, None);
@@ -70,13 +70,10 @@ impl Register {
             .answer
             .as_ref()
             .map_or(Vec::new(), SiteMap::to_bytes);
-        let mut hasher = blake3::Hasher::new();
-        hasher
-            .update(b"start")
-            .update(&landmarks.to_le_bytes())
-            .update(&answer);
-        goal.start = shortened(hasher.finalize());
-        (goal, Some(Start { landmarks, answer }))
+        let own = self.catalogue.inputs.get(&landmarks).cloned();
+        let inputs = own.unwrap_or_default().with(Role::Start, answer);
+        goal.inputs = inputs.digest;
+        (goal, Some(inputs))
     }
 
     /// A bit for each material that is wanted of a pair: all of a listed one, or else the first.

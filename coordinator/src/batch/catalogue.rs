@@ -1,10 +1,12 @@
-//! What all rounds of a run share: its setup, its meshes and its landmarks.
+//! What all rounds of a run share: its setup, its meshes and its inputs.
 
-use std::{collections::HashMap, path::Path};
+use std::{collections::HashMap, sync::Arc};
 
 use hypermatch_proto::{message, wire};
-use hypermatch_results::store::{MeshEntry, PairKey, Setup};
+use hypermatch_results::store::{MeshEntry, PairKey, Setup, Stage, Store, StoreError};
 use hypermatch_shared::{Keep, Material};
+
+use super::inputs::{Input, Inputs};
 
 /// The share of a worker's default cache that an order of tasks counts on.
 const CACHE_BYTES: usize = 200_000_000;
@@ -19,8 +21,17 @@ const BYTES_PER_TET: usize = 2000;
 pub(crate) struct Goal {
     pub source: u32,
     pub target: u32,
-    /// As [`PairKey::landmarks`].
-    pub start: i64,
+    /// The digest of the task's further inputs.
+    pub inputs: i64,
+}
+
+/// What a hash names.
+#[derive(Clone, Debug)]
+pub(crate) enum Content {
+    /// With the first mesh that has this file.
+    File([u8; 32], usize),
+    Surface([u8; 32]),
+    Input(Arc<Input>),
 }
 
 /// A usable mesh without vertices is yet to be read.
@@ -33,11 +44,13 @@ pub(crate) struct Catalogue {
     pub setup: Setup,
     pub meshes: Vec<MeshEntry>,
     pub shapes: Vec<u32>,
-    /// By their hash.
-    pub landmarks: HashMap<i64, Vec<u32>>,
+    /// Those of the listed pairs, by their digest.
+    pub inputs: HashMap<i64, Inputs>,
     first_mesh_of_shape: foldhash::HashMap<u32, u32>,
     hashes: Vec<Option<[u8; 32]>>,
-    mesh_of_hash: HashMap<[u8; 32], usize>,
+    /// By shape.
+    surfaces: HashMap<u32, [u8; 32]>,
+    contents: HashMap<[u8; 32], Content>,
 }
 
 impl Catalogue {
@@ -45,21 +58,30 @@ impl Catalogue {
         setup: Setup,
         meshes: Vec<MeshEntry>,
         shapes: Vec<u32>,
-        landmarks: HashMap<i64, Vec<u32>>,
-    ) -> Self {
+        inputs: HashMap<i64, Inputs>,
+        store: &Store,
+    ) -> Result<Self, StoreError> {
         let hash = |mesh: &MeshEntry| blake3::Hash::from_hex(&mesh.hash).ok().map(Into::into);
         let hashes: Vec<_> = meshes.iter().map(hash).collect();
-        let hashed = hashes.iter().enumerate();
-        Self {
+        let surfaces = store.surfaces()?;
+        let files = (hashes.iter().enumerate().rev())
+            .filter_map(|(mesh, &hash)| Some((hash?, Content::File(hash?, mesh))));
+        let listed = shapes.iter().filter_map(|shape| surfaces.get(shape));
+        let others = inputs.values().flat_map(|inputs| &inputs.all);
+        Ok(Self {
             first_mesh_of_shape: (shapes.iter().copied().zip(0..shapes.len() as u32).rev())
                 .collect(),
-            mesh_of_hash: (hashed.filter_map(|(mesh, &hash)| Some((hash?, mesh)))).collect(),
+            contents: files
+                .chain(listed.map(|&hash| (hash, Content::Surface(hash))))
+                .chain(others.map(|input| (input.hash, Content::Input(Arc::clone(input)))))
+                .collect(),
             setup,
             meshes,
             shapes,
-            landmarks,
+            inputs,
             hashes,
-        }
+            surfaces,
+        })
     }
 
     /// The mesh that stands for all that are the same shape as this one.
@@ -67,11 +89,11 @@ impl Catalogue {
         self.first_mesh_of_shape[&self.shapes[mesh as usize]]
     }
 
-    pub fn goal(&self, [source, target]: [u32; 2], start: i64) -> Goal {
+    pub fn goal(&self, [source, target]: [u32; 2], inputs: i64) -> Goal {
         Goal {
             source: self.first(source),
             target: self.first(target),
-            start,
+            inputs,
         }
     }
 
@@ -80,24 +102,25 @@ impl Catalogue {
         Some(Goal {
             source: *self.first_mesh_of_shape.get(&key.source)?,
             target: *self.first_mesh_of_shape.get(&key.target)?,
-            start: key.landmarks,
+            inputs: key.landmarks,
         })
     }
 
     pub fn key(&self, goal: Goal) -> PairKey {
         let shapes = [goal.source, goal.target].map(|mesh| self.shapes[mesh as usize]);
-        PairKey::new(shapes, goal.start)
+        PairKey::new(shapes, goal.inputs)
     }
 
     pub fn file(&self, mesh: u32) -> wire::MeshFile {
         message!(wire::MeshFile {
             hash: self.hashes[mesh as usize].map_or(Vec::new(), Vec::from),
             name: self.meshes[mesh as usize].file_name(),
+            surface: (self.surfaces.get(&self.shapes[mesh as usize])).map_or(Vec::new(), Vec::from),
         })
     }
 
-    pub fn path_of(&self, hash: &[u8]) -> Option<&Path> {
-        Some(&self.meshes[*self.mesh_of_hash.get(hash)?].path)
+    pub fn content(&self, hash: &[u8]) -> Option<Content> {
+        self.contents.get(hash).cloned()
     }
 
     /// A bit for each of the run's materials.
@@ -129,7 +152,8 @@ impl Catalogue {
         let mut hasher = blake3::Hasher::new();
         hasher.update(format!("{:?}", self.setup).as_bytes());
         for file in (0..self.meshes.len() as u32).map(|mesh| self.file(mesh)) {
-            hasher.update(&file.hash).update(file.name.as_bytes());
+            hasher.update(&file.hash).update(&file.surface);
+            hasher.update(file.name.as_bytes());
         }
         hasher.finalize().as_bytes().into()
     }
@@ -140,7 +164,8 @@ impl Catalogue {
         let tets = self.setup.settings.tets as usize;
         let row = match self.setup.keep {
             Keep::Summary => 16 << 10,
-            _ if self.meshes.iter().any(is_unread) => return u32::MAX as usize,
+            // A reading may hold a surface.
+            _ if self.setup.unfinished == Some(Stage::Meshes) => return u32::MAX as usize,
             _ => (2 << 20) + 60 * vertices.unwrap_or(0) + 1000 * tets,
         };
         row * self.setup.materials.len()

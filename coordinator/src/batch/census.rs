@@ -7,11 +7,12 @@ use std::{collections::HashMap, sync::Arc};
 
 use hypermatch_proto::wire;
 use hypermatch_results::store::{MeshEntry, Setup, Stage, Store, StoreError, hash_meshes, survey};
-use hypermatch_shared::{ListedMesh, Portrait};
+use hypermatch_shared::{Keep, ListedMesh, Portrait};
 use tracing::warn;
 
 use super::{
     catalogue::{Catalogue, is_unread},
+    forecast,
     job::Job,
     plan::{Entry, Plan},
     work::Work,
@@ -34,7 +35,7 @@ pub(super) struct Findings {
 
 impl Census {
     pub fn new(job: &Job, store: &Store) -> Result<Self, StoreError> {
-        let meshes = hash_meshes(&job.list.meshes, &store.meshes()?);
+        let meshes = hash_meshes(&job.list.meshes, &store.known_meshes()?);
         let unread = meshes.iter().filter(|mesh| is_unread(mesh));
         let is_much = unread.map(|mesh| mesh.bytes).sum::<u64>() > MOST_BYTES_READ_HERE;
         let shapes = (is_much || job.is_collection()).then(|| store.shapes(&meshes));
@@ -61,12 +62,23 @@ impl Census {
             is_done.insert(shape, serves && !release.is_old());
         })?;
         let (meshes, shapes) = (self.meshes.clone(), shapes.clone());
-        let catalogue = Arc::new(Catalogue::new(setup, meshes, shapes, HashMap::new()));
+        let wants_surfaces = match setup.keep_is_open {
+            true => forecast::may_keep_maps(job, &meshes),
+            false => setup.keep != Keep::Summary,
+        };
+        let catalogue = Arc::new(Catalogue::new(
+            setup,
+            meshes,
+            shapes,
+            HashMap::new(),
+            store,
+        )?);
         let entries = ((0..).zip(&self.meshes))
             .filter(|(_, mesh)| is_unread(mesh) || (job.is_collection() && mesh.error.is_none()))
             .map(|(mesh, _)| Entry::without_rows(catalogue.goal([mesh; 2], 0)))
             .collect();
-        let plan = Plan::new(catalogue, Stage::Meshes, entries, HashMap::new());
+        let mut plan = Plan::new(catalogue, Stage::Meshes, entries, HashMap::new());
+        plan.wants_surfaces = wants_surfaces;
         let shapes = (plan.entries.iter()).map(|entry| plan.catalogue.key(entry.goal).source);
         let needed = shapes.map(|shape| u8::from(is_done.get(&shape) != Some(&true)));
         let needed = needed.collect();

@@ -87,7 +87,7 @@ impl Cycles {
         let (mut entries, mut starts) = (Vec::with_capacity(attempts.len()), HashMap::new());
         for attempt in attempts {
             let (goal, start) = register.goal(&attempt);
-            starts.extend(start.map(|start| (goal.start, start)));
+            starts.extend(start.map(|start| (goal.inputs, start)));
             if attempt.answer.is_none() && register.place(goal.source, goal.target).is_none() {
                 self.helpers.push(goal);
             }
@@ -110,7 +110,7 @@ impl Cycles {
                     answer: standing.answer,
                     ..unanswered(goal)
                 };
-                (register.goal(&attempt).0.start, standing.disagreement)
+                (register.goal(&attempt).0.inputs, standing.disagreement)
             })
             .collect();
         store.set_standings(self.requests.iter().filter_map(|request| {

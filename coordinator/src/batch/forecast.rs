@@ -12,7 +12,7 @@ use hypermatch_results::{
 use hypermatch_shared::Keep;
 use tracing::{info, warn};
 
-use super::job::Job;
+use super::{job::Job, memory};
 
 /// Unless told otherwise, a run keeps as much as fits in this many bytes, over all its shards.
 const REASONABLE_BYTES: u64 = 20_000_000_000;
@@ -26,6 +26,10 @@ const FOLDER_BYTES: u64 = 1_000_000;
 /// An image, its offset and the overlap.
 const MAP_BYTES_PER_VERTEX: u64 = 29;
 const SURFACE_BYTES_PER_VERTEX: u64 = 12;
+/// A repaired surface with its numbering.
+const STORED_BYTES_PER_VERTEX: u64 = 56;
+/// Few formats take more, so a file has at least its size over this in vertices.
+const MOST_FILE_BYTES_PER_VERTEX: u64 = 150;
 /// A tetrahedron, with its share of the nodes.
 const BODY_BYTES_PER_TET: u64 = 80;
 
@@ -52,6 +56,10 @@ pub struct Forecast {
     pub disk_bytes: u64,
     /// The most helper pairs and repairs that `--consistent` adds.
     pub further_pairs: u64,
+    /// About how much memory a worker needs for the largest pair, without its cache.
+    pub worker_bytes: u64,
+    /// About how much memory the coordinator needs.
+    pub coordinator_bytes: u64,
 }
 
 impl Forecast {
@@ -64,6 +72,8 @@ impl Forecast {
             keep,
             disk_bytes: 0,
             further_pairs: 0,
+            worker_bytes: memory::of_worker(meshes, setup.settings.tets),
+            coordinator_bytes: memory::of_coordinator(meshes.len(), requests.len()),
         };
         for request in requests {
             let pair = [request.source, request.target].map(|mesh| &meshes[mesh as usize]);
@@ -84,7 +94,9 @@ impl Forecast {
         }
         if keep != Keep::Summary {
             let files = used_meshes(meshes, requests).into_iter();
-            forecast.disk_bytes += files.map(|mesh| mesh.bytes).sum::<u64>();
+            forecast.disk_bytes += (files
+                .map(|mesh| mesh.bytes + STORED_BYTES_PER_VERTEX * mesh.vertices as u64))
+            .sum::<u64>();
         }
         forecast
     }
@@ -161,6 +173,21 @@ pub(super) fn reasonable_keep(job: &Job, meshes: &[MeshEntry]) -> Keep {
     };
     let mut choices = [Keep::Everything, Keep::Maps].into_iter();
     choices.find(fits).unwrap_or(Keep::Summary)
+}
+
+/// Whether maps may turn out reasonable to keep, while only the sizes of the files are known.
+pub(super) fn may_keep_maps(job: &Job, meshes: &[MeshEntry]) -> bool {
+    let bytes = match job.nearest {
+        Some(length) => u64::from(length) * meshes.iter().map(|mesh| mesh.bytes).sum::<u64>(),
+        None => (job
+            .list
+            .pairs
+            .iter()
+            .map(|p| meshes[p.source as usize].bytes))
+        .sum(),
+    };
+    let vertices = job.materials.len() as u64 * (bytes / MOST_FILE_BYTES_PER_VERTEX);
+    MAP_BYTES_PER_VERTEX * vertices <= REASONABLE_BYTES
 }
 
 pub(super) fn used_meshes<'a>(meshes: &'a [MeshEntry], requests: &[Request]) -> Vec<&'a MeshEntry> {

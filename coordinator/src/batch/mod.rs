@@ -5,7 +5,9 @@ mod catalogue;
 mod census;
 mod cycles;
 mod forecast;
+mod inputs;
 mod job;
+mod memory;
 mod order;
 mod plan;
 mod planner;
@@ -17,6 +19,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
+pub(crate) use catalogue::{Catalogue, Content};
 pub use forecast::Forecast;
 use hypermatch_results::store::{MeshEntry, Setup, Shard, Store, StoreError, survey};
 use hypermatch_shared::Pair;
@@ -24,6 +27,7 @@ pub use job::Job;
 pub(crate) use plan::{Part, Plan};
 pub(crate) use planner::Planner;
 use requests::Requests;
+use tracing::warn;
 pub(crate) use work::Work;
 
 use crate::{error::BatchError, halt::Unplanned, nearest::Shortlists};
@@ -81,6 +85,11 @@ impl Batch {
             check_resumes(old, &job.setup(keep), folder)
         })?;
         let (old, rematches_old) = (store.setup()?, job.rematch_old);
+        if rematches_old {
+            for name in store.renew_old_surfaces()? {
+                warn!("this release reads {name} otherwise, so none of its old rows can stay");
+            }
+        }
         // An earlier run's file would tell early workers that there is nothing left to do.
         let _ = std::fs::remove_file(folder.join(ACCESS_FILE));
         let mut planner = Planner::new((job, requests), folder.into(), store, old);
@@ -94,6 +103,18 @@ impl Batch {
             work,
             rematches_old,
         })
+    }
+
+    /// About how many bytes a worker needs for the largest pair, without its cache.
+    pub fn worker_bytes(&self) -> u64 {
+        let catalogue = &self.work.plan.catalogue;
+        memory::of_worker(&catalogue.meshes, catalogue.setup.settings.tets)
+    }
+
+    /// About how many bytes the coordinator needs.
+    pub fn coordinator_bytes(&self) -> u64 {
+        let plan = &self.work.plan;
+        memory::of_coordinator(plan.catalogue.meshes.len(), plan.task_count())
     }
 
     /// How many pairs are still to be matched. Where later rounds will decide that, all pairs of

@@ -2,10 +2,17 @@
 
 use std::{collections::HashMap, sync::Arc};
 
-use hypermatch_proto::{InvalidResult, message, wire};
+use hypermatch_proto::{
+    InvalidResult, message,
+    wire::{self, Role, TaskKind},
+};
 use hypermatch_results::store::{Stage, Store, StoreError};
+use hypermatch_shared::Summary;
 
-use super::catalogue::{Catalogue, Goal};
+use super::{
+    catalogue::{Catalogue, Goal},
+    inputs::Inputs,
+};
 use crate::{digest::shortened, scheduler::Task};
 
 /// A task. One that reads a mesh has it at both ends of its goal, and one material.
@@ -29,14 +36,6 @@ impl Entry {
     }
 }
 
-/// What a [`Goal::start`] stands for, where it is not just landmarks.
-#[derive(Clone, Debug)]
-pub(super) struct Start {
-    pub landmarks: i64,
-    /// Empty for a start of the matcher's own.
-    pub answer: Vec<u8>,
-}
-
 /// A part of a task's result. Each has a bit among those that the task needs.
 pub(crate) enum Part {
     Outcome(Box<wire::Outcome>),
@@ -44,6 +43,18 @@ pub(crate) enum Part {
 }
 
 impl Part {
+    pub fn is_doubtful(&self) -> bool {
+        #[derive(serde::Deserialize)]
+        struct Confidence {
+            confidence: f64,
+        }
+        let Self::Outcome(outcome) = self else {
+            return false;
+        };
+        serde_json::from_str(&outcome.summary)
+            .is_ok_and(|Confidence { confidence }| confidence < Summary::DOUBTFUL_BELOW)
+    }
+
     pub fn error(&self) -> Option<&str> {
         let error = match self {
             Self::Outcome(outcome) => &outcome.error,
@@ -61,7 +72,10 @@ pub(crate) struct Plan {
     pub stamp: u64,
     /// In the order of their goals.
     pub(super) entries: Vec<Entry>,
-    starts: HashMap<i64, Start>,
+    /// The inputs that this round adds to those of the catalogue, by their digest.
+    inputs: HashMap<i64, Inputs>,
+    /// Whether readings are to bring the repaired surfaces.
+    pub(super) wants_surfaces: bool,
 }
 
 impl Plan {
@@ -70,7 +84,7 @@ impl Plan {
         catalogue: Arc<Catalogue>,
         stage: Stage,
         mut entries: Vec<Entry>,
-        starts: HashMap<i64, Start>,
+        inputs: HashMap<i64, Inputs>,
     ) -> Self {
         entries.sort_unstable_by_key(|entry| entry.goal);
         entries.dedup_by(|later, first| {
@@ -85,7 +99,7 @@ impl Plan {
         hasher.update(&[stage as u8]);
         for page in entries.chunks(4096) {
             let goals = page.iter().map(|entry| entry.goal);
-            let numbers = goals.flat_map(|g| [g.source.into(), g.target.into(), g.start]);
+            let numbers = goals.flat_map(|g| [g.source.into(), g.target.into(), g.inputs]);
             hasher.update(&numbers.flat_map(i64::to_le_bytes).collect::<Vec<_>>());
         }
         Self {
@@ -93,7 +107,8 @@ impl Plan {
             catalogue,
             stage,
             entries,
-            starts,
+            inputs,
+            wants_surfaces: false,
         }
     }
 
@@ -122,9 +137,12 @@ impl Plan {
         let Entry { goal, copies, .. } = self.entries[task as usize];
         let [source, target] =
             [goal.source, goal.target].map(|m| &self.catalogue.meshes[m as usize].id);
-        let role = match self.starts.get(&goal.start) {
+        let role = match self
+            .inputs_of(task)
+            .and_then(|inputs| inputs.content(Role::Start))
+        {
             _ if self.stage == Stage::Meshes => return format!("the reading of {source}"),
-            Some(start) if start.answer.is_empty() => " (for its site map)",
+            Some([]) => " (for its site map)",
             Some(_) => " (a repair)",
             None if copies == 0 => " (a helper)",
             None => "",
@@ -132,8 +150,19 @@ impl Plan {
         format!("{source} to {target}{role}")
     }
 
-    /// The task as a worker is sent it.
-    pub fn message(&self, task: Task, materials: u8) -> wire::Pair {
+    fn inputs_of(&self, task: Task) -> Option<&Inputs> {
+        let digest = self.entries[task as usize].goal.inputs;
+        (self.inputs.get(&digest)).or_else(|| self.catalogue.inputs.get(&digest))
+    }
+
+    /// The most bytes that the inputs of one task have.
+    pub fn largest_inputs(&self) -> usize {
+        let all = self.inputs.values().chain(self.catalogue.inputs.values());
+        all.map(Inputs::bytes).max().unwrap_or(0)
+    }
+
+    /// The task as it is sent to a worker that [takes inputs](wire::Hello::takes_inputs), or not.
+    pub fn message(&self, task: Task, materials: u8, takes_inputs: bool) -> wire::Pair {
         let (catalogue, goal) = (&self.catalogue, self.entries[task as usize].goal);
         let mut pair = message!(wire::Pair {
             task,
@@ -141,15 +170,20 @@ impl Plan {
             source: Some(catalogue.file(goal.source)),
         });
         if self.stage == Stage::Meshes {
+            pair.set_kind(TaskKind::Read);
             pair.portray = catalogue.setup.is_collection();
+            let is_stored = (pair.source.as_ref()).is_some_and(|file| !file.surface.is_empty());
+            pair.wants_surface = self.wants_surfaces && !is_stored;
             return pair;
         }
+        pair.set_kind(TaskKind::Match);
         pair.target = Some(catalogue.file(goal.target));
         pair.materials = (catalogue.materials(materials).map(|m| m.to_string())).collect();
-        let start = self.starts.get(&goal.start);
-        let landmarks = start.map_or(goal.start, |start| start.landmarks);
-        pair.landmarks = (catalogue.landmarks.get(&landmarks).cloned()).unwrap_or_default();
-        pair.answer = start.map_or(Vec::new(), |start| start.answer.clone());
+        match self.inputs_of(task) {
+            Some(inputs) if takes_inputs => pair.inputs = inputs.messages(),
+            Some(inputs) => inputs.spell_out(&mut pair),
+            None => {}
+        }
         pair
     }
 
@@ -165,7 +199,7 @@ impl Plan {
             .ok_or(InvalidResult("its task is not part of this run"))?;
         if self.stage == Stage::Meshes {
             let reading = result.reading.ok_or(InvalidResult("it holds no reading"))?;
-            reading.validate(&self.message(result.task, 1))?;
+            reading.validate(&self.message(result.task, 1, true))?;
             return Ok(vec![(1, Part::Reading(reading.into()))]);
         }
         let catalogue = &self.catalogue;

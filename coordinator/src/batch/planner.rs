@@ -165,12 +165,12 @@ impl Planner {
         }
         let mut setup = job.setup(keep);
         setup.list = requests.list_hash;
-        let (groups, landmarks, requests) = (job.list.groups, requests.landmarks, requests.chosen);
+        let (groups, inputs, requests) = (job.list.groups, requests.inputs, requests.chosen);
         drop(job.list.pairs);
 
         let forecast = Forecast::new(&setup, &meshes, &requests);
         let shapes = self.store_list(&setup, &meshes, &groups, &requests)?;
-        let catalogue = Arc::new(Catalogue::new(setup, meshes, shapes, landmarks));
+        let catalogue = Arc::new(Catalogue::new(setup, meshes, shapes, inputs, &self.store)?);
         let helpers: Vec<_> = (bridges
             .into_iter()
             .map(|ends| catalogue.goal(ends.into(), 0)))
@@ -256,7 +256,7 @@ impl Planner {
             .helpers
             .dedup_by_key(|goal| (goal.source, goal.target));
         let helpers = listed.helpers.iter();
-        (self.store).set_helpers(helpers.map(|goal| (goal.source, goal.target, goal.start)))?;
+        (self.store).set_helpers(helpers.map(|goal| (goal.source, goal.target, goal.inputs)))?;
         self.amend_setup(|stored| stored.unfinished = None)?;
         let plan = Plan::new(listed.catalogue, Stage::Rows, Vec::new(), HashMap::new());
         let mut work = Work::new(plan, Vec::new());

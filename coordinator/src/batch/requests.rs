@@ -2,11 +2,11 @@
 
 use std::collections::HashMap;
 
+use hypermatch_proto::wire::Role;
 use hypermatch_results::store::Request;
 use hypermatch_shared::{InputError, read_landmark_pairs};
 
-use super::job::Job;
-use crate::digest::shortened;
+use super::{inputs::Inputs, job::Job};
 
 /// A shard is a run of tiles of the pair matrix, with this many meshes on a side. The shards of
 /// all releases merge, so this never changes.
@@ -16,20 +16,21 @@ pub(super) struct Requests {
     /// The job's shard, in the order of the list.
     pub chosen: Vec<Request>,
     pub list_hash: String,
-    pub landmarks: HashMap<i64, Vec<u32>>,
+    /// By their digest.
+    pub inputs: HashMap<i64, Inputs>,
 }
 
 impl Requests {
     pub fn new(job: &Job) -> Result<Self, InputError> {
-        let mut landmarks = HashMap::new();
+        let mut inputs = HashMap::new();
         let mut landmark_hashes = Vec::new();
         for file in &job.list.landmark_files {
             let pairs = read_landmark_pairs(file)?;
-            let vertices: Vec<u32> = pairs.into_iter().flat_map(<[u32; 2]>::from).collect();
-            let bytes: Vec<u8> = vertices.iter().flat_map(|v| v.to_le_bytes()).collect();
-            let hash = shortened(blake3::hash(&bytes));
-            landmark_hashes.push(hash);
-            landmarks.insert(hash, vertices);
+            let vertices = pairs.into_iter().flat_map(<[u32; 2]>::from);
+            let bytes = vertices.flat_map(u32::to_le_bytes).collect();
+            let guides = Inputs::default().with(Role::Guides, bytes);
+            landmark_hashes.push(guides.digest);
+            inputs.insert(guides.digest, guides);
         }
         let mut chosen: Vec<_> = ((0..).zip(&job.list.pairs))
             .map(|(position, pair)| {
@@ -47,7 +48,7 @@ impl Requests {
         Ok(Self {
             chosen,
             list_hash,
-            landmarks,
+            inputs,
         })
     }
 }

@@ -104,6 +104,15 @@ impl Work {
             }
             seen[task] |= bit;
         })?;
+        if plan.stage == Stage::Rows {
+            store.for_each_doubtful_match(|key, material| {
+                if let Some((task, _)) =
+                    place(key, material).filter(|&(task, bit)| needed[task] & bit == 0)
+                {
+                    rows.doubtful += plan.copies(task as Task);
+                }
+            })?;
+        }
         Ok((Self::new(plan, needed), old_rows))
     }
 }

@@ -4,23 +4,32 @@
 //! stretch set aside, its share, and its leases come from the front of that.
 //! A worker goes through its lease in order: the first task in it is the one being matched.
 
+mod blame;
+mod retries;
+
 use std::{
-    collections::{BTreeMap, HashMap, VecDeque},
+    collections::{BTreeMap, HashSet, VecDeque},
+    sync::Arc,
     time::Duration,
 };
 
-/// A task is given up when it has crashed this many matching processes.
-pub(crate) const CRASH_LIMIT: u8 = 3;
-
-/// A worker that vanishes was most likely preempted, which is no fault of its task. This far
-/// higher limit only stops a task that takes whole jobs down, as by exhausting their memory.
-pub(crate) const LOSS_LIMIT: u8 = 20;
+use blame::{Blame, Suitability};
+pub(crate) use blame::{LOSS_LIMIT, Node};
+use retries::Room;
 
 pub(crate) type Task = u32;
 
 /// One session of a worker. A worker that reconnects gets a new id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct WorkerId(pub u64);
+
+/// Where a worker runs.
+#[derive(Clone, Debug)]
+pub(crate) struct Place {
+    pub node: Node,
+    /// Workers on one host share its memory.
+    pub host: Arc<str>,
+}
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Limits {
@@ -37,6 +46,8 @@ pub(crate) struct Limits {
 pub(crate) enum Order {
     Lease(WorkerId, Vec<Task>),
     Revoke(WorkerId, Vec<Task>),
+    /// These idle workers are to leave their memory to that task.
+    FreeMemory(Vec<WorkerId>, Task),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,27 +67,27 @@ enum State {
 
 #[derive(Debug)]
 struct Worker {
+    place: Place,
     lease: VecDeque<Task>,
     share: VecDeque<Task>,
     last_heard: Duration,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
-struct Strikes {
-    crashes: u8,
-    losses: u8,
-}
-
 #[derive(Debug)]
 pub(crate) struct Scheduler {
-    limits: Limits,
+    pub limits: Limits,
     states: Vec<State>,
     /// What is in no worker's share. Like those, it may hold tasks that a late result has finished.
     queue: VecDeque<Task>,
     open: usize,
     workers: BTreeMap<WorkerId, Worker>,
     waiting: VecDeque<WorkerId>,
-    strikes: HashMap<Task, Strikes>,
+    blame: Blame,
+    /// Tasks that have crashed, and wait for a node that suits them.
+    retries: VecDeque<Task>,
+    rooms: Vec<Room>,
+    /// Open tasks that have lacked a mesh or an input.
+    deferred: HashSet<Task>,
     draining: bool,
 }
 
@@ -90,7 +101,10 @@ impl Scheduler {
             queue: VecDeque::new(),
             workers: BTreeMap::new(),
             waiting: VecDeque::new(),
-            strikes: HashMap::new(),
+            blame: Blame::default(),
+            retries: VecDeque::new(),
+            rooms: Vec::new(),
+            deferred: HashSet::new(),
             draining: false,
         }
     }
@@ -103,7 +117,8 @@ impl Scheduler {
         }
         self.open = to_do.len();
         self.queue = to_do.into();
-        self.strikes.clear();
+        self.blame.forget_tasks();
+        (self.retries, self.rooms, self.deferred) = Default::default();
         for worker in self.workers.values_mut() {
             (worker.lease, worker.share) = Default::default();
         }
@@ -129,8 +144,23 @@ impl Scheduler {
         (self.workers.get(&id)).is_some_and(|worker| worker.lease.contains(&task))
     }
 
-    pub fn join(&mut self, id: WorkerId, now: Duration) {
+    /// The task that the worker is matching.
+    pub fn running(&self, id: WorkerId) -> Option<Task> {
+        self.workers.get(&id)?.lease.front().copied()
+    }
+
+    pub fn crash_count(&self, task: Task) -> usize {
+        self.blame.crash_count(task)
+    }
+
+    /// The nodes whose crashes have been found to be their own fault, since the last call.
+    pub fn take_convicted(&mut self) -> Vec<Node> {
+        std::mem::take(&mut self.blame.convicted)
+    }
+
+    pub fn join(&mut self, id: WorkerId, place: Place, now: Duration) {
         let worker = Worker {
+            place,
             lease: VecDeque::new(),
             share: VecDeque::new(),
             last_heard: now,
@@ -178,18 +208,44 @@ impl Scheduler {
         }
         let first = state != State::Done;
         self.open -= usize::from(first);
+        self.deferred.remove(&task);
+        if state == State::Queued {
+            self.retries.retain(|&retry| retry != task);
+        }
+        if let Some(worker) = self.workers.get(&from).filter(|_| first) {
+            self.blame.finish(task, &worker.place.node);
+        }
         first
     }
 
-    /// The task crashed the worker's matching process. Returns whether it is given up.
-    pub fn crash(&mut self, id: WorkerId, task: Task) -> bool {
+    /// The task crashed the worker's matching process, perhaps for want of memory. Returns whether
+    /// it is given up.
+    pub fn crash(&mut self, id: WorkerId, task: Task, is_starved: bool) -> bool {
         if !self.take_from(id, task) {
             return false;
         }
-        let strikes = self.strikes.entry(task).or_default();
-        strikes.crashes += 1;
-        let give_up = strikes.crashes >= CRASH_LIMIT;
-        self.retry_or_give_up(task, give_up)
+        let (node, present) = (&self.workers[&id].place.node, self.present_nodes());
+        let is_given_up = self.blame.crash(task, node, is_starved, &present);
+        if is_given_up {
+            self.give_up(task);
+        } else {
+            self.states[task as usize] = State::Queued;
+            self.retries.push_back(task);
+        }
+        is_given_up
+    }
+
+    /// The worker could not fetch what the task takes, which costs no attempt.
+    pub fn defer(&mut self, id: WorkerId, task: Task) {
+        if self.take_from(id, task) {
+            self.deferred.insert(task);
+            self.put_last(task);
+        }
+    }
+
+    /// Whether only tasks that have been deferred are left.
+    pub fn lacks_inputs(&self) -> bool {
+        self.open > 0 && self.deferred.len() == self.open
     }
 
     /// Takes a worker's lease back. Returns its running task, if that is given up.
@@ -208,44 +264,81 @@ impl Scheduler {
         };
         self.put_back(lease);
         let task = suspect?;
-        let strikes = self.strikes.entry(task).or_default();
-        strikes.losses += 1;
-        let give_up = strikes.losses >= LOSS_LIMIT;
-        self.retry_or_give_up(task, give_up).then_some(task)
+        if self.blame.loss(task) {
+            self.give_up(task);
+            return Some(task);
+        }
+        self.put_last(task);
+        None
     }
 
     /// Hands out no more work, and takes back all but the tasks being matched.
     pub fn drain(&mut self) -> Vec<Order> {
         self.draining = true;
-        let (mut orders, mut returned) = (Vec::new(), VecDeque::new());
-        for (&id, worker) in self.workers.iter_mut().filter(|(_, w)| w.lease.len() > 1) {
-            let rest = worker.lease.split_off(1);
-            returned.extend(&rest);
-            orders.push(Order::Revoke(id, rest.into()));
+        self.cancel_rooms();
+        let mut orders = Vec::new();
+        for id in Vec::from_iter(self.workers.keys().copied()) {
+            self.recall(id, &mut orders);
         }
-        self.put_back(returned);
         orders
+    }
+
+    /// Takes back a worker's lease, but for the task being matched.
+    fn recall(&mut self, id: WorkerId, orders: &mut Vec<Order>) {
+        if let Some(worker) = self.workers.get_mut(&id).filter(|w| w.lease.len() > 1) {
+            let rest = worker.lease.split_off(1);
+            orders.push(Order::Revoke(id, rest.iter().copied().collect()));
+            self.put_back(rest);
+        }
     }
 
     /// Finds work for the waiting workers. To be called after every change.
     pub fn assign(&mut self) -> Vec<Order> {
         let mut orders = Vec::new();
-        while let Some(&id) = self.waiting.front().filter(|_| !self.draining) {
-            let mut tasks = self.next_lease(id);
-            if tasks.is_empty() {
-                let Some((victim, stolen)) = self.split_largest_lease() else {
-                    break;
-                };
-                orders.push(Order::Revoke(victim, stolen.clone()));
-                tasks = stolen;
-            }
-            self.waiting.pop_front();
-            if let Some(worker) = self.workers.get_mut(&id) {
-                worker.lease = tasks.iter().copied().collect();
-            }
-            orders.push(Order::Lease(id, tasks));
+        if self.draining {
+            return orders;
         }
+        self.tend_rooms(&mut orders);
+        let (mut place, mut has_fresh_tasks) = (0, true);
+        while let Some(&id) = self.waiting.get(place) {
+            let waiting = self.waiting.len();
+            // A retry on a trusted node soon shows whether another is faulty. Any other goes
+            // last, so that it neither holds up other tasks nor meets the same mishap.
+            if !self.is_held_up(id) && !self.retry(id, Suitability::Best, &mut orders) {
+                has_fresh_tasks = has_fresh_tasks && self.lease(id, &mut orders);
+                if !has_fresh_tasks && self.retries.is_empty() {
+                    break;
+                }
+                if !has_fresh_tasks {
+                    self.retry(id, Suitability::Fallback, &mut orders);
+                }
+            }
+            place += usize::from(self.waiting.len() == waiting);
+        }
+        self.tend_rooms(&mut orders);
         orders
+    }
+
+    /// Gives the worker tasks of its share, or else of the largest lease, if there are any.
+    fn lease(&mut self, id: WorkerId, orders: &mut Vec<Order>) -> bool {
+        let mut tasks = self.next_lease(id);
+        if tasks.is_empty() {
+            let Some((victim, stolen)) = self.split_largest_lease() else {
+                return false;
+            };
+            orders.push(Order::Revoke(victim, stolen.clone()));
+            tasks = stolen;
+        }
+        self.grant(id, tasks, orders);
+        true
+    }
+
+    fn grant(&mut self, id: WorkerId, tasks: Vec<Task>, orders: &mut Vec<Order>) {
+        self.waiting.retain(|&waiting| waiting != id);
+        if let Some(worker) = self.workers.get_mut(&id) {
+            worker.lease = tasks.iter().copied().collect();
+        }
+        orders.push(Order::Lease(id, tasks));
     }
 
     /// At most half of the worker's share, so that leases shrink near its end.
@@ -310,16 +403,15 @@ impl Scheduler {
         }
     }
 
-    /// A retry goes last, so that it neither holds up other tasks nor meets the same mishap.
-    fn retry_or_give_up(&mut self, task: Task, give_up: bool) -> bool {
-        if give_up {
-            self.states[task as usize] = State::Done;
-            self.open -= 1;
-        } else {
-            self.states[task as usize] = State::Queued;
-            self.queue.push_back(task);
-        }
-        give_up
+    fn put_last(&mut self, task: Task) {
+        self.states[task as usize] = State::Queued;
+        self.queue.push_back(task);
+    }
+
+    fn give_up(&mut self, task: Task) {
+        self.states[task as usize] = State::Done;
+        self.open -= 1;
+        self.deferred.remove(&task);
     }
 }
 

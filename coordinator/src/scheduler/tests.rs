@@ -1,6 +1,6 @@
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
-use super::*;
+use super::{blame::CRASH_LIMIT, *};
 
 const LEASE_TIME: Duration = Duration::from_secs(60);
 const START: Duration = Duration::ZERO;
@@ -16,8 +16,16 @@ fn scheduler(tasks: usize, to_do: impl IntoIterator<Item = Task>) -> Scheduler {
     scheduler
 }
 
+/// Each worker is a node of its own, and ten in a row share a host.
+fn place(WorkerId(id): WorkerId) -> Place {
+    Place {
+        node: id.to_string().into(),
+        host: (id / 10).to_string().into(),
+    }
+}
+
 fn join_and_ask(scheduler: &mut Scheduler, id: u64) -> Vec<Order> {
-    scheduler.join(WorkerId(id), START);
+    scheduler.join(WorkerId(id), place(WorkerId(id)), START);
     scheduler.request(WorkerId(id));
     scheduler.assign()
 }
@@ -25,7 +33,7 @@ fn join_and_ask(scheduler: &mut Scheduler, id: u64) -> Vec<Order> {
 #[test]
 fn leases_shrink_near_the_end() {
     let (mut scheduler, id) = (scheduler(64, 3..64), WorkerId(0));
-    scheduler.join(id, START);
+    scheduler.join(id, place(id), START);
     let mut sizes = Vec::new();
     while !scheduler.is_finished() {
         scheduler.request(id);
@@ -107,7 +115,7 @@ fn preemption_costs_no_attempt() {
     }
     let verdicts = [200, 201, 202].map(|id| {
         join_and_ask(&mut scheduler, id);
-        scheduler.crash(WorkerId(id), 0)
+        scheduler.crash(WorkerId(id), 0, false)
     });
     assert_eq!(verdicts, [false, false, true]);
     assert!(scheduler.is_finished());
@@ -136,6 +144,102 @@ fn draining_waits_for_running_tasks_only() {
     assert!(scheduler.is_drained() && !scheduler.is_finished());
 }
 
+/// Each worker in turn asks for work if it has none, and ends its first task. Returns the tasks that
+/// were given up.
+fn take_turns(scheduler: &mut Scheduler, crashes: impl Fn(u64, Task) -> bool) -> Vec<Task> {
+    let mut given_up = Vec::new();
+    while !scheduler.is_finished() {
+        for id in Vec::from_iter(scheduler.workers.keys().copied()) {
+            match scheduler.running(id) {
+                None => scheduler.request(id),
+                Some(task) if crashes(id.0, task) => {
+                    given_up.extend(scheduler.crash(id, task, false).then_some(task));
+                }
+                Some(task) => assert!(scheduler.complete(id, task)),
+            }
+            scheduler.assign();
+        }
+    }
+    given_up
+}
+
+#[test]
+fn faulty_nodes_fail_no_task_and_a_faulty_task_blames_no_node() {
+    let mut scheduler = scheduler(60, 0..60);
+    (0..9).for_each(|id| drop(join_and_ask(&mut scheduler, id)));
+    let is_poison = |task| [7, 8, 9, 40].contains(&task);
+    let mut given_up = take_turns(&mut scheduler, |id, task| id < 7 || is_poison(task));
+    given_up.sort_unstable();
+    assert_eq!(given_up, [7, 8, 9, 40]);
+    let convicted = BTreeSet::from_iter(scheduler.take_convicted());
+    assert_eq!(
+        convicted,
+        (0..7).map(|id| place(WorkerId(id)).node).collect()
+    );
+}
+
+#[test]
+fn a_task_that_lacks_memory_gets_that_of_its_neighbours_before_it_fails() {
+    let mut scheduler = scheduler(1, [0]);
+    // The last is on another host.
+    let mut orders = Vec::from_iter(
+        [0, 1, 2, 3, 4, 5, 10]
+            .map(|id| join_and_ask(&mut scheduler, id))
+            .concat(),
+    );
+    let mut rooms = Vec::new();
+    while let Some(&Order::Lease(id, _)) = orders.last() {
+        rooms.push(match &orders[..] {
+            [Order::FreeMemory(lenders, 0), _] => {
+                assert!(
+                    lenders
+                        .iter()
+                        .all(|it| *it != id && place(*it).host == place(id).host)
+                );
+                1 + lenders.len()
+            }
+            _ => 1,
+        });
+        scheduler.crash(id, 0, true);
+        scheduler.request(id);
+        orders = scheduler.assign();
+    }
+    assert!(scheduler.is_finished());
+    assert_eq!(rooms[..4], [1, 1, 4, 6]);
+}
+
+#[test]
+fn a_room_waits_for_its_lenders_and_holds_them_until_its_task_ends() {
+    let (mut scheduler, [holder, lender]) = (scheduler(9, [0]), [WorkerId(0), WorkerId(1)]);
+    join_and_ask(&mut scheduler, 0);
+    scheduler.crash(holder, 0, true);
+    join_and_ask(&mut scheduler, 1);
+    scheduler.crash(lender, 0, true);
+    for task in 1..9 {
+        scheduler.open += 1;
+        scheduler.put_last(task);
+    }
+    scheduler.request(lender);
+    assert_eq!(scheduler.assign(), [Order::Lease(lender, vec![1, 2])]);
+    (3..9).for_each(|task| assert!(scheduler.complete(WorkerId(9), task)));
+    scheduler.request(holder);
+    assert_eq!(scheduler.assign()[1], Order::Lease(holder, vec![2]));
+    scheduler.complete(holder, 2);
+    scheduler.request(holder);
+    assert_eq!(scheduler.assign(), []);
+    scheduler.defer(lender, 1);
+    scheduler.request(lender);
+    let room = [
+        Order::FreeMemory(vec![lender], 0),
+        Order::Lease(holder, vec![0]),
+    ];
+    assert_eq!(scheduler.assign(), room);
+    assert!(!scheduler.lacks_inputs());
+    scheduler.complete(holder, 0);
+    assert_eq!(scheduler.assign(), [Order::Lease(lender, vec![1])]);
+    assert!(scheduler.lacks_inputs());
+}
+
 /// A worker as it behaves, with its own idea of its lease and a mailbox that lags.
 #[derive(Default)]
 struct Peer {
@@ -157,7 +261,7 @@ struct World {
     store: Vec<Vec<bool>>,
     /// Accepted, but lost if the coordinator dies now.
     unsynced: Vec<(Task, bool)>,
-    crashes: HashMap<Task, u8>,
+    crashes: HashMap<Task, usize>,
     now: Duration,
     sessions: u64,
 }
@@ -197,7 +301,9 @@ impl World {
             _ => self.work(peer),
         }
         for order in self.scheduler.assign() {
-            let (Order::Lease(id, _) | Order::Revoke(id, _)) = order;
+            let (Order::Lease(id, _) | Order::Revoke(id, _)) = order else {
+                continue;
+            };
             let peer = self.peers.iter_mut().find(|peer| peer.session == Some(id));
             let peer = peer.expect("orders go to connected workers");
             peer.mailbox.push_back(order);
@@ -216,7 +322,7 @@ impl World {
                 session: Some(id),
                 ..Peer::default()
             };
-            self.scheduler.join(id, self.now);
+            self.scheduler.join(id, place(id), self.now);
             for task in unsent {
                 self.deliver(index, id, task);
             }
@@ -227,7 +333,7 @@ impl World {
             match peer.mailbox.pop_front() {
                 Some(Order::Lease(_, tasks)) => (peer.queue, peer.asked) = (tasks.into(), false),
                 Some(Order::Revoke(_, tasks)) => peer.queue.retain(|task| !tasks.contains(task)),
-                None => {}
+                _ => {}
             }
         } else if let Some(task) = peer.queue.pop_front() {
             if !self.poison.contains(&task) {
@@ -235,7 +341,7 @@ impl World {
                 return;
             }
             *self.crashes.entry(task).or_default() += 1;
-            if self.scheduler.crash(id, task) {
+            if self.scheduler.crash(id, task, task.is_multiple_of(2)) {
                 assert!(self.crashes[&task] >= CRASH_LIMIT);
                 self.unsynced.push((task, false));
             }
@@ -293,13 +399,13 @@ impl World {
             .filter(|&&task| scheduler.states[task as usize] == State::Queued);
         let leased = scheduler.workers.values().flat_map(|worker| &worker.lease);
         let unsynced = self.unsynced.iter().map(|(task, _)| task);
-        for &task in queued.clone().chain(leased).chain(unsynced) {
+        for &task in (queued.clone().chain(leased).chain(unsynced)).chain(&scheduler.retries) {
             places[task as usize] += 1;
         }
         for (task, kept) in self.store.iter().enumerate() {
             assert_eq!(places[task] + kept.len(), 1, "task {task}");
         }
-        if !scheduler.waiting.is_empty() {
+        if !scheduler.waiting.is_empty() && scheduler.rooms.is_empty() {
             assert_eq!(queued.count(), 0);
             assert!(scheduler.workers.values().all(|w| w.lease.len() <= 1));
         }

@@ -1,4 +1,4 @@
-//! The thread that has the store: it commits results and plans rounds, one errand at a time.
+//! The thread that has the store: it commits results, plans rounds and hands out contents.
 //!
 //! It is always the same thread, because the allocator keeps what a thread has freed for that thread.
 
@@ -7,8 +7,8 @@ use std::{
     thread::{self, JoinHandle},
 };
 
-use hypermatch_results::store::Store;
-use tokio::sync::{OwnedSemaphorePermit, mpsc as async_mpsc};
+use hypermatch_results::store::{Store, StoreError};
+use tokio::sync::{OwnedSemaphorePermit, mpsc as async_mpsc, oneshot};
 
 use crate::{
     batch::{Part, Plan, Planner, Work},
@@ -39,9 +39,36 @@ pub(super) enum Done {
     Planned(Box<Work>),
 }
 
+/// The thread takes these one at a time, in order.
+enum Mail {
+    Errand(Errand),
+    /// As [`Store::content`].
+    Content(
+        [u8; 32],
+        u32,
+        oneshot::Sender<Result<Option<Vec<u8>>, StoreError>>,
+    ),
+    Dismissal,
+}
+
+/// Where sessions ask for what the store holds.
+#[derive(Clone)]
+pub(super) struct Counter(mpsc::Sender<Mail>);
+
+impl Counter {
+    /// As [`Store::content`].
+    pub async fn content(&self, hash: [u8; 32], part: u32) -> Result<Option<Vec<u8>>, String> {
+        let (reply, answer) = oneshot::channel();
+        let _ = self.0.send(Mail::Content(hash, part, reply));
+        let content = answer.await.map_err(|_| "the coordinator is stopping")?;
+        content.map_err(|error| error.to_string())
+    }
+}
+
 pub(super) struct Clerk {
+    mail: mpsc::Sender<Mail>,
     /// `None` once it is dismissed.
-    post: Option<(mpsc::Sender<Errand>, JoinHandle<Store>)>,
+    thread: Option<JoinHandle<Store>>,
     reports: async_mpsc::Receiver<Result<Done, Unplanned>>,
     halt: Halt,
     is_busy: bool,
@@ -53,20 +80,31 @@ fn vanished() -> BatchError {
 
 impl Clerk {
     pub fn start(mut planner: Planner) -> Result<Self, BatchError> {
-        let ((errands, inbox), (outbox, reports)) = (mpsc::channel(), async_mpsc::channel(1));
+        let ((mail, inbox), (outbox, reports)) = (mpsc::channel(), async_mpsc::channel(1));
         let halt = planner.halt.clone();
         let thread = thread::Builder::new().name("store".into()).spawn(move || {
-            for errand in inbox {
-                let _ = outbox.try_send(run(errand, &mut planner));
+            for mail in inbox {
+                match mail {
+                    Mail::Errand(errand) => drop(outbox.try_send(run(errand, &mut planner))),
+                    Mail::Content(hash, part, reply) => {
+                        drop(reply.send(planner.store.content(hash, part)))
+                    }
+                    Mail::Dismissal => break,
+                }
             }
             planner.store
         });
         Ok(Self {
-            post: Some((errands, thread.map_err(cannot("start a thread"))?)),
+            mail,
+            thread: Some(thread.map_err(cannot("start a thread"))?),
             reports,
             halt,
             is_busy: false,
         })
+    }
+
+    pub fn counter(&self) -> Counter {
+        Counter(self.mail.clone())
     }
 
     pub fn is_idle(&self) -> bool {
@@ -77,7 +115,7 @@ impl Clerk {
     pub fn give(&mut self, errand: Errand) {
         self.is_busy = true;
         // If the thread has ended, its report says so.
-        let _ = self.post.as_ref().map(|post| post.0.send(errand));
+        let _ = self.mail.send(Mail::Errand(errand));
     }
 
     /// Planning gives up as soon as it can. A commit goes on.
@@ -95,8 +133,8 @@ impl Clerk {
     /// Waits for the errand in hand, and takes the store back.
     pub fn dismiss(&mut self) -> Result<Store, BatchError> {
         self.halt();
-        let (errands, thread) = self.post.take().ok_or_else(vanished)?;
-        drop(errands);
+        let thread = self.thread.take().ok_or_else(vanished)?;
+        let _ = self.mail.send(Mail::Dismissal);
         thread.join().map_err(|_| vanished())
     }
 }

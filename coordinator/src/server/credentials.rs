@@ -10,7 +10,11 @@ use std::{
 use hypermatch_proto::{Access, SERVER_NAME};
 use hypermatch_results::store::StoreError;
 use serde::{Deserialize, Serialize};
-use tonic::{Request, Status, service::Interceptor, transport::Identity};
+use tonic::{
+    Request, Status,
+    service::Interceptor,
+    transport::{Identity, Server, ServerTlsConfig},
+};
 
 use crate::error::{BatchError, cannot};
 
@@ -24,24 +28,50 @@ pub(super) struct Credentials {
     private_key: String,
     /// The port last listened on.
     pub port: u16,
+    /// Releases before 0.5 wrote none.
+    checksum: Option<String>,
 }
 
 impl Credentials {
     pub fn load_or_generate(folder: &Path) -> Result<Self, BatchError> {
-        let saved = fs::read(folder.join(FILE_NAME)).unwrap_or_default();
-        if let Ok(credentials) = serde_json::from_slice(&saved) {
-            return Ok(credentials);
+        let path = folder.join(FILE_NAME);
+        match fs::read(&path) {
+            Ok(saved) => match serde_json::from_slice::<Self>(&saved) {
+                Ok(saved) if saved.is_sound() => return Ok(saved),
+                _ => tracing::warn!(
+                    "{} is damaged, and is replaced: a worker with a copy of the access file \
+                     needs a new copy",
+                    path.display()
+                ),
+            },
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+            Err(error) => return Err(cannot(format!("read {}", path.display()))(error)),
         }
         let mut random = [0; 32];
         getrandom::fill(&mut random).map_err(cannot("generate a secret"))?;
         let certified = rcgen::generate_simple_self_signed([SERVER_NAME.into()])
             .map_err(cannot("generate a certificate"))?;
-        Ok(Self {
+        let mut credentials = Self {
             secret: random.iter().map(|byte| format!("{byte:02x}")).collect(),
             certificate: certified.cert.pem(),
             private_key: certified.signing_key.serialize_pem(),
             port: 0,
-        })
+            checksum: None,
+        };
+        credentials.checksum = Some(credentials.present_checksum());
+        Ok(credentials)
+    }
+
+    fn present_checksum(&self) -> String {
+        let all = format!("{}{}{}", self.secret, self.certificate, self.private_key);
+        blake3::hash(all.as_bytes()).to_hex().to_string()
+    }
+
+    /// Without a checksum, all that can be asked is that TLS takes the key.
+    fn is_sound(&self) -> bool {
+        let tls = ServerTlsConfig::new().identity(self.identity());
+        (self.checksum.as_ref()).is_none_or(|checksum| *checksum == self.present_checksum())
+            && Server::builder().tls_config(tls).is_ok()
     }
 
     pub fn save(&self, folder: &Path) -> Result<(), StoreError> {

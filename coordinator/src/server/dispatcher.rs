@@ -12,7 +12,7 @@ use std::{
 
 use hypermatch_proto::{
     message,
-    wire::{self, coordinator_message::Kind},
+    wire::{self, Cause, coordinator_message::Kind},
 };
 use hypermatch_results::{
     progress::{Progress, WorkerStatus},
@@ -28,41 +28,34 @@ use tracing::{debug, info, warn};
 
 use super::{
     ServerOptions,
-    clerk::{Clerk, Delivery, Done, Errand},
+    clerk::{Clerk, Counter, Delivery, Done, Errand},
     demand::Demand,
     meter::Meter,
+    peer::Peer,
 };
 use crate::{
     batch::{Batch, Part, Plan, Work},
     error::BatchError,
     halt::Unplanned,
-    scheduler::{CRASH_LIMIT, Departure, LOSS_LIMIT, Limits, Order, Scheduler, Task, WorkerId},
+    scheduler::{Departure, LOSS_LIMIT, Limits, Node, Order, Scheduler, Task, WorkerId},
 };
 
 const TICK: Duration = Duration::from_millis(250);
 /// Workers that wait for a later round are told this often to stay.
 const STANDBY_PERIOD: Duration = Duration::from_millis(500);
 const LEASE_TASKS: usize = 256;
-
-type Outbox = mpsc::Sender<Result<wire::CoordinatorMessage, Status>>;
+/// The inputs of a lease's tasks together. With their encoding, a worker takes several times this.
+const LEASE_BYTES: usize = 8 << 20;
 
 /// What a worker's session reports.
 pub(super) enum Event {
-    Join(Peer),
-    Heartbeat,
+    Join(Box<Peer>),
+    Heartbeat(wire::Heartbeat),
     Request,
     Result(Delivery),
     Crash(wire::Crash),
     Leave(Departure),
     Refuse(Status),
-}
-
-/// A connected worker.
-pub(super) struct Peer {
-    pub status: WorkerStatus,
-    pub outbox: Outbox,
-    /// As [`wire::Hello::takes_rounds`].
-    pub takes_rounds: bool,
 }
 
 pub(super) struct Dispatcher {
@@ -85,6 +78,12 @@ pub(super) struct Dispatcher {
     now: Duration,
     last_tick: Instant,
     next_standby: Duration,
+    /// Faulty nodes, each with the evidence.
+    dropped: BTreeMap<Node, String>,
+    /// While all tasks that are left lack an input: since when.
+    lacking_since: Option<Duration>,
+    /// Why the run cannot go on.
+    impasse: Option<BatchError>,
 }
 
 impl Dispatcher {
@@ -111,10 +110,13 @@ impl Dispatcher {
             workers: BTreeMap::new(),
             clerk: Clerk::start(batch.planner)?,
             uncommitted: Vec::new(),
-            meter: Meter::new(batch.folder),
+            meter: Meter::new(batch.folder, options.lease_time),
             now: Duration::ZERO,
             last_tick: Instant::now(),
             next_standby: Duration::ZERO,
+            dropped: BTreeMap::new(),
+            lacking_since: None,
+            impasse: None,
         };
         dispatcher.begin(batch.work);
         Ok(dispatcher)
@@ -122,6 +124,10 @@ impl Dispatcher {
 
     pub fn plans(&self) -> watch::Receiver<Arc<Plan>> {
         self.announced_plan.subscribe()
+    }
+
+    pub fn counter(&self) -> Counter {
+        self.clerk.counter()
     }
 
     pub fn progress(&self) -> watch::Receiver<Progress> {
@@ -139,7 +145,8 @@ impl Dispatcher {
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
             let is_finished = self.scheduler.is_finished() && self.is_last_round;
-            let is_over = stopping || is_finished || self.scheduler.is_drained();
+            let is_over =
+                stopping || self.impasse.is_some() || is_finished || self.scheduler.is_drained();
             if is_over {
                 self.clerk.halt();
             }
@@ -174,7 +181,8 @@ impl Dispatcher {
             self.pass_on(orders);
         }
         let store = self.clerk.dismiss()?;
-        Ok((self.conclude().await, store))
+        let (impasse, progress) = (self.impasse.take(), self.conclude().await);
+        impasse.map_or(Ok((progress, store)), Err)
     }
 
     fn begin(&mut self, work: Work) {
@@ -187,6 +195,8 @@ impl Dispatcher {
             }),
             false => Demand::default(),
         };
+        let fitting = LEASE_BYTES / plan.largest_inputs().max(1);
+        self.scheduler.limits.lease_size = fitting.clamp(1, LEASE_TASKS);
         self.scheduler.begin(work.plan.task_count(), work.order);
         (self.needed, self.is_last_round) = (work.needed, work.is_last);
         self.announced_plan.send_replace(Arc::clone(&work.plan));
@@ -202,27 +212,64 @@ impl Dispatcher {
     fn handle(&mut self, id: WorkerId, event: Event) {
         self.scheduler.hear(id, self.now);
         match event {
-            Event::Join(peer) => self.admit(id, peer),
-            Event::Heartbeat => {}
+            Event::Join(peer) => self.admit(id, *peer),
+            Event::Heartbeat(beat) => {
+                let bytes = Some(beat.memory_bytes).filter(|&bytes| bytes > 0);
+                (self.workers.entry(id)).and_modify(|peer| peer.status.memory_bytes = bytes);
+            }
             Event::Request => self.scheduler.request(id),
             Event::Result(delivery) => self.accept(id, delivery),
             Event::Crash(crash) => self.note_crash(id, &crash),
             Event::Leave(departure @ Departure::Announced) => self.dismiss(id, departure, "left"),
             Event::Leave(departure) => self.dismiss(id, departure, "was cut off"),
-            Event::Refuse(status) => {
-                let how = format!("was refused ({})", status.message());
-                if let Some(peer) = self.workers.get(&id) {
-                    let _ = peer.outbox.try_send(Err(status));
-                }
-                self.dismiss(id, Departure::Silent, &how);
-            }
+            Event::Refuse(status) => self.refuse(id, status, Departure::Silent),
+        }
+        for node in self.scheduler.take_convicted() {
+            self.drop_node(node, "pairs that crash there are matched on other nodes");
         }
     }
 
-    fn admit(&mut self, id: WorkerId, peer: Peer) {
+    fn refuse(&mut self, id: WorkerId, status: Status, departure: Departure) {
+        let how = format!("was refused ({})", status.message());
+        if let Some(peer) = self.workers.get(&id) {
+            let _ = peer.outbox.try_send(Err(status));
+        }
+        self.dismiss(id, departure, &how);
+    }
+
+    /// Its tasks go to others, at no cost in attempts.
+    fn drop_node(&mut self, node: Node, evidence: &str) {
+        let verdict = format!("the node {node} is faulty, and is dropped: {evidence}");
+        if !self.dropped.contains_key(&node) {
+            warn!("{verdict}");
+            self.meter.dropped_nodes.push(node.to_string());
+        }
+        let sessions = self
+            .workers
+            .iter()
+            .filter(|(_, peer)| peer.place().node == node);
+        for id in Vec::from_iter(sessions.map(|(&id, _)| id)) {
+            self.refuse(
+                id,
+                Status::failed_precondition(&verdict),
+                Departure::Announced,
+            );
+        }
+        self.dropped.insert(node, verdict);
+    }
+
+    fn admit(&mut self, id: WorkerId, mut peer: Peer) {
+        if let Some(verdict) = self.dropped.get(&peer.place().node) {
+            let _ = peer
+                .outbox
+                .try_send(Err(Status::failed_precondition(verdict)));
+            return;
+        }
+        peer.joined = self.now;
+        peer.note_life();
         let (name, takes_rounds) = (&peer.status.name, peer.takes_rounds);
         info!(threads = peer.status.threads, "worker {name} joined");
-        self.scheduler.join(id, self.now);
+        self.scheduler.join(id, peer.place(), self.now);
         self.workers.insert(id, peer);
         if takes_rounds || self.plan.stage != Stage::Meshes {
             self.send(id, Kind::Welcome(self.welcome.clone()));
@@ -245,6 +292,7 @@ impl Dispatcher {
                     && self.scheduler.complete(id, delivery.task)
                     && let Some(peer) = self.workers.get_mut(&id)
                 {
+                    self.lacking_since = None;
                     peer.status.pairs_done += u64::from(self.plan.stage != Stage::Meshes);
                 }
             }
@@ -254,15 +302,44 @@ impl Dispatcher {
     }
 
     fn note_crash(&mut self, id: WorkerId, crash: &wire::Crash) {
-        let (task, reason) = (crash.task, &crash.reason);
-        if self.plan.is_named(crash.round) && self.scheduler.holds(id, task) {
-            warn!("{} crashed a worker: {reason}", self.plan.describe(task));
-            if self.scheduler.crash(id, task) {
-                let subject =
-                    ["the pair", "reading it"][usize::from(self.plan.stage == Stage::Meshes)];
-                let cause = format!("{subject} crashed its worker {CRASH_LIMIT} times: {reason}");
-                self.give_up(task, &cause);
+        let (task, reason, cause) = (crash.task, &crash.reason, crash.cause());
+        let is_held = self.plan.is_named(crash.round) && self.scheduler.holds(id, task);
+        let Some(peer) = self.workers.get_mut(&id) else {
+            return;
+        };
+        peer.status.crashes += u64::from(cause != Cause::Unavailable);
+        let (name, node) = (peer.status.name.clone(), peer.place().node);
+        match cause {
+            Cause::Node => self.drop_node(node, reason),
+            _ if !is_held => {}
+            Cause::Unavailable => self.defer(id, task, reason),
+            _ => {
+                warn!(
+                    "{} crashed worker {name}: {reason}",
+                    self.plan.describe(task)
+                );
+                if self.scheduler.crash(id, task, cause == Cause::Memory) {
+                    let subject =
+                        ["the pair", "reading it"][usize::from(self.plan.stage == Stage::Meshes)];
+                    let times = self.scheduler.crash_count(task);
+                    let cause = format!("{subject} crashed its worker {times} times: {reason}");
+                    self.give_up(task, &cause);
+                }
             }
+        }
+    }
+
+    /// No row fails for what a disk withholds. The run stops if that is all that is left for
+    /// as long as a lease lasts.
+    fn defer(&mut self, id: WorkerId, task: Task, reason: &str) {
+        if self.meter.note_unavailable(reason) {
+            warn!("{reason}; its pairs will be tried again");
+        }
+        self.scheduler.defer(id, task);
+        if self.scheduler.lacks_inputs()
+            && self.now > *self.lacking_since.get_or_insert(self.now) + self.options.lease_time
+        {
+            self.impasse = Some(BatchError::Unavailable(reason.into()));
         }
     }
 
@@ -301,7 +378,7 @@ impl Dispatcher {
         let Delivery { task, round, .. } = durable;
         for (_, part) in &durable.parts {
             let error = part.error();
-            let is_news = self.meter.count(error, self.plan.copies(task));
+            let is_news = self.meter.count(part, self.plan.copies(task));
             match (part, error) {
                 // The planner tells of unusable meshes, by their paths.
                 (Part::Reading(_), _) => debug!(error, "finished {}", self.plan.describe(task)),
@@ -330,11 +407,24 @@ impl Dispatcher {
                 Order::Revoke(id, tasks) => {
                     self.send(id, Kind::Revocation(message!(wire::Revocation { tasks })))
                 }
+                Order::FreeMemory(lenders, task) => {
+                    let (task, room) = (self.plan.describe(task), lenders.len() + 1);
+                    info!("{task} is tried again with the memory of {room} workers");
+                    for id in lenders {
+                        self.send(
+                            id,
+                            Kind::Standby(message!(wire::Standby { free_memory: true })),
+                        );
+                    }
+                }
                 Order::Lease(id, tasks) => {
                     self.meter.note_lease();
                     let spent = self.demand.lease(&tasks, |task| self.plan.ends(task));
+                    let takes_inputs = self.workers.get(&id).is_some_and(|peer| peer.takes_inputs);
                     let message = |(task, spent): (Task, [bool; 2])| {
-                        let mut pair = self.plan.message(task, self.needed[task as usize]);
+                        let mut pair =
+                            self.plan
+                                .message(task, self.needed[task as usize], takes_inputs);
                         [pair.source_is_spent, pair.target_is_spent] = spent;
                         pair
                     };
@@ -359,22 +449,35 @@ impl Dispatcher {
         let moment = Instant::now();
         self.now += (moment - self.last_tick).min(2 * TICK);
         self.last_tick = moment;
+        for (&id, peer) in self
+            .workers
+            .iter_mut()
+            .filter(|(_, peer)| peer.pulse.has_beaten())
+        {
+            peer.note_life();
+            self.scheduler.hear(id, self.now);
+            self.meter.note_life(self.now);
+        }
         for id in self.scheduler.silent_workers(self.now) {
             self.dismiss(id, Departure::Silent, "let its lease expire");
         }
-        if !self.is_last_round && self.now >= self.next_standby {
+        let may_have_more = !self.is_last_round || self.scheduler.may_need_more_workers();
+        if may_have_more && self.now >= self.next_standby {
             self.next_standby = self.now + STANDBY_PERIOD;
             for id in Vec::from_iter(self.scheduler.waiting()) {
                 self.send(id, Kind::Standby(wire::Standby::default()));
             }
         }
-        self.meter.tick(self.now, self.statuses());
+        let lacking = self.lacking_since.filter(|_| self.scheduler.lacks_inputs());
+        self.meter.tick(self.now, self.statuses(), lacking);
     }
 
     fn statuses(&self) -> Vec<WorkerStatus> {
         let status = |(&id, peer): (&WorkerId, &Peer)| {
             let mut status = peer.status.clone();
             status.pairs_leased = self.scheduler.lease_size(id);
+            status.pairs_per_hour = peer.pairs_per_hour(self.now);
+            status.pair = (self.scheduler.running(id)).map(|task| self.plan.describe(task));
             status
         };
         self.workers.iter().map(status).collect()

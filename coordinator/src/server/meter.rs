@@ -1,19 +1,19 @@
 //! Counting what is durable, and publishing that as the run's progress.
 
 use std::{
-    collections::VecDeque,
+    collections::{HashSet, VecDeque},
     path::PathBuf,
     time::{Duration, Instant},
 };
 
 use hypermatch_results::{
     progress::{Progress, Round, State, Tally, WorkerStatus},
-    store::Stage,
+    store::{Shard, Stage},
 };
 use tokio::{sync::watch, task::JoinSet};
 use tracing::debug;
 
-use crate::batch::Work;
+use crate::batch::{Part, Work};
 
 /// `progress.json` is rewritten this often.
 const PUBLISH_PERIOD: Duration = Duration::from_secs(1);
@@ -34,10 +34,18 @@ pub(super) struct Meter {
     progress: watch::Sender<Progress>,
     publisher: JoinSet<()>,
     next_publication: Duration,
+    pub dropped_nodes: Vec<String>,
+    /// Why inputs could not be fetched, as far as that was told.
+    unavailable: HashSet<String>,
+    /// When any worker last gave a sign of life, in the scheduler's time.
+    last_life: Duration,
+    /// A longer silence of all workers is a stall.
+    most_silence: Duration,
+    shard: Option<Shard>,
 }
 
 impl Meter {
-    pub fn new(folder: PathBuf) -> Self {
+    pub fn new(folder: PathBuf, lease_time: Duration) -> Self {
         Self {
             folder,
             rows: Tally::new(0),
@@ -50,6 +58,12 @@ impl Meter {
             progress: watch::Sender::default(),
             publisher: JoinSet::new(),
             next_publication: Duration::ZERO,
+            dropped_nodes: Vec::new(),
+            unavailable: HashSet::new(),
+            last_life: Duration::ZERO,
+            // A worker sends four heartbeats in a lease's time.
+            most_silence: lease_time * 3 / 4,
+            shard: None,
         }
     }
 
@@ -67,12 +81,14 @@ impl Meter {
         }
         self.others = work.others.clone();
         (self.stage, self.round) = (work.plan.stage, work.number);
-        self.is_last_round = work.is_last;
+        (self.is_last_round, self.shard) = (work.is_last, work.plan.catalogue.setup.shard);
         self.progress.send_replace(self.measure(Vec::new()));
     }
 
     /// Counts a result that answers this many rows. Tells whether it fails from a new cause.
-    pub fn count(&mut self, error: Option<&str>, rows: u64) -> bool {
+    pub fn count(&mut self, part: &Part, rows: u64) -> bool {
+        let error = part.error();
+        self.rows.doubtful += if part.is_doubtful() { rows } else { 0 };
         let tally = if rows > 0 {
             &mut self.rows
         } else {
@@ -81,6 +97,16 @@ impl Meter {
         let is_news = error.is_some_and(|cause| tally.is_news(cause));
         tally.add(error, rows.max(1));
         is_news
+    }
+
+    /// Tells whether the reason is worth a line of the log.
+    pub fn note_unavailable(&mut self, reason: &str) -> bool {
+        const MOST_TOLD: usize = 20;
+        self.unavailable.len() < MOST_TOLD && self.unavailable.insert(reason.into())
+    }
+
+    pub fn note_life(&mut self, now: Duration) {
+        self.last_life = now;
     }
 
     /// The rate counts from a round's first lease.
@@ -104,8 +130,8 @@ impl Meter {
         })
     }
 
-    /// `now` is the scheduler's time.
-    pub fn tick(&mut self, now: Duration, workers: Vec<WorkerStatus>) {
+    /// `lacking` is since when all tasks that are left lack an input. Times are the scheduler's.
+    pub fn tick(&mut self, now: Duration, workers: Vec<WorkerStatus>, lacking: Option<Duration>) {
         if !self.samples.is_empty() {
             let moment = Instant::now();
             self.samples.push_back((moment, self.in_hand().done));
@@ -113,6 +139,11 @@ impl Meter {
         }
         let mut progress = self.measure(workers);
         progress.state = State::Running;
+        let have_left = progress.workers.is_empty() && !self.last_life.is_zero();
+        let are_silent = have_left || now > self.last_life + self.most_silence;
+        if let Some(since) = are_silent.then_some(self.last_life).or(lacking) {
+            progress.stall(progress.updated.saturating_sub((now - since).as_secs()));
+        }
         self.publisher.try_join_next();
         if now >= self.next_publication && self.publisher.is_empty() {
             self.next_publication = now + PUBLISH_PERIOD;
@@ -138,7 +169,8 @@ impl Meter {
         }
         progress.rows_per_second = rate;
         progress.seconds_left = (rate > 0.0).then(|| (in_hand.rows - in_hand.done) as f64 / rate);
-        progress.workers = workers;
+        (progress.workers, progress.shard) = (workers, self.shard);
+        progress.dropped_nodes.clone_from(&self.dropped_nodes);
         progress
     }
 

@@ -1,12 +1,16 @@
 //! Serving a batch to workers over gRPC.
 
 mod clerk;
+mod contents;
 mod credentials;
 mod demand;
 mod dispatcher;
-mod mesh_files;
+mod door;
 mod meter;
+mod metrics;
 mod options;
+mod peer;
+mod pulse;
 mod service;
 
 use std::{
@@ -15,25 +19,23 @@ use std::{
     time::Duration,
 };
 
+use contents::Contents;
 use credentials::Credentials;
 use dispatcher::Dispatcher;
 use hypermatch_proto::{Access, DESCRIPTORS, wire::coordinator_server::CoordinatorServer};
 use hypermatch_results::progress::{Progress, State};
 pub use options::ServerOptions;
-use rustix::{
-    process::{Resource, getrlimit, setrlimit},
-    system::uname,
-};
+use rustix::system::uname;
 use service::Service;
 use tokio::{
     net::TcpListener,
     sync::{mpsc, oneshot, watch},
-    task::JoinHandle,
+    task::{JoinHandle, JoinSet},
     time::timeout,
 };
 use tonic::{
     service::interceptor::InterceptedService,
-    transport::{self, ServerTlsConfig, server::TcpIncoming},
+    transport::{self, ServerTlsConfig},
 };
 
 use crate::{
@@ -57,13 +59,13 @@ pub struct Server {
     recount: Option<PathBuf>,
     rematches_old: bool,
     shutdown: oneshot::Sender<()>,
+    _metrics: JoinSet<()>,
     transport: JoinHandle<Result<(), transport::Error>>,
 }
 
 impl Server {
     /// Starts listening, and writes `access.json` into the batch's folder.
     pub async fn start(batch: Batch, options: &ServerOptions) -> Result<Self, BatchError> {
-        allow_many_connections();
         let mut credentials = Credentials::load_or_generate(&batch.folder)?;
         let (listener, local) = (bind(options.listen, credentials.port).await)
             .map_err(cannot(format!("listen on {}", options.listen)))?;
@@ -78,8 +80,14 @@ impl Server {
         let rematches_old = batch.rematches_old;
         let recount = (catalogue.setup.consistent || rematches_old).then(|| batch.folder.clone());
         let dispatcher = Dispatcher::new(batch, options, inbox)?;
-        let coordinator = CoordinatorServer::new(Service::new(dispatcher.plans(), events))
-            .max_decoding_message_size(result_limit);
+        let metrics = match options.metrics {
+            Some(address) => metrics::serve(address, dispatcher.progress()).await?,
+            None => JoinSet::new(),
+        };
+        let contents = Contents::new(dispatcher.counter(), options.lease_time);
+        let coordinator =
+            CoordinatorServer::new(Service::new(dispatcher.plans(), events, contents))
+                .max_decoding_message_size(result_limit);
         let (reporter, health) = tonic_health::server::health_reporter();
         reporter.set_serving::<CoordinatorServer<Service>>().await;
         let reflection = || {
@@ -105,7 +113,7 @@ impl Server {
             .add_service(reflection().build_v1().map_err(cannot("reflect"))?)
             .add_service(reflection().build_v1alpha().map_err(cannot("reflect"))?);
         let (shutdown, told) = oneshot::channel();
-        let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
+        let incoming = door::connections(listener);
         let serving = router.serve_with_incoming_shutdown(incoming, async { drop(told.await) });
         credentials::write_private(&access_file, &access)?;
         Ok(Self {
@@ -115,6 +123,7 @@ impl Server {
             recount,
             rematches_old,
             shutdown,
+            _metrics: metrics,
             transport: tokio::spawn(serving),
         })
     }
@@ -192,15 +201,6 @@ fn advertised(local: SocketAddr, options: &ServerOptions) -> String {
             format!("{}:{port}", uname().nodename().to_string_lossy())
         }
         None => local.to_string(),
-    }
-}
-
-/// Each worker takes a file descriptor, and the usual soft limit is 1,024.
-fn allow_many_connections() {
-    let mut limit = getrlimit(Resource::Nofile);
-    limit.current = limit.maximum;
-    if let Err(error) = setrlimit(Resource::Nofile, limit) {
-        tracing::debug!("could not raise the limit on open files: {error}");
     }
 }
 

@@ -21,6 +21,8 @@ pub struct ServerOptions {
     pub time_limit: Duration,
     /// How many workers are known to be on their way.
     pub expected_workers: usize,
+    /// Where Prometheus may fetch `/metrics`, without a secret.
+    pub metrics: Option<SocketAddr>,
 }
 
 impl Default for ServerOptions {
@@ -32,6 +34,7 @@ impl Default for ServerOptions {
             lease_time: Duration::from_secs(60),
             time_limit: Duration::from_secs(600),
             expected_workers: 1,
+            metrics: None,
         }
     }
 }

@@ -1,7 +1,6 @@
 //! The gRPC service: checks what workers send, and passes it on to the dispatcher.
 
 use std::{
-    path::Path,
     sync::{
         Arc,
         atomic::{AtomicU64, Ordering},
@@ -23,11 +22,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Code, Request, Response, Status, Streaming};
 use tracing::warn;
 
-use super::{
-    clerk::Delivery,
-    dispatcher::{Event, Peer},
-    mesh_files::MeshFiles,
-};
+use super::{clerk::Delivery, contents::Contents, dispatcher::Event, peer::Peer, pulse::Pulse};
 use crate::{
     batch::Plan,
     scheduler::{Departure, WorkerId},
@@ -48,17 +43,21 @@ pub(super) struct Service {
     events: mpsc::Sender<(WorkerId, Event)>,
     pending: Arc<Semaphore>,
     sessions: AtomicU64,
-    files: MeshFiles,
+    contents: Contents,
 }
 
 impl Service {
-    pub fn new(plans: watch::Receiver<Arc<Plan>>, events: mpsc::Sender<(WorkerId, Event)>) -> Self {
+    pub fn new(
+        plans: watch::Receiver<Arc<Plan>>,
+        events: mpsc::Sender<(WorkerId, Event)>,
+        contents: Contents,
+    ) -> Self {
         Self {
             plans,
             events,
             pending: Arc::new(Semaphore::new(PENDING_BYTES)),
             sessions: AtomicU64::new(0),
-            files: MeshFiles::new(),
+            contents,
         }
     }
 }
@@ -72,7 +71,7 @@ impl Coordinator for Service {
         &self,
         request: Request<Streaming<wire::WorkerMessage>>,
     ) -> Result<Response<Self::WorkStream>, Status> {
-        let mut inbox = request.into_inner();
+        let (pulse, mut inbox) = (Pulse::of(&request), request.into_inner());
         let first = (timeout(GREETING_TIME, inbox.message()).await)
             .map_err(|_| Status::deadline_exceeded("no Hello came"))??;
         let Some(Kind::Hello(hello)) = first.and_then(|message| message.kind) else {
@@ -84,6 +83,9 @@ impl Coordinator for Service {
             status,
             outbox,
             takes_rounds: hello.takes_rounds,
+            takes_inputs: hello.takes_inputs,
+            pulse,
+            joined: Duration::ZERO,
         };
         let session = Session {
             id: WorkerId(self.sessions.fetch_add(1, Ordering::Relaxed)),
@@ -91,7 +93,7 @@ impl Coordinator for Service {
             events: self.events.clone(),
             pending: Arc::clone(&self.pending),
         };
-        tokio::spawn(session.listen(Event::Join(peer), inbox));
+        tokio::spawn(session.listen(Event::Join(peer.into()), inbox));
         Ok(Response::new(ReceiverStream::new(replies)))
     }
 
@@ -100,12 +102,10 @@ impl Coordinator for Service {
         request: Request<wire::MeshRequest>,
     ) -> Result<Response<Self::FetchMeshStream>, Status> {
         let catalogue = Arc::clone(&self.plans.borrow().catalogue);
-        let path = (catalogue
-            .path_of(&request.get_ref().hash)
-            .map(Path::to_owned))
-        .ok_or_else(|| Status::not_found("this run has no mesh with that hash"))?;
+        let content = (catalogue.content(&request.get_ref().hash))
+            .ok_or_else(|| Status::not_found("this run has no mesh with that hash"))?;
         let (chunks, replies) = mpsc::channel(1);
-        tokio::spawn(self.files.clone().send(path, chunks));
+        tokio::spawn(self.contents.clone().send(catalogue, content, chunks));
         Ok(Response::new(ReceiverStream::new(replies)))
     }
 }
@@ -172,7 +172,8 @@ impl Session {
                 Ok(delivery) => Event::Result(delivery),
                 Err(invalid) => Event::Refuse(Status::invalid_argument(invalid.to_string())),
             },
-            _ => Event::Heartbeat,
+            Some(Kind::Heartbeat(beat)) => Event::Heartbeat(beat),
+            _ => Event::Heartbeat(wire::Heartbeat::default()),
         }
     }
 

@@ -1,11 +1,12 @@
 //! Maps, in the numbering of the user's files.
 
-use std::io::Write;
+use std::io::{self, BufWriter, Seek, Write};
 use std::path::Path;
 
 use hypermatch_shared::{Correspondence, LoadedMesh, Material};
+use zip::{CompressionMethod, ZipWriter, write::SimpleFileOptions};
 
-use super::compose::{Composition, MappedPair, for_each_map, one_map};
+use super::compose::{Composition, MappedPair, for_each_map, for_each_mapped_pair, one_map};
 use super::outcome::{ExportError, Exported};
 use super::pairs::{deformed, is_flagged, map_fits};
 use super::selection::{Selection, find_mesh};
@@ -136,6 +137,8 @@ impl Numbered<'_> {
 ///
 /// A named pair that the run does not list is composed along confident pairs, and also gets
 /// `<name>.composed.json` with its [`Composition`].
+///
+/// If `folder` ends in `.npz` and is no folder, it becomes NumPy's archive of all those files.
 pub fn write_maps(
     run: &Run,
     selection: &Selection,
@@ -155,52 +158,118 @@ pub fn stage_maps(
     format: MapFormat,
     folder: &Path,
 ) -> Result<Exported, ExportError> {
-    outputs.renew(series_of(run, ("maps", selection, format)), folder);
-    let kind = if format.barycentric { ".bary" } else { "" };
-    let extension = if format.npy { "npy" } else { "txt" };
-    let first_index = i64::from(format.one_based);
+    let is_archive = folder
+        .extension()
+        .is_some_and(|it| it.eq_ignore_ascii_case("npz"));
     let mut unmeasured = 0;
-    let mut exported = for_each_map(outputs, run, selection, folder, |outputs, pair| {
-        outputs.write(
-            &folder.join(format!("{}{kind}.{extension}", pair.name)),
-            |out| match (format.barycentric, format.npy) {
-                (false, false) => vertex_rows(pair.into(), first_index)
-                    .try_for_each(|vertex| writeln!(out, "{vertex}")),
-                (true, false) => point_rows(pair.into(), first_index).try_for_each(
-                    |(face, [a, b, c], [i, j, k])| writeln!(out, "{face} {a} {b} {c} {i} {j} {k}"),
-                ),
-                (false, true) => npy::write(
-                    out,
-                    &[row_count(pair)],
-                    vertex_rows(pair.into(), first_index),
-                ),
-                (true, true) => npy::write(
-                    out,
-                    &[row_count(pair), 7],
-                    point_rows(pair.into(), first_index).flat_map(flatten),
-                ),
-            },
-        )?;
-        if !format.overlap {
-            return Ok(1);
-        }
-        unmeasured += usize::from(pair.map.overlap.is_empty());
-        let mut flags = overlap_rows(&pair.source, &pair.map.overlap);
-        let path = folder.join(format!("{}.overlap.{extension}", pair.name));
-        outputs.write(&path, |out| {
-            if format.npy {
-                return npy::write(out, &[row_count(pair)], flags);
+    let mut count = |pair: &MappedPair| {
+        unmeasured += usize::from(format.overlap && pair.map.overlap.is_empty());
+    };
+    let mut exported = if is_archive && !folder.is_dir() {
+        let mut exported = Ok(Exported::default());
+        let written = outputs.write(folder, |out| {
+            exported = write_archive(out, run, selection, format, folder, count);
+            // The draft is dropped, and the first error is the one to tell.
+            (exported.as_ref().map(drop)).map_err(|_| io::ErrorKind::Other.into())
+        });
+        let exported = exported?;
+        written?;
+        exported
+    } else {
+        outputs.renew(series_of(run, ("maps", selection, format)), folder);
+        for_each_map(outputs, run, selection, folder, |outputs, pair| {
+            count(pair);
+            let files = files_of(pair, format);
+            for (name, write) in &files {
+                outputs.write(&folder.join(name), |out| write(out, pair, format))?;
             }
-            flags.try_for_each(|flag| writeln!(out, "{}", u8::from(flag)))
-        })?;
-        Ok(2)
-    })?;
+            Ok(files.len())
+        })?
+    };
     if unmeasured > 0 {
         exported.notes.push(format!(
             "pairs whose overlap is all ones, since release 0.1 took every shape to be whole: {unmeasured}"
         ));
     }
     Ok(exported)
+}
+
+fn write_archive(
+    out: impl Write + Seek,
+    run: &Run,
+    selection: &Selection,
+    format: MapFormat,
+    path: &Path,
+    mut visit: impl FnMut(&MappedPair),
+) -> Result<Exported, ExportError> {
+    let (mut zip, format) = (
+        ZipWriter::new(out),
+        MapFormat {
+            npy: true,
+            ..format
+        },
+    );
+    let options = SimpleFileOptions::default().compression_method(CompressionMethod::Stored);
+    let failed = |error| ExportError::Write(path.into(), error);
+    let mut add = |pair: &MappedPair| {
+        for (name, write) in files_of(pair, format) {
+            // The widest rows have 56 bytes.
+            zip.start_file(
+                name,
+                options.large_file(row_count(pair) > (u32::MAX / 60) as usize),
+            )?;
+            let mut member = BufWriter::new(&mut zip);
+            write(&mut member, pair, format)?;
+            member.flush()?;
+        }
+        if let Some(composition) = &pair.composition {
+            zip.start_file(format!("{}.composed.json", pair.name), options)?;
+            serde_json::to_writer(&mut zip, composition)?;
+        }
+        io::Result::Ok(0)
+    };
+    let mut exported = for_each_mapped_pair(run, selection, |pair| {
+        visit(pair);
+        add(pair).map_err(failed)
+    })?;
+    zip.finish().map_err(|error| failed(error.into()))?;
+    exported.files = 1;
+    Ok(exported)
+}
+
+type WriteFile = fn(&mut dyn Write, &MappedPair, MapFormat) -> io::Result<()>;
+
+/// Each with its name.
+fn files_of(pair: &MappedPair, format: MapFormat) -> Vec<(String, WriteFile)> {
+    let (name, kind) = (&pair.name, if format.barycentric { ".bary" } else { "" });
+    let extension = if format.npy { "npy" } else { "txt" };
+    let mut files: Vec<(_, WriteFile)> = vec![(format!("{name}{kind}.{extension}"), write_rows)];
+    if format.overlap {
+        files.push((format!("{name}.overlap.{extension}"), write_overlap));
+    }
+    files
+}
+
+fn write_rows(out: &mut dyn Write, pair: &MappedPair, format: MapFormat) -> io::Result<()> {
+    let first_index = i64::from(format.one_based);
+    let mut vertices = vertex_rows(pair.into(), first_index);
+    let mut points = point_rows(pair.into(), first_index);
+    match (format.barycentric, format.npy) {
+        (false, false) => vertices.try_for_each(|vertex| writeln!(out, "{vertex}")),
+        (true, false) => points.try_for_each(|(face, [a, b, c], [i, j, k])| {
+            writeln!(out, "{face} {a} {b} {c} {i} {j} {k}")
+        }),
+        (false, true) => npy::write(out, &[row_count(pair)], vertices),
+        (true, true) => npy::write(out, &[row_count(pair), 7], points.flat_map(flatten)),
+    }
+}
+
+fn write_overlap(out: &mut dyn Write, pair: &MappedPair, format: MapFormat) -> io::Result<()> {
+    let mut flags = overlap_rows(&pair.source, &pair.map.overlap);
+    if format.npy {
+        return npy::write(out, &[row_count(pair)], flags);
+    }
+    flags.try_for_each(|flag| writeln!(out, "{}", u8::from(flag)))
 }
 
 /// A face, the weights, and the vertices that they weigh.

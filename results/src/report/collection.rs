@@ -25,6 +25,8 @@ pub(super) struct Collection<'a> {
     pub repaired: usize,
     /// Pairs that still contradict the cycles through them.
     pub disagreeing: usize,
+    /// Matched pairs that no cycle has checked.
+    pub unchecked: usize,
     helpers_matched: usize,
     helpers_failed: usize,
     /// The worst first.
@@ -92,6 +94,9 @@ impl<'a> Collection<'a> {
             consistent: setup.consistent,
             unfinished: setup.unfinished,
             repaired: entries.clone().filter(|entry| entry.repaired).count(),
+            unchecked: (entries.clone())
+                .filter(|entry| setup.consistent && entry.disagreement.get().is_none())
+                .count(),
             disagreeing: entries.filter(|entry| entry.disagrees()).count(),
             helpers_matched: helpers.len(),
             helpers_failed,
@@ -113,6 +118,10 @@ impl<'a> Collection<'a> {
                 counted(self.repaired, "pair", "pairs"),
                 counted(self.disagreeing, "still disagrees", "still disagree"),
             ));
+            if self.unchecked > 0 {
+                let unchecked = counted(self.unchecked, "pair was", "pairs were");
+                sentences.push(format!("{unchecked} on no cycle, and went unchecked."));
+            }
         }
         if self.consistent || self.helpers_matched + self.helpers_failed > 0 {
             let failed = match self.helpers_failed {

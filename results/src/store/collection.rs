@@ -1,12 +1,19 @@
 //! What a writer keeps about the meshes as a whole: readings, shortlists, standings and helpers.
 
-use hypermatch_proto::{VERSION, wire};
-use hypermatch_shared::{Material, Portrait, SiteMap};
+use hypermatch_proto::wire;
+use hypermatch_shared::{LoadedMesh, Material, Portrait, SiteMap};
 use prost::Message;
-use rusqlite::{Connection, OptionalExtension, params, types::Type};
+use rusqlite::types::ValueRef;
 use serde::Deserialize;
 
-use super::{PairKey, Release, Store, StoreError, database::from_json, release::Signature};
+use super::{
+    PairKey, Release, Store, StoreError,
+    checksum::damage,
+    database::{Database, from_json},
+    list, result,
+    shapes::{Kind, Output},
+    surfaces::Encoded,
+};
 
 /// The meshes with which `--nearest` has paired a mesh. Each is named by a hash that outlasts
 /// changes to the list.
@@ -51,9 +58,20 @@ impl Store {
     ) -> Result<(), StoreError> {
         self.database.transact(|db| {
             for (shape, reading) in readings {
+                let (mut reading, release) = (reading.clone(), Release::current());
+                if let Some(loaded) = LoadedMesh::from_bytes(&std::mem::take(&mut reading.surface))
+                {
+                    Encoded::of(&loaded).write(db, shape, release)?;
+                }
                 if !reading.portrait.is_empty() || portrait(db, shape)?.is_none() {
-                    let row = (shape, VERSION, reading.encode_to_vec());
-                    execute_each(db, "REPLACE INTO readings VALUES (?,?,?)", [row])?;
+                    let (task, bytes) = (Kind::Read.task(), reading.encode_to_vec());
+                    Output {
+                        shape,
+                        task,
+                        release,
+                        bytes,
+                    }
+                    .write(db)?;
                 }
             }
             Ok(())
@@ -66,12 +84,10 @@ impl Store {
         mut visit: impl FnMut(u32, Release, wire::Reading),
     ) -> Result<(), StoreError> {
         self.database.with(|db| {
-            let mut query = db.prepare("SELECT shape, release, bytes FROM readings")?;
-            let mut rows = query.query([])?;
-            while let Some(row) = rows.next()? {
-                visit(row.get(0)?, row.get::<_, Signature>(1)?.0, reading(row, 2)?);
-            }
-            Ok(())
+            Output::for_each(db, Kind::Read, |output| {
+                visit(output.shape, output.release, reading(&output)?);
+                Ok(())
+            })
         })
     }
 
@@ -91,15 +107,14 @@ impl Store {
             #[serde(default)]
             confidence: f64,
         }
-        let sql = "SELECT summary, sites FROM results WHERE source = ?1 AND target = ?2
-                   AND landmarks = ?3 AND material = ?4 AND sites IS NOT NULL";
-        let key = params![key.source, key.target, key.landmarks, material.to_string()];
-        let read = |row: &rusqlite::Row<'_>| {
-            let Summary { confidence } = from_json(row, 0)?;
-            Ok(SiteMap::from_bytes(row.get_ref(1)?.as_bytes()?).map(|sites| (confidence, sites)))
+        let read = |_, row: &rusqlite::Row<'_>| {
+            let Some(sites) = row.get_ref(result::SITES)?.as_bytes_or_null()? else {
+                return Ok(None);
+            };
+            let Summary { confidence } = from_json(row, result::SUMMARY)?;
+            Ok(SiteMap::from_bytes(sites).map(|sites| (confidence, sites)))
         };
-        let found =
-            (self.database).with(|db| db.prepare_cached(sql)?.query_row(key, read).optional());
+        let found = (self.database).with(|db| result::find(db, key, &material.to_string(), read));
         found.map(Option::flatten)
     }
 
@@ -135,10 +150,18 @@ impl Store {
         shortlists: impl IntoIterator<Item = (i64, Shortlist)>,
     ) -> Result<(), StoreError> {
         let bytes = |names: Vec<i64>| Vec::from_iter(names.into_iter().flat_map(i64::to_le_bytes));
-        let rows = shortlists.into_iter();
-        let rows = rows.map(|(name, list)| (name, bytes(list.nearest), bytes(list.bridges)));
-        (self.database)
-            .transact(|db| execute_each(db, "REPLACE INTO shortlists VALUES (?,?,?)", rows))
+        self.database.transact(|db| {
+            for (name, list) in shortlists {
+                let (nearest, bridges) = (bytes(list.nearest), bytes(list.bridges));
+                let values = [
+                    ValueRef::Integer(name),
+                    nearest[..].into(),
+                    bridges[..].into(),
+                ];
+                db.write_record("REPLACE INTO shortlists VALUES (?,?,?,?)", &values)?;
+            }
+            Ok(())
+        })
     }
 
     /// Replaces the standings. A pair without one keeps its first result.
@@ -147,10 +170,7 @@ impl Store {
         standings: impl IntoIterator<Item = Standing>,
     ) -> Result<(), StoreError> {
         let rows = (standings.into_iter()).map(|s| (s.position, s.landmarks, s.disagreement));
-        self.database.transact(|db| {
-            db.execute("DELETE FROM standings", [])?;
-            execute_each(db, "INSERT INTO standings VALUES (?,?,?)", rows)
-        })
+        (self.database).transact(|db| list::replace(db, "standings", rows))
     }
 
     /// Replaces the helper pairs: each two meshes of the list, and its [`PairKey::landmarks`].
@@ -158,32 +178,18 @@ impl Store {
         &self,
         helpers: impl IntoIterator<Item = (u32, u32, i64)>,
     ) -> Result<(), StoreError> {
-        self.database.transact(|db| {
-            db.execute("DELETE FROM helpers", [])?;
-            execute_each(db, "INSERT INTO helpers VALUES (NULL,?,?,?)", helpers)
-        })
+        let rows = (1u32..).zip(helpers);
+        let rows = rows.map(|(position, (source, target, task))| (position, source, target, task));
+        (self.database).transact(|db| list::replace(db, "helpers", rows))
     }
 }
 
-fn execute_each(
-    db: &Connection,
-    sql: &str,
-    rows: impl IntoIterator<Item = impl rusqlite::Params>,
-) -> rusqlite::Result<()> {
-    let mut statement = db.prepare_cached(sql)?;
-    (rows.into_iter()).try_for_each(|row| statement.execute(row).map(drop))
+fn reading(output: &Output) -> rusqlite::Result<wire::Reading> {
+    wire::Reading::decode(output.bytes.as_slice()).map_err(|error| damage(error.to_string()))
 }
 
-fn reading(row: &rusqlite::Row<'_>, column: usize) -> rusqlite::Result<wire::Reading> {
-    wire::Reading::decode(row.get_ref(column)?.as_bytes()?).map_err(|error| {
-        rusqlite::Error::FromSqlConversionFailure(column, Type::Blob, error.into())
-    })
-}
-
-pub(super) fn portrait(db: &Connection, shape: u32) -> rusqlite::Result<Option<Portrait>> {
-    let found = db
-        .prepare_cached("SELECT bytes FROM readings WHERE shape = ?1")?
-        .query_row([shape], |row| reading(row, 0))
-        .optional()?;
+pub(super) fn portrait(db: &Database, shape: u32) -> rusqlite::Result<Option<Portrait>> {
+    let found = Output::find(db, shape, Kind::Read)?;
+    let found = found.as_ref().map(reading).transpose()?;
     Ok(found.and_then(|reading| Portrait::from_bytes(&reading.portrait)))
 }

@@ -1,82 +1,50 @@
-//! The SQLite file: its schema, its version, and what its errors mean.
+//! The SQLite file: opening it, its format, and what its errors mean.
 
 use std::{
+    cell::RefCell,
     fs::File,
-    os::unix::ffi::OsStrExt,
+    ops::Deref,
+    os::unix::{ffi::OsStrExt, fs::FileExt},
     path::{Path, PathBuf},
     time::Duration,
 };
 
-use rusqlite::{
-    Connection, ErrorCode, OpenFlags, OptionalExtension, config::DbConfig, types::Type,
-};
+use rusqlite::{Connection, ErrorCode, OpenFlags, config::DbConfig, types::Type};
 use rustix::{
     fs::{FlockOperation, fcntl_lock},
     io::Errno,
+    process::{Resource, getrlimit},
 };
 use serde::{Serialize, de::DeserializeOwned};
 
-use super::{MeshEntry, Setup, StoreError};
+use super::StoreError;
 
 /// Raised when an older release would misread the store. Adding a field does not raise it.
-const FORMAT: u32 = 2;
-/// The format of a run that is only its listed pairs, which every release reads.
-const PLAIN_FORMAT: u32 = 1;
-
-/// A shape is a file's content and name. Results belong to shapes, not to the list, so they
-/// outlive changes to the list; `meshes`, `groups` and `requests` hold the latest list.
-const SCHEMA: &str = "
-    CREATE TABLE setup (json TEXT NOT NULL);
-    CREATE TABLE shapes (
-        shape INTEGER PRIMARY KEY, hash TEXT NOT NULL, name TEXT NOT NULL, UNIQUE (hash, name));
-    CREATE TABLE files (
-        hash TEXT NOT NULL, part INTEGER NOT NULL, bytes BLOB NOT NULL, UNIQUE (hash, part));
-    CREATE TABLE meshes (mesh INTEGER PRIMARY KEY, shape INTEGER NOT NULL, json TEXT NOT NULL);
-    CREATE TABLE groups (number INTEGER PRIMARY KEY, name TEXT NOT NULL);
-    CREATE TABLE requests (
-        position INTEGER PRIMARY KEY, source INTEGER NOT NULL, target INTEGER NOT NULL,
-        group_number INTEGER NOT NULL, landmarks INTEGER NOT NULL);
-    CREATE TABLE results (
-        result INTEGER PRIMARY KEY, source INTEGER NOT NULL, target INTEGER NOT NULL,
-        landmarks INTEGER NOT NULL, material TEXT NOT NULL,
-        seconds REAL NOT NULL, summary TEXT, error TEXT,
-        UNIQUE (source, target, landmarks, material));
-    CREATE INDEX failures ON results (source, target, landmarks, material) WHERE error IS NOT NULL;
-    CREATE TABLE maps (result INTEGER PRIMARY KEY, bytes BLOB NOT NULL);
-    CREATE TABLE deformations (result INTEGER PRIMARY KEY, bytes BLOB NOT NULL);
-";
-
-/// What a store of release 0.1 lacks. That release still reads a store with these additions.
-const SIGNATURES: &str = "
-    ALTER TABLE results ADD COLUMN release TEXT;
-    CREATE INDEX releases ON results (release);
-";
-
-/// What a store of release 0.2 lacks. `standings` and `helpers` belong to the latest list, and
-/// name a result by its `landmarks`.
-const COLLECTIONS: &str = "
-    ALTER TABLE results ADD COLUMN sites BLOB;
-    CREATE INDEX without_sites ON results (source, target, landmarks, material)
-        WHERE sites IS NULL AND error IS NULL;
-    CREATE TABLE readings (shape INTEGER PRIMARY KEY, release TEXT NOT NULL, bytes BLOB NOT NULL);
-    CREATE TABLE shortlists (name INTEGER PRIMARY KEY, nearest BLOB NOT NULL, bridges BLOB NOT NULL);
-    CREATE TABLE standings (
-        position INTEGER PRIMARY KEY, landmarks INTEGER NOT NULL, disagreement REAL);
-    CREATE TABLE helpers (
-        position INTEGER PRIMARY KEY, source INTEGER NOT NULL, target INTEGER NOT NULL,
-        landmarks INTEGER NOT NULL);
-";
+pub(super) const FORMAT: u32 = 3;
 
 #[derive(Debug)]
 pub(super) struct Database {
-    pub connection: Connection,
+    connection: Connection,
     pub path: PathBuf,
+    /// Formats 1 and 2 have none.
+    pub has_checksums: bool,
+    /// The tables in which damage may yet hide a record.
+    pub unchecked_tables: RefCell<Vec<&'static str>>,
+}
+
+impl Deref for Database {
+    type Target = Connection;
+
+    fn deref(&self) -> &Connection {
+        &self.connection
+    }
 }
 
 impl Database {
     /// `options` are those of SQLite's `file:` addresses.
     pub fn connect(path: &Path, options: &str, flags: OpenFlags) -> Result<Self, StoreError> {
         let absolute = std::path::absolute(path).unwrap_or_else(|_| path.into());
+        check_length(path)?;
         let bytes = absolute.as_os_str().as_bytes().iter();
         let escaped: String = bytes.map(|byte| format!("%{byte:02x}")).collect();
         let flags = flags | OpenFlags::SQLITE_OPEN_URI | OpenFlags::SQLITE_OPEN_NO_MUTEX;
@@ -84,6 +52,7 @@ impl Database {
             let connection =
                 Connection::open_with_flags(format!("file:{escaped}?{options}"), flags)?;
             connection.busy_timeout(Duration::ZERO)?;
+            connection.set_prepared_statement_cache_capacity(32);
             // Closing would otherwise fold and delete a log, even one that is another's by then.
             connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
             Ok(connection)
@@ -91,6 +60,8 @@ impl Database {
         Ok(Self {
             connection: open().map_err(|error| explain(path, error))?,
             path: path.into(),
+            has_checksums: false,
+            unchecked_tables: RefCell::default(),
         })
     }
 
@@ -101,21 +72,11 @@ impl Database {
         // A rollback journal only ever covers the switch to or from a log, and may be ignored.
         let options = ["immutable=1", "vfs=unix-none"][usize::from(has_log)];
         let database = Self::connect(path, options, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
-        database.execute("PRAGMA locking_mode = EXCLUSIVE; PRAGMA cache_size = -8000; BEGIN")?;
+        database.run(
+            "PRAGMA locking_mode = EXCLUSIVE; PRAGMA temp_store = MEMORY;
+             PRAGMA cache_size = -8000; BEGIN",
+        )?;
         Ok(database)
-    }
-
-    /// Adds what the file lacks, within the caller's transaction.
-    pub fn complete_schema(&self) -> Result<(), StoreError> {
-        if self.format()? == 0 {
-            self.execute(&format!("{SCHEMA} PRAGMA user_version = {PLAIN_FORMAT}"))?;
-        }
-        for (column, additions) in [("release", SIGNATURES), ("sites", COLLECTIONS)] {
-            if !self.results_have(column)? {
-                self.execute(additions)?;
-            }
-        }
-        Ok(())
     }
 
     /// 0 for a file without a schema.
@@ -136,50 +97,58 @@ impl Database {
         }
     }
 
-    /// Whether the table of results has this column, and so the store all that came with it.
-    pub fn results_have(&self, column: &str) -> Result<bool, StoreError> {
-        let sql = "SELECT 1 FROM pragma_table_info('results') WHERE name = ?1";
-        self.with(|db| db.prepare(sql)?.exists([column]))
-    }
-
-    pub fn execute(&self, sql: &str) -> Result<(), StoreError> {
+    pub fn run(&self, sql: &str) -> Result<(), StoreError> {
         self.with(|db| db.execute_batch(sql))
     }
 
     /// Runs queries, and words their failure for the user.
     pub fn with<T>(
         &self,
-        queries: impl FnOnce(&Connection) -> rusqlite::Result<T>,
+        queries: impl FnOnce(&Self) -> rusqlite::Result<T>,
     ) -> Result<T, StoreError> {
-        queries(&self.connection).map_err(|error| explain(&self.path, error))
-    }
-
-    pub fn setup(&self) -> Result<Option<Setup>, StoreError> {
-        self.with(|db| {
-            db.query_row("SELECT json FROM setup", [], |row| from_json(row, 0))
-                .optional()
-        })
-    }
-
-    /// The meshes of the latest list, and the shape of each.
-    pub fn meshes(&self) -> Result<(Vec<MeshEntry>, Vec<u32>), StoreError> {
-        self.with(|db| {
-            db.prepare("SELECT json, shape FROM meshes ORDER BY mesh")?
-                .query_map([], |row| {
-                    Ok((from_json::<MeshEntry>(row, 0)?, row.get::<_, u32>(1)?))
-                })?
-                .collect()
-        })
+        queries(self).map_err(|error| explain(&self.path, error))
     }
 }
 
-/// Replaces the setup, and gives the file the oldest format that no release would misread.
-pub(super) fn write_setup(db: &Connection, setup: &Setup) -> rusqlite::Result<()> {
-    db.execute("DELETE FROM setup", [])?;
-    db.execute("INSERT INTO setup VALUES (?1)", [to_json(setup)?])?;
-    let is_plain = !setup.is_collection() && setup.unfinished.is_none();
-    let format = if is_plain { PLAIN_FORMAT } else { FORMAT };
-    db.pragma_update(None, "user_version", format)
+/// SQLite takes no longer path, with the ending of its journal.
+pub(super) fn check_length(path: &Path) -> Result<(), StoreError> {
+    const MOST_BYTES: usize = 512 - "-journal".len();
+    let absolute = path.canonicalize().or_else(|_| std::path::absolute(path));
+    match absolute.map_or(0, |path| path.as_os_str().len()) {
+        ..=MOST_BYTES => Ok(()),
+        bytes => {
+            let cause = format!(
+                "its whole path has {bytes} bytes, and SQLite takes {MOST_BYTES}; choose a folder \
+                 with a shorter one"
+            );
+            Err(StoreError::unreadable(path, cause))
+        }
+    }
+}
+
+/// Whether the error blames the file's content, and not a failure to read it.
+pub(super) fn is_damage(error: &rusqlite::Error) -> bool {
+    use rusqlite::Error::{FromSqlConversionFailure, IntegralValueOutOfRange, InvalidColumnType};
+    error.sqlite_error_code() == Some(ErrorCode::DatabaseCorrupt)
+        || matches!(
+            error,
+            FromSqlConversionFailure(..) | IntegralValueOutOfRange(..) | InvalidColumnType(..)
+        )
+}
+
+/// A writer marks the file as one that has a log, until it folds that back.
+pub(super) fn warn_if_log_is_lost(file: &File, path: &Path) {
+    const VERSION_OFFSET: u64 = 18;
+    const WITH_LOG: [u8; 2] = [2, 2];
+    let (mut versions, log) = ([0; 2], log_path(path));
+    let is_read = file.read_exact_at(&mut versions, VERSION_OFFSET).is_ok();
+    if is_read && versions == WITH_LOG && !log.exists() {
+        tracing::warn!(
+            "{} is missing. The run was killed, and that file held its latest results; unless it \
+             is put back first, `run` matches them again",
+            log.display()
+        );
+    }
 }
 
 /// SQLite keeps the log beside the file itself, wherever a link to that may be.
@@ -215,6 +184,9 @@ fn explain(path: &Path, error: rusqlite::Error) -> StoreError {
         SQLITE_IOERR_FSYNC, SQLITE_IOERR_LOCK, SQLITE_IOERR_RDLOCK, SQLITE_IOERR_TRUNCATE,
         SQLITE_IOERR_WRITE,
     };
+    if is_damage(&error) {
+        return StoreError::Damaged(path.into(), error.to_string());
+    }
     let Some(cause) = error.sqlite_error() else {
         return StoreError::unreadable(path, error);
     };
@@ -223,8 +195,17 @@ fn explain(path: &Path, error: rusqlite::Error) -> StoreError {
         (_, SQLITE_IOERR_LOCK | SQLITE_IOERR_RDLOCK) => StoreError::NoLocks(path.into()),
         (ErrorCode::DiskFull, _)
         | (_, SQLITE_IOERR_WRITE | SQLITE_IOERR_FSYNC | SQLITE_IOERR_TRUNCATE) => {
-            StoreError::Write(path.into(), error.to_string())
+            let cause = match getrlimit(Resource::Fsize).current {
+                Some(bytes) => format!("{error}, with files limited to {bytes} bytes (ulimit -f)"),
+                None => error.to_string(),
+            };
+            StoreError::Write(path.into(), cause)
         }
+        // SQLite does not pass the system's reason on.
+        (ErrorCode::CannotOpen, _) => match File::open(path.parent().unwrap_or(path)) {
+            Err(reason) => StoreError::unreadable(path, format!("{error}: {reason}")),
+            Ok(_) => StoreError::unreadable(path, error),
+        },
         _ => StoreError::unreadable(path, error),
     }
 }

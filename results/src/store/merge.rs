@@ -5,14 +5,13 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use hypermatch_proto::{message, wire};
 use hypermatch_shared::Keep;
-use prost::Message;
-use rusqlite::Connection;
 
 use super::{
     MeshEntry, Outcome, Release, Request, Row, Run, Setup, Shard, Store, StoreError,
-    owner::LOG_BYTES, writer::insert_outcome,
+    owner::{LOG_BYTES, Owner},
+    result::{self, Whole},
+    surfaces::Encoded,
 };
 
 /// Why shards could not be merged.
@@ -75,6 +74,32 @@ pub fn merge(folders: &[PathBuf], out: &Path) -> Result<(), MergeError> {
         copy_results(&Run::open(folder)?, &store, &shapes)?;
     }
     Ok(store.close()?)
+}
+
+/// Copies a finished run into `out`, with as much of each result as `keep` asks for.
+pub fn copy_run(folder: &Path, out: &Path, keep: Keep) -> Result<(), StoreError> {
+    let run = Run::open(folder)?;
+    let (held, conflict) = (run.setup().keep, StoreError::Conflict);
+    run.setup().refuse_later_release(folder)?;
+    if keep > held {
+        let cause = format!("it was run with --keep {held}, so a copy cannot keep {keep}");
+        return Err(StoreError::unreadable(folder, cause));
+    }
+    let is_pending = |row: Result<Row, _>| row.is_ok_and(|row| row.outcome == Outcome::Pending);
+    if run.setup().unfinished.is_some() || run.rows().any(is_pending) {
+        let cause = "the run is not finished: run it again to resume";
+        return Err(StoreError::unreadable(folder, cause));
+    }
+    if is_same_folder(folder, out) {
+        return Err(conflict(out.into(), "the run itself".into()));
+    }
+    // The copy would pass over what is damaged, in silence.
+    if run.database.has_checksums() {
+        run.database.with(super::copy::check)?;
+    }
+    let owner = Owner::open(out, |_, _| Err(conflict(out.into(), "a run".into())))?;
+    run.database
+        .lend(|original| owner.become_copy_of(original, keep))
 }
 
 fn is_same_folder(a: &Path, b: &Path) -> bool {
@@ -182,7 +207,8 @@ impl Reference {
             return Some("their lists of pairs differ".into());
         }
         let mut meshes = self.meshes.iter().zip(run.meshes());
-        let (changed, _) = meshes.find(|(ours, theirs)| ours.hash != theirs.hash)?;
+        let (changed, _) = meshes
+            .find(|(ours, theirs)| ours.hash != theirs.hash || ours.size() != theirs.size())?;
         Some(format!(
             "the mesh {} changed between them; run the older shard again",
             changed.id
@@ -193,27 +219,29 @@ impl Reference {
 fn copy_results(shard: &Run, store: &Store, shapes: &[u32]) -> Result<(), StoreError> {
     let materials = shard.setup().materials.len();
     let mut used = vec![false; shapes.len()];
-    let sites = ["NULL", "sites"][usize::from(shard.database.results_have("sites")?)];
-    let query = format!(
-        "SELECT ifnull(summary, ''), ifnull(error, ''), ifnull({sites}, x'') FROM results
-         WHERE result = ?1"
-    );
+    let query = format!("SELECT {} FROM results WHERE result = ?1", result::COLUMNS);
     for page in shard.request_pages() {
         let page = page?;
         let rows = shard.rows_for(&page)?;
         let requests = page.iter().flat_map(|request| repeat_n(request, materials));
-        let mut results = (requests.zip(&rows).filter(|(_, row)| row.result.is_some())).peekable();
+        let results =
+            (requests.zip(&rows)).filter_map(|(request, row)| Some((request, row.result?)));
+        let mut results = results.peekable();
         while results.peek().is_some() {
-            store.database.transact_over(|db: &Connection| {
+            store.database.transact_over(|to| {
                 let mut written = 0;
                 while written < LOG_BYTES
-                    && let Some((request, row)) = results.next()
+                    && let Some((request, handle)) = results.next()
                 {
-                    (used[row.source], used[row.target]) = (true, true);
-                    let (key, release) = (request.key(shapes), row.release.to_string());
-                    let outcome = stored_outcome(shard, row, &query)?;
-                    (store.database).with(|_| insert_outcome(db, key, &outcome, &release))?;
-                    written += outcome.encoded_len() as u64;
+                    (used[request.source as usize], used[request.target as usize]) = (true, true);
+                    let mut whole = shard.database.with(|db| {
+                        let read =
+                            |row: &rusqlite::Row<'_>| Whole::from_row(db, row, Keep::Everything);
+                        db.prepare_cached(&query)?.query_row([handle.number], read)
+                    })?;
+                    whole.key = request.key(shapes);
+                    to.with(|to| whole.write(to))?;
+                    written += whole.bytes();
                 }
                 Ok(())
             })?;
@@ -223,21 +251,37 @@ fn copy_results(shard: &Run, store: &Store, shapes: &[u32]) -> Result<(), StoreE
         return Ok(());
     }
     let used = (0..shapes.len()).filter(|&mesh| used[mesh]);
-    store.keep_files_from(used.map(|mesh| (&shard.meshes()[mesh], move || shard.mesh_bytes(mesh))))
+    let files = (used.clone()).map(|mesh| (&shard.meshes()[mesh], move || shard.mesh_bytes(mesh)));
+    store.keep_files_from(files)?;
+    copy_surfaces(shard, store, used.map(|mesh| (mesh, shapes[mesh])))
 }
 
-/// The summary is copied as text, so fields that a later release added survive.
-fn stored_outcome(shard: &Run, row: &Row, query: &str) -> Result<wire::Outcome, StoreError> {
-    let (summary, error, sites) = shard
-        .database
-        .with(|db| (db.prepare_cached(query)?).query_row([row.result], |found| found.try_into()))?;
-    Ok(message!(wire::Outcome {
-        material: row.material.to_string(),
-        seconds: row.seconds,
-        summary,
-        error,
-        sites,
-        map: shard.kept("maps", row)?,
-        deformation: shard.kept("deformations", row)?,
-    }))
+/// `meshes` are the shard's, each with its shape in the store.
+fn copy_surfaces(
+    shard: &Run,
+    store: &Store,
+    meshes: impl Iterator<Item = (usize, u32)>,
+) -> Result<(), StoreError> {
+    let (mut meshes, release) = (meshes.peekable(), Release::of(&shard.setup().version));
+    while meshes.peek().is_some() {
+        store.database.transact_over(|to| {
+            let mut written = 0;
+            while written < LOG_BYTES
+                && let Some((mesh, shape)) = meshes.next()
+            {
+                let encoded = Encoded::of(&shard.mesh(mesh)?);
+                if !to.with(|to| encoded.write(to, shape, release))? {
+                    let id = &shard.meshes()[mesh].id;
+                    let cause = format!(
+                        "its release repaired {id} otherwise than another shard's; run the older \
+                         one again with --rematch-old"
+                    );
+                    return Err(StoreError::unreadable(shard.folder(), cause));
+                }
+                written += encoded.bytes.len() as u64;
+            }
+            Ok(())
+        })?;
+    }
+    Ok(())
 }

@@ -2,10 +2,14 @@
 //! SQLite file. [`Run`] reads it; [`Recorder`] writes results that were computed in process, and
 //! [`Store`] those of a coordinator.
 
+mod checksum;
 mod claim;
 mod collection;
+mod contents;
+mod copy;
 mod database;
 mod holder;
+mod list;
 mod merge;
 mod owner;
 pub(crate) mod presence;
@@ -13,15 +17,19 @@ mod reader;
 mod recorder;
 mod release;
 mod request;
+mod result;
+mod schema;
 mod setup;
+mod shapes;
 mod snapshot;
+mod surfaces;
 mod survey;
 mod writer;
 
 use std::path::{Path, PathBuf};
 
 pub use collection::{Shortlist, Standing};
-pub use merge::{MergeError, merge};
+pub use merge::{MergeError, copy_run, merge};
 pub use reader::{Outcome, Row, Run};
 pub use recorder::Recorder;
 pub use release::Release;
@@ -49,6 +57,12 @@ pub enum StoreError {
     /// The store was written by a later release.
     #[error("{0} has store format {1}, which needs a later release of hypermatch")]
     TooNew(PathBuf, u32),
+    /// The file is not as it was written.
+    #[error(
+        "{0} is damaged: {1}. The command that made the run keeps all that is sound, and matches \
+         the rest again"
+    )]
+    Damaged(PathBuf, String),
     /// The file is another program's database.
     #[error("{0} is not a store of hypermatch, and is left as it is; choose another folder")]
     Foreign(PathBuf),

@@ -14,13 +14,19 @@ use std::{
     time::Duration,
 };
 
-use rusqlite::{Connection, OpenFlags};
+use hypermatch_shared::Keep;
+use rusqlite::OpenFlags;
+use tracing::{info, warn};
 
 use super::{
     FILE_NAME, MeshEntry, Setup, StoreError,
+    checksum::unless_damaged,
     claim::{self, Claim},
-    database::{Database, Sharing, log_path, share},
+    copy,
+    database::{Database, Sharing, check_length, log_path, share, warn_if_log_is_lost},
+    list,
     presence::stays_served_elsewhere,
+    schema,
 };
 
 const PAUSE: Duration = Duration::from_millis(50);
@@ -28,6 +34,8 @@ const PAUSE: Duration = Duration::from_millis(50);
 const PAUSES_FOR_A_WRITER: u32 = 40;
 /// Pauses for readers that came before the claim.
 const PAUSES_FOR_READERS: u32 = 600;
+/// A store that is being written anew, beside the one that it will replace.
+const DRAFT_NAME: &str = ".store.draft";
 /// A longer log is copied into the file, and starts again.
 pub(super) const LOG_BYTES: u64 = 8 << 20;
 
@@ -61,10 +69,11 @@ impl Owner {
         folder: &Path,
         accept: impl FnOnce(&Setup, &[MeshEntry]) -> Result<(), E>,
     ) -> Result<Self, E> {
+        let path = folder.join(FILE_NAME);
+        check_length(&path)?;
         fs::create_dir_all(folder).map_err(|error| {
             StoreError::unreadable(folder, format!("cannot create the folder: {error}"))
         })?;
-        let path = folder.join(FILE_NAME);
         if !claim::exists(folder) && stays_served_elsewhere(folder) {
             return Err(StoreError::InUse(path).into());
         }
@@ -76,19 +85,34 @@ impl Owner {
             refuse_if_locked(&path)
         })?;
         let claim = Claim::take(folder)?;
-        if path.metadata().is_ok_and(|file| file.len() > 0) {
-            let held = Database::read_only(&path)?;
-            if held.format()? > 0
-                && let Some(setup) = held.setup()?
+        if let Ok(file) = fs::File::open(&path)
+            && file.metadata().is_ok_and(|file| file.len() > 0)
+        {
+            warn_if_log_is_lost(&file, &path);
+            let mut held = Database::read_only(&path)?;
+            if schema::adopt(&mut held)?
+                && let Some(setup) = held.with(list::setup)?
             {
-                accept(&setup, &held.meshes()?.0)?;
+                let meshes = held.with(|db| unless_damaged(list::meshes(db)))?;
+                accept(&setup, &meshes.unwrap_or_default().0)?;
             }
         }
-        let database = persist(PAUSES_FOR_READERS, || match connect(&path) {
-            // SQLite takes some refusals of all locks for another's lock.
-            Err(busy @ StoreError::InUse(_)) => refuse_if_locked(&path).and(Err(busy)),
-            other => other,
-        })?;
+        let mut database = lock(&path)?;
+        if schema::adopt(&mut database)? && !is_fit(&database)? {
+            replace_by_copy(&database, &path, Keep::Everything, &claim)?;
+            drop(database);
+            database = lock(&path)?;
+            schema::adopt(&mut database)?;
+        }
+        // Only `transact_over` copies the log into the file, once it has verified both.
+        database.run(&format!(
+            "PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 0;
+             PRAGMA journal_size_limit = {LOG_BYTES}; BEGIN EXCLUSIVE"
+        ))?;
+        if !database.has_checksums {
+            schema::create(&mut database)?;
+        }
+        database.run("COMMIT")?;
         let owner = Self {
             database,
             files: Cell::default(),
@@ -98,10 +122,16 @@ impl Owner {
         Ok(owner)
     }
 
+    /// Replaces a store that holds no run by a copy of another.
+    pub fn become_copy_of(self, original: &Database, keep: Keep) -> Result<(), StoreError> {
+        self.fold_log()?;
+        replace_by_copy(original, &self.path, keep, &self.claim)
+    }
+
     /// Makes all of the changes durable, or none.
     pub fn transact<T>(
         &self,
-        changes: impl FnOnce(&Connection) -> rusqlite::Result<T>,
+        changes: impl FnOnce(&Database) -> rusqlite::Result<T>,
     ) -> Result<T, StoreError> {
         self.transact_over(|_| self.with(changes))
     }
@@ -109,11 +139,11 @@ impl Owner {
     /// As [`Self::transact`], for changes that also read other files.
     pub fn transact_over<T>(
         &self,
-        changes: impl FnOnce(&Connection) -> Result<T, StoreError>,
+        changes: impl FnOnce(&Database) -> Result<T, StoreError>,
     ) -> Result<T, StoreError> {
         self.verify()?;
-        let transaction = self.with(|_| self.connection.unchecked_transaction())?;
-        let value = changes(&transaction)?;
+        let transaction = self.with(|_| self.unchecked_transaction())?;
+        let value = changes(&self.database)?;
         self.with(|_| transaction.commit())?;
         // A commit to a log that has lost its name succeeds, and is lost all the same. A log
         // that starts again is cut back to its limit.
@@ -123,7 +153,7 @@ impl Owner {
         self.verify()?;
         if self.files.get()[1].bytes > LOG_BYTES {
             // The commit stands if this fails, and a full disk refuses the next one.
-            let _ = self.execute("PRAGMA wal_checkpoint");
+            let _ = self.run("PRAGMA wal_checkpoint");
         }
         Ok(value)
     }
@@ -131,7 +161,7 @@ impl Owner {
     /// Folds the log back into the file, unless they have become another's.
     pub fn fold_log(&self) -> Result<(), StoreError> {
         self.verify()?;
-        self.execute("PRAGMA journal_mode = DELETE")
+        self.run("PRAGMA journal_mode = DELETE")
     }
 
     /// Fails unless the folder's names still lead to this writer's claim and files.
@@ -187,21 +217,67 @@ fn refuse_if_locked(path: &Path) -> Result<(), StoreError> {
     }
 }
 
-fn connect(path: &Path) -> Result<Database, StoreError> {
-    let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_CREATE;
-    let database = Database::connect(path, "", flags)?;
-    database.execute("PRAGMA locking_mode = EXCLUSIVE; PRAGMA page_size = 8192")?;
-    database.format()?;
-    // Folding an earlier writer's log leaves that writer, should it wake, a file without a name.
-    // Only `transact_over` copies the log into the file, once it has verified both.
-    // On macOS only `fullfsync` gets a commit past the drive's cache.
-    database.execute(&format!(
-        "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;
-         PRAGMA journal_mode = DELETE; PRAGMA journal_mode = WAL;
-         PRAGMA wal_autocheckpoint = 0; PRAGMA journal_size_limit = {LOG_BYTES};
-         PRAGMA cache_size = -16000; BEGIN EXCLUSIVE"
-    ))?;
-    database.complete_schema()?;
-    database.execute("COMMIT")?;
-    Ok(database)
+/// Opens the file once its readers have left, and folds an earlier writer's log into it. That
+/// leaves the earlier writer, should it wake, a log without a name.
+fn lock(path: &Path) -> Result<Database, StoreError> {
+    let connect = || {
+        let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_CREATE;
+        let database = Database::connect(path, "", flags)?;
+        // On macOS only `fullfsync` gets a commit past the drive's cache.
+        database.run(
+            "PRAGMA locking_mode = EXCLUSIVE; PRAGMA page_size = 8192; PRAGMA temp_store = MEMORY;
+             PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA cache_size = -16000;
+             PRAGMA journal_mode = DELETE; BEGIN EXCLUSIVE; COMMIT",
+        )?;
+        Ok(database)
+    };
+    persist(PAUSES_FOR_READERS, || match connect() {
+        // SQLite takes some refusals of all locks for another's lock.
+        Err(busy @ StoreError::InUse(_)) => refuse_if_locked(path).and(Err(busy)),
+        other => other,
+    })
+}
+
+/// Whether a store is of today's format, and sound throughout.
+fn is_fit(database: &Database) -> Result<bool, StoreError> {
+    let path = database.path.display();
+    if !database.has_checksums {
+        info!("converting {path} to the format of this release, which older ones cannot read");
+        return Ok(false);
+    }
+    match database.with(copy::check) {
+        Err(StoreError::Damaged(_, what)) => {
+            warn!(
+                "{path} is damaged: {what}; keeping all that is sound, and matching the rest again"
+            );
+            Ok(false)
+        }
+        other => other.map(|()| true),
+    }
+}
+
+/// Puts a copy of `original` at `path`. Until that is whole, what is there stays.
+fn replace_by_copy(
+    original: &Database,
+    path: &Path,
+    keep: Keep,
+    claim: &Claim,
+) -> Result<(), StoreError> {
+    let failed = |error: io::Error| StoreError::Write(path.into(), error.to_string());
+    // A link to the store stays a link.
+    let place = path.canonicalize().map_err(failed)?;
+    let draft = place.with_file_name(DRAFT_NAME);
+    copy::write(original, &draft, keep)?;
+    if !claim.is_held().map_err(failed)? {
+        return Err(StoreError::Replaced(path.into()));
+    }
+    let rename = || {
+        // Some file systems have no permissions to set.
+        let _ = fs::set_permissions(&draft, place.metadata()?.permissions());
+        fs::rename(&draft, &place)?;
+        // Nor can all sync a folder. Either of the two stores is whole.
+        let _ = fs::File::open(place.with_file_name(".")).map(|folder| folder.sync_all());
+        Ok(())
+    };
+    rename().map_err(failed)
 }

@@ -1,4 +1,4 @@
-//! Reading a run that no coordinator is writing.
+//! Reading a run.
 
 use std::path::{Path, PathBuf};
 
@@ -7,18 +7,24 @@ use hypermatch_shared::{
     Correspondence, Deformation, LoadedMesh, Material, Portrait, Summary, parse_mesh_as,
 };
 use prost::Message;
-use rusqlite::{Connection, OptionalExtension, params};
+use rusqlite::{OptionalExtension, params};
 
 use super::{
-    MeshEntry, Release, Request, Setup, StoreError, collection, database::from_json,
-    release::Signature, snapshot::Snapshot, survey::read_unchanged,
+    MeshEntry, Release, Request, Setup, StoreError, collection, contents,
+    database::{Database, from_json},
+    list,
+    release::Signature,
+    result::{self, Attachment, Handle},
+    snapshot::Snapshot,
+    surfaces::Surface,
+    survey::read_unchanged,
 };
 
 /// How many pairs [`Run::rows`] holds in memory.
 const PAGE: usize = 512;
 /// Where pairs come from: a query from its fourth column on.
-const REQUESTS: &str = "group_number, landmarks FROM requests";
-const HELPERS: &str = "0, landmarks FROM helpers";
+const REQUESTS: &str = "group_number, task FROM requests";
+const HELPERS: &str = "0, task FROM helpers";
 
 /// A run's folder, open for reading.
 #[derive(Debug)]
@@ -33,8 +39,6 @@ pub struct Run {
     helper_count: usize,
     /// Whether rows are what the cycles made of them.
     has_standings: bool,
-    /// Finds a row's result.
-    row_query: String,
 }
 
 /// One requested pair with one material.
@@ -55,7 +59,7 @@ pub struct Row {
     pub seconds: f64,
     /// The release that recorded it. Without a result, the one that last worked on the run.
     pub release: Release,
-    pub(super) result: Option<i64>,
+    pub(super) result: Option<Handle>,
 }
 
 /// What came of a row.
@@ -74,10 +78,35 @@ impl Run {
     /// Opens a run's folder. Fails with [`StoreError::InUse`] while a coordinator serves it.
     /// Reading never changes the folder, and needs no right to.
     pub fn open(folder: &Path) -> Result<Self, StoreError> {
-        let database = Snapshot::open(folder)?;
-        let setup = (database.vouch_for(database.setup())?)
-            .ok_or_else(|| StoreError::Missing(folder.into()))?;
-        let (meshes, shapes) = database.vouch_for(database.meshes())?;
+        Self::read(Snapshot::open(folder)?, folder)
+    }
+
+    /// As [`Self::open`], but a run that a coordinator serves is read too, as far as it has come.
+    /// Results that arrive later stay pending. Not for the coordinator's own process.
+    pub fn open_even_if_live(folder: &Path) -> Result<Self, StoreError> {
+        match Self::open(folder) {
+            Err(busy @ StoreError::InUse(_)) => {
+                let live = Snapshot::open_beside_writer(folder);
+                match live.and_then(|database| Self::read(database, folder)) {
+                    Ok(run) if !run.setup.direct => Ok(run),
+                    Err(damaged @ StoreError::Damaged(..)) => Err(damaged),
+                    _ => Err(busy),
+                }
+            }
+            other => other,
+        }
+    }
+
+    /// Whether a coordinator was serving the run when it was opened.
+    pub fn is_live(&self) -> bool {
+        self.database.horizon.is_some()
+    }
+
+    fn read(database: Snapshot, folder: &Path) -> Result<Self, StoreError> {
+        let setup =
+            (database.with(list::setup)?).ok_or_else(|| StoreError::Missing(folder.into()))?;
+        let (meshes, shapes) = database.with(list::meshes)?;
+        (list::TABLES[1..].iter()).try_for_each(|table| database.check_seal(table))?;
         let groups: Vec<String> = database.with(|db| {
             db.prepare("SELECT name FROM groups ORDER BY number")?
                 .query_map([], |row| row.get(0))?
@@ -96,15 +125,10 @@ impl Run {
         };
         let last_mesh = setup.template.max(last_mesh).max(last_helper);
         if last_mesh >= Some(meshes.len()) || Some(groups.len()) <= last_group {
-            let cause = "it is damaged: a pair names a mesh or a group that it does not hold";
-            return Err(StoreError::unreadable(&database.path, cause));
+            let cause = "a pair names a mesh or a group that it does not hold".into();
+            return Err(StoreError::Damaged(database.path, cause));
         }
-        let release = ["NULL", "release"][usize::from(database.results_have("release")?)];
         Ok(Self {
-            row_query: format!(
-                "SELECT result, seconds, error, summary, {release} FROM results
-                 WHERE source = ?1 AND target = ?2 AND landmarks = ?3 AND material = ?4"
-            ),
             has_standings: setup.consistent && setup.unfinished.is_none(),
             database,
             folder: folder.into(),
@@ -156,9 +180,6 @@ impl Run {
 
     /// Whether any stored result is of an older series. Without one, no row is.
     pub fn holds_old_results(&self) -> Result<bool, StoreError> {
-        if !self.database.results_have("release")? {
-            return Ok(true);
-        }
         let signed: Vec<Signature> = self.database.with(|db| {
             db.prepare("SELECT DISTINCT release FROM results")?
                 .query_map([], |row| row.get(0))?
@@ -183,8 +204,7 @@ impl Run {
         let material = (self.setup.materials.first().copied()).filter(|_| self.helper_count > 0);
         material.into_iter().flat_map(move |material| {
             let rows = move |page: Vec<Request>| {
-                let rows =
-                    |db: &Connection| page.iter().map(|r| self.row(db, r, material)).collect();
+                let rows = |db: &Database| page.iter().map(|r| self.row(db, r, material)).collect();
                 self.database.with(rows)
             };
             (self.pages(HELPERS)).flat_map(move |page| each(page.and_then(rows)))
@@ -214,7 +234,7 @@ impl Run {
         &self,
         table: &str,
         condition: &str,
-        values: impl rusqlite::Params,
+        values: impl rusqlite::Params + Copy,
     ) -> Result<Vec<Request>, StoreError> {
         let sql = format!("SELECT position, source, target, {table} WHERE {condition}");
         self.database.with(|db| {
@@ -233,8 +253,8 @@ impl Run {
     }
 
     pub(super) fn rows_for(&self, requests: &[Request]) -> Result<Vec<Row>, StoreError> {
-        let mut rows = Vec::with_capacity(requests.len() * self.setup.materials.len());
         self.database.with(|db| {
+            let mut rows = Vec::with_capacity(requests.len() * self.setup.materials.len());
             for request in requests {
                 for &material in &self.setup.materials {
                     rows.push(match self.standing_row(db, request, material)? {
@@ -250,7 +270,7 @@ impl Run {
     /// `None` if the cycles made nothing of the pair, or if what stands failed with this material.
     fn standing_row(
         &self,
-        db: &Connection,
+        db: &Database,
         request: &Request,
         material: Material,
     ) -> rusqlite::Result<Option<Row>> {
@@ -258,7 +278,7 @@ impl Run {
             return Ok(None);
         }
         let standing: Option<(i64, Option<f64>)> = db
-            .prepare_cached("SELECT landmarks, disagreement FROM standings WHERE position = ?1")?
+            .prepare_cached("SELECT task, disagreement FROM standings WHERE position = ?1")?
             .query_row([request.position], |row| row.try_into())
             .optional()?;
         let Some((landmarks, disagreement)) = standing else {
@@ -281,7 +301,7 @@ impl Run {
         Ok(Some(row))
     }
 
-    fn row(&self, db: &Connection, request: &Request, material: Material) -> rusqlite::Result<Row> {
+    fn row(&self, db: &Database, request: &Request, material: Material) -> rusqlite::Result<Row> {
         let (source, target) = (request.source as usize, request.target as usize);
         let mut row = Row {
             source,
@@ -300,44 +320,53 @@ impl Run {
             row.outcome = Outcome::Failed(error);
             return Ok(row);
         }
-        let mut query = db.prepare_cached(&self.row_query)?;
-        let (source, target) = (self.shapes[source], self.shapes[target]);
-        let key = params![source, target, request.landmarks, material.to_string()];
-        if let Some(found) = query.query(key)?.next()? {
-            row.result = found.get(0)?;
-            row.seconds = found.get(1)?;
-            row.release = found.get::<_, Signature>(4)?.0;
-            row.outcome = match found.get(2)? {
-                Some(error) => Outcome::Failed(error),
-                None => Outcome::Matched(from_json(found, 3)?),
-            };
-        }
+        let last = (self.database.horizon).map_or(i64::MAX, |horizon| horizon.result);
+        let key = request.key(&self.shapes);
+        result::find(db, key, &material.to_string(), |handle, found| {
+            if handle.number <= last {
+                row.result = Some(handle);
+                row.seconds = found.get(result::SECONDS)?;
+                row.release = found.get::<_, Signature>(result::RELEASE)?.0;
+                row.outcome = match found.get(result::ERROR)? {
+                    Some(error) => Outcome::Failed(error),
+                    None => Outcome::Matched(from_json(found, result::SUMMARY)?),
+                };
+            }
+            Ok(())
+        })?;
         Ok(row)
     }
 
     /// A row's map between the repaired meshes; `None` if it failed or maps were not kept.
     pub fn correspondence(&self, row: &Row) -> Result<Option<Correspondence>, StoreError> {
-        Ok(self.kept::<wire::Map>("maps", row)?.map(Into::into))
+        Ok((self.attachment::<wire::Map>(Attachment::Map, row)?).map(Into::into))
     }
 
     /// A row's deformed body; `None` if it failed or the run did not keep everything.
     pub fn deformation(&self, row: &Row) -> Result<Option<Deformation>, StoreError> {
-        let encoded = self.kept::<wire::Deformation>("deformations", row)?;
+        let encoded = self.attachment::<wire::Deformation>(Attachment::Deformation, row)?;
         Ok(encoded.map(Into::into))
     }
 
-    pub(super) fn kept<M: Message + Default>(
+    fn attachment<M: Message + Default>(
         &self,
-        table: &str,
+        which: Attachment,
         row: &Row,
     ) -> Result<Option<M>, StoreError> {
-        let bytes: Option<Vec<u8>> = self.database.with(|db| {
-            db.prepare_cached(&format!("SELECT bytes FROM {table} WHERE result = ?1"))?
-                .query_row([row.result], |found| found.get(0))
-                .optional()
-        })?;
-        (bytes.map(|bytes| M::decode(bytes.as_slice())).transpose())
-            .map_err(|error| StoreError::unreadable(&self.database.path, error))
+        let Some(handle) = row.result else {
+            return Ok(None);
+        };
+        let decode =
+            |bytes: Vec<u8>| M::decode(bytes.as_slice()).map_err(|error| error.to_string());
+        let decoded = match self.database.with(|db| handle.read(db, which)) {
+            Err(StoreError::Damaged(_, what)) => Err(what),
+            other => other?.map(decode).transpose(),
+        };
+        decoded.map_err(|what| {
+            let [source, target] = [row.source, row.target].map(|mesh| &self.meshes[mesh].id);
+            let what = format!("{what}, that of {source} to {target}");
+            StoreError::Damaged(self.database.path.clone(), what)
+        })
     }
 
     /// The portrait of the mesh with this index. Only a run with `--nearest` or `--consistent`
@@ -356,7 +385,7 @@ impl Run {
         })
     }
 
-    fn portrait_in(&self, db: &Connection, mesh: usize) -> rusqlite::Result<Option<Portrait>> {
+    fn portrait_in(&self, db: &Database, mesh: usize) -> rusqlite::Result<Option<Portrait>> {
         match self.shapes.get(mesh).filter(|_| self.setup.is_collection()) {
             Some(&shape) => collection::portrait(db, shape),
             None => Ok(None),
@@ -370,20 +399,21 @@ impl Run {
         if let Some(error) = &entry.error {
             return Err(StoreError::unreadable(&self.folder, error));
         }
-        let parts: Vec<Vec<u8>> = self.database.with(|db| {
-            db.prepare_cached("SELECT bytes FROM files WHERE hash = ?1 ORDER BY part")?
-                .query_map([&entry.hash], |row| row.get(0))?
-                .collect()
-        })?;
-        if parts.is_empty() {
-            return read_unchanged(entry);
-        }
-        Ok(parts.concat())
+        let name = format!("the file of {}", entry.id);
+        let stored = (self.database).with(|db| contents::read(db, &entry.hash, &name))?;
+        stored.map_or_else(|| read_unchanged(entry), Ok)
     }
 
     /// The repaired mesh with this index, to which results' indices refer.
     pub fn mesh(&self, mesh: usize) -> Result<LoadedMesh, StoreError> {
         let entry = &self.meshes[mesh];
+        let stored = self.database.with(|db| {
+            let surface = Surface::find(db, self.shapes[mesh])?;
+            (surface.map(|surface| surface.load(db, &entry.id))).transpose()
+        })?;
+        if let Some(loaded) = stored {
+            return Ok(loaded);
+        }
         let loaded = parse_mesh_as(
             entry.repairs.edition,
             &entry.file_name(),

@@ -26,8 +26,8 @@ pub struct PairKey {
     pub source: u32,
     /// Number of a shape.
     pub target: u32,
-    /// As in [`Request::landmarks`]. For a match that a collection started, a hash of that and
-    /// of the start.
+    /// The hash of all further inputs of the task: 0 without any, and as in
+    /// [`Request::landmarks`] with landmark pairs alone.
     pub landmarks: i64,
 }
 

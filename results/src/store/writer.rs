@@ -2,21 +2,16 @@
 
 use std::path::Path;
 
-use hypermatch_proto::{VERSION, wire};
-use hypermatch_shared::Material;
-use prost::Message;
-use rusqlite::{Connection, OptionalExtension, params};
+use hypermatch_proto::wire;
+use hypermatch_shared::{Material, Summary};
 
 use super::{
-    MeshEntry, PairKey, Request, Setup, StoreError,
-    database::{to_json, write_setup},
+    MeshEntry, PairKey, Request, Setup, StoreError, contents, list,
     owner::{LOG_BYTES, Owner},
     release::Signature,
-    survey::read_unchanged,
+    result::Whole,
+    shapes::shape_of,
 };
-
-/// Files are stored in parts, because SQLite limits the size of a value.
-const PART_BYTES: usize = 16 << 20;
 
 /// A store in the hands of its one writer. Each change is durable when its method returns.
 #[derive(Debug)]
@@ -25,7 +20,8 @@ pub struct Store {
 }
 
 impl Store {
-    /// Opens or creates the store in a run's folder.
+    /// Opens or creates the store in a run's folder. One of an older format is converted, and a
+    /// damaged one loses what is damaged.
     pub fn open(folder: &Path) -> Result<Self, StoreError> {
         Self::open_if(folder, |_, _| Ok(()))
     }
@@ -41,12 +37,12 @@ impl Store {
 
     /// The setup of the run in the store, if there is one.
     pub fn setup(&self) -> Result<Option<Setup>, StoreError> {
-        self.database.setup()
+        self.database.with(list::setup)
     }
 
     /// The meshes of the latest list.
     pub fn meshes(&self) -> Result<Vec<MeshEntry>, StoreError> {
-        Ok(self.database.meshes()?.0)
+        Ok(self.database.with(list::meshes)?.0)
     }
 
     /// The shape of each mesh, whether or not it is listed.
@@ -66,37 +62,18 @@ impl Store {
         let same_pairs = (self.setup()?)
             .is_some_and(|old| !old.direct && old.list == setup.list && old.shard == setup.shard);
         self.database.transact(|db| {
-            db.execute_batch(
-                "DELETE FROM meshes; DELETE FROM groups; DELETE FROM standings;
-                 DELETE FROM helpers",
-            )?;
-            write_setup(db, setup)?;
-            for group in groups.iter().enumerate() {
-                db.execute("INSERT INTO groups VALUES (?1, ?2)", group)?;
-            }
+            list::write_setup(db, setup)?;
+            list::replace(db, "groups", groups.iter().enumerate())?;
+            list::replace(db, "standings", [(); 0])?;
+            list::replace(db, "helpers", [(); 0])?;
             if !same_pairs {
-                db.execute("DELETE FROM requests", [])?;
-                let mut insert = db.prepare("INSERT INTO requests VALUES (?1, ?2, ?3, ?4, ?5)")?;
-                for r in requests {
-                    insert.execute((r.position, r.source, r.target, r.group, r.landmarks))?;
-                }
+                list::replace_requests(db, requests)?;
             }
-            (meshes.iter().enumerate())
-                .map(|(index, mesh)| insert_mesh(db, index, mesh))
-                .collect()
+            list::replace_meshes(db, meshes)
         })
     }
 
-    /// Copies into the store those of the meshes' files that it does not hold yet.
-    pub fn keep_files<'a>(
-        &self,
-        meshes: impl IntoIterator<Item = &'a MeshEntry>,
-    ) -> Result<(), StoreError> {
-        let usable = meshes.into_iter().filter(|mesh| mesh.error.is_none());
-        self.keep_files_from(usable.map(|mesh| (mesh, move || read_unchanged(mesh))))
-    }
-
-    /// As [`Self::keep_files`], with a way to read each file.
+    /// Copies in those of the files that the store lacks, each with a way to read it.
     pub(super) fn keep_files_from<'a, Read: FnOnce() -> Result<Vec<u8>, StoreError>>(
         &self,
         meshes: impl Iterator<Item = (&'a MeshEntry, Read)>,
@@ -110,16 +87,11 @@ impl Store {
                 while written < LOG_BYTES
                     && let Some((mesh, read)) = meshes.next()
                 {
-                    let held = "SELECT 1 FROM files WHERE hash = ?1";
-                    if database.with(|db| db.prepare_cached(held)?.exists([&mesh.hash]))? {
-                        continue;
+                    if !database.with(|db| contents::holds(db, &mesh.hash))? {
+                        let bytes = read()?;
+                        database.with(|db| contents::write(db, &mesh.hash, &bytes))?;
+                        written += mesh.bytes;
                     }
-                    for (part, bytes) in read()?.chunks(PART_BYTES).enumerate() {
-                        let insert = "INSERT INTO files VALUES (?1, ?2, ?3)";
-                        let values = params![mesh.hash, part, bytes];
-                        database.with(|db| db.prepare_cached(insert)?.execute(values))?;
-                    }
-                    written += mesh.bytes;
                 }
                 Ok(())
             })?;
@@ -155,6 +127,17 @@ impl Store {
         Ok(())
     }
 
+    /// Visits every match whose own confidence makes it doubtful.
+    pub fn for_each_doubtful_match(
+        &self,
+        mut visit: impl FnMut(PairKey, Material),
+    ) -> Result<(), StoreError> {
+        let rest = "NULL FROM results WHERE summary ->> 'confidence' < ?1";
+        self.visit_results(rest, [Summary::DOUBTFUL_BELOW], |key, material, _| {
+            visit(key, material)
+        })
+    }
+
     /// `rest` is a query from its fifth column on, which is the error.
     pub(super) fn visit_results(
         &self,
@@ -162,7 +145,7 @@ impl Store {
         values: impl rusqlite::Params,
         mut visit: impl FnMut(PairKey, Material, Option<&str>),
     ) -> Result<(), StoreError> {
-        let sql = format!("SELECT source, target, landmarks, material, {rest}");
+        let sql = format!("SELECT source, target, task, material, {rest}");
         self.database.with(|db| {
             let mut query = db.prepare(&sql)?;
             let mut rows = query.query(values)?;
@@ -183,14 +166,13 @@ impl Store {
         outcomes: impl IntoIterator<Item = (PairKey, &'a wire::Outcome)>,
     ) -> Result<(), StoreError> {
         self.database.transact(|db| {
-            (outcomes.into_iter())
-                .try_for_each(|(key, outcome)| insert_outcome(db, key, outcome, VERSION))
+            (outcomes.into_iter()).try_for_each(|(key, outcome)| Whole::new(key, outcome).write(db))
         })
     }
 
     /// Replaces the setup alone.
     pub fn set_setup(&self, setup: &Setup) -> Result<(), StoreError> {
-        self.database.transact(|db| write_setup(db, setup))
+        self.database.transact(|db| list::write_setup(db, setup))
     }
 
     /// Forgets every result and file.
@@ -198,7 +180,7 @@ impl Store {
         self.database.transact(|db| {
             db.execute_batch(
                 "DELETE FROM results; DELETE FROM maps; DELETE FROM deformations;
-                 DELETE FROM files",
+                 DELETE FROM outputs; DELETE FROM files",
             )
         })
     }
@@ -215,79 +197,6 @@ impl Drop for Store {
     fn drop(&mut self) {
         let _ = self.database.fold_log();
     }
-}
-
-fn shape_of(db: &Connection, mesh: &MeshEntry) -> rusqlite::Result<u32> {
-    let file = params![mesh.hash, mesh.file_name()];
-    let known = db
-        .prepare_cached("SELECT shape FROM shapes WHERE hash = ?1 AND name = ?2")?
-        .query_row(file, |row| row.get(0))
-        .optional()?;
-    match known {
-        Some(shape) => Ok(shape),
-        None => db
-            .prepare_cached("INSERT INTO shapes (hash, name) VALUES (?1, ?2) RETURNING shape")?
-            .query_row(file, |row| row.get(0)),
-    }
-}
-
-fn insert_mesh(db: &Connection, index: usize, mesh: &MeshEntry) -> rusqlite::Result<u32> {
-    let shape = shape_of(db, mesh)?;
-    db.prepare_cached("INSERT INTO meshes VALUES (?1, ?2, ?3)")?
-        .execute(params![index, shape, to_json(mesh)?])?;
-    Ok(shape)
-}
-
-pub(super) fn insert_outcome(
-    db: &Connection,
-    key: PairKey,
-    outcome: &wire::Outcome,
-    release: &str,
-) -> rusqlite::Result<()> {
-    // Nearly every result is new, and a statement that returns a row builds a table for it.
-    const INSERT: &str = "
-        INSERT OR IGNORE INTO results
-            (source, target, landmarks, material, seconds, summary, error, release, sites)
-        VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)";
-    const REPLACE: &str = "
-        UPDATE results SET seconds = ?5, summary = ?6, error = ?7, release = ?8, sites = ?9
-        WHERE source = ?1 AND target = ?2 AND landmarks = ?3 AND material = ?4
-            AND (error IS NOT NULL OR (?10 AND ?7 IS NULL AND release IS NOT ?8))
-        RETURNING result";
-    let values = params![
-        key.source,
-        key.target,
-        key.landmarks,
-        outcome.material,
-        outcome.seconds,
-        Some(&outcome.summary).filter(|summary| !summary.is_empty()),
-        Some(&outcome.error).filter(|error| !error.is_empty()),
-        release,
-        Some(&outcome.sites).filter(|sites| !sites.is_empty()),
-        release == VERSION,
-    ];
-    let result = if db.prepare_cached(INSERT)?.execute(&values[..9])? == 1 {
-        db.last_insert_rowid()
-    } else {
-        let replaced = (db.prepare_cached(REPLACE)?).query_row(values, |row| row.get(0));
-        let Some(result) = replaced.optional()? else {
-            return Ok(());
-        };
-        for table in ["maps", "deformations"] {
-            db.prepare_cached(&format!("DELETE FROM {table} WHERE result = ?1"))?
-                .execute([result])?;
-        }
-        result
-    };
-    if let Some(map) = &outcome.map {
-        db.prepare_cached("REPLACE INTO maps VALUES (?1, ?2)")?
-            .execute(params![result, map.encode_to_vec()])?;
-    }
-    if let Some(deformation) = &outcome.deformation {
-        db.prepare_cached("REPLACE INTO deformations VALUES (?1, ?2)")?
-            .execute(params![result, deformation.encode_to_vec()])?;
-    }
-    Ok(())
 }
 
 #[cfg(test)]

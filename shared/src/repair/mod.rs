@@ -3,6 +3,7 @@
 //! Every tolerance is relative, so units and position change nothing.
 
 mod cull;
+mod encoding;
 mod numbering;
 mod orient;
 mod report;

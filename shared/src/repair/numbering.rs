@@ -4,16 +4,16 @@ use super::triangle::{Origin, Triangle};
 use crate::vector::Vector;
 use crate::{Mesh, SurfacePoint};
 
-const DROPPED: u32 = u32::MAX;
+pub(super) const DROPPED: u32 = u32::MAX;
 
 /// How a repaired ("clean") mesh relates to its file. All indices count from 0, also for OBJ.
 ///
 /// An STL file has three vertices a facet: corner `k` of facet `f` is vertex `3 f + k`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Numbering {
-    clean_vertices: Vec<u32>,
-    file_vertices: Vec<u32>,
-    origins: Vec<Origin>,
+    pub(super) clean_vertices: Vec<u32>,
+    pub(super) file_vertices: Vec<u32>,
+    pub(super) origins: Vec<Origin>,
 }
 
 /// A point within a face of a mesh file.

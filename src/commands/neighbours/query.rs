@@ -20,7 +20,7 @@ use hypermatch_shared::{LoadedMesh, MatchSettings, Material, Summary, read_mesh}
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use tracing::{info, warn};
 
-use crate::match_args::allocated_cores;
+use crate::allocation::allocated_cores;
 
 /// The shortlist's length in a run that had none.
 const NEAREST: usize = 10;

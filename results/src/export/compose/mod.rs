@@ -72,10 +72,18 @@ pub(super) fn for_each_map(
     folder: &Path,
     mut write: impl FnMut(&mut Outputs, &MappedPair) -> Result<usize, ExportError>,
 ) -> Result<Exported, ExportError> {
-    let mut write = |pair: &MappedPair| {
+    for_each_mapped_pair(run, selection, |pair| {
         let files = write(outputs, pair)?;
         Ok(files + record::write_record(outputs, pair.composition.as_ref(), folder, &pair.name)?)
-    };
+    })
+}
+
+/// As [`for_each_map`], where it is left to `write` to say how a map was composed.
+pub(super) fn for_each_mapped_pair(
+    run: &Run,
+    selection: &Selection,
+    mut write: impl FnMut(&MappedPair) -> Result<usize, ExportError>,
+) -> Result<Exported, ExportError> {
     let filter = Filter::new(run, selection)?;
     let mut names = FileNames::of(run);
     let mut exported = for_each_row(run, &filter, &mut names, |pair| write(&pair.into()))?;
