@@ -113,7 +113,14 @@ impl Folder {
         self.edit_manifest(|manifest| {
             manifest.run = self.run.clone().or(manifest.run.take());
             let files = self.adopted.iter().chain(&self.staged);
-            (manifest.files).extend(files.map(|(name, entry)| (key(name), entry.clone())));
+            for (name, mut entry) in files.map(|(name, entry)| (key(name), entry.clone())) {
+                // Another process has listed its own since, and may yet be the last to place it.
+                let listed = manifest.files.get(&name).map(|listed| &listed.hash);
+                if listed != self.manifest.files.get(&name).map(|seen| &seen.hash) {
+                    entry.previous = listed.cloned();
+                }
+                manifest.files.insert(name, entry);
+            }
         })
     }
 

@@ -273,7 +273,12 @@ impl Outputs {
         }
         let hash = hash_file(path).map_err(failed)?;
         let entry = (self.folder(folder_of(path))).and_then(|folder| folder.manifest.entry(path));
-        let is_ours = entry.map(|entry| entry.has_hash(&hash));
+        // Another process may have written it since the manifest was read, as beside a live run.
+        let is_listed_since = || {
+            let manifest = Manifest::read(or_current(folder_of(path)));
+            manifest.entry(path).is_some_and(|it| it.has_hash(&hash))
+        };
+        let is_ours = entry.map(|entry| entry.has_hash(&hash) || is_listed_since());
         if self.protected.has_content(&hash, is_ours == Some(true)) {
             return Err(refusal(path, protected::IS_INPUT));
         }
