@@ -269,7 +269,13 @@ impl Args {
         let is_landmark_file =
             |to: &PathBuf| self.landmarks.is_some() && LandmarkFormat::of(to).is_some();
         let folders = [
-            ("--maps", &self.maps),
+            (
+                "--maps",
+                &self
+                    .maps
+                    .clone()
+                    .filter(|path| !export::is_map_archive(path)),
+            ),
             ("--meshes", &self.meshes),
             ("--specimens", &self.specimens),
             ("--transforms", &self.transforms),

@@ -159,7 +159,7 @@ fn a_finished_run_is_copied_to_keep_less() {
             .unwrap()
             .len()
     };
-    for (from, keep) in [("run", "maps"), ("maps", "summary")] {
+    for (from, keep) in [("run", "maps"), ("maps", "summary"), ("run", "summary")] {
         let copied = site.run(&format!("merge {from} --keep {keep} --out {keep}"));
         copied.exits(0).prints("12 matched");
         assert!(size(keep) < size(from));

@@ -158,14 +158,11 @@ pub fn stage_maps(
     format: MapFormat,
     folder: &Path,
 ) -> Result<Exported, ExportError> {
-    let is_archive = folder
-        .extension()
-        .is_some_and(|it| it.eq_ignore_ascii_case("npz"));
     let mut unmeasured = 0;
     let mut count = |pair: &MappedPair| {
         unmeasured += usize::from(format.overlap && pair.map.overlap.is_empty());
     };
-    let mut exported = if is_archive && !folder.is_dir() {
+    let mut exported = if is_map_archive(folder) {
         let mut exported = Ok(Exported::default());
         let written = outputs.write(folder, |out| {
             exported = write_archive(out, run, selection, format, folder, count);
@@ -192,6 +189,12 @@ pub fn stage_maps(
         ));
     }
     Ok(exported)
+}
+
+/// Whether [`write_maps`] makes one file of this, and no folder.
+pub fn is_map_archive(path: &Path) -> bool {
+    let name = path.as_os_str().as_encoded_bytes().to_ascii_lowercase();
+    name.ends_with(b".npz") && !path.is_dir()
 }
 
 fn write_archive(

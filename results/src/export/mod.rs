@@ -22,7 +22,7 @@ pub use compose::{Composition, MeshPath};
 pub use everything::write_everything;
 pub(crate) use landmarks::{Carried, LandmarkFiles, carry_landmarks, counterparts};
 pub use landmarks::{LandmarkOptions, place_landmarks, write_landmarks};
-pub use maps::{FileMap, MapFormat, read_map, write_maps};
+pub use maps::{FileMap, MapFormat, is_map_archive, read_map, write_maps};
 pub use meshes::{write_meshes, write_meshes_as};
 pub use morph::read_morph;
 pub use outcome::{ExportError, Exported};

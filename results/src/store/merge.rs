@@ -97,9 +97,25 @@ pub fn copy_run(folder: &Path, out: &Path, keep: Keep) -> Result<(), StoreError>
     if run.database.has_checksums() {
         run.database.with(super::copy::check)?;
     }
-    let owner = Owner::open(out, |_, _| Err(conflict(out.into(), "a run".into())))?;
+    let may_replace = Run::open(out).is_ok_and(|old| is_earlier_copy(&old, &run, keep));
+    let owner = Owner::open(out, |_, _| {
+        (may_replace.then_some(())).ok_or_else(|| conflict(out.into(), "another run".into()))
+    })?;
     run.database
         .lend(|original| owner.become_copy_of(original, keep))
+}
+
+/// Whether a new copy of `run` would have a good result wherever `old` has one.
+fn is_earlier_copy(old: &Run, run: &Run, keep: Keep) -> bool {
+    let setup = Setup {
+        keep,
+        ..run.setup().clone()
+    };
+    let is_matched =
+        |row: Result<Row, _>| row.is_ok_and(|row| matches!(row.outcome, Outcome::Matched(_)));
+    *old.setup() == setup
+        && (old.meshes().iter().zip(run.meshes())).all(|(old, new)| old.hash == new.hash)
+        && (old.rows().zip(run.rows())).all(|(old, new)| is_matched(new) || !is_matched(old))
 }
 
 fn is_same_folder(a: &Path, b: &Path) -> bool {

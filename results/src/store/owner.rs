@@ -122,7 +122,7 @@ impl Owner {
         Ok(owner)
     }
 
-    /// Replaces a store that holds no run by a copy of another.
+    /// Replaces the store by a copy of another.
     pub fn become_copy_of(self, original: &Database, keep: Keep) -> Result<(), StoreError> {
         self.fold_log()?;
         replace_by_copy(original, &self.path, keep, &self.claim)
