@@ -242,7 +242,8 @@ hold_afresh
 "$HYPERMATCH" coordinator set --out job --listen 127.0.0.1 "${flags[@]}" >coordinator.log 2>&1 &
 coordinator=$!
 wait_until test -e job/access.json
-srun --nodes=1 --ntasks=4 "$HYPERMATCH" worker job/access.json >srun.log 2>&1 &
+# The machine may have fewer CPUs to bind to than its nodes claim.
+srun --nodes=1 --ntasks=4 --cpu-bind=none "$HYPERMATCH" worker job/access.json >srun.log 2>&1 &
 array=$(sbatch --parsable --mem=1G "$deploy/workers.sbatch" job/access.json)
 wait_until run_shows '[.workers[].threads] == [1, 1, 1, 1, 1]'
 rm "$trap_file"

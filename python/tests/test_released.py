@@ -3,10 +3,9 @@
 from pathlib import Path
 from types import SimpleNamespace
 
+import hypermatch
 import pytest
 from interface import facts
-
-import hypermatch
 
 
 def test_all_that_release_0_4_offered_is_there():
