@@ -57,13 +57,8 @@ pub struct Recovery {
 }
 
 impl Loaded {
-    /// Loads a closed mesh at places that lie far apart, in directions that the seed chooses.
-    pub fn new(
-        mesh: &Mesh,
-        material: Material,
-        settings: &MatchSettings,
-        seed: u32,
-    ) -> Result<Self> {
+    /// Loads a closed Neo-Hookean body at places that lie far apart, in directions that the seed chooses.
+    pub fn new(mesh: &Mesh, settings: &MatchSettings, seed: u32) -> Result<Self> {
         let mut settings = settings.clone();
         settings.tets = TETS;
         let shape = PreparedShape::new(mesh, &settings)?;
@@ -72,10 +67,13 @@ impl Loaded {
         let direction =
             |load: usize| Vec3::from_fn(|axis, _| noise(3 * (LOADS * seed as usize + load) + axis));
         let directions: Vec<Vec3> = (0..LOADS).map(direction).collect();
-        let (nodes, forces) =
-            equilibrium(body, Law::new(material, &settings), &patches, &directions).ok_or_else(
-                || MatchError::Numerical("the loaded body finds no equilibrium".into()),
-            )?;
+        let (nodes, forces) = equilibrium(
+            body,
+            Law::new(Material::Neo, &settings),
+            &patches,
+            &directions,
+        )
+        .ok_or_else(|| MatchError::Numerical("the loaded body finds no equilibrium".into()))?;
 
         let rotations = body.rotations(&nodes);
         let deformed = Surface::new(

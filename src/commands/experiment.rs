@@ -15,7 +15,7 @@ Examples:
   hypermatch experiment loads --out loads
 
 Each writes its shapes, a CSV file, SVG pictures and report.html. Without --material, twist and
-rotation run all three. The loads are applied with the first material.";
+rotation run all three. The loaded bodies are Neo-Hookean, whatever material the match takes.";
 
 /// Cells across the beam.
 const BEAM_CELLS: u32 = 8;

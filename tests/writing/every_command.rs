@@ -49,7 +49,7 @@ const EXAMPLES: &[&str] = &[
     "export near --descriptors @FILE.npy",
     "experiment twist --frames 1 --degrees 5 --out @DIR --config quick.toml",
     "experiment rotation --out @DIR --config quick.toml",
-    "experiment loads --out @DIR --config quick.toml --material neo",
+    "experiment loads --out @DIR --config quick.toml",
     "worker t/access.json",
     "status t",
     "inspect scans/a.off --no-body",

@@ -28,7 +28,7 @@ fn known_loads_are_recovered_from_a_remeshed_target() {
     let settings = MatchSettings::default();
     for (creature, seed) in [(Creature::Person, 1), (Creature::Horse, 2)] {
         let rest = creature.poses().remove(0);
-        let loaded = Loaded::new(&rest, Material::Neo, &settings, seed).unwrap();
+        let loaded = Loaded::new(&rest, &settings, seed).unwrap();
         let target = moved(&loaded.mesh, |p| some_rotation() * p * 3.0);
         let result = match_meshes(&rest, &target, Material::Neo, &settings).unwrap();
         let (summary, recovery) = (result.summary, loaded.recovery(&result.deformation));

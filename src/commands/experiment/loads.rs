@@ -46,13 +46,12 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     outputs.check(&args.out.join(TABLE))?;
     outputs.check(&args.out.join(PICTURE))?;
     let choices = args.matching.resolve()?;
-    let true_material = choices.materials[0];
     let mut bodies = Vec::new();
     for creature in Creature::ALL {
         let (name, rest) = (creature.name(), creature.poses().swap_remove(0));
         let folder = args.out.join(name);
         report::check(&mut outputs, &folder)?;
-        let load = || Loaded::new(&rest, true_material, &choices.settings, args.seed);
+        let load = || Loaded::new(&rest, &choices.settings, args.seed);
         let loaded = choices.thread_pool()?.install(load).context(name)?;
         let paths = ["", "-loaded"].map(|suffix| folder.join(format!("{name}{suffix}.off")));
         write_sample(&mut outputs, &paths[0], &off_text(&rest))?;
@@ -88,7 +87,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
             text += &format!(
                 "{name:6}   {material:8}   {true_norm:9}   {ratio:<5.2}   {near:.2}   {error:.2}\n"
             );
-            if material == true_material {
+            if choices.materials.last() == Some(&material) {
                 picture.add(creature, &rest, &loaded.loads, &found);
             }
         }
