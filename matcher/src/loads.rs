@@ -7,7 +7,7 @@ use crate::PreparedShape;
 use crate::body::Body;
 use crate::body::material::Law;
 use crate::error::{MatchError, Result};
-use crate::numerics::algebra::{Mat3, Similarity, Vec3, advanced, noise};
+use crate::numerics::algebra::{Mat3, Similarity, Vec3, advanced, halvings, noise};
 use crate::numerics::geometry::{Remeshed, Surface};
 use crate::numerics::sparse::{BlockFactor, BlockPattern};
 
@@ -67,13 +67,11 @@ impl Loaded {
         let direction =
             |load: usize| Vec3::from_fn(|axis, _| noise(3 * (LOADS * seed as usize + load) + axis));
         let directions: Vec<Vec3> = (0..LOADS).map(direction).collect();
-        let (nodes, forces) = equilibrium(
-            body,
-            Law::new(Material::Neo, &settings),
-            &patches,
-            &directions,
-        )
-        .ok_or_else(|| MatchError::Numerical("the loaded body finds no equilibrium".into()))?;
+        let law = Law::new(Material::Neo, &settings);
+        // Loads that buckle the body are halved.
+        let (nodes, forces) = halvings(5)
+            .find_map(|share| equilibrium(body, law, &patches, &directions, share * REACH))
+            .ok_or_else(|| MatchError::Numerical("the loaded body finds no equilibrium".into()))?;
 
         let rotations = body.rotations(&nodes);
         let deformed = Surface::new(
@@ -182,12 +180,14 @@ fn mean<T: Copy + std::ops::Mul<f64, Output = T> + std::iter::Sum>(
         .sum()
 }
 
-/// The nodes and the loads at equilibrium, with loads about along `directions`.
+/// The nodes and the loads at equilibrium, with loads about along `directions` that would move
+/// a linear body by at most `reach`.
 fn equilibrium(
     body: &Body,
     law: Law,
     patches: &Patches,
     directions: &[Vec3],
+    reach: f64,
 ) -> Option<(Vec<Vec3>, Vec<Vec3>)> {
     let (rest, assembly) = (&body.mesh.nodes, &body.all_nodes.assembly);
     let pattern = BlockPattern::new(assembly.upper.clone()).ok()?;
@@ -205,7 +205,7 @@ fn equilibrium(
     };
     let directions = patches.balanced(directions, rest)?;
     let linear = step_for(rest, &patches.spread(&directions, rest.len()))?;
-    let strength = REACH / linear.iter().map(Vec3::norm).fold(0.0, f64::max);
+    let strength = reach / linear.iter().map(Vec3::norm).fold(0.0, f64::max);
     let wanted: Vec<Vec3> = directions.iter().map(|force| force * strength).collect();
     let norm = |forces: &[Vec3]| forces.iter().map(Vec3::norm).sum::<f64>();
     let mut nodes = rest.clone();

@@ -46,6 +46,17 @@ fn known_loads_are_recovered_from_a_remeshed_target() {
 }
 
 #[test]
+fn loads_that_buckle_a_body_are_lessened_and_stay_balanced() {
+    let bird = Creature::Bird.poses().remove(0);
+    for seed in [4, 5] {
+        let loaded = Loaded::new(&bird, &MatchSettings::default(), seed).unwrap();
+        let forces = || loaded.loads.iter().map(|load| Vec3::from(load.force));
+        let norm: f64 = forces().map(|force| force.norm()).sum();
+        assert!(forces().sum::<Vec3>().norm() < 0.1 * norm);
+    }
+}
+
+#[test]
 fn another_meshing_alone_gives_forces_at_their_floor() {
     for creature in Creature::ALL {
         let poses = creature.poses();
