@@ -10,7 +10,7 @@ use std::{
 
 use hypermatch_results::{
     report::{short_number, terminal_text},
-    retrieval::{Descriptors, Distances, Measure},
+    retrieval::{Distances, Measure, Ranker},
     store::{MeshEntry, Run},
 };
 use hypermatch_shared::{Material, is_mesh_file, read_mesh_bytes};
@@ -68,20 +68,19 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
             query.answer(&run)?
         }
     };
-    let matched = ranking.matched.iter().map(|other| (other, "match"));
-    let unmatched = (ranking.unmatched.iter().flatten()).map(|other| (other, "descriptor"));
     let mut text = String::new();
-    for (rank, (&(other, distance), basis)) in (1..=args.count.get()).zip(matched.chain(unmatched))
-    {
+    for (rank, neighbour) in (1usize..).zip(&ranking.neighbours) {
+        let other = neighbour.mesh;
+        let distance = (neighbour.distance.or(neighbour.descriptor_distance)).unwrap_or_default();
         let mut fields = vec![
             rank.to_string(),
             terminal_text(&run.meshes()[other].id),
             short_number(distance),
         ];
         let label = labels.as_ref().map(|labels| labels.of(other));
-        if ranking.unmatched.is_some() {
+        if ranking.has_two_parts {
             fields.extend(label.map(|label| terminal_text(label.unwrap_or_default())));
-            fields.push(basis.into());
+            fields.push(neighbour.distance.map_or("descriptor", |_| "match").into());
         } else {
             fields.extend(label.flatten().map(terminal_text));
         }
@@ -121,24 +120,22 @@ fn ranking_of_member(run: &Run, mesh: usize, args: &Args) -> anyhow::Result<Rank
     if args.nearest.is_some() {
         tracing::warn!("{id:?} is in the run, so nothing is matched, and --nearest has no effect");
     }
-    let matched = Distances::read(run, args.material, args.measure)?.nearest(mesh);
-    let descriptors = Descriptors::read_for_ranking(run)?;
-    let unmatched = descriptors.map(|it| it.unmatched(mesh, &matched, args.count.get()));
+    let distances = Distances::read(run, args.material, args.measure)?;
+    let ranker = Ranker::read(run)?;
+    let query = ranker.member(&distances, mesh);
+    let neighbours = ranker.rank(&query, args.count.get(), |_| true);
     anyhow::ensure!(
-        !matched.is_empty() || unmatched.as_ref().is_some_and(|others| !others.is_empty()),
+        !neighbours.is_empty(),
         "{}: no pair with {id:?} was matched, so it has no neighbours",
         args.dir.display(),
     );
-    let others = run.meshes().len() - 1;
-    if matched.len() < others && unmatched.is_none() {
-        tracing::warn!(
-            "{id:?} has a distance to only {} of the {others} other shapes",
-            matched.len()
-        );
+    let (matched, others) = (query.matched.len(), run.meshes().len() - 1);
+    if matched < others && ranker.descriptors().is_none() {
+        tracing::warn!("{id:?} has a distance to only {matched} of the {others} other shapes");
     }
     Ok(Ranking {
-        matched,
-        unmatched,
+        neighbours,
+        has_two_parts: ranker.descriptors().is_some(),
         failed: 0,
     })
 }

@@ -14,7 +14,7 @@ use super::{
 use crate::{
     error::ReportError,
     evaluate::LandmarkScores,
-    retrieval::{Descriptors, Distances, Labels, Measure, Retrieval},
+    retrieval::{Distances, Labels, Measure, Ranker, Retrieval},
     store::Run,
 };
 
@@ -215,13 +215,13 @@ fn most_doubtful<'a>(run: &'a Run, tally: &Tally) -> Vec<Doubtful<'a>> {
 }
 
 fn retrieval(run: &Run, tally: &Tally, labels: &Labels) -> Result<Vec<RetrievalRow>, ReportError> {
-    let descriptors = Descriptors::read_for_ranking(run)?;
+    let ranker = Ranker::read(run)?;
     let row = |material, measure| RetrievalRow {
         material,
         measure,
         scores: Retrieval::score(
             &Distances::new(tally.distances(run, material, measure)),
-            descriptors.as_ref(),
+            &ranker,
             labels,
         ),
     };

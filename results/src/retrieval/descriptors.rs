@@ -87,42 +87,22 @@ impl Descriptors {
         found
     }
 
-    /// The meshes that rank after a mesh's `matched` neighbours, up to `count` with those.
+    /// The meshes that are likest a mesh besides its `matched` neighbours, up to `count` with those.
     pub fn unmatched(
         &self,
         mesh: usize,
         matched: &[(usize, f64)],
         count: usize,
     ) -> Vec<(usize, f64)> {
-        self.unmatched_among(mesh, matched, count, |_| true)
-    }
-
-    pub(super) fn unmatched_among(
-        &self,
-        mesh: usize,
-        matched: &[(usize, f64)],
-        count: usize,
-        admits: impl Fn(usize) -> bool,
-    ) -> Vec<(usize, f64)> {
         let taken: HashSet<usize> = matched.iter().map(|other| other.0).chain([mesh]).collect();
-        let (descriptor, wanted) = (
-            self.of(mesh).unwrap_or_default(),
-            count.saturating_sub(matched.len()),
-        );
-        // A longer list is quicker than asking of every mesh whether it is taken.
-        let searched = if wanted == 0 {
-            0
-        } else {
-            wanted.saturating_add(taken.len())
-        };
-        let mut found = self.likest(descriptor, searched, admits);
-        found.retain(|other| !taken.contains(&other.0));
-        found.truncate(wanted);
-        found
+        let (own, wanted) = (self.of(mesh), count.saturating_sub(matched.len()));
+        self.likest(own.unwrap_or_default(), wanted, |other| {
+            !taken.contains(&other)
+        })
     }
 
-    pub(super) fn between(&self, a: usize, b: usize) -> Option<f64> {
-        Some(distance(self.of(a)?, self.of(b)?))
+    pub(super) fn distance_to(&self, mesh: usize, descriptor: &[f32]) -> Option<f64> {
+        Some(distance(self.of(mesh)?, descriptor))
     }
 }
 

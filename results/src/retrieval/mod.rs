@@ -8,6 +8,7 @@ mod matrix_file;
 mod measure;
 mod neighbour_file;
 mod parts;
+mod ranking;
 mod scores;
 
 pub(crate) use cluster::cluster_order;
@@ -19,6 +20,8 @@ pub use matrix_file::{write_descriptors, write_distances};
 pub use measure::{Measure, UnknownMeasure};
 pub use neighbour_file::write_neighbours;
 pub(crate) use parts::{Reading, Yardstick};
+#[doc(hidden)]
+pub use ranking::{Neighbour, Query, Ranker};
 pub(crate) use scores::Retrieval;
 #[doc(hidden)]
 pub use {

@@ -5,7 +5,7 @@ use std::path::Path;
 use hypermatch_shared::{Material, spreadsheet_text};
 use rayon::prelude::*;
 
-use super::{descriptors::Descriptors, distances::Distances, measure::Measure};
+use super::{distances::Distances, measure::Measure, ranking::Ranker};
 use crate::{error::ReportError, output::Outputs, store::Run, text::csv_writer};
 
 const HEADER: [&str; 6] = [
@@ -44,17 +44,8 @@ pub fn stage_neighbours(
     path: &Path,
 ) -> Result<(), ReportError> {
     let distances = Distances::read(run, material, measure)?;
-    let descriptors = Descriptors::read_for_ranking(run)?;
-    let ranking = |mesh: usize| -> Vec<(usize, Option<f64>)> {
-        let matched = distances.nearest(mesh);
-        let unmatched = (descriptors.iter()).flat_map(|it| it.unmatched(mesh, &matched, count));
-        (matched
-            .iter()
-            .map(|&(other, distance)| (other, Some(distance))))
-        .chain(unmatched.map(|(other, _)| (other, None)))
-        .take(count)
-        .collect()
-    };
+    let ranker = Ranker::read(run)?;
+    let ranking = |mesh: usize| ranker.rank(&ranker.member(&distances, mesh), count, |_| true);
     let id = |mesh: usize| spreadsheet_text(&run.meshes()[mesh].id).into_owned();
     let number = |value: Option<f64>| value.map_or(String::new(), |value| format!("{value:?}"));
     outputs.write(path, |file| {
@@ -64,14 +55,14 @@ pub fn stage_neighbours(
             let meshes = start..run.meshes().len().min(start + BATCH);
             let rankings: Vec<_> = meshes.clone().into_par_iter().map(ranking).collect();
             for (mesh, ranking) in meshes.zip(rankings) {
-                for (rank, (other, distance)) in (1usize..).zip(ranking) {
+                for (rank, neighbour) in (1usize..).zip(ranking) {
                     csv.write_record([
                         id(mesh),
                         rank.to_string(),
-                        id(other),
-                        distance.is_some().to_string(),
-                        number(distance),
-                        number(descriptors.as_ref().and_then(|it| it.between(mesh, other))),
+                        id(neighbour.mesh),
+                        neighbour.distance.is_some().to_string(),
+                        number(neighbour.distance),
+                        number(neighbour.descriptor_distance),
                     ])?;
                 }
             }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::{descriptors::Descriptors, distances::Distances, labels::Labels};
+use super::{distances::Distances, labels::Labels, ranking::Ranker};
 
 /// A whole ranking compares a descriptor with all others. Beyond this many comparisons, which take
 /// some seconds, a sample of the shapes gives the mean average precision.
@@ -33,11 +33,8 @@ pub(crate) struct Retrieval {
 }
 
 impl Retrieval {
-    pub fn score(
-        distances: &Distances,
-        descriptors: Option<&Descriptors>,
-        labels: &Labels,
-    ) -> Self {
+    pub fn score(distances: &Distances, ranker: &Ranker, labels: &Labels) -> Self {
+        let descriptors = ranker.descriptors();
         let shapes: Vec<_> = labels.labelled().collect();
         let mut class_sizes = HashMap::new();
         for &(_, label) in &shapes {
@@ -46,12 +43,9 @@ impl Retrieval {
         let is_labelled = |shape: usize| labels.of(shape).is_some();
         // Whether each of a shape's first neighbours has its label.
         let hits = |(shape, label): (usize, &str), count: usize| -> Vec<bool> {
-            let mut matched = distances.nearest(shape);
-            matched.retain(|other| is_labelled(other.0));
-            let unmatched = (descriptors.iter())
-                .flat_map(|it| it.unmatched_among(shape, &matched, count, is_labelled));
-            (matched.iter().copied().chain(unmatched).take(count))
-                .map(|(other, _)| labels.of(other) == Some(label))
+            let ranking = ranker.rank(&ranker.member(distances, shape), count, is_labelled);
+            (ranking.iter())
+                .map(|neighbour| labels.of(neighbour.mesh) == Some(label))
                 .collect()
         };
         let right = (shapes.par_iter().filter(|&&shape| hits(shape, 1) == [true])).count();
@@ -109,7 +103,11 @@ mod tests {
         let labels = Labels::from_names(&["a", "", "a", "b", "a", "b"]);
         let pairs = (0..6).flat_map(|a| (0..a).map(move |b| (a, b)));
         let link = |(a, b): (usize, usize)| ([a as u32, b as u32], Some(places[a] - places[b]));
-        let scores = Retrieval::score(&Distances::new(pairs.map(link)), None, &labels);
+        let scores = Retrieval::score(
+            &Distances::new(pairs.map(link)),
+            &Ranker::among(0..6, None),
+            &labels,
+        );
         assert_eq!(
             (scores.labelled, scores.right, scores.missing_pairs),
             (5, 2, 0)
@@ -123,7 +121,7 @@ mod tests {
         let labels = Labels::from_names(&["a", "a", "a", "b"]);
         let scores = Retrieval::score(
             &Distances::new([([0, 1], Some(1.0)), ([0, 2], None)].into_iter()),
-            None,
+            &Ranker::among(0..4, None),
             &labels,
         );
         assert_eq!((scores.accuracy, scores.missing_pairs), (0.5, 5));

@@ -13,7 +13,7 @@ use hypermatch_matcher::{MatchError, Pairing, PreparedShape};
 use hypermatch_results::{
     export::default_material,
     report::terminal_text,
-    retrieval::{Descriptors, Distances, Measure},
+    retrieval::{self, Descriptors, Distances, Measure, Neighbour, Ranker},
     store::{Release, Run, Stage, StoreError},
 };
 use hypermatch_shared::{LoadedMesh, MatchSettings, Material, Summary, read_mesh};
@@ -25,11 +25,10 @@ use crate::allocation::allocated_cores;
 /// The shortlist's length in a run that had none.
 const NEAREST: usize = 10;
 
-/// Meshes by their indices in the run, each with its distance, nearest first.
 pub struct Ranking {
-    pub matched: Vec<(usize, f64)>,
-    /// Those that follow by their descriptors, where the ranking has such.
-    pub unmatched: Option<Vec<(usize, f64)>>,
+    pub neighbours: Vec<Neighbour>,
+    /// Whether meshes may follow the matched ones by their descriptors.
+    pub has_two_parts: bool,
     /// Meshes that could not be compared as they should have been.
     pub failed: u64,
 }
@@ -65,17 +64,20 @@ impl Query<'_> {
             .filter(|&mesh| run.meshes()[mesh].error.is_none())
             .collect();
         let mut failed = 0;
-        let (shortlist, mut likest) = if usable.len() <= nearest {
-            (usable, Vec::new())
-        } else {
-            let portrait = shape.portrait().with_context(named)?;
-            let descriptors = descriptors(run, &usable, portrait.descriptor().len(), &mut failed)?;
-            let likest =
-                descriptors.likest(portrait.descriptor(), nearest.max(self.count), |_| true);
-            (
-                likest.iter().take(nearest).map(|other| other.0).collect(),
-                likest,
-            )
+        let portrait = (usable.len() > nearest).then(|| shape.portrait().with_context(named));
+        let portrait = portrait.transpose()?;
+        let mut query = retrieval::Query {
+            descriptor: portrait.as_ref().map(|portrait| portrait.descriptor()),
+            ..retrieval::Query::default()
+        };
+        let described =
+            (query.descriptor).map(|own| descriptors(run, &usable, own.len(), &mut failed));
+        let ranker = Ranker::new(run, described.transpose()?);
+        let shortlist = match ranker.descriptors().zip(query.descriptor) {
+            Some((all, own)) => (all.likest(own, nearest, |_| true).iter())
+                .map(|other| other.0)
+                .collect(),
+            None => usable,
         };
 
         info!(
@@ -95,12 +97,10 @@ impl Query<'_> {
             named()
         );
         let distances = Distances::of_matches(run, Some(material), self.measure, &summaries)?;
-        likest.retain(|other| !meshes.contains(&other.0));
-        let mut matched: Vec<_> = meshes.into_iter().zip(distances).collect();
-        matched.sort_by(|a, b| a.1.total_cmp(&b.1));
+        query.matched = meshes.into_iter().zip(distances).collect();
         Ok(Ranking {
-            matched,
-            unmatched: Some(likest),
+            neighbours: ranker.rank(&query, self.count, |_| true),
+            has_two_parts: true,
             failed,
         })
     }
