@@ -64,7 +64,8 @@ fn main() -> anyhow::Result<()> {
     Ok(std::fs::write(folder.join("labels.csv"), labels)?)
 }
 
-/// Random descriptors and force norms, for pairs along a ring. One pair is at distance zero.
+/// Random descriptors and force norms, for pairs along a ring. One pair is at distance zero, and
+/// two are doubtful.
 fn shortlists() -> Collection {
     let mut random = fastrand::Rng::with_seed(6);
     let shape = known::ellipsoid(0);
@@ -81,6 +82,11 @@ fn shortlists() -> Collection {
                 0.0
             } else {
                 random.f64()
+            };
+            result.summary.confidence = match (mesh, step) {
+                (3, 1) => 0.3,
+                (7, 5) => 4.2e-5,
+                _ => 0.9,
             };
             collection.rows.push(([mesh, (mesh + step) % HERD], result));
         }

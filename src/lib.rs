@@ -50,6 +50,8 @@ enum Command {
     Worker(commands::worker::Args),
     /// Show a run's progress, workers and failures
     Status(commands::status::Args),
+    /// Serve a local page for a run, live or finished: any pair in 3D, and guides by clicking
+    Review(commands::review::Args),
     /// Join the shards of a run into one folder
     Merge(commands::merge::Args),
     /// Write a run's tables and page again
@@ -97,6 +99,7 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>, launcher: Vec<OsStrin
         Command::Coordinator(args) => commands::coordinator::run(args),
         Command::Worker(args) => commands::worker::run(args),
         Command::Status(args) => commands::status::run(args),
+        Command::Review(args) => commands::review::run(args),
         Command::Merge(args) => commands::merge::run(args),
         Command::Report(args) => commands::report::run(args),
         Command::Export(args) => commands::export::run(args),

@@ -2,115 +2,25 @@
 
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
-import { copyFileSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { after, test } from "node:test";
-import { pathToFileURL } from "node:url";
-import { chromium } from "playwright-core";
+import { test } from "node:test";
+import {
+  checkNarrow,
+  column,
+  download,
+  drawn,
+  folder,
+  hypermatch,
+  keepPicture,
+  outline,
+  paint,
+  QUICK,
+  readTable,
+  withPage,
+} from "./browser.js";
 
-/** @import { Page } from "playwright-core" */
-
-const QUICK = "--material neo --tets 300 --max-iterations 3";
 const PANELS = ["#source", "#body", "#deformed", "#target"];
-const folder = mkdtempSync(join(tmpdir(), "report-page-"));
-const browser = await chromium.launch({
-  executablePath: process.env.CHROMIUM,
-  args: ["--enable-unsafe-swiftshader", "--disable-quic", "--disable-background-networking"],
-});
-after(async () => {
-  await browser.close();
-  rmSync(folder, { recursive: true });
-});
-
-/**
- * @param {string} command
- * @param {number} status
- */
-function hypermatch(command, status = 0) {
-  const program = process.env.HYPERMATCH ?? "hypermatch";
-  const result = spawnSync(program, command.split(" "), { cwd: folder, encoding: "utf8" });
-  assert.equal(result.status, status, result.stderr ?? String(result.error));
-}
-
-/**
- * @param {Page} page
- * @param {string} name
- */
-async function keepPicture(page, name) {
-  if (!process.env.SCREENSHOTS) return;
-  await page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`), fullPage: true });
-}
-
-/**
- * Uses a folder's page, which must raise no error and ask for nothing outside itself.
- * @param {string} run
- * @param {(page: Page) => Promise<void>} use
- */
-async function withPage(run, use, name = "report") {
-  const url = pathToFileURL(join(folder, run, `${name}.html`)).href;
-  const page = await browser.newPage({ offline: true, viewport: { width: 1360, height: 900 } });
-  /** @type {string[]} */
-  const problems = [];
-  page.on("pageerror", (error) => problems.push(String(error)));
-  page.on("console", (message) => message.type() === "error" && problems.push(message.text()));
-  page.on("request", (request) => {
-    if (request.url() !== url && !request.url().startsWith("data:")) problems.push(request.url());
-  });
-  await page.goto(url);
-  page.setDefaultTimeout(120_000);
-  await keepPicture(page, run);
-  await use(page);
-  assert.deepEqual(problems, []);
-  await page.close();
-}
-
-/**
- * The share of a canvas that is painted, its number of colours, a checksum, and the shares of
- * its paint that are grey and red.
- * @param {Page} page
- * @param {string} selector
- */
-function paint(page, selector) {
-  return page.locator(selector).evaluate((/** @type {HTMLCanvasElement} */ canvas) => {
-    const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
-    copy?.drawImage(canvas, 0, 0);
-    const bytes = copy?.getImageData(0, 0, canvas.width, canvas.height).data ?? new Uint8Array();
-    const pixels = new Uint32Array(bytes.buffer);
-    const painted = pixels.filter(Boolean);
-    const checksum = painted.reduce((sum, pixel) => (31 * sum + pixel) % 1_000_003, 0);
-    const channels = [...painted].map((pixel) => [0, 8, 16].map((bits) => (pixel >> bits) & 255));
-    const [grey, red] = [
-      channels.filter(([r, g, b]) => r === g && g === b),
-      channels.filter(([r, g]) => r > 2 * g),
-    ].map((some) => some.length / painted.length);
-    const colours = new Set(painted).size;
-    return { share: painted.length / pixels.length, colours, checksum, grey, red };
-  });
-}
-
-/**
- * Which pixels of a small copy of a canvas are painted.
- * @param {Page} page
- * @param {string} selector
- */
-function outline(page, selector) {
-  return page.locator(selector).evaluate((/** @type {HTMLCanvasElement} */ canvas) => {
-    const copy = new OffscreenCanvas(50, 60).getContext("2d");
-    copy?.drawImage(canvas, 0, 0, 50, 60);
-    const bytes = copy?.getImageData(0, 0, 50, 60).data ?? new Uint8Array();
-    return [...new Uint32Array(bytes.buffer)].map(Boolean);
-  });
-}
-
-/**
- * @param {Page} page
- * @param {string} name
- */
-async function column(page, name) {
-  const index = (await page.locator("#pairs th").allTextContents()).indexOf(name);
-  return page.locator(`#pairs td:nth-child(${index + 1})`).allTextContents();
-}
 
 /** @type {(values: number[]) => number[]} */
 const order = (values) => [...values.keys()].toSorted((a, b) => values[a] - values[b]);
@@ -141,17 +51,49 @@ test("every view draws four coloured shapes, which a drag turns together", () =>
     const withArrows = await paint(page, "#body");
     await page.locator("#forces").uncheck();
     assert.ok((await paint(page, "#body")).share < withArrows.share);
+    assert.match(await tabs[0].innerText(), /^Typical .median force norm/);
+  }));
+
+test("a view pans by mouse and by keys, is saved as a figure, and fits a narrow window", () =>
+  withPage("demo", async (page) => {
+    const middle = async () => {
+      const columns = (await outline(page, "#target")).flatMap((is, pixel) =>
+        is ? pixel % 50 : [],
+      );
+      return columns.reduce((sum, x) => sum + x) / columns.length / 50;
+    };
+    await page.locator("#source").press("-");
+    await page.locator("#source").press("-");
+    const before = await middle();
+    const { x, y, width } = (await page.locator("#source").boundingBox()) ?? assert.fail();
+    await page.mouse.move(x + 100, y + 100);
+    await page.mouse.down({ button: "right" });
+    await page.mouse.move(x + 140, y + 100);
+    await page.mouse.up({ button: "right" });
+    assert.ok(Math.abs((await middle()) - before - 40 / width) < 0.02);
+    await page.keyboard.press("Shift+ArrowLeft");
+    assert.ok(Math.abs((await middle()) - before - 20 / width) < 0.02);
+    await page.keyboard.press("0");
+
+    for (const [button, type, expected] of /** @type {const} */ ([
+      ["Save the body view as PNG", "png", 1200],
+      ["Save all", "png", 4800],
+      ["Save Misfit per iteration as SVG", "svg+xml", 400],
+    ])) {
+      const figure = await drawn(page, await download(page, button), type);
+      assert.ok(figure.width === expected && figure.colours > 50, `${button}: ${figure.width}`);
+    }
+    assert.equal(
+      await page.locator(".plots svg").count(),
+      await page.locator(".plots .save").count(),
+    );
+    await checkNarrow(page, "demo");
   }));
 
 test("the list starts with the least confident pair, sorts and filters", () =>
   withPage("demo", async (page) => {
     const numbers = async (/** @type {string} */ name) => (await column(page, name)).map(Number);
-    const [header, ...rows] = readFileSync(join(folder, "demo/results.csv"), "utf8")
-      .trim()
-      .split("\n");
-    const stored = rows.map((row) =>
-      Number(row.split(",")[header.split(",").indexOf("confidence")]),
-    );
+    const stored = readTable("demo/results.csv").map((row) => Number(row.confidence));
     const expected = stored.toSorted((a, b) => a - b);
     const shown = await numbers("confidence");
     assert.equal(shown.length, 19);
@@ -164,22 +106,64 @@ test("the list starts with the least confident pair, sorts and filters", () =>
     );
     await page.locator("#filter").fill("Horse");
     assert.deepEqual(await column(page, "group"), Array(6).fill("horse"));
-    await page.getByRole("button", { name: "3D" }).first().click();
-    assert.match(await page.locator(".tabs [aria-pressed=true]").innerText(), /horse/);
+    await page.getByRole("link", { name: "3D" }).first().press("Enter");
+    await page.locator(".tabs [aria-pressed=true]", { hasText: "horse" }).waitFor();
+    await page.locator("#filter").fill("horse0 -> horse1");
+    assert.deepEqual(await column(page, "target"), ["horse1"]);
+    await page.goBack();
+    await page.getByText("Rows 1 to 6 of 6").waitFor();
+    assert.equal(await page.locator("#filter").inputValue(), "Horse");
+    assert.deepEqual(
+      await numbers("geodesic error"),
+      (await numbers("geodesic error")).toSorted((a, b) => b - a),
+    );
   }));
 
 test("the heat map keeps each creature together, and each has its distributions", () =>
   withPage("demo", async (page) => {
-    const names = await page.locator("#heat-map-names span").allTextContents();
+    const names = await page.locator("#heat-map .rows text").allTextContents();
+    assert.deepEqual(await page.locator("#heat-map .columns text").allTextContents(), names);
     const joined = names.join("");
     assert.match(joined.replace("broken", ""), /^(([a-z]+)\d(\2\d){3}){3}$/);
     assert.match(joined, /person\dbroken|brokenperson/);
-    assert.ok((await paint(page, "#heat-map")).colours > 10);
-    await page.locator("#heat-map").hover({ position: { x: 50, y: 10 } });
+    const saved = await download(page, "Save", "#distances");
+    assert.ok((await drawn(page, saved, "svg+xml")).colours > 50 && saved.includes(names[0]));
+    await page.locator("#heat-map image").hover({ position: { x: 50, y: 10 } });
     const reading = new RegExp(`^${names[0]} ↔ ${names[1]}: \\d`);
     assert.match(await page.locator("#heat-map-cell").innerText(), reading);
+    await page.locator("#heat-map").press("ArrowRight");
+    assert.ok(
+      (await page.locator("#heat-map-cell").innerText()).startsWith(`${names[0]} ↔ ${names[2]}`),
+    );
     assert.equal(await page.locator("#distributions svg").count(), 8);
   }));
+
+test("doubtful rows are marked on the heat map and in the list, and crowded names can be had", () => {
+  hypermatch("report nearest/run");
+  const doubtful = readTable("nearest/run/results.csv").filter((row) => row.doubtful === "true");
+  return withPage("nearest/run", async (page) => {
+    const names = page.locator("#heat-map .rows text");
+    const dots = page.locator("#heat-map .doubts circle");
+    assert.equal(await dots.count(), 2 * doubtful.length);
+    await dots.first().hover();
+    const [, ...ends] =
+      (await page.locator("#heat-map-cell").innerText()).match(/^(\w+) ↔ (\w+): .*doubtful$/) ??
+      assert.fail();
+    assert.ok(
+      doubtful.some(({ source, target }) => ends.includes(source) && ends.includes(target)),
+    );
+    await page.locator("#only").selectOption("doubtful");
+    assert.deepEqual(await column(page, "confidence"), ["0.000042", "0.300"]);
+    assert.ok((await column(page, "why")).every(Boolean));
+    await checkNarrow(page, "nearest");
+
+    await page.setViewportSize({ width: 320, height: 700 });
+    await page.getByRole("button", { name: "Zoom in" }).waitFor();
+    const few = await names.count();
+    await dots.first().click();
+    assert.ok((await names.count()) > few && (await names.allTextContents()).includes(ends[0]));
+  });
+});
 
 test("markup in names stays text, and a pair that was not kept is matched again", async () => {
   const name = "<img src=x onerror=alert(1)>";
@@ -192,14 +176,10 @@ test("markup in names stays text, and a pair that was not kept is matched again"
   hypermatch("report names");
   await withPage("names", async (page) => {
     assert.equal(await page.locator("img").count(), 0);
-    for (const part of [
-      ".tabs",
-      "#pairs",
-      "#heat-map-names",
-      "section:has-text('Failures by cause')",
-    ]) {
+    for (const part of [".tabs", "#pairs", "section:has-text('Failures by cause')"]) {
       assert.ok((await page.locator(part).innerText()).includes(name), part);
     }
+    assert.ok((await page.locator("#heat-map .rows").textContent())?.includes(name));
     assert.ok((await paint(page, "#body")).share > 0.02);
   });
 });
@@ -213,11 +193,16 @@ test("what has no counterpart is grey on both shapes, and the gap can be coloure
       assert.ok(grey > 0.02 && grey < 0.5, `${shape}: ${grey}`);
     }
     assert.match(await page.locator(".details:visible").innerText(), /partial[^]*Source overlap/);
-    await page.locator("#gap").check();
+    await page.locator("#colouring").selectOption("gap");
     await keepPicture(page, "gap");
     assert.ok((await paint(page, "#deformed")).red > 0.005);
-    assert.match(await page.locator("#gap-legend").innerText(), /0\.00[78]\d*\+/);
+    const legend = await page.locator("figure:has(#deformed) .legend").innerText();
+    assert.match(legend, /0\.00[78]\d*\+ in the target's unit/);
+    await page.locator("#colouring").selectOption("overlap");
+    for (const shape of shapes) assert.ok((await paint(page, shape)).red > 0.02, shape);
     await page.locator(".tabs button").last().click();
+    assert.equal((await paint(page, "#deformed")).red, 0);
+    await page.locator("#colouring").selectOption("gap");
     assert.equal((await paint(page, "#deformed")).red, 0);
     for (const shape of shapes) assert.ok((await paint(page, shape)).grey < 0.005);
   });
@@ -231,7 +216,7 @@ test("the source is turned like the target, and remarks filter the list", () => 
     );
     const both = source.filter((covered, pixel) => covered && target[pixel]).length;
     assert.ok(both > 0.8 * source.filter(Boolean).length);
-    assert.match(await page.locator("header").innerText(), /1 of the other side[^]*--mirror/);
+    assert.match(await page.locator("header").innerText(), /1 row of the other side[^]*--mirror/);
     for (const [remark, id] of [
       ["partial", "headless"],
       ["other side", "wide"],
@@ -270,11 +255,22 @@ test("the atlas plots each specimen's scores in its label's colour", () =>
       const breeds = table.map(([id]) => id.match(/^(\D+)\d/)?.[1]);
       assert.equal(new Set(fills).size, 4);
       assert.equal(new Set(fills.map((fill, row) => `${fill} ${breeds[row]}`)).size, 4);
-      assert.deepEqual(await page.locator("#classes span").allTextContents(), [
-        "hunter",
-        "pony",
-        "racer",
-      ]);
+      const legend = await page.locator("#classes text").allTextContents();
+      assert.deepEqual(legend.slice(0, 5), ["hunter", "pony", "racer", "no label", "template"]);
+      const [ring, first] = await Promise.all(
+        [".template path", ".mark"].map((part) =>
+          page.locator(`#scatter ${part}`).first().boundingBox(),
+        ),
+      );
+      assert.ok(table[0][0] === "template" && ring && first && Math.abs(ring.x + 3 - first.x) < 2);
+      const saved = await download(page, "Save", "#scores");
+      assert.ok((await drawn(page, saved, "svg+xml")).colours > 50 && saved.includes("racer"));
+      await page.locator("#scatter").press("ArrowLeft");
+      const largest = table[order(table.map((row) => -Number(row[1])))[0]][0];
+      assert.ok((await page.locator("#reading").innerText()).startsWith(`${largest} (`));
+      await page.locator("#across").selectOption({ index: 0 });
+      await page.locator("#amount").fill("1.5");
+      await checkNarrow(page, "atlas");
       await page.locator("#scatter .mark").last().dispatchEvent("pointerenter");
       assert.match(await page.locator("#reading").innerText(), /^headless: /);
     },
@@ -296,7 +292,11 @@ test("the atlas's slider moves the mean along each component, and an outlier is 
         }
       }
       assert.equal(seen.size, 5);
-      assert.equal(await page.locator("#deviations").innerText(), "+3.0 SD");
+      const [, score] =
+        (await page.locator("#deviations").innerText()).match(/^\+3\.0 SD: a score of ([\d.]+)/) ??
+        assert.fail();
+      const deviation = Math.sqrt(Number(readTable("everyone/variance.csv")[0].variance));
+      assert.ok(Math.abs(Number(score) / (3 * deviation) - 1) < 0.01);
       await page.locator("#amount").fill("0");
       assert.deepEqual(await paint(page, "#mean"), rest);
       assert.match(

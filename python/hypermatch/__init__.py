@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ._inputs import load_mesh
     from ._maps import ComposedMap, Map
     from ._matching import Match, Shape, match, prepare
+    from ._review import Review, review
     from ._runs import Run, open_run, run
     from ._specimens import Atlas, Landmarks
 
@@ -22,12 +23,14 @@ __all__ = [
     "Landmarks",
     "Map",
     "Match",
+    "Review",
     "Run",
     "Shape",
     "load_mesh",
     "match",
     "open_run",
     "prepare",
+    "review",
     "run",
 ]
 
@@ -37,9 +40,9 @@ if not TYPE_CHECKING:
         """Imports on first use, so that the command and its workers start without NumPy."""
         if name not in __all__:
             raise AttributeError(f"module 'hypermatch' has no attribute {name!r}")
-        from . import _inputs, _matching, _runs
+        from . import _inputs, _matching, _review, _runs
 
-        modules = (_inputs, _matching, _runs)
+        modules = (_inputs, _matching, _runs, _review)
         return next(getattr(module, name) for module in modules if hasattr(module, name))
 
     def __dir__() -> list[str]:

@@ -8,7 +8,7 @@ import sys
 import threading
 
 _VIEW_ONLY = """<style>
-main > :not(#viewer), header, #viewer > h2 { display: none }
+main > :not(#viewer), header, #viewer > h2, #keys { display: none }
 #viewer .panels { grid-template-columns: repeat(4, minmax(0, 1fr)) }
 </style></head>"""
 
@@ -51,6 +51,6 @@ def framed_view(page: str) -> str:
     """The 3D view of a report page, in a frame that keeps its styles and scripts to itself."""
     content = html.escape(page.replace("</head>", _VIEW_ONLY, 1))
     return (
-        '<iframe title="hypermatch" sandbox="allow-scripts" '
+        '<iframe title="hypermatch" sandbox="allow-scripts allow-downloads" '
         f'style="width: 100%; height: 520px; border: 0" srcdoc="{content}"></iframe>'
     )

@@ -76,7 +76,7 @@ pub struct Args {
     mesh_space: Option<Space>,
 }
 
-fn base(first: &str) -> IndexBase {
+pub fn base(first: &str) -> IndexBase {
     if first == "0" {
         IndexBase::Zero
     } else {

@@ -12,6 +12,7 @@ pub mod match_pair;
 pub mod merge;
 pub mod neighbours;
 pub mod report;
+pub mod review;
 pub mod run;
 pub mod slurm_script;
 pub mod status;

@@ -15,6 +15,7 @@ mod peer;
 mod process;
 mod reading;
 mod released;
+mod review;
 mod running;
 mod shards;
 #[cfg(target_os = "linux")]

@@ -13,7 +13,7 @@ use clap::{Arg, Command, parser::ValueSource};
 use fastrand::Rng;
 
 use crate::{
-    common::Sandbox,
+    common::{Sandbox, review::Review},
     study::{Contents, TEMPLATE_RUN, assert_refused, contents, differences, names, study},
 };
 
@@ -52,6 +52,7 @@ const EXAMPLES: &[&str] = &[
     "experiment loads --out @DIR --config quick.toml",
     "worker t/access.json",
     "status t",
+    "review t --truth truth --base 0",
     "inspect scans/a.off --no-body",
     "neighbours near a --labels labels.csv",
     "slurm-script job",
@@ -144,7 +145,14 @@ fn no_output_of_any_command_changes_a_byte_of_the_users() {
             random: Rng::with_seed(seed),
         };
         if !example.contains('@') {
-            sandbox.run(example).exits(0);
+            if example.starts_with("review") {
+                let review = Review::start(sandbox.command(example));
+                review.wait_for(&["Finished"]);
+                review.ask("pair", &serde_json::json!({"source": "a", "target": "b"}));
+                review.stop();
+            } else {
+                sandbox.run(example).exits(0);
+            }
             trial.assert_only_added("");
             assert_eq!(contents(&sandbox.path("")).len(), start.len(), "{example}");
             continue;

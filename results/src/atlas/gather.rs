@@ -69,6 +69,8 @@ pub struct Specimen {
     pub doubtful: bool,
     /// The share of the mean's area that it has.
     pub present: f64,
+    /// Whether it is the template itself.
+    pub is_template: bool,
 }
 
 pub(super) struct Gathered {
@@ -100,6 +102,7 @@ pub(super) fn gather(run: &Run, options: &Options) -> Result<Gathered, ExportErr
             mesh,
             mirrored: member.mirrored,
             doubtful,
+            is_template: mesh == source,
             ..Specimen::default()
         });
         shapes.push(member, points)

@@ -27,11 +27,14 @@ struct Plotted<'a> {
     size: f32,
     scores: Vec<f32>,
     outlier: bool,
+    template: bool,
 }
 
 /// A displacement by one standard deviation.
 #[derive(Serialize)]
 struct Mode {
+    /// The score that it stands for.
+    deviation: f64,
     /// The longest, in the specimens' unit.
     longest: f64,
     /// [`packed`], with the largest integer for the longest.
@@ -62,6 +65,7 @@ pub(super) fn write(
                 .map(|&score| score as f32)
                 .collect(),
             outlier: specimen.outlier,
+            template: specimen.is_template,
         })
         .collect();
     let shares = &atlas.variance_shares()[..shown];
@@ -91,6 +95,7 @@ impl Mode {
         let longest = lengths.fold(f64::MIN_POSITIVE, f64::max);
         let level = |coordinate: f64| (coordinate / longest * f64::from(i16::MAX)).round() as i16;
         Self {
+            deviation,
             longest: longest * deviation,
             moves: packed(moves.flatten().map(level)),
         }
@@ -123,6 +128,7 @@ fn furthest(atlas: &Atlas) -> Vec<minijinja::Value> {
     listed
         .map(|(_, specimen)| {
             let remarks = [
+                specimen.is_template.then(|| "template".into()),
                 specimen.outlier.then(|| "outlier".into()),
                 specimen.doubtful.then(|| "doubtful match".into()),
                 specimen.mirrored.then(|| "mirrored".into()),

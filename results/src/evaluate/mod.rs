@@ -7,6 +7,7 @@ mod graph;
 mod landmark_file;
 mod landmark_scores;
 mod landmarks;
+mod point_errors;
 mod score_file;
 mod truth;
 
@@ -22,9 +23,10 @@ pub(crate) use landmark_scores::{LandmarkScores, Share};
 #[doc(hidden)]
 pub use landmarks::stage_landmark_errors;
 pub use landmarks::{LandmarkTrial, evaluate_landmarks};
+pub(crate) use point_errors::{PointError, TruePoints};
 use rayon::prelude::*;
 use score_file::ScoreFile;
-pub(crate) use score_file::{Score, Scores};
+pub(crate) use score_file::{NAME as SCORE_FILE, Score, Scores};
 pub use truth::IndexBase;
 use truth::{MeshTruth, Truth};
 

@@ -10,7 +10,7 @@ use hypermatch_shared::spreadsheet_text;
 use crate::store::{Outcome, Row, Run};
 use crate::text::csv_writer;
 
-pub(super) const NAME: &str = "evaluation.csv";
+pub(crate) const NAME: &str = "evaluation.csv";
 const HEADER: [&str; 7] = [
     "source",
     "target",

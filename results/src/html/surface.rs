@@ -58,16 +58,22 @@ pub(crate) struct Surface {
 impl Surface {
     /// Also returns the mesh's vertices that the surface shows.
     pub fn new(mesh: &Mesh, frame: &Frame) -> (Vec<usize>, Self) {
+        Self::posed(mesh, &mesh.vertices, frame)
+    }
+
+    /// With the mesh's vertices at `places`. It shows the same vertices in every pose.
+    pub fn posed(mesh: &Mesh, places: &[Point], frame: &Frame) -> (Vec<usize>, Self) {
+        let own = Frame::around(&mesh.vertices, &[]);
         let mut kept: Vec<usize> = (0..mesh.vertices.len()).collect();
         let mut numbers = kept.clone();
-        let mut cell = (mesh.area() / MOST_VERTICES as f64).sqrt() / frame.radius;
+        let mut cell = (mesh.area() / MOST_VERTICES as f64).sqrt() / own.radius;
         while kept.len() > MOST_VERTICES {
             // The first vertex in each cell of a grid stands for the others.
             cell = (cell * 1.25).max(1.0 / UNIT);
             kept.clear();
             let mut cells = HashMap::new();
             for (vertex, &point) in mesh.vertices.iter().enumerate() {
-                let key = frame
+                let key = own
                     .local(point)
                     .map(|coordinate| (coordinate / cell).floor() as i32);
                 numbers[vertex] = *cells.entry(key).or_insert_with(|| {
@@ -80,7 +86,7 @@ impl Surface {
             .map(|corners| corners.map(|corner| numbers[corner as usize] as i16))
             .filter(|[a, b, c]| a != b && b != c && c != a);
         let surface = Self {
-            positions: frame.pack(kept.iter().map(|&vertex| mesh.vertices[vertex])),
+            positions: frame.pack(kept.iter().map(|&vertex| places[vertex])),
             triangles: packed(triangles.flatten()),
         };
         (kept, surface)

@@ -23,6 +23,8 @@ pub use options::{Options, Rematch};
 use overview::Overview;
 pub use page::PAGE;
 #[doc(hidden)]
+pub use page::review;
+#[doc(hidden)]
 pub use plot::{Axis, Plot, Series};
 use results_csv::ResultsCsv;
 use tally::Tally;

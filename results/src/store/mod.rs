@@ -24,6 +24,7 @@ mod shapes;
 mod snapshot;
 mod surfaces;
 mod survey;
+mod unlocked;
 mod writer;
 
 use std::path::{Path, PathBuf};
@@ -36,6 +37,8 @@ pub use release::Release;
 pub use request::{PairKey, Request};
 pub use setup::{MeshEntry, Setup, Shard, Stage};
 pub use survey::{hash_meshes, survey};
+#[doc(hidden)]
+pub use unlocked::Revision;
 pub use writer::Store;
 
 /// The store's name within a run's folder.

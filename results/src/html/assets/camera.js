@@ -1,13 +1,17 @@
-// The turn and the zoom that a page's 3D panels share, and their controls.
+// The turn, the shift and the zoom that a page's 3D panels share, and their controls.
 
-import { find } from "page/dom.js";
-import { cross } from "page/geometry.js";
+import { ARROWS, find } from "page/dom.js";
+import { cross, offset } from "page/geometry.js";
 
 /** @import { Vector } from "page/dom.js" */
+/** @import { View } from "page/projection.js" */
 
 const DEGREES_PER_PIXEL = 0.5;
-/** @type {Record<string, [number, number]>} What each key does, as a drag in pixels. */
-const KEYS = { ArrowLeft: [-20, 0], ArrowRight: [20, 0], ArrowUp: [0, -20], ArrowDown: [0, 20] };
+/** An arrow key does what a drag of this length does. */
+const PIXELS_PER_KEY = 20;
+/** @type {Record<string, number | undefined>} In doublings. */
+const ZOOM_KEYS = { "+": 0.25, "=": 0.25, "-": -0.25 };
+const DOUBLINGS_PER_WHEEL_PIXEL = -0.003;
 
 /** @type {(axis: number) => Vector} */
 const unit = (axis) => [Number(axis === 0), Number(axis === 1), Number(axis === 2)];
@@ -43,28 +47,15 @@ function fittingZoom(cloud, turn, aspect) {
   return Math.min(0.95 / reach, 2);
 }
 
-/**
- * @param {HTMLCanvasElement} canvas
- * @param {(right: number, down: number) => void} drag
- */
-function listenForDrags(canvas, drag) {
-  canvas.addEventListener("pointerdown", (event) => canvas.setPointerCapture(event.pointerId));
-  canvas.addEventListener("pointermove", (event) => {
-    if (canvas.hasPointerCapture(event.pointerId)) drag(event.movementX, event.movementY);
-  });
-  canvas.addEventListener("keydown", (event) => {
-    if (!(event.key in KEYS)) return;
-    event.preventDefault();
-    drag(...KEYS[event.key]);
-  });
-}
-
 export class Camera {
   #turn = new DOMMatrix();
+  /** @type {Vector} */
+  #centre = [0, 0, 0];
   /** @type {Vector} */
   #sides = [1, 1, 1];
   /** @type {Vector[]} */
   #cloud = [];
+  /** In doublings. */
   #zoom = find("#zoom", HTMLInputElement);
   #up = find("#up", HTMLSelectElement);
   #canvas;
@@ -72,22 +63,18 @@ export class Camera {
 
   /**
    * @param {HTMLCanvasElement[]} canvases
-   * @param {(view: { turn: DOMMatrix, zoom: number }) => void} paint
+   * @param {(view: View) => void} paint
    */
   constructor(canvases, paint) {
     this.#canvas = canvases[0];
     this.#paint = paint;
     for (const canvas of canvases) {
-      canvas.addEventListener("dblclick", () => this.#reset());
-      listenForDrags(canvas, (right, down) => {
-        this.#turn = new DOMMatrix()
-          .rotate(DEGREES_PER_PIXEL * down, DEGREES_PER_PIXEL * right, 0)
-          .multiply(this.#turn);
-        this.draw();
-      });
+      this.#listenToPointers(canvas);
+      canvas.addEventListener("keydown", (event) => this.#press(canvas, event));
     }
     this.#zoom.addEventListener("input", () => this.draw());
     this.#up.addEventListener("input", () => this.#reset());
+    find("#reset", HTMLButtonElement).addEventListener("click", () => this.#reset());
     addEventListener("resize", () => this.draw());
   }
 
@@ -102,13 +89,80 @@ export class Camera {
   }
 
   draw() {
-    this.#paint({ turn: this.#turn, zoom: this.#zoom.valueAsNumber });
+    this.#paint({ turn: this.#turn, centre: this.#centre, zoom: 2 ** this.#zoom.valueAsNumber });
+  }
+
+  /** @param {HTMLCanvasElement} canvas */
+  #listenToPointers(canvas) {
+    /** @type {Map<number, PointerEvent>} The last event of each pointer that is down. */
+    const down = new Map();
+    canvas.addEventListener("pointerdown", (event) => {
+      canvas.setPointerCapture(event.pointerId);
+      down.set(event.pointerId, event);
+    });
+    canvas.addEventListener("lostpointercapture", (event) => down.delete(event.pointerId));
+    canvas.addEventListener("pointermove", (event) => {
+      const last = down.get(event.pointerId);
+      if (!last || !canvas.hasPointerCapture(event.pointerId)) return;
+      down.set(event.pointerId, event);
+      const [right, below] = [event.clientX - last.clientX, event.clientY - last.clientY];
+      const pans = event.shiftKey || event.buttons > 1 || down.size > 1;
+      this.#drag(canvas, right / down.size, below / down.size, pans);
+    });
+    canvas.addEventListener("contextmenu", (event) => event.preventDefault());
+    // The wheel scrolls the page until the view is clicked. A pinch arrives with Ctrl.
+    canvas.addEventListener("wheel", (event) => {
+      if (!event.ctrlKey && document.activeElement !== canvas) return;
+      event.preventDefault();
+      this.#zoomBy(DOUBLINGS_PER_WHEEL_PIXEL * event.deltaY);
+    });
+  }
+
+  /**
+   * @param {HTMLCanvasElement} canvas
+   * @param {KeyboardEvent} event
+   */
+  #press(canvas, event) {
+    if (event.altKey || event.ctrlKey || event.metaKey) return;
+    const [arrow, doublings] = [ARROWS[event.key], ZOOM_KEYS[event.key]];
+    if (arrow)
+      this.#drag(canvas, PIXELS_PER_KEY * arrow[0], PIXELS_PER_KEY * arrow[1], event.shiftKey);
+    else if (doublings) this.#zoomBy(doublings);
+    else if (event.key === "0") this.#reset();
+    else return;
+    event.preventDefault();
+  }
+
+  /**
+   * @param {HTMLCanvasElement} canvas
+   * @param {number} right In pixels.
+   * @param {number} down
+   * @param {boolean} pans Otherwise it turns.
+   */
+  #drag(canvas, right, down, pans) {
+    if (pans) {
+      const { x, y, z } = this.#turn.inverse().transformPoint({ x: right, y: -down });
+      const perPixel = 2 / (2 ** this.#zoom.valueAsNumber * canvas.clientWidth);
+      this.#centre = offset(this.#centre, [x, y, z], -perPixel);
+    } else {
+      this.#turn = new DOMMatrix()
+        .rotate(DEGREES_PER_PIXEL * down, DEGREES_PER_PIXEL * right, 0)
+        .multiply(this.#turn);
+    }
+    this.draw();
+  }
+
+  /** @param {number} doublings */
+  #zoomBy(doublings) {
+    this.#zoom.valueAsNumber += doublings;
+    this.draw();
   }
 
   #reset() {
     const aspect = this.#canvas.clientWidth / this.#canvas.clientHeight || 1;
     this.#turn = firstTurn(this.#sides, this.#up.value);
-    this.#zoom.valueAsNumber = fittingZoom(this.#cloud, this.#turn, aspect);
+    this.#centre = [0, 0, 0];
+    this.#zoom.valueAsNumber = Math.log2(fittingZoom(this.#cloud, this.#turn, aspect));
     this.draw();
   }
 }

@@ -1,6 +1,21 @@
 // What the parts of the page share: its elements, its embedded data and its colour ramps.
 
 /** @typedef {[number, number, number]} Vector */
+/** @typedef {(string | Vector[])[]} Legend Words and colour ramps. A ramp of one is a swatch. */
+
+/** @type {Record<string, [number, number] | undefined>} To the right, and down. */
+export const ARROWS = {
+  ArrowLeft: [-1, 0],
+  ArrowRight: [1, 0],
+  ArrowUp: [0, -1],
+  ArrowDown: [0, 1],
+};
+/** What an SVG figure needs to look the same in a file of its own. */
+export const FIGURE_STYLE = {
+  "font-family": "system-ui, sans-serif",
+  "font-size": 12,
+  fill: "#57606a",
+};
 
 /**
  * @template {Element} T
@@ -23,6 +38,30 @@ export function find(selector, type) {
 export function make(tag, ...content) {
   const element = document.createElement(tag);
   element.append(...content);
+  return element;
+}
+
+/**
+ * The same for SVG.
+ * @param {string} tag
+ * @param {Record<string, string | number>} attributes
+ * @param {...(string | Node)} content
+ */
+export function shape(tag, attributes, ...content) {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, `${value}`);
+  element.append(...content);
+  return element;
+}
+
+/**
+ * @param {string} text
+ * @param {() => void} act
+ */
+export function button(text, act) {
+  const element = make("button", text);
+  element.type = "button";
+  element.addEventListener("click", act);
   return element;
 }
 
@@ -62,12 +101,14 @@ export function colourAt(ramp, share) {
 }
 
 /**
- * Shows a ramp, or one colour, in a legend.
- * @param {string} selector
- * @param {Vector[]} ramp
+ * Calls `draw` now, and whenever the element's width changes.
+ * @param {Element} element
+ * @param {(width: number) => void} draw
  */
-export function showRamp(selector, ramp) {
-  const stops = ramp.map((colour) => `rgb(${colour}) `).join();
-  const background = ramp.length > 1 ? `linear-gradient(to right, ${stops})` : stops;
-  find(selector, HTMLElement).style.background = background;
+export function followWidth(element, draw) {
+  let width = element.clientWidth;
+  draw(width);
+  addEventListener("resize", () => {
+    if (element.clientWidth !== width) draw((width = element.clientWidth));
+  });
 }

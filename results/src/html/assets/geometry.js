@@ -1,4 +1,4 @@
-// Turns a packed scene into triangles to draw.
+// Turns packed surfaces, tets and forces into triangles to draw.
 
 import { colourAt, decode } from "page/dom.js";
 
@@ -10,6 +10,7 @@ import { colourAt, decode } from "page/dom.js";
  * is. The paint is a colour, or on a mapped surface the image on the target.
  * @typedef {{ style: "mapped" | "painted" | "edged" | "arrows", corners: Float32Array }} Part
  */
+/** @typedef {{ positions: Vector[], triangles: Int16Array }} Mesh */
 
 export const CORNER_VALUES = 10;
 /** The integer for a coordinate of 1. */
@@ -33,6 +34,9 @@ export const offset = ([x, y, z], [u, v, w], factor) => [
 ];
 /** @type {(a: Vector, b: Vector) => Vector} */
 export const cross = ([x, y, z], [u, v, w]) => [y * w - z * v, z * u - x * w, x * v - y * u];
+/** @type {(a: Vector, b: Vector) => number} */
+export const squaredDistance = (a, b) =>
+  (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2;
 /** @type {(vector: Vector, length: number) => Vector} */
 const resized = (vector, length) =>
   offset([0, 0, 0], vector, length / (Math.hypot(...vector) || 1));
@@ -58,12 +62,15 @@ export function points(packed, unit = UNIT) {
   return chunks([...decode(packed)], 3).map(([x, y, z]) => [x / unit, y / unit, z / unit]);
 }
 
+/** @type {(colour: Vector) => Vector} From a colour of 0 to 255. */
+export const paintOf = (colour) => offset([0, 0, 0], colour, 1 / 255);
+
 /**
  * The paint for a share of the way up `HEAT_RAMP`.
  * @param {number} share
  */
 export function heat(share) {
-  return offset([0, 0, 0], colourAt(HEAT_RAMP, share), 1 / 255);
+  return paintOf(colourAt(HEAT_RAMP, share));
 }
 
 /**
@@ -81,13 +88,12 @@ export function bounds(cloud) {
 
 /**
  * @param {"mapped" | "painted"} style
- * @param {Vector[]} positions
- * @param {Int16Array} triangles
+ * @param {Mesh} mesh
  * @param {Vector[]} paints
  * @param {ArrayLike<number>} grey 1 for each vertex without a counterpart, or empty.
  * @returns {Part}
  */
-export function smoothSurface(style, positions, triangles, paints, grey = []) {
+export function smoothSurface(style, { positions, triangles }, paints, grey = []) {
   const normals = positions.map(() => /** @type {Vector} */ ([0, 0, 0]));
   for (const triangle of chunks([...triangles], 3)) {
     const normal = normalOf(triangle.map((index) => positions[index]));

@@ -1,143 +1,194 @@
-// One canvas of the 3D view.
+// One figure of a 3D view: its picture, its legend, its marks, and pointing at its surface.
 
-import { CORNER_VALUES } from "page/geometry.js";
+import { button, make } from "page/dom.js";
+import { PICTURE_WIDTH, savePictures } from "page/figure.js";
+import { Painter } from "page/painter.js";
+import { Projection } from "page/projection.js";
 
-/** @import { Vector } from "page/dom.js" */
-/** @import { Part } from "page/geometry.js" */
+/** @import { Legend, Vector } from "page/dom.js" */
+/** @import { Picture } from "page/figure.js" */
+/** @import { Mesh, Part } from "page/geometry.js" */
+/** @import { Look } from "page/painter.js" */
 /**
- * `box` is the target's lowest corner and its sides.
- * @typedef {{ turn: DOMMatrix, zoom: number, box: [Vector, Vector], forces?: boolean, lines?: boolean }} Look
+ * `mesh` is what can be pointed at. Without any parts, the panel is hidden.
+ * @typedef {{ parts: Part[], caption: string, legend: Legend, mesh?: Mesh }} Content
+ */
+/** @typedef {{ point: Vector, text: string, kind: "pointed" | "guide" | "unpaired" }} Mark */
+/**
+ * `point` hears of the vertex under the pointer, and `pick` of one that is clicked.
+ * @typedef {{ point: (vertex: number | null) => void, pick: (vertex: number) => void }} Listener
  */
 
-const VERTEX_SHADER = `#version 300 es
-layout(location = 0) in vec3 position;
-layout(location = 1) in vec3 normal;
-layout(location = 2) in vec3 paint;
-layout(location = 3) in float unmatched;
-uniform mat4 turn;
-uniform vec2 scale;
-out vec3 facing, painted, weights;
-out float grey;
-void main() {
-  vec3 seen = mat3(turn) * position;
-  gl_Position = vec4(scale * seen.xy, -0.25 * seen.z, 1.0);
-  facing = mat3(turn) * normal;
-  painted = paint;
-  grey = unmatched;
-  weights = vec3(equal(ivec3(gl_VertexID % 3), ivec3(0, 1, 2)));
-}`;
+/** A press that moves further, in pixels, is a drag. */
+const LONGEST_CLICK = 4;
+/** @type {Record<string, [number, number] | undefined>} */
+const CROSSHAIR_KEYS = { KeyA: [-1, 0], KeyD: [1, 0], KeyW: [0, -1], KeyS: [0, 1] };
+/** In pixels; with Shift, the small one. */
+const [CROSSHAIR_STEP, SMALL_CROSSHAIR_STEP] = [12, 2];
 
-const FRAGMENT_SHADER = `#version 300 es
-precision highp float;
-uniform bool mapped, edged, lines;
-uniform vec3 low, sides;
-in vec3 facing, painted, weights;
-in float grey;
-out vec4 pixel;
-// 1 within a pixel of where a coordinate is a whole number.
-float onLine(vec3 coordinates) {
-  vec3 pixels = abs(coordinates - round(coordinates)) / max(fwidth(coordinates), 1e-6);
-  return 1.0 - smoothstep(0.2, 1.1, min(pixels.x, min(pixels.y, pixels.z)));
+/** @param {Legend[number]} item */
+function legendItem(item) {
+  if (typeof item === "string") return make("span", item);
+  const [element, stops] = [make("i"), item.map((colour) => `rgb(${colour})`).join()];
+  element.style.background = item.length > 1 ? `linear-gradient(to right, ${stops})` : stops;
+  element.classList.toggle("swatch", item.length === 1);
+  return element;
 }
-void main() {
-  vec3 colour = painted;
-  if (mapped) {
-    vec3 place = clamp((painted - low) / max(sides, 1e-3), 0.0, 1.0);
-    colour = 0.3 + 0.7 * smoothstep(0.0, 1.0, place);
-    if (lines) colour *= 1.0 - 0.28 * onLine(9.0 * painted + 0.37);
-  }
-  if (grey > 0.5) colour = vec3(0.66);
-  if (edged) colour *= 1.0 - 0.45 * onLine(0.5 * weights);
-  vec3 normal = normalize(facing.z < 0.0 ? -facing : facing);
-  float diffuse = max(dot(normal, normalize(vec3(-0.35, 0.55, 0.75))), 0.0);
-  float gloss = pow(max(dot(normal, normalize(vec3(-0.2, 0.3, 0.93))), 0.0), 30.0);
-  pixel = vec4(colour * (0.5 + 0.38 * diffuse + 0.2 * normal.z) + 0.1 * gloss, 1.0);
-}`;
 
-const CORNER_BYTES = 4 * CORNER_VALUES;
+/**
+ * @param {HTMLElement} element
+ * @param {{ x: number, y: number }} place
+ */
+function put(element, { x, y }) {
+  Object.assign(element.style, { left: `${100 * x}%`, top: `${100 * y}%` });
+}
 
 export class Panel {
-  /** @type {{ style: Part["style"], buffer: WebGLBuffer, count: number }[]} */
-  #parts = [];
+  canvas = make("canvas");
+  /** What the page calls the shapes, for the names of files. */
+  subject = "";
+  #figure;
+  #painter;
+  #caption = make("span");
+  #legend = make("span");
+  #overlay = make("div");
+  #crosshair = make("div");
+  /** @type {Content} */
+  #content = { parts: [], caption: "", legend: [] };
+  /** @type {Look | undefined} */
+  #look;
+  /** @type {Projection | undefined} */
+  #projection;
+  /** @type {Mark[]} */
+  #marks = [];
 
   /**
-   * @param {HTMLCanvasElement} canvas
-   * @returns {Panel | null} Null without WebGL 2.
+   * @param {Element} parent
+   * @param {string} id Of the canvas.
    */
-  static on(canvas) {
-    // The kept buffer lets the picture be printed and saved.
-    const gl = canvas.getContext("webgl2", { preserveDrawingBuffer: true });
-    return gl && new Panel(canvas, gl);
+  constructor(parent, id) {
+    Object.assign(this.canvas, { id, tabIndex: 0, role: "application" });
+    this.canvas.setAttribute("aria-describedby", "keys");
+    const save = button("Save", () => savePictures(this.pictures(), `${this.subject}-${id}`));
+    [save.className, save.ariaLabel] = ["save", `Save the ${id} view as PNG`];
+    const stage = make("div", this.canvas, this.#overlay, this.#crosshair);
+    [stage.className, this.#overlay.className, this.#legend.className] = [
+      "stage",
+      "marks",
+      "legend",
+    ];
+    [this.#crosshair.className, this.#crosshair.hidden] = ["crosshair", true];
+    this.#figure = make("figure", stage, make("figcaption", this.#caption, this.#legend), save);
+    parent.append(this.#figure);
+    this.#painter = Painter.on(this.canvas);
   }
 
-  /**
-   * @param {HTMLCanvasElement} canvas
-   * @param {WebGL2RenderingContext} gl
-   */
-  constructor(canvas, gl) {
-    this.canvas = canvas;
-    this.gl = gl;
-    this.program = gl.createProgram();
-    this.#compile(gl.VERTEX_SHADER, VERTEX_SHADER);
-    this.#compile(gl.FRAGMENT_SHADER, FRAGMENT_SHADER);
-    gl.linkProgram(this.program);
-    gl.useProgram(this.program);
-    gl.enable(gl.DEPTH_TEST);
+  /** False without WebGL 2. */
+  get canDraw() {
+    return this.#painter !== null;
   }
 
-  /**
-   * @param {number} kind
-   * @param {string} code
-   */
-  #compile(kind, code) {
-    const shader = this.gl.createShader(kind);
-    if (!shader) throw new Error("the browser took the 3D view's context away");
-    this.gl.shaderSource(shader, code);
-    this.gl.compileShader(shader);
-    this.gl.attachShader(this.program, shader);
-  }
-
-  /** @param {Part[]} parts Without any, the panel is hidden. */
-  load(parts) {
-    const gl = this.gl;
-    for (const part of this.#parts) gl.deleteBuffer(part.buffer);
-    this.#parts = parts.map(({ style, corners }) => {
-      const buffer = gl.createBuffer();
-      gl.bindBuffer(gl.ARRAY_BUFFER, buffer);
-      gl.bufferData(gl.ARRAY_BUFFER, corners, gl.STATIC_DRAW);
-      return { style, buffer, count: corners.length / CORNER_VALUES };
-    });
-    this.canvas.parentElement?.toggleAttribute("hidden", parts.length === 0);
+  /** @param {Content} content */
+  load(content) {
+    [this.#content, this.#projection] = [content, undefined];
+    this.#painter?.load(content.parts);
+    this.#figure.hidden = content.parts.length === 0 || !this.canDraw;
+    this.#caption.textContent = this.canvas.ariaLabel = content.caption;
+    this.#legend.replaceChildren(...content.legend.map(legendItem));
   }
 
   /** @param {Look} look */
-  draw({ turn, zoom, box, forces, lines }) {
-    const { gl, canvas } = this;
-    const density = Math.max(devicePixelRatio, 1.5);
-    const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((side) =>
-      Math.round(side * density),
+  draw(look) {
+    const { clientWidth, clientHeight } = this.canvas;
+    const { mesh } = this.#content;
+    this.#look = look;
+    this.#painter?.draw(look, Math.round(clientWidth * Math.max(devicePixelRatio, 1.5)));
+    this.#projection = mesh && new Projection(mesh, look, clientWidth / clientHeight);
+    this.mark(this.#marks);
+  }
+
+  /** @param {Mark[]} marks One that the surface hides is faint. */
+  mark(marks) {
+    this.#marks = marks;
+    const elements = this.#placedMarks().map(({ text, kind, isHidden, ...place }) => {
+      const element = make("span", text);
+      element.className = isHidden ? `${kind} behind` : kind;
+      put(element, place);
+      return element;
+    });
+    this.#overlay.replaceChildren(...elements);
+  }
+
+  #placedMarks() {
+    const projection = this.#projection;
+    if (!projection) return [];
+    return this.#marks.map(({ point, text, kind }) => {
+      const place = projection.placeOf(point);
+      return { ...place, text, kind, isHidden: projection.hides(place) };
+    });
+  }
+
+  /**
+   * What it shows, at the size of a figure; nothing if it is hidden.
+   * @returns {Picture[]}
+   */
+  pictures() {
+    if (this.#figure.hidden || !this.#look) return [];
+    this.#painter?.draw(this.#look, PICTURE_WIDTH);
+    const canvas = make("canvas");
+    [canvas.width, canvas.height] = [this.canvas.width, this.canvas.height];
+    canvas.getContext("2d")?.drawImage(this.canvas, 0, 0);
+    this.draw(this.#look);
+    const labels = this.#placedMarks().filter(
+      ({ kind, isHidden }) => kind === "guide" && !isHidden,
     );
-    if (width === 0) return;
-    if (canvas.width !== width || canvas.height !== height)
-      Object.assign(canvas, { width, height });
-    gl.viewport(0, 0, width, height);
-    gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
-    const uniform = (/** @type {string} */ name) => gl.getUniformLocation(this.program, name);
-    gl.uniformMatrix4fv(uniform("turn"), false, turn.toFloat32Array());
-    gl.uniform2f(uniform("scale"), zoom, (zoom * width) / height);
-    gl.uniform3fv(uniform("low"), box[0]);
-    gl.uniform3fv(uniform("sides"), box[1]);
-    gl.uniform1i(uniform("lines"), Number(lines === true));
-    for (const { style, buffer, count } of this.#parts) {
-      if (style === "arrows" && !forces) continue;
-      gl.uniform1i(uniform("mapped"), Number(style === "mapped"));
-      gl.uniform1i(uniform("edged"), Number(style === "edged"));
-      gl.bindBuffer(gl.ARRAY_BUFFER, buffer);
-      for (const [attribute, size] of [3, 3, 3, 1].entries()) {
-        gl.enableVertexAttribArray(attribute);
-        gl.vertexAttribPointer(attribute, size, gl.FLOAT, false, CORNER_BYTES, 12 * attribute);
-      }
-      gl.drawArrays(gl.TRIANGLES, 0, count);
-    }
+    return [{ canvas, labels, caption: this.#content.caption, legend: this.#content.legend }];
+  }
+
+  /** @param {Listener} listener */
+  listen({ point, pick }) {
+    const { canvas } = this;
+    /** @type {(place: { x: number, y: number }, picks: boolean) => void} */
+    const aim = (place, picks) => {
+      const vertex = this.#projection?.hit(place)?.vertex ?? null;
+      point(vertex);
+      if (picks && vertex !== null) pick(vertex);
+    };
+    /** @param {PointerEvent} event */
+    const placeOf = (event) => {
+      const { left, top, width, height } = canvas.getBoundingClientRect();
+      return { x: (event.clientX - left) / width, y: (event.clientY - top) / height };
+    };
+    /** @type {PointerEvent | null} The press, while it may still become a click. */
+    let press = null;
+    canvas.addEventListener("pointerdown", (event) => {
+      press = event.button === 0 && event.isPrimary ? event : null;
+    });
+    canvas.addEventListener("pointermove", (event) => {
+      if (event.buttons === 0) aim(placeOf(event), false);
+      else if (press && Math.hypot(event.x - press.x, event.y - press.y) > LONGEST_CLICK)
+        press = null;
+    });
+    canvas.addEventListener("pointerup", (event) => press && aim(placeOf(event), true));
+    // A finger's mark stays after it is lifted.
+    canvas.addEventListener(
+      "pointerleave",
+      (event) => event.pointerType === "mouse" && point(null),
+    );
+
+    const crosshair = { x: 0.5, y: 0.5 };
+    canvas.addEventListener("keydown", (event) => {
+      const [move, picks] = [CROSSHAIR_KEYS[event.code], event.key === "Enter"];
+      if ((!move && !picks) || event.ctrlKey || event.metaKey || event.altKey) return;
+      event.preventDefault();
+      const [right, down] = move ?? [0, 0];
+      const step = event.shiftKey ? SMALL_CROSSHAIR_STEP : CROSSHAIR_STEP;
+      crosshair.x = Math.min(Math.max(crosshair.x + (step * right) / canvas.clientWidth, 0), 1);
+      crosshair.y = Math.min(Math.max(crosshair.y + (step * down) / canvas.clientHeight, 0), 1);
+      put(this.#crosshair, crosshair);
+      this.#crosshair.hidden = false;
+      aim(crosshair, picks);
+    });
+    canvas.addEventListener("blur", () => (this.#crosshair.hidden = true));
   }
 }

@@ -56,8 +56,8 @@ pub(super) fn choose(run: &Run, tally: &Tally) -> Vec<(Key, &'static str)> {
     let repaired = tally.matched.iter().filter(|entry| entry.repaired);
     let repaired = lowest(repaired, 1, |entry| entry.confidence.into());
 
-    let candidates = (typical.map(|entry| (entry.key, "Typical")))
-        .chain(best.into_iter().map(|entry| (entry.key, "Best")))
+    let candidates = (typical.map(|entry| (entry.key, "Typical (median force norm)")))
+        .chain(best.into_iter().map(|entry| (entry.key, "Most confident")))
         .chain(
             doubtful
                 .into_iter()

@@ -27,6 +27,9 @@ pub(super) struct HeatMap<'a> {
     step: f64,
     /// Row by row, [`packed`].
     levels: String,
+    /// A bit for each cell, set if a match behind it is doubtful. Sixteen are [`packed`] into an
+    /// integer, from its lowest bit.
+    doubtful: String,
 }
 
 impl<'a> HeatMap<'a> {
@@ -40,6 +43,12 @@ impl<'a> HeatMap<'a> {
         for (ends, distance) in tally.distances(run, material, measure) {
             if let [Some(a), Some(b)] = ends.map(|mesh| places[mesh as usize]) {
                 cells.add([a.into(), b.into()], distance);
+            }
+        }
+        for entry in (tally.matched.iter()).filter(|it| it.doubtful && it.key.material == material)
+        {
+            if let [Some(a), Some(b)] = entry.key.ends().map(|mesh| places[mesh as usize]) {
+                cells.0[Cells::index([a.into(), b.into()])].is_doubtful = true;
             }
         }
         let between = |a: usize, b: usize| cells.between([a, b]);
@@ -68,6 +77,12 @@ impl<'a> HeatMap<'a> {
             Distance::Failed => FAILED,
             Distance::NotMatched => NOT_MATCHED,
         };
+        let in_order = || (order.iter()).flat_map(|&a| order.iter().map(move |&b| [a, b]));
+        let mut doubtful = vec![0; order.len().pow(2).div_ceil(16)];
+        for (cell, ends) in in_order().enumerate() {
+            doubtful[cell / 16] |=
+                i16::from(cells.0[Cells::index(ends)].is_doubtful) << (cell % 16);
+        }
         Some(Self {
             caption,
             ids: order
@@ -75,11 +90,8 @@ impl<'a> HeatMap<'a> {
                 .map(|&shape| run.meshes()[shapes[shape]].id.as_str())
                 .collect(),
             step,
-            levels: packed(
-                order
-                    .iter()
-                    .flat_map(|&a| order.iter().map(move |&b| level(a, b))),
-            ),
+            levels: packed(in_order().map(|[a, b]| level(a, b))),
+            doubtful: packed(doubtful),
         })
     }
 }
@@ -92,6 +104,7 @@ struct Cell {
     sum: f32,
     matched: u16,
     has_failed: bool,
+    is_doubtful: bool,
 }
 
 impl Cells {

@@ -1,9 +1,15 @@
 //! `report.html`: one file that needs no network, whose size does not grow with the run.
 
+mod body;
 mod choice;
+mod details;
+mod doubts;
+mod heading;
 mod heat_map;
 mod histograms;
+mod listing;
 mod pair_list;
+pub mod review;
 mod scene;
 mod view;
 
@@ -18,7 +24,7 @@ use crate::{
     output::Outputs,
     store::Run,
 };
-use view::inline;
+use details::inline;
 
 /// The page's name within a run's folder.
 pub const PAGE: &str = "report.html";
@@ -36,13 +42,7 @@ pub(super) fn write(
     let scenes: Vec<_> = views.iter().map(|view| &view.scene).collect();
     outputs.write(&run.folder().join(PAGE), |file| {
         let content = context! {
-            description => tables::description(overview),
-            rows => overview.rows,
-            partial => overview.total(|cell| cell.partial),
-            other_side => overview.total(|cell| cell.other_side),
-            repaired => overview.collection.as_ref().map(|it| it.repaired),
-            disagreeing => overview.collection.as_ref().map(|it| it.disagreeing),
-            advice => tables::advice(overview).collect::<Vec<_>>(),
+            summary => heading::Heading::new(run, tally, overview),
             fit_nothing => collection::fit_nothing(overview.collection.as_ref(), tables::LONGEST),
             landmarks => landmark_tables::grids(overview, tables::LONGEST),
             table_one => tables::table_one(overview, tables::LONGEST),

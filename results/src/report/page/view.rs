@@ -2,22 +2,22 @@
 
 use std::collections::{HashMap, hash_map};
 
-use hypermatch_shared::{Correspondence, Deformation, Keep, Mesh, StartFamily, Summary};
-use minijinja::Value;
+use hypermatch_shared::{Keep, LoadedMesh, Match, StartFamily, Summary};
 use serde::Serialize;
 
-use super::{choice::choose, scene::Scene};
+use super::{
+    choice::choose,
+    details::Details,
+    scene::{Found, Scene},
+};
 use crate::{
     error::ReportError,
     report::{
         options::Options,
         overview::Named,
-        plot::{Axis, Plot, Series},
-        results_csv::{start_name, status_name},
-        tally::{Key, Tally, is_partial},
+        tally::{Key, Tally},
     },
     store::{Outcome, Row, Run},
-    text::short_number,
 };
 
 #[derive(Debug, Serialize)]
@@ -29,10 +29,7 @@ pub(super) struct View<'a> {
     row: Named<'a>,
     reason: &'static str,
     doubtful: bool,
-    /// What a reader must know to judge the picture.
-    remarks: Vec<&'static str>,
-    facts: Vec<(&'static str, String)>,
-    history: Vec<Value>,
+    details: Details,
 }
 
 /// The views, and sentences on what cannot be shown. Only a pair that the user asked for can
@@ -94,7 +91,7 @@ fn asked_rows(run: &Run, source: usize, target: usize) -> Result<Vec<Row>, Repor
 struct Builder<'a, 'b> {
     run: &'a Run,
     options: &'b Options<'b>,
-    meshes: HashMap<usize, Mesh>,
+    meshes: HashMap<usize, LoadedMesh>,
 }
 
 impl<'a> Builder<'a, '_> {
@@ -110,155 +107,64 @@ impl<'a> Builder<'a, '_> {
         }
         for mesh in [row.source, row.target] {
             if let hash_map::Entry::Vacant(slot) = self.meshes.entry(mesh) {
-                slot.insert(self.run.mesh(mesh)?.mesh);
+                slot.insert(self.run.mesh(mesh)?);
             }
         }
-        if deformation.is_none() {
-            match self.rematch(row, summary) {
-                Ok(Some(found)) => (map, deformation) = (Some(found.0), Some(found.1)),
-                Err(error) if map.is_none() => return Err(error),
+        let meshes = [&self.meshes[&row.source], &self.meshes[&row.target]];
+        let key = Key::of(row);
+        let names = Named::new(self.run, key);
+        if let (None, Some(rematch)) = (&deformation, self.options.rematch) {
+            match matched_again(summary, || {
+                rematch(&meshes[0].mesh, &meshes[1].mesh, row.material)
+            }) {
+                Ok(found) => (map, deformation) = (Some(found.map), Some(found.deformation)),
+                Err(cause) if map.is_none() => {
+                    let (source, target) = (names.source, names.target);
+                    let cause = format!("{source} → {target} was not kept, and {cause}");
+                    return Err(ReportError::input(self.run.folder(), cause));
+                }
                 // A stored map is worth showing on its own.
-                _ => {}
+                Err(_) => {}
             }
         }
-        let (source, target) = (&self.meshes[&row.source], &self.meshes[&row.target]);
+        let deformation = deformation.as_ref();
+        let scene = map.and_then(|map| {
+            let found = Found {
+                summary,
+                map: &map,
+                deformation,
+                truth: None,
+            };
+            Scene::new(meshes, &found)
+        });
         let damaged =
             || ReportError::input(self.run.folder(), "a stored result does not fit its meshes");
-        let scene =
-            map.and_then(|map| Scene::new(source, target, summary, &map, deformation.as_ref()));
-        let key = Key::of(row);
         Ok(Some(View {
             key,
             scene: scene.ok_or_else(damaged)?,
-            row: Named::new(self.run, key),
+            row: names,
             reason,
             doubtful: summary.confidence < Summary::DOUBTFUL_BELOW,
-            remarks: remarks(summary),
-            facts: facts(summary),
-            history: inline(&deformation.map_or(Vec::new(), |found| history(row, &found))),
+            details: Details::new(row, deformation),
         }))
     }
+}
 
-    /// Matching is deterministic, so it can give back what the store did not keep.
-    fn rematch(
-        &self,
-        row: &Row,
-        stored: &Summary,
-    ) -> Result<Option<(Correspondence, Deformation)>, ReportError> {
-        let Some(rematch) = self.options.rematch else {
-            return Ok(None);
-        };
-        let names = Named::new(self.run, Key::of(row));
-        let refuse = |cause: &str| {
-            let cause = format!(
-                "{} → {} was not kept, and {cause}",
-                names.source, names.target
-            );
-            ReportError::input(self.run.folder(), cause)
-        };
-        if stored.start == StartFamily::Collection {
-            return Err(refuse("a repaired pair cannot be matched again on its own"));
-        }
-        let found = rematch(
-            &self.meshes[&row.source],
-            &self.meshes[&row.target],
-            row.material,
-        )
-        .map_err(|cause| refuse(&format!("matching it again failed: {cause}")))?;
-        if (found.summary.force_norm - stored.force_norm).abs() > 1e-3 * stored.force_norm + 1e-9 {
-            return Err(refuse(
-                "matching it again gives another result, as it will if landmarks guided it or \
-                 another release matched it; use `hypermatch match`",
-            ));
-        }
-        Ok(Some((found.map, found.deformation)))
+/// Matching is deterministic, so `rematch` can give back what the store did not keep.
+pub(super) fn matched_again(
+    stored: &Summary,
+    rematch: impl FnOnce() -> Result<Match, String>,
+) -> Result<Match, String> {
+    if stored.start == StartFamily::Collection {
+        return Err("a repaired pair cannot be matched again on its own".into());
     }
-}
-
-/// Plots as part of a page.
-pub(super) fn inline(plots: &[Plot]) -> Vec<Value> {
-    (plots.iter().map(|plot| Value::from_safe_string(plot.svg()))).collect()
-}
-
-fn remarks(summary: &Summary) -> Vec<&'static str> {
-    let remarks = [
-        (
-            is_partial(summary),
-            "A partial pair. What has no counterpart is grey.",
-        ),
-        (
-            summary.mirrored,
-            "Matched as a mirror image. The source is shown reflected.",
-        ),
-        (
-            summary.other_side == Some(true),
-            "The mirror image fits clearly better: try `--mirror`.",
-        ),
-        (
-            summary.force_is_noise() == Some(true),
-            "The force norm is not clearly above its floor: these forces may be noise.",
-        ),
-        (
-            summary.start == StartFamily::Collection,
-            "Repaired: matched again from the answer of the collection's other maps.",
-        ),
-        (
-            summary.disagreement > Some(Summary::DISAGREES_ABOVE),
-            "This map disagrees with those through other meshes.",
-        ),
-    ];
-    (remarks
-        .iter()
-        .filter(|remark| remark.0)
-        .map(|remark| remark.1))
-    .collect()
-}
-
-fn facts(summary: &Summary) -> Vec<(&'static str, String)> {
-    let side = if summary.mirrored { ", mirrored" } else { "" };
-    let percent = |share: f64| format!("{:.0}%", 100.0 * share);
-    let measured = [
-        ("Force floor", summary.force_floor.map(short_number)),
-        ("Disagreement", summary.disagreement.map(short_number)),
-        ("Gap", summary.fine_gap.map(short_number)),
-        ("Roughness", summary.roughness.map(short_number)),
-        ("Source overlap", summary.source_overlap.map(percent)),
-        ("Target overlap", summary.target_overlap.map(percent)),
-    ];
-    let mut facts = vec![
-        ("Status", status_name(summary.stop).replace('_', " ")),
-        ("Confidence", format!("{:.2}", summary.confidence)),
-        ("Force norm", short_number(summary.force_norm)),
-        ("Loaded nodes", percent(summary.loaded_share)),
-        ("Stored energy", short_number(summary.energy)),
-        ("Misfit", short_number(summary.misfit)),
-        ("Distortion", short_number(summary.conformal_distortion)),
-        ("Inverted tets", summary.inverted_tets.to_string()),
-        ("Start", start_name(summary.start) + side),
-    ];
-    facts.extend(
-        measured
-            .into_iter()
-            .filter_map(|(name, value)| Some((name, value?))),
-    );
-    facts
-}
-
-fn history(row: &Row, deformation: &Deformation) -> Vec<Plot> {
-    let plot = |title: &str, label, value: fn(&hypermatch_shared::Iteration) -> f64| {
-        let steps = deformation.history.iter().zip(1..);
-        let points = steps.map(|(step, number)| [f64::from(number), value(step)]);
-        let series = vec![Series::of_material(row.material, points.collect())];
-        Plot::new(
-            title,
-            [Axis::Count("iteration"), Axis::Linear(label)],
-            series,
-        )
-    };
-    vec![
-        plot("Force norm per iteration", "force norm", |step| {
-            step.force_norm
-        }),
-        plot("Misfit per iteration", "misfit", |step| step.misfit),
-    ]
+    let found = rematch().map_err(|cause| format!("matching it again failed: {cause}"))?;
+    if (found.summary.force_norm - stored.force_norm).abs() > 1e-3 * stored.force_norm + 1e-9 {
+        return Err(
+            "matching it again gives another result, as it will if landmarks guided it or \
+                    another release matched it; use `hypermatch match`"
+                .into(),
+        );
+    }
+    Ok(found)
 }

@@ -1,0 +1,55 @@
+//! Why a row is doubtful, in plain words.
+//!
+//! The store has a confidence, but not its terms. So this names what stands out among the row's
+//! measures.
+
+use crate::report::tally::Entry;
+
+/// In roots of the area: twice what the matcher's confidence takes for usual.
+const LARGE_MISFIT: f32 = 0.007;
+/// The body's stretches then differ by more than this factor, on average.
+const DISTORTED: f32 = 2.0;
+/// A map that keeps angles has a roughness of 1, and one between two poses about 1.02.
+const ROUGH: f32 = 1.25;
+/// Under this share of a shape, the matcher doubts any match.
+const SMALL_OVERLAP: f32 = 0.2;
+
+/// Whole sentences, from a small set. `None` unless the row is doubtful.
+pub(super) fn explain(entry: &Entry) -> Option<String> {
+    if !entry.doubtful {
+        return None;
+    }
+    let is_patch = (entry.overlaps.iter().filter_map(|it| it.get())).any(|it| it < SMALL_OVERLAP);
+    let signs = [
+        (entry.other_side, "The mirror image fits better."),
+        (
+            entry.disagrees(),
+            "Maps through other meshes contradict it.",
+        ),
+        (is_patch, "So small an overlap fits nearly anywhere."),
+        (
+            entry.partial && !is_patch,
+            "Only parts overlap, and may fit elsewhere.",
+        ),
+        (
+            entry.misfit > LARGE_MISFIT,
+            "The body fits the target poorly.",
+        ),
+        (
+            entry.distortion > DISTORTED,
+            "It takes a severe deformation.",
+        ),
+        (
+            entry.roughness.get() > Some(ROUGH),
+            "The map shears or tears.",
+        ),
+        (entry.inverted, "The body is turned inside out in places."),
+    ];
+    let seen: Vec<_> = (signs.into_iter())
+        .filter_map(|(is_seen, sentence)| is_seen.then_some(sentence))
+        .collect();
+    Some(match seen[..] {
+        [] => "No one fault stands out; another alignment may fit as well.".into(),
+        _ => seen.join(" "),
+    })
+}
