@@ -40,6 +40,9 @@ pub struct MatchArgs {
     /// Skip the fine stage: the map is that of the elastic body alone
     #[arg(long)]
     pub no_refine: bool,
+    /// The shapes have no poses, as modelled objects: describe, start and rank them by their outsides
+    #[arg(long)]
+    pub rigid: bool,
     /// A TOML file of settings, which flags override
     #[arg(long, value_name = "FILE.toml")]
     pub config: Option<PathBuf>,
@@ -71,6 +74,7 @@ impl MatchArgs {
         settings.spring_scale = self.spring_scale.unwrap_or(settings.spring_scale);
         settings.poisson = self.poisson.unwrap_or(settings.poisson);
         settings.refine &= !self.no_refine;
+        settings.rigid |= self.rigid;
         config.threads = self.threads.or(config.threads);
         if let Some(names) = &self.material {
             config.material = Some(Material::parse_list(names)?);

@@ -193,7 +193,7 @@ class Landmarks(unittest.TestCase):
 
 class Maps(unittest.TestCase):
     def test_numpy_finds_in_one_archive_what_the_folder_has(self):
-        Path("wanted.csv").write_text("source,target\ntemplate,pony0\npony0,pony1\n")
+        Path("wanted.csv").write_text("source,target\ntemplate,pony0\npony0,pony3\n")
         for number, flags in enumerate(["", "--barycentric --overlap --pairs wanted.csv"]):
             hypermatch(f"export run --maps maps{number} --npy {flags}")
             hypermatch(f"export run --maps maps{number}.npz {flags}")

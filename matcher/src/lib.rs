@@ -40,5 +40,5 @@ mod tracker;
 
 pub use error::MatchError;
 pub use pairing::{Pairing, match_meshes};
-pub use prepare::{BodyReport, PreparedShape};
+pub use prepare::{BodyReport, PreparedShape, describe};
 pub use tracker::Tracker;

@@ -27,7 +27,15 @@ pub(crate) fn register(
     let fitted = timed(&mut progress.seconds.refine, || {
         refine(task, &stiff.nodes, &pose.surface, settings)
     })?;
+    let mut appearance = None;
+    if settings.rigid {
+        let motion = task.body.nearest_rigid_motion(&stiff.nodes).0;
+        let rotation = task.target.placement.turn.tr_mul(&motion.turn);
+        let target = task.target.shape.appearance()?;
+        appearance = Some(task.source.appearance()?.distances(target, &rotation));
+    }
     let evidence = Evidence {
+        appearance: appearance.map(|distances| distances.as_matched),
         misfit: (pose.neighbours).misfit(task.source, &pose.surface, &task.target),
         distortion: conformal_distortion(task.body, &stiff.nodes),
         agreement: fitted.agreement,
@@ -42,7 +50,8 @@ pub(crate) fn register(
         (clock.elapsed().as_secs_f64() - seconds.equilibrium - seconds.refine).max(0.0);
     seconds.socp = std::mem::take(&mut stepper.socp_seconds);
     seconds.equilibrium -= seconds.socp;
-    let result = read_out(task, stepper, &fitted, &explanation, progress)?;
+    let mut result = read_out(task, stepper, &fitted, &explanation, progress)?;
+    result.summary.appearance_distance = appearance.map(|distances| distances.least);
     stepper.state = stiff;
     Ok((result, evidence))
 }

@@ -267,6 +267,7 @@ def match(
     landmarks: ArrayLike | None = None,
     mirror: bool = False,
     keep_size: bool = False,
+    rigid: bool = False,
     tets: int | None = None,
     max_iterations: int | None = None,
     spring_scale: float | None = None,
@@ -287,6 +288,7 @@ def match(
         landmarks: (k, 2) Pairs of a source vertex and a target vertex that correspond.
         mirror: Also try the mirrored source, and keep the side that fits better.
         keep_size: Keep the meshes' true relative size, instead of giving both unit area.
+        rigid: The shapes have no poses and are whole, as modelled objects are.
         tets: About how many tetrahedra fill the source. A ``Shape`` brings its own number.
         max_iterations: Most outer iterations.
         spring_scale: Stiffer springs fit closer, with denser forces.
@@ -315,6 +317,7 @@ def match(
         threads,
         mirror=bool(mirror),
         keep_size=bool(keep_size),
+        rigid=bool(rigid),
         tets=tets,
         max_iterations=_count("max_iterations", max_iterations),
         spring_scale=_number("spring_scale", spring_scale),

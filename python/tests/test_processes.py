@@ -140,7 +140,7 @@ def test_the_command_starts_without_numpy():
 
 
 def test_the_slurm_scripts_are_installed():
-    scripts = list((ROOT / "deploy").iterdir())
+    scripts = list((ROOT / "deploy").glob("*.sbatch"))
     assert scripts
     for script in scripts:
         installed = Path(hypermatch.__file__).with_name("deploy") / script.name

@@ -54,7 +54,7 @@ impl Portrait {
         sound.then_some(self)
     }
 
-    /// Numbers that change little with pose, size and meshing. Like shapes lie near each other in
+    /// Numbers that change little with size, meshing and, unless the shape is rigid, pose. Like shapes lie near each other in
     /// Euclidean distance. Descriptors of different releases do not compare.
     pub fn descriptor(&self) -> &[f32] {
         &self.descriptor

@@ -67,7 +67,7 @@ pub fn read_config(path: &Path) -> Result<Config, InputError> {
 
 type Setter = fn(&mut Config, Entry) -> Result<(), SettingError>;
 
-const KEYS: [(&str, Setter); 18] = [
+const KEYS: [(&str, Setter); 19] = [
     ("start", |config, entry| {
         entry.choice().map(|value| config.settings.start = value)
     }),
@@ -98,6 +98,9 @@ const KEYS: [(&str, Setter); 18] = [
     }),
     ("refine", |config, entry| {
         entry.flag().map(|value| config.settings.refine = value)
+    }),
+    ("rigid", |config, entry| {
+        entry.flag().map(|value| config.settings.rigid = value)
     }),
     ("material", |config, entry| {
         entry.materials().map(|value| config.material = Some(value))

@@ -12,7 +12,7 @@ pub enum Edition {
     #[default]
     First,
     /// From release 0.5. It applies glTF's skins, morph weights and instances, leaves out what a
-    /// 3MF file does not print, reads OFF's miscounted quads, and keeps one side of two.
+    /// 3MF file does not print, reads OFF's miscounted quads, keeps one side of two, and drops floors.
     Second,
 }
 

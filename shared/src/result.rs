@@ -55,6 +55,8 @@ pub enum StartFamily {
     Features,
     /// The map on which the collection's other maps agree.
     Collection,
+    /// The principal axes of two rigid objects, laid on each other.
+    Axes,
 }
 
 /// The numbers of one table row. All are finite. One that is `None` was not measured, as in a
@@ -109,6 +111,13 @@ pub struct Summary {
     /// or earlier, whose norms include what it took to fit that noise.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub force_floor: Option<f64>,
+    /// How unlike the two shapes look from outside, from 0 to √2. `None` unless the settings call
+    /// them rigid.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub appearance_distance: Option<f64>,
+    /// Whether some surface lacks a counterpart, and all of that is hidden inside its shape.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub only_insides_differ: bool,
     /// Wall time by stage: the only part that differs between two runs.
     pub stage_seconds: StageSeconds,
 }
@@ -125,6 +134,12 @@ impl Summary {
     pub fn force_is_noise(&self) -> Option<bool> {
         const CLEARLY_ABOVE: f64 = 2.0;
         (self.force_floor).map(|floor| self.force_norm <= CLEARLY_ABOVE * floor)
+    }
+
+    /// The source's and the target's overlaps, or `None` if both shapes are whole from outside.
+    pub fn visible_overlaps(&self) -> [Option<f64>; 2] {
+        [self.source_overlap, self.target_overlap]
+            .map(|overlap| overlap.filter(|_| !self.only_insides_differ))
     }
 
     /// Sets the disagreement, and moves the confidence by it: up if it is under

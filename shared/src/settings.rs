@@ -76,6 +76,10 @@ pub struct MatchSettings {
     /// Fit the deformed surface to the target's detail. Without it, the map is that of Algorithm 1.
     #[serde(skip_serializing_if = "is_true")]
     pub refine: bool,
+    /// The shapes have no poses and are whole, as modelled objects are: describe, start and
+    /// compare them by how they look from outside.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub rigid: bool,
 }
 
 /// That of the Lamé constants μ = 1 and λ = 0.5.
@@ -101,6 +105,7 @@ impl Default for MatchSettings {
             spring_scale: 1.0,
             poisson: DEFAULT_POISSON,
             refine: true,
+            rigid: false,
         }
     }
 }

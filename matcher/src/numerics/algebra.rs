@@ -24,6 +24,14 @@ pub(crate) fn tangent_to(normal: &Vec3) -> Vec3 {
     unit(normal.cross(&Vec3::ith(normal.iamin(), 1.0)))
 }
 
+/// The eigenvectors of a covariance as columns, of the greatest spread first.
+pub(crate) fn principal_axes(covariance: &Mat3) -> Mat3 {
+    let eigen = covariance.symmetric_eigen();
+    let mut order = [0, 1, 2];
+    order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
+    Mat3::from_columns(&order.map(|k| eigen.eigenvectors.column(k).into_owned()))
+}
+
 /// From `offset` to a disk around the origin: a patch of surface that one sample stands for.
 #[inline]
 pub(crate) fn squared_distance_to_disk(offset: &Vec3, normal: &Vec3, radius: f64) -> f64 {

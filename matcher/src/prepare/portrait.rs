@@ -1,13 +1,14 @@
 //! What a collection knows of a shape without matching it.
 
-use hypermatch_shared::Portrait;
+use hypermatch_shared::{MatchSettings, Mesh, Portrait};
 use nalgebra::DMatrix;
 
-use super::shape::PreparedShape;
+use super::appearance::Appearance;
+use super::shape::{PreparedShape, check_settings};
 use super::sites::{SITES, Sites};
 use crate::error::{MatchError, Result};
 use crate::numerics::algebra::noise;
-use crate::numerics::geometry::CURVATURE_SCALES;
+use crate::numerics::geometry::{CURVATURE_SCALES, Canonical};
 
 /// The rank of the eigenvalue whose logarithm has a weight of 1.
 const UNIT_RANK: f64 = 8.0;
@@ -18,20 +19,31 @@ const CURVATURE_WEIGHTS: [f32; CURVATURE_SCALES] = [1.5, 2.0, 2.0];
 /// Rounds of subspace iteration for the sites' places.
 const SCALING_ROUNDS: usize = 12;
 
+/// The descriptor of a mesh's [portrait](PreparedShape::portrait). For a rigid shape, that takes
+/// far less time than to prepare it.
+pub fn describe(mesh: &Mesh, settings: &MatchSettings) -> Result<Vec<f32>> {
+    check_settings(settings)?;
+    if settings.rigid {
+        return Ok(Appearance::new(&Canonical::new(mesh)?.surface)?.descriptor());
+    }
+    let portrait = PreparedShape::new(mesh, settings)?.portrait()?;
+    Ok(portrait.descriptor().to_vec())
+}
+
 impl PreparedShape {
     /// The shape's descriptor and sites, by which a collection shortlists pairs and compares maps.
     pub fn portrait(&self) -> Result<Portrait> {
-        Portrait::new(
-            Sites::of(self).fingerprint(),
-            descriptor(self),
-            &places(self),
-        )
-        .ok_or_else(|| MatchError::Numerical("the shape's descriptor is not finite".into()))
+        let descriptor = match self.rigid {
+            true => self.appearance()?.descriptor(),
+            false => intrinsic_descriptor(self),
+        };
+        Portrait::new(Sites::of(self).fingerprint(), descriptor, &places(self))
+            .ok_or_else(|| MatchError::Numerical("the shape's descriptor is not finite".into()))
     }
 }
 
 /// The spectrum (Shape-DNA), and how remoteness, distances and curvatures are distributed.
-fn descriptor(shape: &PreparedShape) -> Vec<f32> {
+fn intrinsic_descriptor(shape: &PreparedShape) -> Vec<f32> {
     let sketch = &shape.sketch;
     // The first eigenvalues change most with the pose.
     let weighed =

@@ -5,6 +5,7 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 
 use hypermatch_shared::{MatchSettings, Mesh};
 
+use super::appearance::Appearance;
 use super::bearings::Bearings;
 use super::detail::Detail;
 use super::limbs::{Limb, limbs};
@@ -52,6 +53,8 @@ pub struct PreparedShape {
     pub(crate) rim: Rim,
     pub(crate) sketch: Sketch,
     tets: usize,
+    /// Whether its descriptor is that of an object without poses.
+    pub(super) rigid: bool,
     /// Of so many first samples.
     sample_layouts: Mutex<BTreeMap<usize, Layout>>,
     body: OnceLock<Result<Body>>,
@@ -59,6 +62,7 @@ pub struct PreparedShape {
     fine_skin: OnceLock<(Vec<Seat>, Membrane)>,
     fine_seats: OnceLock<Vec<Seat>>,
     fine_normals: OnceLock<Vec<Vec3>>,
+    appearance: OnceLock<Result<Appearance>>,
     bearings: OnceLock<Bearings>,
     reaches: OnceLock<Fields>,
     limbs: OnceLock<Vec<Limb>>,
@@ -67,7 +71,8 @@ pub struct PreparedShape {
 
 impl PreparedShape {
     /// Prepares a mesh that is welded, oriented outwards and free of unused vertices, as
-    /// [`hypermatch_shared::read_mesh`] leaves it. Of the settings, only `tets` is used.
+    /// [`hypermatch_shared::read_mesh`] leaves it. Of the settings, only `tets` is used, and
+    /// `rigid` for its portrait.
     pub fn new(mesh: &Mesh, settings: &MatchSettings) -> Result<Self> {
         check_settings(settings)?;
         keep_freed_memory();
@@ -93,12 +98,14 @@ impl PreparedShape {
             graph,
             bends,
             tets,
+            rigid: settings.rigid,
             sample_layouts: Mutex::default(),
             body: OnceLock::new(),
             shell_pattern: OnceLock::new(),
             fine_skin: OnceLock::new(),
             fine_seats: OnceLock::new(),
             fine_normals: OnceLock::new(),
+            appearance: OnceLock::new(),
             bearings: OnceLock::new(),
             reaches: OnceLock::new(),
             limbs: OnceLock::new(),
@@ -210,6 +217,11 @@ impl PreparedShape {
             let normal = |seat: &Seat| unit(seat.blend(|v| self.fine.surface.normals[v]));
             self.fine_seats().iter().map(normal).collect()
         })
+    }
+
+    pub(crate) fn appearance(&self) -> Result<&Appearance> {
+        let build = || Appearance::new(&self.fine.surface);
+        (self.appearance.get_or_init(build).as_ref()).map_err(Clone::clone)
     }
 
     pub(crate) fn bearings(&self) -> &Bearings {

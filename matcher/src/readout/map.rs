@@ -56,6 +56,8 @@ pub(super) fn read_map(task: &Task, fitted: &Fitted, result: &mut Match) {
     let summary = &mut result.summary;
     summary.source_overlap = Some(share(&own.surface, shared));
     summary.target_overlap = Some(share(&other.surface, &fitted.overlap[1]));
+    summary.only_insides_differ =
+        task.overlap.is_none() && fitted.overlap.iter().flatten().any(|&shared| !shared);
     summary.fine_gap = Some(
         integral(&own.surface, shared, gap) / integral(&own.surface, shared, |_| 1.0).max(1e-12),
     );

@@ -66,6 +66,11 @@ impl Plan {
         detail_rounds: 0,
         ..Self::LOOSE
     };
+    /// Modelled objects that are not close have no detail in common.
+    const RIGID: Self = Self {
+        shell_rounds: 2,
+        ..Self::COARSE
+    };
     /// A part starts less well placed, and its search has taken far longer than more rounds do.
     const PARTIAL: Self = Self {
         shell_rounds: 7,
@@ -112,6 +117,7 @@ pub(crate) fn refine(
         .collect();
     let plan = match (task.close, &task.overlap) {
         (true, _) => Plan::CLOSE,
+        (false, None) if settings.rigid => Plan::RIGID,
         (false, None) if source.detail.keeps_all => Plan::COARSE,
         (false, None) => Plan::LOOSE,
         (false, Some(_)) => Plan::PARTIAL,
@@ -135,8 +141,9 @@ pub(crate) fn refine(
         relief,
     );
 
-    // A close pair is not posed, and its thin walls would mislead distances along the surface.
-    if !task.close {
+    // Close and rigid pairs are not posed, and their thin walls and loose pieces would mislead
+    // distances along the surface.
+    if !task.close && !settings.rigid {
         linker.confine(source, &target, &shell.detail());
     }
     for round in (0..plan.shell_rounds).filter(|_| moves) {

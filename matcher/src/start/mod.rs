@@ -2,6 +2,7 @@
 
 mod answer;
 mod approach;
+mod axes;
 mod extremities;
 mod fit;
 mod functional_map;

@@ -121,11 +121,16 @@ impl<'a> Opening<'a> {
             .collect();
         let opening = timed(&mut seconds.start, || {
             let build = || timed(&mut seconds.tets, || source.body());
-            let (body, first) =
-                rayon::join(build, || FirstProposals::new(source, &targets, landmarks));
+            let (body, first) = rayon::join(build, || {
+                FirstProposals::new(source, &targets, landmarks, settings)
+            });
             body?;
             let whole = choose_start(source, &targets, landmarks, first)?;
-            let opening = match part::search(source, &targets, landmarks, &whole)? {
+            let part = match settings.rigid {
+                true => None,
+                false => part::search(source, &targets, landmarks, &whole)?,
+            };
+            let opening = match part {
                 Some(part) => Self::of_part(source, &targets[part.side], landmarks, part, settings),
                 None => Self::of_whole(source, &targets[whole.side], landmarks, whole, settings),
             };
@@ -155,7 +160,11 @@ impl<'a> Opening<'a> {
             return Self::found(source, target.shape, landmarks, settings, seconds);
         }
         timed(&mut seconds.start, || {
-            let opening = match answer.as_part(landmarks)? {
+            let part = match settings.rigid {
+                true => None,
+                false => answer.as_part(landmarks)?,
+            };
+            let opening = match part {
                 Some(part) => Self::of_part(source, &target, landmarks, part, settings),
                 None => Self::of_whole(
                     source,

@@ -1,13 +1,13 @@
 //! The automatic start: propose many, fit each cheaply, and keep the one that explains most.
 
-use hypermatch_shared::StartFamily;
+use hypermatch_shared::{MatchSettings, StartFamily};
 use rayon::prelude::*;
 
 use super::approach::Approach;
 use super::fit::{Fit, Fitter, Level};
 use super::judge::Judge;
 use super::links::{Proposal, RIVAL_START, SAME_START, distinct};
-use super::{extremities, rigid, spectral, twist};
+use super::{axes, extremities, rigid, spectral, twist};
 use crate::ablation;
 use crate::error::{MatchError, Result};
 use crate::prepare::{HUBS, Landmark, PreparedShape, Target};
@@ -100,6 +100,11 @@ const RIGID: Family = Family {
     propose: rigid::propose,
     most: 4,
 };
+const AXES: Family = Family {
+    name: "axes",
+    propose: axes::propose,
+    most: FAVOURITES,
+};
 const EXTREMITIES: Family = Family {
     name: "extremities",
     propose: extremities::propose,
@@ -131,22 +136,36 @@ fn proposals(source: &PreparedShape, targets: &[Target], families: &[Family]) ->
 }
 
 /// The starts that are always fitted. They need no tet mesh, so it can be built meanwhile.
-pub(super) struct FirstProposals(Sided);
+pub(super) struct FirstProposals {
+    proposals: Sided,
+    /// Whether the shapes may differ in pose, so that limbs are worth assigning and turning.
+    has_poses: bool,
+}
 
 impl FirstProposals {
     /// `targets` are reflections of one shape at unit area.
-    pub fn new(source: &PreparedShape, targets: &[Target], landmarks: &[Landmark]) -> Self {
-        let mut all = proposals(source, targets, &[SPECTRAL, RIGID]);
+    pub fn new(
+        source: &PreparedShape,
+        targets: &[Target],
+        landmarks: &[Landmark],
+        settings: &MatchSettings,
+    ) -> Self {
+        let has_poses = !settings.rigid;
+        let families = [if has_poses { SPECTRAL } else { AXES }, RIGID];
+        let mut all = proposals(source, targets, &families);
         for (side, target) in targets.iter().enumerate() {
             all.extend(extremities::from_landmarks(source, target, landmarks).map(|p| (side, p)));
         }
-        Self(all)
+        Self {
+            proposals: all,
+            has_poses,
+        }
     }
 
     /// The best of each family and side, and the others.
     fn favourites(self) -> (Sided, Sided) {
         let mut seen = Vec::new();
-        self.0.into_iter().partition(|(side, proposal)| {
+        self.proposals.into_iter().partition(|(side, proposal)| {
             let kind = (*side, proposal.family);
             seen.push(kind);
             seen.iter().filter(|&&other| other == kind).count() <= FAVOURITES
@@ -165,11 +184,14 @@ pub(super) fn choose_start(
     let coarse = Fitter::new(source, body, landmarks, COARSE)?;
     let coarse = Round::new(&coarse, targets);
     let fitted = |(side, proposal): (usize, Proposal)| coarse.first_fit(side, &proposal);
-    let rigid_residual = rigid::least_residual(first.0.iter().map(|entry| &entry.1));
+    let rigid_residual = rigid::least_residual(first.proposals.iter().map(|entry| &entry.1));
+    let has_poses = first.has_poses;
     let (favourites, others) = first.favourites();
     let mut candidates: Vec<Candidate> = favourites.into_par_iter().map(fitted).collect();
     let lead = rank(&mut candidates, shape).ok().flatten();
-    if !lead.is_some_and(|lead| lead > CLEAR_LEAD && candidates[0].cost < PLAUSIBLE_COST) {
+    if has_poses
+        && !lead.is_some_and(|lead| lead > CLEAR_LEAD && candidates[0].cost < PLAUSIBLE_COST)
+    {
         candidates.par_extend(others.into_par_iter().map(fitted));
         if !candidates.iter().any(|c| c.cost < CONVINCING_COST) {
             let more = proposals(source, targets, &[EXTREMITIES]);
@@ -190,9 +212,11 @@ pub(super) fn choose_start(
         .skip(1)
         .map(|c| (c.side, c.fit.clone()))
         .collect();
+    // Most modelled objects are symmetric, so their best starts tie however finely they are fitted.
+    let last_finalists = if has_poses { LAST_FINALISTS } else { 1 };
     for (mut level, margin, most) in [
         (MEDIUM, CLOSE_COST, FINALISTS),
-        (FINE, VERY_CLOSE_COST, LAST_FINALISTS),
+        (FINE, VERY_CLOSE_COST, last_finalists),
     ] {
         lead = rank(&mut candidates, shape)?.or(lead);
         let limit = candidates[0].cost + margin;
@@ -204,7 +228,7 @@ pub(super) fn choose_start(
             SAME_START / 2.0,
             most * targets.len(),
         );
-        if finalists.len() == 1 && !source.limbs().is_empty() {
+        if has_poses && finalists.len() == 1 && !source.limbs().is_empty() {
             level.rounds -= SPARED_ROUNDS;
         }
         let fitter = Fitter::new(source, body, landmarks, level)?;
@@ -221,8 +245,10 @@ pub(super) fn choose_start(
         mut fit,
         cost,
     } = candidates.swap_remove(0);
-    let fitter = Fitter::new(source, body, landmarks, twist::LEVEL)?;
-    twist::untwist_whole(&fitter, &mut fit, &targets[side]);
+    if has_poses {
+        let fitter = Fitter::new(source, body, landmarks, twist::LEVEL)?;
+        twist::untwist_whole(&fitter, &mut fit, &targets[side]);
+    }
     Ok(Chosen {
         side,
         family,

@@ -7,6 +7,7 @@ mod damage;
 mod forces;
 mod matches;
 mod mechanics;
+mod objects;
 mod parts;
 mod processors;
 mod scans;

@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::{
     collection::Collection,
+    modelled,
     results_csv::STAGES,
     statistics::Cell,
     tally::{Key, Tally, lowest},
@@ -38,6 +39,8 @@ pub(super) struct Overview<'a> {
     /// The first rows whose mirror image fits clearly better.
     pub other_side: Vec<Named<'a>>,
     pub repairs: Vec<Repaired<'a>>,
+    #[serde(skip)]
+    pub advice_on_meshes: Vec<String>,
     /// Wall time, summed over the rows.
     pub seconds: f64,
     pub stage_seconds: BTreeMap<&'static str, f64>,
@@ -142,6 +145,7 @@ impl<'a> Overview<'a> {
         };
         let overall = cells(&tally.matched, &tally.failed);
         let converged = overall.iter().map(|cell| cell.converged).sum();
+        let doubtful = overall.iter().map(|cell| cell.doubtful).sum();
         let repaired = run.meshes().iter().filter(|mesh| !mesh.repairs.is_empty());
         Ok(Self {
             version: &setup.version,
@@ -154,7 +158,7 @@ impl<'a> Overview<'a> {
                 iteration_limit: tally.matched.len() - converged,
                 failed: tally.failed.len(),
                 pending: tally.pending,
-                doubtful: overall.iter().map(|cell| cell.doubtful).sum(),
+                doubtful,
             },
             groups: groups.filter(has_rows).collect(),
             overall,
@@ -170,6 +174,7 @@ impl<'a> Overview<'a> {
                     repairs: mesh.repairs.to_string(),
                 })
                 .collect(),
+            advice_on_meshes: modelled::advice(run, doubtful, tally.matched.len()),
             seconds: tally.seconds,
             stage_seconds: STAGES.into_iter().zip(tally.stage_seconds).collect(),
             retrieval: labels.map_or(Ok(Vec::new()), |labels| retrieval(run, tally, labels))?,

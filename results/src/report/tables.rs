@@ -76,6 +76,7 @@ pub(super) fn advice(overview: &Overview) -> impl Iterator<Item = String> {
     (mirror_advice(overview).into_iter())
         .chain(of_collection)
         .chain(mixed)
+        .chain(overview.advice_on_meshes.clone())
 }
 
 /// What to do about pairs whose mirror image fits clearly better, if there are any.
@@ -104,6 +105,7 @@ pub(super) fn description(overview: &Overview) -> String {
             poisson.as_str(),
         ),
         (!settings.refine, "; no fine stage"),
+        (settings.rigid, "; rigid objects"),
         (settings.mirror, "; mirror images tried"),
         (settings.keep_size, "; true sizes kept"),
     ];

@@ -3,6 +3,7 @@
 use super::report::Repairs;
 use super::topology::{Sets, for_each_group};
 use super::triangle::Triangle;
+use crate::Edition;
 use crate::vector::{Vector, dot, positions, subtract, triangle_area};
 
 /// A triangle is flat if its area is under this share of its longest side squared.
@@ -51,8 +52,10 @@ pub(super) fn drop_specks(
 ) -> Vec<Triangle> {
     let mut components = Sets::of_components(vertices.len(), triangles);
     let mut area_at_root = vec![0.0; vertices.len()];
+    let mut count_at_root = vec![0_u32; vertices.len()];
     for triangle in triangles.iter() {
         let root = components.find(triangle.corners[0]) as usize;
+        count_at_root[root] += 1;
         area_at_root[root] += triangle_area(positions(vertices, triangle.corners));
     }
     let areas: Vec<f64> = area_at_root
@@ -64,10 +67,14 @@ pub(super) fn drop_specks(
         areas.iter().sum::<f64>(),
         areas.iter().copied().fold(0.0, f64::max),
     );
+    // A piece with nine tenths of the triangles is the object, however large its scenery is.
+    let main = (count_at_root.iter()).position(|&count| 10 * count as usize >= 9 * triangles.len());
+    let main_area = (main.filter(|_| repairs.edition > Edition::First))
+        .map_or(f64::MAX, |root| area_at_root[root]);
     let under = |threshold: f64| areas.iter().filter(move |&&area| area < threshold);
     let fits = |&threshold: &f64| under(threshold).sum::<f64>() <= SPECK_BUDGET * total;
     let threshold = SPECK_SHARES
-        .map(|share| share * largest)
+        .map(|share| main_area.min(share * largest))
         .into_iter()
         .find(fits)
         .unwrap_or(0.0);

@@ -4,6 +4,7 @@
 
 mod cull;
 mod encoding;
+mod floor;
 mod numbering;
 mod orient;
 mod report;
@@ -15,6 +16,7 @@ mod weld;
 
 use crate::error::Fault;
 use crate::formats::RawMesh;
+use crate::vector::Vector;
 use crate::{Edition, Mesh, Space};
 pub use numbering::{FilePoint, Numbering};
 pub use report::Repairs;
@@ -76,11 +78,26 @@ fn weld_and_cull(raw: &RawMesh, repairs: &mut Repairs) -> Result<Welded, Fault> 
     })
 }
 
-/// All the file's vertices, and the triangles that [`repair`] drops as specks.
+/// Drops the components that are no part of the object, and returns their triangles.
+fn drop_pieces(
+    vertices: &[Vector],
+    triangles: &mut Vec<Triangle>,
+    repairs: &mut Repairs,
+) -> Vec<Triangle> {
+    let mut dropped = Vec::new();
+    // Beside a wide floor, the object itself would be a speck.
+    if repairs.edition > Edition::First {
+        dropped = floor::drop_floors(vertices, triangles, repairs);
+    }
+    dropped.extend(cull::drop_specks(vertices, triangles, repairs));
+    dropped
+}
+
+/// All the file's vertices, and the triangles that [`repair`] drops as specks or floors.
 pub(crate) fn specks(raw: RawMesh, edition: Edition) -> Result<Mesh, Fault> {
     let mut repairs = Repairs::of(edition);
     let mut triangles = weld_and_cull(&raw, &mut repairs)?.triangles;
-    let specks = cull::drop_specks(&raw.vertices, &mut triangles, &mut repairs);
+    let specks = drop_pieces(&raw.vertices, &mut triangles, &mut repairs);
     Ok(Mesh {
         vertices: raw.vertices,
         triangles: specks.iter().map(|triangle| triangle.corners).collect(),
@@ -114,7 +131,7 @@ pub(crate) fn repair(raw: &RawMesh, edition: Edition) -> Result<LoadedMesh, Faul
         representatives,
         mut edges,
     } = weld_and_cull(raw, &mut repairs)?;
-    if !cull::drop_specks(vertices, &mut triangles, &mut repairs).is_empty() {
+    if !drop_pieces(vertices, &mut triangles, &mut repairs).is_empty() {
         edges = Edges::new(vertices.len(), &triangles);
     }
     orient::orient(vertices, &mut triangles, &edges, &mut repairs);

@@ -42,6 +42,8 @@ pub struct Repairs {
     pub non_finite_faces: usize,
     /// The rules by which the mesh was read and repaired.
     pub edition: Edition,
+    /// Wide flat components under or behind the object, dropped.
+    pub floors: usize,
 }
 
 impl Repairs {
@@ -98,6 +100,7 @@ impl Repairs {
                 "repeated faces",
                 "",
             ),
+            ("dropped", self.floors, "floor", "floors or walls", ""),
             ("dropped", self.specks, "speck", "specks", &speck_share),
             (
                 "dropped",

@@ -1,6 +1,8 @@
 //! Damaged meshes come out as their clean form, and the repairs are told.
 
-use hypermatch_shared::shapes::sphere;
+use std::f64::consts::FRAC_PI_2;
+
+use hypermatch_shared::shapes::{rotated, sphere};
 use hypermatch_shared::{Mesh, SurfacePoint};
 
 use crate::{BRICK_AREA, brick, corners, forms, load, moved, repaired, unwelded};
@@ -244,4 +246,54 @@ fn a_vertex_that_is_not_finite_costs_only_its_faces() {
             }
         }
     }
+}
+
+/// A square of this width around the unit sphere's axis, with its top at `height`.
+fn plate(width: f64, thickness: f64, height: f64) -> Mesh {
+    let mut mesh = brick();
+    for axis in 0..3 {
+        let far = (mesh.vertices.iter().map(|vertex| vertex[axis])).fold(0.0, f64::max);
+        let ends = [
+            [-width / 2.0, width / 2.0],
+            [-width / 2.0, width / 2.0],
+            [height - thickness, height],
+        ][axis];
+        for vertex in &mut mesh.vertices {
+            vertex[axis] = ends[usize::from(vertex[axis] == far)];
+        }
+    }
+    mesh
+}
+
+#[test]
+fn a_floor_is_dropped_however_wide_or_tilted_it_is() {
+    let wall = rotated(&plate(8.0, 0.0, -3.0), [1.0, 0.0, 0.0], FRAC_PI_2);
+    for (scenery, count) in [
+        (plate(4.0, 0.0, -1.0), 1),
+        (plate(400.0, 0.0, -0.9), 1),
+        (plate(6.0, 0.1, -1.0), 1),
+        (joined(&plate(7.0, 0.0, -1.0), &wall), 2),
+    ] {
+        let tilted = |mesh: &Mesh| rotated(mesh, [0.3, -0.5, 0.8], 1.0);
+        let loaded = repaired(&tilted(&joined(&sphere(2), &scenery)));
+        assert_eq!(loaded.repairs.floors, count);
+        assert_eq!(loaded.mesh, tilted(&sphere(2)));
+        assert!(loaded.repairs.to_string().contains(" floor"));
+    }
+}
+
+#[test]
+fn a_flat_part_of_the_object_is_no_floor() {
+    let beside = moved(&plate(6.0, 0.0, -1.0), 1.0, [4.5, 0.0, 0.0]);
+    let (brim, table_top) = (plate(6.0, 0.0, 0.1), plate(4.0, 0.1, 1.1));
+    for part in [plate(2.5, 0.0, -1.0), brim, table_top, beside] {
+        let repairs = repaired(&joined(&sphere(2), &part)).repairs;
+        assert_eq!((repairs.floors, repairs.components), (0, 2));
+    }
+}
+
+#[test]
+fn an_object_in_a_large_room_is_no_speck() {
+    let room = moved(&brick(), 50.0, [-20.0; 3]);
+    assert_eq!(repaired(&joined(&sphere(2), &room)).repairs.components, 2);
 }

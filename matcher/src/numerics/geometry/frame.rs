@@ -6,7 +6,7 @@ use hypermatch_shared::{Mesh, SurfacePoint};
 
 use super::surface::{Foot, Surface, area_vector};
 use crate::error::{MatchError, Result};
-use crate::numerics::algebra::{Mat3, Similarity, Vec3};
+use crate::numerics::algebra::{Mat3, Similarity, Vec3, principal_axes};
 use crate::numerics::sparse::Lists;
 
 /// A mesh at unit area, centred, on its principal axes, and numbered along a space-filling curve.
@@ -158,10 +158,7 @@ fn principal_frame(points: &[Vec3], triangles: &[[u32; 3]]) -> Result<Similarity
         ));
     }
     centre /= area;
-    let eigen = (moments / area - centre * centre.transpose()).symmetric_eigen();
-    let mut order = [0, 1, 2];
-    order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
-    let mut turn = Mat3::from_columns(&order.map(|k| eigen.eigenvectors.column(k).into_owned()));
+    let mut turn = principal_axes(&(moments / area - centre * centre.transpose()));
     let skew: Vec3 = faces()
         .map(|(weight, [a, b, c])| {
             turn.tr_mul(&((a + b + c) / 3.0 - centre))

@@ -252,7 +252,10 @@ impl FaceCorners {
             .collect();
         let dropped = repairs.degenerate_faces + repairs.repeated_faces + repairs.non_finite_faces;
         let vertex = |&(line, corner): &(usize, Option<FaceCorner>)| match corner {
-            Some((face, _)) if face as usize >= faces.len() + dropped && repairs.specks == 0 => {
+            Some((face, _))
+                if face as usize >= faces.len() + dropped
+                    && repairs.specks + repairs.floors == 0 =>
+            {
                 let cause =
                     "its face is beyond those of the other mesh, which must be its reference shape";
                 Err(ReportError::Line(self.path.clone(), line, cause.into()))

@@ -71,7 +71,7 @@ impl Template {
         let misplaced = |cause| ExportError::Misplaced(file.clone(), cause);
         let surface = SurfaceIndex::new(&loaded.mesh)
             .ok_or_else(|| misplaced(format!("`{}` has no triangles", set.specimen)))?;
-        let specks = if loaded.repairs.specks > 0 {
+        let specks = if loaded.repairs.specks + loaded.repairs.floors > 0 {
             let (entry, bytes) = (&run.meshes()[mesh], run.mesh_bytes(mesh)?);
             SurfaceIndex::new(&parse_specks(
                 loaded.repairs.edition,
