@@ -52,5 +52,5 @@ def framed_view(page: str) -> str:
     content = html.escape(page.replace("</head>", _VIEW_ONLY, 1))
     return (
         '<iframe title="hypermatch" sandbox="allow-scripts allow-downloads" '
-        f'style="width: 100%; height: 520px; border: 0" srcdoc="{content}"></iframe>'
+        f'style="width: 100%; height: 580px; border: 0" srcdoc="{content}"></iframe>'
     )

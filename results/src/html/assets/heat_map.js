@@ -33,10 +33,10 @@ const MARKS = {
 };
 /** @type {Vector} */
 const DOUBT = [255, 140, 0];
-/** In pixels. A cell that is too small for a dot takes the dot's colour. */
+/** In pixels. */
 const [LARGEST_SIDE, LARGEST_CELL, SMALLEST_NAMED_CELL, SMALLEST_DOTTED_CELL] = [720, 36, 12, 7];
 const LETTER = 7;
-const LEGEND_HEIGHT = 64;
+const LEGEND_HEIGHT = 80;
 
 /**
  * The level at the top of the ramp, which a few outliers must not stretch.
@@ -53,22 +53,25 @@ const clamp = (value, most) => Math.max(0, Math.min(value, most));
 /** @type {(cx: number, cy: number, r: number) => SVGElement} */
 const dot = (cx, cy, r) => shape("circle", { cx, cy, r, fill: `rgb(${DOUBT})`, stroke: "#fff" });
 
-/** @param {string} top The distance at the ramp's end. */
-function legend(top) {
+/**
+ * @param {string} top The distance at the ramp's end.
+ * @param {boolean} hasDots
+ */
+function legend(top, hasDots) {
   const stops = RAMP.map((colour, index) =>
     shape("stop", { offset: index / (RAMP.length - 1), "stop-color": `rgb(${colour})` }),
   );
   const swatches = Object.values(MARKS).flatMap(({ name, colour }, index) => [
-    shape("rect", { x: 88 + 108 * index, y: 24, width: 12, height: 12, fill: `rgb(${colour})` }),
-    shape("text", { x: 105 + 108 * index, y: 34 }, name),
+    shape("rect", { x: 108 * index, y: 24, width: 12, height: 12, fill: `rgb(${colour})` }),
+    shape("text", { x: 17 + 108 * index, y: 34 }, name),
   ]);
   return [
     shape("linearGradient", { id: "distance-ramp" }, ...stops),
     shape("text", { y: 10 }, "distance: 0"),
     shape("rect", { x: 76, width: 116, height: 12, fill: "url(#distance-ramp)" }),
     shape("text", { x: 198, y: 10 }, `${top}+`),
-    dot(6, 30, 5),
-    shape("text", { x: 17, y: 34 }, "doubtful"),
+    dot(6, 50, 5),
+    shape("text", { x: 17, y: 54 }, hasDots ? "doubtful" : "doubtful, marked above the diagonal"),
     ...swatches,
   ];
 }
@@ -116,6 +119,11 @@ class HeatMap {
     };
   }
 
+  /** Smaller cells take the dot's colour, above the diagonal. Their mirror images keep the distance. */
+  get #hasDots() {
+    return this.#layout.cell >= SMALLEST_DOTTED_CELL;
+  }
+
   draw() {
     const ids = this.#ids;
     const room = Math.max(find("#distances .controls", HTMLElement).clientWidth, 270);
@@ -144,7 +152,7 @@ class HeatMap {
         "g",
         FIGURE_STYLE,
         shape("g", inside, ...this.#cells(side), ...this.#names(letters), this.#outline),
-        shape("g", below, ...legend(shortNumber(this.#top * this.#step))),
+        shape("g", below, ...legend(shortNumber(this.#top * this.#step), this.#hasDots)),
       ),
     );
     this.#placeOutline();
@@ -160,8 +168,8 @@ class HeatMap {
       const [down, across] = [Math.floor(index / count), index % count];
       const { level, isDoubtful } = this.#at({ row: row + down, column: column + across });
       let colour = level < 0 ? MARKS[level].colour : colourAt(RAMP, level / this.#top);
-      if (isDoubtful && cell < SMALLEST_DOTTED_CELL) colour = DOUBT;
-      else if (isDoubtful)
+      if (isDoubtful && !this.#hasDots && row + down < column + across) colour = DOUBT;
+      if (isDoubtful && this.#hasDots)
         dots.push(dot((across + 0.5) * cell, (down + 0.5) * cell, Math.min(0.3 * cell, 5)));
       image.data.set(colour, 4 * index);
     }
