@@ -3,7 +3,9 @@
 mod allocation;
 mod batch;
 mod commands;
+mod crew;
 mod exit;
+mod input_args;
 mod launcher;
 mod logging;
 mod match_args;
@@ -64,7 +66,9 @@ enum Command {
     Inspect(commands::inspect::Args),
     /// Score a run against ground truth, or against landmarks that people placed
     Evaluate(commands::evaluate::Args),
-    /// List the shapes nearest to one shape of a run
+    /// Write a descriptor for each mesh, without any match
+    Describe(commands::describe::Args),
+    /// List a run's shapes that are nearest to its own, or to new meshes
     Neighbours(commands::neighbours::Args),
     /// Run one of the paper's experiments
     Experiment(commands::experiment::Args),
@@ -106,6 +110,7 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>, launcher: Vec<OsStrin
         Command::Atlas(args) => commands::atlas::run(args),
         Command::Inspect(args) => commands::inspect::run(args),
         Command::Evaluate(args) => commands::evaluate::run(args),
+        Command::Describe(args) => commands::describe::run(args),
         Command::Neighbours(args) => commands::neighbours::run(args),
         Command::Experiment(args) => commands::experiment::run(args),
         Command::SlurmScript(args) => commands::slurm_script::run(args),

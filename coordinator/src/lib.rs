@@ -9,6 +9,8 @@ mod nearest;
 mod scheduler;
 mod server;
 
+#[doc(hidden)]
+pub use batch::gallery_setup;
 pub use batch::{Batch, Forecast, Job};
 pub use error::BatchError;
 // Programs written against release 0.1 find these here.

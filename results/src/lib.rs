@@ -16,4 +16,5 @@ pub mod report;
 pub mod retrieval;
 mod statistics;
 pub mod store;
+mod table;
 mod text;

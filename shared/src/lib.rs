@@ -45,7 +45,7 @@ pub use mesh::{Mesh, SurfacePoint};
 #[doc(hidden)]
 pub use npy::{NumberArray, read_npy};
 #[doc(hidden)]
-pub use pairs::read_unordered_pairs;
+pub use pairs::{ColumnNames, Listing};
 pub use pairs::{
     ListedMesh, Pair, PairList, read_landmark_pairs, read_listed_meshes, read_pairs,
     read_template_pairs, read_templates_pairs, read_unpaired,

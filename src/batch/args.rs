@@ -5,22 +5,20 @@ use std::{net::SocketAddr, num::NonZeroUsize, path::PathBuf, time::Duration};
 use anyhow::ensure;
 use hypermatch_coordinator::Job;
 use hypermatch_results::{output::Outputs, store::Shard};
-use hypermatch_shared::{
-    Keep, read_listed_meshes, read_pairs, read_templates_pairs, read_unordered_pairs, read_unpaired,
-};
+use hypermatch_shared::Keep;
 use tracing::warn;
 
-use super::templates;
+use super::{gallery, templates};
 use crate::{
+    input_args::InputArgs,
     match_args::{Choices, MatchArgs, one_of},
     output_args::OutputArgs,
 };
 
 #[derive(Debug, clap::Args)]
 pub struct BatchArgs {
-    /// A CSV file with the columns source,target and optionally group and landmarks; or a
-    /// folder, for all ordered pairs within each of its subfolders or within itself
-    pub input: PathBuf,
+    #[command(flatten)]
+    inputs: InputArgs,
     /// The run's folder; if it holds this run already, the run resumes
     #[arg(long, value_name = "DIR", required_unless_present = "dry_run")]
     pub out: Option<PathBuf>,
@@ -34,9 +32,23 @@ pub struct BatchArgs {
     /// Match each unordered pair once, not in both directions
     #[arg(long, conflicts_with_all = ["template", "templates"])]
     unordered: bool,
-    /// Match each mesh only to the K in its folder that a quick descriptor finds likest
+    /// Match each mesh only to the K in its group that a quick descriptor finds likest
     #[arg(long, value_name = "K")]
     nearest: Option<u32>,
+    /// Match each mesh to its --nearest among those of this earlier run, with that run's settings.
+    /// The gallery is left as it is
+    #[arg(long, value_name = "DIR", conflicts_with_all = OTHER_PAIRS, help_heading = "Collections")]
+    gallery: Option<PathBuf>,
+    /// Choose the --nearest by your own vectors, a row for each mesh: .npy with .ids.txt beside it,
+    /// .parquet or a table
+    #[arg(long, value_name = "FILE", help_heading = "Collections")]
+    embeddings: Option<PathBuf>,
+    /// Describe the meshes and match none: for a gallery, or for `export --descriptors`
+    #[arg(long, conflicts_with_all = OTHER_PAIRS, conflicts_with_all = ["nearest", "gallery"], help_heading = "Collections")]
+    describe_only: bool,
+    /// Score retrieval in the reports, with each mesh's class from its folder
+    #[arg(long, help_heading = "Collections")]
+    labels_from_folders: bool,
     /// Then check each map against the cycles through it, and match again those that disagree
     #[arg(long)]
     consistent: bool,
@@ -74,17 +86,23 @@ pub struct BatchArgs {
 }
 
 const LEASE_SECONDS: &str = "60";
+/// The flags that choose pairs among the input's own meshes, or a part of those.
+const OTHER_PAIRS: [&str; 4] = ["template", "templates", "consistent", "shard"];
 
 impl BatchArgs {
     /// As if no other flag were given.
     pub fn new(input: PathBuf, out: PathBuf, matching: MatchArgs, output: OutputArgs) -> Self {
         Self {
-            input,
+            inputs: InputArgs::of(input),
             out: Some(out),
             template: Vec::new(),
             templates: None,
             unordered: false,
             nearest: None,
+            gallery: None,
+            embeddings: None,
+            describe_only: false,
+            labels_from_folders: false,
             consistent: false,
             shard: None,
             keep: None,
@@ -109,21 +127,25 @@ impl BatchArgs {
         config.consistent = self.consistent.then_some(true).or(config.consistent);
         config.time_limit = (self.time_limit.map(|time| time.as_secs_f64())).or(config.time_limit);
         config.validate()?;
+        if let Some(folder) = &self.gallery {
+            gallery::adopt_settings(&mut choices, folder)?;
+        }
         Ok(choices)
     }
 
     pub(super) fn outputs(&self) -> Outputs {
-        let list = Some(&self.input).filter(|input| !input.is_dir());
         self.output.sparing(
-            list.into_iter()
+            (self.inputs.files())
                 .chain(&self.template)
+                .chain(&self.embeddings)
                 .chain(&self.matching.config),
         )
     }
 
     /// Drafts `templates.txt` among the outputs, if it chooses templates.
     pub(super) fn job(&self, choices: &Choices, outputs: &mut Outputs) -> anyhow::Result<Job> {
-        let nearest = choices.config.nearest;
+        let nearest = self.describe_only.then_some(0).or(choices.config.nearest);
+        let listing = self.inputs.listing();
         ensure!(
             nearest.is_none() || (self.templates.is_none() && self.template.is_empty()),
             "--nearest and templates are two ways to choose the pairs: give one of them"
@@ -131,16 +153,17 @@ impl BatchArgs {
         let templates = match self.templates {
             Some(count) => {
                 let out = self.out.as_deref().filter(|_| !self.dry_run);
-                templates::choose(&read_listed_meshes(&self.input)?, count.get(), out, outputs)?
+                templates::choose(&listing.specimens()?, count.get(), out, outputs)?
             }
             None => self.template.clone(),
         };
         let unordered = choices.config.unordered == Some(true) && templates.is_empty();
         let list = match &templates[..] {
-            [] if nearest.is_some() => read_unpaired(&self.input)?,
-            [] if unordered => read_unordered_pairs(&self.input)?,
-            [] => read_pairs(&self.input)?,
-            templates => read_templates_pairs(&self.input, templates)?,
+            [] if self.describe_only || self.gallery.is_some() => listing.every_mesh()?,
+            [] if nearest.is_some() => listing.unpaired()?,
+            [] if unordered => listing.unordered_pairs()?,
+            [] => listing.pairs()?,
+            templates => listing.template_pairs(templates)?,
         };
         outputs.protect_list(&list);
         for warning in &list.warnings {
@@ -154,6 +177,9 @@ impl BatchArgs {
         job.unordered = unordered;
         job.nearest = nearest;
         job.consistent = choices.config.consistent == Some(true);
+        job.gallery.clone_from(&self.gallery);
+        job.embeddings.clone_from(&self.embeddings);
+        job.labels_from_folders = self.labels_from_folders;
         job.shard = self.shard;
         job.retry_failed = self.retry_failed;
         job.rematch_old = self.rematch_old;

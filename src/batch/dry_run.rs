@@ -47,7 +47,8 @@ pub fn run(job: &Job, config: &Config, is_json: bool) -> anyhow::Result<ExitCode
     ));
     let (pairs, rows) = (forecast.pairs, forecast.rows);
     // How many shortlists name each other is known only from the portraits.
-    let bound = ["", "at most "][usize::from(job.nearest.is_some() && job.unordered)];
+    let is_bound = job.nearest.is_some() && (job.unordered || job.gallery.is_some());
+    let bound = ["", "at most "][usize::from(is_bound)];
     lines.push(format!(
         "{bound}{pairs} pairs, {rows} rows: {}",
         forecast.disk()
@@ -183,7 +184,7 @@ fn core_seconds(job: &Job, pairs: &[&Pair]) -> anyhow::Result<Option<f64>> {
         let source = prepare(job, pair.source).ok()?;
         let target = prepare(job, pair.target).ok()?;
         let mut portraying = 0.0;
-        if job.consistent || job.nearest.is_some() {
+        if job.needs_portraits() {
             source.portrait().and(target.portrait()).ok()?;
             portraying = started.elapsed().as_secs_f64();
         }

@@ -3,6 +3,7 @@
 mod args;
 mod display;
 mod dry_run;
+mod gallery;
 mod local_workers;
 mod staffing;
 mod templates;
@@ -12,6 +13,7 @@ use std::{collections::BTreeMap, path::Path, process::ExitCode, time::Duration};
 use anyhow::Context;
 pub use args::{BatchArgs, seconds};
 pub use display::{counts, duration_text, in_hand, pace, print, printable};
+pub use gallery::shortlist_length;
 use hypermatch_coordinator::{Batch, Server, ServerOptions};
 use hypermatch_results::{
     export,

@@ -1,6 +1,6 @@
 //! `hypermatch export`.
 
-mod names;
+pub mod names;
 
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
@@ -41,6 +41,7 @@ const CHOICES: [&str; 6] = ["pair", "pairs", "all_pairs", "source", "target", "g
   hypermatch export run --morph 30 --to morph --pair cat0 cat1
   hypermatch export run --distances distances.csv
   hypermatch export run --distances graph.npz --descriptors descriptors.npy
+  hypermatch export run --results results.parquet --neighbours neighbours.parquet
   hypermatch export run --first-round --results first-round.csv
   hypermatch export run --landmarks template.mrk.json --to landmarks
   hypermatch export run --landmarks template.fcsv --to all.tps
@@ -68,13 +69,14 @@ pub struct Args {
     /// the matched pairs, as SciPy's sparse .npz
     #[arg(long, value_name = "FILE", group = "what", conflicts_with_all = CHOICES)]
     distances: Option<PathBuf>,
-    /// Write each mesh's nearest neighbours as a CSV table, which says whether each was matched
+    /// Write each mesh's nearest neighbours, and whether each was matched, as .csv or .parquet
     #[arg(long, value_name = "FILE", group = "what", conflicts_with_all = CHOICES)]
     neighbours: Option<PathBuf>,
-    /// Write the meshes' descriptors of a run with --nearest or --consistent, as .npy or .csv
+    /// Write the meshes' descriptors of a run with --nearest or --consistent, as .npy, .csv
+    /// or .parquet
     #[arg(long, value_name = "FILE", group = "what", conflicts_with_all = CHOICES)]
     descriptors: Option<PathBuf>,
-    /// Write the table of results.csv, such as that of --first-round
+    /// Write the table of results.csv, such as that of --first-round, as .csv or .parquet
     #[arg(long, value_name = "FILE", group = "what", conflicts_with_all = CHOICES)]
     results: Option<PathBuf>,
     /// Carry the template's landmarks (.mrk.json, .fcsv, .tps, .csv, ...) to every specimen; or,
@@ -259,9 +261,9 @@ impl Args {
     fn check_names(&self) -> anyhow::Result<()> {
         let files: [(_, _, &[&str]); 4] = [
             ("--distances", &self.distances, &["csv", "npy", "npz"]),
-            ("--neighbours", &self.neighbours, &["csv"]),
-            ("--descriptors", &self.descriptors, &["csv", "npy"]),
-            ("--results", &self.results, &["csv"]),
+            ("--neighbours", &self.neighbours, &["csv", "parquet"]),
+            ("--descriptors", &self.descriptors, names::OF_DESCRIPTORS),
+            ("--results", &self.results, &["csv", "parquet"]),
         ];
         for (flag, path, offered) in files {
             (path.iter()).try_for_each(|path| names::check_file(flag, path, offered))?;
@@ -349,7 +351,8 @@ impl Args {
         }
         if let Some(file) = &self.neighbours {
             retrieval::stage_neighbours(outputs, run, material, measure, self.count.get(), file)?;
-            lines += &format!("{}: neighbours of {meshes} meshes\n", file.display());
+            let queries = run.queries().len();
+            lines += &format!("{}: neighbours of {queries} meshes\n", file.display());
         }
         if let Some(file) = &self.descriptors {
             retrieval::stage_descriptors(outputs, run, file)?;

@@ -4,6 +4,7 @@ pub mod atlas;
 pub mod completions;
 pub mod coordinator;
 pub mod demo;
+pub mod describe;
 pub mod evaluate;
 pub mod experiment;
 pub mod export;

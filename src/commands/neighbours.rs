@@ -1,5 +1,6 @@
 //! `hypermatch neighbours`.
 
+mod listing;
 mod query;
 
 use std::{
@@ -8,13 +9,16 @@ use std::{
     process::ExitCode,
 };
 
+use anyhow::ensure;
 use hypermatch_results::{
-    report::{short_number, terminal_text},
-    retrieval::{Distances, Measure, Ranker},
-    store::{MeshEntry, Run},
+    report::terminal_text,
+    retrieval::{Distances, Labels, Measure, Ranker},
+    store::{MeshEntry, Run, StoreError},
 };
 use hypermatch_shared::{Material, is_mesh_file, read_mesh_bytes};
-use query::{Query, Ranking};
+use listing::{Answer, Ranking};
+use query::Searcher;
+use tracing::warn;
 
 use super::report::{LabelArgs, find_mesh, print};
 use crate::{exit, match_args::one_of};
@@ -22,20 +26,25 @@ use crate::{exit, match_args::one_of};
 const EXAMPLES: &str = "\
 Examples:
   hypermatch neighbours run cat0
-  hypermatch neighbours run new-scan.ply
+  hypermatch neighbours run new-scan.ply other-scan.ply --json
   hypermatch neighbours run a16 --count 3 --labels taxonomy.csv --label-column genus
 
 Each line has a rank, an id, a distance and any label, with tabs between them. For a new mesh, and in a
-run with --nearest, it ends in `match`, or in `descriptor` where that alone gave the distance.";
+run with --nearest, it ends in `match`, or in `descriptor` where that alone gave the distance. With
+several shapes, it starts with the shape. For many new meshes, use `run --gallery`.";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
     /// The run's folder
     dir: PathBuf,
-    /// The shape, as results.csv names it; or a mesh file from outside the run
-    #[arg(value_name = "ID|MESH_FILE", allow_negative_numbers = true)]
-    shape: PathBuf,
+    /// The shapes, as results.csv names them; or mesh files from outside the run
+    #[arg(
+        value_name = "ID|MESH_FILE",
+        required = true,
+        allow_negative_numbers = true
+    )]
+    shapes: Vec<PathBuf>,
     /// How many neighbours to list
     #[arg(long, short = 'n', value_name = "N", default_value = "10")]
     count: NonZeroUsize,
@@ -48,46 +57,54 @@ pub struct Args {
     /// Which material's results to use, where the run has several
     #[arg(long, value_parser = one_of::<Material>(&["neo", "svk", "linear"]))]
     material: Option<Material>,
+    /// Print one JSON array, with an object for each shape
+    #[arg(long)]
+    json: bool,
     #[command(flatten)]
     labels: LabelArgs,
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let run = crate::batch::open_so_far(&args.dir)?;
-    let labels = args.labels.read(&run)?;
-    let ranking = match member(&run, &args.shape)? {
-        Some(mesh) => ranking_of_member(&run, mesh, &args)?,
-        None => {
-            let query = Query {
-                file: &args.shape,
-                count: args.count.get(),
-                nearest: args.nearest.map(NonZeroUsize::get),
-                material: args.material,
-                measure: args.measure,
-            };
-            query.answer(&run)?
+    let run = match Run::open_for_meshes(&args.dir) {
+        Err(StoreError::InUse(_)) => crate::batch::open_so_far(&args.dir),
+        opened => Ok(opened?),
+    }?;
+    let labels = args.labels.read(&run)?.or_else(|| Labels::of_run(&run));
+    let (mut members, mut searcher) = (None, Searcher::new(&run, args.search()));
+    let mut answers = Vec::new();
+    for shape in &args.shapes {
+        let ranking = member(&run, shape).and_then(|member| match member {
+            Some(mesh) => ranking_of_member(&run, mesh, &args, &mut members),
+            None => searcher.answer(shape),
+        });
+        match ranking {
+            Err(error) if args.shapes.len() == 1 => return Err(error),
+            Err(ref error) => warn!("{}", terminal_text(&format!("{error:#}"))),
+            Ok(_) => {}
         }
-    };
-    let mut text = String::new();
-    for (rank, neighbour) in (1usize..).zip(&ranking.neighbours) {
-        let other = neighbour.mesh;
-        let distance = (neighbour.distance.or(neighbour.descriptor_distance)).unwrap_or_default();
-        let mut fields = vec![
-            rank.to_string(),
-            terminal_text(&run.meshes()[other].id),
-            short_number(distance),
-        ];
-        let label = labels.as_ref().map(|labels| labels.of(other));
-        if ranking.has_two_parts {
-            fields.extend(label.map(|label| terminal_text(label.unwrap_or_default())));
-            fields.push(neighbour.distance.map_or("descriptor", |_| "match").into());
-        } else {
-            fields.extend(label.flatten().map(terminal_text));
-        }
-        text += &(fields.join("\t") + "\n");
+        answers.push(Answer { shape, ranking });
     }
-    print(&text)?;
-    Ok(exit::finished(ranking.failed))
+    let unanswered = answers.iter().filter(|it| it.ranking.is_err()).count();
+    ensure!(
+        unanswered < answers.len(),
+        "none of the shapes has neighbours"
+    );
+    print(&match args.json {
+        true => listing::json(&run, &answers, labels.as_ref())?,
+        false => listing::lines(&run, &answers, labels.as_ref()),
+    })?;
+    Ok(exit::finished(unanswered as u64 + searcher.failures))
+}
+
+impl Args {
+    fn search(&self) -> query::Search {
+        query::Search {
+            count: self.count.get(),
+            nearest: self.nearest.map(NonZeroUsize::get),
+            material: self.material,
+            measure: self.measure,
+        }
+    }
 }
 
 /// The run's mesh with this id or this very file. `None` for another file.
@@ -115,27 +132,40 @@ fn member(run: &Run, shape: &Path) -> anyhow::Result<Option<usize>> {
         .filter(is_unchanged))
 }
 
-fn ranking_of_member(run: &Run, mesh: usize, args: &Args) -> anyhow::Result<Ranking> {
-    let id = &run.meshes()[mesh].id;
+/// `read` keeps what the first such ranking has read.
+fn ranking_of_member(
+    run: &Run,
+    mesh: usize,
+    args: &Args,
+    read: &mut Option<(Distances, Ranker)>,
+) -> anyhow::Result<Ranking> {
+    let (id, folder) = (&run.meshes()[mesh].id, args.dir.display());
+    ensure!(
+        run.queries().contains(&mesh),
+        "{folder}: {id:?} is not one of its queries, but of their gallery: ask that run"
+    );
     if args.nearest.is_some() {
-        tracing::warn!("{id:?} is in the run, so nothing is matched, and --nearest has no effect");
+        warn!("{id:?} is in the run, so nothing is matched, and --nearest has no effect");
     }
-    let distances = Distances::read(run, args.material, args.measure)?;
-    let ranker = Ranker::read(run)?;
-    let query = ranker.member(&distances, mesh);
+    let (distances, ranker) = match read {
+        Some(read) => read,
+        None => read.insert((
+            Distances::read(run, args.material, args.measure)?,
+            Ranker::read(run)?,
+        )),
+    };
+    let query = ranker.member(distances, mesh);
     let neighbours = ranker.rank(&query, args.count.get(), |_| true);
-    anyhow::ensure!(
+    ensure!(
         !neighbours.is_empty(),
-        "{}: no pair with {id:?} was matched, so it has no neighbours",
-        args.dir.display(),
+        "{folder}: no pair with {id:?} was matched, so it has no neighbours"
     );
     let (matched, others) = (query.matched.len(), run.meshes().len() - 1);
     if matched < others && ranker.descriptors().is_none() {
-        tracing::warn!("{id:?} has a distance to only {matched} of the {others} other shapes");
+        warn!("{id:?} has a distance to only {matched} of the {others} other shapes");
     }
     Ok(Ranking {
         neighbours,
         has_two_parts: ranker.descriptors().is_some(),
-        failed: 0,
     })
 }

@@ -22,7 +22,8 @@ const EXAMPLES: &str = "\
 Examples:
   hypermatch report run
   hypermatch report run --pair cat0 cat5 --pair dog1 dog2
-  hypermatch report run --labels taxonomy.csv --label-column genus";
+  hypermatch report run --labels taxonomy.csv --label-column genus
+  hypermatch report run --labels-from-folders";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -46,10 +47,16 @@ pub struct LabelArgs {
     /// Which column of that table holds the classes, if it has several
     #[arg(long, value_name = "NAME", requires = "labels")]
     label_column: Option<String>,
+    /// Take each mesh's class from its folder; folders such as train and test do not count
+    #[arg(long, conflicts_with = "labels")]
+    labels_from_folders: bool,
 }
 
 impl LabelArgs {
     pub fn read(&self, run: &Run) -> anyhow::Result<Option<Labels>> {
+        if self.labels_from_folders {
+            return Ok(Some(Labels::from_folders(run)?));
+        }
         let read = |path| Labels::read(run, path, self.label_column.as_deref());
         Ok(self.labels.as_deref().map(read).transpose()?)
     }

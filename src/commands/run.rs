@@ -15,6 +15,8 @@ Examples:
   hypermatch run pairs.csv --material all --out run
   hypermatch run teeth/ --unordered --mirror --dry-run
   hypermatch run shapes/ --nearest 8 --consistent --out run
+  hypermatch run ModelNet40 --split train --rigid --describe-only --out gallery
+  hypermatch run ModelNet40 --split test --gallery gallery --nearest 8 --out test
   hypermatch run specimens/ --template atlas.ply --out run
   hypermatch run pairs.csv --shard 3/10 --out shards/3";
 

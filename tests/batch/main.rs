@@ -8,6 +8,7 @@ mod consistent;
 mod damage;
 mod faults;
 mod first_edition;
+mod gallery;
 mod nearest;
 #[cfg(target_os = "linux")]
 mod nodes;
@@ -17,10 +18,12 @@ mod reading;
 mod released;
 mod review;
 mod running;
+mod search;
 mod shards;
 #[cfg(target_os = "linux")]
 mod shared_disk;
 mod site;
 #[cfg(target_os = "linux")]
 mod soak;
+mod vectors;
 mod watching;

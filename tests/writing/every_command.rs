@@ -25,6 +25,9 @@ const EXAMPLES: &[&str] = &[
     "run scans --template scans/a.off --out @DIR --config quick.toml",
     "run scans --templates 1 --out @DIR --config quick.toml",
     "coordinator scans --template scans/a.off --out @RUN --config quick.toml --listen 127.0.0.1",
+    "run scans/a.off --gallery near --embeddings vectors.csv --out @DIR --config quick.toml",
+    "coordinator scans/a.off --gallery near --embeddings vectors.csv --dry-run --config quick.toml",
+    "describe scans --out @FILE.npy --config quick.toml",
     "match scans/a.off scans/b.off --landmarks guides.txt --out @DIR --config quick.toml --material svk,linear",
     "track scans/a.off scans/b.off --out @DIR --config quick.toml",
     "merge t --out @DIR",
@@ -47,6 +50,7 @@ const EXAMPLES: &[&str] = &[
     "export near --distances @FILE.npy",
     "export near --neighbours @FILE.csv",
     "export near --descriptors @FILE.npy",
+    "export near --descriptors @FILE.parquet",
     "experiment twist --frames 1 --degrees 5 --out @DIR --config quick.toml",
     "experiment rotation --out @DIR --config quick.toml",
     "experiment loads --out @DIR --config quick.toml",
@@ -70,7 +74,8 @@ fn takes_a_path(argument: &Arg) -> bool {
             .any(|it| name.contains(it))
     };
     argument.get_value_parser().type_id() == TypeId::of::<PathBuf>()
-        || (argument.get_value_names().unwrap_or_default().iter()).any(|name| is_path(name))
+        || (argument.get_action().takes_values()
+            && (argument.get_value_names().unwrap_or_default().iter()).any(|name| is_path(name)))
 }
 
 /// Each command, and each of its paths as `command: argument`.

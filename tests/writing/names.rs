@@ -30,7 +30,7 @@ fn no_file_is_named_for_a_format_that_it_lacks() {
     let sandbox = recorded(&["a"]);
     for output in [
         "--results r.xlsx",
-        "--results r.PARQUET",
+        "--distances d.PARQUET",
         "--results r.npy",
         "--neighbours n.tsv",
         "--distances d.mat",

@@ -34,6 +34,7 @@ pub fn study() -> Sandbox {
     sandbox.write("pairs.csv", pairs);
     sandbox.write("guides.txt", "0 0\n5 5\n9 9\n");
     sandbox.write("labels.csv", "id,label\na,x\nb,x\nc,y\n");
+    sandbox.write("vectors.csv", "a,0\nb,1\nc,3\nquery_a,2\n");
     let settings = "tets = 200\nmax_iterations = 1\nmaterial = \"linear\"\nthreads = 1\n";
     sandbox.write("quick.toml", settings);
     sandbox

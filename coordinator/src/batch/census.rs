@@ -6,15 +6,20 @@
 use std::{collections::HashMap, sync::Arc};
 
 use hypermatch_proto::wire;
-use hypermatch_results::store::{MeshEntry, Setup, Stage, Store, StoreError, hash_meshes, survey};
+use hypermatch_results::{
+    retrieval::Descriptors,
+    store::{MeshEntry, Setup, Stage, Store, StoreError, hash_meshes, survey},
+};
 use hypermatch_shared::{Keep, ListedMesh, Portrait};
 use tracing::warn;
 
 use super::{
     catalogue::{Catalogue, is_unread},
     forecast,
+    gallery::Gallery,
     job::Job,
     plan::{Entry, Plan},
+    sources::Sources,
     work::Work,
 };
 
@@ -22,7 +27,11 @@ use super::{
 const MOST_BYTES_READ_HERE: u64 = 64 << 20;
 
 pub(super) struct Census {
+    /// The list's, and then the gallery's.
     meshes: Vec<MeshEntry>,
+    /// How many of the first meshes workers may have to read. The gallery describes the others.
+    open: usize,
+    sources: Sources,
     /// `None` if no worker is asked and no reading is looked at.
     shapes: Option<Vec<u32>>,
 }
@@ -30,18 +39,29 @@ pub(super) struct Census {
 /// All that is known of the meshes.
 pub(super) struct Findings {
     pub meshes: Vec<MeshEntry>,
-    pub descriptors: Vec<Option<Vec<f32>>>,
+    /// With shortlists, every usable mesh has one.
+    pub vectors: Option<Descriptors>,
+    pub gallery: Option<Gallery>,
 }
 
 impl Census {
-    pub fn new(job: &Job, store: &Store) -> Result<Self, StoreError> {
-        let meshes = hash_meshes(&job.list.meshes, &store.known_meshes()?);
+    pub fn new(job: &Job, sources: Sources, store: &Store) -> Result<Self, StoreError> {
+        let mut meshes = hash_meshes(&job.list.meshes, &store.known_meshes()?);
+        let listed = meshes.len();
+        meshes.extend(sources.gallery.iter().flat_map(Gallery::meshes).cloned());
+        let open = sources.vectors.as_ref().map_or(meshes.len(), |_| listed);
         let unread = meshes.iter().filter(|mesh| is_unread(mesh));
         let is_much = unread.map(|mesh| mesh.bytes).sum::<u64>() > MOST_BYTES_READ_HERE;
-        let shapes = (is_much || job.is_collection()).then(|| store.shapes(&meshes));
+        let shapes = (is_much || job.needs_portraits()).then(|| store.shapes(&meshes));
+        let shapes = shapes.transpose()?;
+        if let Some((gallery, shapes)) = sources.gallery.as_ref().zip(shapes.as_ref()) {
+            gallery.lend(listed..open, shapes, store)?;
+        }
         Ok(Self {
-            shapes: shapes.transpose()?,
             meshes,
+            open,
+            sources,
+            shapes,
         })
     }
 
@@ -53,7 +73,7 @@ impl Census {
         let mut is_done = HashMap::new();
         store.for_each_reading(|shape, release, reading| {
             let has_failed = !(reading.error.is_empty() && reading.portrait_error.is_empty());
-            let serves = match job.is_collection() {
+            let serves = match job.needs_portraits() {
                 true if has_failed => !job.retry_failed,
                 true => !reading.portrait.is_empty(),
                 // Another failure may have been that of a portrait, which a plain run lacks.
@@ -63,7 +83,7 @@ impl Census {
         })?;
         let (meshes, shapes) = (self.meshes.clone(), shapes.clone());
         let wants_surfaces = match setup.keep_is_open {
-            true => forecast::may_keep_maps(job, &meshes),
+            true => forecast::may_keep_maps(job, &meshes[..job.list.meshes.len()]),
             false => setup.keep != Keep::Summary,
         };
         let catalogue = Arc::new(Catalogue::new(
@@ -73,12 +93,12 @@ impl Census {
             HashMap::new(),
             store,
         )?);
-        let entries = ((0..).zip(&self.meshes))
-            .filter(|(_, mesh)| is_unread(mesh) || (job.is_collection() && mesh.error.is_none()))
+        let entries = ((0..).zip(&self.meshes[..self.open]))
+            .filter(|(_, mesh)| is_unread(mesh) || (job.needs_portraits() && mesh.error.is_none()))
             .map(|(mesh, _)| Entry::without_rows(catalogue.goal([mesh; 2], 0)))
             .collect();
         let mut plan = Plan::new(catalogue, Stage::Meshes, entries, HashMap::new());
-        plan.wants_surfaces = wants_surfaces;
+        (plan.wants_surfaces, plan.wants_portraits) = (wants_surfaces, job.needs_portraits());
         let shapes = (plan.entries.iter()).map(|entry| plan.catalogue.key(entry.goal).source);
         let needed = shapes.map(|shape| u8::from(is_done.get(&shape) != Some(&true)));
         let needed = needed.collect();
@@ -87,21 +107,32 @@ impl Census {
 
     /// Takes in the workers' readings, and reads here whatever is still unknown.
     pub fn finish(mut self, job: &Job, store: &Store) -> Result<Findings, StoreError> {
-        let mut descriptors = vec![None; self.meshes.len()];
+        let (mut vectors, count) = (self.sources.vectors, self.meshes.len());
+        // Whether their length is that of this release, and not that of an old portrait.
+        let mut is_settled = vectors.is_some();
+        let takes_descriptors = job.needs_portraits() && job.embeddings.is_none();
         if let Some(shapes) = self.shapes {
             let mut meshes_of_shape = HashMap::<u32, Vec<usize>>::new();
-            for (mesh, shape) in shapes.into_iter().enumerate() {
+            for (mesh, shape) in shapes.into_iter().enumerate().take(self.open) {
                 meshes_of_shape.entry(shape).or_default().push(mesh);
             }
             store.for_each_reading(|shape, release, reading| {
                 // An old portrait is left only where making a new one has failed.
                 let serves =
-                    !release.is_old() || (job.is_collection() && !reading.portrait.is_empty());
+                    !release.is_old() || (job.needs_portraits() && !reading.portrait.is_empty());
                 let meshes = meshes_of_shape.get(&shape).filter(|_| serves);
                 for &mesh in meshes.into_iter().flatten() {
                     take_in(&mut self.meshes[mesh], &reading, job);
                     let portrait = Portrait::from_bytes(&reading.portrait);
-                    descriptors[mesh] = portrait.map(|portrait| portrait.descriptor().to_vec());
+                    if let Some(portrait) = portrait.filter(|_| takes_descriptors) {
+                        let descriptor = portrait.descriptor();
+                        if !is_settled && !release.is_old() {
+                            vectors.take_if(|all| all.length() != descriptor.len());
+                            is_settled = true;
+                        }
+                        let blank = || Descriptors::blank(count, descriptor.len());
+                        vectors.get_or_insert_with(blank).set(mesh, descriptor);
+                    }
                 }
             })?;
         }
@@ -113,9 +144,20 @@ impl Census {
         for (mesh, read) in unread.into_iter().zip(survey(&listed, &[])) {
             *mesh = read;
         }
+        for (index, mesh) in self.meshes.iter_mut().enumerate() {
+            let has_vector = vectors.as_ref().is_some_and(|all| all.of(index).is_some());
+            if job.nearest.is_some() && mesh.error.is_none() && !has_vector {
+                let cause = match job.embeddings {
+                    Some(_) => "its embedding is empty",
+                    None => "it has no descriptor that compares with the others",
+                };
+                mesh.make_unusable(format!("{}: {cause}", mesh.path.display()));
+            }
+        }
         Ok(Findings {
             meshes: self.meshes,
-            descriptors,
+            vectors,
+            gallery: self.sources.gallery,
         })
     }
 }
@@ -125,7 +167,8 @@ fn take_in(mesh: &mut MeshEntry, reading: &wire::Reading, job: &Job) {
         (mesh.vertices, mesh.triangles) = (reading.vertices as usize, reading.triangles as usize);
         mesh.repairs = repairs;
     }
-    let mut errors = [&reading.error, &reading.portrait_error].into_iter();
+    let of_portrait = Some(&reading.portrait_error).filter(|_| job.needs_portraits());
+    let mut errors = [&reading.error].into_iter().chain(of_portrait);
     let Some(error) = errors.find(|error| !error.is_empty()) else {
         return;
     };
@@ -136,9 +179,7 @@ fn take_in(mesh: &mut MeshEntry, reading: &wire::Reading, job: &Job) {
     };
     if job.consistent && job.nearest.is_none() && !reading.is_refusal {
         warn!("{error}; without a portrait, no cycle checks its pairs");
-    } else if job.nearest.is_some() || is_unread(mesh) {
-        let (id, path) = (std::mem::take(&mut mesh.id), std::mem::take(&mut mesh.path));
-        *mesh = MeshEntry::default();
-        (mesh.id, mesh.path, mesh.error) = (id, path, Some(error));
+    } else if (job.nearest.is_some() && job.needs_portraits()) || is_unread(mesh) {
+        mesh.make_unusable(error);
     }
 }

@@ -5,7 +5,10 @@
 
 use std::{collections::HashMap, sync::Arc};
 
-use hypermatch_results::store::{Request, Stage, Standing, Store};
+use hypermatch_results::{
+    retrieval::Descriptors,
+    store::{Request, Stage, Standing, Store},
+};
 
 use super::{
     archive::{Register, StoredArchive},
@@ -43,13 +46,18 @@ impl Cycles {
     pub fn new(
         catalogue: Arc<Catalogue>,
         requests: Vec<Request>,
-        mut descriptors: Vec<Option<Vec<f32>>>,
+        descriptors: Option<Descriptors>,
         (store, halt): (&Store, &Halt),
     ) -> Result<Self, Unplanned> {
-        for ((mesh, entry), descriptor) in (0..).zip(&catalogue.meshes).zip(&mut descriptors) {
-            descriptor.take_if(|_| entry.error.is_some() || catalogue.first(mesh) != mesh);
-        }
         let is_usable = |mesh: u32| catalogue.meshes[mesh as usize].error.is_none();
+        let descriptor = |mesh: u32| {
+            let takes_part = is_usable(mesh) && catalogue.first(mesh) == mesh;
+            descriptors
+                .as_ref()?
+                .of(mesh as usize)
+                .filter(|_| takes_part)
+        };
+        let descriptors = Vec::from_iter((0..catalogue.meshes.len() as u32).map(descriptor));
         let mut listed: Vec<Goal> = (requests.iter())
             .map(|request| catalogue.goal([request.source, request.target], request.landmarks))
             .filter(|goal| goal.source != goal.target)

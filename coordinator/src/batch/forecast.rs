@@ -19,8 +19,8 @@ const REASONABLE_BYTES: u64 = 20_000_000_000;
 
 /// A row in the store and in `results.csv`.
 const ROW_BYTES: u64 = 1800;
-/// A portrait and a shortlist.
-const PORTRAIT_BYTES: u64 = 3000;
+/// A portrait, a copy of its descriptor, and a shortlist.
+const PORTRAIT_BYTES: u64 = 4000;
 /// A mesh-independent floor: the empty store and the reports.
 const FOLDER_BYTES: u64 = 1_000_000;
 /// An image, its offset and the overlap.
@@ -93,10 +93,8 @@ impl Forecast {
             forecast.disk_bytes += PORTRAIT_BYTES * meshes.len() as u64;
         }
         if keep != Keep::Summary {
-            let files = used_meshes(meshes, requests).into_iter();
-            forecast.disk_bytes += (files
-                .map(|mesh| mesh.bytes + STORED_BYTES_PER_VERTEX * mesh.vertices as u64))
-            .sum::<u64>();
+            let used = used_meshes(setup, meshes.len(), requests).into_iter();
+            forecast.disk_bytes += used.map(|mesh| stored_bytes(&meshes[mesh])).sum::<u64>();
         }
         forecast
     }
@@ -150,6 +148,11 @@ fn further_share(pairs: impl Iterator<Item = (u32, [u32; 2])>) -> f64 {
     (matches / (dense + sparse).max(1) as f64 - 1.0).max(0.0)
 }
 
+/// Its file and its surface.
+fn stored_bytes(mesh: &MeshEntry) -> u64 {
+    mesh.bytes + STORED_BYTES_PER_VERTEX * mesh.vertices as u64
+}
+
 fn row_bytes(keep: Keep, source: &MeshEntry, tets: u32) -> u64 {
     let vertices = source.vertices as u64;
     let map = MAP_BYTES_PER_VERTEX * vertices;
@@ -163,6 +166,9 @@ fn row_bytes(keep: Keep, source: &MeshEntry, tets: u32) -> u64 {
 
 /// Depends on the whole list and on nothing else, so that all shards choose alike.
 pub(super) fn reasonable_keep(job: &Job, meshes: &[MeshEntry]) -> Keep {
+    if job.nearest == Some(0) && meshes.iter().map(stored_bytes).sum::<u64>() > REASONABLE_BYTES {
+        return Keep::Summary;
+    }
     let pairs = job.list.pairs.iter().filter(|_| job.consistent);
     let further = further_share(pairs.map(|pair| (pair.group, [pair.source, pair.target])));
     let room = (REASONABLE_BYTES as f64 / (1.0 + further)) as u64;
@@ -177,8 +183,10 @@ pub(super) fn reasonable_keep(job: &Job, meshes: &[MeshEntry]) -> Keep {
 
 /// Whether maps may turn out reasonable to keep, while only the sizes of the files are known.
 pub(super) fn may_keep_maps(job: &Job, meshes: &[MeshEntry]) -> bool {
+    let all_bytes = meshes.iter().map(|mesh| mesh.bytes).sum::<u64>();
     let bytes = match job.nearest {
-        Some(length) => u64::from(length) * meshes.iter().map(|mesh| mesh.bytes).sum::<u64>(),
+        Some(0) => return all_bytes <= REASONABLE_BYTES,
+        Some(length) => u64::from(length) * all_bytes,
         None => (job
             .list
             .pairs
@@ -190,14 +198,14 @@ pub(super) fn may_keep_maps(job: &Job, meshes: &[MeshEntry]) -> bool {
     MAP_BYTES_PER_VERTEX * vertices <= REASONABLE_BYTES
 }
 
-pub(super) fn used_meshes<'a>(meshes: &'a [MeshEntry], requests: &[Request]) -> Vec<&'a MeshEntry> {
-    let mut used = vec![false; meshes.len()];
+/// Which of so many meshes the run keeps, if it keeps any. Described ones may serve as a gallery.
+pub(super) fn used_meshes(setup: &Setup, count: usize, requests: &[Request]) -> Vec<usize> {
+    let mut used = vec![setup.only_describes(); count];
     for request in requests {
         used[request.source as usize] = true;
         used[request.target as usize] = true;
     }
-    let flagged = meshes.iter().zip(used);
-    flagged.filter_map(|(m, used)| used.then_some(m)).collect()
+    (0..count).filter(|&mesh| used[mesh]).collect()
 }
 
 fn size_text(bytes: u64) -> String {

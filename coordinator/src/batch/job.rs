@@ -1,6 +1,8 @@
 //! What the user asks for.
 
-use hypermatch_results::store::{Setup, Shard};
+use std::path::PathBuf;
+
+use hypermatch_results::store::{Gallery, Setup, Shard};
 use hypermatch_shared::{Keep, MAX_PAIRS, MatchSettings, Material, PairList};
 
 use crate::error::BatchError;
@@ -28,10 +30,17 @@ pub struct Job {
     /// Whether rows that an older release recorded are matched again.
     pub rematch_old: bool,
     /// Pairs each mesh with this many of the likest in its group. The list then has no pairs, as
-    /// [`hypermatch_shared::read_unpaired`] leaves it.
+    /// [`hypermatch_shared::read_unpaired`] leaves it. With 0 the meshes are only described.
     pub nearest: Option<u32>,
     /// Whether the maps check and repair each other, once all pairs are matched.
     pub consistent: bool,
+    /// An earlier run's folder, which is only read. The list's meshes are then queries, and their
+    /// shortlists hold that run's meshes.
+    pub gallery: Option<PathBuf>,
+    /// A file of the user's own vectors, which choose the shortlists in place of descriptors.
+    pub embeddings: Option<PathBuf>,
+    /// Whether the reports take the meshes' classes from their folders.
+    pub labels_from_folders: bool,
 }
 
 impl Job {
@@ -49,11 +58,16 @@ impl Job {
             rematch_old: false,
             nearest: None,
             consistent: false,
+            gallery: None,
+            embeddings: None,
+            labels_from_folders: false,
         }
     }
 
-    pub(super) fn is_collection(&self) -> bool {
-        self.consistent || self.nearest.is_some()
+    /// Whether the workers have to portray the meshes.
+    #[doc(hidden)]
+    pub fn needs_portraits(&self) -> bool {
+        self.consistent || (self.nearest.is_some() && self.embeddings.is_none())
     }
 
     /// Without the hash of the list.
@@ -67,6 +81,13 @@ impl Job {
         setup.shard = self.shard;
         setup.nearest = self.nearest;
         setup.consistent = self.consistent;
+        setup.labels_from_folders = self.labels_from_folders;
+        setup.gallery = self.gallery.as_ref().map(|folder| {
+            let mut gallery = Gallery::default();
+            gallery.folder = std::path::absolute(folder).unwrap_or_else(|_| folder.clone());
+            gallery.start = self.list.meshes.len();
+            gallery
+        });
         setup
     }
 
@@ -82,7 +103,16 @@ impl Job {
                 "--consistent needs all pairs in one folder: run the shards without it, `merge` \
                  them, and then run it with the merged folder as --out",
             ),
-            Some(0) => refuse("--nearest needs a length of 1 or more"),
+            None if self.embeddings.is_some() => {
+                refuse("--embeddings chooses shortlists: give their length with --nearest")
+            }
+            None | Some(0) if self.gallery.is_some() => {
+                refuse("--gallery needs shortlists: give their length with --nearest")
+            }
+            Some(length) if self.consistent && (length == 0 || self.gallery.is_some()) => refuse(
+                "--consistent needs cycles of pairs, which neither --gallery nor --describe-only \
+                 gives",
+            ),
             Some(_) if !list.pairs.is_empty() || list.mesh_groups.len() != list.meshes.len() => {
                 refuse(
                     "--nearest chooses the pairs itself: give it a folder or a list with one mesh \
@@ -92,9 +122,8 @@ impl Job {
             Some(length) => {
                 let mut sizes = std::collections::HashMap::<u32, usize>::new();
                 (list.mesh_groups.iter()).for_each(|&group| *sizes.entry(group).or_default() += 1);
-                let pairs = sizes
-                    .values()
-                    .map(|size| size * (size - 1).min(length as usize));
+                let others = |size: usize| self.gallery.as_ref().map_or(size - 1, |_| usize::MAX);
+                let pairs = (sizes.values()).map(|&size| size * others(size).min(length as usize));
                 match pairs.sum::<usize>() {
                     ..=MAX_PAIRS => Ok(()),
                     pairs => refuse(&format!(

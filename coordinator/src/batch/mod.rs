@@ -5,6 +5,7 @@ mod catalogue;
 mod census;
 mod cycles;
 mod forecast;
+mod gallery;
 mod inputs;
 mod job;
 mod memory;
@@ -12,21 +13,26 @@ mod order;
 mod plan;
 mod planner;
 mod requests;
+mod sources;
 mod work;
 
 use std::{
+    collections::HashSet,
     fmt,
     path::{Path, PathBuf},
 };
 
 pub(crate) use catalogue::{Catalogue, Content};
 pub use forecast::Forecast;
+pub use gallery::gallery_setup;
 use hypermatch_results::store::{MeshEntry, Setup, Shard, Store, StoreError, survey};
 use hypermatch_shared::Pair;
 pub use job::Job;
 pub(crate) use plan::{Part, Plan};
+use planner::Brief;
 pub(crate) use planner::Planner;
 use requests::Requests;
+use sources::Sources;
 use tracing::warn;
 pub(crate) use work::Work;
 
@@ -41,6 +47,7 @@ impl Job {
         self.check()?;
         let meshes = survey(&self.list.meshes, &[]);
         let mut job = self.clone();
+        Sources::read(&mut job)?;
         job.list.pairs = self.foreseen_pairs(&meshes);
         let requests = Requests::new(&job)?;
         let keep = (job.keep).unwrap_or_else(|| forecast::reasonable_keep(&job, &meshes));
@@ -54,6 +61,19 @@ impl Job {
         let Some(length) = self.nearest else {
             return self.list.pairs.clone();
         };
+        if self.gallery.is_some() {
+            // The queries stand in for the gallery's meshes.
+            let count = meshes.len() as u32;
+            let pair = |query: u32, step: u32| {
+                Pair::new(
+                    query,
+                    (query + step) % count,
+                    self.list.mesh_groups[query as usize],
+                )
+            };
+            let of_query = |query| (1..=length).map(move |step| pair(query, step));
+            return (0..count).flat_map(of_query).collect();
+        }
         let mut shortlists = Shortlists::new(meshes, &self.list.mesh_groups, length);
         shortlists.fill_blindly();
         shortlists.pairs(self.unordered)
@@ -77,12 +97,21 @@ impl fmt::Debug for Batch {
 
 impl Batch {
     /// Starts the job in `folder`, or resumes it there.
-    pub fn open(job: Job, folder: &Path) -> Result<Self, BatchError> {
+    pub fn open(mut job: Job, folder: &Path) -> Result<Self, BatchError> {
         job.check()?;
         let requests = Requests::new(&job)?;
-        let store = Store::open_if(folder, |old, _| {
+        if let Some(gallery) = &job.gallery
+            && matches!((gallery.canonicalize(), folder.canonicalize()), (Ok(a), Ok(b)) if a == b)
+        {
+            let held = "the gallery, which is left as it is".into();
+            return Err(StoreError::Conflict(folder.into(), held).into());
+        }
+        let sources = Sources::read(&mut job)?;
+        let store = Store::open_if(folder, |old, meshes| {
             let keep = job.keep.filter(|_| !old.keep_is_open).unwrap_or(old.keep);
-            check_resumes(old, &job.setup(keep), folder)
+            check_resumes(old, &job.setup(keep), folder)?;
+            warn_if_most_are_dropped(old, meshes, &job, folder);
+            Ok::<_, BatchError>(())
         })?;
         let (old, rematches_old) = (store.setup()?, job.rematch_old);
         if rematches_old {
@@ -92,7 +121,7 @@ impl Batch {
         }
         // An earlier run's file would tell early workers that there is nothing left to do.
         let _ = std::fs::remove_file(folder.join(ACCESS_FILE));
-        let mut planner = Planner::new((job, requests), folder.into(), store, old);
+        let mut planner = Planner::new(Brief { job, requests }, sources, folder.into(), store, old);
         let work = planner.next_round().map_err(|unplanned| match unplanned {
             Unplanned::Failed(error) => error,
             Unplanned::Halted => unreachable!("no one else can halt the planner yet"),
@@ -127,6 +156,25 @@ impl Batch {
             meshes * meshes.saturating_sub(1)
         };
         self.work.order.len().max(later)
+    }
+}
+
+/// Someone who means to add meshes, or to search for some, may name only those.
+fn warn_if_most_are_dropped(old: &Setup, meshes: &[MeshEntry], job: &Job, folder: &Path) {
+    let listed = &job.list.meshes;
+    let ids: HashSet<&str> = listed.iter().map(|mesh| &*mesh.id).collect();
+    let paths: HashSet<&Path> = listed.iter().map(|mesh| &*mesh.path).collect();
+    let own = old.gallery.as_ref().map_or(meshes.len(), |it| it.start);
+    let stays = |mesh: &&MeshEntry| ids.contains(&*mesh.id) || paths.contains(&*mesh.path);
+    let dropped = own - meshes.iter().take(own).filter(stays).count();
+    if 2 * dropped > own && !meshes.is_empty() {
+        let folder = folder.display();
+        warn!(
+            "this command drops {dropped} of the {own} meshes that the run in {folder} lists, and \
+             their rows leave its reports. Their results stay in the store, so the earlier command \
+             brings them back. To add meshes, name the old ones too; to search among the old ones, \
+             give `--gallery {folder}` and another --out"
+        );
     }
 }
 

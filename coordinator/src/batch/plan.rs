@@ -74,8 +74,9 @@ pub(crate) struct Plan {
     pub(super) entries: Vec<Entry>,
     /// The inputs that this round adds to those of the catalogue, by their digest.
     inputs: HashMap<i64, Inputs>,
-    /// Whether readings are to bring the repaired surfaces.
+    /// Whether readings are to bring the repaired surfaces, and the portraits.
     pub(super) wants_surfaces: bool,
+    pub(super) wants_portraits: bool,
 }
 
 impl Plan {
@@ -109,6 +110,7 @@ impl Plan {
             entries,
             inputs,
             wants_surfaces: false,
+            wants_portraits: false,
         }
     }
 
@@ -171,7 +173,7 @@ impl Plan {
         });
         if self.stage == Stage::Meshes {
             pair.set_kind(TaskKind::Read);
-            pair.portray = catalogue.setup.is_collection();
+            pair.portray = self.wants_portraits;
             let is_stored = (pair.source.as_ref()).is_some_and(|file| !file.surface.is_empty());
             pair.wants_surface = self.wants_surfaces && !is_stored;
             return pair;

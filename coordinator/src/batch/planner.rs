@@ -5,6 +5,7 @@ use std::{collections::HashMap, path::PathBuf, sync::Arc};
 use hypermatch_proto::VERSION;
 use hypermatch_results::{
     progress::Tally,
+    retrieval::Descriptors,
     store::{MeshEntry, Request, Setup, Stage, Store},
 };
 use hypermatch_shared::Keep;
@@ -15,15 +16,17 @@ use super::{
     census::{Census, Findings},
     cycles::Cycles,
     forecast::{self, Forecast},
+    gallery::Gallery,
     job::Job,
     plan::{Entry, Plan},
     requests::Requests,
+    sources::Sources,
     work::{Again, Work},
 };
 use crate::{
     error::BatchError,
     halt::{Halt, Unplanned},
-    nearest::Shortlists,
+    nearest::{Shortlists, gallery_pairs},
 };
 
 /// Owns the store.
@@ -39,13 +42,19 @@ pub(crate) struct Planner {
 
 /// What is planned next.
 enum Step {
-    Meshes(Box<(Job, Requests)>),
-    Rows(Box<(Job, Requests)>, Census),
+    Meshes(Box<Brief>, Box<Sources>),
+    Rows(Box<Brief>, Box<Census>),
     /// With the requests and the descriptors.
-    Deliberation(Listed, Vec<Request>, Vec<Option<Vec<f32>>>),
+    Deliberation(Listed, Vec<Request>, Option<Descriptors>),
     /// With the rounds so far.
     Cycles(Listed, Box<Cycles>, u32),
     End(Listed),
+}
+
+/// A job, with the pairs that it lists itself.
+pub(super) struct Brief {
+    pub job: Job,
+    pub requests: Requests,
 }
 
 /// What lasts from the listing to the end.
@@ -56,7 +65,8 @@ struct Listed {
 
 impl Planner {
     pub(super) fn new(
-        (job, requests): (Job, Requests),
+        brief: Brief,
+        sources: Sources,
         folder: PathBuf,
         store: Store,
         stored: Option<Setup>,
@@ -66,11 +76,11 @@ impl Planner {
             halt: Halt::default(),
             folder,
             again: Again {
-                failed: job.retry_failed,
-                old: job.rematch_old,
+                failed: brief.job.retry_failed,
+                old: brief.job.rematch_old,
             },
             stored,
-            next: Some(Step::Meshes(Box::new((job, requests)))),
+            next: Some(Step::Meshes(brief.into(), sources.into())),
         }
     }
 
@@ -80,8 +90,8 @@ impl Planner {
         let mut rows = None;
         loop {
             let work = match self.next.take().ok_or(Unplanned::Halted)? {
-                Step::Meshes(job) => self.plan_meshes(job)?,
-                Step::Rows(job, census) => Some(self.plan_rows(*job, census)?),
+                Step::Meshes(brief, sources) => self.plan_meshes(brief, *sources)?,
+                Step::Rows(brief, census) => Some(self.plan_rows(*brief, *census)?),
                 Step::Deliberation(listed, requests, descriptors) => {
                     let (catalogue, means) = (listed.catalogue.clone(), (&self.store, &self.halt));
                     let cycles = Cycles::new(catalogue, requests, descriptors, means)?;
@@ -114,12 +124,17 @@ impl Planner {
         Ok(())
     }
 
-    fn plan_meshes(&mut self, job: Box<(Job, Requests)>) -> Result<Option<Work>, Unplanned> {
-        let census = Census::new(&job.0, &self.store)?;
-        let keep = self.chosen_keep(&job.0);
-        let mut setup = job.0.setup(keep.unwrap_or(Keep::Everything));
+    fn plan_meshes(
+        &mut self,
+        brief: Box<Brief>,
+        sources: Sources,
+    ) -> Result<Option<Work>, Unplanned> {
+        let job = &brief.job;
+        let census = Census::new(job, sources, &self.store)?;
+        let keep = self.chosen_keep(job);
+        let mut setup = job.setup(keep.unwrap_or(Keep::Everything));
         (setup.unfinished, setup.keep_is_open) = (Some(Stage::Meshes), keep.is_none());
-        let work = census.work(&job.0, setup.clone(), &self.store)?;
+        let work = census.work(job, setup.clone(), &self.store)?;
         if let Some(work) = &work {
             info!("the workers read {} meshes", work.order.len());
             // An earlier list stays readable until the new one is known.
@@ -127,49 +142,65 @@ impl Planner {
                 self.amend_setup(|stored| stored.unfinished = Some(Stage::Meshes))?;
             } else {
                 let meshes = &work.plan.catalogue.meshes;
-                self.store
-                    .set_list(&setup, meshes, &job.0.list.groups, &[])?;
+                self.store.set_list(&setup, meshes, &job.list.groups, &[])?;
                 self.stored = Some(setup);
             }
         }
-        self.next = Some(Step::Rows(job, census));
+        self.next = Some(Step::Rows(brief, census.into()));
         Ok(work)
     }
 
-    fn plan_rows(
-        &mut self,
-        (mut job, mut requests): (Job, Requests),
-        census: Census,
-    ) -> Result<Work, Unplanned> {
+    fn plan_rows(&mut self, brief: Brief, census: Census) -> Result<Work, Unplanned> {
+        let Brief {
+            mut job,
+            mut requests,
+        } = brief;
         let Findings {
             meshes,
-            descriptors,
+            vectors,
+            gallery,
         } = census.finish(&job, &self.store)?;
         let mut shortlists = None;
         if let Some(length) = job.nearest {
-            let lists = shortlists.insert(Shortlists::new(&meshes, &job.list.mesh_groups, length));
-            lists.recall(&self.store, &meshes)?;
-            lists.fill(&descriptors, &self.halt)?;
-            job.list.pairs = lists.pairs(job.unordered);
+            let (groups, vectors) = (&job.list.mesh_groups, vectors.as_ref());
+            job.list.pairs = if gallery.is_some() {
+                gallery_pairs(&meshes, groups, vectors, length, &self.halt)?
+            } else if length == 0 {
+                Shortlists::new(&meshes, groups, length).pairs(job.unordered)
+            } else {
+                let lists = shortlists.insert(Shortlists::new(&meshes, groups, length));
+                let embeddings = vectors.filter(|_| job.embeddings.is_some());
+                lists.recall(&self.store, &meshes, embeddings)?;
+                lists.fill(vectors, &self.halt)?;
+                lists.pairs(job.unordered)
+            };
             requests = Requests::new(&job).map_err(BatchError::from)?;
         }
-        let keep =
-            (self.chosen_keep(&job)).unwrap_or_else(|| forecast::reasonable_keep(&job, &meshes));
+        let chosen_keep = self.chosen_keep(&job);
+        let keep = chosen_keep.unwrap_or_else(|| forecast::reasonable_keep(&job, &meshes));
         let mut bridges = Vec::new();
         if let Some(mut lists) = shortlists {
             // Without maps there is nothing to compose across a bridge.
             if keep != Keep::Summary {
-                bridges = lists.bridge(&descriptors, &self.halt)?;
+                bridges = lists.bridge(vectors.as_ref(), &self.halt)?;
             }
-            lists.record(&self.store, &meshes)?;
+            lists.record(&self.store)?;
         }
         let mut setup = job.setup(keep);
         setup.list = requests.list_hash;
+        // The pairs that a later command adds are what decides.
+        setup.keep_is_open = setup.only_describes() && chosen_keep.is_none();
+        if let Some(vectors) = &vectors {
+            let mut stored = (self.store).keep_vectors(vectors.values(), vectors.length())?;
+            stored.are_embeddings = job.embeddings.is_some();
+            setup.vectors = Some(stored);
+        }
+        let descriptors = vectors.filter(|_| setup.consistent);
         let (groups, inputs, requests) = (job.list.groups, requests.inputs, requests.chosen);
         drop(job.list.pairs);
 
         let forecast = Forecast::new(&setup, &meshes, &requests);
-        let shapes = self.store_list(&setup, &meshes, &groups, &requests)?;
+        let shapes = self.store_list(&setup, &meshes, &groups, &requests, gallery)?;
         let catalogue = Arc::new(Catalogue::new(setup, meshes, shapes, inputs, &self.store)?);
         let helpers: Vec<_> = (bridges
             .into_iter()
@@ -207,9 +238,10 @@ impl Planner {
         meshes: &[MeshEntry],
         groups: &[String],
         requests: &[Request],
+        gallery: Option<Gallery>,
     ) -> Result<Vec<u32>, Unplanned> {
-        let used = forecast::used_meshes(meshes, requests);
-        used.iter().copied().for_each(log_mesh);
+        let used = forecast::used_meshes(setup, meshes.len(), requests);
+        used.iter().for_each(|&mesh| log_mesh(&meshes[mesh]));
         // The run bears the name of this release only once there is something for it to match.
         let mut stored = setup.clone();
         stored.version = self.stored.take().map_or(stored.version, |old| old.version);
@@ -219,8 +251,12 @@ impl Planner {
         };
         let shapes = self.store.set_list(&stored, meshes, groups, requests)?;
         self.stored = Some(stored);
+        if let Some(gallery) = gallery {
+            gallery.lend(used.iter().copied(), &shapes, &self.store)?;
+        }
         if setup.keep != Keep::Summary {
-            (self.store).keep_files(used.into_iter().take_while(|_| self.halt.check().is_ok()))?;
+            let used = used.into_iter().map(|mesh| &meshes[mesh]);
+            (self.store).keep_files(used.take_while(|_| self.halt.check().is_ok()))?;
         }
         self.halt.check().map(|()| shapes)
     }

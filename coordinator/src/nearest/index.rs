@@ -1,32 +1,33 @@
 //! Exact nearest neighbours among descriptors.
 //!
-//! A descriptor's entries rise and fall together, so a k-d tree along their principal axes
+//! A descriptor's entries rise and fall together, so a k-d tree along their first principal axes
 //! searches few of its leaves. The axes only prune: the ranking is by the distances between the
 //! descriptors themselves and then by number, whatever the tree looks like.
 
-use std::{iter::repeat, ops::Range};
+use std::ops::Range;
 
-use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
+use super::axes::along_principal_axes;
 use crate::halt::{Halt, Unplanned};
 
 const LEAF_ITEMS: usize = 32;
-/// Descriptors are padded with zeros to a multiple of this, for the vector units.
+/// Sums go side by side in this many, for the vector units.
 const LANES: usize = 8;
+/// More axes would prune little more, and take memory.
+const MOST_AXES: usize = 32;
 /// Far above the rounding of turned coordinates and of distances, as a share of the extent.
 const SLACK: f32 = 1e-4;
-const MOST_SWEEPS: usize = 10_000;
 
 /// For each mesh, up to `count` others that are likest to it, the likest first.
 pub(crate) fn likest(
-    descriptors: &[Option<Vec<f32>>],
+    descriptors: &[Option<&[f32]>],
     count: usize,
     halt: &Halt,
 ) -> Result<Vec<Vec<u32>>, Unplanned> {
     let described = (0..).zip(descriptors);
     let (meshes, points): (Vec<u32>, Vec<&[f32]>) =
-        (described.filter_map(|(mesh, point)| Some((mesh, point.as_deref()?)))).unzip();
+        (described.filter_map(|(mesh, point)| Some((mesh, (*point)?)))).unzip();
     let found =
         Index::new(&points).for_each_item(halt, |index, item| index.nearest(item, count))?;
     let mut lists = vec![Vec::new(); descriptors.len()];
@@ -36,15 +37,16 @@ pub(crate) fn likest(
     Ok(lists)
 }
 
-/// Items are numbered as the descriptors were given.
-pub(super) struct Index {
+/// Items are numbered as the descriptors were given, which are all of one length.
+pub(super) struct Index<'a> {
+    /// How many axes there are.
     width: usize,
     /// The items leaf by leaf, and each item's place among them.
     items: Vec<u32>,
     places: Vec<u32>,
-    /// By place.
-    descriptors: Vec<f32>,
-    /// By item: the coordinates along the axes.
+    /// By item.
+    descriptors: Vec<&'a [f32]>,
+    /// The coordinates along the axes: by item while the tree grows, and then by place.
     turned: Vec<f32>,
     slack: f32,
     /// Children come before their parent, and the root last.
@@ -71,28 +73,26 @@ struct Search<'a, Node, Item> {
     admits_item: Item,
     /// The best first.
     best: Vec<Found>,
+    /// Nothing can beat them that lies further along the axes than the root of this.
+    reach: f32,
     visited_items: usize,
 }
 
-impl Index {
-    pub fn new(descriptors: &[&[f32]]) -> Self {
-        let longest = descriptors.iter().map(|point| point.len()).max();
-        let width = longest.unwrap_or(0).max(1).next_multiple_of(LANES);
-        let padded = |item: usize| {
-            descriptors[item]
-                .iter()
-                .copied()
-                .chain(repeat(0.0))
-                .take(width)
+impl<'d> Index<'d> {
+    pub fn new(descriptors: &[&'d [f32]]) -> Self {
+        let length = descriptors.first().map_or(0, |point| point.len());
+        let width = length.clamp(1, MOST_AXES).next_multiple_of(LANES);
+        let turned = match descriptors.len() {
+            // One leaf has nothing to prune.
+            count @ ..=LEAF_ITEMS => vec![0.0; count * width],
+            _ => along_principal_axes(descriptors, width),
         };
-        let column = |item| DVector::from_iterator(width, padded(item).map(f64::from));
-        let turned = along_principal_axes(descriptors.len(), width, column);
         let extent = turned.iter().fold(0.0, |most, x| x.abs().max(most));
         let mut index = Self {
             width,
             items: (0..descriptors.len() as u32).collect(),
             places: vec![0; descriptors.len()],
-            descriptors: Vec::with_capacity(turned.len()),
+            descriptors: descriptors.to_vec(),
             turned,
             slack: SLACK * extent,
             nodes: Vec::new(),
@@ -100,17 +100,14 @@ impl Index {
         index.grow(0..descriptors.len());
         for (place, &item) in (0..).zip(&index.items) {
             index.places[item as usize] = place;
-            index.descriptors.extend(padded(item as usize));
         }
+        let by_place = index.items.iter().flat_map(|&item| index.turned(item));
+        index.turned = by_place.copied().collect();
         index
     }
 
-    fn turned(&self, item: u32) -> &[f32] {
-        &self.turned[item as usize * self.width..][..self.width]
-    }
-
-    fn descriptor(&self, place: usize) -> &[f32] {
-        &self.descriptors[place * self.width..][..self.width]
+    fn turned(&self, row: u32) -> &[f32] {
+        &self.turned[row as usize * self.width..][..self.width]
     }
 
     /// Adds the node of these places, after its children.
@@ -156,7 +153,12 @@ impl Index {
 
     /// Up to `count` other items, the nearest first.
     pub fn nearest(&self, item: u32, count: usize) -> Vec<u32> {
-        let (found, _) = self.search(item, count, |_| true, |other| other != item);
+        self.nearest_among(item, count, |other| other != item)
+    }
+
+    /// Up to `count` of the items that `admits` takes, the nearest first.
+    pub fn nearest_among(&self, item: u32, count: usize, admits: impl Fn(u32) -> bool) -> Vec<u32> {
+        let (found, _) = self.search(item, count, |_| true, admits);
         found.into_iter().map(|found| found.1).collect()
     }
 
@@ -189,12 +191,13 @@ impl Index {
         admits_item: impl Fn(u32) -> bool,
     ) -> (Vec<Found>, usize) {
         let mut search = Search {
-            descriptor: self.descriptor(self.places[item as usize] as usize),
-            turned: self.turned(item),
+            descriptor: self.descriptors[item as usize],
+            turned: self.turned(self.places[item as usize]),
             count,
             admits_node,
             admits_item,
             best: Vec::new(),
+            reach: f32::INFINITY,
             visited_items: 0,
         };
         search.visit(self, self.nodes.len() - 1, 0.0);
@@ -213,7 +216,7 @@ impl<N: Fn(usize) -> bool, I: Fn(u32) -> bool> Search<'_, N, I> {
         let node = &index.nodes[number];
         // The second clause keeps many copies of one mesh from all being compared.
         let is_beaten = |&(squared, item): &Found| {
-            gap.sqrt() > squared.sqrt() + index.slack || (squared == 0.0 && node.least_item > item)
+            gap > self.reach || (squared == 0.0 && node.least_item > item)
         };
         if self.bar().is_some_and(is_beaten) || !(self.admits_node)(number) {
             return;
@@ -228,14 +231,24 @@ impl<N: Fn(usize) -> bool, I: Fn(u32) -> bool> Search<'_, N, I> {
         }
         self.visited_items += node.places.len();
         for place in node.places.clone() {
-            let other = index.descriptor(place);
-            let squared = sum_of_squares([self.descriptor, other], |[a, b]| a - b);
-            let found = (squared, index.items[place]);
+            let along_axes = [self.turned, index.turned(place as u32)];
+            if sum_of_squares(along_axes, |[a, b]| a - b) > self.reach {
+                continue;
+            }
+            let item = index.items[place];
+            let other = index.descriptors[item as usize];
+            let found = (
+                sum_of_squares([self.descriptor, other], |[a, b]| a - b),
+                item,
+            );
             if self.bar().is_none_or(|bar| rank(&found, bar).is_lt()) && (self.admits_item)(found.1)
             {
                 let better = self.best.partition_point(|kept| rank(kept, &found).is_lt());
                 self.best.insert(better, found);
                 self.best.truncate(self.count);
+                if let Some(&(squared, _)) = self.bar() {
+                    self.reach = (squared.sqrt() + index.slack).powi(2);
+                }
             }
         }
     }
@@ -253,6 +266,7 @@ pub(super) fn rank(a: &Found, b: &Found) -> std::cmp::Ordering {
 /// Of a term of the lists' entries. The order of the sum is fixed, so every processor agrees.
 #[inline]
 fn sum_of_squares<const N: usize>(lists: [&[f32]; N], term: impl Fn([f32; N]) -> f32) -> f32 {
+    let rests = lists.map(|list| list.as_chunks::<LANES>().1);
     let lists = lists.map(|list| list.as_chunks::<LANES>().0);
     let mut sums = [0.0; LANES];
     for chunk in 0..lists[0].len() {
@@ -262,35 +276,10 @@ fn sum_of_squares<const N: usize>(lists: [&[f32]; N], term: impl Fn([f32; N]) ->
             *sum += term * term;
         }
     }
+    for (lane, sum) in sums.iter_mut().enumerate().take(rests[0].len()) {
+        *sum += term(rests.map(|rest| rest[lane])).powi(2);
+    }
     sums.iter().sum()
-}
-
-/// The points' coordinates about their mean, one point after another.
-fn along_principal_axes(
-    count: usize,
-    width: usize,
-    point: impl Fn(usize) -> DVector<f64>,
-) -> Vec<f32> {
-    let sum = (0..count).fold(DVector::zeros(width), |sum, item| sum + point(item));
-    let mean = sum / count.max(1) as f64;
-    let mut scatter = DMatrix::zeros(width, width);
-    for item in 0..count {
-        let arm = point(item) - &mean;
-        scatter.ger(1.0, &arm, &arm, 1.0);
-    }
-    let eigen = scatter.try_symmetric_eigen(f64::EPSILON, MOST_SWEEPS);
-    let axes = (eigen.map(|eigen| eigen.eigenvectors))
-        .filter(|axes| axes.is_orthogonal(1e-9))
-        .unwrap_or_else(|| DMatrix::identity(width, width));
-    let mut turned = Vec::with_capacity(count * width);
-    for item in 0..count {
-        turned.extend(
-            axes.tr_mul(&(point(item) - &mean))
-                .iter()
-                .map(|&x| x as f32),
-        );
-    }
-    turned
 }
 
 #[cfg(test)]
@@ -307,7 +296,7 @@ mod tests {
         (0..count).map(point).collect()
     }
 
-    fn index_of(points: &[Vec<f32>]) -> Index {
+    fn index_of(points: &[Vec<f32>]) -> Index<'_> {
         Index::new(&Vec::from_iter(points.iter().map(Vec::as_slice)))
     }
 
@@ -334,9 +323,29 @@ mod tests {
     }
 
     #[test]
+    fn entries_beyond_the_axes_count_too() {
+        let mut rng = fastrand::Rng::with_seed(2);
+        let mut point = |_| Vec::from_iter((0..MOST_AXES + 13).map(|_| f32::from(rng.u8(..4))));
+        let points: Vec<Vec<f32>> = (0..100).map(&mut point).collect();
+        let index = index_of(&points);
+        for (item, point) in (0..).zip(&points) {
+            let mut odd = Vec::from_iter((1..100).step_by(2));
+            odd.sort_by_cached_key(|&other| {
+                let steps = point.iter().zip(&points[other as usize]);
+                steps.map(|(a, b)| (a - b).powi(2) as u64).sum::<u64>()
+            });
+            assert_eq!(
+                index.nearest_among(item, 5, |other| other % 2 == 1),
+                odd[..5]
+            );
+        }
+    }
+
+    #[test]
     fn a_search_looks_at_few_items_even_among_copies() {
         for spread in [0, 200] {
-            let index = index_of(&cloud(4000, spread));
+            let points = cloud(4000, spread);
+            let index = index_of(&points);
             let looks = (0..100).map(|item| index.search(40 * item, 8, |_| true, |_| true).1);
             assert!(looks.sum::<usize>() / 100 < 300);
         }

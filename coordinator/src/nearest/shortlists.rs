@@ -4,7 +4,10 @@
 //! empty places are filled: those of meshes that left, or that a small folder could not fill.
 
 use foldhash::HashMap;
-use hypermatch_results::store::{MeshEntry, Shortlist, Store};
+use hypermatch_results::{
+    retrieval::Descriptors,
+    store::{MeshEntry, Shortlist, Store},
+};
 use hypermatch_shared::Pair;
 
 use super::{index::Index, islands::Islands};
@@ -23,15 +26,18 @@ pub(crate) struct Shortlists {
 struct Group {
     usable: Vec<u32>,
     unusable: Vec<u32>,
+    /// By item, as the store knows them. Empty until the lists are recalled.
+    names: Vec<i64>,
     /// By item.
     nearest: Vec<Vec<u32>>,
     bridges: Vec<(u32, u32)>,
 }
 
-/// Outlasts moves of the folder and changes to other meshes.
-fn name(mesh: &MeshEntry) -> i64 {
-    let hash = blake3::hash(format!("{}{}", mesh.hash, mesh.id).as_bytes());
-    shortened(hash)
+/// Outlasts moves of the folder and changes to other meshes, but not another embedding.
+fn name(mesh: &MeshEntry, embedding: &[f32]) -> i64 {
+    let mut bytes = format!("{}{}", mesh.hash, mesh.id).into_bytes();
+    bytes.extend(embedding.iter().flat_map(|x| x.to_le_bytes()));
+    shortened(blake3::hash(&bytes))
 }
 
 impl Shortlists {
@@ -54,13 +60,23 @@ impl Shortlists {
     }
 
     /// Takes over what the store holds of the meshes that are still there.
-    pub fn recall(&mut self, store: &Store, meshes: &[MeshEntry]) -> Result<(), Unplanned> {
+    pub fn recall(
+        &mut self,
+        store: &Store,
+        meshes: &[MeshEntry],
+        embeddings: Option<&Descriptors>,
+    ) -> Result<(), Unplanned> {
         let stored: HashMap<i64, Shortlist> = store.shortlists()?.into_iter().collect();
         for group in &mut self.groups {
-            let names = group.names(meshes);
+            let name = |&mesh: &u32| {
+                let embedding = embeddings.and_then(|all| all.of(mesh as usize));
+                name(&meshes[mesh as usize], embedding.unwrap_or_default())
+            };
+            group.names = group.usable.iter().map(name).collect();
+            let names = &group.names;
             let items: HashMap<i64, u32> = names.iter().copied().zip(0..).collect();
             let present = |name: &i64| items.get(name).copied();
-            for (item, name) in (0..).zip(&names) {
+            for (item, name) in (0..).zip(names) {
                 let Some(list) = stored.get(name) else {
                     continue;
                 };
@@ -74,7 +90,11 @@ impl Shortlists {
     }
 
     /// Fills the empty places. Every usable mesh has a descriptor.
-    pub fn fill(&mut self, descriptors: &[Option<Vec<f32>>], halt: &Halt) -> Result<(), Unplanned> {
+    pub fn fill(
+        &mut self,
+        descriptors: Option<&Descriptors>,
+        halt: &Halt,
+    ) -> Result<(), Unplanned> {
         for group in &mut self.groups {
             let length = self.length.min(group.usable.len().saturating_sub(1));
             group.nearest = group
@@ -106,7 +126,7 @@ impl Shortlists {
     /// The helper pairs that join each group's islands. Earlier ones stay if they still join two.
     pub fn bridge(
         &mut self,
-        descriptors: &[Option<Vec<f32>>],
+        descriptors: Option<&Descriptors>,
         halt: &Halt,
     ) -> Result<Vec<(u32, u32)>, Unplanned> {
         let mut pairs = Vec::new();
@@ -125,9 +145,10 @@ impl Shortlists {
         Ok(pairs)
     }
 
-    pub fn record(&self, store: &Store, meshes: &[MeshEntry]) -> Result<(), Unplanned> {
+    /// Only after [`Self::recall`].
+    pub fn record(&self, store: &Store) -> Result<(), Unplanned> {
         let lists = self.groups.iter().flat_map(|group| {
-            let names = group.names(meshes);
+            let names = &group.names;
             let mut lists = vec![Shortlist::default(); names.len()];
             for (list, nearest) in lists.iter_mut().zip(&group.nearest) {
                 list.nearest = nearest.iter().map(|&item| names[item as usize]).collect();
@@ -135,7 +156,7 @@ impl Shortlists {
             for &(item, other) in &group.bridges {
                 lists[item as usize].bridges.push(names[other as usize]);
             }
-            names.into_iter().zip(lists)
+            names.iter().copied().zip(lists)
         });
         Ok(store.record_shortlists(lists)?)
     }
@@ -165,13 +186,9 @@ impl Shortlists {
 }
 
 impl Group {
-    fn names(&self, meshes: &[MeshEntry]) -> Vec<i64> {
-        let usable = self.usable.iter();
-        usable.map(|&mesh| name(&meshes[mesh as usize])).collect()
-    }
-
-    fn index(&self, descriptors: &[Option<Vec<f32>>]) -> Index {
-        let descriptor = |&mesh: &u32| descriptors[mesh as usize].as_deref().unwrap_or_default();
+    fn index<'a>(&self, descriptors: Option<&'a Descriptors>) -> Index<'a> {
+        let descriptor =
+            |&mesh: &u32| (descriptors.and_then(|all| all.of(mesh as usize))).unwrap_or_default();
         Index::new(&Vec::from_iter(self.usable.iter().map(descriptor)))
     }
 }

@@ -19,6 +19,10 @@ const NAMED_IN_A_SENTENCE: usize = 10;
 pub(super) struct Collection<'a> {
     nearest: Option<u32>,
     consistent: bool,
+    /// Whether the user's own vectors chose the shortlists.
+    embeddings: bool,
+    /// How many of the meshes are those of a gallery.
+    gallery: Option<usize>,
     /// The stage in which the run was stopped.
     unfinished: Option<Stage>,
     /// Pairs that were matched again, from the collection's answer.
@@ -92,6 +96,8 @@ impl<'a> Collection<'a> {
         Ok(Some(Self {
             nearest: setup.nearest,
             consistent: setup.consistent,
+            embeddings: setup.has_embeddings(),
+            gallery: setup.gallery.as_ref().map(|_| run.gallery().len()),
             unfinished: setup.unfinished,
             repaired: entries.clone().filter(|entry| entry.repaired).count(),
             unchecked: (entries.clone())
@@ -107,11 +113,19 @@ impl<'a> Collection<'a> {
     /// What the shortlists and the cycles did, in a few sentences.
     pub fn description(&self) -> String {
         let mut sentences = Vec::new();
-        if let Some(nearest) = self.nearest {
-            sentences.push(format!(
-                "Each mesh is paired with the {nearest} likest by its descriptor."
-            ));
-        }
+        let vector = if self.embeddings {
+            "embedding"
+        } else {
+            "descriptor"
+        };
+        sentences.extend(self.nearest.map(|nearest| match (nearest, self.gallery) {
+            (0, _) => "The meshes are described, and no pair is matched.".into(),
+            (_, None) => format!("Each mesh is paired with the {nearest} likest by its {vector}."),
+            (_, Some(size)) => format!(
+                "Each query is paired with the {nearest} likest of the gallery's {size} meshes, by \
+                 its {vector}."
+            ),
+        }));
         if self.consistent && self.unfinished.is_none() {
             sentences.push(format!(
                 "The collection repaired {}, and {} with its cycles.",

@@ -11,6 +11,7 @@ mod overview;
 mod page;
 mod plot;
 mod results_csv;
+mod search;
 mod statistics;
 mod tables;
 mod tally;
@@ -27,11 +28,18 @@ pub use page::PAGE;
 pub use page::review;
 #[doc(hidden)]
 pub use plot::{Axis, Plot, Series};
-use results_csv::ResultsCsv;
+use results_csv::ResultsTable;
+use search::Search;
 use tally::Tally;
 
 pub use crate::error::ReportError;
-use crate::{evaluate::Scores, output::Outputs, store::Run};
+use crate::{
+    evaluate::Scores,
+    output::Outputs,
+    retrieval::Labels,
+    store::Run,
+    table::{self, Rows},
+};
 #[doc(hidden)]
 pub use crate::{
     ids::mesh_named,
@@ -71,10 +79,14 @@ pub fn stage(
     let folder = run.folder();
     check(outputs, folder)?;
     let mut tally = Tally::for_run(run);
+    let results = Results::of(run);
     outputs.write(&folder.join(RESULTS), |file| {
-        write_rows(run, file, Some(&mut tally))
+        table::write_csv(file, &results.table.columns(), |rows| {
+            results.fill(rows, Some(&mut tally))
+        })
     })?;
-    let overview = Overview::new(run, &mut tally, options.labels.as_ref())?;
+    let search = Search::new(run, &tally, options.labels.as_ref())?;
+    let overview = Overview::new(run, &mut tally, Some(search))?;
     outputs.write(&folder.join(JSON), |file| {
         serde_json::to_writer_pretty(&mut *file, &overview)?;
         writeln!(file)
@@ -88,10 +100,14 @@ pub fn stage(
 
 /// Writes the content of `results.csv` elsewhere, and leaves the run's folder as it is.
 pub fn write_results(run: &Run, out: impl Write) -> io::Result<()> {
-    write_rows(run, out, None)
+    let results = Results::of(run);
+    table::write_csv(out, &results.table.columns(), |rows| {
+        results.fill(rows, None)
+    })
 }
 
-/// As [`write_results`], into a file that appears whole.
+/// As [`write_results`], into a file that appears whole. One whose name ends in `.parquet` gets
+/// that format.
 pub fn write_results_file(run: &Run, path: &Path) -> Result<(), ReportError> {
     Outputs::of_run(run, |outputs| stage_results_file(outputs, run, path))
 }
@@ -103,19 +119,49 @@ pub fn stage_results_file(
     run: &Run,
     path: &Path,
 ) -> Result<(), ReportError> {
-    Ok(outputs.write(path, |file| write_rows(run, file, None))?)
+    let results = Results::of(run);
+    Ok(outputs.write(path, |file| {
+        table::write(file, path, &results.table.columns(), |rows| {
+            results.fill(rows, None)
+        })
+    })?)
 }
 
-fn write_rows(run: &Run, out: impl Write, mut tally: Option<&mut Tally>) -> io::Result<()> {
-    let scores = Scores::read(run);
-    let mut csv = ResultsCsv::start(out, run, !scores.is_empty())?;
+/// The keys of `report.json` that tell of retrieval, with nothing written. Without `labels`, those
+/// that the run was given count.
+#[doc(hidden)]
+pub fn retrieval_scores(run: &Run, labels: Option<&Labels>) -> Result<String, ReportError> {
+    let mut tally = Tally::for_run(run);
     for row in run.rows() {
-        let row = row.map_err(io::Error::other)?;
-        let score = scores.of(run, &row);
-        csv.write(&row, score.map(|score| score.error))?;
-        if let Some(tally) = &mut tally {
-            tally.add(&row, score);
-        }
+        tally.add(&row?, None);
     }
-    csv.finish()
+    serde_json::to_string(&Search::new(run, &tally, labels)?)
+        .map_err(|error| ReportError::input(run.folder(), error))
+}
+
+/// A run's rows, with the scores that `evaluate` has left.
+struct Results<'a> {
+    run: &'a Run,
+    scores: Scores,
+    table: ResultsTable,
+}
+
+impl<'a> Results<'a> {
+    fn of(run: &'a Run) -> Self {
+        let scores = Scores::read(run);
+        let table = ResultsTable::new(!scores.is_empty());
+        Self { run, scores, table }
+    }
+
+    fn fill(&self, rows: &mut dyn Rows, mut tally: Option<&mut Tally>) -> io::Result<()> {
+        for row in self.run.rows() {
+            let row = row.map_err(io::Error::other)?;
+            let score = self.scores.of(self.run, &row);
+            (self.table).add(rows, self.run, &row, score.map(|score| score.error))?;
+            if let Some(tally) = &mut tally {
+                tally.add(&row, score);
+            }
+        }
+        Ok(())
+    }
 }

@@ -9,15 +9,11 @@ use super::{
     collection::Collection,
     modelled,
     results_csv::STAGES,
+    search::Search,
     statistics::Cell,
     tally::{Key, Tally, lowest},
 };
-use crate::{
-    error::ReportError,
-    evaluate::LandmarkScores,
-    retrieval::{Distances, Labels, Measure, Ranker, Retrieval},
-    store::Run,
-};
+use crate::{error::ReportError, evaluate::LandmarkScores, store::Run};
 
 const MOST_DOUBTFUL_LISTED: usize = 20;
 
@@ -44,8 +40,8 @@ pub(super) struct Overview<'a> {
     /// Wall time, summed over the rows.
     pub seconds: f64,
     pub stage_seconds: BTreeMap<&'static str, f64>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub retrieval: Vec<RetrievalRow>,
+    #[serde(flatten)]
+    pub search: Search,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub landmarks: Option<LandmarkScores>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -96,14 +92,6 @@ pub(super) struct Repaired<'a> {
     pub repairs: String,
 }
 
-#[derive(Debug, Serialize)]
-pub(super) struct RetrievalRow {
-    pub material: Material,
-    pub measure: Measure,
-    #[serde(flatten)]
-    pub scores: Retrieval,
-}
-
 impl<'a> Named<'a> {
     pub fn new(run: &'a Run, key: Key) -> Self {
         Self {
@@ -120,7 +108,7 @@ impl<'a> Overview<'a> {
     pub fn new(
         run: &'a Run,
         tally: &mut Tally,
-        labels: Option<&Labels>,
+        search: Option<Search>,
     ) -> Result<Self, ReportError> {
         tally.matched.sort_unstable_by_key(|entry| entry.key);
         tally.failed.sort_unstable_by_key(|failure| failure.key);
@@ -177,7 +165,7 @@ impl<'a> Overview<'a> {
             advice_on_meshes: modelled::advice(run, doubtful, tally.matched.len()),
             seconds: tally.seconds,
             stage_seconds: STAGES.into_iter().zip(tally.stage_seconds).collect(),
-            retrieval: labels.map_or(Ok(Vec::new()), |labels| retrieval(run, tally, labels))?,
+            search: search.unwrap_or_default(),
             landmarks: LandmarkScores::read(run),
             collection: Collection::new(run, tally)?,
         })
@@ -217,20 +205,4 @@ fn most_doubtful<'a>(run: &'a Run, tally: &Tally) -> Vec<Doubtful<'a>> {
             confidence: entry.confidence,
         })
         .collect()
-}
-
-fn retrieval(run: &Run, tally: &Tally, labels: &Labels) -> Result<Vec<RetrievalRow>, ReportError> {
-    let ranker = Ranker::read(run)?;
-    let row = |material, measure| RetrievalRow {
-        material,
-        measure,
-        scores: Retrieval::score(
-            &Distances::new(tally.distances(run, material, measure)),
-            &ranker,
-            labels,
-        ),
-    };
-    Ok((run.setup().materials.iter())
-        .flat_map(|&material| Measure::ALL.map(|measure| row(material, measure)))
-        .collect())
 }

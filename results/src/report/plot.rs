@@ -49,6 +49,15 @@ impl Series {
             points,
         }
     }
+
+    /// The curve with this number, from 0, among a plot's few.
+    pub(super) fn numbered(number: usize, name: String, points: Vec<[f64; 2]>) -> Self {
+        Self {
+            name,
+            colour: COLOURS[COLOURS.len() - 1 - number % COLOURS.len()],
+            points,
+        }
+    }
 }
 
 /// An axis fitted to its values. The ends are exponents if it is logarithmic.

@@ -1,26 +1,13 @@
-//! `results.csv`: a row per pair and material.
+//! The table of `results.csv`: a row per pair and material.
 
-use std::{
-    fmt::Write as _,
-    io::{self, Write},
+use std::io;
+
+use hypermatch_shared::{StageSeconds, StartFamily, Stop, Summary};
+
+use crate::{
+    store::{Outcome, Row, Run},
+    table::{Cell, Column, Kind, Rows},
 };
-
-use hypermatch_shared::{StageSeconds, StartFamily, Stop, Summary, spreadsheet_text};
-
-use crate::store::{Outcome, Row, Run};
-use crate::text::csv_writer;
-
-/// Outside tools rely on these names and their order.
-const FIXED_COLUMNS: &str = "source,target,group,material,status,force_norm,iterations,energy,\
-                             misfit,inverted_tets,seconds,error";
-const OTHER_COLUMNS: &str = "confidence,doubtful,conformal_distortion,loaded_share,mirrored,\
-                             size_ratio,start,solver_fallbacks";
-/// These follow `geodesic_error`, so that it keeps its place too. [`LAST_COLUMNS`] follow.
-const LATER_COLUMNS: &str =
-    "source_overlap,target_overlap,other_side,fine_gap,roughness,seconds_refine";
-const LAST_COLUMNS: [&str; 4] = ["release", "disagreement", "force_floor", "force_is_noise"];
-/// The stages whose columns come before `geodesic_error`.
-const EARLY_STAGES: usize = 7;
 
 pub(super) const STAGES: [&str; 8] = [
     "prepare",
@@ -47,148 +34,124 @@ pub(super) fn stage_seconds(time: &StageSeconds) -> [f64; STAGES.len()] {
     ]
 }
 
-pub(super) struct ResultsCsv<'a, W: Write> {
-    csv: csv::Writer<W>,
-    run: &'a Run,
-    evaluated: bool,
-    /// Reused, since a million rows have twenty million numbers.
-    field: String,
+/// What a column shows.
+#[derive(Clone, Copy)]
+enum Content {
+    Row(for<'a> fn(&'a Run, &'a Row) -> Cell<'a>),
+    /// Empty for a row that failed.
+    Summary(fn(&Summary) -> Cell<'static>),
+    /// The column is there only if the run was evaluated.
+    GeodesicError,
 }
 
-impl<'a, W: Write> ResultsCsv<'a, W> {
-    pub fn start(out: W, run: &'a Run, evaluated: bool) -> io::Result<Self> {
-        let mut csv = csv_writer(out);
-        csv.write_record(header(evaluated))?;
-        Ok(Self {
-            csv,
-            run,
-            evaluated,
-            field: String::new(),
-        })
+type Field = (Column, Content);
+
+const fn of_row(
+    name: &'static str,
+    kind: Kind,
+    cell: for<'a> fn(&'a Run, &'a Row) -> Cell<'a>,
+) -> Field {
+    (Column::new(name, kind), Content::Row(cell))
+}
+
+const fn of_match(name: &'static str, kind: Kind, cell: fn(&Summary) -> Cell<'static>) -> Field {
+    (Column::new(name, kind), Content::Summary(cell))
+}
+
+/// Outside tools rely on these names and their order: a new column goes last.
+#[rustfmt::skip]
+const FIELDS: &[Field] = {
+    use Kind::{Count, Flag, Number, Text};
+    &[
+        of_row("source", Text, |run, row| Cell::text(&run.meshes()[row.source].id)),
+        of_row("target", Text, |run, row| Cell::text(&run.meshes()[row.target].id)),
+        of_row("group", Text, |run, row| Cell::text(&run.groups()[row.group])),
+        of_row("material", Text, |_, row| Cell::text(row.material.to_string())),
+        of_row("status", Text, |_, row| status(row)),
+        of_match("force_norm", Number, |it| Cell::Number(it.force_norm)),
+        of_match("iterations", Count, |it| Cell::Count(it.iterations.into())),
+        of_match("energy", Number, |it| Cell::Number(it.energy)),
+        of_match("misfit", Number, |it| Cell::Number(it.misfit)),
+        of_match("inverted_tets", Count, |it| Cell::Count(it.inverted_tets.into())),
+        of_row("seconds", Number, |_, row| Cell::Seconds(row.seconds)),
+        of_row("error", Text, |_, row| error(row)),
+        of_match("confidence", Number, |it| Cell::Number(it.confidence)),
+        of_match("doubtful", Flag, |it| Cell::Flag(it.confidence < Summary::DOUBTFUL_BELOW)),
+        of_match("conformal_distortion", Number, |it| Cell::Number(it.conformal_distortion)),
+        of_match("loaded_share", Number, |it| Cell::Number(it.loaded_share)),
+        of_match("mirrored", Flag, |it| Cell::Flag(it.mirrored)),
+        of_match("size_ratio", Number, |it| Cell::Number(it.size_ratio)),
+        of_match("start", Text, |it| Cell::text(start_name(it.start))),
+        of_match("solver_fallbacks", Count, |it| Cell::Count(it.solver_fallbacks.into())),
+        of_match("seconds_prepare", Number, |it| Cell::Seconds(it.stage_seconds.prepare)),
+        of_match("seconds_tets", Number, |it| Cell::Seconds(it.stage_seconds.tets)),
+        of_match("seconds_start", Number, |it| Cell::Seconds(it.stage_seconds.start)),
+        of_match("seconds_guesses", Number, |it| Cell::Seconds(it.stage_seconds.guesses)),
+        of_match("seconds_socp", Number, |it| Cell::Seconds(it.stage_seconds.socp)),
+        of_match("seconds_equilibrium", Number, |it| Cell::Seconds(it.stage_seconds.equilibrium)),
+        of_match("seconds_map", Number, |it| Cell::Seconds(it.stage_seconds.map)),
+        (Column::new("geodesic_error", Number), Content::GeodesicError),
+        of_match("source_overlap", Number, |it| Cell::number(it.source_overlap)),
+        of_match("target_overlap", Number, |it| Cell::number(it.target_overlap)),
+        of_match("other_side", Flag, |it| Cell::flag(it.other_side)),
+        of_match("fine_gap", Number, |it| Cell::number(it.fine_gap)),
+        of_match("roughness", Number, |it| Cell::number(it.roughness)),
+        of_match("seconds_refine", Number, |it| Cell::Seconds(it.stage_seconds.refine)),
+        of_row("release", Text, |_, row| Cell::text(row.release.to_string())),
+        of_match("disagreement", Number, |it| Cell::number(it.disagreement)),
+        of_match("force_floor", Number, |it| Cell::number(it.force_floor)),
+        of_match("force_is_noise", Flag, |it| Cell::flag(it.force_is_noise())),
+    ]
+};
+
+/// The columns of one run's table.
+pub(super) struct ResultsTable(Vec<Field>);
+
+impl ResultsTable {
+    pub fn new(is_evaluated: bool) -> Self {
+        let is_shown =
+            |(_, content): &Field| is_evaluated || !matches!(content, Content::GeodesicError);
+        Self(FIELDS.iter().copied().filter(is_shown).collect())
+    }
+
+    pub fn columns(&self) -> Vec<Column> {
+        self.0.iter().map(|&(column, _)| column).collect()
     }
 
     /// A row that is still pending has no status, and so no line.
-    pub fn write(&mut self, row: &Row, geodesic_error: Option<f64>) -> io::Result<()> {
-        match &row.outcome {
-            Outcome::Pending => return Ok(()),
-            Outcome::Matched(summary) => self.matched(row, summary)?,
-            Outcome::Failed(cause) => self.failed(row, cause)?,
-        }
-        match geodesic_error {
-            Some(error) => self.number(error)?,
-            None => self.blanks(self.evaluated.into())?,
-        }
-        match &row.outcome {
-            Outcome::Matched(summary) => self.later_measures(summary)?,
-            _ => self.blanks(LATER_COLUMNS.split(',').count())?,
-        }
-        self.plain(row.release)?;
+    pub fn add(
+        &self,
+        rows: &mut dyn Rows,
+        run: &Run,
+        row: &Row,
+        geodesic_error: Option<f64>,
+    ) -> io::Result<()> {
         let summary = match &row.outcome {
+            Outcome::Pending => return Ok(()),
             Outcome::Matched(summary) => Some(summary),
-            _ => None,
+            Outcome::Failed(_) => None,
         };
-        self.if_measured(summary.and_then(|summary| summary.disagreement))?;
-        self.if_measured(summary.and_then(|summary| summary.force_floor))?;
-        self.if_measured(summary.and_then(|summary| summary.force_is_noise()))?;
-        Ok(self.csv.write_record(None::<&[u8]>)?)
-    }
-
-    pub fn finish(mut self) -> io::Result<()> {
-        self.csv.flush()
-    }
-
-    fn matched(&mut self, row: &Row, summary: &Summary) -> io::Result<()> {
-        self.names(row, status_name(summary.stop))?;
-        self.number(summary.force_norm)?;
-        self.plain(summary.iterations)?;
-        self.number(summary.energy)?;
-        self.number(summary.misfit)?;
-        self.plain(summary.inverted_tets)?;
-        self.seconds(row.seconds)?;
-        self.blanks(1)?;
-        self.number(summary.confidence)?;
-        self.plain(summary.confidence < Summary::DOUBTFUL_BELOW)?;
-        self.number(summary.conformal_distortion)?;
-        self.number(summary.loaded_share)?;
-        self.plain(summary.mirrored)?;
-        self.number(summary.size_ratio)?;
-        self.plain(start_name(summary.start))?;
-        self.plain(summary.solver_fallbacks)?;
-        let stages = stage_seconds(&summary.stage_seconds);
-        (stages[..EARLY_STAGES].iter()).try_for_each(|&time| self.seconds(time))
-    }
-
-    fn later_measures(&mut self, summary: &Summary) -> io::Result<()> {
-        self.if_measured(summary.source_overlap)?;
-        self.if_measured(summary.target_overlap)?;
-        self.if_measured(summary.other_side)?;
-        self.if_measured(summary.fine_gap)?;
-        self.if_measured(summary.roughness)?;
-        self.seconds(summary.stage_seconds.refine)
-    }
-
-    /// A number as [`Self::number`] writes it, a truth value, or a blank.
-    fn if_measured(&mut self, value: Option<impl std::fmt::Debug>) -> io::Result<()> {
-        match value {
-            Some(value) => self.plain(format_args!("{value:?}")),
-            None => self.blanks(1),
-        }
-    }
-
-    fn failed(&mut self, row: &Row, cause: &str) -> io::Result<()> {
-        self.names(row, "failed")?;
-        self.blanks(5)?;
-        self.seconds(row.seconds)?;
-        self.text(cause)?;
-        self.blanks(OTHER_COLUMNS.split(',').count() + EARLY_STAGES)
-    }
-
-    fn names(&mut self, row: &Row, status: &str) -> io::Result<()> {
-        self.text(&self.run.meshes()[row.source].id)?;
-        self.text(&self.run.meshes()[row.target].id)?;
-        self.text(&self.run.groups()[row.group])?;
-        self.plain(row.material)?;
-        self.plain(status)
-    }
-
-    fn text(&mut self, text: &str) -> io::Result<()> {
-        Ok(self.csv.write_field(spreadsheet_text(text).as_bytes())?)
-    }
-
-    /// Every digit, with an exponent where the value is tiny.
-    fn number(&mut self, value: f64) -> io::Result<()> {
-        self.plain(format_args!("{value:?}"))
-    }
-
-    /// Rounded first, since printing the shortest digits is several times quicker than
-    /// printing a fixed number of them.
-    fn seconds(&mut self, value: f64) -> io::Result<()> {
-        self.plain((value * 1e6).round() / 1e6)
-    }
-
-    fn plain(&mut self, value: impl std::fmt::Display) -> io::Result<()> {
-        self.field.clear();
-        write!(self.field, "{value}").map_err(io::Error::other)?;
-        Ok(self.csv.write_field(&self.field)?)
-    }
-
-    fn blanks(&mut self, count: usize) -> io::Result<()> {
-        (0..count).try_for_each(|_| self.plain(""))
+        let cells = self.0.iter().map(|&(_, content)| match content {
+            Content::Row(cell) => cell(run, row),
+            Content::Summary(cell) => summary.map_or(Cell::Missing, cell),
+            Content::GeodesicError => Cell::number(geodesic_error),
+        });
+        rows.add(&Vec::from_iter(cells))
     }
 }
 
-fn header(evaluated: bool) -> Vec<String> {
-    let named = [FIXED_COLUMNS, OTHER_COLUMNS]
-        .into_iter()
-        .flat_map(|names| names.split(','));
-    let stages = STAGES.map(|stage| format!("seconds_{stage}"));
-    let error = evaluated.then(|| "geodesic_error".into());
-    let later = LATER_COLUMNS.split(',').chain(LAST_COLUMNS);
-    (named.map(String::from))
-        .chain(stages.into_iter().take(EARLY_STAGES))
-        .chain(error)
-        .chain(later.map(String::from))
-        .collect()
+fn status(row: &Row) -> Cell<'static> {
+    Cell::text(match &row.outcome {
+        Outcome::Matched(summary) => status_name(summary.stop),
+        _ => "failed",
+    })
+}
+
+fn error(row: &Row) -> Cell<'_> {
+    match &row.outcome {
+        Outcome::Failed(cause) => Cell::text(cause),
+        _ => Cell::Missing,
+    }
 }
 
 pub(super) fn status_name(stop: Stop) -> &'static str {
@@ -212,7 +175,7 @@ mod tests {
         summary.weigh_cycles(0.1);
         summary.force_floor = Some(0.0);
         let summary = serde_json::to_value(summary).unwrap();
-        let header = header(false);
+        let header = Vec::from_iter(FIELDS.iter().map(|(column, _)| column.name.to_owned()));
         for (field, value) in summary.as_object().unwrap() {
             let columns = match (field.as_str(), value.as_object()) {
                 ("stop", _) => vec!["status".into()],

@@ -24,7 +24,8 @@ pub(super) fn terminal(overview: &Overview) -> String {
     let grids = [
         table_one(overview, GROUPS_ON_TERMINAL),
         accuracy(overview, GROUPS_ON_TERMINAL),
-        retrieval(overview),
+        overview.search.overall_grid(),
+        overview.search.class_grid(GROUPS_ON_TERMINAL),
     ];
     let grids = (grids.into_iter()).chain(landmark_tables::grids(overview, GROUPS_ON_TERMINAL));
     let shown = grids.filter(|grid| !grid.rows.is_empty());
@@ -39,7 +40,8 @@ pub(super) fn markdown(overview: &Overview) -> String {
     let grids = [
         table_one(overview, LONGEST),
         accuracy(overview, LONGEST),
-        retrieval(overview),
+        overview.search.overall_grid(),
+        overview.search.class_grid(LONGEST),
     ];
     let rest = [
         failures(overview),
@@ -77,6 +79,7 @@ pub(super) fn advice(overview: &Overview) -> impl Iterator<Item = String> {
         .chain(of_collection)
         .chain(mixed)
         .chain(overview.advice_on_meshes.clone())
+        .chain(overview.search.advice())
 }
 
 /// What to do about pairs whose mirror image fits clearly better, if there are any.
@@ -236,49 +239,6 @@ pub(super) fn accuracy(overview: &Overview, limit: usize) -> Grid {
             grid.rows.push(row);
         }
     }
-    grid
-}
-
-pub(super) fn retrieval(overview: &Overview) -> Grid {
-    let note = "Each labelled shape is left out in turn, and the other labelled shapes are ranked \
-                by their distance from it.";
-    let header = [
-        "material",
-        "distance",
-        "nearest neighbour right",
-        "mean average precision",
-    ];
-    let mut grid = Grid::new("Retrieval", &header, note);
-    for row in &overview.retrieval {
-        let scores = &row.scores;
-        grid.rows.push(vec![
-            row.material.to_string(),
-            row.measure.to_string(),
-            format!(
-                "{:.1}% ({} of {})",
-                100.0 * scores.accuracy,
-                scores.right,
-                scores.labelled
-            ),
-            scores
-                .mean_average_precision
-                .map_or("-".into(), |value| format!("{value:.3}")),
-        ]);
-    }
-    let scores = overview.retrieval.iter().map(|row| &row.scores);
-    let worst = scores.max_by_key(|scores| scores.missing_pairs);
-    grid.omission = worst.filter(|scores| scores.missing_pairs > 0).map(|scores| {
-        let pairs = counted(
-            scores.missing_pairs,
-            "pair of labelled shapes has",
-            "pairs of labelled shapes have",
-        );
-        let sample = (scores.sample).map_or(String::new(), |count| format!(" The mean average precision is that of {count} evenly spaced shapes."));
-        match scores.by_descriptor {
-            true => format!("{pairs} no match, and so a rank after the matched ones, by the descriptor.{sample}"),
-            false => format!("{pairs} no distance, which biases these scores: match all pairs."),
-        }
-    });
     grid
 }
 

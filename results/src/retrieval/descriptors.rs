@@ -2,7 +2,10 @@
 
 use std::collections::HashSet;
 
-use crate::{error::ReportError, store::Run};
+use crate::{
+    error::ReportError,
+    store::{Release, Run, Stage, StoreError},
+};
 
 /// A descriptor for each of a run's meshes, which go by their indices in [`Run::meshes`].
 ///
@@ -30,19 +33,61 @@ impl Descriptors {
         })
     }
 
+    /// For so many meshes, none of which has a descriptor yet. `length` is not 0.
+    #[doc(hidden)]
+    pub fn blank(meshes: usize, length: usize) -> Self {
+        Self {
+            length,
+            values: vec![f32::NAN; meshes * length],
+        }
+    }
+
+    /// Gives a mesh its descriptor, or none if that is of another length.
+    #[doc(hidden)]
+    pub fn set(&mut self, mesh: usize, descriptor: &[f32]) {
+        let row = &mut self.values[mesh * self.length..][..self.length];
+        match descriptor.len() == row.len() {
+            true => row.copy_from_slice(descriptor),
+            false => row.fill(f32::NAN),
+        }
+    }
+
+    /// The vectors that the run stores, if any: the user's embeddings, or else descriptors.
+    #[doc(hidden)]
+    pub fn stored(run: &Run) -> Result<Option<Self>, StoreError> {
+        match run.setup().vectors.as_ref().filter(|it| it.length > 0) {
+            Some(stored) => Ok(Some(Self {
+                length: stored.length,
+                values: run.vectors(stored)?,
+            })),
+            None => Ok(Self::new(run.descriptors()?)),
+        }
+    }
+
+    /// As [`Self::stored`], if they are descriptors that compare with those of this release.
+    #[doc(hidden)]
+    pub fn current(run: &Run) -> Result<Option<Self>, StoreError> {
+        let (setup, release) = (run.setup(), Release::of(&run.setup().version));
+        let differ = release.is_old() || release.is_later() || setup.has_embeddings();
+        match differ || setup.unfinished == Some(Stage::Meshes) {
+            true => Ok(None),
+            false => Self::stored(run),
+        }
+    }
+
     /// Fails unless the run stores descriptors, as one with `--nearest` or `--consistent` does.
     pub fn read(run: &Run) -> Result<Self, ReportError> {
         let cause = match run.setup().is_collection() {
             true => "the run has no descriptors yet: resume it",
             false => "the run has no descriptors: only one with --nearest or --consistent does",
         };
-        Self::new(run.descriptors()?).ok_or_else(|| ReportError::input(run.folder(), cause))
+        Self::stored(run)?.ok_or_else(|| ReportError::input(run.folder(), cause))
     }
 
     /// The descriptors by which unmatched pairs rank. Only a run with `--nearest` has such.
     pub fn read_for_ranking(run: &Run) -> Result<Option<Self>, ReportError> {
         Ok(match run.setup().nearest {
-            Some(_) => Self::new(run.descriptors()?),
+            Some(_) => Self::stored(run)?,
             None => None,
         })
     }
@@ -106,10 +151,17 @@ impl Descriptors {
     }
 }
 
+/// Sums side by side, for the vector units, and in an order on which every processor agrees.
 fn distance(a: &[f32], b: &[f32]) -> f64 {
-    let squares = a
-        .iter()
-        .zip(b)
-        .map(|(&a, &b)| (f64::from(a) - f64::from(b)).powi(2));
-    squares.sum::<f64>().sqrt()
+    const LANES: usize = 8;
+    let square = |a: f32, b: f32| (f64::from(a) - f64::from(b)).powi(2);
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let mut sums = [0.0; LANES];
+    for (a, b) in a.iter().zip(b) {
+        for lane in 0..LANES {
+            sums[lane] += square(a[lane], b[lane]);
+        }
+    }
+    let rest = a_rest.iter().zip(b_rest).map(|(&a, &b)| square(a, b));
+    sums.into_iter().chain(rest).sum::<f64>().sqrt()
 }

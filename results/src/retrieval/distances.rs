@@ -52,7 +52,8 @@ impl Distances {
         Ok(Self::new(rows.into_iter().map(distance)))
     }
 
-    /// The distances that these matches of a mesh from outside would have within the run.
+    /// The distances that these matches of a mesh from outside would have within the run. In one
+    /// without matches of its own, they are all that tells what a typical pair is.
     pub fn of_matches(
         run: &Run,
         material: Option<Material>,
@@ -64,7 +65,11 @@ impl Distances {
         // Only a partial pair depends on the run's rows, which may be millions.
         if !own().all(Reading::is_whole) {
             let rows = readings(run, material, measure)?;
-            yardstick = Yardstick::new(run, rows.iter().filter_map(|row| row.1));
+            let of_run = rows.iter().filter_map(|row| row.1);
+            yardstick = match of_run.clone().next() {
+                Some(_) => Yardstick::new(run, of_run),
+                None => Yardstick::new(run, own()),
+            };
         }
         Ok(own().map(|reading| yardstick.distance(reading)).collect())
     }

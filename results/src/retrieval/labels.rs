@@ -1,16 +1,26 @@
-//! The class of each shape, from a user's table.
+//! The class of each shape, from a user's table or folders.
 
-use std::{collections::BTreeSet, path::Path};
+use std::{
+    collections::{BTreeSet, HashMap, HashSet},
+    path::Path,
+};
 
 use hypermatch_shared::read_table;
 use unicode_normalization::UnicodeNormalization;
 
-use crate::{error::ReportError, ids::Ids, store::Run};
+use super::{
+    folder_labels::classes,
+    names::{Names, QUERY_PREFIX},
+};
+use crate::{
+    error::ReportError,
+    store::{MeshEntry, Run},
+};
 
 const ID_COLUMNS: [&str; 7] = [
     "id", "name", "mesh", "shape", "specimen", "file", "filename",
 ];
-const LABEL_COLUMNS: [&str; 2] = ["label", "class"];
+const LABEL_COLUMNS: [&str; 3] = ["label", "class", "category"];
 const NO_LABEL: [&str; 7] = ["", "NA", "N/A", "#N/A", "<NA>", "NaN", "nan"];
 
 /// A row's line and its cells.
@@ -21,21 +31,20 @@ type Row = (usize, Vec<String>);
 pub struct Labels(Vec<Option<String>>);
 
 impl Labels {
-    /// Reads a table with a row per mesh, which it names by id or by file.
+    /// Reads a table with a row per mesh, which it names by id, by file or by a folder of its own.
     ///
     /// `column` names the labels' column. It can be left out if there is only one besides the
-    /// meshes', or one is called `label` or `class`.
+    /// meshes', or one is called `label`, `class` or `category`.
     pub fn read(run: &Run, path: &Path, column: Option<&str>) -> Result<Self, ReportError> {
-        let ids = Ids::of(run);
-        let rows = read_table(path, |cell| ids.find(cell).is_some())?;
+        let ids = Names::new(run.meshes().iter().map(|mesh| (&*mesh.id, &*mesh.path)));
+        let rows = read_table(path, |cell| ids.mesh(cell).is_some())?;
         let layout =
             Layout::find(&rows, &ids, column).map_err(|cause| ReportError::input(path, cause))?;
         let mut labels = vec![None; run.meshes().len()];
         let mut unlisted: BTreeSet<usize> = (0..labels.len()).collect();
-        for (line, cells) in &rows[layout.first_row..] {
-            let Some(mesh) = cells.get(layout.ids).and_then(|name| ids.find(name)) else {
-                continue;
-            };
+        let data = rows[layout.first_row..].iter();
+        let named = data.filter_map(|row| Some((row.1.get(layout.ids)?.as_str(), row)));
+        for (mesh, (line, cells)) in ids.assign(named) {
             unlisted.remove(&mesh);
             let label = cells
                 .get(layout.labels)
@@ -52,13 +61,19 @@ impl Labels {
                 return Err(ReportError::Line(path.into(), *line, cause));
             }
         }
+        let namesakes = inherit(run, &mut labels, &mut unlisted);
         let labels = Self(labels);
+        labels
+            .check(run)
+            .map_err(|cause| ReportError::input(path, cause))?;
         let (labelled, total) = (labels.labelled().count(), labels.0.len());
-        if labelled < 2 {
-            let cause = format!("it labels only {labelled} of the run's {total} meshes");
-            return Err(ReportError::input(path, cause));
-        }
         tracing::info!("{} labels {labelled} of the {total} meshes", path.display());
+        if namesakes > 0 {
+            tracing::warn!(
+                "{namesakes} queries have no row of their own, and take the labels of the gallery's \
+                 meshes that have their ids"
+            );
+        }
         if let Some(&first) = unlisted.first() {
             let (count, id) = (unlisted.len(), &run.meshes()[first].id);
             tracing::warn!("it has no row for {count} of them, such as {id:?}");
@@ -66,12 +81,74 @@ impl Labels {
         Ok(labels)
     }
 
+    /// Gives each mesh the name of the first folder below the one that all share. Folders such as
+    /// `train` and `test` do not count. Queries and their gallery may lie in different trees.
+    pub fn from_folders(run: &Run) -> Result<Self, ReportError> {
+        let (queries, gallery) = run.meshes().split_at(run.gallery().start);
+        let of_gallery = classes(gallery, &HashSet::new());
+        let known: HashSet<String> = of_gallery.iter().flatten().cloned().collect();
+        let labels = Self([classes(queries, &known), of_gallery].concat());
+        let (labelled, total) = (labels.labelled().count(), labels.0.len());
+        let refuse = |cause: &str| {
+            let cause = format!("its meshes' folders name no classes: {cause}");
+            ReportError::input(run.folder(), cause)
+        };
+        if known.is_empty() {
+            return Err(refuse("they all lie in one. Give a table with --labels"));
+        }
+        if queries.is_empty() && known.len() == labelled {
+            return Err(refuse(
+                "each has one of its own. Give a table with --labels",
+            ));
+        }
+        labels.check(run).map_err(|cause| refuse(&cause))?;
+        let examples = Vec::from_iter(BTreeSet::from_iter(&known).into_iter().take(3));
+        tracing::info!(
+            "the folders name {} classes, such as {examples:?}",
+            known.len()
+        );
+        if labelled < total {
+            tracing::warn!("{} meshes lie in no class's folder", total - labelled);
+        }
+        Ok(labels)
+    }
+
+    /// Those that the run itself was given: by its folders if it was told so, or else by its
+    /// manifest. A template run has none, since it ranks nothing.
+    #[doc(hidden)]
+    pub fn of_run(run: &Run) -> Option<Self> {
+        if run.setup().labels_from_folders {
+            let warn = |error: &ReportError| tracing::warn!("{error}");
+            return Self::from_folders(run).inspect_err(warn).ok();
+        }
+        let label = |mesh: &MeshEntry| Some(mesh.label.as_ref()?.nfc().collect());
+        let labels = Self(run.meshes().iter().map(label).collect());
+        (run.setup().template.is_none() && labels.check(run).is_ok()).then_some(labels)
+    }
+
+    /// Fails if there are too few to score anything.
+    fn check(&self, run: &Run) -> Result<(), String> {
+        let (labelled, total) = (self.labelled().count(), self.0.len());
+        let is_labelled = |mesh: usize| self.of(mesh).is_some();
+        if labelled < 2 {
+            Err(format!(
+                "it labels only {labelled} of the run's {total} meshes"
+            ))
+        } else if !run.queries().any(is_labelled) {
+            Err("it labels none of the queries".into())
+        } else if !run.gallery().any(is_labelled) {
+            Err("it labels no mesh of the gallery".into())
+        } else {
+            Ok(())
+        }
+    }
+
     /// The label of the mesh with this index in [`Run::meshes`].
     pub fn of(&self, mesh: usize) -> Option<&str> {
         self.0.get(mesh)?.as_deref()
     }
 
-    pub(super) fn labelled(&self) -> impl Iterator<Item = (usize, &str)> {
+    pub(crate) fn labelled(&self) -> impl Iterator<Item = (usize, &str)> {
         (0..self.0.len()).filter_map(|mesh| Some((mesh, self.of(mesh)?)))
     }
 
@@ -86,6 +163,25 @@ impl Labels {
     }
 }
 
+/// Labels each query without a row as the gallery's mesh whose id it had. Returns how many.
+fn inherit(run: &Run, labels: &mut [Option<String>], unlisted: &mut BTreeSet<usize>) -> usize {
+    let (queries, gallery) = run.meshes().split_at(run.gallery().start);
+    let owners: HashMap<&str, usize> = (gallery.iter().map(|mesh| &*mesh.id))
+        .zip(run.gallery())
+        .collect();
+    let mut count = 0;
+    for (query, mesh) in queries.iter().enumerate() {
+        if let Some(&owner) = (mesh.id.strip_prefix(QUERY_PREFIX)).and_then(|id| owners.get(id))
+            && labels[owner].is_some()
+            && unlisted.remove(&query)
+        {
+            labels[query] = labels[owner].clone();
+            count += 1;
+        }
+    }
+    count
+}
+
 /// Where the data start, and their columns.
 struct Layout {
     first_row: usize,
@@ -94,8 +190,8 @@ struct Layout {
 }
 
 impl Layout {
-    fn find(rows: &[Row], ids: &Ids, label_column: Option<&str>) -> Result<Self, String> {
-        let is_mesh = |cell: &String| ids.find(cell).is_some();
+    fn find(rows: &[Row], ids: &Names, label_column: Option<&str>) -> Result<Self, String> {
+        let is_mesh = |cell: &String| ids.mesh(cell).is_some();
         let skipped = usize::from(starts_with_numbered_header(rows, ids));
         let first_row = skipped
             + (rows[skipped..]
@@ -106,7 +202,7 @@ impl Layout {
         let meshes_in = |column: &usize| {
             let cells = data
                 .iter()
-                .filter_map(|(_, cells)| ids.find(cells.get(*column)?));
+                .filter_map(|(_, cells)| ids.mesh(cells.get(*column)?));
             cells.collect::<BTreeSet<_>>().len()
         };
         let width = data[0].1.len().max(2);
@@ -169,7 +265,7 @@ fn heads_row_names(cell: &str) -> bool {
 }
 
 /// Whether the first row is pandas' `0,1`, and not the label of a mesh that is called `0`.
-fn starts_with_numbered_header(rows: &[Row], ids: &Ids) -> bool {
+fn starts_with_numbered_header(rows: &[Row], ids: &Names) -> bool {
     let Some(((_, first), rest)) = rows.split_first() else {
         return false;
     };
@@ -180,9 +276,9 @@ fn starts_with_numbered_header(rows: &[Row], ids: &Ids) -> bool {
         .all(|(cell, number)| *cell == number.to_string());
     let is_listed_again = || {
         rest.iter()
-            .any(|(_, cells)| ids.find(&cells[0]) == ids.find("0"))
+            .any(|(_, cells)| ids.mesh(&cells[0]) == ids.mesh("0"))
     };
-    is_numbered && (start == 1 || ids.find("0").is_none() || is_listed_again())
+    is_numbered && (start == 1 || ids.mesh("0").is_none() || is_listed_again())
 }
 
 /// R's `write.table` leaves out the header's cell over the row names.
@@ -205,7 +301,11 @@ mod tests {
     fn read(table: &str, ids: [&str; 2], column: Option<&str>) -> Result<String, String> {
         let cells = |row: &str| row.split(',').map(str::to_owned).collect();
         let rows: Vec<Row> = (1..).zip(table.split('|').map(cells)).collect();
-        let layout = Layout::find(&rows, &Ids::new(ids.into_iter()), column)?;
+        let layout = Layout::find(
+            &rows,
+            &Names::new(ids.into_iter().map(|id| (id, Path::new(id)))),
+            column,
+        )?;
         let entry = |(_, cells): &Row| format!("{}={}", cells[layout.ids], cells[layout.labels]);
         Ok(rows[layout.first_row..]
             .iter()

@@ -18,9 +18,12 @@ use crate::{
     npy,
     output::Outputs,
     store::Run,
+    table::{self, Cell, Column, Kind, ends_in},
     text::{csv_writer, terminal_text},
 };
 
+/// That of the file which names the rows of an array beside it.
+pub(super) const IDS_EXTENSION: &str = "ids.txt";
 /// A dense matrix of more meshes than this takes gigabytes.
 const MANY_MESHES: usize = 16_000;
 
@@ -50,10 +53,10 @@ pub fn stage_distances(
     path: &Path,
 ) -> Result<(), ReportError> {
     let distances = Distances::read(run, material, measure)?;
-    let size = run.meshes().len();
+    let (ids, size) = (ids_of(run), run.meshes().len());
     if ends_in(path, "npz") {
         outputs.write(path, |file| write_npz(file, &distances, size))?;
-        return write_ids(outputs, run, path);
+        return write_ids(outputs, &ids, path);
     }
     if size > MANY_MESHES {
         tracing::warn!(
@@ -63,16 +66,16 @@ pub fn stage_distances(
     }
     if ends_in(path, "npy") {
         outputs.write(path, |file| write_npy(file, &distances, size))?;
-        return write_ids(outputs, run, path);
+        return write_ids(outputs, &ids, path);
     }
-    let ids: Vec<&str> = run.meshes().iter().map(|mesh| mesh.id.as_str()).collect();
     Ok(outputs.write(path, |file| write_csv(file, &distances, &ids))?)
 }
 
 /// Writes a row of [`Descriptors`] for each of a run's meshes.
 ///
-/// A path that ends in `.npy` gets 32-bit floats, and the ids beside it in `.ids.txt`. Any other
-/// gets CSV with the ids in the first column. A mesh that could not be described has NaN or `NA`.
+/// A path that ends in `.npy` gets 32-bit floats, and the ids beside it in `.ids.txt`. One that
+/// ends in `.parquet` gets the columns `id` and `descriptor`. Any other gets CSV with the ids in the
+/// first column. A mesh that could not be described has NaN, null or `NA`.
 pub fn write_descriptors(run: &Run, path: &Path) -> Result<(), ReportError> {
     Outputs::of_run(run, |outputs| stage_descriptors(outputs, run, path))
 }
@@ -82,41 +85,56 @@ pub fn stage_descriptors(outputs: &mut Outputs, run: &Run, path: &Path) -> Resul
     if ends_in(path, "npz") {
         return Err(ReportError::input(
             path,
-            "descriptors are dense: name a .npy or a .csv file",
+            "descriptors are dense: name a .npy, .parquet or .csv file",
         ));
     }
-    let descriptors = Descriptors::read(run)?;
-    let (values, length) = (descriptors.values(), descriptors.length());
+    stage_vectors(outputs, &ids_of(run), &Descriptors::read(run)?, path)
+}
+
+/// Refuses, before any work, files that [`stage_vectors`] could not replace.
+pub fn check_vectors(outputs: &mut Outputs, path: &Path) -> Result<(), ReportError> {
+    outputs.check(path)?;
     if ends_in(path, "npy") {
-        let shape = [run.meshes().len(), length];
-        outputs.write(path, |file| {
-            npy::write(file, &shape, values.iter().copied())
-        })?;
-        return write_ids(outputs, run, path);
+        outputs.check(&path.with_extension(IDS_EXTENSION))?;
     }
-    outputs.write(path, |file| {
-        let mut csv = csv_writer(file);
-        csv.write_field("id")?;
-        csv.write_record((1..=length).map(|column| format!("d{column}")))?;
-        for (mesh, row) in run.meshes().iter().zip(values.chunks_exact(length)) {
-            csv.write_field(spreadsheet_text(&mesh.id).as_bytes())?;
-            csv.write_record(row.iter().map(|value| match value.is_nan() {
-                true => "NA".into(),
-                false => format!("{value:?}"),
-            }))?;
-        }
-        csv.flush()
-    })?;
     Ok(())
 }
 
-fn ends_in(path: &Path, extension: &str) -> bool {
-    (path.extension()).is_some_and(|ending| ending.eq_ignore_ascii_case(extension))
+/// As [`stage_descriptors`], for the meshes with these ids.
+pub fn stage_vectors(
+    outputs: &mut Outputs,
+    ids: &[&str],
+    descriptors: &Descriptors,
+    path: &Path,
+) -> Result<(), ReportError> {
+    let (values, length) = (descriptors.values(), descriptors.length());
+    if ends_in(path, "npy") {
+        outputs.write(path, |file| {
+            npy::write(file, &[ids.len(), length], values.iter().copied())
+        })?;
+        return write_ids(outputs, ids, path);
+    }
+    let columns = [
+        Column::new("id", Kind::Text),
+        Column::new("descriptor", Kind::Vector(length)),
+    ];
+    Ok(outputs.write(path, |file| {
+        table::write(file, path, &columns, |rows| {
+            ids.iter().enumerate().try_for_each(|(mesh, &id)| {
+                let descriptor = descriptors.of(mesh).map_or(Cell::Missing, Cell::Vector);
+                rows.add(&[Cell::text(id), descriptor])
+            })
+        })
+    })?)
 }
 
-fn write_ids(outputs: &mut Outputs, run: &Run, beside: &Path) -> Result<(), ReportError> {
-    outputs.write(&beside.with_extension("ids.txt"), |file| {
-        (run.meshes().iter()).try_for_each(|mesh| writeln!(file, "{}", terminal_text(&mesh.id)))
+fn ids_of(run: &Run) -> Vec<&str> {
+    run.meshes().iter().map(|mesh| mesh.id.as_str()).collect()
+}
+
+fn write_ids(outputs: &mut Outputs, ids: &[&str], beside: &Path) -> Result<(), ReportError> {
+    outputs.write(&beside.with_extension(IDS_EXTENSION), |file| {
+        (ids.iter()).try_for_each(|id| writeln!(file, "{}", terminal_text(id)))
     })?;
     Ok(())
 }

@@ -3,9 +3,12 @@
 mod cluster;
 mod descriptors;
 mod distances;
+mod embeddings;
+mod folder_labels;
 mod labels;
 mod matrix_file;
 mod measure;
+mod names;
 mod neighbour_file;
 mod parts;
 mod ranking;
@@ -22,9 +25,11 @@ pub use neighbour_file::write_neighbours;
 pub(crate) use parts::{Reading, Yardstick};
 #[doc(hidden)]
 pub use ranking::{Neighbour, Query, Ranker};
-pub(crate) use scores::Retrieval;
+pub(crate) use scores::{Means, Retrieval, Task};
 #[doc(hidden)]
 pub use {
-    matrix_file::{stage_descriptors, stage_distances},
+    embeddings::read_embeddings,
+    matrix_file::{check_vectors, stage_descriptors, stage_distances, stage_vectors},
+    names::QUERY_PREFIX,
     neighbour_file::stage_neighbours,
 };

@@ -2,24 +2,30 @@
 
 use std::path::Path;
 
-use hypermatch_shared::{Material, spreadsheet_text};
+use hypermatch_shared::Material;
 use rayon::prelude::*;
 
 use super::{distances::Distances, measure::Measure, ranking::Ranker};
-use crate::{error::ReportError, output::Outputs, store::Run, text::csv_writer};
+use crate::{
+    error::ReportError,
+    output::Outputs,
+    store::Run,
+    table::{self, Cell, Column, Kind},
+};
 
-const HEADER: [&str; 6] = [
-    "id",
-    "rank",
-    "neighbour",
-    "matched",
-    "distance",
-    "descriptor_distance",
+const COLUMNS: [Column; 6] = [
+    Column::new("id", Kind::Text),
+    Column::new("rank", Kind::Count),
+    Column::new("neighbour", Kind::Text),
+    Column::new("matched", Kind::Flag),
+    Column::new("distance", Kind::Number),
+    Column::new("descriptor_distance", Kind::Number),
 ];
 /// The meshes whose lists are in memory together.
 const BATCH: usize = 64;
 
-/// Writes a CSV file with the `count` nearest neighbours of each mesh.
+/// Writes the `count` nearest neighbours of each mesh, or of each query in its gallery: as Parquet
+/// if the name ends in `.parquet`, and otherwise as CSV.
 ///
 /// In a run with `--nearest`, unmatched meshes follow the matched ones, by their descriptors.
 pub fn write_neighbours(
@@ -46,28 +52,26 @@ pub fn stage_neighbours(
     let distances = Distances::read(run, material, measure)?;
     let ranker = Ranker::read(run)?;
     let ranking = |mesh: usize| ranker.rank(&ranker.member(&distances, mesh), count, |_| true);
-    let id = |mesh: usize| spreadsheet_text(&run.meshes()[mesh].id).into_owned();
-    let number = |value: Option<f64>| value.map_or(String::new(), |value| format!("{value:?}"));
-    outputs.write(path, |file| {
-        let mut csv = csv_writer(file);
-        csv.write_record(HEADER)?;
-        for start in (0..run.meshes().len()).step_by(BATCH) {
-            let meshes = start..run.meshes().len().min(start + BATCH);
-            let rankings: Vec<_> = meshes.clone().into_par_iter().map(ranking).collect();
-            for (mesh, ranking) in meshes.zip(rankings) {
-                for (rank, neighbour) in (1usize..).zip(ranking) {
-                    csv.write_record([
-                        id(mesh),
-                        rank.to_string(),
-                        id(neighbour.mesh),
-                        neighbour.distance.is_some().to_string(),
-                        number(neighbour.distance),
-                        number(neighbour.descriptor_distance),
-                    ])?;
+    let id = |mesh: usize| Cell::text(&run.meshes()[mesh].id);
+    let queries = Vec::from_iter(run.queries());
+    Ok(outputs.write(path, |file| {
+        table::write(file, path, &COLUMNS, |rows| {
+            for meshes in queries.chunks(BATCH) {
+                let rankings: Vec<_> = meshes.par_iter().copied().map(ranking).collect();
+                for (&mesh, ranking) in meshes.iter().zip(rankings) {
+                    for (rank, neighbour) in (1..).zip(ranking) {
+                        rows.add(&[
+                            id(mesh),
+                            Cell::Count(rank),
+                            id(neighbour.mesh),
+                            Cell::Flag(neighbour.distance.is_some()),
+                            Cell::number(neighbour.distance),
+                            Cell::number(neighbour.descriptor_distance),
+                        ])?;
+                    }
                 }
             }
-        }
-        csv.flush()
-    })?;
-    Ok(())
+            Ok(())
+        })
+    })?)
 }

@@ -46,7 +46,7 @@ impl Ranker {
     pub fn new(run: &Run, descriptors: Option<Descriptors>) -> Self {
         Self {
             descriptors,
-            candidates: 0..run.meshes().len(),
+            candidates: run.gallery(),
         }
     }
 

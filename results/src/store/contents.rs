@@ -6,7 +6,7 @@ use rusqlite::{OptionalExtension, params};
 use super::{checksum::damage, database::Database};
 
 /// A worker is served a part at a time, so each that fetches takes this much memory.
-const PART_BYTES: usize = 1 << 20;
+pub(super) const PART_BYTES: usize = 1 << 20;
 
 pub(super) fn hash_of(bytes: &[u8]) -> String {
     blake3::hash(bytes).to_hex().to_string()
@@ -17,12 +17,28 @@ pub(super) fn holds(db: &Database, hash: &str) -> rusqlite::Result<bool> {
 }
 
 pub(super) fn write(db: &Database, hash: &str, bytes: &[u8]) -> rusqlite::Result<()> {
+    write_parts(db, hash, bytes.chunks(PART_BYTES))
+}
+
+pub(super) fn write_parts(
+    db: &Database,
+    hash: &str,
+    parts: impl Iterator<Item = impl AsRef<[u8]>>,
+) -> rusqlite::Result<()> {
     if holds(db, hash)? {
         return Ok(());
     }
     let mut insert = db.prepare_cached("INSERT INTO files VALUES (?1, ?2, ?3)")?;
-    (bytes.chunks(PART_BYTES).enumerate())
-        .try_for_each(|(part, bytes)| insert.execute(params![hash, part, bytes]).map(drop))
+    (parts.enumerate()).try_for_each(|(part, bytes)| {
+        insert
+            .execute(params![hash, part, bytes.as_ref()])
+            .map(drop)
+    })
+}
+
+pub(super) fn remove(db: &Database, hash: &str) -> rusqlite::Result<()> {
+    db.execute("DELETE FROM files WHERE hash = ?1", [hash])
+        .map(drop)
 }
 
 /// Unchecked: whoever joins the parts checks the hash.

@@ -88,17 +88,17 @@ fn copy(from: &Database, to: &Database, keep: Keep) -> rusqlite::Result<()> {
         )
     })?;
     let has_list = unless_damaged(copy_list(from, to, &shapes))?.is_some();
-    if keep != Keep::Summary {
-        salvage(from, "files", "hash, part", |row| {
-            let hash = row.get_ref(0)?.as_str()?;
-            if row.get::<_, i64>(1)? == 0
-                && let Some(bytes) = contents::read(from, hash, "a mesh")?
-            {
-                contents::write(to, hash, &bytes)?;
-            }
-            Ok(())
-        })?;
-    }
+    let vectors = (setup.as_ref().filter(|_| has_list)).and_then(|it| it.vectors.as_ref());
+    salvage(from, "files", "hash, part", |row| {
+        let hash = row.get_ref(0)?.as_str()?;
+        if (keep != Keep::Summary || vectors.is_some_and(|it| it.hash == hash))
+            && row.get::<_, i64>(1)? == 0
+            && let Some(bytes) = contents::read(from, hash, "a mesh")?
+        {
+            contents::write(to, hash, &bytes)?;
+        }
+        Ok(())
+    })?;
     salvage(from, "outputs", Output::COLUMNS, |row| {
         let output = Output::from_row(from, row)?;
         let is_whole = output.task != Kind::Repair.task()
@@ -164,6 +164,7 @@ fn copy_list(from: &Database, to: &Database, shapes: &HashSet<u32>) -> rusqlite:
 /// The next run lists its pairs again, and finds their results.
 fn forget_list(db: &Database, setup: &mut Setup) -> rusqlite::Result<()> {
     (setup.list, setup.template) = (String::new(), None);
+    (setup.gallery, setup.vectors) = (None, None);
     setup.unfinished = Some(Stage::Meshes);
     (list::TABLES.iter()).try_for_each(|table| list::replace(db, table, [(); 0]))
 }

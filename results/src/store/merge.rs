@@ -11,7 +11,6 @@ use super::{
     MeshEntry, Outcome, Release, Request, Row, Run, Setup, Shard, Store, StoreError,
     owner::{LOG_BYTES, Owner},
     result::{self, Whole},
-    surfaces::Encoded,
 };
 
 /// Why shards could not be merged.
@@ -267,37 +266,5 @@ fn copy_results(shard: &Run, store: &Store, shapes: &[u32]) -> Result<(), StoreE
         return Ok(());
     }
     let used = (0..shapes.len()).filter(|&mesh| used[mesh]);
-    let files = (used.clone()).map(|mesh| (&shard.meshes()[mesh], move || shard.mesh_bytes(mesh)));
-    store.keep_files_from(files)?;
-    copy_surfaces(shard, store, used.map(|mesh| (mesh, shapes[mesh])))
-}
-
-/// `meshes` are the shard's, each with its shape in the store.
-fn copy_surfaces(
-    shard: &Run,
-    store: &Store,
-    meshes: impl Iterator<Item = (usize, u32)>,
-) -> Result<(), StoreError> {
-    let (mut meshes, release) = (meshes.peekable(), Release::of(&shard.setup().version));
-    while meshes.peek().is_some() {
-        store.database.transact_over(|to| {
-            let mut written = 0;
-            while written < LOG_BYTES
-                && let Some((mesh, shape)) = meshes.next()
-            {
-                let encoded = Encoded::of(&shard.mesh(mesh)?);
-                if !to.with(|to| encoded.write(to, shape, release))? {
-                    let id = &shard.meshes()[mesh].id;
-                    let cause = format!(
-                        "its release repaired {id} otherwise than another shard's; run the older \
-                         one again with --rematch-old"
-                    );
-                    return Err(StoreError::unreadable(shard.folder(), cause));
-                }
-                written += encoded.bytes.len() as u64;
-            }
-            Ok(())
-        })?;
-    }
-    Ok(())
+    store.import_meshes(shard, used.map(|mesh| (mesh, shapes[mesh])))
 }

@@ -9,6 +9,7 @@ mod contents;
 mod copy;
 mod database;
 mod holder;
+mod import;
 mod list;
 mod merge;
 mod owner;
@@ -25,6 +26,7 @@ mod snapshot;
 mod surfaces;
 mod survey;
 mod unlocked;
+mod vectors;
 mod writer;
 
 use std::path::{Path, PathBuf};
@@ -35,7 +37,7 @@ pub use reader::{Outcome, Row, Run};
 pub use recorder::Recorder;
 pub use release::Release;
 pub use request::{PairKey, Request};
-pub use setup::{MeshEntry, Setup, Shard, Stage};
+pub use setup::{Gallery, MeshEntry, Setup, Shard, Stage, Vectors};
 pub use survey::{hash_meshes, survey};
 #[doc(hidden)]
 pub use unlocked::Revision;

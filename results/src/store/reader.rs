@@ -1,6 +1,10 @@
 //! Reading a run.
 
-use std::path::{Path, PathBuf};
+use std::{
+    cell::Cell,
+    ops::Range,
+    path::{Path, PathBuf},
+};
 
 use hypermatch_proto::wire;
 use hypermatch_shared::{
@@ -25,6 +29,7 @@ const PAGE: usize = 512;
 /// Where pairs come from: a query from its fourth column on.
 const REQUESTS: &str = "group_number, task FROM requests";
 const HELPERS: &str = "0, task FROM helpers";
+const LACKS_A_MESH: &str = "a pair names a mesh or a group that it does not hold";
 
 /// A run's folder, open for reading.
 #[derive(Debug)]
@@ -39,6 +44,7 @@ pub struct Run {
     helper_count: usize,
     /// Whether rows are what the cycles made of them.
     has_standings: bool,
+    are_pairs_checked: Cell<bool>,
 }
 
 /// One requested pair with one material.
@@ -78,7 +84,7 @@ impl Run {
     /// Opens a run's folder. Fails with [`StoreError::InUse`] while a coordinator serves it.
     /// Reading never changes the folder, and needs no right to.
     pub fn open(folder: &Path) -> Result<Self, StoreError> {
-        Self::read(Snapshot::open(folder)?, folder)
+        Self::read(Snapshot::open(folder)?, folder)?.checked()
     }
 
     /// As [`Self::open`], but a run that a coordinator serves is read too, as far as it has come.
@@ -87,7 +93,7 @@ impl Run {
         match Self::open(folder) {
             Err(busy @ StoreError::InUse(_)) => {
                 let live = Snapshot::open_beside_writer(folder);
-                match live.and_then(|database| Self::read(database, folder)) {
+                match live.and_then(|database| Self::read(database, folder)?.checked()) {
                     Ok(run) if !run.setup.direct => Ok(run),
                     Err(damaged @ StoreError::Damaged(..)) => Err(damaged),
                     _ => Err(busy),
@@ -95,6 +101,13 @@ impl Run {
             }
             other => other,
         }
+    }
+
+    /// As [`Self::open`], for one who may need only the meshes. The pairs, which can be millions,
+    /// are checked when the first is read, and until then their counts are unchecked.
+    #[doc(hidden)]
+    pub fn open_for_meshes(folder: &Path) -> Result<Self, StoreError> {
+        Self::read(Snapshot::open(folder)?, folder)
     }
 
     /// Whether a coordinator was serving the run when it was opened.
@@ -106,27 +119,26 @@ impl Run {
         let setup =
             (database.with(list::setup)?).ok_or_else(|| StoreError::Missing(folder.into()))?;
         let (meshes, shapes) = database.with(list::meshes)?;
-        (list::TABLES[1..].iter()).try_for_each(|table| database.check_seal(table))?;
+        database.check_seal("groups")?;
         let groups: Vec<String> = database.with(|db| {
             db.prepare("SELECT name FROM groups ORDER BY number")?
                 .query_map([], |row| row.get(0))?
                 .collect()
         })?;
-        let (pair_count, last_mesh, last_group) = database.with(|db| {
-            let sql = "SELECT count(*), max(max(source, target)), max(group_number) FROM requests";
-            db.query_row(sql, [], |row| row.try_into())
-        })?;
-        let (helper_count, last_helper) = match setup.is_collection() {
-            true => database.with(|db| {
-                let sql = "SELECT count(*), max(max(source, target)) FROM helpers";
-                db.query_row(sql, [], |row| row.try_into())
-            })?,
-            false => (0, None),
+        let count = |table: &str| {
+            let sql = format!("SELECT count(*) FROM {table}");
+            database.with(|db| db.query_row(&sql, [], |row| row.get(0)))
         };
-        let last_mesh = setup.template.max(last_mesh).max(last_helper);
-        if last_mesh >= Some(meshes.len()) || Some(groups.len()) <= last_group {
-            let cause = "a pair names a mesh or a group that it does not hold".into();
-            return Err(StoreError::Damaged(database.path, cause));
+        let pair_count = count("requests")?;
+        let helper_count = match setup.is_collection() {
+            true => count("helpers")?,
+            false => 0,
+        };
+        let last_named = setup
+            .template
+            .max(setup.gallery.as_ref().map(|it| it.start));
+        if last_named >= Some(meshes.len()) {
+            return Err(StoreError::Damaged(database.path, LACKS_A_MESH.into()));
         }
         Ok(Self {
             has_standings: setup.consistent && setup.unfinished.is_none(),
@@ -138,7 +150,41 @@ impl Run {
             groups,
             pair_count,
             helper_count,
+            are_pairs_checked: Cell::new(false),
         })
+    }
+
+    fn checked(self) -> Result<Self, StoreError> {
+        self.check_pairs().map(|()| self)
+    }
+
+    fn check_pairs(&self) -> Result<(), StoreError> {
+        if self.are_pairs_checked.get() {
+            return Ok(());
+        }
+        let database = &self.database;
+        (list::TABLES[2..].iter()).try_for_each(|table| database.check_seal(table))?;
+        let (last_mesh, last_group): (Option<usize>, Option<usize>) = database.with(|db| {
+            let sql = "SELECT max(max(source, target)), max(group_number) FROM requests";
+            db.query_row(sql, [], |row| row.try_into())
+        })?;
+        let last_helper = match self.setup.is_collection() {
+            true => database.with(|db| {
+                let sql = "SELECT max(max(source, target)) FROM helpers";
+                db.query_row(sql, [], |row| row.get(0))
+            })?,
+            false => None,
+        };
+        if last_mesh.max(last_helper) >= Some(self.meshes.len())
+            || Some(self.groups.len()) <= last_group
+        {
+            return Err(StoreError::Damaged(
+                database.path.clone(),
+                LACKS_A_MESH.into(),
+            ));
+        }
+        self.are_pairs_checked.set(true);
+        Ok(())
     }
 
     /// The same run with the rows of its first round, as they are without `--consistent`.
@@ -161,6 +207,16 @@ impl Run {
     /// Every mesh of the list.
     pub fn meshes(&self) -> &[MeshEntry] {
         &self.meshes
+    }
+
+    /// The meshes whose neighbours are sought: those that are not of a gallery.
+    pub fn queries(&self) -> Range<usize> {
+        0..(self.setup.gallery.as_ref()).map_or(self.meshes.len(), |it| it.start)
+    }
+
+    /// The meshes among which neighbours are sought: a gallery's, or else all.
+    pub fn gallery(&self) -> Range<usize> {
+        (self.setup.gallery.as_ref()).map_or(0, |it| it.start)..self.meshes.len()
     }
 
     /// The index in [`Self::meshes`] of the mesh with this id.
@@ -236,6 +292,7 @@ impl Run {
         condition: &str,
         values: impl rusqlite::Params + Copy,
     ) -> Result<Vec<Request>, StoreError> {
+        self.check_pairs()?;
         let sql = format!("SELECT position, source, target, {table} WHERE {condition}");
         self.database.with(|db| {
             let mut query = db.prepare_cached(&sql)?;

@@ -37,7 +37,8 @@ pub struct Setup {
     pub direct: bool,
     /// A hash of the whole list's ids, groups, pairs and landmarks; the same in all its shards.
     pub list: String,
-    /// The length of each mesh's shortlist, if only those pairs are listed.
+    /// The length of each mesh's shortlist, if only those pairs are listed. With 0 the meshes are
+    /// only described.
     pub nearest: Option<u32>,
     /// Whether the maps repair each other.
     pub consistent: bool,
@@ -45,6 +46,37 @@ pub struct Setup {
     pub unfinished: Option<Stage>,
     /// Whether `keep` is still to be chosen, by the sizes of meshes that are not yet read.
     pub keep_is_open: bool,
+    /// The earlier run whose meshes the others were matched to, as queries.
+    pub gallery: Option<Gallery>,
+    /// The vectors by which the list's meshes are alike. Without them, their portraits tell.
+    pub vectors: Option<Vectors>,
+    /// Whether the reports take the meshes' classes from their folders.
+    pub labels_from_folders: bool,
+}
+
+/// The meshes that a run has from another.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Gallery {
+    /// Where that run was, as an absolute path.
+    #[serde(serialize_with = "lossy_path")]
+    pub folder: PathBuf,
+    /// The index in [`super::Run::meshes`] of its first mesh. The queries come before.
+    pub start: usize,
+}
+
+/// A stored matrix with a row for each mesh of the list.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Vectors {
+    /// BLAKE3 of its 32-bit floats, in hexadecimal.
+    pub(super) hash: String,
+    /// The numbers in a row.
+    pub length: usize,
+    /// Whether they are the user's own, and not the meshes' descriptors.
+    pub are_embeddings: bool,
 }
 
 /// What the workers of a run do, in the order in which they do it.
@@ -77,6 +109,9 @@ impl Default for Setup {
             consistent: false,
             unfinished: None,
             keep_is_open: false,
+            gallery: None,
+            vectors: None,
+            labels_from_folders: false,
         }
     }
 }
@@ -85,6 +120,16 @@ impl Setup {
     /// Whether the rows depend on the meshes as a whole, and not each on its pair alone.
     pub fn is_collection(&self) -> bool {
         self.consistent || self.nearest.is_some()
+    }
+
+    /// Whether the meshes are described, and no pair is matched.
+    pub fn only_describes(&self) -> bool {
+        self.nearest == Some(0)
+    }
+
+    /// Whether the meshes are alike by the user's own vectors.
+    pub fn has_embeddings(&self) -> bool {
+        self.vectors.as_ref().is_some_and(|it| it.are_embeddings)
     }
 
     /// Fails if a later series worked on the run in `folder`: this one would drop what it added.
@@ -192,6 +237,9 @@ pub struct MeshEntry {
     pub repairs: Repairs,
     /// Why the mesh is unusable, which fails all of its pairs.
     pub error: Option<String>,
+    /// Its class, if a manifest gave one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub label: Option<String>,
 }
 
 impl MeshEntry {
@@ -199,6 +247,18 @@ impl MeshEntry {
     pub fn file_name(&self) -> String {
         let name = self.path.file_name().unwrap_or_default();
         name.to_string_lossy().into_owned()
+    }
+
+    /// Forgets all but its names, and fails its pairs.
+    #[doc(hidden)]
+    pub fn make_unusable(&mut self, error: String) {
+        *self = Self {
+            id: std::mem::take(&mut self.id),
+            path: std::mem::take(&mut self.path),
+            label: self.label.take(),
+            error: Some(error),
+            ..Self::default()
+        };
     }
 
     /// Its counts, against which a result is checked.

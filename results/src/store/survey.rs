@@ -54,6 +54,7 @@ fn entry_of(
     let mut entry = MeshEntry {
         id: mesh.id.clone(),
         path: mesh.path.clone(),
+        label: mesh.label.clone(),
         ..MeshEntry::default()
     };
     let read = read_mesh_bytes(&mesh.path).and_then(|bytes| {

@@ -59,9 +59,19 @@ impl Store {
         requests: &[Request],
     ) -> Result<Vec<u32>, StoreError> {
         // The pairs are most of the writing, and on resuming they are usually the same.
-        let same_pairs = (self.setup()?)
+        let old = self.setup()?;
+        let same_pairs = (old.as_ref())
             .is_some_and(|old| !old.direct && old.list == setup.list && old.shard == setup.shard);
+        let stale = (old.and_then(|old| old.vectors)).filter(|old| {
+            setup
+                .vectors
+                .as_ref()
+                .is_none_or(|new| new.hash != old.hash)
+        });
         self.database.transact(|db| {
+            if let Some(stale) = stale {
+                contents::remove(db, &stale.hash)?;
+            }
             list::write_setup(db, setup)?;
             list::replace(db, "groups", groups.iter().enumerate())?;
             list::replace(db, "standings", [(); 0])?;

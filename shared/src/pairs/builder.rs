@@ -51,10 +51,33 @@ impl Builder {
             self.list.meshes.push(ListedMesh {
                 id: String::new(),
                 path,
+                label: None,
             });
             self.first_groups.push(group);
             self.list.meshes.len() as u32 - 1
         })
+    }
+
+    /// Adds the meshes of another input, which has no pairs.
+    pub fn absorb(&mut self, other: Self) {
+        for (mesh, group) in other.list.meshes.into_iter().zip(other.first_groups) {
+            let group = self.group(&other.list.groups[group as usize]);
+            let index = self.mesh(&mesh.path, group);
+            let listed = &mut self.list.meshes[index as usize];
+            if listed.id.is_empty() {
+                listed.id = mesh.id;
+            }
+            listed.label = listed.label.take().or(mesh.label);
+        }
+        self.list.warnings.extend(other.list.warnings);
+    }
+
+    /// Puts all meshes into one group. There are no pairs yet.
+    pub fn join_groups(&mut self) {
+        self.list.groups.clear();
+        self.group_indices.clear();
+        let group = self.group(DEFAULT_GROUP);
+        self.first_groups.fill(group);
     }
 
     pub fn warn(&mut self, warning: String) {
@@ -82,7 +105,7 @@ impl Builder {
         if members.iter().all(|meshes| meshes.len() < 2) {
             return Err(self.refuse(
                 "neither it nor any of its subfolders holds two meshes: put the meshes to match \
-                 into one folder, or list the pairs in a CSV file",
+                 into one folder, give --one-group, or list the pairs in a CSV file",
             ));
         }
         for meshes in &members {
@@ -134,6 +157,15 @@ impl Builder {
         let pairs = std::mem::take(&mut list.pairs).into_iter();
         list.mesh_groups = pairs.map(|pair| pair.group).collect();
         Ok(list)
+    }
+
+    /// All meshes with their groups, and no pairs.
+    pub fn finish_with_every_mesh(self) -> PairList {
+        let mut list = self.list;
+        (list.pairs, list.landmark_files) = Default::default();
+        list.mesh_groups = self.first_groups;
+        ids::assign(&mut list.meshes);
+        list
     }
 
     /// Replaces the pairs by those from each template to each other mesh.

@@ -1,6 +1,7 @@
 //! Finds where a table of pairs starts, and what its columns mean.
 
 use super::list::Purpose;
+use super::mesh_table::{ColumnNames, Details};
 use crate::error::{Fault, quoted};
 use crate::is_mesh_file;
 use crate::text::frame::{align_header, are_numbered, heads_row_names, is_numbered_header};
@@ -22,7 +23,6 @@ const TARGET: &[&str] = &[
     "targetfile",
     "targetpath",
 ];
-const MESH: &[&str] = &["mesh", "file", "path", "filename"];
 const GROUP: &[&str] = &["group", "groups"];
 const LANDMARKS: &[&str] = &["landmarks", "landmark"];
 
@@ -46,6 +46,7 @@ pub(super) struct Columns {
     pub target: Option<usize>,
     pub group: Option<usize>,
     pub landmarks: Option<usize>,
+    pub details: Details,
     /// No row may have more cells.
     pub count: usize,
     pub first_line: usize,
@@ -54,7 +55,7 @@ pub(super) struct Columns {
 }
 
 impl Columns {
-    pub fn find(table: Table, purpose: Purpose) -> Result<Self, Fault> {
+    pub fn find(table: Table, purpose: Purpose, names: &ColumnNames) -> Result<Self, Fault> {
         let mut previous: Option<Row> = None;
         let data_from = |line: usize| -> Vec<Row> {
             let rows = table
@@ -67,27 +68,38 @@ impl Columns {
                 is_mesh_file(cell)
             })
         };
+        let has_pairs = names.path.is_none() && table.sample().any(|row| is_header(&row));
         for row in table.sample() {
-            if is_header(&row) {
+            if has_pairs && is_header(&row) {
                 let header = aligned(&row);
                 let unheaded = header.cells.len() - row.cells.len();
                 return Ok(Self {
                     unheaded,
-                    ..Self::named(&header, SOURCE)?
+                    ..Self::of_pairs(&header)?
                 });
             }
-            if purpose == Purpose::Meshes
-                && mesh_columns(&row).is_empty()
-                && row.column(MESH)?.is_some()
-            {
-                return Self::named(&aligned(&row), MESH);
+            if !has_pairs && mesh_columns(&row).is_empty() && names.count_in(&row) > 0 {
+                let first = data_from(row.line + 1)
+                    .into_iter()
+                    .next()
+                    .unwrap_or_default();
+                if let Some(columns) = Self::of_manifest(&aligned(&row), &first, purpose, names)? {
+                    return Ok(columns);
+                }
             }
             if row.is_comment() {
                 continue;
             }
             // A title may mention a mesh, so a lone one counts only if no header follows.
             let meshes = mesh_columns(&row).len();
-            if meshes >= 2 || (meshes == 1 && !table.sample().any(|row| is_header(&row))) {
+            if meshes >= 2 || (meshes == 1 && !has_pairs) {
+                if names.are_given() {
+                    let cells = previous.as_ref().map(|above| quoted(above.cells.join(",")));
+                    return Err(row.fault(format!(
+                        "the header above this row lacks the columns that were named: it is {}",
+                        cells.unwrap_or("missing".into())
+                    )));
+                }
                 let above = previous.as_ref().map(aligned);
                 let has_row_names = !is_mesh_file(row.cell(0))
                     && (are_numbered(&data_from(row.line))
@@ -113,22 +125,53 @@ impl Columns {
         header.cells.splice(..0, vec![String::new(); self.unheaded]);
         Ok(Self {
             unheaded: self.unheaded,
-            ..Self::named(&header, SOURCE)?
+            ..Self::of_pairs(&header)?
         })
     }
 
-    fn named(header: &Row, source: &[&str]) -> Result<Self, Fault> {
-        // The exact name wins over its synonyms, which may then be columns of the user's own.
-        let find = |keys: &[&str]| {
-            header
-                .column(&keys[..1])?
-                .map_or_else(|| header.column(keys), |found| Ok(Some(found)))
-        };
+    fn of_pairs(header: &Row) -> Result<Self, Fault> {
         Ok(Self {
-            source: find(source)?.unwrap_or(0),
-            target: find(TARGET)?,
-            group: find(GROUP)?,
-            landmarks: find(LANDMARKS)?,
+            target: find(header, TARGET)?,
+            landmarks: find(header, LANDMARKS)?,
+            ..Self::below(header, find(header, SOURCE)?.unwrap_or(0))?
+        })
+    }
+
+    /// `None` if the header is not that of a table with one mesh a row, such as `first`.
+    fn of_manifest(
+        header: &Row,
+        first: &Row,
+        purpose: Purpose,
+        names: &ColumnNames,
+    ) -> Result<Option<Self>, Fault> {
+        let Some(path) = names.path_in(header, first)? else {
+            return Ok(None);
+        };
+        // A list of pairs with a slip must not become all pairs of one of its columns.
+        let may_be_pairs = mesh_columns(first).len() != 1
+            || [SOURCE, TARGET]
+                .concat()
+                .contains(&column_key(header.cell(path)).as_str());
+        if purpose == Purpose::Pairs && names.path.is_none() && may_be_pairs {
+            return Ok(None);
+        }
+        let mut details = names.details_in(header)?;
+        details
+            .id
+            .take_if(|&mut id| names.id.is_none() && (id == path || purpose == Purpose::Specimens));
+        Ok(Some(Self {
+            details,
+            ..Self::below(header, path)?
+        }))
+    }
+
+    fn below(header: &Row, source: usize) -> Result<Self, Fault> {
+        Ok(Self {
+            source,
+            target: None,
+            group: find(header, GROUP)?,
+            landmarks: None,
+            details: Details::default(),
             count: header.cells.len(),
             first_line: header.line + 1,
             unheaded: 0,
@@ -167,18 +210,29 @@ impl Columns {
             || !meshes.iter().copied().eq(source..group)
             || first.cells.len() > group + 1
         {
-            return Err(first.fault(
-                "the meaning of the columns is unclear: add a header such as `source,target,group`",
-            ));
+            let example = match meshes.len() {
+                1 => "id,path,class,split",
+                _ => "source,target,group",
+            };
+            return Err(first.fault(format!(
+                "the meaning of the columns is unclear: add a header such as `{example}`"
+            )));
         }
         Ok(Self {
             source,
             target: meshes.get(1).copied(),
             group: Some(group),
             landmarks: None,
+            details: Details::default(),
             count: group + 1,
             first_line: first.line,
             unheaded: 0,
         })
     }
+}
+
+/// The exact name, which is the first, wins over its synonyms. Those may then be columns of the
+/// user's own.
+fn find(header: &Row, keys: &[&str]) -> Result<Option<usize>, Fault> {
+    (header.column(&keys[..1])?).map_or_else(|| header.column(keys), |found| Ok(Some(found)))
 }

@@ -21,8 +21,9 @@ const HEADER_BYTES: u64 = 512;
 
 /// Lists the folder's own meshes as one group, and all those below each subfolder as another.
 ///
-/// Meshes that hypermatch wrote are left out, unless the folder has no others.
-pub(super) fn read(root: &Path) -> Result<Builder, Fault> {
+/// Meshes that hypermatch wrote are left out, unless the folder has no others. With `splits`, so
+/// are those that lie in no folder of such a name.
+pub(super) fn read(root: &Path, splits: &[String]) -> Result<Builder, Fault> {
     let mut walk = Walk {
         builder: Builder::default(),
         ancestors: Vec::new(),
@@ -33,6 +34,8 @@ pub(super) fn read(root: &Path) -> Result<Builder, Fault> {
         foreign_files: Vec::new(),
     };
     walk.visit(root, None)?;
+    let has_meshes = !walk.meshes.is_empty();
+    (walk.meshes).retain(|mesh| splits.is_empty() || is_in_split(&mesh.path, root, splits));
     walk.list_meshes(root);
     if !walk.broken_links.is_empty() {
         let links = walk.broken_links.join("\n  ");
@@ -54,12 +57,19 @@ pub(super) fn read(root: &Path) -> Result<Builder, Fault> {
             ));
         }
     }
-    if walk.builder.list.meshes.is_empty() {
+    if !has_meshes {
         return Err(walk
             .builder
             .refuse(&format!("the folder holds no {FORMAT_NAMES} files")));
     }
     Ok(walk.builder)
+}
+
+/// The root's own name counts too, but not those above it.
+fn is_in_split(file: &Path, root: &Path, splits: &[String]) -> bool {
+    let folders = file.ancestors().skip(1);
+    let mut names = (folders.take_while(|it| it.starts_with(root))).filter_map(Path::file_name);
+    names.any(|name| splits.iter().any(|split| name.eq_ignore_ascii_case(split)))
 }
 
 /// Names each file, but of a long series in one folder, such as a scan's slices, only the first.

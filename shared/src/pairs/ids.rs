@@ -15,9 +15,14 @@ struct Length {
     extension: bool,
 }
 
+/// A mesh that has an id keeps it, unless an earlier one has it too.
 pub(super) fn assign(meshes: &mut [ListedMesh]) {
+    let mut taken = HashSet::default();
+    for mesh in meshes.iter_mut().filter(|mesh| !mesh.id.is_empty()) {
+        mesh.id = take(&mesh.id, &mut taken);
+    }
     let mut by_stem: BTreeMap<String, Vec<usize>> = BTreeMap::new();
-    for (index, mesh) in meshes.iter().enumerate() {
+    for (index, mesh) in (meshes.iter().enumerate()).filter(|(_, mesh)| mesh.id.is_empty()) {
         by_stem
             .entry(mesh_stem(&mesh.path))
             .or_default()
@@ -35,7 +40,6 @@ pub(super) fn assign(meshes: &mut [ListedMesh]) {
     }
     namesakes.sort_by_key(|(indices, _)| indices.len());
     latecomers.sort_by_key(|(indices, _)| indices.len());
-    let mut taken = HashSet::default();
     for (indices, needs_extension) in namesakes.into_iter().chain(latecomers) {
         let paths: Vec<&Path> = indices
             .iter()
@@ -44,16 +48,19 @@ pub(super) fn assign(meshes: &mut [ListedMesh]) {
         let mut length = shortest_distinct(&paths);
         length.extension |= needs_extension;
         for index in indices {
-            let wanted = spell(&meshes[index].path, length);
-            let mut id = wanted.clone();
-            let mut number = 1;
-            while !taken.insert(id.clone()) {
-                number += 1;
-                id = format!("{wanted}_{number}");
-            }
-            meshes[index].id = id;
+            meshes[index].id = take(&spell(&meshes[index].path, length), &mut taken);
         }
     }
+}
+
+/// The wanted id, with a number if it is taken.
+fn take(wanted: &str, taken: &mut HashSet<String>) -> String {
+    let (mut id, mut number) = (wanted.to_owned(), 1);
+    while !taken.insert(id.clone()) {
+        number += 1;
+        id = format!("{wanted}_{number}");
+    }
+    id
 }
 
 /// Prefers folders, and adds the extension only for files that share a folder and a stem.

@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use foldhash::HashSet;
+
 use crate::error::Fault;
 use crate::limits::MAX_PAIRS;
 
@@ -26,14 +28,28 @@ pub struct PairList {
     pub warnings: Vec<String>,
 }
 
+impl PairList {
+    /// Keeps only the first of a pair and its reverse, within each group.
+    pub fn keep_unordered(&mut self) {
+        let mut seen = HashSet::default();
+        self.pairs.retain(|pair| {
+            let (source, target) = (pair.source, pair.target);
+            seen.insert([source.min(target), source.max(target), pair.group])
+        });
+    }
+}
+
 /// A mesh file that existed when the list was read.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ListedMesh {
-    /// Unique in the list: the file's stem, after its folders and `_` where stems collide.
+    /// Unique in the list: the one that a manifest gives, or else the file's stem, after its folders
+    /// and `_` where stems collide.
     pub id: String,
     /// Absolute.
     pub path: PathBuf,
+    /// Its class, if a manifest gives one.
+    pub label: Option<String>,
 }
 
 /// One requested match.
@@ -68,6 +84,9 @@ pub(super) enum Purpose {
     Pairs,
     /// Only the meshes matter, so one column will do.
     Meshes,
+    /// As `Meshes`, for a template. Files of landmarks and values go by the specimens' ids, so
+    /// those stay the files' names unless their column is asked for.
+    Specimens,
 }
 
 pub(super) fn check_pair_count(count: usize) -> Result<(), Fault> {

@@ -3,15 +3,14 @@
 use std::fs;
 
 use hypermatch_shared::{
-    InputError, PairList, read_landmark_pairs, read_pairs, read_template_pairs,
-    read_unordered_pairs,
+    InputError, Listing, PairList, read_landmark_pairs, read_pairs, read_template_pairs,
 };
 use tempfile::TempDir;
 
 use crate::{assert_says, encodings, workbook};
 
 /// A folder with empty files: lists only need them to exist.
-fn folder_with(files: &[&str]) -> TempDir {
+pub fn folder_with(files: &[&str]) -> TempDir {
     let folder = tempfile::tempdir().unwrap();
     for file in files {
         let path = folder.path().join(file);
@@ -27,7 +26,7 @@ fn read(folder: &TempDir, content: impl AsRef<[u8]>) -> Result<PairList, InputEr
     read_pairs(&path)
 }
 
-fn described(list: &PairList) -> Vec<String> {
+pub fn described(list: &PairList) -> Vec<String> {
     let id = |mesh: u32| &list.meshes[mesh as usize].id;
     let pairs = list.pairs.iter();
     pairs
@@ -236,7 +235,7 @@ fn a_folder_over_the_limit_of_pairs_still_serves_a_template() {
     );
     let list = read_template_pairs(folder.path(), &folder.path().join("7.off")).unwrap();
     assert_eq!(list.pairs.len(), 7071);
-    let list = read_unordered_pairs(folder.path()).unwrap();
+    let list = Listing::of(folder.path()).unordered_pairs().unwrap();
     assert_eq!(list.pairs.len(), 7072 * 7071 / 2);
 }
 
@@ -246,7 +245,10 @@ fn a_folders_unordered_pairs_are_the_first_of_each_two() {
     let mut expected = read_pairs(folder.path()).unwrap();
     expected.keep_unordered();
     assert_eq!(expected.pairs.len(), 6);
-    assert_eq!(read_unordered_pairs(folder.path()).unwrap(), expected);
+    assert_eq!(
+        Listing::of(folder.path()).unordered_pairs().unwrap(),
+        expected
+    );
 }
 
 /// There are 14! ways to walk through these.

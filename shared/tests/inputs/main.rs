@@ -1,6 +1,7 @@
 //! Files as people have them: each gives the result of its clean form, or a message.
 
 mod budget;
+mod collections;
 mod formats;
 mod forms;
 mod landmark_tables;

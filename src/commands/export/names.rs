@@ -13,6 +13,8 @@ const FORMATS: &str = "csv tsv tab txt xlsx xlsm xlsb xls ods numbers parquet pq
     graphml gexf off obj ply stl vtk vtp vtu gltf glb 3mf fbx usd usdz abc gif mp4 nii nrrd mha \
     tfm tps fcsv nts pp pts landmarkascii";
 
+pub const OF_DESCRIPTORS: &[&str] = &["csv", "npy", "parquet"];
+
 /// `offered` are the extensions of the formats that `flag` writes, the default first.
 pub fn check_file(flag: &str, path: &Path, offered: &[&str]) -> anyhow::Result<()> {
     let is_plain = |format: &str| format == "txt" && offered.contains(&"csv");
