@@ -1,27 +1,33 @@
 """Compares the output for a run of known deformations with what other tools make of it."""
 
+import base64
 import csv
 import json
 import os
+import re
 import subprocess
 import tempfile
 import unittest
 from pathlib import Path
 
+import faiss
 import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
 import SimpleITK as sitk
 from scipy.sparse import load_npz
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkIOImage import vtkPNGReader
 from vtkmodules.vtkIOLegacy import vtkPolyDataReader
 from vtkmodules.vtkIOPLY import vtkPLYReader
 
 
-def hypermatch(arguments):
-    subprocess.run(
-        [os.environ["HYPERMATCH"], *arguments.split()], check=True, stdout=subprocess.DEVNULL
-    )
+def hypermatch(arguments, status=0):
+    done = subprocess.run([os.environ["HYPERMATCH"], *arguments.split()], stdout=subprocess.DEVNULL)
+    assert done.returncode == status, arguments
 
 
 def setUpModule():
@@ -245,6 +251,88 @@ class Retrieval(unittest.TestCase):
         precisions = hits.cumsum(axis=1) / np.arange(1, len(ids))
         self.assertEqual((scores["measure"], scores["right"]), ("force", hits[:, 0].sum()))
         self.assertAlmostEqual(scores["mean_average_precision"], precisions[hits].mean())
+        classmates = hits[0].sum()
+        self.assertAlmostEqual(scores["first_tier"], hits[:, :classmates].mean())
+        self.assertAlmostEqual(scores["second_tier"], 2 * hits[:, : 2 * classmates].mean())
+        discounts = 1 / np.log2([2, *range(2, len(ids))])
+        gain = (hits @ discounts).mean() / discounts[:classmates].sum()
+        self.assertAlmostEqual(scores["discounted_cumulative_gain"], gain)
+        recalls = hits.cumsum(axis=1) / classmates
+        self.assertEqual(len(scores["precision_recall"]), 11)
+        for point in scores["precision_recall"]:
+            best = np.where(recalls >= point["recall"], precisions, 0).max(axis=1)
+            self.assertAlmostEqual(point["precision"], best.mean())
+        found = [entry["mean_average_precision"] for entry in scores["classes"]]
+        assert_close(found, [precisions[labels == k][hits[labels == k]].mean() for k in range(3)])
+
+    def test_vtk_reads_the_pictures_of_the_page(self):
+        hypermatch("report nearest/run")
+        page = Path("nearest/run/report.html").read_text()
+        pictures = re.findall('"data:image/png;base64,(.*?)"', page)
+        self.assertEqual(len(pictures), 36)
+        self.assertLess(sum(map(len, pictures)), 100_000)
+        Path("egg.png").write_bytes(base64.b64decode(pictures[0]))
+        reader = vtkPNGReader(file_name="egg.png")
+        reader.Update()
+        pixels = vtk_to_numpy(reader.GetOutput().GetPointData().GetScalars()).reshape(160, 160)
+        self.assertEqual(pixels[0, 0], 255)
+        self.assertLess(pixels[60:100, 60:100].max(), 255)
+
+
+class Parquet(unittest.TestCase):
+    def test_pyarrow_reads_what_the_csv_files_say(self):
+        Path("nearest/bad.off").write_text("OFF\n")
+        quick = "--nearest 1 --tets 200 --max-iterations 1"
+        meshes = "nearest/bad.off nearest/egg0.off nearest/egg1.off nearest/egg2.off"
+        hypermatch(f"run {meshes} {quick} --out small", status=1)
+        for kind in ("csv", "parquet"):
+            files = f"--results r.{kind} --neighbours n.{kind} --descriptors d.{kind}"
+            hypermatch(f"export small {files}")
+        for name in ("r", "n"):
+            table = pq.read_table(f"{name}.parquet")
+            options = pa.csv.ConvertOptions(column_types=table.schema, strings_can_be_null=True)
+            expected = pa.csv.read_csv(f"{name}.csv", convert_options=options)
+            self.assertEqual(table.to_pylist(), expected.to_pylist())
+        results = pq.read_table("r.parquet")
+        kinds = [str(results[name].type) for name in ("error", "energy", "iterations", "doubtful")]
+        self.assertEqual(kinds, ["string", "double", "int64", "bool"])
+        self.assertEqual(results["energy"].null_count, 1)
+        bad, *others = pq.read_table("d.parquet").to_pylist()
+        self.assertEqual(bad, {"id": "bad", "descriptor": None})
+        expected = np.float32([list(row.values())[1:] for row in read_rows("d.csv")[1:]])
+        np.testing.assert_array_equal([row["descriptor"] for row in others], expected)
+
+    def test_faiss_finds_the_shortlists_that_a_gallery_run_matches(self):
+        meshes = sorted(path.name for path in Path().glob("*.off"))
+        self.assertGreater(len(meshes), 8)
+        queries, gallery = " ".join(meshes[:2]), " ".join(meshes[2:8])
+        hypermatch(f"describe {gallery} --out gallery.parquet")
+        hypermatch(f"describe {queries} --out queries.npy")
+        table = pq.read_table("gallery.parquet")
+        vectors = np.stack(table["descriptor"].to_numpy())
+        index = faiss.IndexFlatL2(vectors.shape[1])
+        index.add(vectors)
+        squares, found = index.search(np.load("queries.npy"), 6)
+
+        hypermatch(f"run {gallery} --describe-only --tets 200 --max-iterations 1 --out gallery")
+        hypermatch(f"run {queries} --gallery gallery --nearest 1 --out found")
+        hypermatch("export found --neighbours found.parquet")
+        ranking = pq.read_table("found.parquet")
+        self.assertEqual(ranking["neighbour"], table["id"].take(found.ravel()))
+        assert_close(ranking["descriptor_distance"].to_numpy(), np.sqrt(squares.ravel()), 1e-5)
+
+    def test_the_vectors_of_pyarrow_choose_shortlists(self):
+        ids, vectors = ["egg0", "egg1", "egg2"], np.float32([[0, 1], [5, 1], [1, 1]])
+        for table in (
+            {"id": ids, "vector": vectors.tolist()},
+            {"file": ids, "clip": pa.FixedSizeListArray.from_arrays(vectors.ravel(), 2)},
+            {"id": ids, "x": vectors[:, 0], "y": vectors[:, 1]},
+        ):
+            pq.write_table(pa.table(table), "own.parquet")
+            meshes = " ".join(f"nearest/{name}.off" for name in ids)
+            hypermatch(f"run {meshes} --describe-only --embeddings own.parquet --out own")
+            hypermatch("export own --descriptors own.npy")
+            np.testing.assert_array_equal(np.load("own.npy"), vectors)
 
 
 if __name__ == "__main__":
