@@ -1,4 +1,4 @@
-"""``hypermatch run`` as a child process, which keeps its signals and crashes to itself."""
+"""``hypermatch`` as a child process, which keeps its signals and crashes to itself."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import logging
 import os
 import subprocess
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -26,6 +26,7 @@ _POLL_SECONDS = 0.2
 _STOP_SECONDS = 10
 _UNUSABLE = 2
 _BAR_WIDTH = 20
+_PATHS = ("template", "config", "gallery", "embeddings")
 
 
 def _flags(options: Mapping[str, object]) -> list[str]:
@@ -42,7 +43,7 @@ def _flags(options: Mapping[str, object]) -> list[str]:
             if isinstance(one, (bool, np.bool_)):
                 flags += [flag] if one else []
             elif isinstance(one, (str, os.PathLike)):
-                flags.append(f"{flag}={as_path(one) if name in ('template', 'config') else one}")
+                flags.append(f"{flag}={as_path(one) if name in _PATHS else one}")
             elif isinstance(one, (int, float, np.number)):
                 flags.append(f"{flag}={one}")
             elif one is not None:
@@ -102,15 +103,51 @@ def _stop(child: subprocess.Popen[bytes]) -> None:
         child.wait()
 
 
+def _check_ending(status: int, output: str, log: _Log, stopped: str) -> None:
+    cause = "\n".join(log.errors).split("\n\nUsage:")[0].removeprefix("error: ").strip()
+    if status == _UNUSABLE:
+        raise ValueError(cause)
+    if status not in (0, 1) or not output:
+        raise RuntimeError(f"{stopped}\n{cause}".strip())
+
+
+def ask(subcommand: str, arguments: Sequence[object], options: Mapping[str, object]) -> str:
+    """What a command that keeps nothing prints. Its log goes to `logging`."""
+    command = [*launcher(), subcommand, "--log-format=json", *_flags(options)]
+    command += ["--", *map(str, arguments)]
+    with contextlib.ExitStack() as stack:
+        stdout = stack.enter_context(tempfile.TemporaryFile())
+        stderr = stack.enter_context(tempfile.NamedTemporaryFile("ab"))
+        log = _Log(stack.enter_context(open(stderr.name, "rb")), StatusLine(False))
+        child = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr)
+        stack.callback(_stop, child)
+        for _ in _follow(child, log):
+            pass
+        stdout.seek(0)
+        output = stdout.read().decode(errors="replace")
+    _check_ending(child.returncode, output, log, f"it stopped with status {child.returncode}")
+    return output
+
+
+def _follow(child: subprocess.Popen[bytes], log: _Log) -> Iterator[None]:
+    """Passes the log on, and yields now and then until the child has ended."""
+    while child.poll() is None:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            child.wait(_POLL_SECONDS)
+        log.forward()
+        yield
+    log.forward()
+
+
 def conduct(
-    source: Path,
+    inputs: Sequence[Path],
     out: Path,
     options: Mapping[str, object],
     progress: bool | Callable[[int, int], object] | None,
 ) -> bool:
     """Returns, when every row is recorded, whether any failed. An exception stops the run first."""
     command = [*launcher(), "run", "--log-format=json", f"--out={out}", *_flags(options)]
-    command += ["--", str(source)]
+    command += ["--", *map(str, inputs)]
     # Files never fill up, as pipes do while a callback takes its time.
     with contextlib.ExitStack() as stack:
         line = stack.enter_context(StatusLine(False if callable(progress) else progress))
@@ -128,22 +165,14 @@ def conduct(
         line.show("hypermatch: reading the meshes")
         child = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr)
         stack.callback(_stop, child)
-        while child.poll() is None:
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                child.wait(_POLL_SECONDS)
-            log.forward()
+        for _ in _follow(child, log):
             if (published := _published(out)) != last:
                 tell(last := published)
-        log.forward()
         stdout.seek(0)
         closing_lines = stdout.read().decode(errors="replace")
 
-    cause = "\n".join(log.errors).split("\n\nUsage:")[0].removeprefix("error: ").strip()
-    if child.returncode == _UNUSABLE:
-        raise ValueError(cause)
-    if child.returncode not in (0, 1) or not closing_lines:
-        ending = f"the run stopped with status {child.returncode}; the same call resumes"
-        raise RuntimeError(f"{ending}\n{cause}".strip())
+    stopped = f"the run stopped with status {child.returncode}; the same call resumes"
+    _check_ending(child.returncode, closing_lines, log, stopped)
     if line.is_shown:
         print(closing_lines, end="")
     return child.returncode == 1

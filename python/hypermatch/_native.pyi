@@ -21,7 +21,9 @@ __all__ = [
     "read_map",
     "read_mesh_file",
     "read_morph",
+    "read_neighbours",
     "read_results",
+    "score_retrieval",
     "solve",
 ]
 
@@ -78,6 +80,12 @@ def read_morph(
 ) -> NDArray[np.float64]: ...
 def read_distances(folder: _Opened, material: str | None, measure: str) -> list[NDArray[Any]]: ...
 def read_descriptors(folder: _Opened) -> NDArray[np.float32]: ...
+def read_neighbours(
+    folder: _Opened, material: str | None, measure: str, count: int
+) -> dict[str, NDArray[Any]]: ...
+def score_retrieval(
+    folder: _Opened, labels: Path | None, column: str | None, from_folders: bool
+) -> tuple[str, list[str]]: ...
 def place_landmarks(
     folder: _Opened,
     input: Path,

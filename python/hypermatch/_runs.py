@@ -6,19 +6,27 @@ import json
 import os
 import tempfile
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._batch import conduct
-from ._inputs import PathLike, as_path, existing_path, points
+from ._batch import ask, conduct
+from ._inputs import MeshLike, PathLike, as_path, existing_path, points
 from ._maps import ComposedMap, Map, sparse_matrix
 from ._matching import Material
+from ._search import (
+    NEIGHBOUR_COLUMNS,
+    Descriptors,
+    Inputs,
+    as_files,
+    embeddings_file,
+    existing_paths,
+)
 from ._specimens import Atlas, Landmarks
 from ._table import parse_results
 
@@ -36,7 +44,8 @@ class Run:
 
     Attributes:
         folder: The folder's absolute path.
-        ids: The meshes' ids: their files' names without the extension.
+        ids: The meshes' ids: a manifest's, or their files' names without the extension. Those of a
+            gallery follow those of its queries.
         materials: The materials that were matched.
     """
 
@@ -133,6 +142,88 @@ class Run:
         Raises ValueError unless the run was made with ``nearest`` or ``consistent``.
         """
         return _native.read_descriptors(self._opened)
+
+    def neighbours(
+        self, count: int = 10, material: Material | None = None, *, measure: Measure = "energy"
+    ) -> NDArray[np.void]:
+        """The nearest of each mesh, or of each query in its gallery, as ``export --neighbours``.
+
+        The structured array has the columns "id", "rank", "neighbour", "matched", "distance" and
+        "descriptor_distance". A distance that is not known is NaN.
+        """
+        if count < 1:
+            raise ValueError(f"`count` must be 1 or more, not {count}")
+        columns = _native.read_neighbours(self._opened, material, measure, count)
+        ids = np.array(self.ids, dtype=object)
+        table = np.empty(len(columns["id"]), NEIGHBOUR_COLUMNS)
+        for name, column in columns.items():
+            table[name] = ids[column] if name in ("id", "neighbour") else column
+        return table
+
+    def search(
+        self,
+        meshes: Inputs | MeshLike,
+        count: int = 10,
+        material: Material | None = None,
+        *,
+        nearest: int | None = None,
+        measure: Measure = "energy",
+    ) -> NDArray[np.void]:
+        """The nearest of the run's meshes to new ones, in the columns of ``neighbours``.
+
+        Nothing is stored. For many meshes, use ``run`` with ``gallery``.
+
+        Args:
+            meshes: A mesh file or several, whose paths fill the column "id"; or one mesh as arrays.
+            count: How many neighbours to list for each.
+            material: Whose distances rank.
+            nearest: How many of the likest to match; by default as the run did, or 10.
+            measure: What the distance is built on.
+        """
+        flags = dict(json=True, count=count, material=material, nearest=nearest, measure=measure)
+        with tempfile.TemporaryDirectory() as scratch:
+            files = [path.absolute() for path in as_files(meshes, scratch)]
+            answers = json.loads(ask("neighbours", [self.folder, *files], flags))
+        rows = []
+        for answer in answers:
+            if answer["error"]:
+                warnings.warn(answer["error"], stacklevel=2)
+            query = "mesh" if answer["query"].startswith(scratch) else answer["query"]
+            keys = ("rank", "id", "matched", "distance", "descriptor_distance")
+            rows += [(query, *(found[key] for key in keys)) for found in answer["neighbours"]]
+        return np.array(rows, NEIGHBOUR_COLUMNS)
+
+    def scores(
+        self,
+        labels: PathLike | None = None,
+        *,
+        label_column: str | None = None,
+        labels_from_folders: bool = False,
+    ) -> dict[str, Any]:
+        """The retrieval scores, under their keys in report.json. Nothing is written.
+
+        Args:
+            labels: A table of the meshes' classes. By default, the run's own manifest gives them.
+            label_column: Which of its columns holds them, if it has several.
+            labels_from_folders: Take each mesh's class from its folder instead.
+
+        Raises:
+            ValueError: There are no labels, or the run's groups would make the scores true.
+        """
+        if labels is not None and labels_from_folders:
+            raise ValueError("give either `labels` or `labels_from_folders`")
+        if labels is None and label_column is not None:
+            raise ValueError("`label_column` is a column of `labels`, which is not given")
+        table = None if labels is None else existing_path(labels)
+        text, notes = _native.score_retrieval(
+            self._opened, table, label_column, bool(labels_from_folders)
+        )
+        _tell(notes, 0)
+        scores: dict[str, Any] = json.loads(text)
+        if not scores or "retrieval_withheld" in scores:
+            unlabelled = "the run has no classes: give `labels` or `labels_from_folders=True`"
+            raise ValueError(scores.get("retrieval_withheld", unlabelled))
+        return scores
 
     def landmarks(
         self,
@@ -236,7 +327,7 @@ def open_run(folder: PathLike) -> Run:
 
 
 def run(
-    input: PathLike,
+    input: Inputs,
     out: PathLike,
     *,
     material: Material | Literal["all"] | Sequence[Material] | None = None,
@@ -244,6 +335,12 @@ def run(
     mirror: bool = False,
     consistent: bool = False,
     nearest: int | None = None,
+    one_group: bool = False,
+    split: str | Sequence[str] | None = None,
+    gallery: PathLike | Run | None = None,
+    embeddings: PathLike | Descriptors | Mapping[str, ArrayLike] | None = None,
+    describe_only: bool = False,
+    labels_from_folders: bool = False,
     workers: int | None = None,
     force: bool = False,
     progress: bool | Callable[[int, int], object] | None = None,
@@ -255,13 +352,20 @@ def run(
     run and keeps what is done. The run's log goes to the logger "hypermatch".
 
     Args:
-        input: A folder of meshes, or a CSV file of pairs.
+        input: A folder of meshes or a manifest, or several; or a CSV file of pairs.
         out: The run's folder.
         material: One material, several, or "all". The default is "neo".
         template: Match this mesh file, or each of these, to all others.
         mirror: Also try the mirrored source, and keep the side that fits better.
         consistent: Match again the pairs whose maps disagree with those through other meshes.
         nearest: Match each mesh of a folder only to this many, the likest by their descriptors.
+        one_group: Take all meshes as one collection, whatever their folders.
+        split: Only the meshes below folders of this name, or in this split of a manifest.
+        gallery: An earlier run, which is left as it is. Each mesh is matched to its ``nearest``
+            there, with that run's settings.
+        embeddings: Your own vectors, which choose the ``nearest``: a file, or a vector for each id.
+        describe_only: Describe the meshes and match none, as for a gallery.
+        labels_from_folders: Score retrieval in the reports, with each mesh's class from its folder.
         workers: Worker processes. By default they fill the cores.
         force: Replace files in ``out`` that hypermatch did not write; never an input or a store.
         progress: Whether to show a bar and the closing table; by default, in a terminal or a
@@ -278,8 +382,12 @@ def run(
         raise ValueError("a dry run has no results: use `hypermatch run INPUT --dry-run`")
     flags.update(material=material, template=template, mirror=bool(mirror), workers=workers)
     flags.update(consistent=bool(consistent), nearest=nearest, force=bool(force))
+    flags.update(one_group=bool(one_group), split=split, describe_only=bool(describe_only))
+    flags.update(labels_from_folders=bool(labels_from_folders))
+    flags.update(gallery=gallery.folder if isinstance(gallery, Run) else gallery)
     folder = as_path(out).absolute()
-    has_failures = conduct(existing_path(input), folder, flags, progress)
+    with embeddings_file(embeddings) as flags["embeddings"]:
+        has_failures = conduct(existing_paths(input), folder, flags, progress)
     finished = Run(folder)
     if has_failures:
         failed = np.count_nonzero(finished.results["status"] == "failed")

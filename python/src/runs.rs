@@ -6,7 +6,7 @@ use hypermatch_results::{
     atlas::{self, Atlas},
     export::{self, Composition, LandmarkOptions, Selection},
     report,
-    retrieval::{Descriptors, Distances},
+    retrieval::{Descriptors, Distances, Labels, Measure, Ranker},
     store::{Run, StoreError},
 };
 use hypermatch_shared::{Landmark, Material, spreadsheet_text};
@@ -25,6 +25,8 @@ pub fn add_to(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(read_morph, module)?)?;
     module.add_function(wrap_pyfunction!(read_distances, module)?)?;
     module.add_function(wrap_pyfunction!(read_descriptors, module)?)?;
+    module.add_function(wrap_pyfunction!(read_neighbours, module)?)?;
+    module.add_function(wrap_pyfunction!(score_retrieval, module)?)?;
     module.add_function(wrap_pyfunction!(place_landmarks, module)?)?;
     module.add_function(wrap_pyfunction!(build_atlas, module)?)
 }
@@ -48,6 +50,10 @@ fn with_run<T: Send + 'static>(
 
 fn parse<T: std::str::FromStr<Err: std::fmt::Display>>(name: Option<&str>) -> PyResult<Option<T>> {
     name.map(str::parse).transpose().map_err(unusable)
+}
+
+fn parse_measure(name: &str) -> PyResult<Measure> {
+    (name.parse()).map_err(|error| unusable(format!("measure: {error}")))
 }
 
 /// The meshes' ids, the materials, and how many rows were requested.
@@ -124,7 +130,7 @@ fn read_distances<'py>(
     measure: &str,
 ) -> PyResult<[Bound<'py, PyAny>; 3]> {
     let material = parse(material)?;
-    let measure = (measure.parse()).map_err(|error| unusable(format!("measure: {error}")))?;
+    let measure = parse_measure(measure)?;
     let (mut values, mut rows, mut columns) = (Vec::new(), Vec::new(), Vec::new());
     let (distances, size) = with_run(py, folder, move |run| {
         let distances = Distances::read(run, material, measure).map_err(unusable)?;
@@ -144,6 +150,75 @@ fn read_distances<'py>(
 fn read_descriptors(py: Python<'_>, folder: Opened) -> PyResult<Bound<'_, PyAny>> {
     let descriptors = with_run(py, folder, |run| Descriptors::read(run).map_err(unusable))?;
     array(py, descriptors.values())?.call_method1("reshape", (-1, descriptors.length()))
+}
+
+/// The columns of `export --neighbours`, with meshes as their indices and NaN for no distance.
+#[pyfunction]
+fn read_neighbours<'py>(
+    py: Python<'py>,
+    folder: Opened,
+    material: Option<&str>,
+    measure: &str,
+    count: usize,
+) -> PyResult<Bound<'py, PyDict>> {
+    let (material, measure) = (parse(material)?, parse_measure(measure)?);
+    let (queries, ranks, found) = with_run(py, folder, move |run| {
+        let distances = Distances::read(run, material, measure).map_err(unusable)?;
+        let ranker = Ranker::read(run).map_err(unusable)?;
+        let (mut queries, mut ranks, mut found) = (Vec::new(), Vec::new(), Vec::new());
+        for query in run.queries() {
+            let ranking = ranker.rank(&ranker.member(&distances, query), count, |_| true);
+            queries.resize(queries.len() + ranking.len(), query as i64);
+            ranks.extend(1..=ranking.len() as i64);
+            found.extend(ranking);
+        }
+        Ok((queries, ranks, found))
+    })?;
+    let or_nan = |distance: Option<f64>| distance.unwrap_or(f64::NAN);
+    let columns = PyDict::new(py);
+    for (name, values) in [
+        ("id", array(py, &queries)),
+        ("rank", array(py, &ranks)),
+        ("neighbour", array(py, &each(&found, |it| it.mesh as i64))),
+        (
+            "matched",
+            array(py, &each(&found, |it| it.distance.is_some())),
+        ),
+        (
+            "distance",
+            array(py, &each(&found, |it| or_nan(it.distance))),
+        ),
+        (
+            "descriptor_distance",
+            array(py, &each(&found, |it| or_nan(it.descriptor_distance))),
+        ),
+    ] {
+        columns.set_item(name, values?)?;
+    }
+    Ok(columns)
+}
+
+/// The keys of `report.json` on retrieval as JSON, and the warnings about the labels.
+#[pyfunction]
+fn score_retrieval(
+    py: Python<'_>,
+    folder: Opened,
+    labels: Option<PathBuf>,
+    column: Option<String>,
+    from_folders: bool,
+) -> PyResult<(String, Vec<String>)> {
+    with_run(py, folder, move |run| {
+        let (scores, warnings) = with_warnings(|| {
+            let labels = match &labels {
+                Some(table) => Some(Labels::read(run, table, column.as_deref())?),
+                None => from_folders
+                    .then(|| Labels::from_folders(run))
+                    .transpose()?,
+            };
+            report::retrieval_scores(run, labels.as_ref())
+        });
+        Ok((scores.map_err(unusable)?, warnings))
+    })
 }
 
 /// What the user should know, and how many pairs were left out for want of a result.
