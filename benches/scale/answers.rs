@@ -10,9 +10,10 @@ use serde_json::{Map, Value};
 /// The share of maps that are back to front, unless they start from an answer.
 const WRONG_SHARE: f64 = 0.03;
 const MESHES_IN_A_CLASS: u64 = 50;
-/// A descriptor's entries, and the independent causes behind them.
+/// A descriptor's entries, unless a real one's are asked for.
 const ENTRIES: usize = 30;
-const CAUSES: usize = 12;
+/// So many entries stem from one independent cause.
+const ENTRIES_OF_A_CAUSE: f32 = 2.5;
 const LAST_SITE: u8 = Portrait::SITES as u8 - 1;
 /// What the summaries of release 0.1 lacked.
 const LATER_FIELDS: [&str; 5] = [
@@ -28,6 +29,8 @@ pub struct Answers {
     sample: wire::Outcome,
     reading: wire::Reading,
     has_sites: bool,
+    /// For each cause, how it moves each entry of a descriptor.
+    causes: Vec<Vec<f32>>,
 }
 
 /// A mesh's file is named by its number.
@@ -42,7 +45,13 @@ fn number(file: Option<&wire::MeshFile>) -> u32 {
 
 impl Answers {
     /// In the form in which a worker of this `version` would send them.
-    pub fn new(sample: &Match, mesh: &LoadedMesh, keep: Keep, version: &str) -> Result<Self> {
+    pub fn new(
+        sample: &Match,
+        mesh: &LoadedMesh,
+        keep: Keep,
+        version: &str,
+        entries: Option<usize>,
+    ) -> Result<Self> {
         let mut sample = wire::Outcome::matched(Material::Neo, sample, keep, 0.0);
         let mut summary: Map<String, Value> = serde_json::from_str(&sample.summary)?;
         let unknown = LATER_FIELDS.iter().filter(|_| version.starts_with("0.1."));
@@ -51,7 +60,12 @@ impl Answers {
         }
         sample.summary = serde_json::to_string(&summary)?.split_off(1);
         sample.sites.clear();
+        let (entries, mut weights) = (entries.unwrap_or(ENTRIES), Rng::with_seed(7));
+        let cause = |_| (0..entries).map(|_| bell(&mut weights)).collect();
         Ok(Self {
+            causes: (0..(entries as f32 / ENTRIES_OF_A_CAUSE).ceil() as usize)
+                .map(cause)
+                .collect(),
             sample,
             reading: wire::Reading::of(mesh),
             has_sites: !["0.1.", "0.2."].iter().any(|old| version.starts_with(old)),
@@ -69,7 +83,9 @@ impl Answers {
             (Some(_), _) => result
                 .outcomes
                 .push(self.outcome(ends, !task.answer.is_empty())),
-            (None, true) => result.reading = Some(reading().with_portrait(portrait(ends[0]))),
+            (None, true) => {
+                result.reading = Some(reading().with_portrait(portrait(ends[0], &self.causes)))
+            }
             (None, false) => result.reading = Some(reading()),
         }
         result
@@ -113,16 +129,20 @@ fn site_at(place: u8) -> u8 {
     (u32::from(place) * 242 % 255) as u8
 }
 
+fn bell(rng: &mut Rng) -> f32 {
+    rng.f32() + rng.f32() + rng.f32() - 1.5
+}
+
 /// Meshes scatter about their class, and classes about the mean, in ever weaker causes.
-fn portrait(mesh: u32) -> Result<Portrait, String> {
+fn portrait(mesh: u32, causes: &[Vec<f32>]) -> Result<Portrait, String> {
     let mut own = Rng::with_seed(mesh.into());
     let class = own.u64(..=u64::from(mesh) / MESHES_IN_A_CLASS);
-    let (mut class, mut weights) = (Rng::with_seed(!class), Rng::with_seed(7));
-    let bell = |rng: &mut Rng| rng.f32() + rng.f32() + rng.f32() - 1.5;
-    let mut descriptor = Vec::from_iter((0..ENTRIES).map(|_| 0.02 * bell(&mut own)));
-    for cause in 1..=CAUSES {
-        let strength = (bell(&mut class) + 0.4 * bell(&mut own)) / cause as f32;
-        (descriptor.iter_mut()).for_each(|entry| *entry += strength * bell(&mut weights));
+    let mut class = Rng::with_seed(!class);
+    let mut descriptor = Vec::from_iter(causes[0].iter().map(|_| 0.02 * bell(&mut own)));
+    for (rank, weights) in (1u16..).zip(causes) {
+        let strength = (bell(&mut class) + 0.4 * bell(&mut own)) / f32::from(rank);
+        (descriptor.iter_mut().zip(weights))
+            .for_each(|(entry, weight)| *entry += strength * weight);
     }
     let mut places = [[0.0; Portrait::AXES]; Portrait::SITES];
     for (site, place) in (0..=LAST_SITE).zip(&mut places) {

@@ -1,10 +1,13 @@
 //! A real coordinator against simulated workers, over TLS on loopback.
 //!
-//! `cargo bench --bench scale [-- MESHES WORKERS summary|maps|everything CELLS [K]]`
+//! `cargo bench --bench scale [-- MESHES WORKERS summary|maps|everything CELLS [K [FLAGS]]]`
 //!
 //! The meshes are beams of `22 CELLS^2 + 2` vertices. Larger ones add the cost of sending them.
 //! With `K` the run has `--nearest K --consistent`, and otherwise all pairs. `HYPERMATCH` names
 //! another binary to measure, such as an earlier release.
+//!
+//! `FLAGS` are those of a match, such as `--rigid`. With any, the made-up descriptors are as long as
+//! real ones under those flags, and a new mesh's query against the finished run is timed.
 //!
 //! The coordinator is killed when nine tenths of the pairs are acknowledged, and started again.
 //! Memory and CPU time are read from /proc, so this needs Linux.
@@ -13,7 +16,7 @@ mod answers;
 mod worker;
 
 use std::{
-    ffi::OsString,
+    ffi::{OsStr, OsString},
     fs,
     io::{BufRead, BufReader},
     path::Path,
@@ -103,14 +106,21 @@ async fn main() -> Result<()> {
     let vertices = sample.map.vertices.len();
     println!("{version}: {pairs} pairs of {vertices} vertices, {workers} workers, keeping {keep}");
 
+    let matching = arguments.get(6..).unwrap_or_default().join(" ");
+    fs::write(folder.join("query.off"), shapes::off_text(&beam(-0.3)))?;
+    let entries = (!matching.is_empty()).then(|| descriptor_length(&program, folder, &matching));
+    let entries = entries.transpose()?;
     let collection = nearest.map(|length| format!("--nearest {length} --consistent"));
     let trial = Trial {
         folder,
         program,
         version: version.into(),
-        flags: format!("--keep {keep} {}", collection.unwrap_or_default()),
+        flags: format!(
+            "--keep {keep} {matching} {}",
+            collection.unwrap_or_default()
+        ),
         workers,
-        answers: Answers::new(&sample, &read_mesh(&file(0))?, keep, version)?.into(),
+        answers: Answers::new(&sample, &read_mesh(&file(0))?, keep, version, entries)?.into(),
     };
     let readings = nearest.map_or(0, |_| meshes);
     let lives = [
@@ -124,7 +134,39 @@ async fn main() -> Result<()> {
     if nearest.is_some() {
         print_cycles(&Run::open(&folder.join("run"))?)?;
     }
+    if let Some((entries, length)) = entries.zip(nearest) {
+        println!("descriptor             {entries:10} numbers");
+        for matches in [1, length] {
+            let query = format!("neighbours run query.off --nearest {matches}");
+            let seconds = seconds_of(&trial.program, folder, &query)?;
+            println!("query with {matches:2} matches  {seconds:10.2} s");
+        }
+    }
     Ok(())
+}
+
+/// The wall time of a command that has to succeed.
+fn seconds_of(program: &OsStr, folder: &Path, arguments: &str) -> Result<f64> {
+    let (mut command, started) = (Command::new(program), Instant::now());
+    let output = (command.args(arguments.split(' ')).current_dir(folder)).output()?;
+    let log = String::from_utf8_lossy(&output.stderr);
+    ensure!(output.status.success(), "`{arguments}` failed: {log}");
+    Ok(started.elapsed().as_secs_f64())
+}
+
+fn descriptor_length(program: &OsStr, folder: &Path, flags: &str) -> Result<usize> {
+    seconds_of(
+        program,
+        folder,
+        &format!("describe query.off --out query.csv {flags}"),
+    )?;
+    let table = fs::read_to_string(folder.join("query.csv"))?;
+    Ok(table
+        .lines()
+        .next()
+        .unwrap_or_default()
+        .matches(',')
+        .count())
 }
 
 fn print_figures(lives: &[Life; 2], store_bytes: u64) {
