@@ -7,7 +7,7 @@ use hypermatch_shared::{Material, StartFamily, Stop, Summary};
 use super::results_csv::{STAGES, stage_seconds};
 use crate::{
     evaluate::Score,
-    retrieval::{Measure, Reading, Yardstick},
+    retrieval::{Figures, Measure, Reading, Yardstick},
     store::{Outcome, Row, Run},
 };
 
@@ -39,6 +39,7 @@ pub(super) struct Entry {
     pub inverted: bool,
     pub mirrored: bool,
     pub partial: bool,
+    pub only_insides_differ: bool,
     pub other_side: bool,
     /// `None` if the row's release measured no floor.
     pub force_is_noise: Option<bool>,
@@ -49,6 +50,7 @@ pub(super) struct Entry {
     pub fine_gap: Measured,
     pub roughness: Measured,
     pub disagreement: Measured,
+    pub appearance_distance: Measured,
     pub geodesic_error: Measured,
     pub overlap_iou: Measured,
 }
@@ -153,6 +155,7 @@ impl Tally {
                     inverted: summary.inverted_tets > 0,
                     mirrored: summary.mirrored,
                     partial: is_partial(summary),
+                    only_insides_differ: summary.only_insides_differ,
                     other_side: summary.other_side == Some(true),
                     force_is_noise: summary.force_is_noise(),
                     repaired: summary.start == StartFamily::Collection,
@@ -160,6 +163,7 @@ impl Tally {
                     fine_gap: Measured::new(summary.fine_gap),
                     roughness: Measured::new(summary.roughness),
                     disagreement: Measured::new(summary.disagreement),
+                    appearance_distance: Measured::new(summary.appearance_distance),
                     geodesic_error,
                     overlap_iou: Measured::new(score.and_then(|score| score.overlap_iou)),
                 });
@@ -176,9 +180,14 @@ impl Tally {
     ) -> impl Iterator<Item = ([u32; 2], Option<f64>)> {
         let is_chosen = move |key: Key| key.material == material && key.source != key.target;
         let reading = move |entry: &Entry| -> Reading {
-            let overlaps = (entry.overlaps)
-                .map(|overlap| overlap.get().filter(|_| entry.partial).map(f64::from));
-            measure.of(entry.force_norm, entry.energy, overlaps)
+            let counts = entry.partial && !entry.only_insides_differ;
+            measure.of(Figures {
+                force_norm: entry.force_norm,
+                energy: entry.energy,
+                appearance_distance: entry.appearance_distance.get().map(f64::from),
+                overlaps: (entry.overlaps)
+                    .map(|share| share.get().filter(|_| counts).map(f64::from)),
+            })
         };
         let chosen = self
             .matched

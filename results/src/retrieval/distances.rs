@@ -60,6 +60,7 @@ impl Distances {
         measure: Measure,
         matches: &[Summary],
     ) -> Result<Vec<f64>, ReportError> {
+        measure.check(run)?;
         let own = || matches.iter().map(|summary| measure.read(summary));
         let mut yardstick = Yardstick::default();
         // Only a partial pair depends on the run's rows, which may be millions.
@@ -135,6 +136,7 @@ fn readings(
         let cause = format!("the run has no results for the material {material}");
         return Err(ReportError::input(run.folder(), cause));
     }
+    measure.check(run)?;
     let mut readings = Vec::new();
     let (mut matched, mut old) = (0, 0);
     for row in run.rows() {

@@ -6,6 +6,7 @@ use hypermatch_shared::Summary;
 use serde::Serialize;
 
 use super::parts::Reading;
+use crate::{error::ReportError, store::Run};
 
 /// What a match says about how far apart its shapes are.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -17,25 +18,65 @@ pub enum Measure {
     Energy,
     /// The force norm.
     Force,
+    /// How unlike the shapes look from outside. Only a run of rigid objects has it.
+    Appearance,
+}
+
+/// The numbers of a match that measures are built on.
+pub(crate) struct Figures {
+    pub force_norm: f64,
+    pub energy: f64,
+    pub appearance_distance: Option<f64>,
+    /// The source's and the target's; `None` for a whole shape.
+    pub overlaps: [Option<f64>; 2],
 }
 
 impl Measure {
-    pub(crate) const ALL: [Self; 2] = [Self::Energy, Self::Force];
-
     /// The names that [`FromStr`] takes.
-    pub const NAMES: &[&str] = &["energy", "force"];
+    pub const NAMES: &[&str] = &["energy", "force", "appearance"];
 
-    pub(super) fn read(self, summary: &Summary) -> Reading {
-        let overlaps = [summary.source_overlap, summary.target_overlap];
-        self.of(summary.force_norm, summary.energy, overlaps)
+    /// The measure that ranks best: the appearance for rigid objects, and else the energy.
+    pub fn best_for(run: &Run) -> Self {
+        Self::all_of(run)[0]
     }
 
-    /// What a match says, from its force norm, its energy, and the source's and target's overlaps.
-    pub(crate) fn of(self, force_norm: f64, energy: f64, overlaps: [Option<f64>; 2]) -> Reading {
+    /// Those that the run has, the best first.
+    pub(crate) fn all_of(run: &Run) -> &'static [Self] {
+        match run.setup().settings.rigid {
+            true => &[Self::Appearance, Self::Energy, Self::Force],
+            false => &[Self::Energy, Self::Force],
+        }
+    }
+
+    pub(super) fn check(self, run: &Run) -> Result<(), ReportError> {
+        if Self::all_of(run).contains(&self) {
+            return Ok(());
+        }
+        let cause = format!("the run has no {self} distances: only one with --rigid does");
+        Err(ReportError::input(run.folder(), cause))
+    }
+
+    pub(super) fn read(self, summary: &Summary) -> Reading {
+        self.of(Figures {
+            force_norm: summary.force_norm,
+            energy: summary.energy,
+            appearance_distance: summary.appearance_distance,
+            overlaps: summary.visible_overlaps(),
+        })
+    }
+
+    pub(crate) fn of(self, figures: Figures) -> Reading {
+        let overlaps = figures.overlaps;
         match self {
             // Rounding can leave a rigid motion's energy just under zero. Energy goes with volume.
-            Self::Energy => Reading::new(energy.max(0.0).sqrt(), 0.75, overlaps),
-            Self::Force => Reading::new(force_norm, 1.0, overlaps),
+            Self::Energy => Reading::new(figures.energy.max(0.0).sqrt(), 0.75, overlaps),
+            Self::Force => Reading::new(figures.force_norm, 1.0, overlaps),
+            // NaN is a pair without a distance.
+            Self::Appearance => Reading::new(
+                figures.appearance_distance.unwrap_or(f64::NAN),
+                0.0,
+                [None; 2],
+            ),
         }
     }
 }
@@ -57,6 +98,9 @@ impl FromStr for Measure {
 
     fn from_str(name: &str) -> Result<Self, UnknownMeasure> {
         let is_named = |measure: &Self| measure.to_string().eq_ignore_ascii_case(name);
-        Self::ALL.into_iter().find(is_named).ok_or(UnknownMeasure)
+        [Self::Energy, Self::Force, Self::Appearance]
+            .into_iter()
+            .find(is_named)
+            .ok_or(UnknownMeasure)
     }
 }

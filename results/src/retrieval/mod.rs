@@ -20,6 +20,7 @@ pub use distances::Distances;
 pub(crate) use distances::{Distance, mixed_forces_warning};
 pub use labels::Labels;
 pub use matrix_file::{write_descriptors, write_distances};
+pub(crate) use measure::Figures;
 pub use measure::{Measure, UnknownMeasure};
 pub use neighbour_file::write_neighbours;
 pub(crate) use parts::{Reading, Yardstick};
