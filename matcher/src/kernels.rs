@@ -1,13 +1,13 @@
 //! The inner kernels, opened to the benchmarks. Not part of the stable interface.
 
+use hypermatch_geometry::algebra::{Mat3, noise};
+use hypermatch_geometry::nearest::Cloud;
 use hypermatch_shared::{MatchSettings, Material};
 use pulp::{Simd, WithSimd};
 
 use crate::body::material::Law;
 use crate::deform::step::TOLERANCE;
 use crate::error::Result;
-use crate::numerics::algebra::{Mat3, noise};
-use crate::numerics::nearest::Cloud;
 use crate::numerics::socp::{NewtonSystem, StructuredSolver, Subproblem, solve_with_clarabel};
 use crate::numerics::sparse::{BlockFactor, Method, Precision};
 use crate::pairing::Pairing;

@@ -1,14 +1,14 @@
 //! The forward problem, for `hypermatch experiment loads`: a body under known loads, and how well
 //! a match recovers them. Not part of the stable interface.
 
+use hypermatch_geometry::algebra::{Mat3, Vec3, advanced, halvings, noise};
+use hypermatch_geometry::{Remeshed, Similarity, Surface};
 use hypermatch_shared::{Deformation, MatchSettings, Material, Mesh};
 
 use crate::PreparedShape;
 use crate::body::Body;
 use crate::body::material::Law;
 use crate::error::{MatchError, Result};
-use crate::numerics::algebra::{Mat3, Similarity, Vec3, advanced, halvings, noise};
-use crate::numerics::geometry::{Remeshed, Surface};
 use crate::numerics::sparse::{BlockFactor, BlockPattern};
 
 /// Several times as many as a match takes, so that the truth does not share its errors.
@@ -82,7 +82,7 @@ impl Loaded {
         remeshed.collapse(VERTICES, VERTICES);
         let load = |(shares, force): (&Vec<f64>, &Vec3)| Load {
             place: to_user.apply(&mean(shares, &body.mesh.nodes)).into(),
-            force: (to_user.turn * mean(shares, &rotations).tr_mul(force)).into(),
+            force: (to_user.rotation * mean(shares, &rotations).tr_mul(force)).into(),
         };
         Ok(Self {
             mesh: Mesh {

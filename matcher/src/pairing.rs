@@ -2,6 +2,7 @@
 
 use std::sync::Mutex;
 
+use hypermatch_geometry::algebra::{Vec3, advanced};
 use hypermatch_shared::{
     Match, MatchSettings, Material, Mesh, SiteMap, StageSeconds, Start, StartFamily,
 };
@@ -10,13 +11,12 @@ use crate::body::material::Law;
 use crate::deform::step::Stepper;
 use crate::deform::{Schedule, Task, draw_to};
 use crate::error::Result;
-use crate::numerics::algebra::{Vec3, advanced};
 use crate::numerics::socp::Subproblem;
 use crate::numerics::timing::timed;
 use crate::prepare::{Landmark, PreparedShape, check_settings, working_landmarks};
 use crate::readout::{Evidence, confidence};
 use crate::registration::register;
-use crate::start::{FirstPose, Opening};
+use crate::start::{FirstPose, Initialisation};
 
 /// Matches one pair. For many pairs, prepare each mesh once and use [`Pairing`].
 pub fn match_meshes(
@@ -56,12 +56,14 @@ impl<'a> Pairing<'a> {
         check_settings(settings)?;
         let landmarks = working_landmarks(source, target, landmarks)?;
         let mut seconds = StageSeconds::default();
-        let opening = match settings.start {
-            Start::Paper => Opening::as_given(source, target, settings, &mut seconds)?,
-            Start::Aligned => Opening::aligned(source, target, &landmarks, settings, &mut seconds)?,
-            _ => Opening::found(source, target, &landmarks, settings, &mut seconds)?,
+        let initialisation = match settings.start {
+            Start::Paper => Initialisation::as_given(source, target, settings, &mut seconds)?,
+            Start::Aligned => {
+                Initialisation::aligned(source, target, &landmarks, settings, &mut seconds)?
+            }
+            _ => Initialisation::found(source, target, &landmarks, settings, &mut seconds)?,
         };
-        Self::opened(source, opening, &landmarks, settings, seconds)
+        Self::opened(source, initialisation, &landmarks, settings, seconds)
     }
 
     /// Starts from `answer`, a rough map between the same two shapes, whatever start the settings
@@ -77,14 +79,14 @@ impl<'a> Pairing<'a> {
         check_settings(settings)?;
         let landmarks = working_landmarks(source, target, landmarks)?;
         let mut seconds = StageSeconds::default();
-        let opening =
-            Opening::answered(source, target, &landmarks, answer, settings, &mut seconds)?;
-        Self::opened(source, opening, &landmarks, settings, seconds)
+        let initialisation =
+            Initialisation::answered(source, target, &landmarks, answer, settings, &mut seconds)?;
+        Self::opened(source, initialisation, &landmarks, settings, seconds)
     }
 
     fn opened(
         source: &'a PreparedShape,
-        opening: Opening<'a>,
+        initialisation: Initialisation<'a>,
         landmarks: &[Landmark],
         settings: &MatchSettings,
         seconds: StageSeconds,
@@ -96,11 +98,15 @@ impl<'a> Pairing<'a> {
             Ok((task, pose.nodes))
         };
         Ok(Self {
-            sides: opening.poses.into_iter().map(side).collect::<Result<_>>()?,
-            family: opening.family,
-            at_rest: opening.at_rest,
-            lead: opening.lead,
-            other_side: opening.other_side,
+            sides: initialisation
+                .poses
+                .into_iter()
+                .map(side)
+                .collect::<Result<_>>()?,
+            family: initialisation.family,
+            at_rest: initialisation.at_rest,
+            lead: initialisation.lead,
+            other_side: initialisation.other_side,
             settings: settings.clone(),
             shared_seconds: Mutex::new(seconds),
         })

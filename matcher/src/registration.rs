@@ -30,7 +30,7 @@ pub(crate) fn register(
     let mut appearance = None;
     if settings.rigid {
         let motion = task.body.nearest_rigid_motion(&stiff.nodes).0;
-        let rotation = task.target.placement.turn.tr_mul(&motion.turn);
+        let rotation = task.target.placement.rotation.tr_mul(&motion.rotation);
         let target = task.target.shape.appearance()?;
         appearance = Some(task.source.appearance()?.distances(target, &rotation));
     }

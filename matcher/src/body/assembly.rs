@@ -6,12 +6,12 @@
 
 use std::ops::Add;
 
+use hypermatch_geometry::Lists;
+use hypermatch_geometry::algebra::{Mat3, Vec3};
 use rayon::prelude::*;
 
 use super::element::Element;
 use super::material::{CORNER_PAIRS, Law};
-use crate::numerics::algebra::{Mat3, Vec3};
-use crate::numerics::sparse::Lists;
 
 /// The most elements of a batch, whose buffers then fit a core's own cache.
 const BATCH_ELEMENTS: usize = 512;

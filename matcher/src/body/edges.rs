@@ -1,12 +1,13 @@
 //! The body's edges as springs that resist all but a rotation at each node.
 
+use hypermatch_geometry::Lists;
+use hypermatch_geometry::algebra::{Mat3, Vec3};
+use hypermatch_geometry::simd::dispatch_narrow;
 use pulp::bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Simd, WithSimd};
 
 use super::element::Element;
-use crate::numerics::algebra::{Mat3, Vec3};
-use crate::numerics::simd::dispatch_narrow;
-use crate::numerics::sparse::{Lists, ScalarPattern};
+use crate::numerics::sparse::ScalarPattern;
 
 /// A vector with a spare lane, so that it fills a register.
 pub(crate) type Wide = [f64; 4];

@@ -1,7 +1,8 @@
 //! A linear tetrahedron.
 
+use hypermatch_geometry::algebra::{Mat3, Vec3};
+
 use super::tetmesh::volume;
-use crate::numerics::algebra::{Mat3, Vec3};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Element {

@@ -1,11 +1,13 @@
 //! Newton-Raphson for the body's interior, and the untangling of a start.
 
+use hypermatch_geometry::Lists;
+use hypermatch_geometry::algebra::{Mat3, Vec3, advanced, dot, halvings};
+
 use super::assembly::Assembly;
 use super::element::Element;
 use super::material::Law;
 use crate::error::Result;
-use crate::numerics::algebra::{Mat3, Vec3, advanced, dot, halvings};
-use crate::numerics::sparse::{BlockFactor, BlockPattern, Lists};
+use crate::numerics::sparse::{BlockFactor, BlockPattern};
 
 /// Interior forces, summed, that count as none: this share of the boundary's, plus the floor.
 const RESIDUAL_SHARE: f64 = 1e-6;

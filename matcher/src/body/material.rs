@@ -1,8 +1,7 @@
 //! Hyperelastic materials: energy density, stress and tangent of a deformation gradient F.
 
+use hypermatch_geometry::algebra::{Mat3, Vec3, cofactor};
 use hypermatch_shared::{MatchSettings, Material};
-
-use crate::numerics::algebra::{Mat3, Vec3, cofactor};
 
 /// The shear modulus, which is the unit of stress.
 const MU: f64 = 1.0;

@@ -9,18 +9,18 @@ mod skin;
 pub(crate) mod tetmesh;
 
 use crate::error::Result;
-use crate::numerics::algebra::{Mat3, Similarity, Vec3, make_rotations};
-use crate::numerics::geometry::{DistanceTable, Graph, Surface};
-use crate::numerics::nearest::Cloud;
 use crate::numerics::socp::Structure;
-use crate::numerics::sparse::{Lists, ScalarPattern, mirrored};
+use crate::numerics::sparse::{ScalarPattern, mirrored};
 use assembly::Response;
 use edges::Edges;
 use element::Element;
 use equilibrium::FreeNodes;
+use hypermatch_geometry::algebra::{Mat3, Vec3, make_rotations};
+use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::{DistanceTable, Graph, Lists, Similarity, Surface};
 use material::Law;
 pub(crate) use skin::carry_roughly;
-use skin::{Tie, ties};
+use skin::{Skinning, skinnings};
 use tetmesh::TetMesh;
 
 /// The tet mesh, the map T, and the analysed patterns of every system that a match solves.
@@ -28,11 +28,11 @@ pub(crate) struct Body {
     pub mesh: TetMesh,
     /// One for each tet.
     pub elements: Vec<Element>,
-    pub ties: Vec<Tie>,
+    pub skinnings: Vec<Skinning>,
     /// For each node, the working vertex that it lies at or near.
     pub sites: Vec<u32>,
-    /// Where each of a tie's pairs lies in the springs' Hessian, and in the scalar pattern.
-    pub tie_slots: Vec<[u32; 10]>,
+    /// Where each pair of a skinning's nodes lies in the springs' Hessian, and in the scalar pattern.
+    pub skinning_slots: Vec<[u32; 10]>,
     /// Absent if every node is on the boundary.
     pub interior: Option<FreeNodes>,
     pub all_nodes: FreeNodes,
@@ -57,10 +57,10 @@ impl Body {
         let pairs = mesh.tets.iter().flat_map(pairs).flatten();
         let neighbours = Lists::sets(mesh.nodes.len(), pairs);
         let free_from = |first| FreeNodes::new(&elements, &mesh.nodes, &neighbours, first);
-        let ties = ties(surface, graph, &mesh);
-        let tied = ties
+        let skinnings = skinnings(surface, graph, &mesh);
+        let tied = skinnings
             .iter()
-            .flat_map(|tie| tie.pairs().map(|(a, b, _)| (a, b)));
+            .flat_map(|skinning| skinning.pairs().map(|(a, b, _)| (a, b)));
         let edges = neighbours
             .entries()
             .map(|(a, b)| (a as u32, b))
@@ -71,7 +71,10 @@ impl Body {
         let has_interior = mesh.boundary_count < mesh.nodes.len();
         let nearest =
             Cloud::from_points(&mesh.nodes).nearest_in(&Cloud::from_points(&surface.points));
-        let tie_slots = ties.iter().map(|tie| tie.pairs().map(slot)).collect();
+        let skinning_slots = skinnings
+            .iter()
+            .map(|skinning| skinning.pairs().map(slot))
+            .collect();
         let (edges, scalar_pattern) = (
             Edges::new(&elements, &neighbours, &mesh.nodes),
             ScalarPattern::new(coupled)?,
@@ -83,7 +86,7 @@ impl Body {
                 .zip(nearest)
                 .map(|(site, near)| site.unwrap_or(near))
                 .collect(),
-            tie_slots,
+            skinning_slots,
             interior: has_interior
                 .then(|| free_from(mesh.boundary_count))
                 .transpose()?,
@@ -93,7 +96,7 @@ impl Body {
             scalar_pattern,
             mesh,
             elements,
-            ties,
+            skinnings,
             structure,
         })
     }
@@ -149,17 +152,17 @@ impl Body {
 
     /// As [`Self::skin`], with the rotation at each vertex.
     pub fn carry(&self, positions: &[Vec3], rotations: &[Mat3]) -> (Vec<Vec3>, Vec<Mat3>) {
-        self.ties
+        self.skinnings
             .iter()
-            .map(|tie| tie.carry(positions, rotations))
+            .map(|skinning| skinning.carry(positions, rotations))
             .unzip()
     }
 
     /// The working surface's vertices, with the nodes at `positions`.
     pub fn skin(&self, positions: &[Vec3], rotations: &[Mat3]) -> Vec<Vec3> {
-        self.ties
+        self.skinnings
             .iter()
-            .map(|tie| tie.carry(positions, rotations).0)
+            .map(|skinning| skinning.carry(positions, rotations).0)
             .collect()
     }
 }

@@ -3,24 +3,24 @@
 //! A vertex is `sum w_j x_j + R d`: weighted nodes, plus its rest offset `d` turned by the
 //! nodes' blended rotation. That is exact for rigid motions, whatever the weights.
 
+use hypermatch_geometry::algebra::{Mat3, Vec3};
+use hypermatch_geometry::simd::vectorised;
+use hypermatch_geometry::{Graph, Lists, Surface, closest_on_triangle};
+
 use super::tetmesh::TetMesh;
-use crate::numerics::algebra::{Mat3, Vec3};
-use crate::numerics::geometry::{Graph, Surface, closest_on_triangle};
-use crate::numerics::simd::vectorised;
-use crate::numerics::sparse::Lists;
 
 /// Damped Jacobi relaxations of the weights.
 const SMOOTHING_ROUNDS: usize = 2;
 
 /// How one surface vertex hangs on the body. The nodes ascend; one of no weight may repeat.
 #[derive(Clone, Copy)]
-pub(crate) struct Tie {
+pub(crate) struct Skinning {
     pub nodes: [u32; 4],
     pub weights: [f64; 4],
     offset: Vec3,
 }
 
-impl Tie {
+impl Skinning {
     #[inline(always)]
     fn blend<T: std::ops::Mul<f64, Output = T> + std::ops::Add<Output = T> + Copy>(
         &self,
@@ -39,7 +39,7 @@ impl Tie {
 
     /// The part of a vertex's position that comes from its offset.
     #[inline(always)]
-    pub fn turned_offset(&self, rotations: &[Mat3]) -> Vec3 {
+    pub fn rotated_offset(&self, rotations: &[Mat3]) -> Vec3 {
         self.blend(rotations) * self.offset
     }
 
@@ -58,7 +58,7 @@ impl Tie {
 
 /// The deformed positions and `normals` of some `vertices`, to single precision.
 pub(crate) fn carry_roughly(
-    ties: &[Tie],
+    skinnings: &[Skinning],
     vertices: &[u32],
     normals: &[Vec3],
     nodes: &[Vec3],
@@ -77,8 +77,8 @@ pub(crate) fn carry_roughly(
         #[inline(always)]
         || {
             for (blend, &vertex) in blends.iter_mut().zip(vertices) {
-                let (tie, mut sum) = (&ties[vertex as usize], [0.0; 16]);
-                for (&node, weight) in tie.nodes.iter().zip(tie.weights) {
+                let (skinning, mut sum) = (&skinnings[vertex as usize], [0.0; 16]);
+                for (&node, weight) in skinning.nodes.iter().zip(skinning.weights) {
                     let frame = &frames[node as usize];
                     (0..16).for_each(|k| sum[k] += weight as f32 * frame[k]);
                 }
@@ -96,15 +96,15 @@ pub(crate) fn carry_roughly(
         };
         let vertex = vertex as usize;
         (
-            apply(&ties[vertex].offset, 1.0),
+            apply(&skinnings[vertex].offset, 1.0),
             apply(&normals[vertex], 0.0),
         )
     };
     blends.iter().zip(vertices).map(carried).unzip()
 }
 
-/// A tie for each vertex of the surface.
-pub(crate) fn ties(surface: &Surface, graph: &Graph, mesh: &TetMesh) -> Vec<Tie> {
+/// The skinning weights of each vertex of the surface.
+pub(crate) fn skinnings(surface: &Surface, graph: &Graph, mesh: &TetMesh) -> Vec<Skinning> {
     let mut weights = projections(surface, graph, mesh);
     let mut sums = vec![0.0; mesh.nodes.len()];
     let mut terms: Vec<(u32, f64)> = Vec::new();
@@ -138,14 +138,14 @@ pub(crate) fn ties(surface: &Surface, graph: &Graph, mesh: &TetMesh) -> Vec<Tie>
     (weights.into_iter().zip(&surface.points))
         .map(|(mut terms, point)| {
             terms.sort_by_key(|term| term.0);
-            let tie = Tie {
+            let skinning = Skinning {
                 nodes: terms.map(|t| t.0),
                 weights: terms.map(|t| t.1),
                 offset: Vec3::zeros(),
             };
-            Tie {
-                offset: point - tie.blend(&mesh.nodes),
-                ..tie
+            Skinning {
+                offset: point - skinning.blend(&mesh.nodes),
+                ..skinning
             }
         })
         .collect()

@@ -1,5 +1,6 @@
 //! Algorithm 1 of Simon, Sheorey, Jacobs and Basri: the outer loop and its schedules.
 
+use hypermatch_geometry::algebra::{Mat3, Vec3};
 use hypermatch_shared::{Iteration, MatchSettings, StageSeconds, Stop};
 
 use super::guesses::{Neighbours, descriptor_guided};
@@ -8,7 +9,6 @@ use super::step::{Stepper, TOLERANCE};
 use crate::ablation;
 use crate::body::Body;
 use crate::error::Result;
-use crate::numerics::algebra::{Mat3, Vec3};
 use crate::numerics::timing::timed;
 use crate::prepare::{Contact, Deformed, Landmark, Overlap, PreparedShape, Target};
 
@@ -137,14 +137,14 @@ impl<'a> Task<'a> {
 pub(crate) struct Pose {
     pub surface: Vec<Vec3>,
     /// The rotation at each working vertex.
-    turns: Vec<Mat3>,
+    rotations: Vec<Mat3>,
     pub neighbours: Neighbours,
 }
 
 impl Pose {
     fn new(task: &Task, nodes: &[Vec3], last: Option<Self>) -> Self {
         let rotations = task.body.rotations(nodes);
-        let (surface, turns) = task.body.carry(nodes, &rotations);
+        let (surface, rotations) = task.body.carry(nodes, &rotations);
         Self {
             neighbours: Neighbours::new(
                 task.source,
@@ -153,7 +153,7 @@ impl Pose {
                 task.overlap.as_ref(),
                 last.map(|last| last.neighbours),
             ),
-            turns,
+            rotations,
             surface,
         }
     }
@@ -165,7 +165,7 @@ impl Pose {
             let deformed = Deformed {
                 shape: task.source,
                 points: &self.surface,
-                turns: &self.turns,
+                rotations: &self.rotations,
             };
             deformed.contacts(
                 &task.target,

@@ -4,6 +4,8 @@
 //! stiff that they also fit what no load has caused, such as the facets of two meshings, and that
 //! can take a hundred times the force. Here their stiffness comes from the pair's own noise.
 
+use hypermatch_geometry::Similarity;
+use hypermatch_geometry::algebra::{Vec3, tangent_to};
 use hypermatch_shared::{Iteration, MatchSettings, Stop};
 use nalgebra::{SMatrix, SVector};
 
@@ -11,7 +13,6 @@ use super::algorithm::{FIRST_TOLERANCE, Progress, Task};
 use super::springs::{Metric, Pin, spring_energy};
 use super::step::{Stepper, TOLERANCE};
 use crate::error::Result;
-use crate::numerics::algebra::{Similarity, Vec3, tangent_to};
 use crate::numerics::socp::Quadratic;
 use crate::numerics::timing::timed;
 use crate::prepare::Contact;

@@ -1,11 +1,12 @@
 //! Guesses of correspondence between the deformed source and the target.
 
+use hypermatch_geometry::algebra::{Vec3, squared_distance_to_disk};
+use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::patches::Patches;
+use hypermatch_geometry::vertex_normals;
+
 use crate::error::Result;
-use crate::numerics::algebra::{Vec3, squared_distance_to_disk};
-use crate::numerics::geometry::vertex_normals;
-use crate::numerics::nearest::Cloud;
-use crate::numerics::patches::Patches;
-use crate::prepare::{Contact, Overlap, PreparedShape, Target, rim_weight};
+use crate::prepare::{Contact, Overlap, PreparedShape, Target, boundary_weight};
 
 /// The lengths that a unit difference of normals, and of curvatures, count for.
 const NORMAL_WEIGHT: f64 = 0.05;
@@ -94,9 +95,9 @@ impl Neighbours {
         let weighed = |&(s, t, area): &(u32, u32, f64)| {
             let gap = self.clouds[0].squared_distance(s as usize, &self.clouds[1], t as usize);
             let weight =
-                area * rim_weight([
-                    source.rim.holds(s as usize),
-                    target.shape.rim.holds(t as usize),
+                area * boundary_weight([
+                    source.boundary.holds(s as usize),
+                    target.shape.boundary.holds(t as usize),
                 ]) / (1.0 + f64::from(gap) / scale);
             guess(deformed, target, (s, t), weight)
         };

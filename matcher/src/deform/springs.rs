@@ -1,9 +1,10 @@
 //! Anisotropic springs from the surface to its guesses, as a quadratic in the nodes' increments.
 
+use hypermatch_geometry::algebra::Vec3;
+use hypermatch_geometry::springs::Symmetric;
+
 use crate::body::Body;
-use crate::numerics::algebra::Vec3;
 use crate::numerics::socp::Quadratic;
-use crate::numerics::springs::Symmetric;
 use crate::prepare::{Contact, LANDMARK_AREA};
 
 /// Spring stiffness per unit area: `Q = normal n n' + tangent (I - n n')`.
@@ -55,12 +56,16 @@ pub(crate) fn spring_energy(
     }
     let mut hessian = vec![Symmetric::default(); body.structure.coupled.items().len()];
     let mut gradient = vec![Vec3::zeros(); body.mesh.nodes.len()];
-    for ((tie, slots), (stiffness, pull)) in body.ties.iter().zip(&body.tie_slots).zip(&per_vertex)
+    for ((skinning, slots), (stiffness, pull)) in body
+        .skinnings
+        .iter()
+        .zip(&body.skinning_slots)
+        .zip(&per_vertex)
     {
-        for (&node, &weight) in tie.nodes.iter().zip(&tie.weights) {
+        for (&node, &weight) in skinning.nodes.iter().zip(&skinning.weights) {
             gradient[node as usize] += pull * weight;
         }
-        for (&slot, (_, _, weight)) in slots.iter().zip(tie.pairs()) {
+        for (&slot, (_, _, weight)) in slots.iter().zip(skinning.pairs()) {
             hessian[slot as usize] += *stiffness * weight;
         }
     }

@@ -2,13 +2,13 @@
 
 use std::time::Instant;
 
+use hypermatch_geometry::algebra::{Mat3, Vec3, advanced, halvings};
 use hypermatch_shared::Solver;
 
 use crate::body::Body;
 use crate::body::assembly::Response;
 use crate::body::material::Law;
 use crate::error::{MatchError, Result};
-use crate::numerics::algebra::{Mat3, Vec3, advanced, halvings};
 use crate::numerics::socp::{
     NEGLIGIBLE, Quadratic, StructuredSolver, Subproblem, solve_with_clarabel,
 };

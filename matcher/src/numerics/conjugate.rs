@@ -4,10 +4,10 @@
 
 use std::array::from_fn;
 
-use super::algebra::Vec3;
-use super::simd::vectorised;
-use super::sparse::Lists;
-use super::springs::Symmetric;
+use hypermatch_geometry::Lists;
+use hypermatch_geometry::algebra::Vec3;
+use hypermatch_geometry::simd::vectorised;
+use hypermatch_geometry::springs::Symmetric;
 
 /// A vector with a spare lane, so that it fills a register.
 type Wide = [f32; 4];
@@ -130,8 +130,8 @@ fn dot(a: &[Wide], b: &[Wide]) -> f32 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::numerics::algebra::{advanced, dot};
     use crate::numerics::sparse::multiply_symmetric;
+    use hypermatch_geometry::algebra::{advanced, dot};
 
     /// A chain of springs, each node also held to the ground by `ground`.
     fn chain(ground: f64, scale: f64) -> (Lists, Vec<Symmetric>, Vec<Vec3>) {

@@ -6,11 +6,11 @@
 use std::array::from_fn;
 use std::ops::Range;
 
+use hypermatch_geometry::algebra::noise;
+use hypermatch_geometry::simd::{dispatch_narrow, subtract_multiple, vectorised};
 use nalgebra::DMatrix;
 use pulp::{Simd, WithSimd};
 
-use super::algebra::noise;
-use super::simd::{dispatch_narrow, subtract_multiple, vectorised};
 use super::sparse::Factor;
 
 /// A block of a worse condition is orthonormalised twice.

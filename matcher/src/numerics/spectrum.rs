@@ -1,9 +1,10 @@
 //! Laplace-Beltrami eigenpairs, by shift and inversion, and heat kernel signatures.
 
-use super::geometry::{Graph, Surface};
+use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::{Graph, Lists, Surface};
+
 use super::lanczos::largest_eigenpairs;
-use super::nearest::Cloud;
-use super::sparse::{Factor, Lists, ScalarPattern};
+use super::sparse::{Factor, ScalarPattern};
 use crate::error::{MatchError, Result};
 
 /// Makes the Laplacian definite. It is of the size of the first eigenvalues at unit area, so that

@@ -1,37 +1,39 @@
-//! How far and in which direction each hub lies from each other: what places a part in a whole.
+//! How far and in which direction each coarse sample lies from each other: what places a part in a
+//! whole.
 
+use hypermatch_geometry::algebra::tangent_to;
+use hypermatch_geometry::{DistanceTable, Graph, Surface, capped};
 use nalgebra::{Matrix2, Vector2};
 
-use super::sketch::{HUBS, Sketch};
-use crate::numerics::algebra::tangent_to;
-use crate::numerics::geometry::{DistanceTable, Graph, Surface, capped};
+use super::sketch::{COARSE_SAMPLES, Sketch};
 
-/// Hubs around one, from whose distances its directions are fitted.
+/// Coarse samples around one, from whose distances its directions are fitted.
 const NEIGHBOURS: usize = 8;
 
 pub(crate) struct Bearings {
     /// With every hole closed. The distance on the unbroken object lies between this and the
     /// one around the holes.
     pub closed: DistanceTable,
-    /// For each origin and hub, the gradient there of the distance from the origin, in a
+    /// For each origin and coarse sample, the gradient there of the distance from the origin, in a
     /// right-handed tangent frame. It is short where two ways are equally long.
-    pub directions: Vec<[[f32; HUBS]; 2]>,
+    pub directions: Vec<[[f32; COARSE_SAMPLES]; 2]>,
 }
 
 impl Bearings {
     pub fn new(surface: &Surface, sketch: &Sketch) -> Self {
-        let hubs = sketch.hubs();
-        let closed = DistanceTable::new(&Graph::new(&capped(surface)), hubs);
-        let mut directions = vec![[[0.0; HUBS]; 2]; HUBS];
-        for (hub, &vertex) in hubs.iter().enumerate() {
-            let (row, normal) = (closed.row(hub), surface.normals[vertex as usize]);
-            let mut around: Vec<usize> = (0..HUBS).collect();
+        let coarse_samples = sketch.coarse_samples();
+        let closed = DistanceTable::new(&Graph::new(&capped(surface)), coarse_samples);
+        let mut directions = vec![[[0.0; COARSE_SAMPLES]; 2]; COARSE_SAMPLES];
+        for (coarse_sample, &vertex) in coarse_samples.iter().enumerate() {
+            let (row, normal) = (closed.row(coarse_sample), surface.normals[vertex as usize]);
+            let mut around: Vec<usize> = (0..COARSE_SAMPLES).collect();
             around.select_nth_unstable_by(NEIGHBOURS, |&a, &b| {
                 row[a].total_cmp(&row[b]).then(a.cmp(&b))
             });
             let first = tangent_to(&normal);
             let offset = |other: usize| {
-                let edge = surface.points[hubs[other] as usize] - surface.points[vertex as usize];
+                let edge = surface.points[coarse_samples[other] as usize]
+                    - surface.points[vertex as usize];
                 let flat =
                     Vector2::new(edge.dot(&first), edge.dot(&normal.cross(&first))).cast::<f32>();
                 flat * (row[other] / (flat.norm() + 1e-4))
@@ -43,7 +45,7 @@ impl Bearings {
                     sum + offset(other) * offset(other).transpose()
                 });
             let inverse = moments.try_inverse().unwrap_or_default();
-            let mut slopes = [[0.0; HUBS]; 2];
+            let mut slopes = [[0.0; COARSE_SAMPLES]; 2];
             for &other in around {
                 for (slopes, weight) in slopes.iter_mut().zip(&(inverse * offset(other))) {
                     let rises = closed
@@ -56,7 +58,8 @@ impl Bearings {
                 }
             }
             for (origin, direction) in directions.iter_mut().enumerate() {
-                (direction[0][hub], direction[1][hub]) = (slopes[0][origin], slopes[1][origin]);
+                (direction[0][coarse_sample], direction[1][coarse_sample]) =
+                    (slopes[0][origin], slopes[1][origin]);
             }
         }
         for [x, y] in &mut directions {

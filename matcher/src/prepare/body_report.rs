@@ -1,10 +1,11 @@
 //! Measures of how well a tet mesh stands for its surface.
 
+use hypermatch_geometry::algebra::Vec3;
+use hypermatch_geometry::{Solid, Surface, capped};
+
 use super::shape::PreparedShape;
 use crate::body::tetmesh::{quality, volume};
 use crate::error::Result;
-use crate::numerics::algebra::Vec3;
-use crate::numerics::geometry::{Solid, Surface, capped};
 
 /// How well the tet mesh stands for the surface.
 #[derive(Clone, Copy, Debug, Default)]

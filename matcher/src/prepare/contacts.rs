@@ -3,10 +3,11 @@
 //! A working vertex lies on its mesh, so between two meshes of one surface every gap is zero,
 //! however differently they were simplified.
 
+use hypermatch_geometry::algebra::{Mat3, Vec3, median, unit};
+
 use super::overlap::Overlap;
 use super::shape::PreparedShape;
 use super::target::Target;
-use crate::numerics::algebra::{Mat3, Vec3, median, unit};
 
 /// A contact has half its weight at this many typical gaps, plus the floor.
 const OUTLIER_GAPS: f64 = 4.0;
@@ -30,7 +31,7 @@ pub(crate) struct Deformed<'a> {
     pub shape: &'a PreparedShape,
     pub points: &'a [Vec3],
     /// Roughly what happens to the offsets around each vertex, apart from the target's unit.
-    pub turns: &'a [Mat3],
+    pub rotations: &'a [Mat3],
 }
 
 impl Deformed<'_> {
@@ -67,17 +68,17 @@ impl Deformed<'_> {
         let query = |&v: &usize| {
             (
                 back.apply(&self.points[v]),
-                back.turn * unit(self.turns[v] * self.shape.fine_normals()[v]),
+                back.rotation * unit(self.rotations[v] * self.shape.fine_normals()[v]),
             )
         };
         let (points, normals): (Vec<Vec3>, Vec<Vec3>) = vertices.iter().map(query).unzip();
-        let feet = target.shape.project(&points, &normals);
-        (vertices.iter().zip(feet).zip(normals))
+        let projections = target.shape.project(&points, &normals);
+        (vertices.iter().zip(projections).zip(normals))
             .map(|((&v, (point, normal)), own)| {
                 let contact = Contact {
                     vertex: v as u32,
                     gap: placement.apply(&point) - self.points[v],
-                    normal: placement.turn * normal,
+                    normal: placement.rotation * normal,
                     weight: self.shape.working.areas[v] / 2.0,
                 };
                 (contact, normal.dot(&own))
@@ -94,11 +95,13 @@ impl Deformed<'_> {
     ) -> Vec<(Contact, f64)> {
         let query = |&t: &usize| {
             let s = nearest[t] as usize;
-            let back = self.turns[s].try_inverse().unwrap_or_else(Mat3::identity);
+            let back = self.rotations[s]
+                .try_inverse()
+                .unwrap_or_else(Mat3::identity);
             let offset = back * (target.points[t] - self.points[s]) / target.unit();
             (
                 self.shape.working.points[s] + offset,
-                unit(back * (target.placement.turn * target.shape.fine_normals()[t])),
+                unit(back * (target.placement.rotation * target.shape.fine_normals()[t])),
             )
         };
         let (points, normals): (Vec<Vec3>, Vec<Vec3>) = vertices.iter().map(query).unzip();
@@ -109,11 +112,11 @@ impl Deformed<'_> {
             .zip(vertices)
             .enumerate())
         .map(|(k, ((point, normal), &t))| {
-            let turn = self.turns[nearest[t] as usize];
+            let rotation = self.rotations[nearest[t] as usize];
             let contact = Contact {
                 vertex: nearest[t],
-                gap: turn * (points[k] - point) * target.unit(),
-                normal: unit(turn * normal),
+                gap: rotation * (points[k] - point) * target.unit(),
+                normal: unit(rotation * normal),
                 weight: target.area(t) / 2.0,
             };
             (contact, normal.dot(&normals[k]))

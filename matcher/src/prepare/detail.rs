@@ -3,10 +3,11 @@
 use std::borrow::Cow;
 use std::sync::OnceLock;
 
-use super::relief::Relief;
-use crate::numerics::algebra::Vec3;
-use crate::numerics::geometry::{Membrane, Remeshed, Seat, Surface};
-use crate::numerics::nearest::Cloud;
+use hypermatch_geometry::algebra::Vec3;
+use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::{Membrane, Remeshed, Surface, SurfacePoint};
+
+use super::multiscale_curvature::MultiscaleCurvature;
 
 /// The length that a unit difference of normals counts for.
 const NORMAL_WEIGHT: f64 = 0.012;
@@ -22,10 +23,10 @@ pub(crate) struct Detail {
     /// Whether no fine vertex was merged into another.
     pub keeps_all: bool,
     /// Each vertex's place on the working surface.
-    pub seats: Vec<Seat>,
+    pub surface_points: Vec<SurfacePoint>,
     /// False for the vertices that line a cavity.
     pub outside: Vec<bool>,
-    relief: Relief,
+    multiscale_curvature: MultiscaleCurvature,
     oriented: OnceLock<Cloud>,
 }
 
@@ -43,16 +44,16 @@ impl Detail {
             parent,
         } = remeshed;
         let membrane = Membrane::new(&surface);
-        let seats = surface.points.iter().zip(merged_into);
+        let surface_points = surface.points.iter().zip(merged_into);
         Self {
-            seats: seats
+            surface_points: surface_points
                 .map(|(point, &v)| match working.points[v as usize] == *point {
-                    true => Seat::at(v),
-                    false => working.seat_near(v, point),
+                    true => SurfacePoint::at(v),
+                    false => working.point_near(v, point),
                 })
                 .collect(),
             keeps_all: parent.iter().copied().eq(0..parent.len() as u32),
-            relief: Relief::new(&surface, &membrane, 1.0),
+            multiscale_curvature: MultiscaleCurvature::new(&surface, &membrane, 1.0),
             oriented: OnceLock::new(),
             surface,
             membrane,
@@ -69,16 +70,20 @@ impl Detail {
     }
 
     #[inline]
-    pub fn on_rim(&self, vertex: usize) -> bool {
+    pub fn on_boundary(&self, vertex: usize) -> bool {
         self.membrane.edges[vertex].len() > self.surface.incident[vertex].len()
     }
 
-    /// The relief that the surface has when it is enlarged by `size`.
-    pub fn relief(&self, size: f64) -> Cow<'_, Relief> {
+    /// The multiscale curvature that the surface has when it is enlarged by `size`.
+    pub fn multiscale_curvature(&self, size: f64) -> Cow<'_, MultiscaleCurvature> {
         if size == 1.0 {
-            Cow::Borrowed(&self.relief)
+            Cow::Borrowed(&self.multiscale_curvature)
         } else {
-            Cow::Owned(Relief::new(&self.surface, &self.membrane, 1.0 / size))
+            Cow::Owned(MultiscaleCurvature::new(
+                &self.surface,
+                &self.membrane,
+                1.0 / size,
+            ))
         }
     }
 

@@ -1,8 +1,9 @@
 //! The user's landmark pairs, on the working surfaces.
 
+use hypermatch_geometry::algebra::Vec3;
+
 use super::shape::PreparedShape;
 use crate::error::{MatchError, Result};
-use crate::numerics::algebra::Vec3;
 
 /// The area that the user's landmarks speak for, together.
 pub(crate) const LANDMARK_AREA: f64 = 0.05;
@@ -18,14 +19,18 @@ pub(crate) struct Landmark {
 }
 
 impl Landmark {
-    /// How far along the target a map misses it. `image` takes a hub of the source to a sample of the target.
+    /// How far along the target a map misses it. `image` takes a coarse sample of the source to a
+    /// sample of the target.
     pub fn miss(
         &self,
         [source, target]: [&PreparedShape; 2],
         image: impl Fn(usize) -> usize,
     ) -> f32 {
-        let hub = source.distances().hub_of[self.source as usize];
-        (target.distances()).between(target.sketch.samples[image(hub as usize)], self.target)
+        let coarse_sample = source.distances().coarse_sample_of[self.source as usize];
+        (target.distances()).between(
+            target.sketch.samples[image(coarse_sample as usize)],
+            self.target,
+        )
     }
 }
 

@@ -1,7 +1,8 @@
 //! The thin ends of a shape, whose turn about their axis a fit cannot find by itself.
 
+use hypermatch_geometry::{Graph, Surface};
+
 use super::sketch::Sketch;
-use crate::numerics::geometry::{Graph, Surface};
 
 /// A limb is measured in steps from its tip, up to so many, for as long as its girth stays under
 /// the limit. It needs the least number.

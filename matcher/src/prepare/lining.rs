@@ -5,8 +5,8 @@
 
 use std::ops::Range;
 
-use crate::numerics::algebra::{Vec3, tangent_to};
-use crate::numerics::geometry::{Graph, Solid, Surface};
+use hypermatch_geometry::algebra::{Vec3, tangent_to};
+use hypermatch_geometry::{Graph, Solid, Surface};
 
 /// The directions in which a vertex looks for the outside.
 const RAYS: usize = 12;

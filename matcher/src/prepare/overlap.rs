@@ -1,12 +1,13 @@
 //! Which parts of two surfaces that lie on each other have a counterpart.
 
-use super::rim::beyond_rim;
+use hypermatch_geometry::algebra::Vec3;
+use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::patches::Patches;
+use hypermatch_geometry::vertex_normals;
+
+use super::boundary::beyond_boundary;
 use super::shape::PreparedShape;
 use super::target::Target;
-use crate::numerics::algebra::Vec3;
-use crate::numerics::geometry::vertex_normals;
-use crate::numerics::nearest::Cloud;
-use crate::numerics::patches::Patches;
 
 /// The length that a unit difference of normals counts for.
 const NORMAL_WEIGHT: f64 = 0.03;
@@ -15,7 +16,7 @@ const NORMAL_WEIGHT: f64 = 0.03;
 const MOST_GAP: f64 = 0.04;
 const MOST_DETOUR: f64 = 0.05;
 /// By how much the table of distances may err.
-const HUB_SLACK: f64 = 0.1;
+const COARSE_SAMPLE_SLACK: f64 = 0.1;
 /// Rounds in which neighbours outvote a vertex.
 const VOTING_ROUNDS: usize = 4;
 
@@ -42,11 +43,12 @@ impl Side<'_> {
         let found = self.nearest.iter().enumerate().map(|(v, &near)| {
             let (near, back) = (near as usize, other.nearest[near as usize]);
             let gap = self.points[v] - other.points[near];
-            let rim_distance = other.size * f64::from(other.shape.rim.distances[near]);
+            let boundary_distance = other.size * f64::from(other.shape.boundary.distances[near]);
             // A lost limb may pass by the other surface, but the way there and back ends elsewhere.
-            let along = f64::from(self.shape.distances().between(v as u32, back)) - HUB_SLACK;
+            let along =
+                f64::from(self.shape.distances().between(v as u32, back)) - COARSE_SAMPLE_SLACK;
             let detour = self.size * (rest[v] - rest[back as usize]).norm().max(along);
-            let lost = beyond_rim(&gap, &other.normals[near], rim_distance, spacing)
+            let lost = beyond_boundary(&gap, &other.normals[near], boundary_distance, spacing)
                 || detour > MOST_DETOUR * unit + spacing
                 || gap.norm() > MOST_GAP * unit + spacing;
             f64::from(!lost)

@@ -1,14 +1,15 @@
 //! What a collection knows of a shape without matching it.
 
+use hypermatch_geometry::CURVATURE_SCALES;
+use hypermatch_geometry::algebra::noise;
 use hypermatch_shared::{MatchSettings, Mesh, Portrait};
 use nalgebra::DMatrix;
 
 use super::appearance::Appearance;
+use super::canonical::Canonical;
 use super::shape::{PreparedShape, check_settings};
 use super::sites::{SITES, Sites};
 use crate::error::{MatchError, Result};
-use crate::numerics::algebra::noise;
-use crate::numerics::geometry::{CURVATURE_SCALES, Canonical};
 
 /// The rank of the eigenvalue whose logarithm has a weight of 1.
 const UNIT_RANK: f64 = 8.0;
@@ -42,7 +43,8 @@ impl PreparedShape {
     }
 }
 
-/// The spectrum (Shape-DNA), and how remoteness, distances and curvatures are distributed.
+/// The spectrum (Shape-DNA), and how average geodesic distance, distances and curvatures are
+/// distributed.
 fn intrinsic_descriptor(shape: &PreparedShape) -> Vec<f32> {
     let sketch = &shape.sketch;
     // The first eigenvalues change most with the pose.
@@ -53,7 +55,7 @@ fn intrinsic_descriptor(shape: &PreparedShape) -> Vec<f32> {
         values.sort_unstable_by(f32::total_cmp);
         descriptor.extend(PERCENTILES.map(|at| weight * values[values.len() * at / 100]));
     };
-    add(sketch.remoteness.clone(), LENGTH_WEIGHT);
+    add(sketch.average_distance.clone(), LENGTH_WEIGHT);
     let distances = (0..SITES).flat_map(|site| &shape.distances().row(site)[..site]);
     add(distances.copied().collect(), LENGTH_WEIGHT);
     for (scale, weight) in CURVATURE_WEIGHTS.into_iter().enumerate() {

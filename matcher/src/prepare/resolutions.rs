@@ -1,11 +1,12 @@
 //! A mesh at the three resolutions that a match uses.
 
+use hypermatch_geometry::Remeshed;
 use hypermatch_shared::Mesh;
 
+use super::canonical::Canonical;
 use super::detail::Detail;
 use super::lining::lining;
 use crate::error::{MatchError, Result};
-use crate::numerics::geometry::{Canonical, Remeshed};
 
 /// The most vertices of the detailed surface.
 const DETAILED_VERTICES: usize = 24_000;

@@ -3,26 +3,26 @@
 use std::collections::BTreeMap;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
+use hypermatch_geometry::algebra::{Vec3, unit};
+use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::patches::{Layout, Patches};
+use hypermatch_geometry::simd::check_limit;
+use hypermatch_geometry::{
+    Curvatures, DistanceTable, Graph, Lists, Membrane, Surface, SurfacePoint,
+};
 use hypermatch_shared::{MatchSettings, Mesh};
 
 use super::appearance::Appearance;
 use super::bearings::Bearings;
+use super::boundary::Boundary;
+use super::canonical::Canonical;
 use super::detail::Detail;
 use super::limbs::{Limb, limbs};
 use super::resolutions::Resolutions;
-use super::rim::Rim;
 use super::sketch::{Fields, Sketch};
 use crate::body::Body;
 use crate::error::{MatchError, Result};
-use crate::numerics::algebra::{Vec3, unit};
-use crate::numerics::geometry::{
-    Canonical, Curvatures, DistanceTable, Graph, Membrane, Seat, Surface,
-};
 use crate::numerics::heap::keep_freed_memory;
-use crate::numerics::nearest::Cloud;
-use crate::numerics::patches::{Layout, Patches};
-use crate::numerics::simd::check_limit;
-use crate::numerics::sparse::Lists;
 use crate::numerics::spectrum::Spectrum;
 
 /// Vertices of the working surface, unless the tet budget asks for more.
@@ -50,7 +50,7 @@ pub struct PreparedShape {
     /// The working surface's curvatures: at any size, and at its own.
     pub(crate) bends: Curvatures,
     pub(crate) curvatures: Cloud,
-    pub(crate) rim: Rim,
+    pub(crate) boundary: Boundary,
     pub(crate) sketch: Sketch,
     tets: usize,
     /// Whether its descriptor is that of an object without poses.
@@ -59,8 +59,8 @@ pub struct PreparedShape {
     sample_layouts: Mutex<BTreeMap<usize, Layout>>,
     body: OnceLock<Result<Body>>,
     shell_pattern: OnceLock<Lists>,
-    fine_skin: OnceLock<(Vec<Seat>, Membrane)>,
-    fine_seats: OnceLock<Vec<Seat>>,
+    fine_skin: OnceLock<(Vec<SurfacePoint>, Membrane)>,
+    places_on_mesh: OnceLock<Vec<SurfacePoint>>,
     fine_normals: OnceLock<Vec<Vec3>>,
     appearance: OnceLock<Result<Appearance>>,
     bearings: OnceLock<Bearings>,
@@ -90,7 +90,7 @@ impl PreparedShape {
             homes: remeshed.home_triangle,
             membrane: Membrane::new(&working),
             curvatures: bends.everywhere(1.0),
-            rim: Rim::new(&working, &graph),
+            boundary: Boundary::new(&working, &graph),
             parent: remeshed.parent,
             fine,
             detail,
@@ -103,7 +103,7 @@ impl PreparedShape {
             body: OnceLock::new(),
             shell_pattern: OnceLock::new(),
             fine_skin: OnceLock::new(),
-            fine_seats: OnceLock::new(),
+            places_on_mesh: OnceLock::new(),
             fine_normals: OnceLock::new(),
             appearance: OnceLock::new(),
             bearings: OnceLock::new(),
@@ -182,31 +182,31 @@ impl PreparedShape {
     }
 
     /// Each fine vertex's place on the detailed surface, and the mesh itself as a membrane.
-    pub(crate) fn fine_skin(&self) -> &(Vec<Seat>, Membrane) {
+    pub(crate) fn fine_skin(&self) -> &(Vec<SurfacePoint>, Membrane) {
         self.fine_skin.get_or_init(|| {
             let (fine, detail) = (&self.fine.surface, &self.detail);
-            let seat = |(point, &v): (&Vec3, &u32)| match detail.keeps_all {
-                true => Seat::at(v),
-                false => detail.surface.seat_near(v, point),
+            let surface_point = |(point, &v): (&Vec3, &u32)| match detail.keeps_all {
+                true => SurfacePoint::at(v),
+                false => detail.surface.point_near(v, point),
             };
-            let seats = fine.points.iter().zip(&detail.parent).map(seat);
+            let surface_points = fine.points.iter().zip(&detail.parent).map(surface_point);
             let membrane = match detail.keeps_all && detail.surface.len() == fine.len() {
                 true => detail.membrane.clone(),
                 false => Membrane::new(fine),
             };
-            (seats.collect(), membrane)
+            (surface_points.collect(), membrane)
         })
     }
 
     /// Each working vertex's place on the mesh itself.
-    pub(crate) fn fine_seats(&self) -> &[Seat] {
-        self.fine_seats.get_or_init(|| {
+    pub(crate) fn places_on_mesh(&self) -> &[SurfacePoint] {
+        self.places_on_mesh.get_or_init(|| {
             let fine = &self.fine.surface;
-            let seat = |(&home, point)| fine.seat(&fine.walk(home, point));
+            let surface_point = |(&home, point)| fine.surface_point(&fine.walk(home, point));
             self.homes
                 .iter()
                 .zip(&self.working.points)
-                .map(seat)
+                .map(surface_point)
                 .collect()
         })
     }
@@ -214,8 +214,10 @@ impl PreparedShape {
     /// The normal of the mesh itself there.
     pub(crate) fn fine_normals(&self) -> &[Vec3] {
         self.fine_normals.get_or_init(|| {
-            let normal = |seat: &Seat| unit(seat.blend(|v| self.fine.surface.normals[v]));
-            self.fine_seats().iter().map(normal).collect()
+            let normal = |surface_point: &SurfacePoint| {
+                unit(surface_point.blend(|v| self.fine.surface.normals[v]))
+            };
+            self.places_on_mesh().iter().map(normal).collect()
         })
     }
 
@@ -232,8 +234,14 @@ impl PreparedShape {
     /// The distance from each extremity.
     pub(crate) fn reaches(&self) -> &Fields {
         let sketch = &self.sketch;
-        let build =
-            || Fields::of_distances(&self.working, &self.graph, sketch.hubs(), &sketch.tips());
+        let build = || {
+            Fields::of_distances(
+                &self.working,
+                &self.graph,
+                sketch.coarse_samples(),
+                &sketch.tips(),
+            )
+        };
         self.reaches.get_or_init(build)
     }
 

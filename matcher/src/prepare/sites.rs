@@ -1,13 +1,13 @@
-//! A shape's first hubs, as the sites between which a collection compares its maps.
+//! A shape's first coarse samples, as the sites between which a collection compares its maps.
 
+use hypermatch_geometry::algebra::Vec3;
+use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::vertex_normals;
 use hypermatch_shared::{Portrait, SiteMap};
 
 use super::overlap::Overlap;
 use super::shape::PreparedShape;
 use super::target::Target;
-use crate::numerics::algebra::Vec3;
-use crate::numerics::geometry::vertex_normals;
-use crate::numerics::nearest::Cloud;
 
 pub(crate) const SITES: usize = Portrait::SITES;
 /// The length that a unit difference of normals counts for.
@@ -31,9 +31,11 @@ impl<'a> Sites<'a> {
         self.vertices().iter().fold(0x811c_9dc5, step)
     }
 
-    /// The site that is nearest to a hub.
-    pub fn nearest(self, hub: usize) -> u8 {
-        let distances = self.0.distances().row(hub)[..SITES].iter().zip(0..=u8::MAX);
+    /// The site that is nearest to a coarse sample.
+    pub fn nearest(self, coarse_sample: usize) -> u8 {
+        let distances = self.0.distances().row(coarse_sample)[..SITES]
+            .iter()
+            .zip(0..=u8::MAX);
         let nearest = distances.min_by(|a, b| a.0.total_cmp(b.0));
         nearest.map_or(0, |site| site.1)
     }

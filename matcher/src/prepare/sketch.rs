@@ -1,21 +1,21 @@
 //! What starts are proposed and judged from: a shape's samples, distances and landmarks of form.
 
+use hypermatch_geometry::algebra::{tangent_to, unit};
+use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::{DistanceTable, Graph, Lists, Surface};
+
 use crate::error::{MatchError, Result};
-use crate::numerics::algebra::{tangent_to, unit};
-use crate::numerics::geometry::{DistanceTable, Graph, Surface};
-use crate::numerics::nearest::Cloud;
-use crate::numerics::sparse::Lists;
 use crate::numerics::spectrum::Spectrum;
 
 const SAMPLES: usize = 1200;
 /// The first samples, between which all distances are known.
-pub(crate) const HUBS: usize = 384;
+pub(crate) const COARSE_SAMPLES: usize = 384;
 pub(crate) const EIGENPAIRS: usize = 20;
 const MOST_EXTREMITIES: usize = 7;
-/// An extremity is more remote than every hub within this distance.
+/// An extremity is more remote than every coarse sample within this distance.
 const EXTREMITY_RADIUS: f32 = 0.15;
 
-/// Scalar functions at the hubs, with their gradients in a right-handed tangent frame.
+/// Scalar functions at the coarse samples, with their gradients in a right-handed tangent frame.
 pub(crate) struct Fields {
     pub values: Cloud,
     pub slopes: [Cloud; 2],
@@ -26,86 +26,91 @@ pub(crate) struct Sketch {
     /// Working vertices; any leading part of the list is evenly spread.
     pub samples: Vec<u32>,
     pub distances: DistanceTable,
-    /// Each hub's mean distance to the others.
-    pub remoteness: Vec<f32>,
-    /// Hubs at the tips of limbs, the most distinct first.
+    /// Each coarse sample's mean distance to the others.
+    pub average_distance: Vec<f32>,
+    /// Coarse samples at the tips of limbs, the most distinct first.
     pub extremities: Vec<usize>,
     pub eigenvalues: Vec<f64>,
     /// The eigenfunctions at every sample.
     pub harmonics: Cloud,
-    pub hub_harmonics: Fields,
+    pub coarse_sample_harmonics: Fields,
 }
 
 impl Sketch {
     pub fn new(surface: &Surface, graph: &Graph) -> Result<Self> {
         let samples: Vec<u32> = graph.farthest_points(SAMPLES).iter().map(|s| s.0).collect();
-        if samples.len() < HUBS {
+        if samples.len() < COARSE_SAMPLES {
             return Err(MatchError::Mesh(
                 "too few of its points are distinct".into(),
             ));
         }
-        let hubs = &samples[..HUBS];
-        let distances = DistanceTable::new(graph, hubs);
-        let remoteness: Vec<f32> = (0..HUBS)
-            .map(|hub| distances.row(hub).iter().sum::<f32>() / HUBS as f32)
+        let coarse_samples = &samples[..COARSE_SAMPLES];
+        let distances = DistanceTable::new(graph, coarse_samples);
+        let average_distance: Vec<f32> = (0..COARSE_SAMPLES)
+            .map(|coarse_sample| {
+                distances.row(coarse_sample).iter().sum::<f32>() / COARSE_SAMPLES as f32
+            })
             .collect();
-        let extremities = extremities(&distances, &remoteness);
+        let extremities = extremities(&distances, &average_distance);
         let spectrum = Spectrum::new(surface, graph, EIGENPAIRS)?;
         Ok(Self {
             harmonics: Cloud::from_fn(samples.len(), EIGENPAIRS, |k, row| {
                 row.copy_from_slice(spectrum.functions.row(samples[k] as usize))
             }),
-            hub_harmonics: Fields::new(surface, hubs, EIGENPAIRS, |v, k| {
+            coarse_sample_harmonics: Fields::new(surface, coarse_samples, EIGENPAIRS, |v, k| {
                 spectrum.functions.row(v)[k]
             }),
             eigenvalues: spectrum.values,
             samples,
             distances,
-            remoteness,
+            average_distance,
             extremities,
         })
     }
 
-    /// The hub nearest to a sample.
-    pub fn hub_of(&self, sample: usize) -> usize {
-        self.distances.hub_of[self.samples[sample] as usize] as usize
+    /// The coarse sample nearest to a sample.
+    pub fn coarse_sample_of(&self, sample: usize) -> usize {
+        self.distances.coarse_sample_of[self.samples[sample] as usize] as usize
     }
 
     /// The working vertex of each extremity.
     pub fn tips(&self) -> Vec<u32> {
         self.extremities
             .iter()
-            .map(|&hub| self.samples[hub])
+            .map(|&coarse_sample| self.samples[coarse_sample])
             .collect()
     }
 
-    pub fn hubs(&self) -> &[u32] {
-        &self.samples[..HUBS]
+    pub fn coarse_samples(&self) -> &[u32] {
+        &self.samples[..COARSE_SAMPLES]
     }
 }
 
-/// The local maxima of remoteness, in farthest-first order, filled up with far hubs.
-fn extremities(distances: &DistanceTable, remoteness: &[f32]) -> Vec<usize> {
-    let is_peak: Vec<bool> = (0..HUBS)
-        .map(|hub| {
+/// The local maxima of average geodesic distance, in farthest-first order, filled up with far
+/// coarse samples.
+fn extremities(distances: &DistanceTable, average_distance: &[f32]) -> Vec<usize> {
+    let is_peak: Vec<bool> = (0..COARSE_SAMPLES)
+        .map(|coarse_sample| {
             distances
-                .row(hub)
+                .row(coarse_sample)
                 .iter()
-                .zip(remoteness)
-                .all(|(&d, &other)| d > EXTREMITY_RADIUS || other <= remoteness[hub])
+                .zip(average_distance)
+                .all(|(&d, &other)| {
+                    d > EXTREMITY_RADIUS || other <= average_distance[coarse_sample]
+                })
         })
         .collect();
-    let mut clearance = vec![f32::MAX; HUBS];
+    let mut clearance = vec![f32::MAX; COARSE_SAMPLES];
     let mut chosen: Vec<usize> = Vec::new();
     while chosen.len() < MOST_EXTREMITIES {
-        let merit = |hub: usize| {
+        let merit = |coarse_sample: usize| {
             if chosen.is_empty() {
-                remoteness[hub]
+                average_distance[coarse_sample]
             } else {
-                clearance[hub] * if is_peak[hub] { 3.0 } else { 1.0 }
+                clearance[coarse_sample] * if is_peak[coarse_sample] { 3.0 } else { 1.0 }
             }
         };
-        let next = (0..HUBS)
+        let next = (0..COARSE_SAMPLES)
             .max_by(|&a, &b| merit(a).total_cmp(&merit(b)))
             .unwrap_or(0);
         clearance
@@ -121,26 +126,26 @@ impl Fields {
     /// `value` gives a function's value at a vertex, from (vertex, function).
     fn new(
         surface: &Surface,
-        hubs: &[u32],
+        coarse_samples: &[u32],
         count: usize,
         value: impl Fn(usize, usize) -> f32,
     ) -> Self {
-        let stencils = Lists::from_fn(hubs.len(), |hub, stencil| {
-            gradient_stencil(surface, hubs[hub] as usize, stencil)
+        let stencils = Lists::from_fn(coarse_samples.len(), |coarse_sample, stencil| {
+            gradient_stencil(surface, coarse_samples[coarse_sample] as usize, stencil)
         });
         let slope = |axis: usize| {
-            Cloud::from_fn(hubs.len(), count, |hub, row| {
-                for &(v, weights) in &stencils[hub] {
+            Cloud::from_fn(coarse_samples.len(), count, |coarse_sample, row| {
+                for &(v, weights) in &stencils[coarse_sample] {
                     row.iter_mut()
                         .enumerate()
                         .for_each(|(k, x)| *x += weights[axis] * value(v, k));
                 }
             })
         };
-        let values = Cloud::from_fn(hubs.len(), count, |hub, row| {
+        let values = Cloud::from_fn(coarse_samples.len(), count, |coarse_sample, row| {
             row.iter_mut()
                 .enumerate()
-                .for_each(|(k, x)| *x = value(hubs[hub] as usize, k))
+                .for_each(|(k, x)| *x = value(coarse_samples[coarse_sample] as usize, k))
         });
         Self {
             values,
@@ -149,12 +154,19 @@ impl Fields {
     }
 
     /// The distance along the surface from each of `origins`.
-    pub fn of_distances(surface: &Surface, graph: &Graph, hubs: &[u32], origins: &[u32]) -> Self {
+    pub fn of_distances(
+        surface: &Surface,
+        graph: &Graph,
+        coarse_samples: &[u32],
+        origins: &[u32],
+    ) -> Self {
         let distances: Vec<Vec<f32>> = origins
             .iter()
             .map(|&v| graph.cells(&[v]).distance)
             .collect();
-        Self::new(surface, hubs, origins.len(), |v, k| distances[k][v])
+        Self::new(surface, coarse_samples, origins.len(), |v, k| {
+            distances[k][v]
+        })
     }
 }
 

@@ -1,8 +1,10 @@
 //! A shape in the role of a target.
 
+use hypermatch_geometry::Similarity;
+use hypermatch_geometry::algebra::Vec3;
+use hypermatch_geometry::nearest::Cloud;
+
 use super::shape::PreparedShape;
-use crate::numerics::algebra::{Similarity, Vec3};
-use crate::numerics::nearest::Cloud;
 
 /// A target, moved into the coordinates in which a source is deformed.
 #[derive(Clone)]
@@ -14,7 +16,7 @@ pub(crate) struct Target<'a> {
     pub points: Vec<Vec3>,
     pub normals: Vec<Vec3>,
     /// The root of its area over the source's, if the two objects were of one size: 1 if both are whole.
-    pub extent: f64,
+    pub relative_scale: f64,
     /// At the scales at which the source has them.
     pub curvatures: Cloud,
 }
@@ -24,7 +26,7 @@ impl<'a> Target<'a> {
         Self {
             shape,
             placement,
-            extent: 1.0,
+            relative_scale: 1.0,
             curvatures: shape.curvatures.clone(),
             points: shape
                 .working
@@ -36,7 +38,7 @@ impl<'a> Target<'a> {
                 .working
                 .normals
                 .iter()
-                .map(|n| placement.turn * n)
+                .map(|n| placement.rotation * n)
                 .collect(),
         }
     }
@@ -47,33 +49,34 @@ impl<'a> Target<'a> {
             shape: self.shape,
             placement: self.placement.then(motion),
             points: self.points.iter().map(|p| motion.apply(p)).collect(),
-            normals: self.normals.iter().map(|n| motion.turn * n).collect(),
-            extent: self.extent,
+            normals: self.normals.iter().map(|n| motion.rotation * n).collect(),
+            relative_scale: self.relative_scale,
             curvatures: self.curvatures.clone(),
         }
     }
 
-    /// This target of extent 1, enlarged because it shows more of its object than the source does.
-    pub fn with_extent(&self, extent: f64) -> Self {
+    /// This target of relative scale 1, enlarged because it shows more of its object than the
+    /// source does.
+    pub fn with_scale(&self, relative_scale: f64) -> Self {
         Self {
-            extent,
-            curvatures: self.shape.bends.everywhere(extent),
-            ..self.moved(&Similarity::scaling(extent))
+            relative_scale,
+            curvatures: self.shape.bends.everywhere(relative_scale),
+            ..self.moved(&Similarity::scaling(relative_scale))
         }
     }
 
     /// The size of the target's object over that of the source's, as placed.
     pub fn unit(&self) -> f64 {
-        self.placement.scale / self.extent
+        self.placement.scale / self.relative_scale
     }
 
     /// The area that a working vertex stands for, in the source's terms.
     pub fn area(&self, vertex: usize) -> f64 {
-        self.shape.working.areas[vertex] * self.extent * self.extent
+        self.shape.working.areas[vertex] * self.relative_scale * self.relative_scale
     }
 
     pub fn mirrored(&self) -> bool {
-        self.placement.turn.determinant() < 0.0
+        self.placement.rotation.determinant() < 0.0
     }
 
     /// The sign that the placement gives a cross product of gradients.

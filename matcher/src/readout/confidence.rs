@@ -37,7 +37,7 @@ const REFUTED_FACTOR: f64 = 0.25;
 pub(crate) struct Evidence {
     pub misfit: f64,
     pub distortion: f64,
-    /// The correlation of the relief across the map.
+    /// The correlation of the multiscale curvature across the map.
     pub agreement: f64,
     pub partial: bool,
     /// For rigid objects, how unlike they look from outside as the match turns them.

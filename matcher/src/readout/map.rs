@@ -1,10 +1,10 @@
 //! The map in the user's terms, and how good it is at full resolution.
 
+use hypermatch_geometry::Surface;
+use hypermatch_geometry::algebra::Vec3;
 use hypermatch_shared::Match;
 
 use crate::deform::Task;
-use crate::numerics::algebra::Vec3;
-use crate::numerics::geometry::Surface;
 use crate::refine::Fitted;
 
 /// A triangle counts with at least this share of its squared sides as its doubled area, so that
@@ -21,12 +21,12 @@ pub(super) fn read_map(task: &Task, fitted: &Fitted, result: &mut Match) {
     );
     let points = &other.surface.points;
     let images: Vec<Vec3> = fitted
-        .feet
+        .projections
         .iter()
-        .map(|foot| other.surface.seat(foot).blend(|v| points[v]))
+        .map(|projection| other.surface.surface_point(projection).blend(|v| points[v]))
         .collect();
     for v in own.own_vertex.iter().map(|&v| v as usize) {
-        let corners = other.surface.triangles[fitted.feet[v].triangle as usize];
+        let corners = other.surface.triangles[fitted.projections[v].triangle as usize];
         let nearest =
             Vec3::from(corners.map(|w| (points[w as usize] - images[v]).norm_squared())).imin();
         let position = to_user.apply(&fitted.positions[v]);
@@ -35,7 +35,10 @@ pub(super) fn read_map(task: &Task, fitted: &Fitted, result: &mut Match) {
             .map
             .offsets
             .push((position - other.to_user.apply(&images[v])).into());
-        result.map.points.push(other.user_point(&fitted.feet[v]));
+        result
+            .map
+            .points
+            .push(other.user_point(&fitted.projections[v]));
         result
             .map
             .vertices
@@ -49,7 +52,8 @@ pub(super) fn read_map(task: &Task, fitted: &Fitted, result: &mut Match) {
         .collect();
 
     let shared = &fitted.overlap[0];
-    let gap = |v: usize| task.target.placement.scale * fitted.feet[v].squared_distance.sqrt();
+    let gap =
+        |v: usize| task.target.placement.scale * fitted.projections[v].squared_distance.sqrt();
     let share = |surface: &Surface, shared: &[bool]| {
         integral(surface, shared, |_| 1.0) / surface.areas.iter().sum::<f64>()
     };

@@ -1,12 +1,13 @@
 //! The body's forces, stresses and strains, in the user's terms.
 
+use hypermatch_geometry::Similarity;
+use hypermatch_geometry::algebra::{Mat3, Vec3};
 use hypermatch_shared::Deformation;
 
 use crate::body::Body;
 use crate::body::material::green_strain;
 use crate::deform::Task;
 use crate::deform::step::Stepper;
-use crate::numerics::algebra::{Mat3, Similarity, Vec3};
 
 const MOST_DISTORTION: f64 = 100.0;
 /// Nodes count as loaded until they carry this share of the force norm.
@@ -40,12 +41,12 @@ pub(super) fn mechanics(
         } else {
             Vec3::zeros()
         };
-        out.forces.push((from_target.turn * force).into());
+        out.forces.push((from_target.rotation * force).into());
         out.rest_forces
-            .push((from_source.turn * rotation.tr_mul(&force)).into());
+            .push((from_source.rotation * rotation.tr_mul(&force)).into());
     }
     let components = |tensor: Mat3| {
-        let t = from_source.turn * tensor * from_source.turn.transpose();
+        let t = from_source.rotation * tensor * from_source.rotation.transpose();
         [t.m11, t.m22, t.m33, t.m12, t.m23, t.m13]
     };
     for element in &task.body.elements {

@@ -6,12 +6,12 @@ mod mechanics;
 
 use std::time::Instant;
 
+use hypermatch_geometry::Similarity;
 use hypermatch_shared::Match;
 
 use crate::deform::step::Stepper;
 use crate::deform::{Explanation, Progress, Task};
 use crate::error::{MatchError, Result};
-use crate::numerics::algebra::Similarity;
 use crate::refine::Fitted;
 pub(crate) use confidence::{Evidence, confidence};
 use map::read_map;
@@ -60,7 +60,7 @@ pub(crate) fn read_out(
         .count() as u32;
     summary.loaded_share = loaded_share(&stepper.state.response.forces[..body.mesh.boundary_count]);
     summary.mirrored = target.mirrored();
-    summary.size_ratio = target.shape.size_over(source) / target.extent;
+    summary.size_ratio = target.shape.size_over(source) / target.relative_scale;
     summary.solver_fallbacks = stepper.fallbacks;
     summary.stage_seconds = progress.seconds;
     summary.stage_seconds.map = clock.elapsed().as_secs_f64();

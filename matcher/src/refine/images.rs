@@ -1,8 +1,9 @@
 //! The finished map at the working vertices, where the body's springs hold.
 
+use hypermatch_geometry::algebra::{Vec3, unit};
+use hypermatch_geometry::{Projection, Surface, SurfacePoint};
+
 use crate::deform::{Image, Task};
-use crate::numerics::algebra::{Vec3, unit};
-use crate::numerics::geometry::{Foot, Seat, Surface};
 
 /// A triangle stands for a smooth surface if its corners' normals are within 30 degrees of its own.
 const LEAST_SMOOTH_COSINE: f64 = 0.866;
@@ -12,20 +13,24 @@ const FAR: f64 = 0.003;
 const MOST_TRIES: usize = 8;
 
 /// The images of those working vertices that have a counterpart. For each vertex of the mesh
-/// itself, `positions` is where it ended, `feet` its image, and `shared` whether that counts.
+/// itself, `positions` is where it ended, `projections` its image, and `shared` whether that counts.
 pub(super) fn working_images(
     task: &Task,
     positions: &[Vec3],
-    feet: &[Foot],
+    projections: &[Projection],
     shared: &[bool],
 ) -> Vec<Image> {
     let (source, placement) = (task.source, task.target.placement);
     let (own, other) = (&source.fine.surface, &task.target.shape.fine.surface);
     let to_target = placement.inverse();
-    let image = |(vertex, here): (u32, &Seat)| {
+    let image = |(vertex, here): (u32, &SurfacePoint)| {
         let nearest = here.corners[Vec3::from(here.weights).imax()] as usize;
         let position = to_target.apply(&here.blend(|v| positions[v]));
-        let there = other.seat(&walk_over_creases(other, feet[nearest].triangle, &position));
+        let there = other.surface_point(&walk_over_creases(
+            other,
+            projections[nearest].triangle,
+            &position,
+        ));
         let (from, to) = (Tangent::at(own, here), Tangent::at(other, &there));
         // A working vertex lies a little off its mesh, and so must its image.
         let rest = source.working.points[vertex as usize] - here.blend(|v| own.points[v]);
@@ -34,22 +39,25 @@ pub(super) fn working_images(
         shared[nearest].then(|| Image {
             vertex,
             point: placement.apply(&point),
-            normal: placement.turn * to.normal,
+            normal: placement.rotation * to.normal,
         })
     };
-    (0..).zip(source.fine_seats()).filter_map(image).collect()
+    (0..)
+        .zip(source.places_on_mesh())
+        .filter_map(image)
+        .collect()
 }
 
 /// A walk can end on the wrong side of a crease. If it ends far from the `query`, it is tried from
 /// all triangles around its start.
-fn walk_over_creases(surface: &Surface, from: u32, query: &Vec3) -> Foot {
+fn walk_over_creases(surface: &Surface, from: u32, query: &Vec3) -> Projection {
     let first = surface.walk(from, query);
     if first.squared_distance < FAR * FAR {
         return first;
     }
     let corners = surface.triangles[from as usize].into_iter();
     let around = corners.flat_map(|v| surface.incident[v as usize].iter().take(MOST_TRIES));
-    let closer = |a: Foot, b: Foot| {
+    let closer = |a: Projection, b: Projection| {
         if b.squared_distance < a.squared_distance {
             b
         } else {
@@ -70,21 +78,22 @@ struct Tangent {
 }
 
 impl Tangent {
-    fn at(surface: &Surface, seat: &Seat) -> Self {
-        let [a, b, c] = seat.corners.map(|v| surface.points[v as usize]);
+    fn at(surface: &Surface, surface_point: &SurfacePoint) -> Self {
+        let [a, b, c] = surface_point.corners.map(|v| surface.points[v as usize]);
         let flat = unit((b - a).cross(&(c - a)));
         let is_smooth = |&v: &u32| surface.normals[v as usize].dot(&flat) > LEAST_SMOOTH_COSINE;
-        if !seat.corners.iter().all(is_smooth) {
+        if !surface_point.corners.iter().all(is_smooth) {
             return Self {
                 normal: flat,
                 sag: 0.0,
             };
         }
         // On a quadric, the sag is half of the depth under the corners' tangent planes.
-        let point = seat.blend(|v| surface.points[v]);
+        let point = surface_point.blend(|v| surface.points[v]);
         Self {
-            normal: unit(seat.blend(|v| surface.normals[v])),
-            sag: seat.blend(|v| surface.normals[v].dot(&(surface.points[v] - point))) / 2.0,
+            normal: unit(surface_point.blend(|v| surface.normals[v])),
+            sag: surface_point.blend(|v| surface.normals[v].dot(&(surface.points[v] - point)))
+                / 2.0,
         }
     }
 }

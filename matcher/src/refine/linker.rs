@@ -1,25 +1,28 @@
 //! Links between the detailed surfaces, and the springs that they stand for.
 //!
-//! Position and relief together are the coordinates of a surface in a larger space. A spring pulls
-//! towards the target's tangent plane in that space: across the surface, and along it only as far
-//! as the relief has a slope. So where the two meshes happen to have vertices does not matter.
+//! Position and multiscale curvature together are the coordinates of a surface in a larger space. A
+//! spring pulls towards the target's tangent plane in that space: across the surface, and along it
+//! only as far as the multiscale curvature has a slope. So where the two meshes happen to have
+//! vertices does not matter.
 
 use std::array::from_fn;
 use std::sync::OnceLock;
 
+use hypermatch_geometry::algebra::{Mat3, Vec3, median};
+use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::patches::{Layout, Patches};
+use hypermatch_geometry::springs::{Pull, Symmetric};
+use hypermatch_geometry::vertex_normals;
 use nalgebra::SVector;
 
 use super::territory::Territory;
-use crate::numerics::algebra::{Mat3, Vec3, median};
-use crate::numerics::geometry::vertex_normals;
-use crate::numerics::nearest::Cloud;
-use crate::numerics::patches::{Layout, Patches};
-use crate::numerics::springs::{Pull, Symmetric};
-use crate::prepare::{CHANNELS, Detail, PreparedShape, Relief, SCALES, Slopes, Target, rim_weight};
+use crate::prepare::{
+    CHANNELS, Detail, MultiscaleCurvature, PreparedShape, SCALES, Slopes, Target, boundary_weight,
+};
 
 /// The lengths that one standard deviation of the finest mean and Gaussian curvature count for,
 /// and the factor from each scale to the next coarser one.
-const RELIEF_WEIGHTS: [f64; 2] = [0.0102, 0.0026];
+const CURVATURE_WEIGHTS: [f64; 2] = [0.0102, 0.0026];
 const COARSER_WEIGHT: f64 = 0.7;
 /// Added to a deviation, so that the noise of a featureless shape is not magnified.
 const DEVIATION_FLOOR: f64 = 0.02;
@@ -28,8 +31,8 @@ const DEVIATION_FLOOR: f64 = 0.02;
 const OUTLIER_GAPS: f64 = 6.0;
 const OUTLIER_FLOOR: f64 = 0.002;
 const OUTLIER_DISTANCE: f64 = 0.03;
-/// The difference of relief, as a length, at which it pulls with half its weight.
-const OUTLIER_RELIEF: f64 = 0.01;
+/// The difference of multiscale curvature, as a length, at which it pulls with half its weight.
+const OUTLIER_CURVATURE: f64 = 0.01;
 /// Where the root mean square gap is less than this, the surfaces agree, and what still differs along them
 /// is how they were meshed. The springs then hold a vertex more than they pull it along.
 const MESHING_GAP: f64 = 2e-4;
@@ -53,8 +56,8 @@ struct Grip {
 }
 
 impl Grip {
-    /// `factors` turn the channels of the relief into heights.
-    fn new(slopes: &Slopes, turn: &Mat3, factors: &[f64; CHANNELS]) -> Self {
+    /// `factors` turn the channels of the multiscale curvature into heights.
+    fn new(slopes: &Slopes, rotation: &Mat3, factors: &[f64; CHANNELS]) -> Self {
         let mut block = Symmetric::diagonal(1.0);
         let gradients: [Vec3; CHANNELS] = from_fn(|k| {
             let slope = Vec3::new(
@@ -62,7 +65,7 @@ impl Grip {
                 slopes[1][k].into(),
                 slopes[2][k].into(),
             );
-            turn * slope * factors[k]
+            rotation * slope * factors[k]
         });
         (gradients.iter()).for_each(|gradient| block += Symmetric::along(gradient, 0.0));
         let (slack, mut pull) = (block.inverse(), Slopes::default());
@@ -100,18 +103,18 @@ pub(super) struct Linker<'a> {
     layout: OnceLock<Layout>,
     grips: Vec<Grip>,
     territory: Option<Territory>,
-    extent: f64,
+    relative_scale: f64,
     springs: Springs,
 }
 
 impl<'a> Linker<'a> {
-    /// `relief_weight` scales the pull along the surface.
+    /// `curvature_weight` scales the pull along the surface.
     pub fn new(
         source: &'a PreparedShape,
         target: &Target<'a>,
         shared: [Vec<bool>; 2],
         springs: Springs,
-        relief_weight: f64,
+        curvature_weight: f64,
     ) -> Self {
         let (own, other, placement) = (&source.detail, &target.shape.detail, target.placement);
         let points: Vec<Vec3> = other
@@ -124,13 +127,14 @@ impl<'a> Linker<'a> {
             .surface
             .normals
             .iter()
-            .map(|n| placement.turn * n)
+            .map(|n| placement.rotation * n)
             .collect();
-        let relief = other.relief(target.extent);
-        let (own_heights, _) = heights(&own.relief(1.0), &shared[0], relief_weight);
-        let (heights, factors) = heights(&relief, &shared[1], relief_weight);
+        let multiscale_curvature = other.multiscale_curvature(target.relative_scale);
+        let (own_heights, _) =
+            heights(&own.multiscale_curvature(1.0), &shared[0], curvature_weight);
+        let (heights, factors) = heights(&multiscale_curvature, &shared[1], curvature_weight);
         let factors = factors.map(|factor| factor / placement.scale);
-        let grip = |slopes| Grip::new(slopes, &placement.turn, &factors);
+        let grip = |slopes| Grip::new(slopes, &placement.rotation, &factors);
         let cloud = cloud(&heights, &points, &normals, springs.normal_weight);
         let plain = Cloud::oriented(&points, &normals, springs.normal_weight);
         let patches = Patches::new(&cloud);
@@ -143,13 +147,13 @@ impl<'a> Linker<'a> {
             thinned: OnceLock::new(),
             layout: OnceLock::new(),
             cloud,
-            grips: relief.slopes.iter().map(grip).collect(),
+            grips: multiscale_curvature.slopes.iter().map(grip).collect(),
             heights: [own_heights, heights],
             shared,
             points,
             normals,
             territory: None,
-            extent: target.extent,
+            relative_scale: target.relative_scale,
             springs,
         }
     }
@@ -240,11 +244,12 @@ impl<'a> Linker<'a> {
             let doubt = (gap.dot(&normal) * per_outlier).powi(2)
                 + gap.norm_squared() * OUTLIER_DISTANCE.powi(-2)
                 + (normals[s] - self.normals[t]).norm_squared();
-            let rim = rim_weight([self.source.on_rim(s), self.target.on_rim(t)]);
-            let weight = area / 2.0 * rim / (1.0 + doubt);
+            let boundary =
+                boundary_weight([self.source.on_boundary(s), self.target.on_boundary(t)]);
+            let weight = area / 2.0 * boundary / (1.0 + doubt);
             let (own, other) = (&self.heights[0][s], &self.heights[1][t]);
             let excess = from_fn(|k| own[k] - other[k]);
-            let likeness = weight / (1.0 + dot(&excess, &excess) * OUTLIER_RELIEF.powi(-2));
+            let likeness = weight / (1.0 + dot(&excess, &excess) * OUTLIER_CURVATURE.powi(-2));
             let Grip {
                 stiffness,
                 pull: [x, y, z],
@@ -296,7 +301,7 @@ impl<'a> Linker<'a> {
                 self.source.surface.areas[s] * steps[0] as f64,
             );
         }
-        let scale = steps[1] as f64 * self.extent * self.extent;
+        let scale = steps[1] as f64 * self.relative_scale * self.relative_scale;
         for (t, s) in (0..).step_by(steps[1]).zip(backward) {
             add(s as usize, t, self.target.surface.areas[t] * scale);
         }
@@ -311,10 +316,15 @@ fn dot(a: &[f32; CHANNELS], b: &[f32; CHANNELS]) -> f64 {
     f64::from((halves[0] + halves[2]) + (halves[1] + halves[3]))
 }
 
-/// The relief, standardised over the overlap and weighted, and the factor on each channel.
-fn heights(relief: &Relief, shared: &[bool], weight: f64) -> (Heights, [f64; CHANNELS]) {
+/// The multiscale curvature, standardised over the overlap and weighted, and the factor on each
+/// channel.
+fn heights(
+    multiscale_curvature: &MultiscaleCurvature,
+    shared: &[bool],
+    weight: f64,
+) -> (Heights, [f64; CHANNELS]) {
     let rows = || {
-        relief
+        multiscale_curvature
             .values
             .iter()
             .zip(shared)
@@ -327,12 +337,15 @@ fn heights(relief: &Relief, shared: &[bool], weight: f64) -> (Heights, [f64; CHA
     let squares = values().map(|row| (row - means).component_mul(&(row - means)));
     let variances = squares.sum::<SVector<f64, CHANNELS>>() / count;
     let factors: [f64; CHANNELS] = from_fn(|k| {
-        weight * RELIEF_WEIGHTS[k / SCALES] * COARSER_WEIGHT.powi((k % SCALES) as i32)
+        weight * CURVATURE_WEIGHTS[k / SCALES] * COARSER_WEIGHT.powi((k % SCALES) as i32)
             / (variances[k].sqrt() + DEVIATION_FLOOR)
     });
     let height =
         |row: &[f32; CHANNELS]| from_fn(|k| ((f64::from(row[k]) - means[k]) * factors[k]) as f32);
-    (relief.values.iter().map(height).collect(), factors)
+    (
+        multiscale_curvature.values.iter().map(height).collect(),
+        factors,
+    )
 }
 
 fn cloud(heights: &Heights, points: &[Vec3], normals: &[Vec3], normal_weight: f64) -> Cloud {

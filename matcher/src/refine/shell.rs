@@ -3,12 +3,13 @@
 //! Skin keeps its lengths better than a body keeps its shape, so between poses the shell slides
 //! each point back to where it belongs. Between unlike shapes it only smooths the change.
 
+use hypermatch_geometry::Lists;
+use hypermatch_geometry::algebra::{Mat3, Vec3, advanced, median, unit};
+use hypermatch_geometry::springs::{Pull, Symmetric};
+
 use crate::deform::Pin;
 use crate::error::{MatchError, Result};
-use crate::numerics::algebra::{Mat3, Vec3, advanced, median, unit};
 use crate::numerics::conjugate::rough_descent;
-use crate::numerics::sparse::Lists;
-use crate::numerics::springs::{Pull, Symmetric};
 use crate::prepare::{LANDMARK_AREA, PreparedShape};
 
 /// An edge's stiffness against any change, as a share of that against stretching. It prevents folds.
@@ -42,7 +43,7 @@ pub(super) struct Shell<'a> {
     source: &'a PreparedShape,
     pattern: &'a Lists,
     edges: Vec<Edge>,
-    /// For each detailed vertex, the blocks of the sides opposite its seat's corners.
+    /// For each detailed vertex, the blocks of the sides opposite its surface point's corners.
     side_slots: Vec<[u32; 3]>,
     points: Vec<Vec3>,
     rotations: Vec<Mat3>,
@@ -72,7 +73,11 @@ impl<'a> Shell<'a> {
             length: between(rest, a, b).norm() * (1.0 - kept)
                 + kept * between(&points, a, b).norm(),
         });
-        let corners = source.detail.seats.iter().map(|seat| seat.corners);
+        let corners = source
+            .detail
+            .surface_points
+            .iter()
+            .map(|surface_point| surface_point.corners);
         Self {
             source,
             pattern,
@@ -103,9 +108,10 @@ impl<'a> Shell<'a> {
         let shifts: Vec<Vec3> = (self.points.iter().zip(&self.rotations).zip(rest))
             .map(|((point, rotation), rest)| point - rotation * rest)
             .collect();
-        (detail.seats.iter().zip(&detail.surface.points))
-            .map(|(seat, point)| {
-                seat.blend(|v| self.rotations[v]) * point + seat.blend(|v| shifts[v])
+        (detail.surface_points.iter().zip(&detail.surface.points))
+            .map(|(surface_point, point)| {
+                surface_point.blend(|v| self.rotations[v]) * point
+                    + surface_point.blend(|v| shifts[v])
             })
             .collect()
     }
@@ -148,10 +154,15 @@ impl<'a> Shell<'a> {
         blocks: &mut [Symmetric],
         gradient: &mut [Vec3],
     ) {
-        let seats = self.source.detail.seats.iter().zip(&self.side_slots);
-        for ((seat, sides), pull) in seats.zip(pulls) {
-            let [u, v, w] = seat.weights;
-            for (&corner, weight) in seat.corners.iter().zip([u, v, w]) {
+        let surface_points = self
+            .source
+            .detail
+            .surface_points
+            .iter()
+            .zip(&self.side_slots);
+        for ((surface_point, sides), pull) in surface_points.zip(pulls) {
+            let [u, v, w] = surface_point.weights;
+            for (&corner, weight) in surface_point.corners.iter().zip([u, v, w]) {
                 gradient[corner as usize] -= pull.force * weight;
                 blocks[self.diagonal(corner as usize)] += pull.stiffness * (weight * weight);
             }

@@ -1,11 +1,11 @@
 //! The last pass, and the only one over all vertices: finds their images, and closes the gap to
 //! them where that tears nothing.
 
+use hypermatch_geometry::algebra::{Vec3, advanced, unit};
+use hypermatch_geometry::springs::{Pull, Symmetric};
+use hypermatch_geometry::{Membrane, Projection, vertex_normals};
 use rayon::prelude::*;
 
-use crate::numerics::algebra::{Vec3, advanced, unit};
-use crate::numerics::geometry::{Foot, Membrane, vertex_normals};
-use crate::numerics::springs::{Pull, Symmetric};
 use crate::prepare::{PreparedShape, Target};
 
 /// A gap pulls with a quarter of its weight at this length, or with normals 40 degrees apart.
@@ -23,12 +23,12 @@ pub(super) struct Snap<'a> {
     source: &'a PreparedShape,
     target: &'a Target<'a>,
     pub positions: Vec<Vec3>,
-    pub feet: Vec<Foot>,
+    pub projections: Vec<Projection>,
 }
 
 impl<'a> Snap<'a> {
     /// Carries the fine vertices with the detailed ones, which are at `detailed` and lie near
-    /// their `partners` on the target. Starting there keeps each foot on the right sheet.
+    /// their `partners` on the target. Starting there keeps each projection on the right sheet.
     pub fn new(
         source: &'a PreparedShape,
         target: &'a Target<'a>,
@@ -36,12 +36,12 @@ impl<'a> Snap<'a> {
         partners: &[u32],
     ) -> Self {
         let (detail, to_target) = (&source.detail, target.placement.inverse());
-        let turns = detail.membrane.rotations(&detail.surface, detailed);
+        let rotations = detail.membrane.rotations(&detail.surface, detailed);
         let vertices = source.fine.surface.points.par_iter().zip(&detail.parent);
-        let (positions, feet) = (vertices.zip(&source.fine_skin().0).with_min_len(CHUNK))
-            .map(|((point, &parent), seat)| {
-                let position =
-                    seat.blend(|v| detailed[v] + turns[v] * (point - detail.surface.points[v]));
+        let (positions, projections) = (vertices.zip(&source.fine_skin().0).with_min_len(CHUNK))
+            .map(|((point, &parent), surface_point)| {
+                let position = surface_point
+                    .blend(|v| detailed[v] + rotations[v] * (point - detail.surface.points[v]));
                 let from = target.shape.detail.home_triangle[partners[parent as usize] as usize];
                 (
                     position,
@@ -57,22 +57,23 @@ impl<'a> Snap<'a> {
             source,
             target,
             positions,
-            feet,
+            projections,
         }
     }
 
-    /// Moves the vertices that are `shared` towards their feet. One whose foot is far, or faces
-    /// another way, follows its neighbours instead.
+    /// Moves the vertices that are `shared` towards their projections. One whose projection is far,
+    /// or faces another way, follows its neighbours instead.
     pub fn close_gaps(&mut self, shared: &[bool]) {
         let (own, other) = (&self.source.fine.surface, &self.target.shape.fine.surface);
         let (placement, to_target) = (self.target.placement, self.target.placement.inverse());
         let membrane = &self.source.fine_skin().1;
-        self.free_stuck_feet(membrane);
+        self.free_stuck_projections(membrane);
         let normals = vertex_normals(&self.positions, &own.triangles);
         let pull = |v: usize| {
-            let seat = other.seat(&self.feet[v]);
-            let gap = placement.apply(&seat.blend(|w| other.points[w])) - self.positions[v];
-            let normal = placement.turn * unit(seat.blend(|w| other.normals[w]));
+            let surface_point = other.surface_point(&self.projections[v]);
+            let gap =
+                placement.apply(&surface_point.blend(|w| other.points[w])) - self.positions[v];
+            let normal = placement.rotation * unit(surface_point.blend(|w| other.normals[w]));
             let doubt = gap.norm_squared() / OUTLIER_GAP.powi(2)
                 + TURN_DOUBT * (normal - normals[v]).norm_squared();
             let weight = f64::from(shared[v]) * own.areas[v] / (1.0 + doubt).powi(2);
@@ -92,37 +93,39 @@ impl<'a> Snap<'a> {
         );
         self.positions = advanced(&self.positions, &shifts, 1.0);
         (self
-            .feet
+            .projections
             .par_iter_mut()
             .zip(&self.positions)
             .with_min_len(CHUNK))
-        .for_each(|(foot, position)| *foot = other.walk(foot.triangle, &to_target.apply(position)));
+        .for_each(|(projection, position)| {
+            *projection = other.walk(projection.triangle, &to_target.apply(position))
+        });
     }
 
     /// A walk can end in a dent. Where a neighbour has come much closer, it starts again from there.
-    fn free_stuck_feet(&mut self, membrane: &Membrane) {
+    fn free_stuck_projections(&mut self, membrane: &Membrane) {
         let (other, to_target) = (
             &self.target.shape.fine.surface,
             self.target.placement.inverse(),
         );
-        let count = self.feet.len();
+        let count = self.projections.len();
         let mut tried = vec![u32::MAX; count];
         for v in (0..count).chain((0..count).rev()) {
             // The floor is a tenth of the vertices' spacing, squared.
-            let limit = (self.feet[v].squared_distance - 0.01 / count as f64) / 16.0;
+            let limit = (self.projections[v].squared_distance - 0.01 / count as f64) / 16.0;
             if limit <= 0.0 {
                 continue;
             }
             let neighbours = membrane.edges[v]
                 .iter()
-                .map(|edge| &self.feet[edge.0 as usize]);
-            let closer = neighbours.filter(|foot| foot.squared_distance < limit);
+                .map(|edge| &self.projections[edge.0 as usize]);
+            let closer = neighbours.filter(|projection| projection.squared_distance < limit);
             let best = closer.min_by(|a, b| a.squared_distance.total_cmp(&b.squared_distance));
             if let Some(best) = best.filter(|best| best.triangle != tried[v]) {
                 tried[v] = best.triangle;
-                let foot = other.walk(best.triangle, &to_target.apply(&self.positions[v]));
-                if foot.squared_distance < limit {
-                    self.feet[v] = foot;
+                let projection = other.walk(best.triangle, &to_target.apply(&self.positions[v]));
+                if projection.squared_distance < limit {
+                    self.projections[v] = projection;
                 }
             }
         }

@@ -1,5 +1,7 @@
 //! The steps of the fine stage, from the working surface to every vertex.
 
+use hypermatch_geometry::algebra::{Vec3, advanced};
+use hypermatch_geometry::{Projection, Similarity};
 use hypermatch_shared::{MatchSettings, SiteMap};
 
 use super::images::working_images;
@@ -8,8 +10,6 @@ use super::shell::Shell;
 use super::snap::Snap;
 use crate::deform::{Image, Pin, Task};
 use crate::error::Result;
-use crate::numerics::algebra::{Similarity, Vec3, advanced};
-use crate::numerics::geometry::Foot;
 use crate::prepare::{Detail, Overlap, PreparedShape, Sites, Target};
 
 /// The gap that costs as much as a unit of strain, in the shell's first round and in its last.
@@ -34,9 +34,9 @@ struct Plan {
     shell_tolerance: f64,
     detail_rounds: usize,
     springs: Springs,
-    /// The factor on the relief's weight if the pair is nearly rigid. Its pose then places a point
-    /// better than curvatures do, which differ between individuals.
-    rigid_relief: f64,
+    /// The factor on the multiscale curvature's weight if the pair is nearly rigid. Its pose then
+    /// places a point better than curvatures do, which differ between individuals.
+    rigid_curvature_factor: f64,
 }
 
 impl Plan {
@@ -49,7 +49,7 @@ impl Plan {
             normal_weight: 0.01,
             point_share: 0.005,
         },
-        rigid_relief: 0.3,
+        rigid_curvature_factor: 0.3,
     };
     const LOOSE: Self = Self {
         shell_rounds: 4,
@@ -59,7 +59,7 @@ impl Plan {
             normal_weight: 0.035,
             point_share: 0.02,
         },
-        rigid_relief: 0.12,
+        rigid_curvature_factor: 0.12,
     };
     /// Where the detailed surface has all vertices, the last pass does what a round on it would.
     const COARSE: Self = Self {
@@ -84,14 +84,14 @@ impl Plan {
 pub(crate) struct Fitted {
     /// Where each fine vertex ends, and its image on the target.
     pub positions: Vec<Vec3>,
-    pub feet: Vec<Foot>,
+    pub projections: Vec<Projection>,
     /// The same for the working vertices that have a counterpart.
     pub images: Vec<Image>,
     /// The same in miniature.
     pub sites: SiteMap,
     /// Whether each fine vertex of the source, and of the target, has a counterpart.
     pub overlap: [Vec<bool>; 2],
-    /// The correlation of the relief across the map.
+    /// The correlation of the multiscale curvature across the map.
     pub agreement: f64,
 }
 
@@ -132,13 +132,16 @@ pub(crate) fn refine(
     };
     let straying = task.body.nearest_rigid_motion(&shrunk(nodes)).1;
     let posed = ((straying - RIGID_STRAYING) / (POSED_STRAYING - RIGID_STRAYING)).clamp(0.0, 1.0);
-    let relief = plan.rigid_relief.max(posed).max(shell.unlikeness());
+    let multiscale_curvature = plan
+        .rigid_curvature_factor
+        .max(posed)
+        .max(shell.unlikeness());
     let mut linker = Linker::new(
         source,
         &target,
         shared(source, &target, overlap(&shell)),
         plan.springs,
-        relief,
+        multiscale_curvature,
     );
 
     // Close and rigid pairs are not posed, and their thin walls and loose pieces would mislead
@@ -179,9 +182,9 @@ pub(crate) fn refine(
     }
     let positions: Vec<Vec3> = snap.positions.iter().map(|point| point * unit).collect();
     Ok(Fitted {
-        images: working_images(task, &positions, &snap.feet, &own),
+        images: working_images(task, &positions, &snap.projections, &own),
         positions,
-        feet: snap.feet,
+        projections: snap.projections,
         sites,
         overlap: [own, other],
         agreement: linker.agreement(&partners),
@@ -210,9 +213,10 @@ fn fit_detail(detail: &Detail, linker: &Linker, carried: &[Vec3], rounds: usize)
 fn shared(source: &PreparedShape, target: &Target, overlap: Option<Overlap>) -> [Vec<bool>; 2] {
     let side = |detail: &Detail, found: Option<&Vec<f64>>, partner: &Detail| {
         let hollow = partner.lining_area() > LIKE_LINING * detail.lining_area();
-        (detail.seats.iter().zip(&detail.outside))
-            .map(|(seat, &outside)| {
-                (outside || hollow) && found.is_none_or(|found| seat.blend(|v| found[v]) > 0.5)
+        (detail.surface_points.iter().zip(&detail.outside))
+            .map(|(surface_point, &outside)| {
+                (outside || hollow)
+                    && found.is_none_or(|found| surface_point.blend(|v| found[v]) > 0.5)
             })
             .collect()
     };

@@ -9,7 +9,7 @@ use super::part::{self, PartStart};
 use super::search::{Chosen, fit_best};
 use super::{rigid, twist};
 use crate::error::{MatchError, Result};
-use crate::prepare::{HUBS, Landmark, PreparedShape, SITES, Sites, Target};
+use crate::prepare::{COARSE_SAMPLES, Landmark, PreparedShape, SITES, Sites, Target};
 
 /// An answer that leaves a greater share of either shape without an image is tried as a part.
 const MOST_LOST: f64 = 0.04;
@@ -21,7 +21,8 @@ const LEAD: f64 = 0.1;
 pub(super) struct Answer<'a> {
     source: &'a PreparedShape,
     target: &'a Target<'a>,
-    /// For each hub of the source, and of the target, the hub of the other that it lies at.
+    /// For each coarse sample of the source, and of the target, the coarse sample of the other that
+    /// it lies at.
     images: [Vec<Option<u32>>; 2],
 }
 
@@ -32,8 +33,11 @@ impl<'a> Answer<'a> {
             return Err(unusable("is of other shapes, or of another release"));
         }
         let images = [0, 1].map(|side| {
-            let image = |hub| map.image(side, sites[side].nearest(hub)).map(u32::from);
-            (0..HUBS).map(image).collect::<Vec<_>>()
+            let image = |coarse_sample| {
+                map.image(side, sites[side].nearest(coarse_sample))
+                    .map(u32::from)
+            };
+            (0..COARSE_SAMPLES).map(image).collect::<Vec<_>>()
         });
         if images.iter().any(|side| side.iter().all(Option::is_none)) {
             return Err(unusable("is empty"));
@@ -76,8 +80,11 @@ impl<'a> Answer<'a> {
     /// Whether it takes the user's landmarks to about where they belong. Their word counts for more.
     pub fn honours(&self, landmarks: &[Landmark]) -> bool {
         let images = filled(self.source, &self.images[0]);
-        let miss =
-            |l: &Landmark| l.miss([self.source, self.target.shape], |hub| images[hub] as usize);
+        let miss = |l: &Landmark| {
+            l.miss([self.source, self.target.shape], |coarse_sample| {
+                images[coarse_sample] as usize
+            })
+        };
         landmarks.iter().map(miss).sum::<f32>() <= MOST_MISS * landmarks.len() as f32
     }
 
@@ -112,14 +119,14 @@ fn unusable(cause: &str) -> MatchError {
     MatchError::Settings(format!("the map to start from {cause}"))
 }
 
-/// Each hub's image, or else that of the nearest hub that has one.
+/// Each coarse sample's image, or else that of the nearest coarse sample that has one.
 fn filled(shape: &PreparedShape, images: &[Option<u32>]) -> Vec<u32> {
-    let nearest = |hub: usize| {
-        let known = (shape.distances().row(hub).iter().zip(images))
+    let nearest = |coarse_sample: usize| {
+        let known = (shape.distances().row(coarse_sample).iter().zip(images))
             .filter_map(|(distance, image)| Some((distance, (*image)?)));
         known.min_by(|a, b| a.0.total_cmp(b.0)).map_or(0, |k| k.1)
     };
-    (0..HUBS)
-        .map(|hub| images[hub].unwrap_or_else(|| nearest(hub)))
+    (0..COARSE_SAMPLES)
+        .map(|coarse_sample| images[coarse_sample].unwrap_or_else(|| nearest(coarse_sample)))
         .collect()
 }

@@ -1,13 +1,14 @@
 //! Draws starts of a whole shape to one target: links the surfaces, and relaxes the body, in turn.
 
+use hypermatch_geometry::CURVATURE_SCALES;
+use hypermatch_geometry::algebra::Vec3;
+use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::patches::{Patches, put_mapped, put_vectors};
+
 use super::fit::{Fit, Fitter};
 use super::functional_map::functional_map;
 use super::links::{Links, sampled};
-use crate::numerics::algebra::Vec3;
-use crate::numerics::geometry::CURVATURE_SCALES;
-use crate::numerics::nearest::Cloud;
-use crate::numerics::patches::{Patches, put_mapped, put_vectors};
-use crate::prepare::{EIGENPAIRS, PreparedShape, Target, rim_weight};
+use crate::prepare::{EIGENPAIRS, PreparedShape, Target, boundary_weight};
 
 /// The distance at which a link has half its weight.
 const FIT_OUTLIER: f64 = 0.1;
@@ -99,16 +100,17 @@ impl<'a> Approach<'a> {
         links.pairs().for_each(|(s, t)| {
             let vertex = target.shape.sketch.samples[t] as usize;
             let gap = target.points[vertex] - points[s];
-            let on_rim = [
-                source.rim.holds(source.sketch.samples[s] as usize),
-                target.shape.rim.holds(vertex),
+            let on_boundary = [
+                source.boundary.holds(source.sketch.samples[s] as usize),
+                target.shape.boundary.holds(vertex),
             ];
-            let weight = rim_weight(on_rim) / (1.0 + gap.norm_squared() * FIT_OUTLIER.powi(-2));
-            // A sample that is no seeker hands its pull to the hub nearest to it.
+            let weight =
+                boundary_weight(on_boundary) / (1.0 + gap.norm_squared() * FIT_OUTLIER.powi(-2));
+            // A sample that is no seeker hands its pull to the coarse sample nearest to it.
             let handle = if s < seekers {
                 s
             } else {
-                source.sketch.hub_of(s)
+                source.sketch.coarse_sample_of(s)
             };
             if let Some(pull) = pulls.get_mut(handle) {
                 *pull = (pull.0 + gap * weight, pull.1 + weight);

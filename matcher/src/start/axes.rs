@@ -1,11 +1,11 @@
 //! Starts for objects without poses: their principal axes, laid on each other so that they look most alike.
 
+use hypermatch_geometry::algebra::{Mat3, Vec3};
+use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::patches::Patches;
 use hypermatch_shared::StartFamily;
 
 use super::links::{Links, Proposal};
-use crate::numerics::algebra::{Mat3, Vec3};
-use crate::numerics::nearest::Cloud;
-use crate::numerics::patches::Patches;
 use crate::prepare::{Appearance, PreparedShape, Target};
 
 /// Of a symmetric object, several of these are one start.
@@ -18,21 +18,25 @@ pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> 
     let (Ok(own), Ok(other)) = (source.appearance(), target.shape.appearance()) else {
         return Vec::new();
     };
-    let goals = hubs_in_grid(target.shape, other, &Mat3::identity());
+    let goals = coarse_samples_in_grid(target.shape, other, &Mat3::identity());
     (own.pairings(other).iter())
         .map(|pairing| pairing.matrix())
         .filter(|matrix| (matrix.determinant() < 0.0) == target.mirrored())
         .take(STARTS)
         .map(|matrix| Proposal {
             family: StartFamily::Axes,
-            links: Links::between(&hubs_in_grid(source, own, &matrix), &goals),
+            links: Links::between(&coarse_samples_in_grid(source, own, &matrix), &goals),
             motion: None,
         })
         .collect()
 }
 
-fn hubs_in_grid(shape: &PreparedShape, appearance: &Appearance, pairing: &Mat3) -> Patches {
-    let (points, normals): (Vec<Vec3>, Vec<Vec3>) = (shape.sketch.hubs().iter())
+fn coarse_samples_in_grid(
+    shape: &PreparedShape,
+    appearance: &Appearance,
+    pairing: &Mat3,
+) -> Patches {
+    let (points, normals): (Vec<Vec3>, Vec<Vec3>) = (shape.sketch.coarse_samples().iter())
         .map(|&vertex| vertex as usize)
         .map(|v| appearance.in_grid(&shape.working.points[v], &shape.working.normals[v]))
         .map(|(point, normal)| (pairing * point, pairing * normal))

@@ -3,13 +3,13 @@
 //! Distances to the points serve as coordinates, and cross products of their gradients tell the
 //! front from the back. Strong where proportions differ.
 
+use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::patches::Patches;
 use hypermatch_shared::StartFamily;
 use rayon::prelude::*;
 
 use super::links::{Links, Proposal, SAME_START, distinct};
-use crate::numerics::nearest::Cloud;
-use crate::numerics::patches::Patches;
-use crate::prepare::{Fields, HUBS, Landmark, PreparedShape, Sketch, Target};
+use crate::prepare::{COARSE_SAMPLES, Fields, Landmark, PreparedShape, Sketch, Target};
 
 /// Starts that this family puts forward.
 pub(super) const STARTS: usize = 14;
@@ -17,8 +17,8 @@ pub(super) const STARTS: usize = 14;
 const PAIRED: usize = 5;
 /// Assignments that are turned into maps. Where limbs differ in length, the right one ranks low.
 const ASSIGNMENTS: usize = 100;
-/// Hubs on which those maps are first compared.
-const SCREENING_HUBS: usize = 192;
+/// Coarse samples on which those maps are first compared.
+const SCREENING_COARSE_SAMPLES: usize = 192;
 /// The length that a unit cross product counts for.
 const REACH_CROSS_WEIGHT: f32 = 0.15;
 /// Landmarks beyond this many only pull, and give no coordinates.
@@ -40,17 +40,17 @@ pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> 
         .collect();
     all.sort_by(|a, b| a.0.total_cmp(&b.0));
     let reaches = [source, target.shape].map(PreparedShape::reaches);
-    let linked = |from: &[usize], to: &[usize], hubs| {
-        link((reaches[0], from), (reaches[1], to), target, hubs)
+    let linked = |from: &[usize], to: &[usize], coarse_samples| {
+        link((reaches[0], from), (reaches[1], to), target, coarse_samples)
     };
     let mut maps: Vec<_> = (all.par_iter().take(ASSIGNMENTS))
-        .map(|(_, from, to)| (linked(from, to, SCREENING_HUBS), from, to))
+        .map(|(_, from, to)| (linked(from, to, SCREENING_COARSE_SAMPLES), from, to))
         .collect();
     maps.sort_by(|a, b| a.0.residual.total_cmp(&b.0.residual));
     (distinct(maps, |map| &map.0, target.shape, SAME_START, STARTS).into_iter())
         .map(|(_, from, to)| Proposal {
             family: StartFamily::Extremities,
-            links: linked(from, to, HUBS),
+            links: linked(from, to, COARSE_SAMPLES),
             motion: None,
         })
         .collect()
@@ -70,14 +70,19 @@ pub(super) fn from_landmarks(
         return None;
     }
     let fields = |shape: &PreparedShape, origins: Vec<u32>| {
-        Fields::of_distances(&shape.working, &shape.graph, shape.sketch.hubs(), &origins)
+        Fields::of_distances(
+            &shape.working,
+            &shape.graph,
+            shape.sketch.coarse_samples(),
+            &origins,
+        )
     };
     let own = fields(source, spread.iter().map(|l| l.source).collect());
     let other = fields(target.shape, spread.iter().map(|l| l.target).collect());
     let all: Vec<usize> = (0..spread.len()).collect();
     Some(Proposal {
         family: StartFamily::Landmarks,
-        links: link((&own, &all), (&other, &all), target, HUBS),
+        links: link((&own, &all), (&other, &all), target, COARSE_SAMPLES),
         motion: None,
     })
 }
@@ -102,8 +107,8 @@ fn assignments(from: &Sketch, to: &Sketch) -> Vec<(f32, Vec<usize>)> {
                         to.distances.row(other)[to.extremities[b]],
                     )
                 });
-                let added =
-                    apart.sum::<f32>() + 2.0 * mismatch(from.remoteness[own], to.remoteness[other]);
+                let added = apart.sum::<f32>()
+                    + 2.0 * mismatch(from.average_distance[own], to.average_distance[other]);
                 longer.push((cost + added, [chosen.as_slice(), &[k]].concat()));
             }
         }
@@ -112,12 +117,13 @@ fn assignments(from: &Sketch, to: &Sketch) -> Vec<(f32, Vec<usize>)> {
     partial
 }
 
-/// Links hubs by their distances to paired points, which `from` and `to` list among the fields.
+/// Links coarse samples by their distances to paired points, which `from` and `to` list among the
+/// fields.
 fn link(
     (own, from): (&Fields, &[usize]),
     (other, to): (&Fields, &[usize]),
     target: &Target,
-    hubs: usize,
+    coarse_samples: usize,
 ) -> Links {
     let count = from.len();
     let crosses = count * (count - 1) / 2;
@@ -126,13 +132,18 @@ fn link(
         // Limbs differ in length, so each distance counts relative to its mean.
         let means: Vec<f32> = chosen
             .iter()
-            .map(|&k| (0..hubs).map(|hub| fields.values.row(hub)[k]).sum::<f32>() / hubs as f32)
+            .map(|&k| {
+                (0..coarse_samples)
+                    .map(|coarse_sample| fields.values.row(coarse_sample)[k])
+                    .sum::<f32>()
+                    / coarse_samples as f32
+            })
             .collect();
-        Cloud::from_fn(hubs, count + crosses, |hub, row| {
+        Cloud::from_fn(coarse_samples, count + crosses, |coarse_sample, row| {
             let (values, u, v) = (
-                fields.values.row(hub),
-                fields.slopes[0].row(hub),
-                fields.slopes[1].row(hub),
+                fields.values.row(coarse_sample),
+                fields.slopes[0].row(coarse_sample),
+                fields.slopes[1].row(coarse_sample),
             );
             let plain = chosen
                 .iter()
@@ -140,9 +151,9 @@ fn link(
                 .map(|(&k, mean)| 0.7 * values[k] / mean);
             let pairs =
                 (0..count).flat_map(|i| chosen[i + 1..].iter().map(move |&b| (chosen[i], b)));
-            let turns = pairs.map(|(a, b)| sign * weight * (u[a] * v[b] - v[a] * u[b]));
+            let rotations = pairs.map(|(a, b)| sign * weight * (u[a] * v[b] - v[a] * u[b]));
             row.iter_mut()
-                .zip(plain.chain(turns))
+                .zip(plain.chain(rotations))
                 .for_each(|(x, value)| *x = value);
         })
     };

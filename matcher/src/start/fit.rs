@@ -1,10 +1,12 @@
 //! The cheap elastic fit of a start: as-rigid-as-possible steps on the tet mesh's edges.
 
+use hypermatch_geometry::Similarity;
+use hypermatch_geometry::algebra::{Mat3, Vec3, make_rotations};
+
 use super::links::{Links, Proposal};
 use crate::body::edges::{Wide, widened};
 use crate::body::{Body, carry_roughly};
 use crate::error::Result;
-use crate::numerics::algebra::{Mat3, Similarity, Vec3, make_rotations};
 use crate::numerics::sparse::Factor;
 use crate::prepare::{LANDMARK_AREA, Landmark, PreparedShape, Target};
 
@@ -65,8 +67,9 @@ impl<'a> Hold<'a> {
     fn new(body: &'a Body, handles: Vec<(usize, f64)>) -> Result<Self> {
         let mut entries = body.edge_matrix.clone();
         for &(vertex, stiffness) in &handles {
-            for (&slot, (_, _, weight)) in
-                body.tie_slots[vertex].iter().zip(body.ties[vertex].pairs())
+            for (&slot, (_, _, weight)) in body.skinning_slots[vertex]
+                .iter()
+                .zip(body.skinnings[vertex].pairs())
             {
                 entries[slot as usize] += stiffness * weight;
             }
@@ -132,7 +135,7 @@ impl<'a> Fitter<'a> {
         let rest = &self.body.mesh.nodes;
         let mut fit = Fit {
             nodes: rest.iter().map(|p| motion.apply(p)).collect(),
-            rotations: vec![motion.turn; rest.len()],
+            rotations: vec![motion.rotation; rest.len()],
             links: proposal.links.clone(),
         };
         if proposal.motion.is_none() {
@@ -156,7 +159,7 @@ impl<'a> Fitter<'a> {
         let (samples, normals) = (&self.source.sketch.samples, &self.source.working.normals);
         let samples = &samples[..count.min(samples.len())];
         carry_roughly(
-            &self.body.ties,
+            &self.body.skinnings,
             samples,
             normals,
             &fit.nodes,
@@ -182,9 +185,9 @@ impl<'a> Fitter<'a> {
         // The handles' offsets are short, so their rotations may lag.
         let mut pulls: Vec<Wide> = vec![[0.0; 4]; fit.nodes.len()];
         for (&(vertex, stiffness), aim) in hold.handles.iter().zip(&aims) {
-            let tie = &self.body.ties[vertex];
-            let pull = widened(&((aim - tie.turned_offset(&fit.rotations)) * stiffness));
-            for (&node, weight) in tie.nodes.iter().zip(tie.weights) {
+            let skinning = &self.body.skinnings[vertex];
+            let pull = widened(&((aim - skinning.rotated_offset(&fit.rotations)) * stiffness));
+            for (&node, weight) in skinning.nodes.iter().zip(skinning.weights) {
                 (0..4).for_each(|k| pulls[node as usize][k] += pull[k] * weight);
             }
         }

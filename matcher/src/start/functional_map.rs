@@ -1,10 +1,10 @@
 //! The map between two shapes' eigenfunctions that a set of links stands for.
 
+use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::simd::{subtract_multiple, vectorised};
 use nalgebra::SMatrix;
 
 use super::links::Links;
-use crate::numerics::nearest::Cloud;
-use crate::numerics::simd::{subtract_multiple, vectorised};
 use crate::prepare::EIGENPAIRS;
 
 /// Columns that are summed together, so that their additions overlap in time.

@@ -3,11 +3,12 @@
 //! The elastic energy alone favours a body turned back to front whenever proportions differ.
 //! What tells the two apart is whether normals and curvatures agree once the surfaces meet.
 
+use hypermatch_geometry::algebra::{Mat3, Vec3, nearest_rotation, squared_distance_to_disk};
+use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::patches::Patches;
+
 use super::fit::{Fit, Fitter};
 use super::links::{Links, sampled};
-use crate::numerics::algebra::{Mat3, Vec3, nearest_rotation, squared_distance_to_disk};
-use crate::numerics::nearest::Cloud;
-use crate::numerics::patches::Patches;
 use crate::prepare::{PreparedShape, Target};
 
 /// Samples among which the seekers find their partners, and half the spacing of those.
@@ -25,7 +26,7 @@ const STRAY_WEIGHT: f64 = 0.02;
 const NORMAL_WEIGHT: f64 = 0.17;
 const CURVATURE_WEIGHTS: [f64; 3] = [0.14, 0.11, 0.09];
 const DISTANCE_WEIGHT: f64 = 0.10;
-const REMOTENESS_WEIGHT: f64 = 0.11;
+const AVERAGE_DISTANCE_WEIGHT: f64 = 0.11;
 const TURNING_WEIGHT: f64 = 0.05;
 const BENDING_WEIGHT: f64 = 0.05;
 /// So much turning of the parts is free: a rigid fit earns no unbounded reward.
@@ -62,7 +63,7 @@ impl<'a> Judge<'a> {
             &self.patches,
             fitter.level.seekers,
         );
-        let [gap, stray, normal, fine, medium, coarse, remoteness] =
+        let [gap, stray, normal, fine, medium, coarse, average_distance] =
             self.mean_errors(&links, &points, &normals);
         let (turning, bending) = rotation_spread(fitter, fit);
         let terms = [
@@ -73,11 +74,11 @@ impl<'a> Judge<'a> {
             (CURVATURE_WEIGHTS[1], medium),
             (CURVATURE_WEIGHTS[2], coarse),
             (DISTANCE_WEIGHT, geodesic_distortion(source, other, &links)),
-            (REMOTENESS_WEIGHT, remoteness),
+            (AVERAGE_DISTANCE_WEIGHT, average_distance),
             (TURNING_WEIGHT, turning + FREE_TURNING),
             (BENDING_WEIGHT, bending),
         ];
-        let image = |hub: usize| links.forward[hub] as usize;
+        let image = |coarse_sample: usize| links.forward[coarse_sample] as usize;
         let misses = (fitter.landmarks.iter()).map(|l| f64::from(l.miss([source, other], image)));
         terms
             .iter()
@@ -87,7 +88,7 @@ impl<'a> Judge<'a> {
     }
 
     /// Over the links: the gap across the surface, and the squared errors of position, of the normal,
-    /// of each curvature and of remoteness.
+    /// of each curvature and of average geodesic distance.
     fn mean_errors(&self, links: &Links, points: &[Vec3], normals: &[Vec3]) -> [f64; 7] {
         let form = |shape: &PreparedShape, sample: usize| {
             let (sketch, bends) = (
@@ -98,7 +99,7 @@ impl<'a> Judge<'a> {
                 bends[0],
                 bends[1],
                 bends[2],
-                sketch.remoteness[sketch.hub_of(sample)],
+                sketch.average_distance[sketch.coarse_sample_of(sample)],
             ]
         };
         let mut sums = [0.0; 7];
@@ -123,8 +124,11 @@ fn geodesic_distortion(source: &PreparedShape, target: &PreparedShape, links: &L
     let pairs: Vec<(usize, usize)> = (0..COMPARED_LINKS)
         .flat_map(|k| {
             [
-                (k, target.sketch.hub_of(links.forward[k] as usize)),
-                (source.sketch.hub_of(links.backward[k] as usize), k),
+                (k, target.sketch.coarse_sample_of(links.forward[k] as usize)),
+                (
+                    source.sketch.coarse_sample_of(links.backward[k] as usize),
+                    k,
+                ),
             ]
         })
         .collect();

@@ -1,9 +1,10 @@
 //! Rough maps between the shapes' samples: the form in which starts are proposed and compared.
 
+use hypermatch_geometry::Similarity;
+use hypermatch_geometry::algebra::Vec3;
+use hypermatch_geometry::patches::Patches;
 use hypermatch_shared::StartFamily;
 
-use crate::numerics::algebra::{Similarity, Vec3};
-use crate::numerics::patches::Patches;
 use crate::prepare::{PreparedShape, Target};
 
 /// Separations of two maps: below the first, two proposals are one start; above

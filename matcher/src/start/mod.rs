@@ -6,9 +6,9 @@ mod axes;
 mod extremities;
 mod fit;
 mod functional_map;
+mod initialisation;
 mod judge;
 mod links;
-mod opening;
 mod other_side;
 mod part;
 mod rigid;
@@ -17,4 +17,4 @@ mod settle;
 mod spectral;
 mod twist;
 
-pub(crate) use opening::{FirstPose, Opening};
+pub(crate) use initialisation::{FirstPose, Initialisation};

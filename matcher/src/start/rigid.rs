@@ -1,32 +1,33 @@
 //! Starts from rigid alignments: strong where the pose hardly changes.
 
+use hypermatch_geometry::Similarity;
+use hypermatch_geometry::algebra::{Mat3, Vec3};
+use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::patches::{Patches, put_mapped};
 use hypermatch_shared::StartFamily;
 
 use super::links::{Links, Proposal, sampled};
-use crate::numerics::algebra::{Mat3, Similarity, Vec3};
-use crate::numerics::nearest::Cloud;
-use crate::numerics::patches::{Patches, put_mapped};
 use crate::prepare::{Landmark, PreparedShape, Target};
 
 /// The length that a unit difference of normals counts for.
 const RIGID_NORMAL_WEIGHT: f64 = 0.08;
 /// An alignment has settled when a round changes its rotation matrix by less.
-const SETTLED_TURN: f64 = 0.015;
+const SETTLED_ROTATION: f64 = 0.015;
 /// Samples, rounds of ICP, and alignments that go on to the next stage.
 const STAGES: [(usize, usize, usize); 2] = [(96, 5, 10), (256, 6, 10)];
 
 /// Alignments of the principal axes, refined by ICP, the best first.
 pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> {
-    let hubs = source.sketch.hubs();
-    let points: Vec<Vec3> = hubs
+    let coarse_samples = source.sketch.coarse_samples();
+    let points: Vec<Vec3> = coarse_samples
         .iter()
         .map(|&v| source.working.points[v as usize])
         .collect();
-    let normals: Vec<Vec3> = hubs
+    let normals: Vec<Vec3> = coarse_samples
         .iter()
         .map(|&v| source.working.normals[v as usize])
         .collect();
-    let (goals, goal_normals) = sampled(target, hubs.len());
+    let (goals, goal_normals) = sampled(target, coarse_samples.len());
     let packed = |count: usize| {
         [(&points, &normals), (&goals, &goal_normals)].map(|(points, normals)| {
             Patches::in_order(&Cloud::oriented(
@@ -39,8 +40,8 @@ pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> 
     let link = |motion: &Similarity, [own, other]: &[Patches; 2]| {
         Links::between(&moved(own, motion), other)
     };
-    let mut motions: Vec<(f32, Similarity)> = axis_turns()
-        .map(|turn| (0.0, Similarity::turning(turn)))
+    let mut motions: Vec<(f32, Similarity)> = axis_rotations()
+        .map(|rotation| (0.0, Similarity::rotating(rotation)))
         .collect();
     for (count, rounds, kept) in STAGES {
         let clouds = packed(count);
@@ -48,9 +49,9 @@ pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> 
             for _ in 0..rounds {
                 let links = link(motion, &clouds);
                 let next = Similarity::rigid_fit(links.pairs().map(|(s, t)| (points[s], goals[t])));
-                let change = (next.turn - motion.turn).norm();
+                let change = (next.rotation - motion.rotation).norm();
                 (*motion, *residual) = (next, links.residual);
-                if change < SETTLED_TURN {
+                if change < SETTLED_ROTATION {
                     break;
                 }
             }
@@ -61,7 +62,7 @@ pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> 
             if distinct.len() < kept
                 && distinct
                     .iter()
-                    .all(|other| (other.1.turn - entry.1.turn).norm() > 0.4)
+                    .all(|other| (other.1.rotation - entry.1.rotation).norm() > 0.4)
             {
                 distinct.push(entry);
             }
@@ -100,14 +101,14 @@ pub(super) fn best_alignment(
 
 /// Positions and normals after a rigid motion.
 fn moved(cloud: &Patches, motion: &Similarity) -> Patches {
-    let (turn, shift) = (motion.turn.cast::<f32>(), motion.shift.cast::<f32>());
+    let (rotation, shift) = (motion.rotation.cast::<f32>(), motion.shift.cast::<f32>());
     Patches::from_fn(
         cloud.layout(),
         6,
         #[inline(always)]
         |index, _, axes| {
             for (turned, vectors) in axes.chunks_mut(3).zip(cloud.axes(index).chunks(3)) {
-                put_mapped(turned, vectors, |row, column| turn[(row, column)]);
+                put_mapped(turned, vectors, |row, column| rotation[(row, column)]);
             }
             for (axis, shift) in axes.iter_mut().zip(shift.as_slice()) {
                 axis.iter_mut().for_each(|x| *x += shift);
@@ -123,7 +124,7 @@ pub(super) fn least_residual<'a>(proposals: impl IntoIterator<Item = &'a Proposa
 }
 
 /// The 24 rotations that take axes to axes.
-fn axis_turns() -> impl Iterator<Item = Mat3> {
+fn axis_rotations() -> impl Iterator<Item = Mat3> {
     let direction = |k: usize| Vec3::ith(k % 3, if k < 3 { 1.0 } else { -1.0 });
     (0..36).filter(|k| k / 6 % 3 != k % 3).map(move |k| {
         let (first, second) = (direction(k / 6), direction(k % 6));

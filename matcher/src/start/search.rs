@@ -10,7 +10,7 @@ use super::links::{Proposal, RIVAL_START, SAME_START, distinct};
 use super::{axes, extremities, rigid, spectral, twist};
 use crate::ablation;
 use crate::error::{MatchError, Result};
-use crate::prepare::{HUBS, Landmark, PreparedShape, Target};
+use crate::prepare::{COARSE_SAMPLES, Landmark, PreparedShape, Target};
 
 /// The best so many starts of each family are fitted first. The others are not, if one of those has a lower cost
 /// than this, and this lead.
@@ -32,8 +32,8 @@ const RUNNERS_UP: usize = 2;
 
 /// Soft springs and strong features at first, so that a limb slides home before it sticks.
 const COARSE: Level = Level {
-    seekers: HUBS,
-    candidates: HUBS,
+    seekers: COARSE_SAMPLES,
+    candidates: COARSE_SAMPLES,
     stiffness: 25.0,
     normal_weight: 0.06,
     spectral_weight: 0.03,
@@ -41,7 +41,7 @@ const COARSE: Level = Level {
     rounds: 3,
 };
 const MEDIUM: Level = Level {
-    seekers: HUBS,
+    seekers: COARSE_SAMPLES,
     candidates: 800,
     stiffness: 50.0,
     normal_weight: 0.07,

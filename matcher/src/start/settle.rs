@@ -3,12 +3,12 @@
 //! The fit of a start pulls samples to samples, which slides the body along the surface by a share
 //! of their spacing. Where one affine map fits as well, it is the better start.
 
+use hypermatch_geometry::algebra::{Mat3, Vec3, median};
+use hypermatch_geometry::nearest::Cloud;
 use nalgebra::{SMatrix, SVector};
 
 use crate::ablation;
 use crate::body::Body;
-use crate::numerics::algebra::{Mat3, Vec3, median};
-use crate::numerics::nearest::Cloud;
 use crate::prepare::{Contact, Deformed, LANDMARK_AREA, Landmark, Overlap, PreparedShape, Target};
 
 /// A fit that strays further than this from a rigid motion is not even tried as an affine map.
@@ -39,7 +39,7 @@ impl Settler<'_> {
         if straying > MOST_STRAYING || !ablation::runs("settling") {
             return None;
         }
-        let (mut linear, mut shift, mut gap) = (rigid.turn, rigid.shift, 0.0);
+        let (mut linear, mut shift, mut gap) = (rigid.rotation, rigid.shift, 0.0);
         for _ in 0..ROUNDS {
             let points: Vec<Vec3> = self
                 .source
@@ -54,20 +54,20 @@ impl Settler<'_> {
             linear += Mat3::from_column_slice(&step.as_slice()[..9]);
             shift += step.fixed_rows::<3>(9);
         }
-        let (points, turns) = body.carry(nodes, &body.rotations(nodes));
-        let fitted = typical_gap(&self.contacts(&points, &turns));
+        let (points, rotations) = body.carry(nodes, &body.rotations(nodes));
+        let fitted = typical_gap(&self.contacts(&points, &rotations));
         let moved = body.mesh.nodes.iter().map(|p| linear * p + shift);
         (gap < MOST_GAPS * fitted + GAP_FLOOR && linear.determinant() > 0.0)
             .then(|| moved.collect())
     }
 
-    fn contacts(&self, points: &[Vec3], turns: &[Mat3]) -> Vec<Contact> {
+    fn contacts(&self, points: &[Vec3], rotations: &[Mat3]) -> Vec<Contact> {
         let nearest = Cloud::from_points(&self.target.points)
             .nearest_in_coherent(&Cloud::from_points(points));
         Deformed {
             shape: self.source,
             points,
-            turns,
+            rotations,
         }
         .contacts(self.target, &nearest, self.overlap)
     }
@@ -87,7 +87,7 @@ impl Settler<'_> {
                 weight,
             })
         });
-        // Past a rim the closest point lies to the side, which is all that places a flat sheet.
+        // Past a boundary the closest point lies to the side, which is all that places a flat sheet.
         let sideways = contacts
             .iter()
             .filter(|c| c.gap.norm() > SIDEWAYS * c.gap.dot(&c.normal).abs() + GAP_FLOOR);

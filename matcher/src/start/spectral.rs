@@ -3,13 +3,13 @@
 //! Each guess of how the first eigenfunctions pair up grows into a functional map by ZoomOut
 //! (Melzi et al.). Cross products of gradients, which a reflection negates, exclude mirror maps.
 
+use hypermatch_geometry::patches::{Layout, Patches, SIZE, put_mapped};
 use hypermatch_shared::StartFamily;
 use rayon::prelude::*;
 
 use super::functional_map::{FunctionalMap, functional_map};
 use super::links::{Links, Proposal};
-use crate::numerics::patches::{Layout, Patches, SIZE, put_mapped};
-use crate::prepare::{HUBS, PreparedShape, Target};
+use crate::prepare::{COARSE_SAMPLES, PreparedShape, Target};
 
 /// Eigenfunctions whose signs and order are guessed, and the orders tried.
 const GUESSED: usize = 4;
@@ -27,14 +27,14 @@ const STAGES: [(usize, usize, usize); 7] = [
     (9, 192, 16),
     (12, 256, 12),
     (16, 256, 10),
-    (20, HUBS, 10),
+    (20, COARSE_SAMPLES, 10),
 ];
 
 /// Orientation-preserving functional maps, the best first.
 pub(super) fn propose(source: &PreparedShape, target: &Target) -> Vec<Proposal> {
     let (own, other) = (
-        &source.sketch.hub_harmonics,
-        &target.shape.sketch.hub_harmonics,
+        &source.sketch.coarse_sample_harmonics,
+        &target.shape.sketch.coarse_sample_harmonics,
     );
     let values = &target.shape.sketch.eigenvalues;
     let scales =

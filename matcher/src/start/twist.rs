@@ -4,16 +4,16 @@
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
+use hypermatch_geometry::algebra::{Vec3, unit};
+use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::patches::{Layout, Patches};
+use hypermatch_geometry::vertex_normals;
 use nalgebra::Rotation3;
 use rayon::prelude::*;
 
 use super::approach::Approach;
 use super::fit::{Fit, Fitter, Level};
 use crate::ablation;
-use crate::numerics::algebra::{Vec3, unit};
-use crate::numerics::geometry::vertex_normals;
-use crate::numerics::nearest::Cloud;
-use crate::numerics::patches::{Layout, Patches};
 use crate::prepare::{Limb, Target};
 
 /// Stiffer springs than in the search, so that a hand shows whether it fits.
@@ -27,7 +27,7 @@ pub(super) const LEVEL: Level = Level {
     rounds: 3,
 };
 /// In radians. The first is the limb as it is.
-const TURNS: [f64; 4] = [0.0, PI / 2.0, PI, -PI / 2.0];
+const ROTATIONS: [f64; 4] = [0.0, PI / 2.0, PI, -PI / 2.0];
 /// Slices along a limb, whose centres trace its axis.
 const SLICES: usize = 12;
 /// The nodes that go with a limb reach a little past its root.
@@ -81,14 +81,16 @@ pub(super) fn untwist(
     let layout = Layout::compact(&described(fitter, &surface));
     let trial = |&angle: &f64| {
         let mut trial = fit.clone();
-        limbs.iter().for_each(|limb| limb.turn(&mut trial, angle));
+        limbs
+            .iter()
+            .for_each(|limb| limb.rotation(&mut trial, angle));
         refine(&mut trial);
         (
             costs(fitter, &trial, &layout, (&goals, &patches), &limbs),
             trial,
         )
     };
-    let trials: Vec<(Vec<f64>, Fit)> = TURNS.par_iter().map(trial).collect();
+    let trials: Vec<(Vec<f64>, Fit)> = ROTATIONS.par_iter().map(trial).collect();
     *fit = trials[0].1.clone();
     let mut has_turned = false;
     for (index, limb) in limbs.iter().enumerate() {
@@ -142,14 +144,14 @@ impl<'a> PosedLimb<'a> {
     }
 
     /// Turns the outer half by `angle`, and the rest less and less towards the root.
-    fn turn(&self, fit: &mut Fit, angle: f64) {
+    fn rotation(&self, fit: &mut Fit, angle: f64) {
         let centres = &self.centres;
         for &(node, place) in self.nodes.iter().filter(|node| node.1 < 1.0) {
             let slice = ((place * SLICES as f64).round() as usize).clamp(2, SLICES - 1);
             let axis = unit(centres[slice + 1] - centres[slice - 1]);
-            let turn = Rotation3::new(axis * angle * (2.0 - 2.0 * place).min(1.0));
-            fit.nodes[node] = centres[slice] + turn * (fit.nodes[node] - centres[slice]);
-            fit.rotations[node] = turn * fit.rotations[node];
+            let rotation = Rotation3::new(axis * angle * (2.0 - 2.0 * place).min(1.0));
+            fit.nodes[node] = centres[slice] + rotation * (fit.nodes[node] - centres[slice]);
+            fit.rotations[node] = rotation * fit.rotations[node];
         }
     }
 }

@@ -1,9 +1,9 @@
+use hypermatch_geometry::Lists;
+use hypermatch_geometry::algebra::Vec3;
 use hypermatch_shared::{Material, Mesh, shapes};
 
 use super::{moved, prepared, with_tets};
 use crate::body::tetmesh::TetMesh;
-use crate::numerics::algebra::Vec3;
-use crate::numerics::sparse::Lists;
 use crate::{MatchError, PreparedShape, match_meshes};
 
 fn face_connected_parts(mesh: &TetMesh) -> usize {

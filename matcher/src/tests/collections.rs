@@ -1,8 +1,8 @@
+use hypermatch_geometry::algebra::Vec3;
 use hypermatch_shared::shapes::{self, Creature};
 use hypermatch_shared::{Material, Mesh, Portrait, SiteMap, StartFamily};
 
 use super::{error, mirrored, moved, prepared, some_rotation, with_tets};
-use crate::numerics::algebra::Vec3;
 use crate::prepare::SITES;
 use crate::{Pairing, PreparedShape};
 

@@ -1,13 +1,13 @@
+use hypermatch_geometry::Lists;
+use hypermatch_geometry::algebra::{Mat3, Vec3, advanced};
 use hypermatch_shared::{Material, Solver, shapes};
 use nalgebra::{DMatrix, DVector};
 
 use super::{law, prepared, random_field, with_tets};
 use crate::Pairing;
-use crate::numerics::algebra::{Mat3, Vec3, advanced};
 use crate::numerics::socp::{
     Quadratic, Structure, StructuredSolver, Subproblem, solve_with_clarabel,
 };
-use crate::numerics::sparse::Lists;
 use crate::registration::register;
 
 #[test]

@@ -1,9 +1,8 @@
 //! Damage done to generated shapes, with the vertices' numbers kept track of.
 
+use hypermatch_geometry::algebra::Vec3;
+use hypermatch_geometry::vertex_normals;
 use hypermatch_shared::Mesh;
-
-use crate::numerics::algebra::Vec3;
-use crate::numerics::geometry::vertex_normals;
 
 /// The triangles whose corners are all `kept`, and the old number of each vertex that is left.
 pub(super) fn cut(mesh: &Mesh, kept: impl Fn(Vec3) -> bool) -> (Mesh, Vec<usize>) {

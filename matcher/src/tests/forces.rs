@@ -1,12 +1,12 @@
 //! The forces against loads that are known.
 
+use hypermatch_geometry::algebra::Vec3;
 use hypermatch_shared::shapes::{self, Creature};
 use hypermatch_shared::{MatchSettings, Material, Mesh, Stop, Summary};
 
 use super::{moved, prepared, some_rotation, with_tets};
 use crate::loads::Loaded;
 use crate::match_meshes;
-use crate::numerics::algebra::Vec3;
 
 fn summary(source: &Mesh, target: &Mesh, settings: &MatchSettings) -> Summary {
     let result = match_meshes(source, target, Material::Neo, settings);

@@ -1,3 +1,4 @@
+use hypermatch_geometry::algebra::Vec3;
 use hypermatch_shared::shapes::{self, Creature};
 use hypermatch_shared::{
     MatchSettings, Material, Mesh, Solver, StageSeconds, Start, Stop, Summary,
@@ -5,7 +6,6 @@ use hypermatch_shared::{
 
 use super::{error, law, mirrored, moved, position, prepared, some_rotation, with_tets};
 use crate::deform::{draw_to, step::Stepper};
-use crate::numerics::algebra::Vec3;
 use crate::{MatchError, Pairing, Tracker, match_meshes};
 
 fn force_norm(source: &Mesh, target: &Mesh, material: Material) -> f64 {

@@ -1,10 +1,10 @@
 use std::f64::consts::PI;
 
+use hypermatch_geometry::algebra::{Mat3, Vec3, advanced, dot};
 use hypermatch_shared::{MatchSettings, Material, shapes};
 
 use super::{law, prepared, random_field, some_rotation};
 use crate::body::material::Law;
-use crate::numerics::algebra::{Mat3, Vec3, advanced, dot};
 use crate::numerics::sparse::multiply;
 use crate::numerics::spectrum::Spectrum;
 

@@ -12,11 +12,11 @@ mod parts;
 mod processors;
 mod scans;
 
+use hypermatch_geometry::algebra::{Mat3, Vec3};
 use hypermatch_shared::{Match, MatchSettings, Material, Mesh, SurfacePoint};
 
 use crate::PreparedShape;
 use crate::body::material::Law;
-use crate::numerics::algebra::{Mat3, Vec3};
 
 fn with_tets(tets: u32) -> MatchSettings {
     let mut settings = MatchSettings::default();

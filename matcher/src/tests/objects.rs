@@ -2,12 +2,12 @@
 
 use std::collections::HashMap;
 
+use hypermatch_geometry::algebra::Vec3;
 use hypermatch_shared::shapes;
 use hypermatch_shared::{Match, MatchSettings, Material, Mesh, Summary};
 
 use super::damage::joined;
 use super::{error, mirrored, moved, some_rotation, with_tets};
-use crate::numerics::algebra::Vec3;
 use crate::{PreparedShape, describe, match_meshes};
 
 fn rigid() -> MatchSettings {
@@ -78,7 +78,7 @@ fn only_the_outside_counts_for_the_descriptor() {
         let [a, b, c] = [0, 1, 2].map(|corner| 3 * index + corner);
         (loose.triangles).push(if index % 3 == 0 { [a, c, b] } else { [a, b, c] });
     }
-    let seats = boxes(&[
+    let surface_points = boxes(&[
         [[1.5, 0.1, 0.1], [2.3, 0.5, 0.45]],
         [[1.5, 0.1, 0.5], [2.3, 0.5, 0.9]],
     ]);
@@ -86,7 +86,7 @@ fn only_the_outside_counts_for_the_descriptor() {
         ("placed", placed(&plain)),
         ("mirrored", mirrored(&plain)),
         ("loose", loose),
-        ("furnished", joined(&plain, &seats)),
+        ("furnished", joined(&plain, &surface_points)),
     ]);
     let longer = gap(&plain, &car(3.2));
     for (name, mesh) in same {

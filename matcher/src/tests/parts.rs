@@ -1,12 +1,12 @@
 //! Broken, hollow and mounted shapes.
 
+use hypermatch_geometry::algebra::Vec3;
 use hypermatch_shared::shapes::{self, Creature};
 use hypermatch_shared::{Match, MatchSettings, Material, Mesh, StartFamily, Summary};
 
 use super::damage::{cut, hollowed, joined};
 use super::{error, gaps, mirrored, moved, some_rotation};
 use crate::match_meshes;
-use crate::numerics::algebra::Vec3;
 
 fn matched(source: &Mesh, target: &Mesh) -> Match {
     match_meshes(source, target, Material::Neo, &MatchSettings::default()).unwrap()

@@ -1,21 +1,25 @@
 //! The fine stage, on shapes with detail.
 
+use hypermatch_geometry::algebra::Vec3;
 use hypermatch_shared::shapes::{self, Creature};
 use hypermatch_shared::{Match, MatchSettings, Material, Mesh};
 
 use super::damage::{hollowed, joined};
 use super::{error, gaps, moved, position, random_field, some_rotation, with_tets};
 use crate::match_meshes;
-use crate::numerics::algebra::Vec3;
 
 /// A grid over the unit sphere, in `rings` rings, with each direction sent to `place`.
 fn globe(rings: u32, place: impl Fn(Vec3) -> Vec3) -> Mesh {
     let around = 2 * rings;
     let mut mesh = Mesh::default();
     for (ring, step) in (1..rings).flat_map(|ring| (0..around).map(move |step| (ring, step))) {
-        let [tilt, turn] =
+        let [tilt, rotation] =
             [ring, step].map(|k| std::f64::consts::PI * f64::from(k) / f64::from(rings));
-        let direction = Vec3::new(tilt.sin() * turn.cos(), tilt.sin() * turn.sin(), tilt.cos());
+        let direction = Vec3::new(
+            tilt.sin() * rotation.cos(),
+            tilt.sin() * rotation.sin(),
+            tilt.cos(),
+        );
         mesh.vertices.push(place(direction).into());
     }
     let north = mesh.vertices.len() as u32;

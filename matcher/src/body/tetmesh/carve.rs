@@ -5,13 +5,13 @@
 //! among fewer, so these patches fit what was kept.
 
 use foldhash::{HashMap, HashSet};
+use hypermatch_geometry::algebra::Vec3;
+use hypermatch_geometry::{DistanceTable, Solid};
 
 use super::delaunay::delaunay;
 use super::join::{Offer, join};
 use super::nodes::Node;
 use super::{EDGES, oriented_faces, quality, volume};
-use crate::numerics::algebra::Vec3;
-use crate::numerics::geometry::{DistanceTable, Solid};
 
 /// An edge may weld two parts if the way along the surface exceeds this many lengths, plus slack.
 const DETOUR_FACTOR: f64 = 2.0;

@@ -1,9 +1,9 @@
 //! The Delaunay tetrahedralisation, by Bowyer-Watson insertion with exact predicates.
 
+use hypermatch_geometry::algebra::{Vec3, noise};
 use robust::{Coord3D, insphere, orient3d};
 
 use super::FACES;
-use crate::numerics::algebra::{Vec3, noise};
 
 const NONE: u32 = u32::MAX;
 
@@ -202,8 +202,8 @@ mod tests {
             let size = volume(&[a, b, c, d]);
             assert!(size >= 0.0);
             total += size;
-            let edges =
-                crate::numerics::algebra::Mat3::from_columns(&[b - a, c - a, d - a]).transpose();
+            let edges = hypermatch_geometry::algebra::Mat3::from_columns(&[b - a, c - a, d - a])
+                .transpose();
             let halves = Vec3::from_fn(|k, _| edges.row(k).norm_squared() / 2.0);
             if let Some(centre) = edges.lu().solve(&halves) {
                 assert!(

@@ -1,7 +1,8 @@
 //! Removes slivers by flips and by moving nodes. Neither can disconnect the body.
 
+use hypermatch_geometry::algebra::{Vec3, unit};
+
 use super::{EDGES, FACES, has_corner, quality};
-use crate::numerics::algebra::{Vec3, unit};
 
 /// Tets of a lower quality are worked on.
 const GOOD: f64 = 0.3;

@@ -3,8 +3,9 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use hypermatch_geometry::Lists;
+
 use super::oriented_faces;
-use crate::numerics::sparse::Lists;
 
 /// The most that a path may cost for each tet, or lone node, that it brings in.
 const WORTH: u32 = 60;

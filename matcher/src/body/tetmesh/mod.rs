@@ -10,9 +10,8 @@ mod join;
 mod nodes;
 
 use crate::error::{MatchError, Result};
-use crate::numerics::algebra::Vec3;
-use crate::numerics::geometry::{DistanceTable, Surface};
-use crate::numerics::sparse::Lists;
+use hypermatch_geometry::algebra::Vec3;
+use hypermatch_geometry::{DistanceTable, Lists, Surface};
 use nodes::Filling;
 
 /// The corners of the face opposite each corner, counter-clockwise from outside.

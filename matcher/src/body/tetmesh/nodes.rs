@@ -1,8 +1,8 @@
 //! Where the body's nodes go.
 
-use crate::numerics::algebra::{Vec3, unit};
-use crate::numerics::geometry::{Graph, Solid, Surface, capped};
-use crate::numerics::nearest::Cloud;
+use hypermatch_geometry::algebra::{Vec3, unit};
+use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::{Graph, Solid, Surface, capped};
 
 /// Thinner parts are thickened to this, since well-shaped tets of a coarse mesh cannot fill them.
 const LEAST_THICKNESS: f64 = 0.022;
@@ -39,7 +39,8 @@ impl Filling {
         let closed = &thin.surface;
         let graph = Graph::new(closed);
         let thickness: Vec<f64> = (0..closed.len()).map(|v| thin.thickness(v)).collect();
-        // Rays from the rim of a plate run far within it; the logarithm lets thin neighbours win.
+        // Rays from the boundary of a plate run far within it; the logarithm lets thin neighbours
+        // win.
         let logarithms = thickness
             .iter()
             .map(|t| t.max(LEAST_THICKNESS / 8.0).ln())

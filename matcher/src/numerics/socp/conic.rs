@@ -2,9 +2,9 @@
 
 use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
+use hypermatch_geometry::algebra::{Mat3, Vec3};
 
 use super::Subproblem;
-use crate::numerics::algebra::{Mat3, Vec3};
 
 /// A sparse matrix under construction.
 #[derive(Default)]

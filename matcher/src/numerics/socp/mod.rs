@@ -13,9 +13,11 @@ pub(crate) use conic::solve_with_clarabel;
 pub(crate) use newton_system::NewtonSystem;
 pub(crate) use structured::StructuredSolver;
 
+use hypermatch_geometry::Lists;
+use hypermatch_geometry::algebra::{Mat3, Vec3, advanced, dot};
+
 use crate::error::Result;
-use crate::numerics::algebra::{Mat3, Vec3, advanced, dot};
-use crate::numerics::sparse::{BlockPattern, Lists, multiply, multiply_symmetric};
+use crate::numerics::sparse::{BlockPattern, multiply, multiply_symmetric};
 
 /// An objective this small is rounding error.
 pub(crate) const NEGLIGIBLE: f64 = 1e-11;

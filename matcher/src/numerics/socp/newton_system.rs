@@ -1,8 +1,9 @@
 //! The matrix `H + K'W K` of a Newton step, and its factor.
 
+use hypermatch_geometry::algebra::{Mat3, Vec3};
+use hypermatch_geometry::simd::vectorised;
+
 use super::{Structure, Subproblem};
-use crate::numerics::algebra::{Mat3, Vec3};
-use crate::numerics::simd::vectorised;
 use crate::numerics::sparse::BlockFactor;
 
 /// One body's systems, one after another.

@@ -4,9 +4,10 @@
 //! interior's equalities enter by the method of multipliers. A step solves `(H + K'W K) d = r`,
 //! with a 3x3 block of W per node, on a pattern that is fixed for the body.
 
+use hypermatch_geometry::algebra::{Mat3, Vec3, advanced, dot, halvings};
+
 use super::newton_system::NewtonSystem;
 use super::{NEGLIGIBLE, Structure, Subproblem};
-use crate::numerics::algebra::{Mat3, Vec3, advanced, dot, halvings};
 
 const MOST_STEPS: usize = 60;
 /// The first smoothing, as a share of the objective per boundary node.

@@ -1,9 +1,10 @@
 //! The Cholesky factor of a matrix of 3x3 blocks, by the method that is fastest for its size.
 
+use hypermatch_geometry::algebra::{Mat3, Vec3};
+
 use super::BlockPattern;
 use super::panel_factor::PanelFactor;
 use super::supernodal::SupernodalFactor;
-use crate::numerics::algebra::{Mat3, Vec3};
 
 /// From this many operations on, single precision is faster than double, and faer about as fast
 /// as our panels. The benchmark `kernels` measures all four.

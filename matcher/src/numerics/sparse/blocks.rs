@@ -2,14 +2,15 @@
 
 use std::sync::OnceLock;
 
-use super::Lists;
+use hypermatch_geometry::Lists;
+use hypermatch_geometry::algebra::{Mat3, Vec3};
+
 use super::elimination::Elimination;
 use super::ordering::{least_mean_fill, minimum_degree};
 use super::panels::Panels;
 use super::supernodal::Supernodes;
 use super::tiles::Real;
 use crate::error::Result;
-use crate::numerics::algebra::{Mat3, Vec3};
 
 /// A second, slower ordering pays if a factorisation takes more operations than the first number,
 /// and than the second for each pair of nodes.

@@ -1,6 +1,6 @@
 //! Where a Cholesky factor has entries, for a given order of elimination.
 
-use super::Lists;
+use hypermatch_geometry::Lists;
 
 /// An order of elimination and the pattern of its factor. A *step* is a place in that order.
 pub(super) struct Elimination {

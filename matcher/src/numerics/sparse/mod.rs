@@ -1,9 +1,8 @@
-//! Sparse structures: lists of lists, and symmetric systems with their Cholesky factors.
+//! Sparse symmetric systems with their Cholesky factors.
 
 mod block_factor;
 mod blocks;
 mod elimination;
-mod lists;
 mod ordering;
 mod panel_factor;
 mod panels;
@@ -15,5 +14,4 @@ mod tiles;
 
 pub(crate) use block_factor::{BlockFactor, Method, Precision};
 pub(crate) use blocks::{BlockPattern, mirrored, multiply, multiply_symmetric};
-pub(crate) use lists::Lists;
 pub(crate) use scalar::{Factor, ScalarPattern};

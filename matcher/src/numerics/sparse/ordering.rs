@@ -3,10 +3,10 @@
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
+use hypermatch_geometry::Lists;
+use hypermatch_geometry::simd::vectorised;
 
-use super::Lists;
 use crate::error::{MatchError, Result};
-use crate::numerics::simd::vectorised;
 
 /// By approximate minimum degree. `upper` lists, sorted, each index and its later partners.
 pub(super) fn minimum_degree(upper: &Lists) -> Result<Vec<u32>> {

@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
+use hypermatch_geometry::algebra::{Mat3, Vec3};
+use hypermatch_geometry::simd::dispatch_narrow;
 use pulp::{Simd, WithSimd};
 
 use super::BlockPattern;
 use super::panels::{Panels, Update};
 use super::tiles::{Real, Row, Tile, invert_root, subtract_product};
-use crate::numerics::algebra::{Mat3, Vec3};
-use crate::numerics::simd::dispatch_narrow;
 
 /// The numeric factor `L` of one block matrix.
 pub(super) struct PanelFactor<'a, T: Real> {

@@ -5,7 +5,8 @@
 
 use std::cmp::Reverse;
 
-use super::Lists;
+use hypermatch_geometry::Lists;
+
 use super::elimination::Elimination;
 
 /// A block of the matrix, as it enters a panel.

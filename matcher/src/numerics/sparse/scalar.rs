@@ -4,11 +4,12 @@
 
 use std::ops::{Mul, SubAssign};
 
-use super::Lists;
+use hypermatch_geometry::Lists;
+use hypermatch_geometry::simd::{subtract_multiple, vectorised};
+
 use super::elimination::Elimination;
 use super::ordering::minimum_degree;
 use crate::error::{MatchError, Result};
-use crate::numerics::simd::{subtract_multiple, vectorised};
 
 /// The lower triangle of a symmetric matrix by columns, analysed once.
 pub(crate) struct ScalarPattern {

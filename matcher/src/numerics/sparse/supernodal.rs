@@ -12,11 +12,11 @@ use faer::sparse::linalg::cholesky::supernodal::{
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMat, SymbolicSparseColMatRef};
 use faer::traits::RealField;
 use faer::{Conj, MatMut, Par};
+use hypermatch_geometry::Lists;
+use hypermatch_geometry::algebra::{Mat3, Vec3};
 
-use super::Lists;
 use super::elimination::Elimination;
 use super::tiles::Real;
-use crate::numerics::algebra::{Mat3, Vec3};
 
 /// faer's parallel products split their sums by the number of threads, which would change results.
 const SERIAL: Par = Par::Seq;

@@ -1,12 +1,14 @@
 //! The sparse factors against dense ones, on seeded random patterns.
 
 use fastrand::Rng;
+use hypermatch_geometry::algebra::{Mat3, Vec3};
 use nalgebra::{DMatrix, DVector};
 
 use super::elimination::Elimination;
 use super::ordering::{least_mean_fill, minimum_degree};
-use super::{BlockFactor, BlockPattern, Factor, Lists, Method, Precision, ScalarPattern};
-use crate::numerics::algebra::{Mat3, Vec3};
+use hypermatch_geometry::Lists;
+
+use super::{BlockFactor, BlockPattern, Factor, Method, Precision, ScalarPattern};
 
 const METHODS: [Method; 2] = [Method::Panels, Method::Supernodal];
 

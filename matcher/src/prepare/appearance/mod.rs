@@ -8,8 +8,8 @@ mod views;
 use std::f32::consts::PI;
 
 use crate::error::{MatchError, Result};
-use crate::numerics::algebra::{Mat3, Vec3, principal_axes};
-use crate::numerics::geometry::Surface;
+use hypermatch_geometry::Surface;
+use hypermatch_geometry::algebra::{Mat3, Vec3, principal_axes};
 use views::{SeenPoint, seen_points};
 
 /// Cells along each axis, and the distance from the centre to the outer ones, in root mean square radii.

@@ -2,8 +2,8 @@
 
 use std::f64::consts::PI;
 
-use crate::numerics::algebra::{Mat3, Vec3, tangent_to, unit};
-use crate::numerics::geometry::Surface;
+use hypermatch_geometry::Surface;
+use hypermatch_geometry::algebra::{Mat3, Vec3, tangent_to, unit};
 
 /// Lines of sight, spread evenly. Each gives a view from either end.
 const DIRECTIONS: usize = 24;

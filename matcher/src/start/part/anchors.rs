@@ -3,21 +3,22 @@
 //!
 //! Directions keep out mirror maps. A point that fits nowhere is left out, at a price.
 
+use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::simd::vectorised;
 use rayon::prelude::*;
 
-use crate::numerics::nearest::Cloud;
-use crate::numerics::simd::vectorised;
-use crate::prepare::{Bearings, HUBS, PreparedShape, Target};
+use crate::prepare::{Bearings, COARSE_SAMPLES, PreparedShape, Target};
 
 /// Points that are placed, and how many of them before the first growths are dropped.
 const ANCHORS: usize = 32;
 const FIRST_ANCHORS: usize = 10;
-/// Nearer to a rim than this, a point's curvatures are less and less to be trusted.
-const RIM_CLEARANCE: f32 = 0.12;
+/// Nearer to a boundary than this, a point's curvatures are less and less to be trusted.
+const BOUNDARY_CLEARANCE: f32 = 0.12;
 /// Places that are tried for each of the first anchors, and how far apart they lie.
 const BRANCHES: [usize; 3] = [12, 4, 2];
 const BRANCH_DISTANCE: f32 = 0.08;
-/// Times that all anchors are placed anew, and the largest factor by which that changes the extent.
+/// Times that all anchors are placed anew, and the largest factor by which that changes the
+/// relative scale.
 const SWEEPS: usize = 2;
 const MOST_RESIZING: f32 = 1.08;
 /// Mean distances between the anchors' places, below which two are one: early on, and in the end.
@@ -36,9 +37,9 @@ const GROWTHS: usize = 8;
 /// How far from the seed the second anchor may lie.
 const FIRST_REACH: f32 = 0.45;
 
-/// Where each hub of the part lies on the other shape, if anywhere.
+/// Where each coarse sample of the part lies on the other shape, if anywhere.
 pub(super) struct Placement {
-    pub extent: f64,
+    pub relative_scale: f64,
     pub images: Vec<Option<u32>>,
 }
 
@@ -47,8 +48,8 @@ pub(super) struct Placement {
 struct Growth {
     /// Index of the size that it began at.
     size: usize,
-    extent: f32,
-    /// (hub of the part, hub of the other shape).
+    relative_scale: f32,
+    /// (coarse sample of the part, coarse sample of the other shape).
     placed: Vec<(usize, usize)>,
     cost: f32,
 }
@@ -58,46 +59,50 @@ struct Placer<'a> {
     own: &'a Bearings,
     other: &'a Bearings,
     handedness: f32,
-    /// By size and hub of the part: how unlike each of the other's hubs is.
-    unlikeness: Vec<Vec<[f32; HUBS]>>,
+    /// By size and coarse sample of the part: how unlike each of the other's coarse samples is.
+    unlikeness: Vec<Vec<[f32; COARSE_SAMPLES]>>,
 }
 
 impl Placer<'_> {
-    /// The cost of placing `hub` at each of the other's.
-    fn costs(&self, growth: &Growth, hub: usize) -> [f32; HUBS] {
-        let mut costs = [0.0; HUBS];
+    /// The cost of placing `coarse_sample` at each of the other's.
+    fn costs(&self, growth: &Growth, coarse_sample: usize) -> [f32; COARSE_SAMPLES] {
+        let mut costs = [0.0; COARSE_SAMPLES];
         vectorised(
             #[inline(always)]
             || {
                 // `along` and `across` sum the turn between the two sets of directions, as a
                 // complex number, whose length tells how well any one turn explains them.
-                let [mut apart, mut along, mut across] = [[0.0_f32; HUBS]; 3];
+                let [mut apart, mut along, mut across] = [[0.0_f32; COARSE_SAMPLES]; 3];
                 let (mut count, mut most) = (1e-6, 1e-6);
-                for &(from, to) in growth.placed.iter().filter(|pair| pair.0 != hub) {
+                for &(from, to) in growth.placed.iter().filter(|pair| pair.0 != coarse_sample) {
                     let (low, high) = (
-                        self.own.closed.row(hub)[from],
-                        self.part.distances().row(hub)[from],
+                        self.own.closed.row(coarse_sample)[from],
+                        self.part.distances().row(coarse_sample)[from],
                     );
                     let (middle, half) = (0.75 * low + 0.25 * high, (high - low).max(0.0) / 4.0);
                     let weight = 1.0 / (SLACK + SLACK_PER_DISTANCE * low + half).powi(2);
-                    let [x, y] = [0, 1].map(|axis| self.own.directions[from][axis][hub]);
+                    let [x, y] = [0, 1].map(|axis| self.own.directions[from][axis][coarse_sample]);
                     let (y, [u, v]) = (y * self.handedness, &self.other.directions[to]);
-                    let distances = &self.other.closed.row(to)[..HUBS];
-                    for j in 0..HUBS {
-                        let miss = growth.extent * distances[j] - middle;
+                    let distances = &self.other.closed.row(to)[..COARSE_SAMPLES];
+                    for j in 0..COARSE_SAMPLES {
+                        let miss = growth.relative_scale * distances[j] - middle;
                         apart[j] += weight * miss * miss;
                         along[j] += x * u[j] + y * v[j];
                         across[j] += x * v[j] - y * u[j];
                     }
                     (count, most) = (count + 1.0, most + x * x + y * y);
                 }
-                let unlikeness = &self.unlikeness[growth.size][hub];
+                let unlikeness = &self.unlikeness[growth.size][coarse_sample];
                 let (mean, agreement) = (1.0 / count, TURNING_PRICE / most);
-                for j in 0..HUBS {
-                    let turn = TURNING_PRICE
+                for j in 0..COARSE_SAMPLES {
+                    let rotation = TURNING_PRICE
                         - agreement * (along[j] * along[j] + across[j] * across[j]).sqrt();
                     costs[j] = apart[j] * mean
-                        + if turn > 0.0 && count > 1.5 { turn } else { 0.0 }
+                        + if rotation > 0.0 && count > 1.5 {
+                            rotation
+                        } else {
+                            0.0
+                        }
                         + unlikeness[j];
                 }
             },
@@ -105,15 +110,15 @@ impl Placer<'_> {
         costs
     }
 
-    /// The best place for `hub`, unless leaving it out is cheaper, and the cost.
-    fn best(&self, growth: &Growth, hub: usize) -> (Option<usize>, f32) {
-        let costs = self.costs(growth, hub);
+    /// The best place for `coarse_sample`, unless leaving it out is cheaper, and the cost.
+    fn best(&self, growth: &Growth, coarse_sample: usize) -> (Option<usize>, f32) {
+        let costs = self.costs(growth, coarse_sample);
         let mut least = u32::MAX;
         // Non-negative floats order as their bits do; the last nine give way to the index.
         vectorised(
             #[inline(always)]
             || {
-                least = (costs.iter().zip(0..HUBS as u32))
+                least = (costs.iter().zip(0..COARSE_SAMPLES as u32))
                     .map(|(cost, j)| cost.to_bits() & !511 | j)
                     .fold(u32::MAX, u32::min)
             },
@@ -125,9 +130,9 @@ impl Placer<'_> {
         )
     }
 
-    /// One growth for each of the `count` best places for `hub` that lie apart.
-    fn branches(&self, growth: &Growth, hub: usize, count: usize) -> Vec<Growth> {
-        let mut costs = self.costs(growth, hub);
+    /// One growth for each of the `count` best places for `coarse_sample` that lie apart.
+    fn branches(&self, growth: &Growth, coarse_sample: usize, count: usize) -> Vec<Growth> {
+        let mut costs = self.costs(growth, coarse_sample);
         let mut branches = Vec::new();
         while branches.len() < count {
             let (place, cost) = costs
@@ -139,7 +144,7 @@ impl Placer<'_> {
                 break;
             }
             let mut branch = growth.clone();
-            branch.placed.push((hub, place));
+            branch.placed.push((coarse_sample, place));
             branch.cost += cost;
             branches.push(branch);
             (costs.iter_mut().zip(self.other.closed.row(place))).for_each(|(cost, &distance)| {
@@ -151,17 +156,19 @@ impl Placer<'_> {
         branches
     }
 
-    /// Places each of `hubs`, or places it anew.
-    fn place(&self, growth: &mut Growth, hubs: &[usize]) {
-        for &hub in hubs {
-            let (place, cost) = self.best(growth, hub);
-            growth.placed.retain(|pair| pair.0 != hub);
-            growth.placed.extend(place.map(|place| (hub, place)));
+    /// Places each of `coarse_samples`, or places it anew.
+    fn place(&self, growth: &mut Growth, coarse_samples: &[usize]) {
+        for &coarse_sample in coarse_samples {
+            let (place, cost) = self.best(growth, coarse_sample);
+            growth.placed.retain(|pair| pair.0 != coarse_sample);
+            growth
+                .placed
+                .extend(place.map(|place| (coarse_sample, place)));
             growth.cost += cost;
         }
     }
 
-    /// Fits the extent to the distances, within a step of the size.
+    /// Fits the relative scale to the distances, within a step of the size.
     fn resize(&self, growth: &mut Growth, size: f32) {
         let (mut product, mut square) = (1e-6 * size, 1e-6);
         for (k, &(a, i)) in growth.placed.iter().enumerate() {
@@ -170,7 +177,8 @@ impl Placer<'_> {
                 (product, square) = (product + own * other, square + other * other);
             }
         }
-        growth.extent = (product / square).clamp(size / MOST_RESIZING, size * MOST_RESIZING);
+        growth.relative_scale =
+            (product / square).clamp(size / MOST_RESIZING, size * MOST_RESIZING);
     }
 
     /// The best `most`, no two of which place the anchors within `apart` of each other on average.
@@ -179,19 +187,19 @@ impl Placer<'_> {
         let mut kept: Vec<(Growth, Vec<Option<u16>>)> = Vec::new();
         for growth in growths {
             let same = |(_, images): &(Growth, Vec<Option<u16>>)| {
-                let gaps = growth.placed.iter().map(|&(hub, place)| {
-                    images[hub].map_or(apart * 2.0, |other| {
+                let gaps = growth.placed.iter().map(|&(coarse_sample, place)| {
+                    images[coarse_sample].map_or(apart * 2.0, |other| {
                         self.other.closed.row(place)[other as usize]
                     })
                 });
                 gaps.sum::<f32>() < apart * growth.placed.len() as f32
             };
             if !kept.iter().any(same) {
-                let mut images = vec![None; HUBS];
+                let mut images = vec![None; COARSE_SAMPLES];
                 growth
                     .placed
                     .iter()
-                    .for_each(|&(hub, place)| images[hub] = Some(place as u16));
+                    .for_each(|&(coarse_sample, place)| images[coarse_sample] = Some(place as u16));
                 kept.push((growth, images));
             }
             if kept.len() == most {
@@ -202,15 +210,16 @@ impl Placer<'_> {
     }
 }
 
-/// Hubs that are spread over the part and keep clear of its rim, its tips first.
+/// Coarse samples that are spread over the part and keep clear of its boundary, its tips first.
 fn anchors(part: &PreparedShape) -> Vec<usize> {
-    let clearance = |hub: usize| {
-        (part.rim.distances[part.sketch.samples[hub] as usize] / RIM_CLEARANCE).clamp(0.1, 1.0)
+    let clearance = |coarse_sample: usize| {
+        (part.boundary.distances[part.sketch.samples[coarse_sample] as usize] / BOUNDARY_CLEARANCE)
+            .clamp(0.1, 1.0)
     };
-    let mut room = part.sketch.remoteness.clone();
+    let mut room = part.sketch.average_distance.clone();
     (0..ANCHORS)
         .map(|count| {
-            let next = (0..HUBS)
+            let next = (0..COARSE_SAMPLES)
                 .max_by(|&a, &b| (room[a] * clearance(a)).total_cmp(&(room[b] * clearance(b))))
                 .unwrap_or(0);
             (room.iter_mut().zip(part.bearings().closed.row(next))).for_each(
@@ -233,17 +242,17 @@ fn outwards(part: &PreparedShape, anchors: &[usize], seed: usize) -> Vec<usize> 
     let mut order = vec![seed];
     while order.len() < anchors.len() {
         let reach = FIRST_REACH * (order.len() as f32).sqrt();
-        let merit = |&hub: &usize| {
+        let merit = |&coarse_sample: &usize| {
             order
                 .iter()
-                .map(|&other| distance(hub, other))
+                .map(|&other| distance(coarse_sample, other))
                 .fold(f32::MAX, f32::min)
-                - 2.0 * (distance(hub, seed) - reach).max(0.0)
+                - 2.0 * (distance(coarse_sample, seed) - reach).max(0.0)
         };
         let next = anchors
             .iter()
             .copied()
-            .filter(|hub| !order.contains(hub))
+            .filter(|coarse_sample| !order.contains(coarse_sample))
             .max_by(|a, b| merit(a).total_cmp(&merit(b)));
         let Some(next) = next else { break };
         order.push(next);
@@ -251,20 +260,23 @@ fn outwards(part: &PreparedShape, anchors: &[usize], seed: usize) -> Vec<usize> 
     order
 }
 
-/// Up to `most` placements, the best first, each with an extent near one of `sizes`.
+/// Up to `most` placements, the best first, each with an relative scale near one of `sizes`.
 pub(super) fn propose(
     part: &PreparedShape,
     target: &Target,
     sizes: &[f64],
     most: usize,
 ) -> Vec<Placement> {
-    let curvatures: Cloud = part.bends.at(1.0, part.sketch.hubs());
+    let curvatures: Cloud = part.bends.at(1.0, part.sketch.coarse_samples());
     let unlikeness = |&size: &f64| {
-        let other = target.shape.bends.at(size, target.shape.sketch.hubs());
-        (0..HUBS)
-            .map(|hub| {
+        let other = target
+            .shape
+            .bends
+            .at(size, target.shape.sketch.coarse_samples());
+        (0..COARSE_SAMPLES)
+            .map(|coarse_sample| {
                 std::array::from_fn(|j| {
-                    CURVATURE_PRICE * curvatures.squared_distance(hub, &other, j)
+                    CURVATURE_PRICE * curvatures.squared_distance(coarse_sample, &other, j)
                 })
             })
             .collect()
@@ -290,14 +302,14 @@ pub(super) fn propose(
             let order = &orders[seed];
             let mut growths = vec![Growth {
                 size,
-                extent: sizes[size] as f32,
+                relative_scale: sizes[size] as f32,
                 placed: Vec::new(),
                 cost: 0.0,
             }];
-            for (&hub, count) in order.iter().zip(BRANCHES) {
+            for (&coarse_sample, count) in order.iter().zip(BRANCHES) {
                 growths = growths
                     .iter()
-                    .flat_map(|growth| placer.branches(growth, hub, count))
+                    .flat_map(|growth| placer.branches(growth, coarse_sample, count))
                     .collect();
             }
             growths
@@ -317,9 +329,14 @@ pub(super) fn propose(
         .collect();
     (placer.distinct(grown, SAME_PLACEMENT, most).par_iter())
         .map(|growth| Placement {
-            extent: growth.extent.into(),
-            images: (0..HUBS)
-                .map(|hub| placer.best(growth, hub).0.map(|place| place as u32))
+            relative_scale: growth.relative_scale.into(),
+            images: (0..COARSE_SAMPLES)
+                .map(|coarse_sample| {
+                    placer
+                        .best(growth, coarse_sample)
+                        .0
+                        .map(|place| place as u32)
+                })
                 .collect(),
         })
         .collect()

@@ -2,6 +2,8 @@
 
 use std::ops::RangeInclusive;
 
+use hypermatch_geometry::algebra::Vec3;
+
 use super::anchors::Placement;
 use super::contest::{self, Candidate, Effort, contest, contest_of};
 use super::fit::PartFit;
@@ -11,7 +13,6 @@ use super::signs::{Sign, sign_of_damage};
 use super::way::Way;
 use crate::ablation;
 use crate::error::Result;
-use crate::numerics::algebra::Vec3;
 use crate::prepare::{Landmark, Overlap, PreparedShape, Target};
 use crate::start::fit::{Fit, Fitter};
 use crate::start::search::{CLOSE_COST, Chosen};
@@ -19,7 +20,7 @@ use crate::start::twist::{self, untwist};
 
 /// With more overlap on both sides a pair is matched as whole; with less, too little holds the body.
 const PARTIAL_OVERLAP: RangeInclusive<f64> = 0.04..=0.96;
-/// By how much less the overlap's misfit must be than that of the wholes, if no rim speaks for
+/// By how much less the overlap's misfit must be than that of the wholes, if no boundary speaks for
 /// the loss. Unlike shapes always gain from leaving a place out, so it grows with their stretch,
 /// from that of like shapes on, up to a limit.
 const LIKE_STRETCH: f64 = 0.035;
@@ -28,7 +29,7 @@ const MOST_NEEDED_GAIN: f64 = 0.15;
 /// A loss that leaves less overlap than this needs at least this gain.
 const SMALL_LOSS_OVERLAP: f64 = 0.905;
 const LARGE_LOSS_GAIN: f64 = 0.1;
-/// A rim is no break if so much overlap is left after a glance, and the wholes fit by this lead.
+/// A boundary is no break if so much overlap is left after a glance, and the wholes fit by this lead.
 const UNBROKEN_OVERLAP: f64 = 0.985;
 const CLEAR_LEAD: f64 = 0.3;
 /// Without that lead, two open shapes that cost more than this as wholes are searched in any case.
@@ -45,8 +46,8 @@ const TWIST_ROUNDS: usize = 7;
 pub(in crate::start) struct PartStart {
     /// Index of the target, among its reflections.
     pub side: usize,
-    /// As [`Target::extent`].
-    pub extent: f64,
+    /// As [`Target::relative_scale`].
+    pub relative_scale: f64,
     pub nodes: Vec<Vec3>,
     pub overlap: Overlap,
     pub cost: f64,
@@ -72,13 +73,13 @@ pub(in crate::start) fn search(
     whole: &Chosen,
 ) -> Result<Option<PartStart>> {
     let (body, target) = (source.body()?, &targets[whole.side]);
-    // Two rims can be forced onto each other, but that leaves no start clearly the best.
-    let forced = source.rim.is_open
-        && target.shape.rim.is_open
+    // Two boundaries can be forced onto each other, but that leaves no start clearly the best.
+    let forced = source.boundary.is_open
+        && target.shape.boundary.is_open
         && whole.cost > FORCED_COST
         && whole.lead < CLEAR_LEAD;
     let sign = if forced {
-        Some(Sign::LoneRim)
+        Some(Sign::LoneBoundary)
     } else {
         sign_of_damage(source, body, &whole.fit, target)
     };
@@ -88,7 +89,7 @@ pub(in crate::start) fn search(
 
     let as_whole = PartFit {
         fit: whole.fit.clone(),
-        extent: 1.0,
+        relative_scale: 1.0,
     };
     if matches!(sign, Sign::Blemish { .. })
         && holds(
@@ -150,7 +151,13 @@ fn holds(fitter: &Fitter, whole: &PartFit, target: &Target) -> bool {
     if part.refine(fitter, target).is_err() {
         return false;
     }
-    let meeting = Meeting::new(fitter, &part.fit, target, part.extent, &fitter.level);
+    let meeting = Meeting::new(
+        fitter,
+        &part.fit,
+        target,
+        part.relative_scale,
+        &fitter.level,
+    );
     let links = meeting.forward.iter().chain(&meeting.backward);
     let unmet = links.clone().filter(|link| !link.is_met()).count();
     (unmet as f64) < LEAST_UNMET * links.count() as f64
@@ -167,8 +174,8 @@ pub(in crate::start) fn best_cost(
     Ok(best.map_or(f64::INFINITY, |(best, _)| best.verdict.cost))
 }
 
-/// The start of a pair whose map is roughly known: for each hub of the source, and of the target,
-/// the hub of the other that it lies at. `None` if the fit finds the pair whole.
+/// The start of a pair whose map is roughly known: for each coarse sample of the source, and of the
+/// target, the coarse sample of the other that it lies at. `None` if the fit finds the pair whole.
 pub(in crate::start) fn from_images(
     source: &PreparedShape,
     target: &Target,
@@ -180,7 +187,7 @@ pub(in crate::start) fn from_images(
     let placed = |way: &Way| {
         let side = usize::from(way.reversed);
         vec![Placement {
-            extent: (covered(side) / covered(1 - side)).sqrt(),
+            relative_scale: (covered(side) / covered(1 - side)).sqrt(),
             images: images[side].clone(),
         }]
     };
@@ -214,7 +221,7 @@ fn likely_ways(mut ways: Vec<Way>, sign: Sign, side: usize) -> Vec<Way> {
 }
 
 fn thorough(source: &PreparedShape, target: &PreparedShape) -> &'static Effort {
-    if source.rim.is_open && target.rim.is_open {
+    if source.boundary.is_open && target.boundary.is_open {
         &Effort::PART_TO_PART
     } else {
         &Effort::PART_TO_WHOLE
@@ -223,7 +230,7 @@ fn thorough(source: &PreparedShape, target: &PreparedShape) -> &'static Effort {
 
 fn needed_gain(sign: Sign) -> f64 {
     match sign {
-        Sign::LoneRim => 0.0,
+        Sign::LoneBoundary => 0.0,
         Sign::Blemish { stretch, .. } => {
             (GAIN_PER_STRETCH * (stretch - LIKE_STRETCH)).clamp(0.0, MOST_NEEDED_GAIN)
         }
@@ -234,7 +241,7 @@ impl Attempt<'_> {
     /// Whether, after a glance, the whole search is worth its time.
     fn calls_for_search(&self, sign: Sign, whole: &Chosen) -> bool {
         match sign {
-            Sign::LoneRim => self.overlap < UNBROKEN_OVERLAP || whole.lead < CLEAR_LEAD,
+            Sign::LoneBoundary => self.overlap < UNBROKEN_OVERLAP || whole.lead < CLEAR_LEAD,
             Sign::Blemish { .. } => {
                 self.overlap < PROMISING_OVERLAP
                     && self.gain > PROMISING_GAIN + needed_gain(sign) / 2.0
@@ -243,7 +250,7 @@ impl Attempt<'_> {
     }
 
     fn wins(&self, sign: Sign) -> bool {
-        let small = matches!(sign, Sign::LoneRim) || self.overlap >= SMALL_LOSS_OVERLAP;
+        let small = matches!(sign, Sign::LoneBoundary) || self.overlap >= SMALL_LOSS_OVERLAP;
         PARTIAL_OVERLAP.contains(&self.overlap)
             && self.gain >= needed_gain(sign)
             && (small || self.gain >= LARGE_LOSS_GAIN)
@@ -261,15 +268,15 @@ fn into_start(
         mut part,
         verdict,
     } = best;
-    let (fitter, extent) = (way.fitter(twist::LEVEL)?, part.extent);
+    let (fitter, relative_scale) = (way.fitter(twist::LEVEL)?, part.relative_scale);
     untwist(
         &fitter,
         &mut part.fit,
-        &way.other.with_extent(extent),
+        &way.other.with_scale(relative_scale),
         |fit| {
             let mut trial = PartFit {
                 fit: fit.clone(),
-                extent,
+                relative_scale,
             };
             if (0..TWIST_ROUNDS).all(|_| trial.pull(&fitter, &way.other).is_ok()) {
                 *fit = trial.fit;
@@ -287,7 +294,7 @@ fn into_start(
     }
     Ok(Some(PartStart {
         side: way.side,
-        extent: part.extent,
+        relative_scale: part.relative_scale,
         nodes: part.fit.nodes,
         overlap,
         cost: verdict.cost,

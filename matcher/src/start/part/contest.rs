@@ -7,12 +7,12 @@ use super::fit::PartFit;
 use super::judge::{Verdict, judge};
 use super::way::Way;
 use crate::error::Result;
-use crate::prepare::HUBS;
+use crate::prepare::COARSE_SAMPLES;
 use crate::start::fit::{Fit, Fitter, Level};
 use crate::start::links::RIVAL_START;
 
 pub(super) const COARSE: Level = Level {
-    seekers: HUBS,
+    seekers: COARSE_SAMPLES,
     candidates: 700,
     stiffness: 25.0,
     normal_weight: 0.06,
@@ -37,24 +37,27 @@ pub(super) const FINE: Level = Level {
     ..MEDIUM
 };
 
-/// The extents of a whole search. The largest suits a quarter of an object.
-const EXTENTS: [f64; 6] = [1.02, 1.16, 1.33, 1.51, 1.72, 1.96];
+/// The relative scales of a whole search. The largest suits a quarter of an object.
+const SCALES: [f64; 6] = [1.02, 1.16, 1.33, 1.51, 1.72, 1.96];
 /// The files' own ratio is tried too if it lies here.
-const PLAUSIBLE_EXTENTS: std::ops::Range<f64> = 0.9..4.0;
-/// The extent at which a fit of the shapes as wholes is let go: without the files' word, and at most.
-const FIRST_EXTENT: f64 = 1.05;
-const MOST_FIRST_EXTENT: f64 = 1.25;
+const PLAUSIBLE_SCALES: std::ops::Range<f64> = 0.9..4.0;
+/// The relative scale at which a fit of the shapes as wholes is let go: without the files' word,
+/// and at most.
+const FIRST_SCALE: f64 = 1.05;
+const MOST_FIRST_SCALE: f64 = 1.25;
 /// Two fits whose maps differ by less are one.
 const SAME_FIT: f32 = 0.07;
-/// Hubs at which two maps are compared, and the distance that counts where only one has an image.
-const COMPARED_HUBS: usize = 128;
+/// Coarse samples at which two maps are compared, and the distance that counts where only one has
+/// an image.
+const COMPARED_COARSE_SAMPLES: usize = 128;
 const UNSHARED_DISTANCE: f32 = 0.2;
 
 /// How much is tried.
 pub(super) struct Effort {
-    /// The extents that are tried whatever the files say.
-    extents: &'static [f64],
-    /// Placements of anchors for each way: at those extents, and at the one that the files suggest.
+    /// The relative scales that are tried whatever the files say.
+    relative_scales: &'static [f64],
+    /// Placements of anchors for each way: at those relative scales, and at the one that the files
+    /// suggest.
     placements: [usize; 2],
     /// Each round's level, and the fits that go on from it.
     pub rounds: &'static [(Level, usize)],
@@ -63,18 +66,18 @@ pub(super) struct Effort {
 impl Effort {
     /// Enough to tell whether a small loss explains the pair better than none.
     pub const GLANCE: Self = Self {
-        extents: &[1.08],
+        relative_scales: &[1.08],
         placements: [3, 0],
         rounds: &[(COARSE, 2), (MEDIUM, 1)],
     };
     pub const PART_TO_WHOLE: Self = Self {
-        extents: &EXTENTS,
+        relative_scales: &SCALES,
         placements: [10, 4],
         rounds: &[(COARSE, 6), (MEDIUM, 3), (FINE, 1)],
     };
     /// Less of two parts is shared, so more wrong placements look right at first.
     pub const PART_TO_PART: Self = Self {
-        extents: &EXTENTS,
+        relative_scales: &SCALES,
         placements: [20, 24],
         rounds: &[(COARSE, 20), (MEDIUM, 6), (FINE, 1)],
     };
@@ -98,12 +101,14 @@ impl Candidate<'_> {
         let images = self.verdict.images[0]
             .iter()
             .zip(theirs)
-            .take(COMPARED_HUBS);
+            .take(COMPARED_COARSE_SAMPLES);
         let gaps = images.filter_map(|(own, theirs)| {
             let row = distances.row((*own)? as usize);
             Some(
                 theirs
-                    .map_or(UNSHARED_DISTANCE, |hub| row[hub as usize])
+                    .map_or(UNSHARED_DISTANCE, |coarse_sample| {
+                        row[coarse_sample as usize]
+                    })
                     .powi(2),
             )
         });
@@ -159,7 +164,7 @@ pub(super) fn contest_of<'a>(
         let refined = |(index, mut part): (usize, PartFit)| {
             let (way, fitter) = (&ways[index], &fitters[index]);
             part.refine(fitter, &way.other).ok()?;
-            let verdict = judge(fitter, &part, &way.other, way.given_extent());
+            let verdict = judge(fitter, &part, &way.other, way.given_scale());
             verdict
                 .cost
                 .is_finite()
@@ -190,7 +195,8 @@ pub(super) fn contest_of<'a>(
 }
 
 fn placements(way: &Way, wholes: &[(usize, &Fit)], effort: &Effort) -> Vec<Placement> {
-    let given = Some(way.given_extent()).filter(|extent| PLAUSIBLE_EXTENTS.contains(extent));
+    let given =
+        Some(way.given_scale()).filter(|relative_scale| PLAUSIBLE_SCALES.contains(relative_scale));
     let released = wholes
         .iter()
         .filter(|whole| whole.0 == way.side)
@@ -201,18 +207,20 @@ fn placements(way: &Way, wholes: &[(usize, &Fit)], effort: &Effort) -> Vec<Place
                 &fit.links.forward
             };
             Placement {
-                extent: given.map_or(FIRST_EXTENT, |extent| extent.min(MOST_FIRST_EXTENT)),
-                images: links[..HUBS].iter().copied().map(Some).collect(),
+                relative_scale: given.map_or(FIRST_SCALE, |relative_scale| {
+                    relative_scale.min(MOST_FIRST_SCALE)
+                }),
+                images: links[..COARSE_SAMPLES].iter().copied().map(Some).collect(),
             }
         });
-    let anchored = [effort.extents, given.as_slice()]
+    let anchored = [effort.relative_scales, given.as_slice()]
         .into_iter()
         .zip(effort.placements);
-    let anchored = anchored.filter(|&(extents, most)| most > 0 && !extents.is_empty());
+    let anchored =
+        anchored.filter(|&(relative_scales, most)| most > 0 && !relative_scales.is_empty());
     released
-        .chain(
-            anchored
-                .flat_map(|(extents, most)| anchors::propose(way.part, &way.other, extents, most)),
-        )
+        .chain(anchored.flat_map(|(relative_scales, most)| {
+            anchors::propose(way.part, &way.other, relative_scales, most)
+        }))
         .collect()
 }

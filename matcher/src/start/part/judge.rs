@@ -2,8 +2,8 @@
 //! what it leaves unexplained, without which the overlap would shrink to a patch.
 
 use super::fit::PartFit;
-use super::meeting::{Link, Meeting, NEAR_RIM};
-use crate::prepare::{HUBS, PreparedShape, Target};
+use super::meeting::{Link, Meeting, NEAR_BOUNDARY};
+use crate::prepare::{COARSE_SAMPLES, PreparedShape, Target};
 use crate::start::fit::{Fitter, Level};
 use crate::start::judge::{
     FREE_TURNING, JUDGE_NORMAL_WEIGHT, JUDGED_SAMPLES, LANDMARK_COST, rotation_spread,
@@ -23,30 +23,27 @@ const TURNING_WEIGHT: f64 = 0.02;
 const BENDING_WEIGHT: f64 = 0.07;
 const STRAIN_WEIGHT: f64 = 0.05;
 /// For the part and for the other shape, the prices of a unit of area that is lost, that is lost
-/// with no rim to explain it, and that also lies right at the overlap.
+/// with no boundary to explain it, and that also lies right at the overlap.
 const LOSS_PRICES: [[f64; 3]; 2] = [[0.5, 0.3, 2.0], [0.0, 0.65, 0.4]];
-/// The price of a unit of the logarithm of the extent, over the one that the files suggest, and
-/// the most of it that counts: the files may be in different units.
+/// The price of a unit of the logarithm of the relative scale, over the one that the files suggest,
+/// and the most of it that counts: the files may be in different units.
 const RESIZING_PRICE: f64 = 0.8;
 const MOST_RESIZING: f64 = 0.2;
-/// The price of a unit of the logarithm of the extent itself: a small part fits in many places.
-const EXTENT_PRICE: f64 = 0.12;
+/// The price of a unit of the logarithm of the relative scale itself: a small part fits in many
+/// places.
+const SCALE_PRICE: f64 = 0.12;
 
 pub(super) struct Verdict {
     pub cost: f64,
     /// The errors on the overlap alone, as a weighted mean of logarithms.
     pub misfit: f64,
-    /// For each hub of the part and of the other shape, its partner's hub, if it has one.
+    /// For each coarse sample of the part and of the other shape, its partner's coarse sample, if
+    /// it has one.
     pub images: [Vec<Option<u32>>; 2],
 }
 
-/// `given_extent` is the one that the files' own sizes suggest.
-pub(super) fn judge(
-    fitter: &Fitter,
-    part: &PartFit,
-    target: &Target,
-    given_extent: f64,
-) -> Verdict {
+/// `given_scale` is the one that the files' own sizes suggest.
+pub(super) fn judge(fitter: &Fitter, part: &PartFit, target: &Target, given_scale: f64) -> Verdict {
     let (source, other) = (fitter.source, target.shape);
     let level = Level {
         candidates: JUDGED_SAMPLES,
@@ -54,16 +51,16 @@ pub(super) fn judge(
         curvature_weight: 0.0,
         ..fitter.level
     };
-    let meeting = Meeting::new(fitter, &part.fit, target, part.extent, &level);
+    let meeting = Meeting::new(fitter, &part.fit, target, part.relative_scale, &level);
     let met = Link::is_met;
     let images: [Vec<Option<u32>>; 2] = [
-        meeting.forward[..HUBS]
+        meeting.forward[..COARSE_SAMPLES]
             .iter()
-            .map(|link| met(link).then(|| other.sketch.hub_of(link.other) as u32))
+            .map(|link| met(link).then(|| other.sketch.coarse_sample_of(link.other) as u32))
             .collect(),
-        meeting.backward[..HUBS]
+        meeting.backward[..COARSE_SAMPLES]
             .iter()
-            .map(|link| met(link).then(|| source.sketch.hub_of(link.own) as u32))
+            .map(|link| met(link).then(|| source.sketch.coarse_sample_of(link.own) as u32))
             .collect(),
     ];
 
@@ -94,12 +91,12 @@ pub(super) fn judge(
             GAP_WEIGHT,
             0.2,
         ),
-        (mean(&|link| meeting.turn(link)), NORMAL_WEIGHT, 0.2),
+        (mean(&|link| meeting.rotation(link)), NORMAL_WEIGHT, 0.2),
         (curvature(0), CURVATURE_WEIGHTS[0], 0.15),
         (curvature(1), CURVATURE_WEIGHTS[1], 0.15),
         (curvature(2), CURVATURE_WEIGHTS[2], 0.1),
         (
-            distortion(source, other, part.extent as f32, &images[0]),
+            distortion(source, other, part.relative_scale as f32, &images[0]),
             DISTANCE_WEIGHT,
             0.1,
         ),
@@ -114,11 +111,15 @@ pub(super) fn judge(
 
     let losses = loss_cost(source, other, &images[0], LOSS_PRICES[0])
         + loss_cost(other, source, &images[1], LOSS_PRICES[1]);
-    let size = RESIZING_PRICE * (part.extent / given_extent).ln().abs().min(MOST_RESIZING)
-        + EXTENT_PRICE * part.extent.ln();
-    let image = |hub: usize| meeting.forward[hub].other;
-    let misses =
-        (fitter.landmarks.iter()).map(|l| part.extent * f64::from(l.miss([source, other], image)));
+    let size = RESIZING_PRICE
+        * (part.relative_scale / given_scale)
+            .ln()
+            .abs()
+            .min(MOST_RESIZING)
+        + SCALE_PRICE * part.relative_scale.ln();
+    let image = |coarse_sample: usize| meeting.forward[coarse_sample].other;
+    let misses = (fitter.landmarks.iter())
+        .map(|l| part.relative_scale * f64::from(l.miss([source, other], image)));
     let misses = LANDMARK_COST * misses.sum::<f64>() / fitter.landmarks.len().max(1) as f64;
     Verdict {
         cost: errors.iter().map(|terms| terms[0]).sum::<f64>() + losses + size + misses,
@@ -127,7 +128,7 @@ pub(super) fn judge(
     }
 }
 
-/// The charge for the hubs of `shape` that have no image on `other`.
+/// The charge for the coarse samples of `shape` that have no image on `other`.
 fn loss_cost(
     shape: &PreparedShape,
     other: &PreparedShape,
@@ -137,39 +138,39 @@ fn loss_cost(
     let met: Vec<(usize, u32)> = images
         .iter()
         .enumerate()
-        .filter_map(|(hub, image)| Some((hub, (*image)?)))
+        .filter_map(|(coarse_sample, image)| Some((coarse_sample, (*image)?)))
         .collect();
-    let price = |hub: usize| {
-        let row = shape.distances().row(hub);
+    let price = |coarse_sample: usize| {
+        let row = shape.distances().row(coarse_sample);
         match met.iter().min_by(|a, b| row[a.0].total_cmp(&row[b.0])) {
             Some(&(_, image))
-                if other.rim.distances[other.sketch.samples[image as usize] as usize]
-                    < NEAR_RIM =>
+                if other.boundary.distances[other.sketch.samples[image as usize] as usize]
+                    < NEAR_BOUNDARY =>
             {
                 lost
             }
-            Some(&(nearest, _)) if row[nearest] >= NEAR_RIM => lost + unexplained,
+            Some(&(nearest, _)) if row[nearest] >= NEAR_BOUNDARY => lost + unexplained,
             _ => lost + unexplained + adjoining,
         }
     };
-    (0..HUBS)
-        .filter(|&hub| images[hub].is_none())
+    (0..COARSE_SAMPLES)
+        .filter(|&coarse_sample| images[coarse_sample].is_none())
         .map(price)
         .sum::<f64>()
-        / HUBS as f64
+        / COARSE_SAMPLES as f64
 }
 
 /// How much the map changes distances. A way around a hole only bounds the true one.
 fn distortion(
     source: &PreparedShape,
     target: &PreparedShape,
-    extent: f32,
+    relative_scale: f32,
     images: &[Option<u32>],
 ) -> f64 {
     let pairs = images
         .iter()
         .enumerate()
-        .filter_map(|(hub, image)| Some((hub, (*image)? as usize)));
+        .filter_map(|(coarse_sample, image)| Some((coarse_sample, (*image)? as usize)));
     let pairs: Vec<(usize, usize)> = pairs.take(COMPARED_LINKS).collect();
     let mut total = 1e-3;
     for (k, &(s, t)) in pairs.iter().enumerate() {
@@ -178,10 +179,10 @@ fn distortion(
         let [closed, open] =
             [&target.bearings().closed, target.distances()].map(|table| table.row(t));
         for &(i, j) in &pairs[..k] {
-            let excess = (own_closed[i] - extent * open[j])
-                .max(extent * closed[j] - own_open[i])
+            let excess = (own_closed[i] - relative_scale * open[j])
+                .max(relative_scale * closed[j] - own_open[i])
                 .max(0.0);
-            let difference = own_closed[i] - extent * closed[j];
+            let difference = own_closed[i] - relative_scale * closed[j];
             total +=
                 (excess * excess + 0.1 * difference * difference) / (2.0 * own_closed[i] + 0.1);
         }

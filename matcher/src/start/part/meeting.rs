@@ -1,16 +1,17 @@
 //! How the samples of a fitted part and of the other shape lie to each other.
 
-use crate::numerics::algebra::Vec3;
-use crate::numerics::nearest::Cloud;
-use crate::prepare::{HUBS, PreparedShape, Target, beyond_rim};
+use hypermatch_geometry::algebra::Vec3;
+use hypermatch_geometry::nearest::Cloud;
+
+use crate::prepare::{COARSE_SAMPLES, PreparedShape, Target, beyond_boundary};
 use crate::start::fit::{Fit, Fitter, Level};
 use crate::start::links::sampled;
 
 /// A link with a longer gap or detour finds no counterpart.
 const MOST_GAP: f64 = 0.07;
 const MOST_DETOUR: f64 = 0.15;
-/// A loss that begins this near to the other shape's rim is explained by it.
-pub(super) const NEAR_RIM: f32 = 0.08;
+/// A loss that begins this near to the other shape's boundary is explained by it.
+pub(super) const NEAR_BOUNDARY: f32 = 0.08;
 
 /// The first samples of a surface, as they lie.
 pub(super) struct Samples<'a> {
@@ -63,12 +64,13 @@ impl<'a> Samples<'a> {
 
     /// Whether a point at `gap` from a sample lies past the end of this surface.
     fn ends_before(&self, sample: usize, gap: &Vec3) -> bool {
-        let rim_distance = self.shape.rim.distances[self.shape.sketch.samples[sample] as usize];
+        let boundary_distance =
+            self.shape.boundary.distances[self.shape.sketch.samples[sample] as usize];
         let spacing = self.size / (self.points.len() as f64).sqrt();
-        beyond_rim(
+        beyond_boundary(
             gap,
             &self.normals[sample],
-            self.size * f64::from(rim_distance),
+            self.size * f64::from(boundary_distance),
             spacing,
         )
     }
@@ -85,16 +87,20 @@ impl<'a> Samples<'a> {
 }
 
 impl<'a> Meeting<'a> {
-    /// `target` is enlarged by `extent`, and `level` says how samples are linked.
+    /// `target` is enlarged by `relative_scale`, and `level` says how samples are linked.
     pub fn new(
         fitter: &Fitter<'a>,
         fit: &Fit,
         target: &Target<'a>,
-        extent: f64,
+        relative_scale: f64,
         level: &Level,
     ) -> Self {
         let own = Samples::new(fitter.source, 1.0, fitter.surface(fit, level.candidates));
-        let other = Samples::new(target.shape, extent, sampled(target, level.candidates));
+        let other = Samples::new(
+            target.shape,
+            relative_scale,
+            sampled(target, level.candidates),
+        );
         let [from, to] = [&own, &other].map(|side| {
             side.shape.sample_patches(&Cloud::featured(
                 &side.points,
@@ -134,23 +140,24 @@ impl<'a> Meeting<'a> {
         }
     }
 
-    /// For each hub of the part (side 0) or of the other shape (1): whether the overlap next to it
-    /// ends at the partner's rim, which would explain that the hub has no counterpart.
+    /// For each coarse sample of the part (side 0) or of the other shape (1): whether the overlap
+    /// next to it ends at the partner's boundary, which would explain that the coarse sample has no
+    /// counterpart.
     pub fn excused(&self, side: usize) -> Vec<bool> {
         let (links, shape, partner) = match side {
             0 => (&self.forward, self.own.shape, self.other.shape),
             _ => (&self.backward, self.other.shape, self.own.shape),
         };
-        let met = links[..HUBS]
+        let met = links[..COARSE_SAMPLES]
             .iter()
             .enumerate()
             .filter(|link| link.1.is_met());
-        let (mut inner, mut edge) = ([f32::MAX; HUBS], [f32::MAX; HUBS]);
-        for (hub, link) in met {
+        let (mut inner, mut edge) = ([f32::MAX; COARSE_SAMPLES], [f32::MAX; COARSE_SAMPLES]);
+        for (coarse_sample, link) in met {
             let image = partner.sketch.samples[[link.other, link.own][side]];
-            let at_rim = partner.rim.distances[image as usize] < NEAR_RIM;
-            let nearest = if at_rim { &mut edge } else { &mut inner };
-            for (least, &distance) in nearest.iter_mut().zip(shape.distances().row(hub)) {
+            let at_boundary = partner.boundary.distances[image as usize] < NEAR_BOUNDARY;
+            let nearest = if at_boundary { &mut edge } else { &mut inner };
+            for (least, &distance) in nearest.iter_mut().zip(shape.distances().row(coarse_sample)) {
                 *least = if distance < *least { distance } else { *least };
             }
         }
@@ -161,7 +168,7 @@ impl<'a> Meeting<'a> {
     }
 
     /// The squared difference of a link's normals.
-    pub fn turn(&self, link: &Link) -> f64 {
+    pub fn rotation(&self, link: &Link) -> f64 {
         (self.own.normals[link.own] - self.other.normals[link.other]).norm_squared()
     }
 }

@@ -1,11 +1,12 @@
 //! Signs, in the best fit of two shapes as wholes, that one of them is not whole. They spare whole
 //! pairs the search for a part.
 
+use hypermatch_geometry::algebra::{Vec3, median};
+use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::patches::Patches;
+use hypermatch_geometry::vertex_normals;
+
 use crate::body::Body;
-use crate::numerics::algebra::{Vec3, median};
-use crate::numerics::geometry::vertex_normals;
-use crate::numerics::nearest::Cloud;
-use crate::numerics::patches::Patches;
 use crate::prepare::{PreparedShape, Target};
 use crate::start::fit::Fit;
 
@@ -14,9 +15,9 @@ const NORMAL_WEIGHT: f64 = 0.05;
 const CURVATURE_WEIGHT: f32 = 0.06;
 /// A hole of fewer vertices is a flaw of the scan, not a loss.
 const LEAST_HOLE: usize = 8;
-/// A vertex of a rim is lone if its partner lies this far from the other shape's.
+/// A vertex of a boundary is lone if its partner lies this far from the other shape's.
 const LONE_DISTANCE: f32 = 0.08;
-/// A rim has no partner if so many of its vertices, and this share of them, are lone.
+/// A boundary has no partner if so many of its vertices, and this share of them, are lone.
 const LEAST_LONE: usize = 10;
 const LEAST_LONE_SHARE: f64 = 0.25;
 /// Rounds of smoothing, after which errors and stretches speak of places, not of vertices.
@@ -27,13 +28,13 @@ const LEAST_CONTRAST: f64 = 2.35;
 const CONTRAST_PER_STRETCH: f64 = 10.0;
 /// A place with a smaller error is none, however well the rest fits.
 const LEAST_BLEMISH: f64 = 0.039;
-/// And this much more if both are open, since no two rims are cut alike.
+/// And this much more if both are open, since no two boundaries are cut alike.
 const OPEN_CONTRAST: f64 = 0.8;
 
 #[derive(Clone, Copy)]
 pub(super) enum Sign {
-    /// A rim that the other shape does not have.
-    LoneRim,
+    /// A boundary that the other shape does not have.
+    LoneBoundary,
     /// The shapes are alike but for one place: a closed break or a stand, or merely a poor fit.
     Blemish {
         /// How much the fit typically stretches the source: a measure of unlikeness.
@@ -71,19 +72,22 @@ pub(super) fn sign_of_damage(
         (source, &own, target.shape, &other, ahead),
         (target.shape, &other, source, &own, back),
     ] {
-        let on_rim = (0..cloud.len()).map(|v| shape.rim.holds(v)).collect();
-        let loops = shape.graph.edges.components(on_rim, |edge| edge.0 as usize);
-        let rim = loops
+        let on_boundary = (0..cloud.len()).map(|v| shape.boundary.holds(v)).collect();
+        let loops = shape
+            .graph
+            .edges
+            .components(on_boundary, |edge| edge.0 as usize);
+        let boundary = loops
             .iter()
             .filter(|hole| hole.len() >= LEAST_HOLE)
             .flatten()
             .copied();
-        let lone = rim
+        let lone = boundary
             .clone()
-            .filter(|&v| partner.rim.distances[nearest[v] as usize] > LONE_DISTANCE)
+            .filter(|&v| partner.boundary.distances[nearest[v] as usize] > LONE_DISTANCE)
             .count();
-        if lone >= LEAST_LONE && lone as f64 > LEAST_LONE_SHARE * rim.count() as f64 {
-            return Some(Sign::LoneRim);
+        if lone >= LEAST_LONE && lone as f64 > LEAST_LONE_SHARE * boundary.count() as f64 {
+            return Some(Sign::LoneBoundary);
         }
         let errors =
             (0..cloud.len()).map(|v| cloud.squared_distance(v, goals, nearest[v] as usize).into());
@@ -94,7 +98,7 @@ pub(super) fn sign_of_damage(
         contrast = contrast.max((worst / (good + 1e-6)).sqrt());
     }
     let stretch = typical_stretch(source, &points);
-    let open = OPEN_CONTRAST * f64::from(source.rim.is_open && target.shape.rim.is_open);
+    let open = OPEN_CONTRAST * f64::from(source.boundary.is_open && target.shape.boundary.is_open);
     let on_source = worst_errors[0] > worst_errors[1];
     let large = worst_errors
         .iter()

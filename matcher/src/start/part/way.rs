@@ -3,11 +3,12 @@
 //! It is always the part that is fitted, since all of it has somewhere to go. If that is the
 //! pair's target, the source then takes the inverse of its deformation.
 
+use hypermatch_geometry::algebra::Vec3;
+use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::vertex_normals;
+
 use super::fit::PartFit;
 use crate::error::Result;
-use crate::numerics::algebra::Vec3;
-use crate::numerics::geometry::vertex_normals;
-use crate::numerics::nearest::Cloud;
 use crate::prepare::{Landmark, Overlap, PreparedShape, Target};
 use crate::start::fit::{Fit, Fitter, Level};
 
@@ -44,7 +45,7 @@ impl<'a> Way<'a> {
         };
         let mut ways = Vec::new();
         for (side, target) in targets.iter().enumerate() {
-            if source.rim.is_open || !target.shape.rim.is_open {
+            if source.boundary.is_open || !target.shape.boundary.is_open {
                 ways.push(Self {
                     side,
                     reversed: false,
@@ -53,7 +54,7 @@ impl<'a> Way<'a> {
                     landmarks: landmarks.to_vec(),
                 });
             }
-            if target.shape.rim.is_open || !source.rim.is_open {
+            if target.shape.boundary.is_open || !source.boundary.is_open {
                 ways.push(Self {
                     side,
                     reversed: true,
@@ -66,8 +67,8 @@ impl<'a> Way<'a> {
         ways
     }
 
-    /// The extent that the files' own sizes suggest.
-    pub fn given_extent(&self) -> f64 {
+    /// The relative scale that the files' own sizes suggest.
+    pub fn given_scale(&self) -> f64 {
         self.other.shape.size_over(self.part)
     }
 
@@ -81,7 +82,7 @@ impl<'a> Way<'a> {
         Ok(Overlap::new(
             self.part,
             &surface,
-            &self.other.with_extent(part.extent),
+            &self.other.with_scale(part.relative_scale),
         ))
     }
 
@@ -93,13 +94,13 @@ impl<'a> Way<'a> {
         overlap: &Overlap,
         fitter: &Fitter,
     ) -> Result<Option<PartFit>> {
-        let (points, turns) = self
+        let (points, rotations) = self
             .part
             .body()?
             .carry(&part.fit.nodes, &part.fit.rotations);
         let (other, mirror) = (
-            self.other.with_extent(part.extent),
-            self.other.placement.turn,
+            self.other.with_scale(part.relative_scale),
+            self.other.placement.rotation,
         );
         let fitted = Cloud::oriented(
             &points,
@@ -108,11 +109,12 @@ impl<'a> Way<'a> {
         );
         let partner = Cloud::oriented(&other.points, &other.normals, NORMAL_WEIGHT)
             .nearest_in_coherent(&fitted);
-        let turn = |v: u32| mirror * turns[partner[v as usize] as usize].transpose() * mirror;
+        let rotation =
+            |v: u32| mirror * rotations[partner[v as usize] as usize].transpose() * mirror;
         let aim = |&v: &u32| -> Vec3 {
             let near = partner[v as usize] as usize;
-            let offset = turns[near].tr_mul(&(other.points[v as usize] - points[near]));
-            mirror * (self.part.working.points[near] + offset) / part.extent
+            let offset = rotations[near].tr_mul(&(other.points[v as usize] - points[near]));
+            mirror * (self.part.working.points[near] + offset) / part.relative_scale
         };
 
         let sure: Vec<u32> = (0..partner.len() as u32)
@@ -126,10 +128,10 @@ impl<'a> Way<'a> {
             .body
             .sites
             .iter()
-            .map(|&site| turn(sure[nearest_sure[site as usize] as usize]));
+            .map(|&site| rotation(sure[nearest_sure[site as usize] as usize]));
         let mut inverse = PartFit {
             fit: Fit::unlinked(fitter.body.mesh.nodes.clone(), rotations.collect()),
-            extent: 1.0 / part.extent,
+            relative_scale: 1.0 / part.relative_scale,
         };
         let seekers = &other.shape.sketch.samples[..fitter.level.seekers];
         let hold = fitter.hold(

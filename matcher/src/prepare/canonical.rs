@@ -2,12 +2,11 @@
 //!
 //! Every later stage sees only this form, so those accidents of a file cannot change a result.
 
+use hypermatch_geometry::algebra::{Mat3, Vec3, principal_axes};
+use hypermatch_geometry::{Lists, Projection, Similarity, Surface, area_vector};
 use hypermatch_shared::{Mesh, SurfacePoint};
 
-use super::surface::{Foot, Surface, area_vector};
 use crate::error::{MatchError, Result};
-use crate::numerics::algebra::{Mat3, Similarity, Vec3, principal_axes};
-use crate::numerics::sparse::Lists;
 
 /// A mesh at unit area, centred, on its principal axes, and numbered along a space-filling curve.
 pub(crate) struct Canonical {
@@ -62,9 +61,9 @@ impl Canonical {
         self.to_user.scale /= factor;
     }
 
-    pub fn user_point(&self, foot: &Foot) -> SurfacePoint {
-        let (triangle, first) = self.user_triangle[foot.triangle as usize];
-        let mut barycentric = foot.weights.map(|w| w as f32);
+    pub fn user_point(&self, projection: &Projection) -> SurfacePoint {
+        let (triangle, first) = self.user_triangle[projection.triangle as usize];
+        let mut barycentric = projection.weights.map(|w| w as f32);
         barycentric.rotate_right(first.into());
         SurfacePoint {
             triangle,
@@ -158,20 +157,21 @@ fn principal_frame(points: &[Vec3], triangles: &[[u32; 3]]) -> Result<Similarity
         ));
     }
     centre /= area;
-    let mut turn = principal_axes(&(moments / area - centre * centre.transpose()));
+    let mut rotation = principal_axes(&(moments / area - centre * centre.transpose()));
     let skew: Vec3 = faces()
         .map(|(weight, [a, b, c])| {
-            turn.tr_mul(&((a + b + c) / 3.0 - centre))
+            rotation
+                .tr_mul(&((a + b + c) / 3.0 - centre))
                 .map(|x| x * x * x * weight)
         })
         .sum();
     // Skewness signs the axes; the least skewed one gives way to keep the frame right-handed.
-    turn *= Mat3::from_diagonal(&skew.map(f64::signum));
-    if turn.determinant() < 0.0 {
-        turn.column_mut(skew.iamin()).neg_mut();
+    rotation *= Mat3::from_diagonal(&skew.map(f64::signum));
+    if rotation.determinant() < 0.0 {
+        rotation.column_mut(skew.iamin()).neg_mut();
     }
     Ok(Similarity {
-        turn,
+        rotation,
         scale: area.sqrt(),
         shift: centre,
     })

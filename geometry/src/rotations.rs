@@ -5,7 +5,7 @@ use std::ops::{Add, Div, Mul, Sub};
 use pulp::bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Simd, WithSimd};
 
-use super::simd::widest;
+use crate::simd::widest;
 
 type Mat3 = nalgebra::Matrix3<f64>;
 
@@ -15,14 +15,16 @@ const BATCH: usize = 8;
 const ROOT_TOLERANCE: f64 = 1e-7;
 
 /// The proper rotation nearest to `m`.
-pub(crate) fn nearest_rotation(m: &Mat3) -> Mat3 {
+#[inline]
+pub fn nearest_rotation(m: &Mat3) -> Mat3 {
     let mut one = [*m];
     make_rotations(&mut one);
     one[0]
 }
 
 /// Replaces each matrix by the proper rotation nearest to it.
-pub(crate) fn make_rotations(matrices: &mut [Mat3]) {
+#[inline]
+pub fn make_rotations(matrices: &mut [Mat3]) {
     widest().dispatch(Decomposition(matrices));
 }
 
@@ -193,7 +195,7 @@ fn nearest_rotation_by_svd(m: &Mat3) -> Mat3 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::numerics::algebra::Vec3;
+    use crate::algebra::Vec3;
 
     #[test]
     fn the_closed_form_rotation_agrees_with_the_svd() {

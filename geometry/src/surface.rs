@@ -2,13 +2,13 @@
 
 use std::ops::{Add, Mul};
 
-use super::triangle::closest_on_triangle;
-use crate::numerics::algebra::{Vec3, unit};
-use crate::numerics::sparse::Lists;
+use crate::algebra::{Vec3, unit};
+use crate::lists::Lists;
+use crate::triangle::closest_on_triangle;
 
 /// A triangle surface with normals, areas and adjacency.
 #[derive(Clone, Debug)]
-pub(crate) struct Surface {
+pub struct Surface {
     pub points: Vec<Vec3>,
     pub triangles: Vec<[u32; 3]>,
     /// Unit outward normals of the vertices.
@@ -21,7 +21,7 @@ pub(crate) struct Surface {
 
 /// The closest point to a query within a triangle.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Foot {
+pub struct Projection {
     pub triangle: u32,
     pub weights: [f64; 3],
     pub squared_distance: f64,
@@ -29,12 +29,13 @@ pub(crate) struct Foot {
 
 /// A point of a surface, as weighted vertices.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Seat {
+pub struct SurfacePoint {
     pub corners: [u32; 3],
     pub weights: [f64; 3],
 }
 
-impl Seat {
+impl SurfacePoint {
+    #[inline]
     pub fn at(vertex: u32) -> Self {
         Self {
             corners: [vertex; 3],
@@ -73,6 +74,7 @@ impl Surface {
         }
     }
 
+    #[inline]
     pub fn enlarge(&mut self, factor: f64) {
         self.points.iter_mut().for_each(|point| *point *= factor);
         self.areas
@@ -80,6 +82,7 @@ impl Surface {
             .for_each(|area| *area *= factor * factor);
     }
 
+    #[inline]
     pub fn len(&self) -> usize {
         self.points.len()
     }
@@ -101,28 +104,31 @@ impl Surface {
     }
 
     #[inline]
-    pub fn seat(&self, foot: &Foot) -> Seat {
-        Seat {
-            corners: self.triangles[foot.triangle as usize],
-            weights: foot.weights,
+    pub fn surface_point(&self, projection: &Projection) -> SurfacePoint {
+        SurfacePoint {
+            corners: self.triangles[projection.triangle as usize],
+            weights: projection.weights,
         }
     }
 
     /// The point and the normal at which a walk from a triangle towards `query` ends.
+    #[inline]
     pub fn nearest_from(&self, triangle: u32, query: &Vec3) -> (Vec3, Vec3) {
-        let seat = self.seat(&self.walk(triangle, query));
+        let surface_point = self.surface_point(&self.walk(triangle, query));
         (
-            seat.blend(|v| self.points[v]),
-            unit(seat.blend(|v| self.normals[v])),
+            surface_point.blend(|v| self.points[v]),
+            unit(surface_point.blend(|v| self.normals[v])),
         )
     }
 
     /// The locally closest point to `query`, on the sheet of a vertex.
-    pub fn seat_near(&self, vertex: u32, query: &Vec3) -> Seat {
-        self.seat(&self.walk(self.incident[vertex as usize][0], query))
+    #[inline]
+    pub fn point_near(&self, vertex: u32, query: &Vec3) -> SurfacePoint {
+        self.surface_point(&self.walk(self.incident[vertex as usize][0], query))
     }
 
     /// Every side of every triangle, in the triangle's direction.
+    #[inline]
     pub fn sides(&self) -> impl Iterator<Item = (u32, u32)> + Clone + '_ {
         self.triangles
             .iter()
@@ -130,14 +136,14 @@ impl Surface {
     }
 
     /// Walks from a triangle to the locally closest point, so that it stays on that sheet.
-    pub fn walk(&self, from: u32, query: &Vec3) -> Foot {
-        let (mut best, mut previous) = (self.foot_in(from, query), from);
+    pub fn walk(&self, from: u32, query: &Vec3) -> Projection {
+        let (mut best, mut previous) = (self.project_on(from, query), from);
         loop {
             let (here, [u, v, w]) = (best.triangle, best.weights);
             if (u > 0.0) & (v > 0.0) & (w > 0.0) {
                 return best;
             }
-            // The foot is on an edge or a corner: only triangles that share it can be closer.
+            // The projection is on an edge or a corner: only triangles that share it can be closer.
             let corners = self.triangles[here as usize];
             let first = corners[usize::from(u <= 0.0) + usize::from((u <= 0.0) & (v <= 0.0))];
             let last = corners[2 - usize::from(w <= 0.0) - usize::from((w <= 0.0) & (v <= 0.0))];
@@ -147,9 +153,9 @@ impl Surface {
                     & (triangle != here)
                     & (triangle != previous)
                 {
-                    let foot = self.foot_in(triangle, query);
-                    if foot.squared_distance < best.squared_distance * (1.0 - 1e-9) {
-                        best = foot;
+                    let projection = self.project_on(triangle, query);
+                    if projection.squared_distance < best.squared_distance * (1.0 - 1e-9) {
+                        best = projection;
                     }
                 }
             }
@@ -161,9 +167,9 @@ impl Surface {
     }
 
     #[inline(always)]
-    fn foot_in(&self, triangle: u32, query: &Vec3) -> Foot {
+    fn project_on(&self, triangle: u32, query: &Vec3) -> Projection {
         let (weights, squared_distance) = closest_on_triangle(&self.corners(triangle), query);
-        Foot {
+        Projection {
             triangle,
             weights,
             squared_distance,
@@ -173,12 +179,13 @@ impl Surface {
 
 /// The triangle's normal times its area.
 #[inline]
-pub(super) fn area_vector(points: &[Vec3], triangle: &[u32; 3]) -> Vec3 {
+pub fn area_vector(points: &[Vec3], triangle: &[u32; 3]) -> Vec3 {
     let [a, b, c] = triangle.map(|v| points[v as usize]);
     (b - a).cross(&(c - a)) / 2.0
 }
 
-pub(crate) fn vertex_normals(points: &[Vec3], triangles: &[[u32; 3]]) -> Vec<Vec3> {
+#[inline]
+pub fn vertex_normals(points: &[Vec3], triangles: &[[u32; 3]]) -> Vec<Vec3> {
     let mut sums = vec![Vec3::zeros(); points.len()];
     for triangle in triangles {
         let normal = area_vector(points, triangle);

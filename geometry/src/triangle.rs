@@ -1,6 +1,6 @@
 //! The closest point of a triangle.
 
-use crate::numerics::algebra::Vec3;
+use crate::algebra::Vec3;
 
 /// A triangle is taken for its edges alone if the squared sine at its first corner is less.
 const FLAT_BELOW: f64 = 1e-10;
@@ -8,7 +8,7 @@ const FLAT_BELOW: f64 = 1e-10;
 /// The barycentric weights of the closest point, and its squared distance. On an edge or at a
 /// corner, the other weights are exactly zero.
 #[inline(always)]
-pub(crate) fn closest_on_triangle([a, b, c]: &[Vec3; 3], query: &Vec3) -> ([f64; 3], f64) {
+pub fn closest_on_triangle([a, b, c]: &[Vec3; 3], query: &Vec3) -> ([f64; 3], f64) {
     let (ab, ac, offset) = (b - a, c - a, query - a);
     let (bb, bc, cc) = (ab.dot(&ab), ab.dot(&ac), ac.dot(&ac));
     let (to_b, to_c) = (offset.dot(&ab), offset.dot(&ac));
@@ -69,12 +69,12 @@ mod tests {
             let (weights, squared_distance) = closest_on_triangle(&corners, &query);
             assert!(weights.iter().all(|&weight| weight >= 0.0));
             assert!((weights.iter().sum::<f64>() - 1.0).abs() < 1e-12);
-            let foot: Vec3 = corners.iter().zip(weights).map(|(p, w)| p * w).sum();
-            assert!(((foot - query).norm_squared() - squared_distance).abs() < 1e-14);
+            let projection: Vec3 = corners.iter().zip(weights).map(|(p, w)| p * w).sum();
+            assert!(((projection - query).norm_squared() - squared_distance).abs() < 1e-14);
             assert!(
                 corners
                     .iter()
-                    .all(|p| (p - foot).dot(&(query - foot)) < 1e-5),
+                    .all(|p| (p - projection).dot(&(query - projection)) < 1e-5),
                 "{trial}"
             );
         }

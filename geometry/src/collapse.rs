@@ -1,8 +1,8 @@
-//! One round of edge collapses, the cheapest first, which keeps topology, creases and rims.
+//! One round of edge collapses, the cheapest first, which keeps topology, creases and boundaries.
 
-use super::surface::Surface;
-use crate::numerics::algebra::Vec3;
-use crate::numerics::sparse::Lists;
+use crate::algebra::Vec3;
+use crate::lists::Lists;
+use crate::surface::Surface;
 
 /// How much longer a collapse seems across a crease: keeps fingers, ears and cusps.
 const CREASE_WEIGHT: f64 = 2.0;
@@ -10,7 +10,7 @@ const CREASE_WEIGHT: f64 = 2.0;
 const RUN: usize = 8192;
 const REMOVED: [u32; 3] = [u32::MAX; 3];
 
-pub(super) struct Survivors {
+pub(crate) struct Survivors {
     /// The new index of each old vertex, or of the one that it was merged into.
     pub index_of: Vec<u32>,
     /// The old index of each new vertex.
@@ -18,7 +18,7 @@ pub(super) struct Survivors {
 }
 
 /// Collapses at most `most` of the cheapest edges, no two of which share a vertex.
-pub(super) fn collapse_round(surface: &Surface, most: usize) -> (Survivors, Surface) {
+pub(crate) fn collapse_round(surface: &Surface, most: usize) -> (Survivors, Surface) {
     let mut state = Collapses::new(surface);
     let mut into: Vec<u32> = (0..surface.len() as u32).collect();
     let mut locked = vec![false; surface.len()];
@@ -162,7 +162,7 @@ impl<'a> Collapses<'a> {
         if shared != faces || around_a + around_b - shared < 5 || self.strands(a, b, faces) {
             return None;
         }
-        // A rim vertex may only slide along the rim.
+        // A boundary vertex may only slide along the boundary.
         let score = |gone, stays, fan: &[[u32; 2]], neighbours: usize| {
             if neighbours != fan.len() && faces != 1 {
                 0.0
@@ -234,7 +234,7 @@ fn shape_after(points: &[Vec3], fan: &[[u32; 2]], gone: u32, stays: u32) -> f64 
             worst
         };
     }
-    // A vertex whose triangles would all vanish is a corner of the rim.
+    // A vertex whose triangles would all vanish is a corner of the boundary.
     if folds || worst.is_infinite() {
         0.0
     } else {

@@ -2,17 +2,17 @@
 
 use foldhash::HashMap;
 
-use super::collapse::collapse_round;
-use super::surface::Surface;
-use crate::numerics::algebra::{Mat3, Vec3};
-use crate::numerics::nearest::Cloud;
+use crate::algebra::{Mat3, Vec3};
+use crate::collapse::collapse_round;
+use crate::nearest::Cloud;
+use crate::surface::Surface;
 
 /// The height of [`rippled`], at unit area.
 const RIPPLE: f64 = 5e-5;
 
 /// A surface at another resolution, and how it relates to the one that it was made from.
 #[derive(Clone)]
-pub(crate) struct Remeshed {
+pub struct Remeshed {
     pub surface: Surface,
     /// For each vertex, an original triangle that holds it.
     pub home_triangle: Vec<u32>,
@@ -103,7 +103,7 @@ fn rippled(point: &Vec3) -> Vec3 {
 }
 
 /// Halves edges until none exceeds `longest`. Returns an old triangle for each new vertex.
-pub(super) fn split_long_edges(
+pub(crate) fn split_long_edges(
     points: &mut Vec<Vec3>,
     triangles: &mut Vec<[u32; 3]>,
     longest: f64,

@@ -3,20 +3,20 @@
 //! The distances are those of Dijkstra's algorithm. A few vertices are expanded twice, which
 //! costs less than keeping a heap, and no branch depends on a distance.
 
-use crate::numerics::sparse::Lists;
+use crate::lists::Lists;
 
 /// A distance above a seed's label. Non-negative floats order as their bits do.
 #[inline]
-pub(super) fn key(distance: f32, label: u32) -> u64 {
+pub(crate) fn key(distance: f32, label: u32) -> u64 {
     u64::from(distance.to_bits()) << 32 | u64::from(label)
 }
 
 #[inline]
-pub(super) fn distance_of(key: u64) -> f32 {
+pub(crate) fn distance_of(key: u64) -> f32 {
     f32::from_bits((key >> 32) as u32)
 }
 
-pub(super) struct Front<'a> {
+pub(crate) struct Front<'a> {
     edges: &'a Lists<(u32, f32)>,
     /// How far beyond its nearest vertex the front is expanded in one round.
     stride: f32,
@@ -45,6 +45,7 @@ impl<'a> Front<'a> {
         }
     }
 
+    #[inline]
     pub fn plant(&mut self, vertex: u32, label: u32) {
         self.keys[vertex as usize] = key(0.0, label);
         self.queue[self.waiting] = vertex;

@@ -4,8 +4,8 @@
 use std::array::from_fn;
 use std::f64::consts::TAU;
 
-use crate::numerics::algebra::{Vec3, unit};
-use crate::numerics::geometry::{Membrane, Surface};
+use hypermatch_geometry::algebra::{Vec3, unit};
+use hypermatch_geometry::{Membrane, Surface};
 
 /// The mean curvature at each scale, then the Gaussian curvature at each.
 pub(crate) const CHANNELS: usize = 8;
@@ -22,13 +22,13 @@ const MOST_STEPS: usize = 24;
 pub(crate) type Slopes = [[f32; CHANNELS]; 3];
 
 #[derive(Clone)]
-pub(crate) struct Relief {
+pub(crate) struct MultiscaleCurvature {
     /// Per vertex, each between -1 and 1.
     pub values: Vec<[f32; CHANNELS]>,
     pub slopes: Vec<Slopes>,
 }
 
-impl Relief {
+impl MultiscaleCurvature {
     /// `size` is the length, in the surface's coordinates, that the scales are shares of.
     pub fn new(surface: &Surface, membrane: &Membrane, size: f64) -> Self {
         let [lengths, radii]: [[f32; CHANNELS]; 2] =
@@ -53,13 +53,13 @@ impl Relief {
     }
 }
 
-/// The integrals of the mean and the Gaussian curvature around a vertex. None is known at a rim.
+/// The integrals of the mean and the Gaussian curvature around a vertex. None is known at a boundary.
 fn total_curvatures(surface: &Surface, membrane: &Membrane, vertex: usize) -> [f64; 2] {
     if membrane.edges[vertex].len() != surface.incident[vertex].len() {
         return [0.0; 2];
     }
     // The angles are added by multiplying complex numbers, counting the turns past a half.
-    let (mut growth, mut real, mut imaginary, mut turns) = (Vec3::zeros(), 1.0, 0.0_f64, 0);
+    let (mut growth, mut real, mut imaginary, mut rotations) = (Vec3::zeros(), 1.0, 0.0_f64, 0);
     for &triangle in &surface.incident[vertex] {
         let corners = surface.starting_at(triangle, vertex);
         let [a, b, c] = corners.map(|v| surface.points[v as usize]);
@@ -73,13 +73,13 @@ fn total_curvatures(surface: &Surface, membrane: &Membrane, vertex: usize) -> [f
             real * cosine - imaginary * sine,
             real * sine + imaginary * cosine,
         );
-        turns += u32::from(!was_below & imaginary.is_sign_negative());
+        rotations += u32::from(!was_below & imaginary.is_sign_negative());
         // A fan of thousands would underflow.
         if real.abs() + imaginary.abs() < 1e-100 {
             (real, imaginary) = (real * 1e100, imaginary * 1e100);
         }
     }
-    let angle = TAU * f64::from(turns) + imaginary.atan2(real);
+    let angle = TAU * f64::from(rotations) + imaginary.atan2(real);
     [growth.dot(&surface.normals[vertex]) / 2.0, TAU - angle]
 }
 

@@ -1,22 +1,22 @@
 //! Where a surface ends: at a hole, a break or the base of a scan.
 
-use crate::numerics::algebra::Vec3;
-use crate::numerics::geometry::{Graph, Surface};
+use hypermatch_geometry::algebra::Vec3;
+use hypermatch_geometry::{Graph, Surface};
 
-/// A surface is open if more than this share of it lies within this distance of its rim.
+/// A surface is open if more than this share of it lies within this distance of its boundary.
 const OPEN_SHARE: f64 = 0.005;
-const RIM_BAND: f32 = 0.05;
-/// The weight of a link with just one end at a rim.
-const RIM_WEIGHT: f64 = 0.3;
+const BOUNDARY_BAND: f32 = 0.05;
+/// The weight of a link with just one end at a boundary.
+const BOUNDARY_WEIGHT: f64 = 0.3;
 
-pub(crate) struct Rim {
+pub(crate) struct Boundary {
     /// Each working vertex's distance from it along the surface; infinite if there is none.
     pub distances: Vec<f32>,
     /// Whether it is more than a pinhole.
     pub is_open: bool,
 }
 
-impl Rim {
+impl Boundary {
     pub fn new(surface: &Surface, graph: &Graph) -> Self {
         let mut closed_ring: Vec<usize> = (0..surface.len())
             .map(|v| surface.incident[v].len())
@@ -32,7 +32,7 @@ impl Rim {
         let band = distances
             .iter()
             .zip(&surface.areas)
-            .filter(|entry| *entry.0 < RIM_BAND);
+            .filter(|entry| *entry.0 < BOUNDARY_BAND);
         Self {
             is_open: band.map(|entry| entry.1).sum::<f64>() > OPEN_SHARE,
             distances,
@@ -45,16 +45,21 @@ impl Rim {
 }
 
 /// Whether a point lies past the end of a surface whose samples lie `spacing` apart. The nearest
-/// is `gap` away, has this `normal`, and lies `rim_distance` from the rim.
-pub(crate) fn beyond_rim(gap: &Vec3, normal: &Vec3, rim_distance: f64, spacing: f64) -> bool {
+/// is `gap` away, has this `normal`, and lies `boundary_distance` from the boundary.
+pub(crate) fn beyond_boundary(
+    gap: &Vec3,
+    normal: &Vec3,
+    boundary_distance: f64,
+    spacing: f64,
+) -> bool {
     let along = (gap.norm_squared() - gap.dot(normal).powi(2))
         .max(0.0)
         .sqrt();
-    rim_distance < 1.5 * spacing && along > rim_distance + 0.5 * spacing
+    boundary_distance < 1.5 * spacing && along > boundary_distance + 0.5 * spacing
 }
 
-/// The weight of a link, from whether each end lies at a rim: less than 1 if only one does, since
-/// its true partner may be missing.
-pub(crate) fn rim_weight([from, to]: [bool; 2]) -> f64 {
-    if from == to { 1.0 } else { RIM_WEIGHT }
+/// The weight of a link, from whether each end lies at a boundary: less than 1 if only one does,
+/// since its true partner may be missing.
+pub(crate) fn boundary_weight([from, to]: [bool; 2]) -> f64 {
+    if from == to { 1.0 } else { BOUNDARY_WEIGHT }
 }

@@ -4,7 +4,7 @@ use std::ops::{Index, Range};
 
 /// A list of lists: adjacency, or the pattern of a sparse matrix.
 #[derive(Clone, Debug)]
-pub(crate) struct Lists<T = u32> {
+pub struct Lists<T = u32> {
     starts: Vec<u32>,
     items: Vec<T>,
 }
@@ -29,6 +29,7 @@ impl<T: Copy + Default> Lists<T> {
     }
 
     /// `fill` appends the items of the list with the given index.
+    #[inline]
     pub fn from_fn(count: usize, mut fill: impl FnMut(usize, &mut Vec<T>)) -> Self {
         let (mut starts, mut items) = (vec![0], Vec::new());
         for list in 0..count {
@@ -38,6 +39,7 @@ impl<T: Copy + Default> Lists<T> {
         Self { starts, items }
     }
 
+    #[inline]
     pub fn len(&self) -> usize {
         self.starts.len() - 1
     }
@@ -48,10 +50,12 @@ impl<T: Copy + Default> Lists<T> {
         self.starts[list] as usize..self.starts[list + 1] as usize
     }
 
+    #[inline]
     pub fn starts(&self) -> &[u32] {
         &self.starts
     }
 
+    #[inline]
     pub fn items(&self) -> &[T] {
         &self.items
     }
@@ -69,6 +73,7 @@ impl<T: Copy + Default> Lists<T> {
     }
 
     /// The same lists, each sorted.
+    #[inline]
     pub fn sorted(mut self) -> Self
     where
         T: Ord,
@@ -101,6 +106,7 @@ impl<T: Copy + Default> Lists<T> {
     }
 
     /// Every (list, item), in storage order.
+    #[inline]
     pub fn entries(&self) -> impl Iterator<Item = (usize, T)> + Clone + '_ {
         (0..self.len()).flat_map(move |list| self[list].iter().map(move |&item| (list, item)))
     }
@@ -128,6 +134,7 @@ impl Lists {
     }
 
     /// For each of `count` vertices, the cells that have it as a corner.
+    #[inline]
     pub fn incidence<const N: usize>(count: usize, cells: &[[u32; N]]) -> Self {
         let corners = cells
             .iter()
@@ -137,6 +144,7 @@ impl Lists {
     }
 
     /// For each of `count` items, the lists that hold it, sorted.
+    #[inline]
     pub fn transposed(&self, count: usize) -> Self {
         let entries = self.entries().map(|(list, item)| (item, list as u32));
         Self::grouped(count, entries)

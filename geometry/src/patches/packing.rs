@@ -1,13 +1,13 @@
 //! Points packed for the vector units: a patch's points lie side by side, coordinate by coordinate.
 
 use super::{Lanes, Layout, SIZE};
-use crate::numerics::algebra::Vec3;
-use crate::numerics::nearest::Cloud;
-use crate::numerics::simd::vectorised;
+use crate::algebra::Vec3;
+use crate::nearest::Cloud;
+use crate::simd::vectorised;
 
 /// A cloud in patches.
 #[derive(Clone)]
-pub(crate) struct Patches {
+pub struct Patches {
     layout: Layout,
     dimension: usize,
     /// For each patch, its points by coordinate, and then half their squared norms.
@@ -19,11 +19,13 @@ pub(crate) struct Patches {
 }
 
 impl Patches {
+    #[inline]
     pub fn new(cloud: &Cloud) -> Self {
         Self::laid_out(&Layout::compact(cloud), cloud)
     }
 
     /// For a search that tries all pairs.
+    #[inline]
     pub fn in_order(cloud: &Cloud) -> Self {
         Self::laid_out(&Layout::in_order(cloud.len()), cloud)
     }
@@ -95,6 +97,7 @@ impl Patches {
         }
     }
 
+    #[inline]
     pub fn layout(&self) -> &Layout {
         &self.layout
     }
@@ -137,7 +140,7 @@ impl Patches {
 
 /// Writes the vectors of `members`, times `scale`, to the first three of `axes`.
 #[inline(always)]
-pub(crate) fn put_vectors(axes: &mut [Lanes], members: &[u32; SIZE], vectors: &[Vec3], scale: f64) {
+pub fn put_vectors(axes: &mut [Lanes], members: &[u32; SIZE], vectors: &[Vec3], scale: f64) {
     let axes = &mut axes[..3];
     for (lane, &member) in members.iter().enumerate() {
         let vector = &vectors[member as usize];
@@ -148,11 +151,7 @@ pub(crate) fn put_vectors(axes: &mut [Lanes], members: &[u32; SIZE], vectors: &[
 /// A linear map of a patch: each of `images` becomes the sum of `axes` under the weights that
 /// `weight` gives for (image, axis).
 #[inline(always)]
-pub(crate) fn put_mapped(
-    images: &mut [Lanes],
-    axes: &[Lanes],
-    weight: impl Fn(usize, usize) -> f32,
-) {
+pub fn put_mapped(images: &mut [Lanes], axes: &[Lanes], weight: impl Fn(usize, usize) -> f32) {
     for (row, image) in images.iter_mut().enumerate() {
         let mut sum = [0.0; SIZE];
         for (column, axis) in axes.iter().enumerate() {

@@ -2,11 +2,11 @@
 
 use std::ops::{Add, AddAssign, Mul};
 
-use super::algebra::{Mat3, Vec3};
+use crate::algebra::{Mat3, Vec3};
 
 /// A symmetric matrix: xx, yy, zz, yz, zx and xy.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Symmetric([f64; 6]);
+pub struct Symmetric([f64; 6]);
 
 impl Symmetric {
     /// `v v' + rest I`.
@@ -59,6 +59,7 @@ impl Symmetric {
         )
     }
 
+    #[inline]
     pub fn matrix(&self) -> Mat3 {
         let [xx, yy, zz, yz, zx, xy] = self.0;
         Mat3::new(xx, xy, zx, xy, yy, yz, zx, yz, zz)
@@ -94,7 +95,7 @@ impl Mul<f64> for Symmetric {
 
 /// The springs at a point. Shifting it by `u` costs `u' stiffness u / 2 - force' u`.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Pull {
+pub struct Pull {
     pub stiffness: Symmetric,
     pub force: Vec3,
 }

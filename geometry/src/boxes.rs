@@ -2,7 +2,7 @@
 //!
 //! The boxes are in single precision and a little too large, so they only rule things out.
 
-use crate::numerics::algebra::Vec3;
+use crate::algebra::Vec3;
 
 const FAN: usize = 8;
 /// How much a box is widened, as a share of the largest coordinate: some tens of roundings.
@@ -17,7 +17,7 @@ const EMPTY: Node = {
 };
 
 /// A complete tree over triangles: node `k` has the nodes from `FAN * k` on of the level below.
-pub(super) struct BoxTree {
+pub(crate) struct BoxTree {
     /// From the lowest level, whose children are the `triangles`, to the root.
     levels: Vec<Vec<Node>>,
     triangles: Vec<u32>,

@@ -4,20 +4,20 @@ use std::cmp::Reverse;
 use std::iter::Sum;
 use std::ops::{Add, Div};
 
-use super::Surface;
-use super::front::{Front, distance_of, key};
-use crate::numerics::nearest::Cloud;
-use crate::numerics::simd::vectorised;
-use crate::numerics::sparse::Lists;
+use crate::front::{Front, distance_of, key};
+use crate::lists::Lists;
+use crate::nearest::Cloud;
+use crate::simd::vectorised;
+use crate::surface::Surface;
 
 /// A surface's edges with their lengths, and the bridges that join its separate pieces.
-pub(crate) struct Graph {
+pub struct Graph {
     pub edges: Lists<(u32, f32)>,
     pub bridges: Vec<(u32, u32)>,
 }
 
 /// For each vertex, the nearest of several seeds and the distance to it.
-pub(crate) struct Cells {
+pub struct Cells {
     pub seed: Vec<u32>,
     pub distance: Vec<f32>,
 }
@@ -80,6 +80,7 @@ impl Graph {
     }
 
     /// The same graph with each edge stretched by the mean `density` of its ends.
+    #[inline]
     pub fn stretched(&self, density: &[f32]) -> Self {
         let edges = self
             .edges
@@ -91,6 +92,7 @@ impl Graph {
     }
 
     /// The cell of each seed; a cell's label is its seed's place in the list.
+    #[inline]
     pub fn cells(&self, seeds: &[u32]) -> Cells {
         let keys = self.front_from(seeds).keys;
         Cells {

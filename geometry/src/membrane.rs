@@ -1,10 +1,10 @@
 //! A surface as a thin elastic sheet: what makes a field on it smooth, whatever the triangles.
 
-use super::surface::{Surface, vertex_normals};
-use crate::numerics::algebra::{Mat3, Vec3, make_rotations};
-use crate::numerics::simd::vectorised;
-use crate::numerics::sparse::Lists;
-use crate::numerics::springs::{Pull, Symmetric};
+use crate::algebra::{Mat3, Vec3, make_rotations};
+use crate::lists::Lists;
+use crate::simd::vectorised;
+use crate::springs::{Pull, Symmetric};
+use crate::surface::{Surface, vertex_normals};
 
 /// The bounds of half an angle's cotangent. They keep needles from pushing or locking.
 const LEAST_HALF_COTANGENT: f64 = 0.02;
@@ -13,7 +13,7 @@ const MOST_HALF_COTANGENT: f64 = 2.0;
 /// Each vertex's neighbours, with weights under which squared differences sum to the integral of
 /// a squared gradient.
 #[derive(Clone)]
-pub(crate) struct Membrane {
+pub struct Membrane {
     pub edges: Lists<(u32, f32)>,
 }
 

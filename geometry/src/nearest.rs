@@ -8,12 +8,12 @@ use std::ops::Range;
 use pulp::bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Simd, WithSimd};
 
-use super::algebra::Vec3;
-use super::simd::widest;
+use crate::algebra::Vec3;
+use crate::simd::widest;
 
 /// Points of any dimension, one row each.
 #[derive(Clone, Debug)]
-pub(crate) struct Cloud {
+pub struct Cloud {
     dimension: usize,
     values: Vec<f32>,
 }
@@ -33,11 +33,13 @@ impl Cloud {
         Self { dimension, values }
     }
 
+    #[inline]
     pub fn from_points(points: &[Vec3]) -> Self {
         Self::from_fn(points.len(), 3, |index, row| put(row, &points[index]))
     }
 
     /// Positions followed by normals, whose `weight` is a length.
+    #[inline]
     pub fn oriented(points: &[Vec3], normals: &[Vec3], weight: f64) -> Self {
         Self::described(points, normals, weight, 0, |_, _| ())
     }
@@ -74,6 +76,7 @@ impl Cloud {
     }
 
     /// The points with the given indices.
+    #[inline]
     pub fn subset(&self, indices: &[u32]) -> Self {
         Self::from_fn(indices.len(), self.dimension, |k, row| {
             row.copy_from_slice(self.row(indices[k] as usize))
@@ -86,10 +89,12 @@ impl Cloud {
             .collect()
     }
 
+    #[inline]
     pub fn dimension(&self) -> usize {
         self.dimension
     }
 
+    #[inline]
     pub fn len(&self) -> usize {
         self.values.len() / self.dimension
     }
@@ -109,6 +114,7 @@ impl Cloud {
     }
 
     /// For each of these points, the index of the nearest in `candidates`, which is not empty.
+    #[inline]
     pub fn nearest_in(&self, candidates: &Self) -> Vec<u32> {
         widest().dispatch(Search {
             queries: &self.values,
@@ -119,6 +125,7 @@ impl Cloud {
 
     /// As [`Self::nearest_in`], but faster if both clouds start with a position and list
     /// neighbours together, as a mesh's vertices along a space-filling curve do.
+    #[inline]
     pub fn nearest_in_coherent(&self, candidates: &Self) -> Vec<u32> {
         widest().dispatch(Search {
             queries: &self.values,

@@ -4,11 +4,11 @@ mod layout;
 mod packing;
 mod search;
 
-pub(crate) use layout::Layout;
-pub(crate) use packing::{Patches, put_mapped, put_vectors};
+pub use layout::Layout;
+pub use packing::{Patches, put_mapped, put_vectors};
 
 /// The points of a patch.
-pub(crate) const SIZE: usize = 16;
+pub const SIZE: usize = 16;
 
 /// One coordinate of each.
-pub(crate) type Lanes = [f32; SIZE];
+pub type Lanes = [f32; SIZE];

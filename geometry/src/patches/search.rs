@@ -8,7 +8,7 @@ use pulp::bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Simd, WithSimd};
 
 use super::{Lanes, Patches, SIZE};
-use crate::numerics::simd::widest;
+use crate::simd::widest;
 
 /// Points whose scores against a patch are kept in registers.
 const GROUP: usize = 8;
@@ -19,17 +19,20 @@ const PLACES: [u32; SIZE] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 1
 
 impl Patches {
     /// For each of these points, the index of the nearest in `candidates`.
+    #[inline]
     pub fn nearest_in(&self, candidates: &Self) -> Vec<u32> {
         widest().dispatch(Search::<false>(self, candidates)).0
     }
 
     /// The nearest of `other` for each of these points, and the reverse.
+    #[inline]
     pub fn nearest_both_ways(&self, other: &Self) -> (Vec<u32>, Vec<u32>) {
         widest().dispatch(Search::<true>(self, other))
     }
 
     /// The same by trying all pairs, with the mean squared distance. It is for a few hundred
     /// points: distances that differ by less than 1 in 10,000 count as equal.
+    #[inline]
     pub fn exactly_nearest_both_ways(&self, other: &Self) -> (Vec<u32>, Vec<u32>, f32) {
         widest().dispatch(FullSearch(self, other))
     }
@@ -264,7 +267,7 @@ impl WithSimd for FullSearch<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::numerics::nearest::Cloud;
+    use crate::nearest::Cloud;
 
     /// Random points of a wavy sheet, with a feature.
     fn sheet(count: usize, lift: f32, random: &mut fastrand::Rng) -> Cloud {

@@ -1,5 +1,7 @@
 //! What the elastic stage begins with: the pose in the files, or the one that a search finds.
 
+use hypermatch_geometry::Similarity;
+use hypermatch_geometry::algebra::{Mat3, Vec3};
 use hypermatch_shared::{MatchSettings, SiteMap, StageSeconds, StartFamily};
 
 use super::answer::Answer;
@@ -8,7 +10,6 @@ use super::search::{Chosen, FirstProposals, choose_start};
 use super::settle::Settler;
 use super::{other_side, part, rigid};
 use crate::error::Result;
-use crate::numerics::algebra::{Mat3, Similarity, Vec3};
 use crate::numerics::timing::timed;
 use crate::prepare::{Landmark, Overlap, PreparedShape, Target};
 
@@ -26,7 +27,7 @@ pub(crate) struct FirstPose<'a> {
 }
 
 /// The start of a pair, which all materials share.
-pub(crate) struct Opening<'a> {
+pub(crate) struct Initialisation<'a> {
     /// Only a start at rest, mirrored, leaves two to try.
     pub poses: Vec<FirstPose<'a>>,
     pub family: StartFamily,
@@ -39,7 +40,7 @@ pub(crate) struct Opening<'a> {
     pub other_side: Option<bool>,
 }
 
-impl<'a> Opening<'a> {
+impl<'a> Initialisation<'a> {
     /// The paper's start: at rest, in the files' orientations.
     pub fn as_given(
         source: &PreparedShape,
@@ -48,9 +49,12 @@ impl<'a> Opening<'a> {
         seconds: &mut StageSeconds,
     ) -> Result<Self> {
         timed(&mut seconds.tets, || source.body())?;
-        let (own, other) = (source.fine.to_user.turn, target.fine.to_user.turn);
+        let (own, other) = (source.fine.to_user.rotation, target.fine.to_user.rotation);
         let placed = |reflection: Mat3| {
-            Target::new(target, Similarity::turning(own.tr_mul(&reflection) * other))
+            Target::new(
+                target,
+                Similarity::rotating(own.tr_mul(&reflection) * other),
+            )
         };
         Self::at_rest(
             source,
@@ -70,7 +74,7 @@ impl<'a> Opening<'a> {
     ) -> Result<Self> {
         timed(&mut seconds.tets, || source.body())?;
         let placed = |reflection: Mat3| {
-            let target = Target::new(target, Similarity::turning(reflection));
+            let target = Target::new(target, Similarity::rotating(reflection));
             target.moved(&rigid::best_alignment(source, &target, landmarks).inverse())
         };
         timed(&mut seconds.start, || {
@@ -117,9 +121,9 @@ impl<'a> Opening<'a> {
         seconds: &mut StageSeconds,
     ) -> Result<Self> {
         let targets: Vec<Target> = reflections(settings)
-            .map(|m| Target::new(target, Similarity::turning(m)))
+            .map(|m| Target::new(target, Similarity::rotating(m)))
             .collect();
-        let opening = timed(&mut seconds.start, || {
+        let initialisation = timed(&mut seconds.start, || {
             let build = || timed(&mut seconds.tets, || source.body());
             let (body, first) = rayon::join(build, || {
                 FirstProposals::new(source, &targets, landmarks, settings)
@@ -130,14 +134,14 @@ impl<'a> Opening<'a> {
                 true => None,
                 false => part::search(source, &targets, landmarks, &whole)?,
             };
-            let opening = match part {
+            let initialisation = match part {
                 Some(part) => Self::of_part(source, &targets[part.side], landmarks, part, settings),
                 None => Self::of_whole(source, &targets[whole.side], landmarks, whole, settings),
             };
-            opening?.settled(source, landmarks, settings)
+            initialisation?.settled(source, landmarks, settings)
         });
         seconds.start = (seconds.start - seconds.tets).max(0.0);
-        opening
+        initialisation
     }
 
     /// The start that a collection's maps agree on.
@@ -154,7 +158,7 @@ impl<'a> Opening<'a> {
             true => mirror(),
             false => Mat3::identity(),
         };
-        let target = Target::new(target, Similarity::turning(reflection));
+        let target = Target::new(target, Similarity::rotating(reflection));
         let answer = Answer::new(source, &target, answer)?;
         if !answer.honours(landmarks) {
             return Self::found(source, target.shape, landmarks, settings, seconds);
@@ -164,7 +168,7 @@ impl<'a> Opening<'a> {
                 true => None,
                 false => answer.as_part(landmarks)?,
             };
-            let opening = match part {
+            let initialisation = match part {
                 Some(part) => Self::of_part(source, &target, landmarks, part, settings),
                 None => Self::of_whole(
                     source,
@@ -175,7 +179,11 @@ impl<'a> Opening<'a> {
                 ),
             };
             let family = StartFamily::Collection;
-            Self { family, ..opening? }.settled(source, landmarks, settings)
+            Self {
+                family,
+                ..initialisation?
+            }
+            .settled(source, landmarks, settings)
         })
     }
 
@@ -219,7 +227,7 @@ impl<'a> Opening<'a> {
                 false => other_side::fits_part(source, &mirrored(target), landmarks, &part)?,
             },
             poses: vec![FirstPose {
-                target: target.with_extent(part.extent),
+                target: target.with_scale(part.relative_scale),
                 nodes: part.nodes,
                 overlap: Some(part.overlap),
                 close: false,
@@ -259,7 +267,7 @@ impl FirstPose<'_> {
     /// overall rotation for strain, and gives the target its true size if that is to be kept.
     fn align(&mut self, source: &PreparedShape, settings: &MatchSettings) -> Result<()> {
         let size = if settings.keep_size {
-            self.target.shape.size_over(source) / self.target.extent
+            self.target.shape.size_over(source) / self.target.relative_scale
         } else {
             1.0
         };
@@ -279,7 +287,7 @@ fn mirror() -> Mat3 {
 }
 
 fn mirrored<'a>(target: &Target<'a>) -> Target<'a> {
-    target.moved(&Similarity::turning(mirror()))
+    target.moved(&Similarity::rotating(mirror()))
 }
 
 fn reflections(settings: &MatchSettings) -> impl Iterator<Item = Mat3> {

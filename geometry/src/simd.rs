@@ -32,19 +32,20 @@ fn within_256_bits(arch: Arch) -> Arch {
 }
 
 /// Refuses a limit that names no instruction set.
-pub(crate) fn check_limit() -> Result<(), String> {
+#[inline]
+pub fn check_limit() -> Result<(), String> {
     WIDEST.clone().map(drop)
 }
 
 /// The instructions to use. They are chosen at run time, since cluster nodes differ.
 #[inline]
-pub(crate) fn widest() -> Arch {
+pub fn widest() -> Arch {
     *WIDEST.as_ref().unwrap_or(&Arch::Scalar)
 }
 
 /// As [`Arch::dispatch`] on [`widest`], for work that is laid out in vectors of 256 bits.
 #[inline]
-pub(crate) fn dispatch_narrow<Work: WithSimd>(work: Work) -> Work::Output {
+pub fn dispatch_narrow<Work: WithSimd>(work: Work) -> Work::Output {
     // Spelt out, so that no copy is compiled for wider vectors.
     match within_256_bits(widest()) {
         #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
@@ -58,7 +59,7 @@ pub(crate) fn dispatch_narrow<Work: WithSimd>(work: Work) -> Work::Output {
 /// Compiles `work` for each instruction set and runs it with the [`widest`]. The closure and all
 /// that it calls must be `#[inline(always)]`.
 #[inline]
-pub(crate) fn vectorised(work: impl FnMut()) {
+pub fn vectorised(work: impl FnMut()) {
     // pulp's own wrapper calls through `FnOnce`, whose shim is not inlined and stays scalar.
     struct Work<F>(F);
     impl<F: FnMut()> WithSimd for Work<F> {
@@ -74,7 +75,7 @@ pub(crate) fn vectorised(work: impl FnMut()) {
 
 /// `sum -= scale * of`, in a form that becomes vector instructions within [`vectorised`].
 #[inline(always)]
-pub(crate) fn subtract_multiple<T: Copy + SubAssign + Mul<Output = T>, const LANES: usize>(
+pub fn subtract_multiple<T: Copy + SubAssign + Mul<Output = T>, const LANES: usize>(
     sum: &mut [T; LANES],
     scale: T,
     of: &[T; LANES],

@@ -2,17 +2,18 @@
 
 use nalgebra::Vector2;
 
-use super::{Graph, Surface};
-use crate::numerics::nearest::Cloud;
+use crate::geodesic::Graph;
+use crate::nearest::Cloud;
+use crate::surface::Surface;
 
 /// Rounds of smoothing up to each scale, and the radius that has unit curvature there.
 const SCALES: [(f64, f64); CURVATURE_SCALES] = [(1.0, 0.04), (5.0, 0.06), (20.0, 0.1)];
-pub(crate) const CURVATURE_SCALES: usize = 3;
+pub const CURVATURE_SCALES: usize = 3;
 /// The rounds after which the curvature is kept.
 const RUNGS: [usize; 7] = [0, 1, 2, 5, 10, 20, 50];
 
 /// The mean curvature of each vertex, smoothed more and more.
-pub(crate) struct Curvatures([Vec<f32>; RUNGS.len()]);
+pub struct Curvatures([Vec<f32>; RUNGS.len()]);
 
 impl Curvatures {
     pub fn new(surface: &Surface, graph: &Graph) -> Self {
@@ -58,6 +59,7 @@ impl Curvatures {
     }
 
     /// The same for all vertices.
+    #[inline]
     pub fn everywhere(&self, size: f64) -> Cloud {
         self.at(size, &(0..self.0[0].len() as u32).collect::<Vec<_>>())
     }

@@ -1,37 +1,37 @@
 //! The inside of a surface: caps over its holes, and ray queries.
 
-use super::boxes::BoxTree;
-use super::remesh::split_long_edges;
-use super::surface::Surface;
-use super::triangle::closest_on_triangle;
-use crate::numerics::algebra::Vec3;
-use crate::numerics::sparse::Lists;
+use crate::algebra::Vec3;
+use crate::boxes::BoxTree;
+use crate::lists::Lists;
+use crate::remesh::split_long_edges;
+use crate::surface::Surface;
+use crate::triangle::closest_on_triangle;
 
 /// The surface with a membrane over each hole. Its own vertices keep their indices.
-pub(crate) fn capped(surface: &Surface) -> Surface {
+pub fn capped(surface: &Surface) -> Surface {
     let outgoing = Lists::grouped(surface.len(), surface.sides());
     let uses = |a: u32, b: u32| outgoing[a as usize].iter().filter(|&&v| v == b).count();
-    let rim: Vec<(u32, u32)> = surface
+    let boundary: Vec<(u32, u32)> = surface
         .sides()
         .filter(|&(a, b)| uses(a, b) > uses(b, a))
         .collect();
-    if rim.is_empty() {
+    if boundary.is_empty() {
         return surface.clone();
     }
     let (mut points, mut triangles) = (surface.points.clone(), surface.triangles.clone());
-    let along_rim = Lists::grouped(
+    let along_boundary = Lists::grouped(
         surface.len(),
-        rim.iter().flat_map(|&(a, b)| [(a, b), (b, a)]),
+        boundary.iter().flat_map(|&(a, b)| [(a, b), (b, a)]),
     );
     let mut centre_of = vec![u32::MAX; surface.len()];
-    for &(a, b) in &rim {
+    for &(a, b) in &boundary {
         if centre_of[a as usize] == u32::MAX {
             let (mut open, mut sum, mut count) = (vec![a], Vec3::zeros(), 0.0);
             while let Some(v) = open.pop() {
                 if std::mem::replace(&mut centre_of[v as usize], points.len() as u32) == u32::MAX {
                     sum += points[v as usize];
                     count += 1.0;
-                    open.extend(&along_rim[v as usize]);
+                    open.extend(&along_boundary[v as usize]);
                 }
             }
             points.push(sum / count);
@@ -46,7 +46,7 @@ pub(crate) fn capped(surface: &Surface) -> Surface {
 }
 
 /// A closed surface that answers ray queries. It may intersect itself.
-pub(crate) struct Solid {
+pub struct Solid {
     pub surface: Surface,
     tree: BoxTree,
 }
@@ -59,6 +59,7 @@ struct Crossing {
 }
 
 impl Solid {
+    #[inline]
     pub fn new(surface: Surface) -> Self {
         Self {
             tree: BoxTree::new(&surface.points, &surface.triangles),
@@ -106,15 +107,18 @@ impl Solid {
     }
 
     /// Whether a ray leaves without meeting the surface.
+    #[inline]
     pub fn escapes(&self, origin: &Vec3, direction: &Vec3) -> bool {
         !self.blocks(origin, direction, f64::MAX)
     }
 
+    #[inline]
     pub fn separates(&self, a: &Vec3, b: &Vec3) -> bool {
         self.blocks(a, &(b - a), 1.0)
     }
 
     /// The distance from a point to the surface.
+    #[inline]
     pub fn distance(&self, point: &Vec3) -> f64 {
         let mut least = f64::MAX;
         self.tree.around(point, |triangle| {

@@ -3,18 +3,19 @@
 use std::sync::Arc;
 
 use super::SIZE;
-use crate::numerics::nearest::Cloud;
+use crate::nearest::Cloud;
 
 /// The points of a cloud that is not empty, patch by patch. It serves for as long as the cloud
 /// moves smoothly.
 #[derive(Clone)]
-pub(crate) struct Layout {
+pub struct Layout {
     pub(super) points: usize,
     /// The last is repeated to fill its patch.
     pub(super) members: Arc<[u32]>,
 }
 
 impl Layout {
+    #[inline]
     pub fn compact(cloud: &Cloud) -> Self {
         let mut keyed: Vec<u64> = (0..cloud.len() as u64).collect();
         split(cloud, &mut keyed, &mut vec![[0.0; 2]; cloud.dimension()]);
@@ -22,6 +23,7 @@ impl Layout {
     }
 
     /// For a search that tries all pairs.
+    #[inline]
     pub fn in_order(points: usize) -> Self {
         Self::of((0..points as u32).collect())
     }

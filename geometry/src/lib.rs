@@ -1,0 +1,41 @@
+//! Surfaces, points on them, similarities, closest points, geodesics, Laplacians and remeshing.
+//!
+//! It serves hypermatch's other crates, and may change in any release.
+#![doc(hidden)]
+#![expect(
+    clippy::len_without_is_empty,
+    reason = "nothing asks whether they are empty"
+)]
+
+pub mod algebra;
+mod boxes;
+mod collapse;
+mod curvature;
+mod disjoint_sets;
+mod distance_table;
+mod front;
+mod geodesic;
+mod lists;
+mod membrane;
+pub mod nearest;
+pub mod patches;
+mod remesh;
+mod rotations;
+pub mod simd;
+mod similarity;
+mod solid;
+pub mod springs;
+mod surface;
+mod triangle;
+
+pub use curvature::{CURVATURE_SCALES, Curvatures};
+pub use disjoint_sets::DisjointSets;
+pub use distance_table::DistanceTable;
+pub use geodesic::Graph;
+pub use lists::Lists;
+pub use membrane::Membrane;
+pub use remesh::Remeshed;
+pub use similarity::Similarity;
+pub use solid::{Solid, capped};
+pub use surface::{Projection, Surface, SurfacePoint, area_vector, vertex_normals};
+pub use triangle::closest_on_triangle;
