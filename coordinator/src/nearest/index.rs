@@ -106,6 +106,10 @@ impl<'d> Index<'d> {
         index
     }
 
+    pub fn item_count(&self) -> usize {
+        self.items.len()
+    }
+
     fn turned(&self, row: u32) -> &[f32] {
         &self.turned[row as usize * self.width..][..self.width]
     }

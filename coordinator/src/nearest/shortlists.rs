@@ -4,13 +4,14 @@
 //! empty places are filled: those of meshes that left, or that a small folder could not fill.
 
 use foldhash::HashMap;
+use hypermatch_geometry::DisjointSets;
 use hypermatch_results::{
     retrieval::Descriptors,
     store::{MeshEntry, Shortlist, Store},
 };
 use hypermatch_shared::Pair;
 
-use super::{index::Index, islands::Islands};
+use super::{index::Index, islands::bridges};
 use crate::{
     digest::shortened,
     halt::{Halt, Unplanned},
@@ -131,13 +132,13 @@ impl Shortlists {
     ) -> Result<Vec<(u32, u32)>, Unplanned> {
         let mut pairs = Vec::new();
         for group in &mut self.groups {
-            let mut islands = Islands::apart(group.usable.len());
+            let mut islands = DisjointSets::new(group.usable.len());
             for (item, list) in (0..).zip(&group.nearest) {
                 list.iter().for_each(|&other| _ = islands.join(item, other));
             }
-            (group.bridges).retain(|&(a, b)| islands.of(a) != islands.of(b));
+            (group.bridges).retain(|&(a, b)| islands.find(a) != islands.find(b));
             (group.bridges.iter()).for_each(|&(a, b)| _ = islands.join(a, b));
-            let added = islands.bridges(&group.index(descriptors), halt)?;
+            let added = bridges(islands, &group.index(descriptors), halt)?;
             group.bridges.extend(added);
             let mesh = |item: u32| group.usable[item as usize];
             pairs.extend(group.bridges.iter().map(|&(a, b)| (mesh(a), mesh(b))));

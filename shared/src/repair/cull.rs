@@ -1,7 +1,7 @@
 //! Drops the triangles that are no part of the surface.
 
 use super::report::Repairs;
-use super::topology::{Sets, for_each_group};
+use super::topology::{components, for_each_group};
 use super::triangle::Triangle;
 use crate::Edition;
 use crate::vector::{Vector, dot, positions, subtract, triangle_area};
@@ -50,7 +50,7 @@ pub(super) fn drop_specks(
     triangles: &mut Vec<Triangle>,
     repairs: &mut Repairs,
 ) -> Vec<Triangle> {
-    let mut components = Sets::of_components(vertices.len(), triangles);
+    let mut components = components(vertices.len(), triangles);
     let mut area_at_root = vec![0.0; vertices.len()];
     let mut count_at_root = vec![0_u32; vertices.len()];
     for triangle in triangles.iter() {

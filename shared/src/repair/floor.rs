@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::f64::consts::PI;
 
 use super::report::Repairs;
-use super::topology::Sets;
+use super::topology::components;
 use super::triangle::Triangle;
 use crate::vector::{Vector, add, cross, dot, norm, positions, scale, subtract, triangle_area};
 
@@ -107,7 +107,7 @@ pub(super) fn drop_floors(
     triangles: &mut Vec<Triangle>,
     repairs: &mut Repairs,
 ) -> Vec<Triangle> {
-    let mut components = Sets::of_components(vertices.len(), triangles);
+    let mut components = components(vertices.len(), triangles);
     let mut root = |triangle: &Triangle| components.find(triangle.corners[0]);
     let first_root = triangles.first().map(&mut root);
     if triangles

@@ -2,8 +2,10 @@
 
 use foldhash::{HashMap, HashMapExt};
 
+use hypermatch_geometry::DisjointSets;
+
 use super::report::Repairs;
-use super::topology::{Edges, Sets, ends};
+use super::topology::{Edges, ends};
 use super::triangle::Triangle;
 use crate::vector::{Vector, add, cross, distance, dot, positions, scale, subtract, triangle_area};
 
@@ -120,7 +122,7 @@ fn cap_holes(
     let rim: Vec<u32> = (0..3 * triangles.len() as u32)
         .filter(|&side| edges.twin(side).is_none())
         .collect();
-    let mut holes = Sets::new(vertices.len());
+    let mut holes = DisjointSets::new(vertices.len());
     for &side in &rim {
         let [from, to] = ends(triangles, side);
         holes.join(from, to);

@@ -1,45 +1,18 @@
 //! Which triangles share an edge, and which vertices hang together.
 
+use hypermatch_geometry::DisjointSets;
+
 use super::triangle::Triangle;
 
-/// Union-find whose representative is the lowest member, so the file's first copy survives.
-pub(super) struct Sets(Vec<u32>);
-
-impl Sets {
-    pub fn new(count: usize) -> Self {
-        Self((0..count as u32).collect())
+/// The sets of vertices that triangles connect. Each goes by its first vertex.
+pub(super) fn components(vertex_count: usize, triangles: &[Triangle]) -> DisjointSets {
+    let mut sets = DisjointSets::new(vertex_count);
+    for triangle in triangles {
+        let [a, b, c] = triangle.corners;
+        sets.join(a, b);
+        sets.join(a, c);
     }
-
-    /// The sets of vertices that triangles connect.
-    pub fn of_components(vertex_count: usize, triangles: &[Triangle]) -> Self {
-        let mut sets = Self::new(vertex_count);
-        for &Triangle {
-            corners: [a, b, c], ..
-        } in triangles
-        {
-            let roots = [sets.find(a), sets.find(b), sets.find(c)];
-            let lowest = roots[0].min(roots[1]).min(roots[2]);
-            roots
-                .iter()
-                .for_each(|&root| sets.0[root as usize] = lowest);
-        }
-        sets
-    }
-
-    #[inline]
-    pub fn find(&mut self, mut member: u32) -> u32 {
-        while self.0[member as usize] != member {
-            let grandparent = self.0[self.0[member as usize] as usize];
-            self.0[member as usize] = grandparent;
-            member = grandparent;
-        }
-        member
-    }
-
-    pub fn join(&mut self, a: u32, b: u32) {
-        let (a, b) = (self.find(a), self.find(b));
-        self.0[a.max(b) as usize] = a.min(b);
-    }
+    sets
 }
 
 /// Calls `visit` with the items of each distinct key. A key is a vertex and anything further.

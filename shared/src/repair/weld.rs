@@ -4,7 +4,9 @@
 
 use foldhash::{HashMap, HashMapExt};
 
-use super::topology::{Edges, Sets, ends, for_each_group};
+use hypermatch_geometry::DisjointSets;
+
+use super::topology::{Edges, components, ends, for_each_group};
 use super::triangle::Triangle;
 use crate::vector::{Vector, distance, positions, triangle_area};
 
@@ -16,7 +18,7 @@ const GAP_BY_EDGE: f64 = 1e-2;
 /// Welds the triangles' corners. Returns the vertex that stands for each vertex, and the edges.
 pub(super) fn weld(vertices: &[Vector], triangles: &mut [Triangle]) -> (Vec<u32>, Edges) {
     let count = vertices.len();
-    let mut welded = Sets::new(count);
+    let mut welded = DisjointSets::new(count);
     let mut edges = Edges::new(count, triangles);
 
     if let Some(sites) = exact_sites(vertices) {
@@ -40,7 +42,7 @@ pub(super) fn weld(vertices: &[Vector], triangles: &mut [Triangle]) -> (Vec<u32>
     )
 }
 
-fn apply(welded: &mut Sets, triangles: &mut [Triangle]) {
+fn apply(welded: &mut DisjointSets, triangles: &mut [Triangle]) {
     for corner in triangles
         .iter_mut()
         .flat_map(|triangle| &mut triangle.corners)
@@ -136,7 +138,7 @@ impl Grid<'_> {
 }
 
 /// Merges the ends of edges without length, so that dropping their triangles leaves no hole.
-fn collapse_empty_edges(triangles: &[Triangle], sites: &[u32], welded: &mut Sets) {
+fn collapse_empty_edges(triangles: &[Triangle], sites: &[u32], welded: &mut DisjointSets) {
     for side in 0..3 * triangles.len() as u32 {
         let [a, b] = ends(triangles, side);
         if sites[a as usize] == sites[b as usize] {
@@ -146,7 +148,7 @@ fn collapse_empty_edges(triangles: &[Triangle], sites: &[u32], welded: &mut Sets
 }
 
 /// Merges the open edges that run between the same two sites.
-fn zip_seams(triangles: &[Triangle], edges: &Edges, sites: &[u32], welded: &mut Sets) {
+fn zip_seams(triangles: &[Triangle], edges: &Edges, sites: &[u32], welded: &mut DisjointSets) {
     let ordered_ends = |side| {
         let [a, b] = ends(triangles, side);
         if sites[a as usize] <= sites[b as usize] {
@@ -170,8 +172,8 @@ fn zip_seams(triangles: &[Triangle], edges: &Edges, sites: &[u32], welded: &mut 
 }
 
 /// Merges coincident vertices of pieces that nothing else connects, such as a repeated shell.
-fn join_pieces(triangles: &[Triangle], sites: &[u32], welded: &mut Sets) {
-    let mut components = Sets::of_components(sites.len(), triangles);
+fn join_pieces(triangles: &[Triangle], sites: &[u32], welded: &mut DisjointSets) {
+    let mut components = components(sites.len(), triangles);
     let mut first_used = vec![None; sites.len()];
     for vertex in triangles.iter().flat_map(|triangle| triangle.corners) {
         let first = *first_used[sites[vertex as usize] as usize].get_or_insert(vertex);
