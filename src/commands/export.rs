@@ -118,14 +118,14 @@ pub struct Args {
     #[arg(long, requires = "maps", help_heading = "Maps")]
     overlap: bool,
 
-    /// What the distance is built on
+    /// What the distance is built on [default: energy, or appearance after --rigid]
     #[arg(
         long,
-        default_value_t,
+        value_parser = one_of::<Measure>(Measure::NAMES),
         requires = "measured",
         help_heading = "Distances"
     )]
-    measure: Measure,
+    measure: Option<Measure>,
     /// How many neighbours of each mesh to list
     #[arg(
         long,
@@ -343,7 +343,10 @@ impl Args {
     /// The files that cover the whole run. Returns a line on each.
     fn stage_tables(&self, outputs: &mut Outputs, run: &Run) -> anyhow::Result<String> {
         let (meshes, pairs) = (run.meshes().len(), run.pair_count());
-        let (material, measure) = (self.material, self.measure);
+        let (material, measure) = (
+            self.material,
+            self.measure.unwrap_or_else(|| Measure::best_for(run)),
+        );
         let mut lines = String::new();
         if let Some(file) = &self.distances {
             retrieval::stage_distances(outputs, run, material, measure, file)?;

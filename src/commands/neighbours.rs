@@ -51,9 +51,9 @@ pub struct Args {
     /// For a new mesh: match it to this many of the likest [default: as the run did, or 10]
     #[arg(long, value_name = "K")]
     nearest: Option<NonZeroUsize>,
-    /// What the distance is built on
-    #[arg(long, default_value_t, value_parser = one_of::<Measure>(Measure::NAMES))]
-    measure: Measure,
+    /// What the distance is built on [default: energy, or appearance after --rigid]
+    #[arg(long, value_parser = one_of::<Measure>(Measure::NAMES))]
+    measure: Option<Measure>,
     /// Which material's results to use, where the run has several
     #[arg(long, value_parser = one_of::<Material>(&["neo", "svk", "linear"]))]
     material: Option<Material>,
@@ -70,7 +70,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         opened => Ok(opened?),
     }?;
     let labels = args.labels.read(&run)?.or_else(|| Labels::of_run(&run));
-    let (mut members, mut searcher) = (None, Searcher::new(&run, args.search()));
+    let (mut members, mut searcher) = (None, Searcher::new(&run, args.search(&run)));
     let mut answers = Vec::new();
     for shape in &args.shapes {
         let ranking = member(&run, shape).and_then(|member| match member {
@@ -97,12 +97,16 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
 }
 
 impl Args {
-    fn search(&self) -> query::Search {
+    fn measure(&self, run: &Run) -> Measure {
+        self.measure.unwrap_or_else(|| Measure::best_for(run))
+    }
+
+    fn search(&self, run: &Run) -> query::Search {
         query::Search {
             count: self.count.get(),
             nearest: self.nearest.map(NonZeroUsize::get),
             material: self.material,
-            measure: self.measure,
+            measure: self.measure(run),
         }
     }
 }
@@ -150,7 +154,7 @@ fn ranking_of_member(
     let (distances, ranker) = match read {
         Some(read) => read,
         None => read.insert((
-            Distances::read(run, args.material, args.measure)?,
+            Distances::read(run, args.material, args.measure(run))?,
             Ranker::read(run)?,
         )),
     };

@@ -17,6 +17,7 @@ mod process;
 mod reading;
 mod released;
 mod review;
+mod rigid;
 mod running;
 mod search;
 mod shards;

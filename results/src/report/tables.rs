@@ -267,7 +267,7 @@ fn doubtful(overview: &Overview) -> Grid {
             .to_vec();
         cells.extend([
             row.material.to_string(),
-            format!("{:.2}", doubtful.confidence),
+            short_number(doubtful.confidence.into()),
         ]);
         grid.rows.push(cells);
     }

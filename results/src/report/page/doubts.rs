@@ -11,6 +11,8 @@ const LARGE_MISFIT: f32 = 0.007;
 const DISTORTED: f32 = 2.0;
 /// A map that keeps angles has a roughness of 1, and one between two poses about 1.02.
 const ROUGH: f32 = 1.25;
+/// Nine in ten pairs of rigid objects of one class have a lesser appearance distance.
+const UNLIKE: f32 = 0.48;
 /// Under this share of a shape, the matcher doubts any match.
 const SMALL_OVERLAP: f32 = 0.2;
 
@@ -19,7 +21,9 @@ pub(super) fn explain(entry: &Entry) -> Option<String> {
     if !entry.doubtful {
         return None;
     }
-    let is_patch = (entry.overlaps.iter().filter_map(|it| it.get())).any(|it| it < SMALL_OVERLAP);
+    let is_partial = entry.partial && !entry.only_insides_differ;
+    let is_patch = is_partial
+        && (entry.overlaps.iter().filter_map(|it| it.get())).any(|it| it < SMALL_OVERLAP);
     let signs = [
         (entry.other_side, "The mirror image fits better."),
         (
@@ -28,8 +32,12 @@ pub(super) fn explain(entry: &Entry) -> Option<String> {
         ),
         (is_patch, "So small an overlap fits nearly anywhere."),
         (
-            entry.partial && !is_patch,
+            is_partial && !is_patch,
             "Only parts overlap, and may fit elsewhere.",
+        ),
+        (
+            entry.appearance_distance.get() > Some(UNLIKE),
+            "The two objects look unlike.",
         ),
         (
             entry.misfit > LARGE_MISFIT,

@@ -35,7 +35,7 @@ pub(super) struct HeatMap<'a> {
 impl<'a> HeatMap<'a> {
     /// `None` if the pairs are too few to form clusters, as those of a template are.
     pub fn new(run: &'a Run, tally: &Tally) -> Option<Self> {
-        let (material, measure) = (default_material(run), Measure::default());
+        let (material, measure) = (default_material(run), Measure::best_for(run));
         let (shapes, tried) = choose_shapes(run, tally, material);
         let mut places = vec![None; run.meshes().len()];
         (shapes.iter().zip(0u16..)).for_each(|(&shape, place)| places[shape] = Some(place));

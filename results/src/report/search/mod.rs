@@ -73,7 +73,7 @@ impl Search {
             examples: examples::choose(
                 run,
                 &ranker,
-                &distances(material, Measure::default()),
+                &distances(material, Measure::best_for(run)),
                 labels,
             ),
             ..Self::default()
@@ -94,11 +94,13 @@ impl Search {
             return Ok(search);
         }
         for &material in setup.materials.iter().filter(|_| !setup.only_describes()) {
-            search.rows.extend(Measure::ALL.map(|measure| ScoredRow {
-                material,
-                measure,
-                scores: task.score(&ranker, Some(&distances(material, measure))),
-            }));
+            search
+                .rows
+                .extend(Measure::all_of(run).iter().map(|&measure| ScoredRow {
+                    material,
+                    measure,
+                    scores: task.score(&ranker, Some(&distances(material, measure))),
+                }));
         }
         search.by_descriptor = ranker.descriptors().map(|_| task.score(&ranker, None));
         Ok(search)
