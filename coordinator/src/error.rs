@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use hypermatch_results::{report::ReportError, store::StoreError};
+use hypermatch_results::store::StoreError;
 use hypermatch_shared::InputError;
 
 /// Why a run could not start or go on.
@@ -16,8 +16,8 @@ pub enum BatchError {
     #[error(transparent)]
     Store(#[from] StoreError),
     /// The user's vectors are unusable.
-    #[error(transparent)]
-    Embeddings(#[from] ReportError),
+    #[error("{0}")]
+    Embeddings(String),
     /// The folder's run was begun otherwise.
     #[error(
         "cannot resume {0} with other settings: {1}. Repeat the earlier settings, or choose \

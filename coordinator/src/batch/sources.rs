@@ -21,7 +21,7 @@ impl Sources {
     pub fn read(job: &mut Job) -> Result<Self, BatchError> {
         let (listed, file) = (&mut job.list.meshes, job.embeddings.as_deref());
         let Some(folder) = &job.gallery else {
-            let vectors = file.map(|file| read_embeddings(file, &names_of(listed)));
+            let vectors = file.map(|file| embeddings_of(file, &names_of(listed)));
             return Ok(Self {
                 gallery: None,
                 vectors: vectors.transpose()?,
@@ -42,10 +42,10 @@ impl Sources {
             (Some(file), false) => {
                 let mut names = names_of(listed);
                 names.extend(gallery.meshes().map(|mesh| (&*mesh.id, &*mesh.path)));
-                Some(read_embeddings(file, &names)?)
+                Some(embeddings_of(file, &names)?)
             }
             (Some(file), true) => {
-                let own = read_embeddings(file, &names_of(&as_listed))?;
+                let own = embeddings_of(file, &names_of(&as_listed))?;
                 let mut all = gallery.vectors_after(listed.len())?;
                 let Some(fitting) = all.as_mut().filter(|all| all.length() == own.length()) else {
                     return Err(BatchError::Contradiction(format!(
@@ -71,4 +71,8 @@ impl Sources {
 
 fn names_of(meshes: &[ListedMesh]) -> Vec<(&str, &Path)> {
     meshes.iter().map(|mesh| (&*mesh.id, &*mesh.path)).collect()
+}
+
+fn embeddings_of(file: &Path, meshes: &[(&str, &Path)]) -> Result<Descriptors, BatchError> {
+    read_embeddings(file, meshes).map_err(|error| BatchError::Embeddings(error.to_string()))
 }
