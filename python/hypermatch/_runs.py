@@ -33,7 +33,7 @@ from ._table import parse_results
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
 
-Measure = Literal["energy", "force"]
+Measure = Literal["energy", "force", "appearance"]
 
 
 class Run:
@@ -144,12 +144,13 @@ class Run:
         return _native.read_descriptors(self._opened)
 
     def neighbours(
-        self, count: int = 10, material: Material | None = None, *, measure: Measure = "energy"
+        self, count: int = 10, material: Material | None = None, *, measure: Measure | None = None
     ) -> NDArray[np.void]:
         """The nearest of each mesh, or of each query in its gallery, as ``export --neighbours``.
 
         The structured array has the columns "id", "rank", "neighbour", "matched", "distance" and
-        "descriptor_distance". A distance that is not known is NaN.
+        "descriptor_distance". A distance that is not known is NaN. The measure is by default
+        "energy", or "appearance" in a rigid run.
         """
         if count < 1:
             raise ValueError(f"`count` must be 1 or more, not {count}")
@@ -167,7 +168,7 @@ class Run:
         material: Material | None = None,
         *,
         nearest: int | None = None,
-        measure: Measure = "energy",
+        measure: Measure | None = None,
     ) -> NDArray[np.void]:
         """The nearest of the run's meshes to new ones, in the columns of ``neighbours``.
 
@@ -178,7 +179,8 @@ class Run:
             count: How many neighbours to list for each.
             material: Whose distances rank.
             nearest: How many of the likest to match; by default as the run did, or 10.
-            measure: What the distance is built on.
+            measure: What the distance is built on: by default "energy", or "appearance" in a
+                rigid run.
         """
         flags = dict(json=True, count=count, material=material, nearest=nearest, measure=measure)
         with tempfile.TemporaryDirectory() as scratch:

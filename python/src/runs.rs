@@ -158,11 +158,12 @@ fn read_neighbours<'py>(
     py: Python<'py>,
     folder: Opened,
     material: Option<&str>,
-    measure: &str,
+    measure: Option<&str>,
     count: usize,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let (material, measure) = (parse(material)?, parse_measure(measure)?);
+    let (material, measure) = (parse(material)?, measure.map(parse_measure).transpose()?);
     let (queries, ranks, found) = with_run(py, folder, move |run| {
+        let measure = measure.unwrap_or_else(|| Measure::best_for(run));
         let distances = Distances::read(run, material, measure).map_err(unusable)?;
         let ranker = Ranker::read(run).map_err(unusable)?;
         let (mut queries, mut ranks, mut found) = (Vec::new(), Vec::new(), Vec::new());

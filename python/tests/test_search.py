@@ -61,3 +61,13 @@ def test_descriptors_go_out_and_vectors_come_in(tree):
         file.write("OFF\n")
     with pytest.warns(UserWarning, match="such as 'bad'"):
         hypermatch.describe(["tree/bad.off", "tree/long/test"])
+
+
+def test_a_rigid_run_ranks_by_appearance(tree):
+    run = hypermatch.run("tree", "run", one_group=True, nearest=1, rigid=True, **QUICK)
+    vectors = hypermatch.describe("tree", rigid=True)
+    np.testing.assert_array_equal(run.descriptors(), vectors.vectors)
+    assert vectors.vectors.shape[1] != hypermatch.describe("tree").vectors.shape[1]
+    first = run.neighbours(1)[0]
+    pair = run.ids.index(first["id"]), run.ids.index(first["neighbour"])
+    assert first["distance"] == run.distances(measure="appearance")[pair] != run.distances()[pair]

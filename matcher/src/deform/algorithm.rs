@@ -39,8 +39,8 @@ pub(crate) struct Schedule {
     ramp: u32,
     /// Iterations with descriptor-guided guesses.
     guided: u32,
-    /// Whether the start already fits. Once the springs are stiff, the fine stage then gives the
-    /// same map as after more iterations.
+    /// Whether the start already fits. Once the springs are stiff, the fine stage then gives
+    /// nearly the same map as after more iterations.
     is_fitted: bool,
 }
 

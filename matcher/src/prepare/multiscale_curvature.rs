@@ -59,7 +59,7 @@ fn total_curvatures(surface: &Surface, membrane: &Membrane, vertex: usize) -> [f
         return [0.0; 2];
     }
     // The angles are added by multiplying complex numbers, counting the turns past a half.
-    let (mut growth, mut real, mut imaginary, mut rotations) = (Vec3::zeros(), 1.0, 0.0_f64, 0);
+    let (mut growth, mut real, mut imaginary, mut full_turns) = (Vec3::zeros(), 1.0, 0.0_f64, 0);
     for &triangle in &surface.incident[vertex] {
         let corners = surface.starting_at(triangle, vertex);
         let [a, b, c] = corners.map(|v| surface.points[v as usize]);
@@ -73,13 +73,13 @@ fn total_curvatures(surface: &Surface, membrane: &Membrane, vertex: usize) -> [f
             real * cosine - imaginary * sine,
             real * sine + imaginary * cosine,
         );
-        rotations += u32::from(!was_below & imaginary.is_sign_negative());
+        full_turns += u32::from(!was_below & imaginary.is_sign_negative());
         // A fan of thousands would underflow.
         if real.abs() + imaginary.abs() < 1e-100 {
             (real, imaginary) = (real * 1e100, imaginary * 1e100);
         }
     }
-    let angle = TAU * f64::from(rotations) + imaginary.atan2(real);
+    let angle = TAU * f64::from(full_turns) + imaginary.atan2(real);
     [growth.dot(&surface.normals[vertex]) / 2.0, TAU - angle]
 }
 

@@ -151,9 +151,9 @@ fn link(
                 .map(|(&k, mean)| 0.7 * values[k] / mean);
             let pairs =
                 (0..count).flat_map(|i| chosen[i + 1..].iter().map(move |&b| (chosen[i], b)));
-            let rotations = pairs.map(|(a, b)| sign * weight * (u[a] * v[b] - v[a] * u[b]));
+            let crosses = pairs.map(|(a, b)| sign * weight * (u[a] * v[b] - v[a] * u[b]));
             row.iter_mut()
-                .zip(plain.chain(rotations))
+                .zip(plain.chain(crosses))
                 .for_each(|(x, value)| *x = value);
         })
     };

@@ -27,7 +27,7 @@ pub(super) const LEVEL: Level = Level {
     rounds: 3,
 };
 /// In radians. The first is the limb as it is.
-const ROTATIONS: [f64; 4] = [0.0, PI / 2.0, PI, -PI / 2.0];
+const ANGLES: [f64; 4] = [0.0, PI / 2.0, PI, -PI / 2.0];
 /// Slices along a limb, whose centres trace its axis.
 const SLICES: usize = 12;
 /// The nodes that go with a limb reach a little past its root.
@@ -81,16 +81,14 @@ pub(super) fn untwist(
     let layout = Layout::compact(&described(fitter, &surface));
     let trial = |&angle: &f64| {
         let mut trial = fit.clone();
-        limbs
-            .iter()
-            .for_each(|limb| limb.rotation(&mut trial, angle));
+        limbs.iter().for_each(|limb| limb.rotate(&mut trial, angle));
         refine(&mut trial);
         (
             costs(fitter, &trial, &layout, (&goals, &patches), &limbs),
             trial,
         )
     };
-    let trials: Vec<(Vec<f64>, Fit)> = ROTATIONS.par_iter().map(trial).collect();
+    let trials: Vec<(Vec<f64>, Fit)> = ANGLES.par_iter().map(trial).collect();
     *fit = trials[0].1.clone();
     let mut has_turned = false;
     for (index, limb) in limbs.iter().enumerate() {
@@ -144,7 +142,7 @@ impl<'a> PosedLimb<'a> {
     }
 
     /// Turns the outer half by `angle`, and the rest less and less towards the root.
-    fn rotation(&self, fit: &mut Fit, angle: f64) {
+    fn rotate(&self, fit: &mut Fit, angle: f64) {
         let centres = &self.centres;
         for &(node, place) in self.nodes.iter().filter(|node| node.1 < 1.0) {
             let slice = ((place * SLICES as f64).round() as usize).clamp(2, SLICES - 1);

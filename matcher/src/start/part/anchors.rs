@@ -95,11 +95,11 @@ impl Placer<'_> {
                 let unlikeness = &self.unlikeness[growth.size][coarse_sample];
                 let (mean, agreement) = (1.0 / count, TURNING_PRICE / most);
                 for j in 0..COARSE_SAMPLES {
-                    let rotation = TURNING_PRICE
+                    let direction_cost = TURNING_PRICE
                         - agreement * (along[j] * along[j] + across[j] * across[j]).sqrt();
                     costs[j] = apart[j] * mean
-                        + if rotation > 0.0 && count > 1.5 {
-                            rotation
+                        + if direction_cost > 0.0 && count > 1.5 {
+                            direction_cost
                         } else {
                             0.0
                         }

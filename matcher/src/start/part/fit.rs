@@ -108,7 +108,7 @@ impl PartFit {
                 let (far, detour) = if bound { UNEXCUSED_REACH } else { reach };
                 let doubt = link.gap.norm_squared() / (far * far)
                     + (link.detour / detour).powi(2)
-                    + TURN_DOUBT * meeting.rotation(link);
+                    + TURN_DOUBT * meeting.normal_error(link);
                 let weight = area / (1.0 + doubt).powi(2);
                 // A sample that is no seeker hands its pull to the coarse sample nearest to it.
                 let pull = &mut pulls[if link.own < level.seekers {

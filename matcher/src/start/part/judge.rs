@@ -91,7 +91,7 @@ pub(super) fn judge(fitter: &Fitter, part: &PartFit, target: &Target, given_scal
             GAP_WEIGHT,
             0.2,
         ),
-        (mean(&|link| meeting.rotation(link)), NORMAL_WEIGHT, 0.2),
+        (mean(&|link| meeting.normal_error(link)), NORMAL_WEIGHT, 0.2),
         (curvature(0), CURVATURE_WEIGHTS[0], 0.15),
         (curvature(1), CURVATURE_WEIGHTS[1], 0.15),
         (curvature(2), CURVATURE_WEIGHTS[2], 0.1),

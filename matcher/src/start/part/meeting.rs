@@ -168,7 +168,7 @@ impl<'a> Meeting<'a> {
     }
 
     /// The squared difference of a link's normals.
-    pub fn rotation(&self, link: &Link) -> f64 {
+    pub fn normal_error(&self, link: &Link) -> f64 {
         (self.own.normals[link.own] - self.other.normals[link.other]).norm_squared()
     }
 }
