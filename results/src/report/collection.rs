@@ -3,7 +3,7 @@
 use hypermatch_shared::Summary;
 use serde::Serialize;
 
-use super::{grid::Grid, tally::Tally};
+use super::{grid::Grid, marks::Mark, tally::Tally};
 use crate::{
     export::default_material,
     store::{Outcome, Run, Stage, StoreError},
@@ -85,7 +85,12 @@ impl<'a> Collection<'a> {
         let material = default_material(run);
         let entries = (tally.matched.iter()).filter(|entry| entry.key.material == material);
         let verdicts = (entries.clone())
-            .map(|entry| (entry.key.ends(), entry.doubtful || entry.disagrees()))
+            .map(|entry| {
+                (
+                    entry.key.ends(),
+                    entry.is(Mark::Doubtful) || entry.disagrees(),
+                )
+            })
             .chain(helpers.iter().copied());
         let was_voted_on = setup.consistent && setup.unfinished.is_none();
         let strangers = was_voted_on.then(|| strangers(run.meshes().len(), verdicts));
@@ -99,7 +104,10 @@ impl<'a> Collection<'a> {
             embeddings: setup.has_embeddings(),
             gallery: setup.gallery.as_ref().map(|_| run.gallery().len()),
             unfinished: setup.unfinished,
-            repaired: entries.clone().filter(|entry| entry.repaired).count(),
+            repaired: entries
+                .clone()
+                .filter(|entry| entry.is(Mark::Repaired))
+                .count(),
             unchecked: (entries.clone())
                 .filter(|entry| setup.consistent && entry.disagreement.get().is_none())
                 .count(),

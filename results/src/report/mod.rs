@@ -5,6 +5,7 @@
 mod collection;
 mod grid;
 mod landmark_tables;
+mod marks;
 mod modelled;
 mod options;
 mod overview;

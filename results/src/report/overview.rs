@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::{
     collection::Collection,
+    marks::Mark,
     modelled,
     results_csv::STAGES,
     search::Search,
@@ -152,10 +153,13 @@ impl<'a> Overview<'a> {
             overall,
             failures: failures(run, tally),
             most_doubtful: most_doubtful(run, tally),
-            other_side: (tally.matched.iter().filter(|entry| entry.other_side))
-                .take(MOST_DOUBTFUL_LISTED)
-                .map(|entry| Named::new(run, entry.key))
-                .collect(),
+            other_side: (tally
+                .matched
+                .iter()
+                .filter(|entry| entry.is(Mark::OtherSide)))
+            .take(MOST_DOUBTFUL_LISTED)
+            .map(|entry| Named::new(run, entry.key))
+            .collect(),
             repairs: repaired
                 .map(|mesh| Repaired {
                     mesh: &mesh.id,
@@ -195,7 +199,10 @@ fn failures<'a>(run: &'a Run, tally: &Tally) -> Vec<Cause<'a>> {
 }
 
 fn most_doubtful<'a>(run: &'a Run, tally: &Tally) -> Vec<Doubtful<'a>> {
-    let doubtful = tally.matched.iter().filter(|entry| entry.doubtful);
+    let doubtful = tally
+        .matched
+        .iter()
+        .filter(|entry| entry.is(Mark::Doubtful));
     let entries = lowest(doubtful, MOST_DOUBTFUL_LISTED, |entry| {
         entry.confidence.into()
     });

@@ -3,6 +3,7 @@
 use hypermatch_shared::{Material, Stop};
 use serde::Serialize;
 
+use super::marks::Mark;
 use super::tally::{Entry, Failure};
 use crate::evaluate::GROSS_ERROR;
 
@@ -91,7 +92,7 @@ impl Cell {
         };
         let count = |test: fn(&&Entry) -> bool| matched().filter(test).count();
         let scored = || {
-            let matched = matched().map(|entry| (entry.geodesic_error, entry.doubtful));
+            let matched = matched().map(|entry| (entry.geodesic_error, entry.is(Mark::Doubtful)));
             let failed = failed().map(|failure| (failure.geodesic_error, true));
             (matched.chain(failed))
                 .filter_map(|(error, flagged)| Some((f64::from(error.get()?), flagged)))
@@ -106,12 +107,12 @@ impl Cell {
             matched: matched().count(),
             converged: count(|entry| entry.stop == Stop::Converged),
             failed: failed().count(),
-            doubtful: count(|entry| entry.doubtful),
-            partial: count(|entry| entry.partial),
-            other_side: count(|entry| entry.other_side),
-            force_is_noise: count(|entry| entry.force_is_noise == Some(true)),
-            without_force_floor: count(|entry| entry.force_is_noise.is_none()),
-            with_inverted_tets: count(|entry| entry.inverted),
+            doubtful: count(|entry| entry.is(Mark::Doubtful)),
+            partial: count(|entry| entry.is(Mark::Partial)),
+            other_side: count(|entry| entry.is(Mark::OtherSide)),
+            force_is_noise: count(|entry| entry.is(Mark::ForceIsNoise)),
+            without_force_floor: count(|entry| entry.is(Mark::WithoutForceFloor)),
+            with_inverted_tets: count(|entry| entry.is(Mark::Inverted)),
             force_norm: Spread::of(matched().map(|entry| entry.force_norm)),
             iterations: Spread::of(matched().map(|entry| entry.iterations.into())),
             accuracy: Spread::of(scored().map(|row| row.0)).map(|geodesic_error| Accuracy {

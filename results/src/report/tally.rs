@@ -2,8 +2,9 @@
 
 use std::collections::HashMap;
 
-use hypermatch_shared::{Material, StartFamily, Stop, Summary};
+use hypermatch_shared::{Material, Stop, Summary};
 
+use super::marks::{Mark, Marks};
 use super::results_csv::{STAGES, stage_seconds};
 use crate::{
     evaluate::Score,
@@ -24,27 +25,17 @@ pub(super) struct Key {
     pub target: u32,
 }
 
-/// A row that was matched.
+/// A row that was matched. A report holds one for each of millions of rows, so it is kept small.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Entry {
     pub key: Key,
     pub force_norm: f64,
     pub energy: f64,
     pub misfit: f32,
-    pub distortion: f32,
     pub confidence: f32,
-    pub iterations: u32,
+    pub iterations: u16,
     pub stop: Stop,
-    pub doubtful: bool,
-    pub inverted: bool,
-    pub mirrored: bool,
-    pub partial: bool,
-    pub only_insides_differ: bool,
-    pub other_side: bool,
-    /// `None` if the row's release measured no floor.
-    pub force_is_noise: Option<bool>,
-    /// Whether it was matched again, from the collection's answer.
-    pub repaired: bool,
+    marks: Marks,
     /// The source's and the target's.
     pub overlaps: [Measured; 2],
     pub fine_gap: Measured,
@@ -56,6 +47,10 @@ pub(super) struct Entry {
 }
 
 impl Entry {
+    pub fn is(&self, mark: Mark) -> bool {
+        self.marks.has(mark)
+    }
+
     /// Whether the map contradicts the cycles through it.
     pub fn disagrees(&self) -> bool {
         (self.disagreement.get()).is_some_and(|value| value > Summary::DISAGREES_ABOVE as f32)
@@ -74,12 +69,6 @@ impl Measured {
     pub fn get(self) -> Option<f32> {
         (!self.0.is_nan()).then_some(self.0)
     }
-}
-
-/// Whether either shape has a large part that the other lacks.
-pub(super) fn is_partial(summary: &Summary) -> bool {
-    let overlaps = [summary.source_overlap, summary.target_overlap];
-    (overlaps.into_iter().flatten()).any(|overlap| overlap < Summary::PARTIAL_BELOW)
 }
 
 /// A row that failed.
@@ -147,18 +136,10 @@ impl Tally {
                     force_norm: summary.force_norm,
                     energy: summary.energy,
                     misfit: summary.misfit as f32,
-                    distortion: summary.conformal_distortion as f32,
                     confidence: summary.confidence as f32,
-                    iterations: summary.iterations,
+                    iterations: summary.iterations.try_into().unwrap_or(u16::MAX),
                     stop: summary.stop,
-                    doubtful: summary.confidence < Summary::DOUBTFUL_BELOW,
-                    inverted: summary.inverted_tets > 0,
-                    mirrored: summary.mirrored,
-                    partial: is_partial(summary),
-                    only_insides_differ: summary.only_insides_differ,
-                    other_side: summary.other_side == Some(true),
-                    force_is_noise: summary.force_is_noise(),
-                    repaired: summary.start == StartFamily::Collection,
+                    marks: Marks::of(summary),
                     overlaps: [summary.source_overlap, summary.target_overlap].map(Measured::new),
                     fine_gap: Measured::new(summary.fine_gap),
                     roughness: Measured::new(summary.roughness),
@@ -180,7 +161,7 @@ impl Tally {
     ) -> impl Iterator<Item = ([u32; 2], Option<f64>)> {
         let is_chosen = move |key: Key| key.material == material && key.source != key.target;
         let reading = move |entry: &Entry| -> Reading {
-            let counts = entry.partial && !entry.only_insides_differ;
+            let counts = entry.is(Mark::Partial);
             measure.of(Figures {
                 force_norm: entry.force_norm,
                 energy: entry.energy,
@@ -193,7 +174,7 @@ impl Tally {
             .matched
             .iter()
             .filter(move |entry| is_chosen(entry.key));
-        let yardstick = match chosen.clone().any(|entry| entry.partial) {
+        let yardstick = match chosen.clone().any(|entry| entry.is(Mark::Partial)) {
             true => Yardstick::new(run, chosen.clone().map(reading)),
             false => Yardstick::default(),
         };

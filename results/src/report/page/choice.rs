@@ -6,7 +6,10 @@ use hypermatch_shared::Material;
 
 use crate::{
     export::default_material,
-    report::tally::{Entry, Key, Tally, lowest},
+    report::{
+        marks::Mark,
+        tally::{Entry, Key, Tally, lowest},
+    },
     store::Run,
 };
 
@@ -45,7 +48,7 @@ pub(super) fn choose(run: &Run, tally: &Tally) -> Vec<(Key, &'static str)> {
     doubtful.truncate(LEAST_CONFIDENT);
 
     let partial = lowest(
-        tally.matched.iter().filter(|entry| entry.partial),
+        tally.matched.iter().filter(|entry| entry.is(Mark::Partial)),
         1,
         |entry| {
             let overlaps = entry.overlaps.iter().filter_map(|overlap| overlap.get());
@@ -53,7 +56,10 @@ pub(super) fn choose(run: &Run, tally: &Tally) -> Vec<(Key, &'static str)> {
         },
     );
 
-    let repaired = tally.matched.iter().filter(|entry| entry.repaired);
+    let repaired = tally
+        .matched
+        .iter()
+        .filter(|entry| entry.is(Mark::Repaired));
     let repaired = lowest(repaired, 1, |entry| entry.confidence.into());
 
     let candidates = (typical.map(|entry| (entry.key, "Typical (median force norm)")))

@@ -7,9 +7,10 @@ use serde::Serialize;
 use super::doubts;
 use crate::{
     report::{
+        marks::is_partial,
         plot::{Axis, Plot, Series},
         results_csv::{start_name, status_name},
-        tally::{Tally, is_partial},
+        tally::Tally,
     },
     store::{Outcome, Row},
     text::short_number,

@@ -3,12 +3,10 @@
 //! The store has a confidence, but not its terms. So this names what stands out among the row's
 //! measures.
 
-use crate::report::tally::Entry;
+use crate::report::{marks::Mark, tally::Entry};
 
 /// In roots of the area: twice what the matcher's confidence takes for usual.
 const LARGE_MISFIT: f32 = 0.007;
-/// The body's stretches then differ by more than this factor, on average.
-const DISTORTED: f32 = 2.0;
 /// A map that keeps angles has a roughness of 1, and one between two poses about 1.02.
 const ROUGH: f32 = 1.25;
 /// Nine in ten pairs of rigid objects of one class have a lesser appearance distance.
@@ -18,14 +16,14 @@ const SMALL_OVERLAP: f32 = 0.2;
 
 /// Whole sentences, from a small set. `None` unless the row is doubtful.
 pub(super) fn explain(entry: &Entry) -> Option<String> {
-    if !entry.doubtful {
+    if !entry.is(Mark::Doubtful) {
         return None;
     }
-    let is_partial = entry.partial && !entry.only_insides_differ;
+    let is_partial = entry.is(Mark::Partial);
     let is_patch = is_partial
         && (entry.overlaps.iter().filter_map(|it| it.get())).any(|it| it < SMALL_OVERLAP);
     let signs = [
-        (entry.other_side, "The mirror image fits better."),
+        (entry.is(Mark::OtherSide), "The mirror image fits better."),
         (
             entry.disagrees(),
             "Maps through other meshes contradict it.",
@@ -43,15 +41,15 @@ pub(super) fn explain(entry: &Entry) -> Option<String> {
             entry.misfit > LARGE_MISFIT,
             "The body fits the target poorly.",
         ),
-        (
-            entry.distortion > DISTORTED,
-            "It takes a severe deformation.",
-        ),
+        (entry.is(Mark::Distorted), "It takes a severe deformation."),
         (
             entry.roughness.get() > Some(ROUGH),
             "The map shears or tears.",
         ),
-        (entry.inverted, "The body is turned inside out in places."),
+        (
+            entry.is(Mark::Inverted),
+            "The body is turned inside out in places.",
+        ),
     ];
     let seen: Vec<_> = (signs.into_iter())
         .filter_map(|(is_seen, sentence)| is_seen.then_some(sentence))

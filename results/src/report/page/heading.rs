@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use serde::Serialize;
 
 use crate::{
-    report::{overview::Overview, tables, tally::Tally},
+    report::{marks::Mark, overview::Overview, tables, tally::Tally},
     store::Run,
 };
 
@@ -30,7 +30,10 @@ struct Count {
 impl Heading {
     pub fn new(run: &Run, tally: &Tally, overview: &Overview) -> Self {
         let (rows, materials) = (&overview.rows, overview.materials.len());
-        let doubtful = tally.matched.iter().filter(|entry| entry.doubtful);
+        let doubtful = tally
+            .matched
+            .iter()
+            .filter(|entry| entry.is(Mark::Doubtful));
         let doubtful_pairs: HashSet<_> = doubtful.map(|entry| entry.key.ends()).collect();
         let doubtful = match doubtful_pairs.len() {
             pairs if pairs == rows.doubtful => "doubtful row{s}".into(),

@@ -8,7 +8,7 @@ use serde::Serialize;
 use crate::{
     export::default_material,
     html::packed,
-    report::tally::Tally,
+    report::{marks::Mark, tally::Tally},
     retrieval::{Distance, Measure, cluster_order},
     store::Run,
 };
@@ -45,7 +45,8 @@ impl<'a> HeatMap<'a> {
                 cells.add([a.into(), b.into()], distance);
             }
         }
-        for entry in (tally.matched.iter()).filter(|it| it.doubtful && it.key.material == material)
+        for entry in
+            (tally.matched.iter()).filter(|it| it.is(Mark::Doubtful) && it.key.material == material)
         {
             if let [Some(a), Some(b)] = entry.key.ends().map(|mesh| places[mesh as usize]) {
                 cells.0[Cells::index([a.into(), b.into()])].is_doubtful = true;

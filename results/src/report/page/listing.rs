@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use super::doubts;
 use crate::{
     report::{
+        marks::Mark,
         results_csv::status_name,
         tally::{Entry, Key},
     },
@@ -131,7 +132,7 @@ impl Listing {
         let line = Line {
             key: entry.key,
             row,
-            state: if entry.doubtful {
+            state: if entry.is(Mark::Doubtful) {
                 State::Doubtful
             } else {
                 State::Confident
@@ -207,13 +208,13 @@ impl Listing {
 fn status(entry: &Entry) -> String {
     let remarks = [
         (true, status_name(entry.stop)),
-        (entry.partial, "partial"),
-        (entry.mirrored, "mirrored"),
-        (entry.other_side, "other side"),
-        (entry.force_is_noise == Some(true), "force is noise"),
-        (entry.repaired, "repaired"),
+        (entry.is(Mark::Partial), "partial"),
+        (entry.is(Mark::Mirrored), "mirrored"),
+        (entry.is(Mark::OtherSide), "other side"),
+        (entry.is(Mark::ForceIsNoise), "force is noise"),
+        (entry.is(Mark::Repaired), "repaired"),
         (entry.disagrees(), "disagrees"),
-        (entry.doubtful, "doubtful"),
+        (entry.is(Mark::Doubtful), "doubtful"),
     ];
     let told = remarks.iter().filter(|remark| remark.0);
     told.map(|remark| remark.1).collect::<Vec<_>>().join(", ")

@@ -11,7 +11,7 @@ use crate::{
     export::{deformed, images, map_fits},
     geometry::{Point, Similarity, area_shares, restricted},
     html::{Frame, Surface, packed},
-    report::tally::is_partial,
+    report::marks::is_partial,
     statistics::quantile,
 };
 
