@@ -363,7 +363,8 @@ impl Args {
         }
         if let Some(file) = &self.results {
             report::stage_results_file(outputs, run, file)?;
-            lines += &format!("{}: results of {pairs} pairs\n", file.display());
+            let so_far = if run.is_live() { " so far" } else { "" };
+            lines += &format!("{}: results{so_far} of {pairs} pairs\n", file.display());
         }
         Ok(lines)
     }
