@@ -25,6 +25,12 @@ pub enum MatchError {
     /// A computation broke down.
     #[error("numerical failure: {0}")]
     Numerical(String),
+    /// A hint does not fit the meshes.
+    #[error("unusable hint: {0}")]
+    Hint(String),
+    /// The caller ended the match.
+    #[error("the match was cancelled")]
+    Cancelled,
 }
 
 pub(crate) type Result<T> = std::result::Result<T, MatchError>;

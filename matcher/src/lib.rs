@@ -23,6 +23,7 @@ mod ablation;
 mod body;
 mod deform;
 mod error;
+mod hints;
 #[doc(hidden)]
 pub mod kernels;
 #[doc(hidden)]
@@ -39,6 +40,7 @@ mod tests;
 mod tracker;
 
 pub use error::MatchError;
+pub use hints::{Cancellation, Hints};
 pub use pairing::{Pairing, match_meshes};
-pub use prepare::{BodyReport, PreparedShape, describe};
+pub use prepare::{BodyReport, PreparedShape, describe, looks_cut};
 pub use tracker::Tracker;

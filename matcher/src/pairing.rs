@@ -11,6 +11,7 @@ use crate::body::material::Law;
 use crate::deform::step::Stepper;
 use crate::deform::{Schedule, Task, draw_to};
 use crate::error::Result;
+use crate::hints::Hints;
 use crate::numerics::socp::Subproblem;
 use crate::numerics::timing::timed;
 use crate::prepare::{Landmark, PreparedShape, check_settings, working_landmarks};
@@ -82,6 +83,31 @@ impl<'a> Pairing<'a> {
         let initialisation =
             Initialisation::answered(source, target, &landmarks, answer, settings, &mut seconds)?;
         Self::opened(source, initialisation, &landmarks, settings, seconds)
+    }
+
+    /// Finds the start with all that the caller knows.
+    pub fn with_hints(
+        source: &'a PreparedShape,
+        target: &'a PreparedShape,
+        hints: &Hints,
+        settings: &MatchSettings,
+    ) -> Result<Self> {
+        hints.cancellation.check()?;
+        let vertex = |shape: &PreparedShape, point: [f64; 3]| {
+            let point = shape.fine.to_user.inverse().apply(&point.into());
+            let gaps = (shape.fine.surface.points.iter()).map(|p| (p - point).norm_squared());
+            let nearest = gaps
+                .zip(&shape.fine.user_vertex)
+                .min_by(|a, b| a.0.total_cmp(&b.0));
+            nearest.map_or(0, |nearest| *nearest.1)
+        };
+        let landmarks: Vec<(u32, u32)> = (hints.guides.iter())
+            .map(|&[from, to]| (vertex(source, from), vertex(target, to)))
+            .collect();
+        match &hints.answer {
+            Some(answer) => Self::from_answer(source, target, &landmarks, answer, settings),
+            None => Self::new(source, target, &landmarks, settings),
+        }
     }
 
     fn opened(

@@ -57,6 +57,8 @@ pub enum StartFamily {
     Collection,
     /// The principal axes of two rigid objects, laid on each other.
     Axes,
+    /// The user's initial map.
+    InitialMap,
 }
 
 /// The numbers of one table row. All are finite. One that is `None` was not measured, as in a
@@ -118,6 +120,13 @@ pub struct Summary {
     /// Whether some surface lacks a counterpart, and all of that is hidden inside its shape.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub only_insides_differ: bool,
+    /// The greatest distance from a guide's image to where it belongs, as a share of the root of
+    /// the target's area. `None` without guides.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub guide_residual: Option<f64>,
+    /// The guides, counted from 0, that contradict the others and were left out.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub contradicted_guides: Vec<u32>,
     /// Wall time by stage: the only part that differs between two runs.
     pub stage_seconds: StageSeconds,
 }

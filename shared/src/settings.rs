@@ -80,6 +80,12 @@ pub struct MatchSettings {
     /// compare them by how they look from outside.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub rigid: bool,
+    /// The scans end arbitrarily: flat caps and open ends are no part of the shapes.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub cut_ends: bool,
+    /// Both shapes are whole: never look for a part.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub whole: bool,
 }
 
 /// That of the Lamé constants μ = 1 and λ = 0.5.
@@ -106,6 +112,8 @@ impl Default for MatchSettings {
             poisson: DEFAULT_POISSON,
             refine: true,
             rigid: false,
+            cut_ends: false,
+            whole: false,
         }
     }
 }

@@ -20,8 +20,12 @@ pub(super) struct Resolutions {
 
 impl Resolutions {
     /// The working surface gets about `budget` vertices.
-    pub fn new(mesh: &Mesh, budget: usize) -> Result<Self> {
+    pub fn new(mesh: &Mesh, excluded: &[bool], budget: usize) -> Result<Self> {
         let mut fine = Canonical::new(mesh)?;
+        if ![0, mesh.vertices.len()].contains(&excluded.len()) {
+            let cause = "the excluded vertices are not listed for each of the mesh's";
+            return Err(MatchError::Hint(cause.into()));
+        }
         let mut detailed = Remeshed::split(&fine.surface, budget);
         detailed.collapse(budget, budget.max(DETAILED_VERTICES));
         let mut working = detailed.clone();
@@ -35,6 +39,11 @@ impl Resolutions {
         let mut outside = vec![true; merged_into.len()];
         if let Some(lining) = lining(&working.surface) {
             outside = merged_into.iter().map(|&v| !lining[v as usize]).collect();
+        }
+        for (&v, &excluded) in fine.own_vertex.iter().zip(excluded) {
+            outside[detailed.parent[v as usize] as usize] &= !excluded;
+        }
+        if outside.contains(&false) {
             working = detailed.clone();
             merged_into = working.keep(&outside);
             let factor = working.surface.areas.iter().sum::<f64>().sqrt().recip();

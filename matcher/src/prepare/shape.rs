@@ -74,6 +74,13 @@ impl PreparedShape {
     /// [`hypermatch_shared::read_mesh`] leaves it. Of the settings, only `tets` is used, and
     /// `rigid` for its portrait.
     pub fn new(mesh: &Mesh, settings: &MatchSettings) -> Result<Self> {
+        Self::excluding(mesh, &[], settings)
+    }
+
+    /// The same without the vertices that are `excluded`, such as those outside a region of
+    /// interest, or on a cut. They have no counterpart, and the shape may end anywhere next to
+    /// them. An empty list excludes none.
+    pub fn excluding(mesh: &Mesh, excluded: &[bool], settings: &MatchSettings) -> Result<Self> {
         check_settings(settings)?;
         keep_freed_memory();
         let tets = settings.tets as usize;
@@ -81,7 +88,7 @@ impl PreparedShape {
             fine,
             detail,
             working: remeshed,
-        } = Resolutions::new(mesh, WORKING_VERTICES.max(tets * 3 / 4))?;
+        } = Resolutions::new(mesh, excluded, WORKING_VERTICES.max(tets * 3 / 4))?;
         let working = remeshed.surface;
         let graph = Graph::new(&working);
         let bends = Curvatures::new(&working, &graph);

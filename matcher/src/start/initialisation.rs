@@ -130,7 +130,7 @@ impl<'a> Initialisation<'a> {
             });
             body?;
             let whole = choose_start(source, &targets, landmarks, first)?;
-            let part = match settings.rigid {
+            let part = match settings.rigid || settings.whole {
                 true => None,
                 false => part::search(source, &targets, landmarks, &whole)?,
             };
@@ -164,7 +164,7 @@ impl<'a> Initialisation<'a> {
             return Self::found(source, target.shape, landmarks, settings, seconds);
         }
         timed(&mut seconds.start, || {
-            let part = match settings.rigid {
+            let part = match settings.rigid || settings.whole {
                 true => None,
                 false => answer.as_part(landmarks)?,
             };
