@@ -90,16 +90,19 @@ impl BoxTree {
     /// Visits every triangle that may be the nearest. Each visit returns the least distance so far.
     pub fn around(&self, point: &Vec3, visit: impl FnMut(u32) -> f64) {
         let point = point.cast::<f32>();
-        let reached = |node: &Node, limit: f32| {
-            bits(|k| {
-                let gap = |axis: usize| {
-                    let beyond = (node[axis][k] - point[axis]).max(point[axis] - node[axis + 3][k]);
-                    beyond.max(0.0).powi(2)
-                };
-                (gap(0) + gap(1) + gap(2)).sqrt() <= limit * (1.0 + MARGIN)
-            })
-        };
+        let reached =
+            |node: &Node, limit: f32| bits(|k| gap(node, k, &point) <= limit * (1.0 + MARGIN));
         self.search(f64::MAX, reached, visit);
+    }
+
+    /// A triangle near the point, by way of the nearest box at each level. There must be one.
+    pub fn near(&self, point: &Vec3) -> u32 {
+        let point = point.cast::<f32>();
+        let leaf = self.levels.iter().rfold(0, |index, level| {
+            let gaps: [f32; FAN] = std::array::from_fn(|k| gap(&level[index], k, &point));
+            FAN * index + (1..FAN).fold(0, |best, k| if gaps[k] < gaps[best] { k } else { best })
+        });
+        self.triangles[leaf]
     }
 
     /// Depth first through the children that `reached` marks, given the current limit.
@@ -138,6 +141,16 @@ impl BoxTree {
             }
         }
     }
+}
+
+/// From a point to the box of child `k`.
+#[inline(always)]
+fn gap(node: &Node, k: usize, point: &nalgebra::Vector3<f32>) -> f32 {
+    let square = |axis: usize| {
+        let beyond = (node[axis][k] - point[axis]).max(point[axis] - node[axis + 3][k]);
+        beyond.max(0.0).powi(2)
+    };
+    (square(0) + square(1) + square(2)).sqrt()
 }
 
 /// A byte for each child, which is 1 if it passes the test.

@@ -5,7 +5,6 @@ mod error;
 pub mod evaluate;
 pub mod export;
 mod files;
-mod geometry;
 mod html;
 mod ids;
 mod npy;

@@ -20,7 +20,6 @@ mod settings;
 pub mod shapes;
 mod space;
 mod text;
-mod vector;
 mod vertex_list;
 mod vertex_table;
 mod xml;

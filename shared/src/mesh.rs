@@ -1,8 +1,7 @@
 //! Triangle meshes and points on them.
 
+use hypermatch_geometry::points::{positions, triangle_area};
 use serde::{Deserialize, Serialize};
-
-use crate::vector::{positions, triangle_area};
 
 /// A triangle mesh in the user's coordinates and units.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -70,7 +70,24 @@ fn assert_within(old: &Value, new: &Value, place: &str) {
         (Value::Array(old), Value::Array(new)) if old.len() == new.len() => {
             (old.iter().zip(new)).for_each(|(old, new)| assert_within(old, new, place));
         }
+        (Value::Number(_), Value::Number(_)) if place.ends_with("/controlPoints/position") => {
+            assert_same_but_for_rounding(&old.to_string(), &new.to_string(), place);
+        }
         _ => assert_eq!(old, new, "{place}"),
+    }
+}
+
+/// A landmark on a vertex is equally close to all its triangles, and the last bit of its position
+/// depends on which of them a search meets first.
+#[track_caller]
+fn assert_same_but_for_rounding(old: &str, new: &str, name: &str) {
+    const SEPARATORS: [char; 3] = [',', ' ', '\n'];
+    let [old, new] = [old, new].map(|text| Vec::from_iter(text.split_inclusive(SEPARATORS)));
+    assert_eq!(old.len(), new.len(), "{name}");
+    for (old, new) in old.into_iter().zip(new).filter(|(old, new)| old != new) {
+        let [a, b] = [old, new].map(|word| word.trim_end_matches(SEPARATORS).parse::<f64>());
+        let is_close = matches!((a, b), (Ok(a), Ok(b)) if (a - b).abs() < 1e-15);
+        assert!(is_close, "{name}: {old} is now {new}");
     }
 }
 
@@ -87,6 +104,8 @@ fn assert_as_given(sandbox: &Sandbox, name: &str, given: &[u8]) {
                 "{name}\n{old}\n{new}"
             );
         }
+    } else if name.starts_with("out/landmarks.") {
+        assert_same_but_for_rounding(&old, &new, name);
     } else if name.ends_with(".json") {
         let [old, new] = [old, new].map(|text| serde_json::from_str(&text).unwrap());
         assert_within(&old, &new, name);

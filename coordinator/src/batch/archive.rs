@@ -1,4 +1,4 @@
-//! The portraits and site maps that a deliberation reads, from the store through a cache.
+//! The portraits and site maps that a map synchronisation reads, from the store through a cache.
 
 use std::{hash::Hash, sync::Arc};
 

@@ -1,6 +1,6 @@
-//! `--consistent`: turns a deliberation's attempts into rounds, and its verdicts into standings.
+//! `--consistent`: turns a map synchronisation's attempts into rounds, and its verdicts into standings.
 //!
-//! A result is stored under what it started from. So a run that resumes deliberates again from
+//! A result is stored under what it started from. So a run that resumes synchronises again from
 //! the first round on, and finds what is done.
 
 use std::{collections::HashMap, sync::Arc};
@@ -16,7 +16,7 @@ use super::{
     plan::{Entry, Plan},
 };
 use crate::{
-    collection::{Attempt, Deliberation},
+    collection::{Attempt, Synchronisation},
     halt::{Halt, Unplanned},
     nearest::likest,
 };
@@ -27,7 +27,7 @@ const LIKEST: usize = 8;
 pub(super) struct Cycles {
     register: Register,
     requests: Vec<Request>,
-    deliberation: Deliberation,
+    synchronisation: Synchronisation,
     /// The listed pairs whose results lack site maps, until they are planned.
     renewals: Vec<Attempt>,
     helpers: Vec<Goal>,
@@ -74,7 +74,7 @@ impl Cycles {
         let attempts = register.listed.iter().map(unanswered);
         Ok(Self {
             renewals: (attempts.filter(|attempt| register.goal(attempt).1.is_some())).collect(),
-            deliberation: Deliberation::new(ends, likest(&descriptors, LIKEST, halt)?),
+            synchronisation: Synchronisation::new(ends, likest(&descriptors, LIKEST, halt)?),
             register,
             requests,
             helpers: Vec::new(),
@@ -87,7 +87,7 @@ impl Cycles {
         let mut attempts = std::mem::take(&mut self.renewals);
         if attempts.is_empty() {
             let mut archive = StoredArchive::new(register, store, halt);
-            match self.deliberation.next_round(&mut archive)? {
+            match self.synchronisation.next_round(&mut archive)? {
                 Some(next) => attempts = next,
                 None => return Ok(None),
             }
@@ -111,7 +111,7 @@ impl Cycles {
     /// Records which result stands for each row. Returns the helper pairs.
     pub fn conclude(self, store: &Store) -> Result<Vec<Goal>, Unplanned> {
         let register = &self.register;
-        let verdicts = register.listed.iter().zip(self.deliberation.standings());
+        let verdicts = register.listed.iter().zip(self.synchronisation.standings());
         let verdicts: Vec<(i64, Option<f64>)> = verdicts
             .map(|(goal, standing)| {
                 let attempt = Attempt {

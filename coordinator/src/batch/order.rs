@@ -19,7 +19,7 @@ pub(super) fn walk(ends: impl Fn(usize) -> [u32; 2], open: Vec<bool>, room: usiz
             .filter_map(|(task, open)| open.then_some(task))
             .collect();
     }
-    // Taken from the back: a mesh that was dropped unfinished, or else one at the graph's rim.
+    // Taken from the back: a mesh that was dropped unfinished, or else one at the graph's edge.
     fresh.sort_by_key(|&mesh| std::cmp::Reverse((graph.left[mesh], mesh)));
     let mut order = Vec::with_capacity(graph.tasks.len() / 2);
     // The least recently used first.

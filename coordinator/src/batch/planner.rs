@@ -45,7 +45,7 @@ enum Step {
     Meshes(Box<Brief>, Box<Sources>),
     Rows(Box<Brief>, Box<Census>),
     /// With the requests and the descriptors.
-    Deliberation(Listed, Vec<Request>, Option<Descriptors>),
+    Synchronisation(Listed, Vec<Request>, Option<Descriptors>),
     /// With the rounds so far.
     Cycles(Listed, Box<Cycles>, u32),
     End(Listed),
@@ -92,7 +92,7 @@ impl Planner {
             let work = match self.next.take().ok_or(Unplanned::Halted)? {
                 Step::Meshes(brief, sources) => self.plan_meshes(brief, *sources)?,
                 Step::Rows(brief, census) => Some(self.plan_rows(*brief, *census)?),
-                Step::Deliberation(listed, requests, descriptors) => {
+                Step::Synchronisation(listed, requests, descriptors) => {
                     let (catalogue, means) = (listed.catalogue.clone(), (&self.store, &self.halt));
                     let cycles = Cycles::new(catalogue, requests, descriptors, means)?;
                     self.next = Some(Step::Cycles(listed, cycles.into(), 0));
@@ -225,7 +225,7 @@ impl Planner {
         work.rows = Some(rows);
         let listed = Listed { catalogue, helpers };
         self.next = Some(match requests {
-            Some(requests) => Step::Deliberation(listed, requests, descriptors),
+            Some(requests) => Step::Synchronisation(listed, requests, descriptors),
             None => Step::End(listed),
         });
         Ok(work)

@@ -1,4 +1,4 @@
-//! What a deliberation asks for, and where it finds the results.
+//! What a map synchronisation asks for, and where it finds the results.
 
 use std::sync::Arc;
 

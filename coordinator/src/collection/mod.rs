@@ -3,10 +3,10 @@
 
 mod archive;
 mod cycles;
-mod deliberation;
 mod helpers;
 mod network;
 mod repair;
+mod synchronisation;
 #[cfg(test)]
 mod tests;
 mod tour;
@@ -14,4 +14,4 @@ mod trust;
 mod vote;
 
 pub(crate) use archive::{Archive, Attempt, Evidence};
-pub(crate) use deliberation::Deliberation;
+pub(crate) use synchronisation::Synchronisation;

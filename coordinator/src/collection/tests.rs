@@ -1,12 +1,12 @@
-//! Deliberations over made-up collections, whose true maps are known.
+//! Synchronisations over made-up collections, whose true maps are known.
 
 use std::convert::Infallible;
 use std::sync::Arc;
 
 use hypermatch_shared::{Portrait, SiteMap, Summary};
 
-use super::deliberation::Standing;
-use super::{Archive, Attempt, Deliberation, Evidence};
+use super::synchronisation::Standing;
+use super::{Archive, Attempt, Evidence, Synchronisation};
 
 /// Every mesh is one ring of 255 places, whose sites each mesh numbers in its own way. A wrong map
 /// is a half turn, so that two of them close a cycle.
@@ -58,25 +58,25 @@ impl<F: Fn(u32, u32) -> bool> Archive for Rings<F> {
 
 impl<F: Fn(u32, u32) -> bool> Rings<F> {
     /// The standings, and all that was asked for.
-    fn deliberate(&mut self, listed: &[(u32, u32)]) -> (Vec<Standing>, Vec<Attempt>) {
+    fn synchronise(&mut self, listed: &[(u32, u32)]) -> (Vec<Standing>, Vec<Attempt>) {
         let nearest = |mesh: u32| {
             let mut others: Vec<u32> = (0..self.meshes).filter(|&other| other != mesh).collect();
             others.sort_by_key(|other| other.abs_diff(mesh));
             others.into_iter().take(8).collect()
         };
-        let mut deliberation =
-            Deliberation::new(listed.to_vec(), (0..self.meshes).map(nearest).collect());
+        let mut synchronisation =
+            Synchronisation::new(listed.to_vec(), (0..self.meshes).map(nearest).collect());
         let mut asked = Vec::new();
-        while let Ok(Some(round)) = deliberation.next_round(self) {
+        while let Ok(Some(round)) = synchronisation.next_round(self) {
             asked.extend(round);
         }
-        (deliberation.standings().collect(), asked)
+        (synchronisation.standings().collect(), asked)
     }
 
     /// Just the wrong maps are repaired, each to the truth, with at most `further` more matches for each pair.
     #[track_caller]
     fn mends(mut self, listed: &[(u32, u32)], further: f64) {
-        let (standings, asked) = self.deliberate(listed);
+        let (standings, asked) = self.synchronise(listed);
         assert!(listed.iter().any(|&(a, b)| (self.is_wrong)(a, b)));
         for (&(a, b), standing) in listed.iter().zip(&standings) {
             assert_eq!(
@@ -161,9 +161,9 @@ fn a_mesh_that_fits_nothing_disagrees_alone_and_is_not_matched_again() {
         meshes: 10,
         is_wrong: |_, _| false,
     });
-    let mut deliberation = Deliberation::new(listed.clone(), vec![Vec::new(); 10]);
-    assert_eq!(deliberation.next_round(&mut archive), Ok(None));
-    for ((a, b), standing) in listed.into_iter().zip(deliberation.standings()) {
+    let mut synchronisation = Synchronisation::new(listed.clone(), vec![Vec::new(); 10]);
+    assert_eq!(synchronisation.next_round(&mut archive), Ok(None));
+    for ((a, b), standing) in listed.into_iter().zip(synchronisation.standings()) {
         let disagrees = standing.disagreement.unwrap() > Summary::DISAGREES_ABOVE;
         assert_eq!(disagrees, a == 0 || b == 0, "{a} to {b}");
     }
@@ -176,6 +176,6 @@ fn a_lone_pair_has_no_disagreement() {
         meshes: 2,
         is_wrong,
     }
-    .deliberate(&[(0, 1)]);
+    .synchronise(&[(0, 1)]);
     assert!(asked.is_empty() && standings[0].disagreement.is_none());
 }

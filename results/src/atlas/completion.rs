@@ -3,6 +3,11 @@
 //! This is regularised iterative PCA (Josse and Husson, 2012), with a specimen's pose fitted
 //! together with its scores: alone, half of a bent bone would pass for a straight one, turned.
 
+use hypermatch_geometry::{
+    Spread,
+    algebra::Vec3,
+    points::{Point, distance},
+};
 use nalgebra::{DMatrix, DVector};
 
 use super::{
@@ -10,10 +15,7 @@ use super::{
     procrustes::{Alignment, Vertices},
     shapes::Shapes,
 };
-use crate::{
-    export::ExportError,
-    geometry::{Extent, Vector, distance},
-};
+use crate::export::ExportError;
 
 const MOST_ROUNDS: usize = 25;
 /// The rounds end once the filled vertices move by this share of the specimens' spread.
@@ -54,17 +56,18 @@ struct Model<'a> {
 
 impl<'a> Model<'a> {
     fn new(alignment: &'a Alignment, components: &Components) -> Self {
-        let size = Extent::of(&alignment.mean, &alignment.weights).size;
-        let field = |motion: &dyn Fn(Vector) -> Vector| {
-            let places = alignment
-                .mean
-                .iter()
-                .map(|&point| Vector::from(point) / size);
-            DVector::from_vec(places.flat_map(|place| motion(place).to_array()).collect())
+        let size = Spread::of(&alignment.mean, &alignment.weights).size;
+        let field = |motion: &dyn Fn(Vec3) -> Vec3| {
+            let places = alignment.mean.iter().map(|&point| Vec3::from(point) / size);
+            DVector::from_vec(
+                places
+                    .flat_map(|place| Point::from(motion(place)))
+                    .collect(),
+            )
         };
         let mut motions = Vec::new();
-        for axis in Vector::AXES {
-            motions.extend([field(&|_| axis), field(&|place| axis.cross(place))]);
+        for axis in [Vec3::x(), Vec3::y(), Vec3::z()] {
+            motions.extend([field(&|_| axis), field(&|place| axis.cross(&place))]);
         }
         if !alignment.keep_size {
             motions.push(field(&|place| place));
@@ -106,9 +109,8 @@ impl<'a> Model<'a> {
             let (mut points, pose) = (shapes.read(index)?, self.alignment.poses[index]);
             let missing = || (0..mean.len()).filter(|&vertex| !member.present[vertex]);
             let evidence = (0..mean.len()).flat_map(|vertex| {
-                let deviation =
-                    Vector::from(pose.apply(points[vertex])) - Vector::from(mean[vertex]);
-                (deviation * weights[vertex] * f64::from(member.present[vertex])).to_array()
+                let deviation = Vec3::from(pose.image(points[vertex])) - Vec3::from(mean[vertex]);
+                Point::from(deviation * weights[vertex] * f64::from(member.present[vertex]))
             });
             let pull = self.motions.tr_mul(&DVector::from_vec(evidence.collect()));
             let amounts = ((&self.products - self.products_over(missing())).cholesky())
@@ -118,8 +120,8 @@ impl<'a> Model<'a> {
             for vertex in missing() {
                 let filled =
                     [0, 1, 2].map(|axis| mean[vertex][axis] + deviations[3 * vertex + axis]);
-                squares += weights[vertex] * distance(filled, pose.apply(points[vertex])).powi(2);
-                points[vertex] = back.apply(filled);
+                squares += weights[vertex] * distance(filled, pose.image(points[vertex])).powi(2);
+                points[vertex] = back.image(filled);
             }
             shapes.replace(index, &points)?;
             largest = largest.max(squares.sqrt());

@@ -1,12 +1,10 @@
 //! Principal components of aligned shapes, from the matrix of their inner products.
 
+use hypermatch_geometry::{Spread, algebra::Vec3, points::Point};
 use nalgebra::{DMatrix, SymmetricEigen};
 
 use super::{procrustes::Alignment, shapes::Shapes};
-use crate::{
-    export::ExportError,
-    geometry::{Extent, Point, Vector},
-};
+use crate::export::ExportError;
 
 /// Coordinates of all shapes that are in memory at once: 32 MB.
 const BLOCK_VALUES: usize = 4 << 20;
@@ -42,7 +40,7 @@ impl Components {
             }
             products.gemm(1.0, &block.transpose(), &block, 1.0);
         })?;
-        let size = Extent::of(&alignment.mean, &alignment.weights).size;
+        let size = Spread::of(&alignment.mean, &alignment.weights).size;
         let (lengths, directions) = leading_directions(products, size);
 
         let mode_count = most_modes.min(lengths.len());
@@ -108,7 +106,7 @@ fn for_each_block(
         for (shape, (points, pose)) in columns.zip(&alignment.poses).enumerate() {
             shapes.read_part(shape, first, points)?;
             for (point, &mean) in points.iter_mut().zip(mean) {
-                *point = (Vector::from(pose.apply(*point)) - Vector::from(mean)).into();
+                *point = (Vec3::from(pose.image(*point)) - Vec3::from(mean)).into();
             }
         }
         take(first, block);

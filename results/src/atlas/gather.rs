@@ -2,12 +2,12 @@
 
 use std::{collections::HashMap, path::PathBuf};
 
+use hypermatch_geometry::{Spread, points::Point};
 use hypermatch_shared::{LoadedMesh, Material};
 
 use super::shapes::{Member, Shapes};
 use crate::{
     export::{ExportError, Selection, find_mesh, for_each_pair, is_a_mean, template_of},
-    geometry::{Extent, Point},
     store::Run,
     text::terminal_text,
 };
@@ -140,7 +140,7 @@ pub(super) fn gather(run: &Run, options: &Options) -> Result<Gathered, ExportErr
         let present: Vec<f64> = (0..points.len())
             .map(|vertex| f64::from(pair.has_counterpart(vertex)))
             .collect();
-        if !Extent::of(&points, &present).size.is_normal() {
+        if !Spread::of(&points, &present).size.is_normal() {
             notes.push(format!("`{id}` is left out: its match covers no area"));
             return Ok(0);
         }

@@ -5,12 +5,12 @@ use std::{
     path::Path,
 };
 
+use hypermatch_geometry::{algebra::Vec3, points::Point};
 use minijinja::context;
 use serde::Serialize;
 
 use super::{gather::Specimen, space::Atlas};
 use crate::{
-    geometry::{Point, Vector},
     html::{self, Frame, Surface, packed, script_json},
     retrieval::Labels,
     text::{counted, short_number},
@@ -91,7 +91,7 @@ pub(super) fn write(
 
 impl Mode {
     fn new(moves: impl Iterator<Item = Point> + Clone, deviation: f64) -> Self {
-        let lengths = moves.clone().map(|point| Vector::from(point).length());
+        let lengths = moves.clone().map(|point| Vec3::from(point).norm());
         let longest = lengths.fold(f64::MIN_POSITIVE, f64::max);
         let level = |coordinate: f64| (coordinate / longest * f64::from(i16::MAX)).round() as i16;
         Self {

@@ -1,12 +1,14 @@
 //! Generalised Procrustes alignment, weighted by the areas of the mean shape.
 
+use hypermatch_geometry::{
+    Similarity, Spread,
+    algebra::Vec3,
+    points::{Point, area_shares, distance, restricted},
+};
 use hypermatch_shared::Mesh;
 
 use super::shapes::Shapes;
-use crate::{
-    export::ExportError,
-    geometry::{Extent, Point, Similarity, Vector, area_shares, distance, restricted},
-};
+use crate::export::ExportError;
 
 /// The mean has settled once no vertex moves by more than this share of its size.
 const SETTLED: f64 = 1e-10;
@@ -64,7 +66,7 @@ impl<'a> Alignment<'a> {
     pub fn improve(&mut self, shapes: &Shapes, vertices: Vertices) -> Result<f64, ExportError> {
         self.weights = area_shares(&self.mean, &self.template.triangles);
         let reference = self.reference();
-        let mut sums = vec![(Vector::ZERO, 0.0); reference.len()];
+        let mut sums = vec![(Vec3::zeros(), 0.0); reference.len()];
         self.poses.clear();
         self.sizes.clear();
         for (index, member) in shapes.members.iter().enumerate() {
@@ -74,36 +76,39 @@ impl<'a> Alignment<'a> {
                 Vertices::All => &[],
             };
             let weights = restricted(&self.weights, present);
-            let mut pose = Similarity::fit(&points, &reference, &weights, member.mirrored);
+            let mut pose = Similarity::procrustes(&points, &reference, &weights, member.mirrored);
+            let spread = Spread::of(&points, &weights);
             if self.keep_size {
-                pose.scale = 1.0;
+                pose = pose.rescaled(1.0, &spread.centroid);
             }
             for (vertex, (&point, (sum, count))) in points.iter().zip(&mut sums).enumerate() {
                 let is_missing = present.get(vertex) == Some(&false);
                 let weight = if is_missing { LAST_RESORT } else { 1.0 };
-                *sum += weight * Vector::from(pose.apply(point));
+                *sum += weight * Vec3::from(pose.image(point));
                 *count += weight;
             }
             self.poses.push(pose);
-            self.sizes.push(Extent::of(&points, &weights).size);
+            self.sizes.push(spread.size);
         }
         let mean: Vec<Point> = (sums.iter().map(|&(sum, count)| (sum / count).into())).collect();
         let moves = mean.iter().zip(&self.mean).map(|(&a, &b)| distance(a, b));
-        let change = moves.fold(0.0, f64::max) / Extent::of(&mean, &self.weights).size;
+        let change = moves.fold(0.0, f64::max) / Spread::of(&mean, &self.weights).size;
         self.mean = mean;
         Ok(change)
     }
 
     /// The mean about the origin, turned like the template, and of unit size unless sizes are kept.
     fn reference(&self) -> Vec<Point> {
-        let mut pose = Similarity::fit(&self.mean, &self.template.vertices, &self.weights, false);
-        pose.to = Vector::ZERO;
+        let mut pose =
+            Similarity::procrustes(&self.mean, &self.template.vertices, &self.weights, false);
+        let spread = Spread::of(&self.mean, &self.weights);
         pose.scale = if self.keep_size {
             1.0
         } else {
-            1.0 / Extent::of(&self.mean, &self.weights).size
+            1.0 / spread.size
         };
-        pose.apply_to_all(&self.mean)
+        let pose = pose.taking(&spread.centroid, &Vec3::zeros());
+        pose.images(&self.mean)
     }
 
     /// Gives the aligned shapes this size, so that they have the user's unit.
@@ -113,7 +118,7 @@ impl<'a> Alignment<'a> {
         }
         for pose in &mut self.poses {
             pose.scale *= size;
-            pose.to *= size;
+            pose.shift *= size;
         }
         (self.mean.as_flattened_mut().iter_mut()).for_each(|coordinate| *coordinate *= size);
     }

@@ -7,7 +7,9 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use crate::{export::ExportError, geometry::Point};
+use hypermatch_geometry::points::Point;
+
+use crate::export::ExportError;
 
 /// Shapes with one number of vertices, each in its own coordinates.
 #[derive(Debug)]

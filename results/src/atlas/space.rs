@@ -1,5 +1,6 @@
 //! The atlas as arrays.
 
+use hypermatch_geometry::{Similarity, Spread, points::restricted};
 use hypermatch_shared::{LoadedMesh, Mesh};
 
 use super::{
@@ -12,7 +13,6 @@ use super::{
 };
 use crate::{
     export::ExportError,
-    geometry::{Extent, Similarity, restricted},
     statistics::quantile,
     store::Run,
     text::{short_number, terminal_text},
@@ -64,7 +64,7 @@ impl Atlas {
         if !alignment.settle(&shapes, Vertices::All)? {
             notes.push("the alignment did not settle: some matches may be wrong".into());
         }
-        let template_size = Extent::of(&template.mesh.vertices, &alignment.weights).size;
+        let template_size = Spread::of(&template.mesh.vertices, &alignment.weights).size;
         let sizes = &alignment.sizes;
         let is_usual = in_usual_unit(sizes, template_size);
         let usual = (sizes.iter().zip(&is_usual)).filter_map(|(size, &is)| is.then_some(size));
@@ -116,7 +116,7 @@ impl Atlas {
     /// temporary file. Those that it lacks are the shape model's estimate. Panics if the index
     /// is out of range.
     pub fn aligned(&self, specimen: usize) -> Result<Vec<[f64; 3]>, ExportError> {
-        Ok(self.poses[specimen].apply_to_all(&self.shapes.read(specimen)?))
+        Ok(self.poses[specimen].images(&self.shapes.read(specimen)?))
     }
 
     /// Whether that specimen has each vertex. Panics if the index is out of range.

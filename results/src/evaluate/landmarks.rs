@@ -5,6 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use hypermatch_geometry::points::distance;
 use hypermatch_shared::{LandmarkSet, Manifest, Material, Space, landmark_stem};
 
 use super::landmark_file::{self, Finding, Verdict};
@@ -13,7 +14,6 @@ use crate::{
         Carried, ExportError, LandmarkFiles, LandmarkOptions, Selection, carry_landmarks,
         counterparts,
     },
-    geometry::distance,
     output::Outputs,
     store::Run,
 };

@@ -17,7 +17,8 @@ use std::{
     path::Path,
 };
 
-use graph::Graph;
+use graph::edge_paths;
+use hypermatch_geometry::EdgePaths;
 use hypermatch_shared::Keep;
 pub(crate) use landmark_scores::{LandmarkScores, Share};
 #[doc(hidden)]
@@ -113,7 +114,7 @@ fn overlap_iou(points: impl Iterator<Item = (u32, bool)>, overlap: &[bool]) -> O
 }
 
 struct Shape {
-    graph: Graph,
+    graph: EdgePaths,
     truth: MeshTruth,
 }
 
@@ -194,7 +195,7 @@ impl Scorer<'_> {
                 self.shapes.insert(
                     mesh,
                     Shape {
-                        graph: Graph::new(&loaded.mesh),
+                        graph: edge_paths(&loaded.mesh),
                         truth: self.truth.of_mesh(mesh, loaded)?,
                     },
                 );

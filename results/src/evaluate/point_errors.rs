@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, path::Path};
 use hypermatch_shared::{Correspondence, LoadedMesh, Mesh};
 use rayon::prelude::*;
 
-use super::{IndexBase, MISSING, graph::Graph, truth::Truth};
+use super::{IndexBase, MISSING, graph::edge_paths, truth::Truth};
 use crate::{error::ReportError, store::Run};
 
 /// Each point costs a search along the target, and a picture needs no more.
@@ -37,7 +37,7 @@ impl TruePoints {
 
     /// By the labelling that suits the map best. The map must fit the meshes.
     pub fn errors(&self, map: &Correspondence, target: &Mesh) -> Vec<PointError> {
-        let graph = Graph::new(target);
+        let graph = edge_paths(target);
         let errors = |ends: &Vec<(u32, u32)>| -> Vec<PointError> {
             (ends.par_iter().step_by(ends.len().div_ceil(MOST_POINTS)))
                 .map_init(

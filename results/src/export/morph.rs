@@ -2,6 +2,11 @@
 
 use std::path::Path;
 
+use hypermatch_geometry::{
+    Similarity, Spread,
+    algebra::Vec3,
+    points::{Point, area_shares},
+};
 use hypermatch_shared::{Manifest, Material};
 
 use super::{
@@ -12,7 +17,6 @@ use super::{
     surface_file::{Surface, SurfaceFormat},
 };
 use crate::{
-    geometry::{Extent, Point, Similarity, Vector, area_shares},
     output::{Outputs, series_of},
     store::Run,
 };
@@ -27,6 +31,8 @@ struct Morph {
     end: Vec<Point>,
     /// Takes the start closest to the end.
     motion: Similarity,
+    /// The start's, which moves in a straight line.
+    centroid: Vec3,
 }
 
 impl Morph {
@@ -39,12 +45,18 @@ impl Morph {
         }
         if pair.summary.mirrored {
             // No motion turns a left hand into a right one.
-            let middle = Extent::of(&start, &weights).centroid.x;
+            let middle = Spread::of(&start, &weights).centroid.x;
             (start.iter_mut()).for_each(|point| point[0] = 2.0 * middle - point[0]);
         }
         let end = pair.deformed();
-        let motion = Similarity::fit(&start, &end, &weights, false);
-        Self { start, end, motion }
+        let motion = Similarity::procrustes(&start, &end, &weights, false);
+        let centroid = Spread::of(&start, &weights).centroid;
+        Self {
+            start,
+            end,
+            motion,
+            centroid,
+        }
     }
 
     /// Shape `index` of `count`. The first and the last are exact.
@@ -55,13 +67,13 @@ impl Morph {
             _ => {}
         }
         let share = index as f64 / (count - 1) as f64;
-        let (back, partway) = (self.motion.inverse(), self.motion.partway(share));
+        let (back, partway) = (
+            self.motion.inverse(),
+            self.motion.partway(share, &self.centroid),
+        );
         let between = |(&start, &end): (&Point, &Point)| {
-            partway.apply(
-                Vector::from(start)
-                    .lerp(back.apply(end).into(), share)
-                    .into(),
-            )
+            let unmoved = Vec3::from(start).lerp(&back.apply(&end.into()), share);
+            Point::from(partway.apply(&unmoved))
         };
         self.start.iter().zip(&self.end).map(between).collect()
     }

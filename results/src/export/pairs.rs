@@ -3,12 +3,12 @@
 use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 
+use hypermatch_geometry::{algebra::Vec3, points::Point};
 use hypermatch_shared::{Correspondence, Keep, LoadedMesh, Mesh, Space, Summary, SurfacePoint};
 
 use super::files::FileNames;
 use super::outcome::{ExportError, Exported};
 use super::selection::{Filter, Selection};
-use crate::geometry::{Point, Vector, blend};
 use crate::store::{Outcome, Row, Run};
 
 /// Meshes stay loaded up to this many triangles, which take about 250 MB.
@@ -84,13 +84,20 @@ pub(crate) fn map_fits(map: &Correspondence, source: &Mesh, target: &Mesh) -> bo
         && (map.points.iter()).all(|point| (point.triangle as usize) < target.triangles.len())
 }
 
+/// A stored point with the corners of its triangle.
+pub(super) fn corners_of(
+    point: SurfacePoint,
+    triangles: &[[u32; 3]],
+) -> hypermatch_geometry::SurfacePoint {
+    hypermatch_geometry::SurfacePoint {
+        corners: triangles[point.triangle as usize],
+        weights: point.barycentric.map(f64::from),
+    }
+}
+
 /// Where each source vertex lands on the target's surface. The map must fit.
 pub(crate) fn images(map: &Correspondence, target: &Mesh) -> Vec<Point> {
-    let image = |point: &SurfacePoint| {
-        let corners = target.triangles[point.triangle as usize];
-        let corners = corners.map(|corner| target.vertices[corner as usize]);
-        blend(corners, point.barycentric.map(f64::from))
-    };
+    let image = |&point| corners_of(point, &target.triangles).on(&target.vertices);
     map.points.iter().map(image).collect()
 }
 
@@ -99,7 +106,7 @@ pub(crate) fn images(map: &Correspondence, target: &Mesh) -> Vec<Point> {
 pub(crate) fn deformed(map: &Correspondence, target: &Mesh) -> Vec<Point> {
     let mut points = images(map, target);
     for (point, &offset) in points.iter_mut().zip(&map.offsets) {
-        *point = (Vector::from(*point) + Vector::from(offset)).into();
+        *point = (Vec3::from(*point) + Vec3::from(offset)).into();
     }
     points
 }

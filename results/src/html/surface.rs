@@ -3,10 +3,12 @@
 use std::collections::HashMap;
 
 use base64::{Engine, prelude::BASE64_STANDARD};
+use hypermatch_geometry::{
+    algebra::Vec3,
+    points::{Point, bounds, distance},
+};
 use hypermatch_shared::Mesh;
 use serde::Serialize;
-
-use crate::geometry::{Point, Vector, bounds};
 
 /// The integer for a coordinate of 1, the radius of the ball that holds the shapes.
 const UNIT: f64 = 16_384.0;
@@ -22,16 +24,16 @@ pub(crate) fn packed(values: impl IntoIterator<Item = i16>) -> String {
 /// The ball that a panel shows.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Frame {
-    centre: Vector,
+    centre: Vec3,
     pub radius: f64,
 }
 
 impl Frame {
     pub fn around(points: &[Point], more: &[Point]) -> Self {
-        let points = || points.iter().chain(more);
-        let [low, high] = bounds(points());
+        let points = [points, more].concat();
+        let [low, high] = bounds(&points);
         let centre = (low + high) / 2.0;
-        let distances = points().map(|&point| centre.distance(point.into()));
+        let distances = points.iter().map(|&point| distance(centre.into(), point));
         Self {
             centre,
             radius: distances.fold(f64::MIN_POSITIVE, f64::max),
@@ -39,7 +41,7 @@ impl Frame {
     }
 
     fn local(&self, point: Point) -> Point {
-        ((Vector::from(point) - self.centre) / self.radius).into()
+        ((Vec3::from(point) - self.centre) / self.radius).into()
     }
 
     /// [`packed`], with three integers a point.

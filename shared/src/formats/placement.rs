@@ -1,13 +1,13 @@
 //! Where a scene puts a mesh.
 
-use crate::vector::{Vector, add, cross, dot, scale};
+use hypermatch_geometry::{algebra::Vec3, points::Point};
 
 /// An affine map.
 #[derive(Clone, Copy)]
 pub(super) struct Placement {
     /// The images of the x, y and z directions.
-    pub axes: [Vector; 3],
-    pub origin: Vector,
+    pub axes: [Point; 3],
+    pub origin: Point,
 }
 
 impl Placement {
@@ -27,45 +27,43 @@ impl Placement {
 
     /// Scales, then rotates by the quaternion x, y, z, w, then translates.
     pub fn of_parts(
-        translation: Option<Vector>,
+        translation: Option<Point>,
         rotation: Option<[f64; 4]>,
-        factors: Option<Vector>,
+        factors: Option<Point>,
     ) -> Self {
         let [x, y, z, w] = rotation.unwrap_or([0.0, 0.0, 0.0, 1.0]);
-        let (axis, factors) = ([x, y, z], factors.unwrap_or([1.0; 3]));
+        let (axis, factors) = (Vec3::new(x, y, z), factors.unwrap_or([1.0; 3]));
         // Dividing by the squared length keeps a rounded quaternion from scaling the mesh.
-        let factor = 2.0 / (dot(axis, axis) + w * w);
-        let rotate = |vector| {
-            let turn = cross(axis, add(cross(axis, vector), scale(vector, w)));
-            add(vector, scale(turn, factor))
-        };
+        let factor = 2.0 / (axis.norm_squared() + w * w);
+        let rotate =
+            |vector: Vec3| vector + axis.cross(&(axis.cross(&vector) + vector * w)) * factor;
         Self {
-            axes: [0, 1, 2].map(|index| scale(rotate(Self::IDENTITY.axes[index]), factors[index])),
+            axes: [0, 1, 2].map(|index| (rotate(Vec3::ith(index, 1.0)) * factors[index]).into()),
             origin: translation.unwrap_or_default(),
         }
     }
 
-    fn direction(&self, [x, y, z]: Vector) -> Vector {
-        let [along_x, along_y, along_z] = self.axes;
-        add(add(scale(along_x, x), scale(along_y, y)), scale(along_z, z))
+    fn direction(&self, [x, y, z]: Point) -> Vec3 {
+        let [along_x, along_y, along_z] = self.axes.map(Vec3::from);
+        along_x * x + along_y * y + along_z * z
     }
 
-    pub fn point(&self, point: Vector) -> Vector {
-        add(self.direction(point), self.origin)
+    pub fn point(&self, point: Point) -> Point {
+        (self.direction(point) + Vec3::from(self.origin)).into()
     }
 
     /// The map that applies `inner` first.
     pub fn after(&self, inner: &Self) -> Self {
         Self {
-            axes: inner.axes.map(|axis| self.direction(axis)),
+            axes: inner.axes.map(|axis| self.direction(axis).into()),
             origin: self.point(inner.origin),
         }
     }
 
     /// A triangle's corners in the order that keeps its outside out, also in a mirror.
     pub fn wind(&self, [a, b, c]: [i64; 3]) -> [i64; 3] {
-        let [x, y, z] = self.axes;
-        if dot(cross(x, y), z) < 0.0 {
+        let [x, y, z] = self.axes.map(Vec3::from);
+        if x.cross(&y).dot(&z) < 0.0 {
             [a, c, b]
         } else {
             [a, b, c]

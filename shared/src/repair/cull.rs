@@ -1,10 +1,15 @@
 //! Drops the triangles that are no part of the surface.
 
+use hypermatch_geometry::{
+    DisjointSets,
+    algebra::Vec3,
+    points::{Point, positions, triangle_area},
+};
+
 use super::report::Repairs;
-use super::topology::{components, for_each_group};
+use super::topology::for_each_group;
 use super::triangle::Triangle;
 use crate::Edition;
-use crate::vector::{Vector, dot, positions, subtract, triangle_area};
 
 /// A triangle is flat if its area is under this share of its longest side squared.
 const FLAT_BELOW: f64 = 1e-12;
@@ -14,11 +19,11 @@ const SPECK_SHARES: [f64; 3] = [1e-2, 1e-3, 1e-4];
 const SPECK_BUDGET: f64 = 0.05;
 
 /// Drops triangles without area, and counts them.
-pub(super) fn drop_degenerate(vertices: &[Vector], triangles: &mut Vec<Triangle>) -> usize {
+pub(super) fn drop_degenerate(vertices: &[Point], triangles: &mut Vec<Triangle>) -> usize {
     let before = triangles.len();
     triangles.retain(|triangle| {
         let [a, b, c] = positions(vertices, triangle.corners);
-        let squared = |from, to| dot(subtract(to, from), subtract(to, from));
+        let squared = |from: Vec3, to: Vec3| (to - from).norm_squared();
         let longest = squared(a, b).max(squared(b, c)).max(squared(c, a));
         triangle_area([a, b, c]) > FLAT_BELOW * longest
     });
@@ -46,11 +51,11 @@ pub(super) fn drop_repeated(vertex_count: usize, triangles: &mut Vec<Triangle>) 
 
 /// Drops components that are tiny beside the largest, and returns their triangles.
 pub(super) fn drop_specks(
-    vertices: &[Vector],
+    vertices: &[Point],
     triangles: &mut Vec<Triangle>,
+    components: &mut DisjointSets,
     repairs: &mut Repairs,
 ) -> Vec<Triangle> {
-    let mut components = components(vertices.len(), triangles);
     let mut area_at_root = vec![0.0; vertices.len()];
     let mut count_at_root = vec![0_u32; vertices.len()];
     for triangle in triangles.iter() {

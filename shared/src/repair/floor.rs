@@ -3,10 +3,14 @@
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
 
+use hypermatch_geometry::{
+    DisjointSets,
+    algebra::Vec3,
+    points::{Point, positions, triangle_area},
+};
+
 use super::report::Repairs;
-use super::topology::components;
 use super::triangle::Triangle;
-use crate::vector::{Vector, add, cross, dot, norm, positions, scale, subtract, triangle_area};
 
 /// A floor, a ceiling and four walls.
 const MOST_FLOORS: usize = 6;
@@ -36,7 +40,7 @@ struct Flatness {
 #[derive(Clone, Default)]
 struct Piece {
     area: f64,
-    largest_triangle: [Vector; 3],
+    largest_triangle: [Vec3; 3],
     corners: Vec<u32>,
 }
 
@@ -60,13 +64,13 @@ struct Bounds {
 
 impl Bounds {
     /// In the plane of the triangle `[a, b, c]`.
-    fn new(vertices: &[Vector], pieces: &[Piece], [a, b, c]: [Vector; 3]) -> Self {
-        let unit = |vector: Vector| scale(vector, 1.0 / norm(vector));
-        let first = unit(subtract(b, a));
-        let normal = unit(cross(first, subtract(c, a)));
-        let interval = |direction: Vector| {
+    fn new(vertices: &[Point], pieces: &[Piece], [a, b, c]: [Vec3; 3]) -> Self {
+        let unit = |vector: Vec3| vector * vector.norm().recip();
+        let first = unit(b - a);
+        let normal = unit(first.cross(&(c - a)));
+        let interval = |direction: Vec3| {
             let corners = pieces.iter().flat_map(|piece| &piece.corners);
-            let places = corners.map(|&v| dot(subtract(vertices[v as usize], a), direction));
+            let places = corners.map(|&v| (Vec3::from(vertices[v as usize]) - a).dot(&direction));
             let (low, high) = places.fold((f64::MAX, f64::MIN), |(low, high), place| {
                 (low.min(place), high.max(place))
             });
@@ -76,7 +80,7 @@ impl Bounds {
             across: interval(normal),
             along: std::array::from_fn(|k| {
                 let (sine, cosine) = (PI * k as f64 / DIRECTIONS as f64).sin_cos();
-                interval(add(scale(first, cosine), scale(cross(normal, first), sine)))
+                interval(first * cosine + normal.cross(&first) * sine)
             }),
         }
     }
@@ -103,11 +107,11 @@ impl Bounds {
 
 /// Drops the largest components if they are floors of the rest, and returns their triangles.
 pub(super) fn drop_floors(
-    vertices: &[Vector],
+    vertices: &[Point],
     triangles: &mut Vec<Triangle>,
+    components: &mut DisjointSets,
     repairs: &mut Repairs,
 ) -> Vec<Triangle> {
-    let mut components = components(vertices.len(), triangles);
     let mut root = |triangle: &Triangle| components.find(triangle.corners[0]);
     let first_root = triangles.first().map(&mut root);
     if triangles

@@ -16,8 +16,8 @@ mod weld;
 
 use crate::error::Fault;
 use crate::formats::RawMesh;
-use crate::vector::Vector;
 use crate::{Edition, Mesh, Space};
+use hypermatch_geometry::points::Point;
 pub use numbering::{FilePoint, Numbering};
 pub use report::Repairs;
 use topology::Edges;
@@ -80,16 +80,23 @@ fn weld_and_cull(raw: &RawMesh, repairs: &mut Repairs) -> Result<Welded, Fault> 
 
 /// Drops the components that are no part of the object, and returns their triangles.
 fn drop_pieces(
-    vertices: &[Vector],
+    vertices: &[Point],
     triangles: &mut Vec<Triangle>,
     repairs: &mut Repairs,
 ) -> Vec<Triangle> {
+    // Dropping whole components leaves the others as they are.
+    let mut components = topology::components(vertices.len(), triangles);
     let mut dropped = Vec::new();
     // Beside a wide floor, the object itself would be a speck.
     if repairs.edition > Edition::First {
-        dropped = floor::drop_floors(vertices, triangles, repairs);
+        dropped = floor::drop_floors(vertices, triangles, &mut components, repairs);
     }
-    dropped.extend(cull::drop_specks(vertices, triangles, repairs));
+    dropped.extend(cull::drop_specks(
+        vertices,
+        triangles,
+        &mut components,
+        repairs,
+    ));
     dropped
 }
 

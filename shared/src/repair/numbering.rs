@@ -1,7 +1,8 @@
 //! Translates between the repaired mesh and the user's file.
 
+use hypermatch_geometry::points::Point;
+
 use super::triangle::{Origin, Triangle};
-use crate::vector::Vector;
 use crate::{Mesh, SurfacePoint};
 
 pub(super) const DROPPED: u32 = u32::MAX;
@@ -85,7 +86,7 @@ impl Numbering {
 
 /// Keeps the vertices that the triangles use, in the file's order.
 pub(super) fn compact(
-    vertices: &[Vector],
+    vertices: &[Point],
     triangles: &[Triangle],
     representatives: &[u32],
 ) -> (Mesh, Numbering) {

@@ -1,13 +1,15 @@
 //! Winds all triangles counter-clockwise as seen from outside.
 
 use foldhash::{HashMap, HashMapExt};
-
-use hypermatch_geometry::DisjointSets;
+use hypermatch_geometry::{
+    DisjointSets,
+    algebra::Vec3,
+    points::{Point, positions, triangle_area},
+};
 
 use super::report::Repairs;
 use super::topology::{Edges, ends};
 use super::triangle::Triangle;
-use crate::vector::{Vector, add, cross, distance, dot, positions, scale, subtract, triangle_area};
 
 /// Below this volume over area^1.5 a patch is flat, and has no outside. A sphere has 0.094.
 const FLAT_BELOW: f64 = 1e-6;
@@ -18,7 +20,7 @@ const SHALLOW_BELOW: f64 = 0.02;
 #[derive(Default)]
 struct Patch {
     /// A point on the patch. Volumes taken from it lose no digits far from the origin.
-    anchor: Vector,
+    origin: Vec3,
     area: f64,
     /// The area whose winding in the file opposes that of the patch's first triangle.
     opposed_area: f64,
@@ -28,9 +30,9 @@ struct Patch {
 }
 
 impl Patch {
-    fn add_cone(&mut self, corners: [Vector; 3]) {
-        let [a, b, c] = corners.map(|corner| subtract(corner, self.anchor));
-        self.volume += dot(a, cross(b, c)) / 6.0;
+    fn add_cone(&mut self, corners: [Vec3; 3]) {
+        let [a, b, c] = corners.map(|corner| corner - self.origin);
+        self.volume += a.dot(&b.cross(&c)) / 6.0;
     }
 
     fn bulge(&self) -> f64 {
@@ -46,7 +48,7 @@ impl Patch {
 type Membership = (u32, bool);
 
 pub(super) fn orient(
-    vertices: &[Vector],
+    vertices: &[Point],
     triangles: &mut [Triangle],
     edges: &Edges,
     repairs: &mut Repairs,
@@ -66,7 +68,7 @@ pub(super) fn orient(
 }
 
 fn grow_patches(
-    vertices: &[Vector],
+    vertices: &[Point],
     triangles: &[Triangle],
     edges: &Edges,
     repairs: &mut Repairs,
@@ -80,7 +82,7 @@ fn grow_patches(
         }
         let id = patches.len() as u32;
         let mut patch = Patch {
-            anchor: vertices[triangles[seed].corners[0] as usize],
+            origin: vertices[triangles[seed].corners[0] as usize].into(),
             ..Patch::default()
         };
         members[seed] = Some((id, false));
@@ -111,19 +113,19 @@ fn grow_patches(
     (members.into_iter().flatten().collect(), patches)
 }
 
-/// Closes each hole with a cone from its rim's centre, so that volumes do not depend on position.
+/// Closes each hole with a cone from its boundary's centre, so that volumes do not depend on position.
 fn cap_holes(
-    vertices: &[Vector],
+    vertices: &[Point],
     triangles: &[Triangle],
     edges: &Edges,
     members: &[Membership],
     patches: &mut [Patch],
 ) {
-    let rim: Vec<u32> = (0..3 * triangles.len() as u32)
+    let boundary: Vec<u32> = (0..3 * triangles.len() as u32)
         .filter(|&side| edges.twin(side).is_none())
         .collect();
     let mut holes = DisjointSets::new(vertices.len());
-    for &side in &rim {
+    for &side in &boundary {
         let [from, to] = ends(triangles, side);
         holes.join(from, to);
     }
@@ -133,22 +135,22 @@ fn cap_holes(
         let ends = if opposed { [to, from] } else { [from, to] };
         (
             (patch, holes.find(from)),
-            ends.map(|vertex| vertices[vertex as usize]),
+            ends.map(|vertex| Vec3::from(vertices[vertex as usize])),
         )
     };
 
-    let mut moments: HashMap<(u32, u32), (Vector, f64)> = HashMap::new();
-    for &side in &rim {
+    let mut moments: HashMap<(u32, u32), (Vec3, f64)> = HashMap::new();
+    for &side in &boundary {
         let (hole, [from, to]) = describe(side);
         let (moment, length) = moments.entry(hole).or_default();
-        *moment = add(*moment, scale(add(from, to), distance(from, to) / 2.0));
-        *length += distance(from, to);
+        *moment += (from + to) * ((from - to).norm() / 2.0);
+        *length += (from - to).norm();
     }
-    for &side in &rim {
+    for &side in &boundary {
         let (hole, [from, to]) = describe(side);
         let (moment, length) = moments[&hole];
         let patch = &mut patches[hole.0 as usize];
-        patch.add_cone([to, from, scale(moment, 1.0 / length)]);
+        patch.add_cone([to, from, moment * length.recip()]);
         patch.is_open = true;
     }
 }

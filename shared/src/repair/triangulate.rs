@@ -1,10 +1,11 @@
 //! Splits polygons into triangles, and leaves out those with a corner that is no point.
 
+use hypermatch_geometry::algebra::Vec3;
+
 use super::report::Repairs;
 use super::triangle::{Origin, Triangle};
 use crate::error::Fault;
 use crate::formats::RawMesh;
-use crate::vector::{Vector, add, cross, dot, subtract};
 
 /// Ear clipping takes quadratic time or worse.
 const MAX_CONCAVE_CORNERS: usize = 2000;
@@ -41,12 +42,12 @@ pub(super) fn triangulate(raw: &RawMesh, repairs: &mut Repairs) -> Result<Vec<Tr
             3 => push([0, 1, 2]),
             _ => {
                 repairs.split_polygons += 1;
-                let first = raw.vertices[polygon[0] as usize];
+                let first = Vec3::from(raw.vertices[polygon[0] as usize]);
                 points.clear();
                 points.extend(
                     polygon
                         .iter()
-                        .map(|&vertex| subtract(raw.vertices[vertex as usize], first)),
+                        .map(|&vertex| Vec3::from(raw.vertices[vertex as usize]) - first),
                 );
                 split(&points, face, push)?;
             }
@@ -59,19 +60,19 @@ pub(super) fn triangulate(raw: &RawMesh, repairs: &mut Repairs) -> Result<Vec<Tr
 }
 
 /// Splits a polygon whose first point is the origin: as a fan if that covers it, else by ears.
-fn split(points: &[Vector], face: u32, mut push: impl FnMut([usize; 3])) -> Result<(), Fault> {
-    let fan_normals = points[1..].windows(2).map(|pair| cross(pair[0], pair[1]));
-    let normal = fan_normals.clone().fold([0.0; 3], add);
+fn split(points: &[Vec3], face: u32, mut push: impl FnMut([usize; 3])) -> Result<(), Fault> {
+    let fan_normals = points[1..].windows(2).map(|pair| pair[0].cross(&pair[1]));
+    let normal: Vec3 = fan_normals.clone().sum();
     // A flat fan triangle would be dropped later, and leave a crack along the polygon's side.
-    let least = 1e-9 * dot(normal, normal);
-    let fans = fan_normals.clone().all(|part| dot(part, normal) > least);
+    let least = 1e-9 * normal.norm_squared();
+    let fans = fan_normals.clone().all(|part| part.dot(&normal) > least);
     if !fans && points.len() <= MAX_CONCAVE_CORNERS {
         let ears = clip_ears(points, normal);
         if !ears.is_empty() {
             ears.into_iter().for_each(push);
             return Ok(());
         }
-    } else if fan_normals.clone().any(|part| dot(part, normal) < -least) {
+    } else if fan_normals.clone().any(|part| part.dot(&normal) < -least) {
         return Err(Fault::new(format!(
             "face {face} is concave with {} corners, over the limit of {MAX_CONCAVE_CORNERS}: \
              export the mesh as triangles",
@@ -82,7 +83,7 @@ fn split(points: &[Vector], face: u32, mut push: impl FnMut([usize; 3])) -> Resu
     Ok(())
 }
 
-fn clip_ears(points: &[Vector], normal: Vector) -> Vec<[usize; 3]> {
+fn clip_ears(points: &[Vec3], normal: Vec3) -> Vec<[usize; 3]> {
     let steepest = (0..3)
         .max_by(|&a, &b| normal[a].abs().total_cmp(&normal[b].abs()))
         .unwrap_or(2);

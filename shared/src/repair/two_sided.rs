@@ -4,11 +4,11 @@
 //! along its other diagonal.
 
 use foldhash::{HashMap, HashSet};
+use hypermatch_geometry::points::{Point, positions};
 
 use super::topology::{Edges, ends};
 use super::triangle::Triangle;
 use crate::formats::RawMesh;
-use crate::vector::{Vector, cross, dot, norm, positions, subtract};
 
 /// A lone quad with a back is a tetrahedron, unless its halves' normals have this cosine or more.
 const LONE_QUAD_FLATNESS: f64 = 0.95;
@@ -47,7 +47,7 @@ struct Quad {
 /// Where a file of triangles has a quad split along both diagonals, keeps the first split. Counts
 /// the dropped triangles, none of which may be repeated.
 pub(super) fn drop_other_diagonals(
-    vertices: &[Vector],
+    vertices: &[Point],
     triangles: &mut Vec<Triangle>,
     edges: &Edges,
 ) -> usize {
@@ -102,10 +102,10 @@ pub(super) fn drop_other_diagonals(
     is_kept.len() - triangles.len()
 }
 
-fn flatness(vertices: &[Vector], [from, to]: [u32; 2], [left, right]: [u32; 2]) -> f64 {
+fn flatness(vertices: &[Point], [from, to]: [u32; 2], [left, right]: [u32; 2]) -> f64 {
     let [one, other] = [[from, to, left], [to, from, right]].map(|corners| {
         let [a, b, c] = positions(vertices, corners);
-        cross(subtract(b, a), subtract(c, a))
+        (b - a).cross(&(c - a))
     });
-    dot(one, other) / (norm(one) * norm(other))
+    one.dot(&other) / (one.norm() * other.norm())
 }

@@ -3,12 +3,13 @@
 //! Coincident vertices inside one connected surface stay apart: they are limbs that touch.
 
 use foldhash::{HashMap, HashMapExt};
-
-use hypermatch_geometry::DisjointSets;
+use hypermatch_geometry::{
+    DisjointSets,
+    points::{Point, distance, positions, triangle_area},
+};
 
 use super::topology::{Edges, components, ends, for_each_group};
 use super::triangle::Triangle;
-use crate::vector::{Vector, distance, positions, triangle_area};
 
 /// Seams up to this wide are closed, as a share of the root of the area.
 const GAP_BY_SIZE: f64 = 1e-5;
@@ -16,21 +17,21 @@ const GAP_BY_SIZE: f64 = 1e-5;
 const GAP_BY_EDGE: f64 = 1e-2;
 
 /// Welds the triangles' corners. Returns the vertex that stands for each vertex, and the edges.
-pub(super) fn weld(vertices: &[Vector], triangles: &mut [Triangle]) -> (Vec<u32>, Edges) {
+pub(super) fn weld(vertices: &[Point], triangles: &mut [Triangle]) -> (Vec<u32>, Edges) {
     let count = vertices.len();
     let mut welded = DisjointSets::new(count);
     let mut edges = Edges::new(count, triangles);
 
-    if let Some(sites) = exact_sites(vertices) {
-        collapse_empty_edges(triangles, &sites, &mut welded);
-        zip_seams(triangles, &edges, &sites, &mut welded);
+    if let Some(places) = exact_places(vertices) {
+        collapse_empty_edges(triangles, &places, &mut welded);
+        zip_seams(triangles, &edges, &places, &mut welded);
         apply(&mut welded, triangles);
-        join_pieces(triangles, &sites, &mut welded);
+        join_pieces(triangles, &places, &mut welded);
         apply(&mut welded, triangles);
         edges = Edges::new(count, triangles);
     }
-    if let Some(sites) = nearby_sites(vertices, triangles, &edges) {
-        zip_seams(triangles, &edges, &sites, &mut welded);
+    if let Some(places) = nearby_places(vertices, triangles, &edges) {
+        zip_seams(triangles, &edges, &places, &mut welded);
         apply(&mut welded, triangles);
         edges = Edges::new(count, triangles);
     }
@@ -52,19 +53,19 @@ fn apply(welded: &mut DisjointSets, triangles: &mut [Triangle]) {
 }
 
 /// Per vertex, the first vertex at the same position; `None` if all positions differ.
-fn exact_sites(vertices: &[Vector]) -> Option<Vec<u32>> {
+fn exact_places(vertices: &[Point]) -> Option<Vec<u32>> {
     let mut first_at = HashMap::with_capacity(vertices.len().min(1 << 20));
-    let site = |(position, vertex): (&Vector, u32)| {
+    let place = |(position, vertex): (&Point, u32)| {
         // Adding zero turns -0 into 0.
         let bits = position.map(|coordinate| (coordinate + 0.0).to_bits());
         *first_at.entry(bits).or_insert(vertex)
     };
-    let sites = vertices.iter().zip(0..).map(site).collect();
-    (first_at.len() < vertices.len()).then_some(sites)
+    let places = vertices.iter().zip(0..).map(place).collect();
+    (first_at.len() < vertices.len()).then_some(places)
 }
 
 /// Per vertex on an open edge, an earlier one that only rounding sets apart; `None` if none is.
-fn nearby_sites(vertices: &[Vector], triangles: &[Triangle], edges: &Edges) -> Option<Vec<u32>> {
+fn nearby_places(vertices: &[Point], triangles: &[Triangle], edges: &Edges) -> Option<Vec<u32>> {
     let open_edges = edges.open_sides.iter().map(|&side| ends(triangles, side));
     let mut lengths: Vec<f64> = open_edges
         .clone()
@@ -81,26 +82,27 @@ fn nearby_sites(vertices: &[Vector], triangles: &[Triangle], edges: &Edges) -> O
         return None;
     }
 
-    let mut rim: Vec<u32> = open_edges.flatten().collect();
-    rim.sort_unstable();
-    rim.dedup();
+    let mut boundary: Vec<u32> = open_edges.flatten().collect();
+    boundary.sort_unstable();
+    boundary.dedup();
     let mut grid = Grid {
         vertices,
         gap,
         cells: HashMap::new(),
     };
-    let mut sites: Vec<u32> = (0..vertices.len() as u32).collect();
-    for &vertex in &rim {
-        sites[vertex as usize] = grid.find_or_insert(vertex);
+    let mut places: Vec<u32> = (0..vertices.len() as u32).collect();
+    for &vertex in &boundary {
+        places[vertex as usize] = grid.find_or_insert(vertex);
     }
-    rim.iter()
-        .any(|&vertex| sites[vertex as usize] != vertex)
-        .then_some(sites)
+    boundary
+        .iter()
+        .any(|&vertex| places[vertex as usize] != vertex)
+        .then_some(places)
 }
 
 /// Vertices more than `gap` apart, in cells of four gaps, so that each cell holds few.
 struct Grid<'a> {
-    vertices: &'a [Vector],
+    vertices: &'a [Point],
     gap: f64,
     cells: HashMap<[i64; 3], Vec<u32>>,
 }
@@ -138,20 +140,20 @@ impl Grid<'_> {
 }
 
 /// Merges the ends of edges without length, so that dropping their triangles leaves no hole.
-fn collapse_empty_edges(triangles: &[Triangle], sites: &[u32], welded: &mut DisjointSets) {
+fn collapse_empty_edges(triangles: &[Triangle], places: &[u32], welded: &mut DisjointSets) {
     for side in 0..3 * triangles.len() as u32 {
         let [a, b] = ends(triangles, side);
-        if sites[a as usize] == sites[b as usize] {
+        if places[a as usize] == places[b as usize] {
             welded.join(a, b);
         }
     }
 }
 
-/// Merges the open edges that run between the same two sites.
-fn zip_seams(triangles: &[Triangle], edges: &Edges, sites: &[u32], welded: &mut DisjointSets) {
+/// Merges the open edges that run between the same two places.
+fn zip_seams(triangles: &[Triangle], edges: &Edges, places: &[u32], welded: &mut DisjointSets) {
     let ordered_ends = |side| {
         let [a, b] = ends(triangles, side);
-        if sites[a as usize] <= sites[b as usize] {
+        if places[a as usize] <= places[b as usize] {
             [a, b]
         } else {
             [b, a]
@@ -159,9 +161,9 @@ fn zip_seams(triangles: &[Triangle], edges: &Edges, sites: &[u32], welded: &mut 
     };
     let entries = edges.open_sides.iter().map(|&side| {
         let [a, b] = ordered_ends(side);
-        (sites[a as usize], sites[b as usize], side)
+        (places[a as usize], places[b as usize], side)
     });
-    for_each_group(sites.len(), entries, |group| {
+    for_each_group(places.len(), entries, |group| {
         let [a, b] = ordered_ends(group[0].1);
         for &(_, side) in &group[1..] {
             let [other_a, other_b] = ordered_ends(side);
@@ -172,11 +174,11 @@ fn zip_seams(triangles: &[Triangle], edges: &Edges, sites: &[u32], welded: &mut 
 }
 
 /// Merges coincident vertices of pieces that nothing else connects, such as a repeated shell.
-fn join_pieces(triangles: &[Triangle], sites: &[u32], welded: &mut DisjointSets) {
-    let mut components = components(sites.len(), triangles);
-    let mut first_used = vec![None; sites.len()];
+fn join_pieces(triangles: &[Triangle], places: &[u32], welded: &mut DisjointSets) {
+    let mut components = components(places.len(), triangles);
+    let mut first_used = vec![None; places.len()];
     for vertex in triangles.iter().flat_map(|triangle| triangle.corners) {
-        let first = *first_used[sites[vertex as usize] as usize].get_or_insert(vertex);
+        let first = *first_used[places[vertex as usize] as usize].get_or_insert(vertex);
         if components.find(first) != components.find(vertex) {
             welded.join(first, vertex);
         }

@@ -1,17 +1,14 @@
-//! Directions, and turns about them.
+//! Directions, and rotations about them.
 
-use crate::vector::{Vector, add, cross, dot, norm, scale};
+use hypermatch_geometry::algebra::Vec3;
 
-pub(super) fn unit(a: Vector) -> Vector {
-    scale(a, 1.0 / norm(a).max(f64::MIN_POSITIVE))
+/// By the reciprocal, with which the generated shapes that tests pin were rounded.
+pub(super) fn unit(a: Vec3) -> Vec3 {
+    a * a.norm().max(f64::MIN_POSITIVE).recip()
 }
 
 /// Rodrigues' formula; `angle` is in radians.
-pub(super) fn rotate(point: Vector, axis: Vector, angle: f64) -> Vector {
+pub(super) fn rotate(point: Vec3, axis: Vec3, angle: f64) -> Vec3 {
     let (axis, (sin, cos)) = (unit(axis), angle.sin_cos());
-    let along = scale(axis, dot(axis, point) * (1.0 - cos));
-    add(
-        add(scale(point, cos), scale(cross(axis, point), sin)),
-        along,
-    )
+    point * cos + axis.cross(&point) * sin + axis * (axis.dot(&point) * (1.0 - cos))
 }

@@ -18,9 +18,9 @@ use crate::Mesh;
 
 /// The mesh turned by `angle` radians about `axis` through the origin, by the right-hand rule.
 pub fn rotated(mesh: &Mesh, axis: [f64; 3], angle: f64) -> Mesh {
-    let turn = |&point| direction::rotate(point, axis, angle);
+    let rotate = |&point: &[f64; 3]| direction::rotate(point.into(), axis.into(), angle).into();
     Mesh {
-        vertices: mesh.vertices.iter().map(turn).collect(),
+        vertices: mesh.vertices.iter().map(rotate).collect(),
         triangles: mesh.triangles.clone(),
     }
 }
@@ -43,26 +43,30 @@ mod tests {
     use std::collections::HashSet;
     use std::f64::consts::PI;
 
-    use super::*;
-    use crate::vector::{cross, dot, norm, subtract};
+    use hypermatch_geometry::{
+        algebra::Vec3,
+        points::{distance, positions},
+    };
 
-    fn corners(mesh: &Mesh) -> impl Iterator<Item = [[f64; 3]; 3]> {
+    use super::*;
+
+    fn corners(mesh: &Mesh) -> impl Iterator<Item = [Vec3; 3]> {
         let triangles = mesh.triangles.iter();
-        triangles.map(|triangle| triangle.map(|vertex| mesh.vertices[vertex as usize]))
+        triangles.map(|&triangle| positions(&mesh.vertices, triangle))
     }
 
     fn volume(mesh: &Mesh) -> f64 {
         corners(mesh)
-            .map(|[a, b, c]| dot(a, cross(b, c)) / 6.0)
+            .map(|[a, b, c]| a.dot(&b.cross(&c)) / 6.0)
             .sum()
     }
 
     /// 1 for an equilateral triangle, 0 for a flat one.
     fn worst_quality(mesh: &Mesh) -> f64 {
-        let quality = |[a, b, c]: [[f64; 3]; 3]| {
-            let edges = [subtract(b, a), subtract(c, b), subtract(a, c)];
-            let squares: f64 = edges.iter().map(|&edge| dot(edge, edge)).sum();
-            2.0 * 3f64.sqrt() * norm(cross(edges[0], edges[1])) / squares
+        let quality = |[a, b, c]: [Vec3; 3]| {
+            let edges = [b - a, c - b, a - c];
+            let squares: f64 = edges.iter().map(Vec3::norm_squared).sum();
+            2.0 * 3f64.sqrt() * edges[0].cross(&edges[1]).norm() / squares
         };
         corners(mesh).map(quality).fold(1.0, f64::min)
     }
@@ -102,7 +106,7 @@ mod tests {
             assert_eq!(mesh.triangles, straight.triangles);
             assert!((volume(&mesh) / BEAM_LENGTH - 1.0).abs() < 0.02);
             for (&rest, &moved) in straight.vertices.iter().zip(&mesh.vertices) {
-                assert!(rest[2] > 0.0 || norm(subtract(rest, moved)) < 1e-12);
+                assert!(rest[2] > 0.0 || distance(rest, moved) < 1e-12);
             }
         }
     }
@@ -110,10 +114,10 @@ mod tests {
     #[test]
     fn a_quarter_bend_lays_the_tip_along_x() {
         let (straight, bent) = (beam(0.0, 0.0), beam(0.0, PI / 2.0));
-        let is_tip = |&point: &[f64; 3]| norm(subtract(point, [0.0, 0.0, BEAM_LENGTH])) < 1e-9;
+        let is_tip = |&point: &[f64; 3]| distance(point, [0.0, 0.0, BEAM_LENGTH]) < 1e-9;
         let tip = straight.vertices.iter().position(is_tip).unwrap();
         let radius = BEAM_LENGTH / (PI / 2.0);
-        assert!(norm(subtract(bent.vertices[tip], [radius, 0.0, radius])) < 1e-9);
+        assert!(distance(bent.vertices[tip], [radius, 0.0, radius]) < 1e-9);
     }
 
     #[test]

@@ -1,9 +1,10 @@
 //! A skeleton of capsules: the skin around it, and that skin in a pose.
 
+use hypermatch_geometry::{algebra::Vec3, points::Point};
+
 use super::direction::rotate;
 use super::surface_net;
 use crate::Mesh;
-use crate::vector::{Vector, add, dot, norm, scale, subtract};
 
 /// Rounds of averaging that spread a bone's weight across its joints.
 const WEIGHT_ROUNDS: usize = 8;
@@ -12,27 +13,27 @@ const WEIGHT_ROUNDS: usize = 8;
 #[derive(Clone, Copy)]
 struct Bone {
     parent: Option<usize>,
-    ends: [Vector; 2],
+    ends: [Vec3; 2],
     radii: [f64; 2],
     /// Factors on the radii along x, y and z: at most 1.
-    squash: Vector,
+    squash: Vec3,
 }
 
 impl Bone {
     /// Negative inside; never more than the true distance.
-    fn distance(&self, point: Vector) -> f64 {
-        let unsquash = |v: Vector| [0, 1, 2].map(|axis| v[axis] / self.squash[axis]);
-        let offset = unsquash(subtract(point, self.ends[0]));
-        let axis = unsquash(subtract(self.ends[1], self.ends[0]));
-        let along = (dot(offset, axis) / dot(axis, axis)).clamp(0.0, 1.0);
+    fn distance(&self, point: Vec3) -> f64 {
+        let unsquash = |v: Vec3| v.component_div(&self.squash);
+        let offset = unsquash(point - self.ends[0]);
+        let axis = unsquash(self.ends[1] - self.ends[0]);
+        let along = (offset.dot(&axis) / axis.norm_squared()).clamp(0.0, 1.0);
         let radius = self.radii[0] + along * (self.radii[1] - self.radii[0]);
         let thinnest = self.squash[0].min(self.squash[1]).min(self.squash[2]);
-        (norm(subtract(offset, scale(axis, along))) - radius) * thinnest
+        ((offset - axis * along).norm() - radius) * thinnest
     }
 }
 
 /// A bone's turn: its number, an axis of the rest pose, and degrees by the right-hand rule.
-pub(super) type Turn = (usize, Vector, f64);
+pub(super) type Turn = (usize, [f64; 3], f64);
 
 /// A tree of bones, parents first.
 #[derive(Default)]
@@ -45,9 +46,9 @@ impl Rig {
     pub(super) fn bone(&mut self, parent: Option<usize>, from: [f64; 4], to: [f64; 4]) -> usize {
         self.bones.push(Bone {
             parent,
-            ends: [from, to].map(|[x, y, z, _]| [x, y, z]),
+            ends: [from, to].map(|[x, y, z, _]| Vec3::new(x, y, z)),
             radii: [from[3], to[3]],
-            squash: [1.0; 3],
+            squash: Vec3::repeat(1.0),
         });
         self.bones.len() - 1
     }
@@ -68,13 +69,13 @@ impl Rig {
         [self.limb(parent, joints), self.limb(parent, &mirrored)]
     }
 
-    pub(super) fn squash(&mut self, bone: usize, factors: Vector) {
-        self.bones[bone].squash = factors;
+    pub(super) fn squash(&mut self, bone: usize, factors: [f64; 3]) {
+        self.bones[bone].squash = factors.into();
     }
 
     /// Meshes the skin once, with edges about `cell` long, and bends it into each pose.
     pub(super) fn skin(&self, cell: f64, poses: &[Vec<Turn>]) -> Vec<Mesh> {
-        let (mut low, mut high) = ([f64::MAX; 3], [f64::MIN; 3]);
+        let (mut low, mut high) = (Vec3::repeat(f64::MAX), Vec3::repeat(f64::MIN));
         for bone in &self.bones {
             for (end, radius) in bone.ends.iter().zip(bone.radii) {
                 for axis in 0..3 {
@@ -86,14 +87,14 @@ impl Rig {
         let rest = surface_net::mesh(|point| self.distance(point, cell), low, high, cell);
         let weights = self.weights(&rest);
         let posed = |turns: &Vec<Turn>| {
-            let blend = |(&point, weights): (&Vector, &[f64])| {
+            let blend = |(&point, weights): (&Point, &[f64])| {
                 let bones = weights
                     .iter()
                     .enumerate()
                     .filter(|(_, weight)| **weight > 0.0);
-                bones.fold([0.0; 3], |sum, (bone, &weight)| {
-                    add(sum, scale(self.carry(point, bone, turns), weight))
-                })
+                let carried =
+                    bones.map(|(bone, &weight)| self.carry(point.into(), bone, turns) * weight);
+                Point::from(carried.sum::<Vec3>())
             };
             let vertices = rest.vertices.iter().zip(weights.chunks(self.bones.len()));
             Mesh {
@@ -105,7 +106,7 @@ impl Rig {
     }
 
     /// The union of the bones, with creases rounded over the width `blend`.
-    fn distance(&self, point: Vector, blend: f64) -> f64 {
+    fn distance(&self, point: Vec3, blend: f64) -> f64 {
         self.bones.iter().fold(f64::MAX, |nearest, bone| {
             let gap = bone.distance(point);
             let overlap = (1.0 - (nearest - gap).abs() / blend).max(0.0);
@@ -119,7 +120,7 @@ impl Rig {
         let width = self.bones.len();
         let mut weights = vec![0.0; skin.vertices.len() * width];
         for (&point, row) in skin.vertices.iter().zip(weights.chunks_mut(width)) {
-            let gap = |bone: &usize| self.bones[*bone].distance(point);
+            let gap = |bone: &usize| self.bones[*bone].distance(point.into());
             let nearest = (0..width).min_by(|a, b| gap(a).total_cmp(&gap(b)));
             row[nearest.unwrap_or(0)] = 1.0;
         }
@@ -142,14 +143,11 @@ impl Rig {
     }
 
     /// Where a point that is fixed to `bone` goes.
-    fn carry(&self, mut point: Vector, bone: usize, turns: &[Turn]) -> Vector {
+    fn carry(&self, mut point: Vec3, bone: usize, turns: &[Turn]) -> Vec3 {
         for joint in std::iter::successors(Some(bone), |&bone| self.bones[bone].parent) {
             let pivot = self.bones[joint].ends[0];
             for &(_, axis, degrees) in turns.iter().filter(|turn| turn.0 == joint) {
-                point = add(
-                    pivot,
-                    rotate(subtract(point, pivot), axis, degrees.to_radians()),
-                );
+                point = pivot + rotate(point - pivot, axis.into(), degrees.to_radians());
             }
         }
         point

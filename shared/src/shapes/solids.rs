@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 
+use hypermatch_geometry::{algebra::Vec3, points::Point};
+
 use super::direction::{rotate, unit};
 use crate::Mesh;
-use crate::vector::{Vector, add};
 
 /// The beam's length; its cross-section is a unit square.
 pub const BEAM_LENGTH: f64 = 5.0;
@@ -19,8 +20,8 @@ pub fn sphere(subdivisions: u32) -> Mesh {
                 *midpoints
                     .entry((from.min(to), from.max(to)))
                     .or_insert_with(|| {
-                        let sum = add(mesh.vertices[from as usize], mesh.vertices[to as usize]);
-                        mesh.vertices.push(unit(sum));
+                        let [a, b] = [from, to].map(|end| Vec3::from(mesh.vertices[end as usize]));
+                        mesh.vertices.push(unit(a + b).into());
                         mesh.vertices.len() as u32 - 1
                     })
             });
@@ -38,11 +39,11 @@ fn icosahedron() -> Mesh {
         let (sin, cos) = (f64::from(index) * std::f64::consts::TAU / 10.0).sin_cos();
         let (next, after) = ((index + 1) % 10, (index + 2) % 10);
         if index % 2 == 0 {
-            mesh.vertices.push(unit([cos, sin, 0.5]));
+            mesh.vertices.push(unit(Vec3::new(cos, sin, 0.5)).into());
             mesh.triangles
                 .extend([[index, next, after], [index, after, 10]]);
         } else {
-            mesh.vertices.push(unit([cos, sin, -0.5]));
+            mesh.vertices.push(unit(Vec3::new(cos, sin, -0.5)).into());
             mesh.triangles
                 .extend([[index, after, next], [index, 11, after]]);
         }
@@ -101,8 +102,12 @@ pub fn beam_with_cells(cells: u32, twist: f64, bend: f64) -> Mesh {
     mesh
 }
 
-fn deform(point: Vector, twist: f64, bend: f64) -> Vector {
-    let [x, y, z] = rotate(point, [0.0, 0.0, 1.0], twist * point[2] / BEAM_LENGTH);
+fn deform(point: Point, twist: f64, bend: f64) -> Point {
+    let [x, y, z] = Point::from(rotate(
+        point.into(),
+        Vec3::z(),
+        twist * point[2] / BEAM_LENGTH,
+    ));
     if bend.abs() < 1e-9 {
         return [x, y, z];
     }

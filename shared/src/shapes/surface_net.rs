@@ -2,17 +2,18 @@
 
 use std::collections::HashMap;
 
+use hypermatch_geometry::algebra::Vec3;
+
 use super::direction::unit;
 use crate::Mesh;
-use crate::vector::{Vector, add, norm, scale, subtract};
 
 const RELAXATION_ROUNDS: usize = 6;
 
 /// The surface of the region where `distance` is negative, which must lie within the box from
 /// `low` to `high`. It is a manifold if no part or gap is thinner than about two cells.
-pub(super) fn mesh(distance: impl Fn(Vector) -> f64, low: Vector, high: Vector, cell: f64) -> Mesh {
-    let counts = subtract(high, low).map(|side| (side / cell).ceil() as usize + 1);
-    let position = |node: [usize; 3]| add(low, node.map(|index| index as f64 * cell));
+pub(super) fn mesh(distance: impl Fn(Vec3) -> f64, low: Vec3, high: Vec3, cell: f64) -> Mesh {
+    let counts = <[f64; 3]>::from(high - low).map(|side| (side / cell).ceil() as usize + 1);
+    let position = |node: [usize; 3]| low + Vec3::from(node.map(|index| index as f64 * cell));
     let index_of = |[x, y, z]: [usize; 3]| (x * counts[1] + y) * counts[2] + z;
     let node_at = |index: usize| {
         [
@@ -53,7 +54,7 @@ pub(super) fn mesh(distance: impl Fn(Vector) -> f64, low: Vector, high: Vector, 
                 cube[(axis + 1) % 3] -= left;
                 cube[(axis + 2) % 3] -= below;
                 *numbers.entry(cube).or_insert_with(|| {
-                    vertices.push(add(position(cube), [cell / 2.0; 3]));
+                    vertices.push(position(cube).add_scalar(cell / 2.0));
                     vertices.len() - 1
                 })
             });
@@ -71,7 +72,7 @@ pub(super) fn mesh(distance: impl Fn(Vector) -> f64, low: Vector, high: Vector, 
         }
     }
     let split = |&[a, b, c, d]: &[usize; 4]| {
-        let diagonal = |from: usize, to: usize| norm(subtract(vertices[from], vertices[to]));
+        let diagonal = |from: usize, to: usize| (vertices[from] - vertices[to]).norm();
         let halves = if diagonal(a, c) <= diagonal(b, d) {
             [[a, b, c], [a, c, d]]
         } else {
@@ -81,34 +82,32 @@ pub(super) fn mesh(distance: impl Fn(Vector) -> f64, low: Vector, high: Vector, 
     };
     let triangles = quads.iter().flat_map(split).collect();
     Mesh {
-        vertices,
+        vertices: vertices.into_iter().map(Into::into).collect(),
         triangles,
     }
 }
 
 /// Each vertex moved to the mean of the centres of its quads.
-fn averaged(vertices: &[Vector], quads: &[[usize; 4]]) -> Vec<Vector> {
-    let mut sums = vec![([0.0; 3], 0.0); vertices.len()];
+fn averaged(vertices: &[Vec3], quads: &[[usize; 4]]) -> Vec<Vec3> {
+    let mut sums = vec![(Vec3::zeros(), 0.0); vertices.len()];
     for quad in quads {
-        let sum = quad
-            .iter()
-            .fold([0.0; 3], |sum, &corner| add(sum, vertices[corner]));
+        let sum: Vec3 = quad.iter().map(|&corner| vertices[corner]).sum();
         for &corner in quad {
-            sums[corner] = (add(sums[corner].0, sum), sums[corner].1 + 4.0);
+            sums[corner] = (sums[corner].0 + sum, sums[corner].1 + 4.0);
         }
     }
     sums.into_iter()
-        .map(|(sum, count)| scale(sum, 1.0 / count))
+        .map(|(sum, count)| sum * (1.0 / count))
         .collect()
 }
 
-fn projected(point: Vector, distance: impl Fn(Vector) -> f64) -> Vector {
+fn projected(point: Vec3, distance: impl Fn(Vec3) -> f64) -> Vec3 {
     const STEP: f64 = 1e-5;
     let gap = distance(point);
-    let slope = [0, 1, 2].map(|axis| {
+    let slope = Vec3::from_fn(|axis, _| {
         let mut nearby = point;
         nearby[axis] += STEP;
         distance(nearby) - gap
     });
-    subtract(point, scale(unit(slope), gap))
+    point - unit(slope) * gap
 }

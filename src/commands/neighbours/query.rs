@@ -70,7 +70,8 @@ impl<'a> Searcher<'a> {
         let mut shortlist: Vec<usize> = run.gallery().filter(is_usable).collect();
         let mut own = None;
         if shortlist.len() > nearest || setup.nearest.is_some() {
-            let own = own.insert(describe(&mesh, &setup.settings).with_context(named)?);
+            let portrait = shape.portrait().with_context(named)?;
+            let own = own.insert(portrait.descriptor().to_vec());
             if self.ranker.is_none() {
                 let descriptors = self.descriptors(&shortlist, own.len())?;
                 self.ranker = Some(Ranker::new(run, Some(descriptors)));

@@ -1,10 +1,13 @@
 //! One map from those of several paths.
 
+use hypermatch_geometry::{Surface, algebra::Vec3};
 use hypermatch_shared::{Correspondence, SurfacePoint};
 use rayon::prelude::*;
 
-use super::hop::Image;
-use crate::geometry::{Terrain, Vector, distance};
+use super::{
+    hop::Image,
+    walk::{position, walk},
+};
 
 /// An image further than this from the most central one is an error, not noise. It is a share
 /// of the root of the target's area.
@@ -16,9 +19,17 @@ pub(super) struct Proposal {
     pub images: Vec<Image>,
 }
 
+/// Where one path takes a vertex.
+#[derive(Clone, Copy)]
+struct Vote {
+    image: Image,
+    place: Vec3,
+    weight: f64,
+}
+
 /// The map without the target's overlap, and the mean distance of the proposals from it as a
 /// share of `size`, the root of the target's area. There is at least one proposal.
-pub(super) fn blend(proposals: &[Proposal], target: Terrain, size: f64) -> (Correspondence, f64) {
+pub(super) fn blend(proposals: &[Proposal], target: &Surface, size: f64) -> (Correspondence, f64) {
     let blended: Vec<(Image, f64)> = (0..proposals[0].images.len())
         .into_par_iter()
         .map(|vertex| blend_vertex(proposals, vertex, target, AGREEMENT * size))
@@ -40,39 +51,49 @@ pub(super) fn blend(proposals: &[Proposal], target: Terrain, size: f64) -> (Corr
 fn blend_vertex(
     proposals: &[Proposal],
     vertex: usize,
-    target: Terrain,
+    target: &Surface,
     agreement: f64,
 ) -> (Image, f64) {
     let has_counterpart = (proposals.iter()).any(|it| it.images[vertex].has_counterpart);
-    let votes: Vec<(Image, Vector, f64)> = (proposals.iter())
+    let votes: Vec<Vote> = (proposals.iter())
         .map(|proposal| (proposal.images[vertex], proposal.weight))
         .filter(|(image, _)| image.has_counterpart == has_counterpart)
-        .map(|(image, weight)| (image, target.position(image.point).into(), weight))
+        .map(|(image, weight)| Vote {
+            image,
+            place: position(target, image.point),
+            weight,
+        })
         .collect();
-    let mean_gap = |place: Vector| {
-        let gaps = votes.iter().map(|vote| vote.2 * vote.1.distance(place));
-        gaps.sum::<f64>() / votes.iter().map(|vote| vote.2).sum::<f64>()
+    let mean_gap = |place: Vec3| {
+        let gaps = votes
+            .iter()
+            .map(|vote| vote.weight * (vote.place - place).norm());
+        gaps.sum::<f64>() / votes.iter().map(|vote| vote.weight).sum::<f64>()
     };
-    let gaps = votes.iter().map(|vote| mean_gap(vote.1)).enumerate();
+    let gaps = votes.iter().map(|vote| mean_gap(vote.place)).enumerate();
     let central = gaps.min_by(|a, b| a.1.total_cmp(&b.1));
-    let (mut image, centre, _) = votes[central.map_or(0, |(index, _)| index)];
-    let (mut pull, mut total) = (Vector::ZERO, 0.0);
-    for &(_, place, weight) in &votes {
-        if place.distance(centre) <= agreement {
-            pull += weight * (place - centre);
+    let Vote {
+        mut image,
+        place: centre,
+        ..
+    } = votes[central.map_or(0, |(index, _)| index)];
+    let (mut offsets, mut total) = (Vec3::zeros(), 0.0);
+    for &Vote { place, weight, .. } in &votes {
+        if (place - centre).norm() <= agreement {
+            offsets += weight * (place - centre);
             total += weight;
         }
     }
-    let mean = centre + pull / total;
-    if pull != Vector::ZERO {
-        image.point = target.walk(image.point.triangle, mean.into());
+    let mean = centre + offsets / total;
+    if offsets != Vec3::zeros() {
+        image.point = walk(target, image.point.triangle, &mean);
     }
     (image, mean_gap(mean))
 }
 
-fn nearest_vertex(target: Terrain, point: SurfacePoint) -> u32 {
-    let position = target.position(point);
-    let gap = |vertex: u32| distance(target.positions[vertex as usize], position);
+fn nearest_vertex(target: &Surface, point: SurfacePoint) -> u32 {
+    let place = position(target, point);
+    let gap = |vertex: u32| (target.points[vertex as usize] - place).norm();
     let nearer = |a: u32, b: u32| if gap(b) < gap(a) { b } else { a };
     let [a, b, c] = target.triangles[point.triangle as usize];
     nearer(nearer(a, b), c)

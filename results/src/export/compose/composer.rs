@@ -5,6 +5,7 @@ use std::{
     rc::Rc,
 };
 
+use hypermatch_geometry::{Surface, points::vectors};
 use hypermatch_shared::{Correspondence, LoadedMesh, Material};
 use rayon::prelude::*;
 
@@ -13,32 +14,22 @@ use super::{
     hop::{Hop, Image},
     record::{Composition, MeshPath},
     routes::{Link, Network, Route, Step},
+    walk::{at_vertex, main_vertex},
 };
 use crate::{
     export::{
         outcome::ExportError,
         pairs::{MeshCache, is_flagged},
     },
-    geometry::{Fans, Terrain},
     store::{Outcome, Row, Run, StoreError},
 };
 
-/// Hops and their meshes stay loaded up to about this many vertices, which take up to 300 MB.
-const CACHED_VERTICES: usize = 3_000_000;
+/// Hops and their meshes stay loaded up to about this many vertices, which take up to 350 MB.
+const CACHED_VERTICES: usize = 2_000_000;
 
 struct Shape {
     loaded: Rc<LoadedMesh>,
-    fans: Fans,
-}
-
-impl Shape {
-    fn terrain(&self) -> Terrain<'_> {
-        Terrain {
-            positions: &self.loaded.mesh.vertices,
-            triangles: &self.loaded.mesh.triangles,
-            fans: &self.fans,
-        }
-    }
+    surface: Surface,
 }
 
 /// A composed map with the meshes that it fits. It has no offsets.
@@ -120,7 +111,7 @@ impl<'a> Composer<'a> {
         }
         let (mut map, spread) = blend(
             &proposals,
-            target.terrain(),
+            &target.surface,
             target.loaded.mesh.area().sqrt(),
         );
         map.target_overlap = target_overlap;
@@ -149,7 +140,7 @@ impl<'a> Composer<'a> {
     fn follow(&mut self, source: &Shape, route: &Route) -> Result<Vec<Image>, ExportError> {
         let Some((&first, rest)) = route.steps.split_first() else {
             let stay = |vertex| Image {
-                point: source.terrain().at_vertex(vertex),
+                point: at_vertex(&source.surface, vertex),
                 has_counterpart: true,
             };
             return Ok((0..source.loaded.mesh.vertices.len() as u32)
@@ -163,9 +154,9 @@ impl<'a> Composer<'a> {
                 self.shape(step.from)?,
                 self.shape(step.to)?,
             );
-            let (hop, terrains) = (&*hop, [from.terrain(), to.terrain()]);
+            let (hop, surfaces) = (&*hop, [&from.surface, &to.surface]);
             (images.par_iter_mut().with_min_len(256))
-                .for_each(|image| *image = hop.carry(*image, terrains));
+                .for_each(|image| *image = hop.carry(*image, surfaces));
         }
         Ok(images)
     }
@@ -180,7 +171,7 @@ impl<'a> Composer<'a> {
             }
             let (back, from) = (self.hop(step.reversed())?, self.shape(step.from)?);
             let is_reached = |image: &Image| {
-                let origin = from.terrain().main_vertex(image.point);
+                let origin = main_vertex(&from.surface, image.point);
                 image.has_counterpart && is_flagged(&reached, origin as usize)
             };
             reached = back.images.iter().map(is_reached).collect();
@@ -195,11 +186,11 @@ impl<'a> Composer<'a> {
         let ends = step.pair();
         let [source, target] = [self.shape(ends[0])?, self.shape(ends[1])?];
         let pair = self.meshes.required_pair(self.rows[&ends].clone())?;
-        let terrains = [source.terrain(), target.terrain()];
+        let surfaces = [&source.surface, &target.surface];
         let hop = Rc::new(if step.backwards {
-            Hop::backwards(&pair.map, &pair.deformed(), terrains)
+            Hop::backwards(&pair.map, &pair.deformed(), surfaces)
         } else {
-            Hop::forwards(&pair.map, terrains)
+            Hop::forwards(&pair.map, surfaces)
         });
         self.make_room(hop.images.len());
         self.hops.insert(step, Rc::clone(&hop));
@@ -212,8 +203,11 @@ impl<'a> Composer<'a> {
         }
         let loaded = self.meshes.get(mesh as usize)?;
         self.make_room(loaded.mesh.vertices.len());
-        let fans = Fans::new(&loaded.mesh);
-        let shape = Rc::new(Shape { loaded, fans });
+        let surface = Surface::new(
+            vectors(&loaded.mesh.vertices),
+            loaded.mesh.triangles.clone(),
+        );
+        let shape = Rc::new(Shape { loaded, surface });
         self.shapes.insert(mesh, Rc::clone(&shape));
         Ok(shape)
     }

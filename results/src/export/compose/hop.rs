@@ -2,13 +2,15 @@
 
 use std::collections::VecDeque;
 
+use hypermatch_geometry::{
+    Surface,
+    algebra::Vec3,
+    points::{Point, vectors},
+};
 use hypermatch_shared::{Correspondence, SurfacePoint};
 
-use crate::{
-    export::pairs::is_flagged,
-    geometry::{Point, Terrain, Vector, distance},
-    statistics::quantile,
-};
+use super::walk::{at_vertex, main_vertex, position, walk};
+use crate::{export::pairs::is_flagged, statistics::quantile};
 
 /// Two corners whose images are this many times further apart than is usual lie across a tear.
 const TEAR: f64 = 4.0;
@@ -34,7 +36,7 @@ pub(super) struct Hop {
 
 impl Hop {
     /// The map must fit the meshes, as in the other functions.
-    pub fn forwards(map: &Correspondence, [source, target]: [Terrain; 2]) -> Self {
+    pub fn forwards(map: &Correspondence, [source, target]: [&Surface; 2]) -> Self {
         let image = |(vertex, &point)| Image {
             point,
             has_counterpart: is_flagged(&map.overlap, vertex),
@@ -50,16 +52,13 @@ impl Hop {
     pub fn backwards(
         map: &Correspondence,
         deformed: &[Point],
-        [source, target]: [Terrain; 2],
+        [source, target]: [&Surface; 2],
     ) -> Self {
-        let moved = Terrain {
-            positions: deformed,
-            ..source
-        };
-        let find = |start: u32, vertex: u32| moved.walk(start, target.positions[vertex as usize]);
+        let moved = Surface::new(vectors(deformed), source.triangles.clone());
+        let find = |start: u32, vertex: u32| walk(&moved, start, &target.points[vertex as usize]);
         let mut found: Vec<Option<SurfacePoint>> = (0..)
-            .zip(arrivals(map, deformed, target.positions))
-            .map(|(vertex, arrival)| Some(find(moved.at_vertex(arrival?).triangle, vertex)))
+            .zip(arrivals(map, &moved.points, &target.points))
+            .map(|(vertex, arrival)| Some(find(at_vertex(&moved, arrival?).triangle, vertex)))
             .collect();
         let vertices = 0..found.len() as u32;
         let mut front: VecDeque<(u32, SurfacePoint)> = (vertices.clone().zip(&found))
@@ -67,7 +66,7 @@ impl Hop {
             .collect();
         for vertex in vertices {
             while let Some((known, point)) = front.pop_front() {
-                let around = target.fans.around(known).iter();
+                let around = target.incident[known as usize].iter();
                 for next in around.flat_map(|&triangle| target.triangles[triangle as usize]) {
                     if found[next as usize].is_none() {
                         let point = found[next as usize].insert(find(point.triangle, next));
@@ -77,8 +76,8 @@ impl Hop {
             }
             // Nothing lands on this component.
             if found[vertex as usize].is_none() {
-                let nearest = nearest(deformed, target.positions[vertex as usize]);
-                let point = find(moved.at_vertex(nearest).triangle, vertex);
+                let nearest = nearest(&moved.points, target.points[vertex as usize]);
+                let point = find(at_vertex(&moved, nearest).triangle, vertex);
                 found[vertex as usize] = Some(point);
                 front.push_back((vertex, point));
             }
@@ -91,12 +90,12 @@ impl Hop {
         Self::new(images, &map.overlap, [target, source])
     }
 
-    fn new(images: Vec<Image>, covered: &[bool], [from, to]: [Terrain; 2]) -> Self {
+    fn new(images: Vec<Image>, covered: &[bool], [from, to]: [&Surface; 2]) -> Self {
         let sample = (from.triangles.iter()).step_by(from.triangles.len() / SAMPLE + 1);
         let stretches = sample.filter_map(|&[a, b, _]| {
             let [a, b] = [a as usize, b as usize];
-            let image = distance(to.position(images[a].point), to.position(images[b].point));
-            let stretch = image / distance(from.positions[a], from.positions[b]);
+            let image = (position(to, images[a].point) - position(to, images[b].point)).norm();
+            let stretch = image / (from.points[a] - from.points[b]).norm();
             (images[a].has_counterpart && stretch.is_normal()).then_some(stretch)
         });
         Self {
@@ -107,26 +106,26 @@ impl Hop {
     }
 
     /// Blends the images of the corners around a point, but for those across a tear or a break.
-    pub fn carry(&self, image: Image, [from, to]: [Terrain; 2]) -> Image {
-        let main = self.images[from.main_vertex(image.point) as usize];
-        let base = Vector::from(to.position(main.point));
+    pub fn carry(&self, image: Image, [from, to]: [&Surface; 2]) -> Image {
+        let main = self.images[main_vertex(from, image.point) as usize];
+        let base = position(to, main.point);
         let [a, b, c] = from.corners(image.point.triangle);
-        let reach = TEAR * self.stretch * distance(a, b).max(distance(b, c)).max(distance(c, a));
-        let (mut pull, mut total) = (Vector::ZERO, 0.0);
+        let reach = TEAR * self.stretch * (a - b).norm().max((b - c).norm()).max((c - a).norm());
+        let (mut offsets, mut total) = (Vec3::zeros(), 0.0);
         let corners = from.triangles[image.point.triangle as usize];
         for (corner, weight) in corners.into_iter().zip(image.point.barycentric) {
             let other = self.images[corner as usize];
-            let offset = Vector::from(to.position(other.point)) - base;
-            if other.has_counterpart == main.has_counterpart && offset.length() <= reach {
-                pull += f64::from(weight) * offset;
+            let offset = position(to, other.point) - base;
+            if other.has_counterpart == main.has_counterpart && offset.norm() <= reach {
+                offsets += f64::from(weight) * offset;
                 total += f64::from(weight);
             }
         }
         Image {
-            point: if pull == Vector::ZERO {
+            point: if offsets == Vec3::zeros() {
                 main.point
             } else {
-                to.walk(main.point.triangle, (base + pull / total).into())
+                walk(to, main.point.triangle, &(base + offsets / total))
             },
             has_counterpart: image.has_counterpart && main.has_counterpart,
         }
@@ -135,10 +134,10 @@ impl Hop {
 
 /// For each target vertex, the source vertex with a counterpart that lands closest to it, of
 /// those that the map sends there.
-fn arrivals(map: &Correspondence, deformed: &[Point], target: &[Point]) -> Vec<Option<u32>> {
+fn arrivals(map: &Correspondence, deformed: &[Vec3], target: &[Vec3]) -> Vec<Option<u32>> {
     let mut arrivals: Vec<Option<u32>> = vec![None; target.len()];
     for (vertex, &image) in (0..).zip(&map.vertices) {
-        let gap = |vertex: u32| distance(deformed[vertex as usize], target[image as usize]);
+        let gap = |vertex: u32| (deformed[vertex as usize] - target[image as usize]).norm();
         let best = &mut arrivals[image as usize];
         if is_flagged(&map.overlap, vertex as usize)
             && best.is_none_or(|best| gap(vertex) < gap(best))
@@ -149,7 +148,7 @@ fn arrivals(map: &Correspondence, deformed: &[Point], target: &[Point]) -> Vec<O
     arrivals
 }
 
-fn nearest(points: &[Point], goal: Point) -> u32 {
-    let gaps = (0..).zip(points.iter().map(|&point| distance(point, goal)));
+fn nearest(points: &[Vec3], goal: Vec3) -> u32 {
+    let gaps = (0..).zip(points.iter().map(|&point| (point - goal).norm()));
     (gaps.min_by(|a, b| a.1.total_cmp(&b.1))).map_or(0, |(vertex, _)| vertex)
 }

@@ -5,6 +5,7 @@ mod composer;
 mod hop;
 mod record;
 mod routes;
+mod walk;
 
 use std::{path::Path, rc::Rc};
 

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 
+use hypermatch_geometry::SurfaceIndex;
 use hypermatch_shared::{LandmarkFormat, LandmarkSet, LoadedMesh, Space, read_landmarks};
 
 use super::{
@@ -16,10 +17,7 @@ use crate::export::{
     pairs::{axes_of, for_each_pair},
     selection::{Selection, sources},
 };
-use crate::{
-    geometry::SurfaceIndex,
-    store::{Release, Run},
-};
+use crate::store::{Release, Run};
 
 /// How landmarks are read and written.
 #[derive(Clone, Copy, Debug, Default)]
@@ -108,7 +106,7 @@ pub(crate) fn carry_landmarks(
     for target in order {
         let ballots = &ballots[&target];
         let (id, loaded) = (&run.meshes()[target].id, run.mesh(target)?);
-        let surface = SurfaceIndex::new(&loaded.mesh)
+        let surface = SurfaceIndex::new(&loaded.mesh.vertices, &loaded.mesh.triangles)
             .ok_or_else(|| ExportError::unavailable(run, format!("`{id}` has no triangles")))?;
         disagreement.add(&places(target, ballots, &templates), surface.diagonal);
         let (mut set, lost) = count(&loaded, &surface, &templates[0].set, ballots, options);

@@ -1,9 +1,8 @@
 //! One place for a landmark, from where several templates take it.
 
-use crate::{
-    geometry::{Point, Vector},
-    statistics::quantile,
-};
+use hypermatch_geometry::{algebra::Vec3, points::Point};
+
+use crate::statistics::quantile;
 
 const ROUNDS: usize = 200;
 /// Votes within this many times their median distance from the median count in full.
@@ -38,11 +37,11 @@ impl Consensus {
         let mut votes = trusted(votes, |vote| vote.is_doubtful);
         let is_present = 2 * votes.iter().filter(|vote| vote.is_present).count() >= votes.len();
         votes.retain(|vote| vote.is_present == is_present);
-        let places: Vec<Vector> = votes.iter().map(|vote| vote.position.into()).collect();
+        let places: Vec<Vec3> = votes.iter().map(|vote| vote.position.into()).collect();
         let centre = robust_mean(&places)?;
         let squares: f64 = places
             .iter()
-            .map(|place| place.distance_squared(centre))
+            .map(|place| (place - centre).norm_squared())
             .sum();
         Some(Self {
             position: centre.into(),
@@ -61,11 +60,11 @@ pub(super) fn trusted<T>(items: &[T], is_doubtful: impl Fn(&T) -> bool) -> Vec<&
 }
 
 /// Huber's estimate: the mean of places that agree, which one far from them pulls only so hard.
-fn robust_mean(places: &[Vector]) -> Option<Vector> {
+fn robust_mean(places: &[Vec3]) -> Option<Vec3> {
     let first = *places.first()?;
     let mean =
-        first + places.iter().map(|&place| place - first).sum::<Vector>() / places.len() as f64;
-    let distances = |centre: Vector| places.iter().map(move |place| place.distance(centre));
+        first + places.iter().map(|&place| place - first).sum::<Vec3>() / places.len() as f64;
+    let distances = |centre: Vec3| places.iter().map(move |place| (place - centre).norm());
     let least = 1e-12 * distances(mean).fold(0.0, f64::max);
     if !least.is_normal() || places.len() == 2 {
         return Some(mean);
@@ -77,14 +76,14 @@ fn robust_mean(places: &[Vector]) -> Option<Vector> {
 
 /// Weiszfeld's iteration, in which places beyond `radius` lose weight with their distance. A tiny
 /// radius gives the geometric median.
-fn settle(places: &[Vector], mut centre: Vector, radius: f64) -> Vector {
+fn settle(places: &[Vec3], mut centre: Vec3, radius: f64) -> Vec3 {
     for _ in 0..ROUNDS {
-        let weight = |place: Vector| radius / place.distance(centre).max(radius);
-        let pull: Vector = places
+        let weight = |place: Vec3| radius / (place - centre).norm().max(radius);
+        let offsets: Vec3 = places
             .iter()
             .map(|&place| weight(place) * (place - centre))
             .sum();
-        centre += pull / places.iter().map(|&place| weight(place)).sum::<f64>();
+        centre += offsets / places.iter().map(|&place| weight(place)).sum::<f64>();
     }
     centre
 }
@@ -92,7 +91,7 @@ fn settle(places: &[Vector], mut centre: Vector, radius: f64) -> Vector {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::geometry::distance;
+    use hypermatch_geometry::points::distance;
 
     fn at(position: Point) -> Vote {
         Vote {

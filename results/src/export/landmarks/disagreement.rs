@@ -3,11 +3,10 @@
 
 use std::collections::HashMap;
 
+use hypermatch_geometry::points::{Point, distance};
+
 use super::template::Template;
-use crate::{
-    geometry::{Point, distance},
-    statistics::quantile,
-};
+use crate::statistics::quantile;
 
 /// Two templates dispute a landmark that they take this share of a specimen's diagonal apart,
 const FAR_APART: f64 = 0.05;

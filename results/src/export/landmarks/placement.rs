@@ -1,6 +1,6 @@
 //! Checks that landmarks lie on their mesh, and looks for the reason if they do not.
 
-use crate::geometry::SurfaceIndex;
+use hypermatch_geometry::SurfaceIndex;
 
 /// A landmark further from the surface than this share of the diagonal is not on it.
 const FAR: f64 = 0.05;
@@ -26,8 +26,8 @@ const SCALES: [f64; 13] = [
     1e-6,
 ];
 
-type Turn = fn([f64; 3]) -> [f64; 3];
-const TURNS: [(Turn, &str); 5] = [
+type AxisChange = fn([f64; 3]) -> [f64; 3];
+const AXIS_CHANGES: [(AxisChange, &str); 5] = [
     (|point| point, ""),
     (
         |[x, y, z]| [-x, -y, z],
@@ -51,7 +51,7 @@ pub(super) fn check(
     mesh_id: &str,
 ) -> Result<(), String> {
     let gaps: Vec<(&str, f64)> = (points.iter())
-        .map(|(name, point)| (name.as_str(), surface.closest(*point).gap))
+        .map(|(name, point)| (name.as_str(), surface.gap(*point)))
         .collect();
     let Some(&(name, worst)) = gaps.iter().max_by(|a, b| a.1.total_cmp(&b.1)) else {
         return Ok(());
@@ -99,7 +99,7 @@ fn mean_gap(
 ) -> f64 {
     points
         .iter()
-        .map(|&point| surface.closest(read(point)).gap)
+        .map(|&point| surface.gap(read(point)))
         .sum::<f64>()
         / points.len() as f64
 }
@@ -108,14 +108,14 @@ fn mean_gap(
 fn better_reading(points: &[[f64; 3]], surface: &SurfaceIndex, given: f64) -> Option<String> {
     let readings = SCALES
         .iter()
-        .flat_map(|&scale| TURNS.map(|(turn, how)| (scale, turn, how)));
+        .flat_map(|&scale| AXIS_CHANGES.map(|(change, how)| (scale, change, how)));
     let (gap, scale, how) = readings
         .filter(|&(scale, ..)| {
             points.len() == 1 || scale * spread(points) > 0.02 * surface.diagonal
         })
-        .map(|(scale, turn, how)| {
+        .map(|(scale, change, how)| {
             (
-                mean_gap(points, surface, |point| turn(point.map(|x| scale * x))),
+                mean_gap(points, surface, |point| change(point.map(|x| scale * x))),
                 scale,
                 how,
             )

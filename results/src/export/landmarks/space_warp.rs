@@ -1,7 +1,12 @@
 //! A pair's deformation of the space around the source, for landmarks that lie off its surface.
 
+use hypermatch_geometry::{
+    Displacement, Similarity, ThinPlate,
+    algebra::Vec3,
+    points::{Point, area_shares, bounds},
+};
+
 use crate::export::pairs::MatchedPair;
-use crate::geometry::{Point, Similarity, ThinPlate, Vector, area_shares, bounds};
 
 /// A thin-plate spline, and then a similarity.
 pub(super) struct SpaceWarp {
@@ -15,18 +20,10 @@ impl SpaceWarp {
         let source = &pair.source.mesh;
         let weights = area_shares(&source.vertices, &source.triangles);
         let mirrored = pair.summary.mirrored;
-        let similarity = Similarity::fit(&source.vertices, deformed, &weights, mirrored);
-        let back = similarity.inverse();
-        let moves: Vec<(Vector, Vector)> = (source.vertices.iter().zip(deformed))
-            .map(|(&from, &to)| {
-                (
-                    from.into(),
-                    Vector::from(back.apply(to)) - Vector::from(from),
-                )
-            })
-            .collect();
+        let similarity = Similarity::procrustes(&source.vertices, deformed, &weights, mirrored);
+        let moves = Displacement::before(&similarity, &source.vertices, deformed);
         let [low, high] = bounds(&source.vertices);
-        let spline = ThinPlate::through(&moves, low.distance(high))?;
+        let spline = ThinPlate::through(&moves, (high - low).norm())?;
         Some(Self { spline, similarity })
     }
 
@@ -35,10 +32,13 @@ impl SpaceWarp {
     /// The spline passes only near the surface, so it gives just the offset between the two.
     pub fn carry(&self, point: Point, closest: Point, image: Point) -> Option<Point> {
         let [point, closest] = [point, closest].map(|point| {
-            let displaced = Vector::from(point) + self.spline.at(point.into());
-            Vector::from(self.similarity.apply(displaced.into()))
+            let displaced = Vec3::from(point) + self.spline.at(&point.into());
+            self.similarity.apply(&displaced)
         });
-        let carried = Vector::from(image) + point - closest;
-        carried.is_finite().then(|| carried.into())
+        let carried = Vec3::from(image) + point - closest;
+        carried
+            .iter()
+            .all(|x| x.is_finite())
+            .then(|| carried.into())
     }
 }

@@ -1,7 +1,8 @@
-//! A template's landmarks, tied to its surface.
+//! A template's landmarks, located on its surface.
 
 use std::path::PathBuf;
 
+use hypermatch_geometry::{SurfaceIndex, SurfacePoint, points::Point};
 use hypermatch_shared::{LandmarkSet, Space, parse_specks};
 
 use super::{
@@ -14,7 +15,6 @@ use crate::export::{
     outcome::ExportError,
     pairs::{MatchedPair, axes_of},
 };
-use crate::geometry::{Anchor, Point, SurfaceIndex};
 use crate::store::Run;
 
 /// A landmark further from the surface than this share of the diagonal was not meant to be on it.
@@ -30,13 +30,13 @@ pub(crate) struct Template {
     /// In the mesh's coordinates.
     pub set: LandmarkSet,
     /// One for each landmark that has a position.
-    ties: Vec<Option<Tie>>,
+    locations: Vec<Option<Location>>,
 }
 
 #[derive(Clone, Copy)]
-struct Tie {
+struct Location {
     position: Point,
-    closest: Anchor,
+    closest: SurfacePoint,
     place: Place,
 }
 
@@ -69,30 +69,27 @@ impl Template {
             *position = file_space.convert(*position, space);
         }
         let misplaced = |cause| ExportError::Misplaced(file.clone(), cause);
-        let surface = SurfaceIndex::new(&loaded.mesh)
+        let surface = SurfaceIndex::new(&loaded.mesh.vertices, &loaded.mesh.triangles)
             .ok_or_else(|| misplaced(format!("`{}` has no triangles", set.specimen)))?;
         let specks = if loaded.repairs.specks + loaded.repairs.floors > 0 {
             let (entry, bytes) = (&run.meshes()[mesh], run.mesh_bytes(mesh)?);
-            SurfaceIndex::new(&parse_specks(
-                loaded.repairs.edition,
-                &entry.file_name(),
-                &bytes,
-            )?)
+            let specks = parse_specks(loaded.repairs.edition, &entry.file_name(), &bytes)?;
+            SurfaceIndex::new(&specks.vertices, &specks.triangles)
         } else {
             None
         };
-        let tie = |position: Point| {
-            let closest = surface.closest(position);
+        let location = |position: Point| {
+            let (closest, own_gap) = (surface.closest(position), surface.gap(position));
             let is_on = |specks: &SurfaceIndex| {
-                let gap = specks.closest(position).gap * specks.diagonal / surface.diagonal;
-                gap < OFF_SURFACE && TIMES_CLOSER * gap < closest.gap
+                let gap = specks.gap(position) * specks.diagonal / surface.diagonal;
+                gap < OFF_SURFACE && TIMES_CLOSER * gap < own_gap
             };
             let place = match &specks {
                 Some(specks) if is_on(specks) => Place::Speck,
-                _ if closest.gap > OFF_SURFACE => Place::Space,
+                _ if own_gap > OFF_SURFACE => Place::Space,
                 _ => Place::Surface,
             };
-            Tie {
+            Location {
                 position,
                 closest,
                 place,
@@ -101,22 +98,25 @@ impl Template {
         let template = Self {
             mesh,
             file: file.clone(),
-            ties: (set
+            locations: (set
                 .landmarks
                 .iter()
-                .map(|landmark| landmark.position.map(tie)))
+                .map(|landmark| landmark.position.map(location)))
             .collect(),
             set,
         };
-        let points: Vec<_> = (template.tied().filter(|(_, tie)| tie.place != Place::Speck))
-            .map(|(index, tie)| (template.name(index), tie.position))
-            .collect();
+        let points: Vec<_> = (template
+            .located()
+            .filter(|(_, location)| location.place != Place::Speck))
+        .map(|(index, location)| (template.name(index), location.position))
+        .collect();
         placement::check(&points, &surface, &template.set.specimen).map_err(misplaced)?;
         Ok(template)
     }
 
-    fn tied(&self) -> impl Iterator<Item = (usize, Tie)> {
-        (self.ties.iter().enumerate()).filter_map(|(index, tie)| Some((index, (*tie)?)))
+    fn located(&self) -> impl Iterator<Item = (usize, Location)> {
+        (self.locations.iter().enumerate())
+            .filter_map(|(index, location)| Some((index, (*location)?)))
     }
 
     /// A landmark's number and label, for a message.
@@ -133,9 +133,11 @@ impl Template {
         let speck =
             "lie on a small separate piece that was dropped as a speck, so they count as lost";
         let warning = |(place, remark): (Place, &str)| {
-            let names: Vec<String> = (self.tied().filter(|(_, tie)| tie.place == place))
-                .map(|(index, _)| self.name(index))
-                .collect();
+            let names: Vec<String> = (self
+                .located()
+                .filter(|(_, location)| location.place == place))
+            .map(|(index, _)| self.name(index))
+            .collect();
             let (file, id) = (self.file.display(), &self.set.specimen);
             (!names.is_empty()).then(|| {
                 format!(
@@ -152,7 +154,7 @@ impl Template {
     /// Takes the order, the names and the curves of `first`.
     pub fn follow(&mut self, first: &Self) -> Result<(), ExportError> {
         let misplaced = |cause| ExportError::Misplaced(self.file.clone(), cause);
-        if self.ties.len() != first.ties.len() {
+        if self.locations.len() != first.locations.len() {
             return Err(misplaced(other_count(&first.set, &self.set)));
         }
         let order = counterparts(&first.set, &self.set).map_err(misplaced)?;
@@ -162,7 +164,7 @@ impl Template {
         }
         set.space = self.set.space;
         set.specimen.clone_from(&self.set.specimen);
-        self.ties = order.iter().map(|&index| self.ties[index?]).collect();
+        self.locations = order.iter().map(|&index| self.locations[index?]).collect();
         self.set = set;
         Ok(())
     }
@@ -170,14 +172,16 @@ impl Template {
     /// Where the pair takes each landmark that has a position.
     pub fn votes(&self, pair: &MatchedPair) -> Vec<Option<Vote>> {
         let deformed = pair.deformed();
-        let leaves_surface = self.tied().any(|(_, tie)| tie.place != Place::Surface);
+        let leaves_surface = self
+            .located()
+            .any(|(_, location)| location.place != Place::Surface);
         let warp = (leaves_surface.then(|| SpaceWarp::of(pair, &deformed))).flatten();
-        let vote = |Tie {
+        let vote = |Location {
                         position,
                         closest,
                         place,
                     }| {
-            let corners = closest.vertices.into_iter().zip(closest.weights);
+            let corners = closest.corners.into_iter().zip(closest.weights);
             let present = corners.filter(|&(vertex, _)| pair.has_counterpart(vertex as usize));
             let is_present = present.map(|(_, weight)| weight).sum::<f64>() >= 0.5;
             let (rest, image) = (
@@ -194,6 +198,9 @@ impl Template {
                 is_on_surface: place == Place::Surface,
             })
         };
-        self.ties.iter().map(|tie| tie.and_then(vote)).collect()
+        self.locations
+            .iter()
+            .map(|location| location.and_then(vote))
+            .collect()
     }
 }

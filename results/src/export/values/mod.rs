@@ -5,17 +5,17 @@ mod table;
 
 use std::path::{Path, PathBuf};
 
-use hypermatch_shared::{LoadedMesh, Mesh};
+use hypermatch_geometry::{SurfaceIndex, SurfacePoint};
+use hypermatch_shared::LoadedMesh;
 
 use super::by_id::FolderById;
 use super::compose::{MappedPair, for_each_map};
 use super::files::is_same_place;
 use super::maps::entries;
 use super::outcome::{ExportError, Exported};
-use super::pairs::{deformed, is_flagged};
+use super::pairs::{corners_of, deformed, is_flagged};
 use super::selection::Selection;
 use crate::{
-    geometry::SurfaceIndex,
     output::{Outputs, refusal, series_of},
     store::Run,
 };
@@ -53,8 +53,8 @@ pub struct ValueOptions {
     pub interpolation: Option<Interpolation>,
 }
 
-/// Vertices of a mesh's file, with weights. `None` where there is no counterpart.
-type Origin = Option<[(usize, f64); 3]>;
+/// A point among the vertices of a mesh's file. `None` where there is no counterpart.
+type Origin = Option<SurfacePoint>;
 
 /// Writes for each chosen pair a row for each vertex of the mesh that gets the values.
 ///
@@ -142,21 +142,21 @@ pub fn stage_values(
     })
 }
 
-fn origin(mesh: &LoadedMesh, vertices: [u32; 3], weights: [f64; 3]) -> Origin {
-    let vertex = |corner: usize| mesh.numbering.file_vertex(vertices[corner]) as usize;
-    Some([0, 1, 2].map(|corner| (vertex(corner), weights[corner])))
+fn origin(mesh: &LoadedMesh, point: SurfacePoint) -> Origin {
+    let corners = (point.corners).map(|corner| mesh.numbering.file_vertex(corner));
+    Some(SurfacePoint { corners, ..point })
 }
 
 /// For each vertex of the target's file, the closest point of the deformed source.
 fn origins_on_source(pair: &MappedPair) -> Option<Vec<Origin>> {
-    let deformed = SurfaceIndex::new(&Mesh {
-        vertices: deformed(&pair.map, &pair.target.mesh),
-        triangles: pair.source.mesh.triangles.clone(),
-    })?;
+    let deformed = deformed(&pair.map, &pair.target.mesh);
+    let deformed = SurfaceIndex::new(&deformed, &pair.source.mesh.triangles)?;
     let find = |vertex: Option<usize>| {
         let vertex = vertex.filter(|&vertex| is_flagged(&pair.map.target_overlap, vertex))?;
-        let anchor = deformed.closest(pair.target.mesh.vertices[vertex]);
-        origin(&pair.source, anchor.vertices, anchor.weights)
+        origin(
+            &pair.source,
+            deformed.closest(pair.target.mesh.vertices[vertex]),
+        )
     };
     Some(entries(&pair.target).map(find).collect())
 }
@@ -166,31 +166,27 @@ fn origins_on_target(pair: &MappedPair) -> Vec<Origin> {
     let find = |vertex: Option<usize>| {
         let point =
             pair.map.points[vertex.filter(|&vertex| is_flagged(&pair.map.overlap, vertex))?];
-        let corners = pair.target.mesh.triangles[point.triangle as usize];
-        origin(&pair.target, corners, point.barycentric.map(f64::from))
+        origin(&pair.target, corners_of(point, &pair.target.mesh.triangles))
     };
     entries(&pair.source).map(find).collect()
 }
 
 fn carry(column: &Column, origins: &[Origin], blends: bool) -> Column {
-    let nearest = |corners: [(usize, f64); 3]| {
-        let heavier = |a: (usize, f64), b: (usize, f64)| if b.1 > a.1 { b } else { a };
-        corners.into_iter().fold(corners[0], heavier).0
-    };
     match column {
         Column::Names(names) => Column::Names(
             (origins
                 .iter()
-                .map(|&origin| names[nearest(origin?)].clone()))
+                .map(|&origin| names[origin?.main_corner() as usize].clone()))
             .collect(),
         ),
         Column::Numbers(values) => {
-            let value = |corners: [(usize, f64); 3]| {
-                let base = values[nearest(corners)];
+            let value = |point: SurfacePoint| {
+                let base = values[point.main_corner() as usize];
                 // A neighbour without a value must not spoil this one.
-                let pulls = corners.map(|(vertex, weight)| weight * (values[vertex] - base));
-                let pull: f64 = pulls.iter().filter(|pull| blends && pull.is_finite()).sum();
-                base + pull
+                let difference = |vertex: usize| {
+                    Some(values[vertex] - base).filter(|it| blends && it.is_finite())
+                };
+                base + point.blend(|vertex| difference(vertex).unwrap_or(0.0))
             };
             Column::Numbers(
                 origins

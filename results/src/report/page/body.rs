@@ -1,12 +1,10 @@
 //! The deformed tet mesh and its forces, packed for `geometry.js`.
 
+use hypermatch_geometry::points::Point;
 use hypermatch_shared::Deformation;
 use serde::Serialize;
 
-use crate::{
-    geometry::Point,
-    html::{Frame, packed},
-};
+use crate::html::{Frame, packed};
 
 const LONGEST_ARROW: f64 = 0.3;
 /// Forces under this share of the largest get no arrow.

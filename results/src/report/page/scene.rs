@@ -2,6 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use hypermatch_geometry::{
+    Similarity, Spread,
+    points::{Point, area_shares, restricted},
+};
 use hypermatch_shared::{Correspondence, Deformation, LoadedMesh, Summary};
 use serde::Serialize;
 
@@ -9,7 +13,6 @@ use super::body::{Body, Face, SMALLEST_FULL_FORCE, boundary, length};
 use crate::{
     evaluate::{GROSS_ERROR, PointError, TruePoints},
     export::{deformed, images, map_fits},
-    geometry::{Point, Similarity, area_shares, restricted},
     html::{Frame, Surface, packed},
     report::marks::is_partial,
     statistics::quantile,
@@ -25,7 +28,7 @@ const TOP_ERROR: f64 = 2.0 * GROSS_ERROR;
 /// Each string is [`packed`], with three integers a point.
 #[derive(Debug, Serialize)]
 pub(super) struct Scene {
-    /// Turned like the target, if there is a map.
+    /// Rotated like the target, if there is a map.
     source: Shape,
     target: Shape,
     map: Option<Map>,
@@ -122,24 +125,25 @@ impl Scene {
             &area_shares(&source.vertices, &source.triangles),
             &map.overlap,
         );
-        let mut pose = Similarity::fit(&source.vertices, &moved, &weights, summary.mirrored);
+        let pose = Similarity::procrustes(&source.vertices, &moved, &weights, summary.mirrored);
         // The shapes look as large as they do to the matcher.
-        pose.scale = Some(summary.size_ratio)
+        let scale = Some(summary.size_ratio)
             .filter(|ratio| ratio.is_normal())
             .unwrap_or_else(|| (target.area() / source.area()).sqrt());
-        let turned = pose.apply_to_all(&source.vertices);
+        let pose = pose.rescaled(scale, &Spread::of(&source.vertices, &weights).centroid);
+        let posed = pose.images(&source.vertices);
         let mut frames = [
-            Frame::around(&turned, &[]),
+            Frame::around(&posed, &[]),
             Frame::around(&target.vertices, &moved),
         ];
         if is_partial(summary) {
             // A part then stands where it belongs in the whole.
-            frames = [Frame::around(&turned, &target.vertices); 2];
+            frames = [Frame::around(&posed, &target.vertices); 2];
         }
         let radius = frames[0].radius.max(frames[1].radius);
         frames.iter_mut().for_each(|frame| frame.radius = radius);
 
-        let shown = Shape::new(meshes[0], &turned, &frames[0], &map.overlap);
+        let shown = Shape::new(meshes[0], &posed, &frames[0], &map.overlap);
         let kept = &shown.kept;
         let pack = |points: &[Point]| frames[1].pack(kept.iter().map(|&vertex| points[vertex]));
         let solid = deformation.filter(|found| !found.tets.is_empty());
@@ -153,7 +157,7 @@ impl Scene {
             deformed: (deformation.is_some() || !map.offsets.is_empty()).then(|| pack(&moved)),
             gaps: Gaps::new(map, kept, radius, pose.scale * source.area().sqrt()),
             forces: solid.and_then(|solid| Samples::of_forces(solid, &faces, &pose, &frames[0])),
-            errors: Samples::of_errors(&errors, &turned, &frames[0]),
+            errors: Samples::of_errors(&errors, &posed, &frames[0]),
             body: match solid {
                 Some(solid) => Some(Body::new(solid, &faces, &frames[1])?),
                 None => None,
@@ -190,7 +194,7 @@ fn levels(values: impl Iterator<Item = f64>, top: f64) -> String {
 impl Gaps {
     /// `None` for a result of release 0.1.
     fn new(map: &Correspondence, kept: &[usize], radius: f64, size: f64) -> Option<Self> {
-        // A lost part's long offsets would tint the rim of what is there.
+        // A lost part's long offsets would tint the boundary of what is there.
         let gap = |&vertex: &usize| {
             let is_matched = map.overlap.get(vertex) != Some(&false);
             Some(is_matched.then_some(length(*map.offsets.get(vertex)?)))
@@ -220,7 +224,7 @@ impl Samples {
         let norms: Vec<f64> = of_nodes(&solid.forces)?.into_iter().map(length).collect();
         let top = norms.iter().copied().fold(SMALLEST_FULL_FORCE, f64::max);
         Some(Self {
-            points: frame.pack(pose.apply_to_all(&of_nodes(&solid.rest_nodes)?)),
+            points: frame.pack(pose.images(&of_nodes(&solid.rest_nodes)?)),
             top,
             levels: levels(norms.into_iter(), top),
         })

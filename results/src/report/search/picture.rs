@@ -3,10 +3,10 @@
 use std::io::{self, Write};
 
 use flate2::{Compression, Crc, write::ZlibEncoder};
+use hypermatch_geometry::algebra;
+use hypermatch_geometry::points::{Point, area_shares, bounds};
 use hypermatch_shared::Mesh;
 use nalgebra::{Matrix3, Rotation3, Vector3};
-
-use crate::geometry::{Point, area_shares, bounds};
 
 /// In pixels.
 pub(super) const SIDE: usize = 160;
@@ -28,13 +28,13 @@ pub(super) fn png(mesh: &Mesh) -> io::Result<Vec<u8>> {
 /// The vertices in pixels: to the right, up, and towards the viewer.
 fn in_view(mesh: &Mesh) -> Vec<Point> {
     let (yaw, pitch) = (Vector3::y() * YAW, Vector3::x() * PITCH);
-    let turn = (Rotation3::new(pitch) * Rotation3::new(yaw)).matrix() * principal_axes(mesh);
+    let rotation = (Rotation3::new(pitch) * Rotation3::new(yaw)).matrix() * principal_axes(mesh);
     let turned: Vec<Point> = (mesh.vertices.iter())
-        .map(|&point| (turn * Vector3::from(point)).into())
+        .map(|&point| (rotation * Vector3::from(point)).into())
         .collect();
     let [low, high] = bounds(&turned);
-    let (centre, extent) = ((low + high) / 2.0, high - low);
-    let scale = (SIDE as f64 - 2.0 * MARGIN) / extent.x.max(extent.y).max(f64::MIN_POSITIVE);
+    let (centre, sides) = ((low + high) / 2.0, high - low);
+    let scale = (SIDE as f64 - 2.0 * MARGIN) / sides.x.max(sides.y).max(f64::MIN_POSITIVE);
     let place =
         |point: Point| [0, 1, 2].map(|k| (point[k] - centre[k]) * scale + SIDE as f64 / 2.0);
     turned.into_iter().map(place).collect()
@@ -42,7 +42,6 @@ fn in_view(mesh: &Mesh) -> Vec<Point> {
 
 /// A rotation whose rows are the axes, the longest first. The first two point to the long tails.
 fn principal_axes(mesh: &Mesh) -> Matrix3<f64> {
-    const MOST_SWEEPS: usize = 100;
     let weights = area_shares(&mesh.vertices, &mesh.triangles);
     let points = || (mesh.vertices.iter().map(|&point| Vector3::from(point))).zip(&weights);
     let centre: Vector3<f64> = points().map(|(point, &weight)| point * weight).sum();
@@ -50,13 +49,9 @@ fn principal_axes(mesh: &Mesh) -> Matrix3<f64> {
     let scatter: Matrix3<f64> = arms()
         .map(|(arm, weight)| arm * arm.transpose() * weight)
         .sum();
-    let Some(eigen) = scatter.try_symmetric_eigen(f64::EPSILON, MOST_SWEEPS) else {
-        return Matrix3::identity();
-    };
-    let mut order = [0, 1, 2];
-    order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
-    let [first, second] = [order[0], order[1]].map(|column| {
-        let axis: Vector3<f64> = eigen.eigenvectors.column(column).into();
+    let axes = algebra::principal_axes(&scatter);
+    let [first, second] = [0, 1].map(|column| {
+        let axis: Vector3<f64> = axes.column(column).into();
         let skew: f64 = arms()
             .map(|(arm, weight)| weight * arm.dot(&axis).powi(3))
             .sum();

@@ -1,12 +1,13 @@
 //! The shape that a viewer shows before any animation: morphed, skinned and instanced.
 
+use hypermatch_geometry::{algebra::Vec3, points::Point};
+
 use super::accessors::Accessors;
 use super::scene::{Layout, Shown};
 use super::schema::{Accessor, Attributes, Document, Mesh, Primitive, Skin};
 use crate::Edition;
 use crate::error::Fault;
 use crate::formats::placement::Placement;
-use crate::vector::{Vector, add, scale};
 
 /// What a node does to its mesh.
 pub(super) struct Pose<'a> {
@@ -110,21 +111,22 @@ impl<'a> Pose<'a> {
         &self,
         sources: &Sources,
         accessors: &mut Accessors,
-    ) -> Result<Vec<Vector>, Fault> {
-        let mut vertices: Vec<Vector> = accessors.elements(sources.positions)?;
+    ) -> Result<Vec<Point>, Fault> {
+        let mut vertices: Vec<Point> = accessors.elements(sources.positions)?;
         let count = vertices.len();
         for &(target, displacements) in &sources.targets {
             for (vertex, by) in vertices
                 .iter_mut()
-                .zip(accessors.counted(displacements, count)?)
+                .zip(accessors.counted::<3>(displacements, count)?)
             {
-                *vertex = add(*vertex, scale(by, self.morph_weights[target]));
+                *vertex =
+                    (Vec3::from(*vertex) + Vec3::from(by) * self.morph_weights[target]).into();
             }
         }
         if sources.influences.is_empty() {
             return Ok(vertices);
         }
-        let mut sums = vec![([0.0; 3], 0.0); count];
+        let mut sums = vec![(Vec3::zeros(), 0.0); count];
         for &(joints, weights) in &sources.influences {
             let joints = accessors.counted::<4>(joints, count)?;
             let weights = accessors.counted::<4>(weights, count)?;
@@ -136,14 +138,14 @@ impl<'a> Pose<'a> {
                     ))
                 })?;
                 let (sum, total) = &mut sums[index / 4];
-                *sum = add(*sum, scale(joint.point(vertices[index / 4]), weight));
+                *sum += Vec3::from(joint.point(vertices[index / 4])) * weight;
                 *total += weight;
             }
         }
         // Rounded weights must not scale the mesh, and a vertex without any follows the first joint.
-        let skinned = |(vertex, (sum, total)): (Vector, (Vector, f64))| match total {
+        let skinned = |(vertex, (sum, total)): (Point, (Vec3, f64))| match total {
             0.0 => self.joints[0].point(vertex),
-            _ => scale(sum, 1.0 / total),
+            _ => (sum * total.recip()).into(),
         };
         Ok(vertices.into_iter().zip(sums).map(skinned).collect())
     }

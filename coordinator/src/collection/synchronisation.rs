@@ -58,7 +58,7 @@ pub(crate) struct Standing {
 }
 
 /// The state between rounds.
-pub(crate) struct Deliberation {
+pub(crate) struct Synchronisation {
     /// The listed pairs, and then the helpers.
     edges: Vec<Edge>,
     listed: usize,
@@ -80,7 +80,7 @@ fn unheard(ends: [u32; 2]) -> Edge {
     }
 }
 
-impl Deliberation {
+impl Synchronisation {
     /// `listed` holds the distinct pairs of the table, which are all matched. `nearest` holds each
     /// mesh's likest ones by the descriptor.
     pub fn new(listed: Vec<(u32, u32)>, nearest: Vec<Vec<u32>>) -> Self {

@@ -1,8 +1,7 @@
 //! A displacement of space as a cubic B-spline on a regular grid.
 
-use rayon::prelude::*;
-
-use crate::geometry::Vector;
+use crate::algebra::Vec3;
+use crate::thin_plate::Displacement;
 
 /// Cells along the longest side of the shape's box.
 const CELLS: f64 = 40.0;
@@ -10,72 +9,67 @@ const CELLS: f64 = 40.0;
 const MARGIN: usize = 6;
 const ROUNDS: usize = 20;
 
-pub(super) struct Grid {
+pub struct SplineGrid {
     /// The place of the first node.
-    pub origin: Vector,
+    pub origin: Vec3,
     pub spacing: f64,
     pub counts: [usize; 3],
     /// The coefficients, along x first.
-    pub nodes: Vec<Vector>,
+    pub nodes: Vec<Vec3>,
 }
 
-impl Grid {
-    /// Approximates `field` in and around a box. A linear field is met exactly.
-    pub fn around(low: Vector, high: Vector, field: impl Fn(Vector) -> Vector + Sync) -> Self {
-        let spacing = (high - low).max_element() / CELLS;
+impl SplineGrid {
+    /// No displacement, in and around a box. Nodes that are given a field's values at their places
+    /// approximate it, and meet a linear one exactly.
+    pub fn around(low: Vec3, high: Vec3) -> Self {
+        let spacing = (high - low).max() / CELLS;
         // A cubic spline needs one more node at each end.
-        let rim = MARGIN + 1;
-        let counts = (high - low)
-            .to_array()
-            .map(|side| (side / spacing).ceil() as usize + 1 + 2 * rim);
-        let origin = low - spacing * rim as f64;
-        let [columns, rows, layers] = counts;
-        let node = |index: usize| {
-            let steps = [
-                index % columns,
-                index / columns % rows,
-                index / columns / rows,
-            ];
-            field(origin + spacing * Vector::from(steps.map(|step| step as f64)))
-        };
+        let border = MARGIN + 1;
+        let counts = <[f64; 3]>::from(high - low)
+            .map(|side| (side / spacing).ceil() as usize + 1 + 2 * border);
         Self {
-            origin,
+            origin: low.add_scalar(-spacing * border as f64),
             spacing,
             counts,
-            nodes: (0..columns * rows * layers)
-                .into_par_iter()
-                .map(node)
-                .collect(),
+            nodes: vec![Vec3::zeros(); counts.iter().product()],
         }
     }
 
+    /// Where the node with this index is.
+    pub fn place(&self, node: usize) -> Vec3 {
+        let [columns, rows, _] = self.counts;
+        let steps = [node % columns, node / columns % rows, node / columns / rows];
+        self.origin + self.spacing * Vec3::from(steps.map(|step| step as f64))
+    }
+
     /// For a place within the box.
-    pub fn at(&self, place: Vector) -> Vector {
+    pub fn at(&self, place: &Vec3) -> Vec3 {
         self.blend(&self.support(place))
     }
 
     /// Bends the spline towards these displacements of places within the box: each node moves
     /// by the weighted mean of what is missed around it.
-    pub fn approach(&mut self, moves: &[(Vector, Vector)]) {
+    pub fn approach(&mut self, wanted: &[Displacement]) {
         for _ in 0..ROUNDS {
-            let mut pulls = vec![(Vector::ZERO, 0.0); self.nodes.len()];
-            for &(place, wanted) in moves {
+            let mut sums = vec![Vec3::zeros(); self.nodes.len()];
+            let mut weights = vec![0.0; self.nodes.len()];
+            for Displacement { place, offset } in wanted {
                 let support = self.support(place);
-                let missed = wanted - self.blend(&support);
+                let missed = offset - self.blend(&support);
                 for (node, weight) in support {
-                    pulls[node].0 += weight * missed;
-                    pulls[node].1 += weight;
+                    sums[node] += weight * missed;
+                    weights[node] += weight;
                 }
             }
-            for (node, (pull, weight)) in self.nodes.iter_mut().zip(pulls) {
+            for ((node, sum), weight) in self.nodes.iter_mut().zip(sums).zip(weights) {
                 if weight > 0.0 {
-                    *node += pull / weight;
+                    *node += sum / weight;
                 }
             }
         }
     }
 
-    fn blend(&self, support: &[(usize, f64)]) -> Vector {
+    fn blend(&self, support: &[(usize, f64)]) -> Vec3 {
         support
             .iter()
             .map(|&(node, weight)| weight * self.nodes[node])
@@ -83,8 +77,8 @@ impl Grid {
     }
 
     /// The nodes that bear on a place, with their weights.
-    fn support(&self, place: Vector) -> [(usize, f64); 64] {
-        let steps = ((place - self.origin) / self.spacing).to_array();
+    fn support(&self, place: &Vec3) -> [(usize, f64); 64] {
+        let steps = <[f64; 3]>::from((place - self.origin) / self.spacing);
         let [x, y, z] = steps.map(|step| {
             let (t, s) = (step.fract(), 1.0 - step.fract());
             let middle = |t: f64| 4.0 + t * t * (3.0 * t - 6.0);

@@ -1,19 +1,21 @@
 //! Each pair's deformation as a warp of space, in ITK's text format, which 3D Slicer loads.
 
-mod grid;
-
 use std::io::{self, Write};
 use std::path::Path;
 
+use hypermatch_geometry::{
+    Displacement, Similarity, SplineGrid, ThinPlate,
+    algebra::Vec3,
+    points::{Point, area_shares, bounds},
+};
 use hypermatch_shared::Space;
+use rayon::prelude::*;
 
 use super::outcome::{ExportError, Exported};
 use super::pairs::{axes_of, for_each_pair};
 use super::selection::Selection;
-use crate::geometry::{Point, Similarity, ThinPlate, Vector, area_shares, bounds};
 use crate::output::{Outputs, series_of};
 use crate::store::Run;
-use grid::Grid;
 
 /// A warp is fitted to no more vertices than this.
 const MOST_POINTS: usize = 30_000;
@@ -58,7 +60,7 @@ pub fn stage_transforms(
         let moved = in_lps(&pair.deformed(), axes_of(&pair.target, mesh_space));
         let weights = area_shares(&source.vertices, &source.triangles);
         let weights: Vec<f64> = weights.into_iter().step_by(stride).collect();
-        let similarity = Similarity::fit(&rest, &moved, &weights, pair.summary.mirrored);
+        let similarity = Similarity::procrustes(&rest, &moved, &weights, pair.summary.mirrored);
         let mut miss = 0.0f64;
         for (name, from, to, similarity) in [
             ("forward", &rest, &moved, similarity),
@@ -86,7 +88,7 @@ pub fn stage_transforms(
 
 /// A displacement by the grid, and then the similarity.
 struct Warp {
-    grid: Grid,
+    grid: SplineGrid,
     similarity: Similarity,
     /// The mean distance from the fitted points' true images, as a share of their box's diagonal.
     miss: f64,
@@ -97,22 +99,14 @@ impl Warp {
     /// points. `None` if the points span nothing.
     fn fit(from: &[Point], to: &[Point], similarity: Similarity) -> Option<Self> {
         let [low, high] = bounds(from);
-        let diagonal = Some(low.distance(high)).filter(|diagonal| diagonal.is_normal())?;
-        let back = similarity.inverse();
-        let moves: Vec<(Vector, Vector)> = (from.iter().zip(to))
-            .map(|(&from, &to)| {
-                (
-                    from.into(),
-                    Vector::from(back.apply(to)) - Vector::from(from),
-                )
-            })
-            .collect();
+        let diagonal = Some((high - low).norm()).filter(|diagonal| diagonal.is_normal())?;
+        let moves = Displacement::before(&similarity, from, to);
         let spline = ThinPlate::through(&moves, diagonal)?;
-        let mut grid = Grid::around(low, high, |place| spline.at(place));
+        let mut grid = SplineGrid::around(low, high);
+        let nodes = (0..grid.nodes.len()).into_par_iter();
+        grid.nodes = nodes.map(|node| spline.at(&grid.place(node))).collect();
         grid.approach(&moves);
-        let misses = moves
-            .iter()
-            .map(|&(place, wanted)| wanted.distance(grid.at(place)));
+        let misses = (moves.iter()).map(|wanted| (wanted.offset - grid.at(&wanted.place)).norm());
         let miss = misses.sum::<f64>() / moves.len() as f64 / diagonal;
         miss.is_finite().then_some(Self {
             grid,
@@ -123,37 +117,31 @@ impl Warp {
 
     /// ITK applies the parts of a composite transform from the last to the first.
     fn write(&self, out: &mut impl Write) -> io::Result<()> {
-        let (
-            Self { grid, .. },
-            Similarity {
-                from,
-                to,
-                scale,
-                turn,
-            },
-        ) = (self, self.similarity);
+        let Self {
+            grid, similarity, ..
+        } = self;
         writeln!(out, "#Insight Transform File V1.0")?;
         writeln!(
             out,
             "#Transform 0\nTransform: CompositeTransform_double_3_3"
         )?;
         writeln!(out, "#Transform 1\nTransform: AffineTransform_double_3_3")?;
-        let by_rows = (turn.transpose() * scale).to_cols_array();
-        write_numbers(
-            out,
-            "Parameters",
-            by_rows.into_iter().chain((to - from).to_array()),
-        )?;
-        write_numbers(out, "FixedParameters", from.to_array())?;
+        let by_rows = similarity.rotation.transpose() * similarity.scale;
+        write_numbers(out, "Parameters", by_rows.iter().chain(&similarity.shift))?;
+        write_numbers(out, "FixedParameters", [0.0; 3])?;
         writeln!(out, "#Transform 2\nTransform: BSplineTransform_double_3_3")?;
-        let along = |axis: usize| grid.nodes.iter().map(move |node| node[axis] as f32);
+        let along = |axis: usize| {
+            grid.nodes
+                .iter()
+                .map(move |&node| Point::from(node)[axis] as f32)
+        };
         write_numbers(out, "Parameters", (0..3).flat_map(along))?;
         let layout = [
             grid.counts.map(|count| count as f64),
             grid.origin.into(),
             [grid.spacing; 3],
         ];
-        let axes = Vector::AXES.map(Point::from);
+        let axes = [Vec3::x(), Vec3::y(), Vec3::z()].map(Point::from);
         write_numbers(
             out,
             "FixedParameters",
@@ -177,7 +165,7 @@ mod tests {
     use hypermatch_shared::shapes::sphere;
 
     use super::*;
-    use crate::geometry::distance;
+    use hypermatch_geometry::points::distance;
 
     /// The largest miss at the points, of a warp that was fitted to a flat ellipsoid's surface.
     fn largest_miss(truth: fn(Point) -> Point, points: &[Point]) -> f64 {
@@ -185,11 +173,11 @@ mod tests {
             .map(|&[x, y, z]| [0.3 * x + 5.0, 0.4 * y, z])
             .collect();
         let moved: Vec<Point> = surface.iter().copied().map(truth).collect();
-        let similarity = Similarity::fit(&surface, &moved, &vec![1.0; moved.len()], false);
+        let similarity = Similarity::procrustes(&surface, &moved, &vec![1.0; moved.len()], false);
         let warp = Warp::fit(&surface, &moved, similarity).unwrap();
         let miss = |&point: &Point| {
-            let displaced = Vector::from(point) + warp.grid.at(point.into());
-            distance(warp.similarity.apply(displaced.into()), truth(point))
+            let displaced = Vec3::from(point) + warp.grid.at(&point.into());
+            distance(warp.similarity.image(displaced.into()), truth(point))
         };
         points.iter().map(miss).fold(0.0, f64::max)
     }
