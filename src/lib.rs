@@ -5,6 +5,7 @@ mod batch;
 mod commands;
 mod crew;
 mod exit;
+mod hint_args;
 mod input_args;
 mod launcher;
 mod logging;
@@ -130,3 +131,8 @@ mod tests {
         super::command_tree().debug_assert();
     }
 }
+
+/// Compiles and runs the examples of the manual.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/rust.md")]
+struct Manual;

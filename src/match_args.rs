@@ -43,6 +43,12 @@ pub struct MatchArgs {
     /// The shapes have no poses, as modelled objects: describe, start and rank them by their outsides
     #[arg(long)]
     pub rigid: bool,
+    /// The scans end where the scanner stopped: flat caps and open ends are no part of the shapes
+    #[arg(long, conflicts_with = "whole")]
+    pub cut_ends: bool,
+    /// All shapes are whole: never look for a part
+    #[arg(long)]
+    pub whole: bool,
     /// A TOML file of settings, which flags override
     #[arg(long, value_name = "FILE.toml")]
     pub config: Option<PathBuf>,
@@ -75,6 +81,9 @@ impl MatchArgs {
         settings.poisson = self.poisson.unwrap_or(settings.poisson);
         settings.refine &= !self.no_refine;
         settings.rigid |= self.rigid;
+        if self.cut_ends || self.whole {
+            (settings.cut_ends, settings.whole) = (self.cut_ends, self.whole);
+        }
         config.threads = self.threads.or(config.threads);
         if let Some(names) = &self.material {
             config.material = Some(Material::parse_list(names)?);

@@ -2,16 +2,19 @@
 
 use std::path::PathBuf;
 
-use hypermatch_results::store::StoreError;
+use hypermatch_results::{export::ExportError, store::StoreError};
 use hypermatch_shared::InputError;
 
 /// Why a run could not start or go on.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum BatchError {
-    /// A file of landmark pairs is unusable.
+    /// A file of guides or other hints is unreadable.
     #[error(transparent)]
     Input(#[from] InputError),
+    /// The files of hints do not fit the list.
+    #[error("{0}")]
+    Hints(String),
     /// The store failed.
     #[error(transparent)]
     Store(#[from] StoreError),
@@ -33,6 +36,15 @@ pub enum BatchError {
     /// The service could not be started.
     #[error("cannot {0}: {1}")]
     Service(String, String),
+}
+
+impl From<ExportError> for BatchError {
+    fn from(error: ExportError) -> Self {
+        match error {
+            ExportError::Input(error) => Self::Input(error),
+            other => Self::Hints(other.to_string()),
+        }
+    }
 }
 
 pub(crate) fn cannot<E: ToString>(action: impl Into<String>) -> impl FnOnce(E) -> BatchError {

@@ -26,7 +26,10 @@ _POLL_SECONDS = 0.2
 _STOP_SECONDS = 10
 _UNUSABLE = 2
 _BAR_WIDTH = 20
-_PATHS = ("template", "config", "gallery", "embeddings")
+_PATHS = (
+    *("template", "config", "gallery", "embeddings"),
+    *("landmarks", "initial_maps", "features", "region"),
+)
 
 
 def _flags(options: Mapping[str, object]) -> list[str]:

@@ -89,7 +89,7 @@ def _arrays_of(mesh: Any, role: str) -> tuple[ArrayLike, ArrayLike]:
     )
 
 
-def _numbers(given: Any, what: str) -> NDArray[Any]:
+def numbers(given: Any, what: str, *, booleans: bool = False) -> NDArray[Any]:
     """Masked entries become NaN."""
     try:
         array = np.asarray(given)
@@ -97,7 +97,7 @@ def _numbers(given: Any, what: str) -> NDArray[Any]:
             array = array.astype(np.float64)
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{what} must be numbers, in rows of one length: {error}") from None
-    if array.dtype.kind not in "iuf":
+    if array.dtype.kind not in ("biuf" if booleans else "iuf"):
         raise TypeError(f"{what} must be real numbers, not {array.dtype}")
     if np.ma.is_masked(given):
         return np.where(np.ma.getmaskarray(given), np.nan, array)
@@ -111,7 +111,7 @@ def _wrong_shape(array: NDArray[Any], columns: int, what: str) -> ValueError:
 
 
 def points(given: ArrayLike, what: str) -> NDArray[np.float64]:
-    array = _numbers(given, what)
+    array = numbers(given, what)
     if array.ndim != 2 or array.shape[1] != 3:
         raise _wrong_shape(array, 3, what)
     return array.astype(np.float64)
@@ -133,7 +133,7 @@ def _refuse_first(array: NDArray[Any], is_wrong: NDArray[np.bool_], cause: str) 
 
 
 def _faces(given: ArrayLike, vertex_count: int, what: str) -> NDArray[Any]:
-    faces = _numbers(given, what)
+    faces = numbers(given, what)
     if faces.size == 0:
         raise ValueError(f"{what} are empty: reconstruct a surface from the point cloud first")
     if faces.ndim != 2 or faces.shape[1] not in (3, 4):
@@ -148,7 +148,7 @@ def _faces(given: ArrayLike, vertex_count: int, what: str) -> NDArray[Any]:
 
 
 def vertex_pairs(given: ArrayLike | None) -> list[tuple[int, int]]:
-    pairs = _numbers([] if given is None else given, "landmarks")
+    pairs = numbers([] if given is None else given, "landmarks")
     if pairs.size == 0:
         return []
     if pairs.ndim != 2 or pairs.shape[1] != 2:

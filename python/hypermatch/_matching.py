@@ -7,18 +7,22 @@ import math
 import operator
 import tempfile
 import time
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
+from threading import Event
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from . import _native
 from ._display import StatusLine, framed_view
-from ._inputs import MeshFile, MeshLike, PathLike, as_path, mesh_file, vertex_pairs
+from ._hints import Guides, HintFile, VertexValues, hint_file, hints
+from ._inputs import MeshFile, MeshLike, PathLike, as_path, mesh_file
 from ._maps import Map
 
 Material = Literal["neo", "svk", "linear"]
@@ -31,16 +35,24 @@ class Effort(NamedTuple):
     tick: Callable[[], None] | None = None
 
 
+class _Trimming(NamedTuple):
+    """What is left out of a mesh when it is prepared."""
+
+    cut_ends: bool = False
+    region: HintFile | None = None
+
+
 class Shape:
     """A mesh with all that does not depend on its partner. ``prepare`` makes one.
 
-    Threads may share it. A pickled one is prepared again when it is first used.
+    Threads may share it. A pickled one is prepared again when it is first used, and so is one
+    whose ``cut_ends`` or ``region`` differs from that of its last match.
     """
 
     def __init__(self, file: MeshFile, tets: int) -> None:
         self._file = file
         self._tets = tets
-        self._prepared: _native.Prepared | None = None
+        self._prepared: tuple[_Trimming, _native.Prepared] | None = None
 
     @property
     def tets(self) -> int:
@@ -50,13 +62,17 @@ class Shape:
     @property
     def repairs(self) -> str:
         """What was welded, dropped and turned on the way in, or "none"."""
-        return self._ready(Effort(None)).repairs
+        last = self._prepared
+        return (last[1] if last else self._ready(Effort(None), _Trimming())).repairs
 
-    def _ready(self, effort: Effort) -> _native.Prepared:
-        if self._prepared is None:
-            settings = json.dumps({"tets": self._tets})
-            self._prepared = _native.Prepared(*self._file, settings, effort)
-        return self._prepared
+    def _ready(self, effort: Effort, trimming: _Trimming) -> _native.Prepared:
+        last = self._prepared
+        if last is not None and last[0] == trimming:
+            return last[1]
+        settings = json.dumps({"tets": self._tets, "cut_ends": trimming.cut_ends})
+        prepared = _native.Prepared(*self._file, trimming.region, settings, effort)
+        self._prepared = trimming, prepared
+        return prepared
 
     def __reduce__(self) -> tuple[type[Shape], tuple[MeshFile, int]]:
         return Shape, (self._file, self._tets)
@@ -129,6 +145,16 @@ class Match(Map):
     def force_is_noise(self) -> bool | None:
         """Whether the force norm is not clearly above its floor."""
         return self._found.force_is_noise
+
+    @property
+    def guide_residual(self) -> float | None:
+        """The greatest miss of a guide, as a share of the root of the target's area."""
+        return self._found.guide_residual
+
+    @property
+    def contradicted_guides(self) -> int | None:
+        """How many guides were left out, which a warning has named. None without guides."""
+        return self._found.contradicted_guides
 
     @cached_property
     def _body(self) -> dict[str, NDArray[Any]]:
@@ -255,7 +281,7 @@ def prepare(mesh: MeshLike, *, tets: int | None = None, threads: int | None = No
     threads = _count("threads", threads)
     settings, _ = _settings("neo", threads, tets=_count("tets", tets))
     shape = Shape(mesh_file(mesh, "mesh"), json.loads(settings)["tets"])
-    shape._ready(Effort(threads))
+    shape._ready(Effort(threads), _Trimming())
     return shape
 
 
@@ -264,7 +290,12 @@ def match(
     target: MeshLike | Shape,
     material: Material = "neo",
     *,
-    landmarks: ArrayLike | None = None,
+    landmarks: Guides | None = None,
+    initial_map: VertexValues | None = None,
+    features: Sequence[VertexValues] | None = None,
+    region: VertexValues | None = None,
+    cut_ends: bool = False,
+    whole: bool = False,
     mirror: bool = False,
     keep_size: bool = False,
     rigid: bool = False,
@@ -277,6 +308,7 @@ def match(
     solver: Literal["auto", "clarabel"] = "auto",
     threads: int | None = None,
     progress: bool | None = None,
+    cancel: Event | None = None,
 ) -> Match:
     """Deforms the source into the target, and returns the map between them.
 
@@ -285,7 +317,15 @@ def match(
             with ``.vertices`` and ``.faces``, or a ``Shape``. Faces count vertices from 0.
         target: Likewise.
         material: "neo" (neo-Hookean), "svk" (Saint Venant-Kirchhoff) or "linear".
-        landmarks: (k, 2) Pairs of a source vertex and a target vertex that correspond.
+        landmarks: Guides: (k, 2) pairs of a source vertex and a target vertex that correspond;
+            (k, 2, 3) pairs of points; the source's and the target's landmark file; or a path as
+            ``--landmarks`` takes it.
+        initial_map: (n,) A map to start from, as ``vertex_map``, with -1 for no counterpart.
+        features: The source's and the target's own values, (n,) or (n, d), or labels. Points with
+            like values are matched.
+        region: (n,) Whether each source vertex is fitted. The others have no counterpart.
+        cut_ends: The scans end arbitrarily: flat caps and open ends are no part of the shapes.
+        whole: Both shapes are whole: never look for a part.
         mirror: Also try the mirrored source, and keep the side that fits better.
         keep_size: Keep the meshes' true relative size, instead of giving both unit area.
         rigid: The shapes have no poses and are whole, as modelled objects are.
@@ -298,13 +338,16 @@ def match(
         solver: Which solver takes the cone programs.
         threads: By default, all cores. The result does not depend on it.
         progress: Whether a slow match shows its stage; by default, in a terminal or a notebook.
+        cancel: Another thread sets this to end the match, as Ctrl-C does.
 
-    Settings that are None have the defaults of ``hypermatch match --help``.
+    Settings that are None have the defaults of ``hypermatch match --help``. A file may stand for
+    each array that has a row for each vertex.
 
     Raises:
         TypeError, ValueError: A mesh or a setting cannot be used.
         OSError: A file is missing.
         RuntimeError: The computation broke down.
+        concurrent.futures.CancelledError: ``cancel`` was set.
     """
     tets, threads = _count("tets", tets), _count("threads", threads)
     for mesh in (source, target):
@@ -318,6 +361,8 @@ def match(
         mirror=bool(mirror),
         keep_size=bool(keep_size),
         rigid=bool(rigid),
+        cut_ends=bool(cut_ends),
+        whole=bool(whole),
         tets=tets,
         max_iterations=_count("max_iterations", max_iterations),
         spring_scale=_number("spring_scale", spring_scale),
@@ -326,7 +371,11 @@ def match(
         start=str(start),
         solver=str(solver),
     )
-    pairs = vertex_pairs(landmarks)
+    known = hints(landmarks, initial_map, features)
+    trimmings = [
+        _Trimming(bool(cut_ends), None if region is None else hint_file(region, "region")),
+        _Trimming(bool(cut_ends)),
+    ]
     shapes = [
         mesh
         if isinstance(mesh, Shape)
@@ -338,16 +387,19 @@ def match(
 
         def effort(stage: str) -> Effort:
             def tick() -> None:
-                if seconds := int(time.monotonic() - started):
+                if cancel is not None and cancel.is_set():
+                    raise CancelledError("the match was cancelled")
+                if line.is_shown and (seconds := int(time.monotonic() - started)):
                     line.show(f"hypermatch: {stage}, {seconds} s")
 
-            return Effort(threads, tick if line.is_shown else None)
+            tick()
+            return Effort(threads, tick)
 
-        prepared = [shape._ready(effort("preparing")) for shape in shapes]
-        arrays, text, found = _native.solve(
-            prepared, pairs, material_name, settings, effort("matching")
-        )
-    row = json.loads(text)
+        prepared = [it._ready(effort("preparing"), how) for it, how in zip(shapes, trimmings)]
+        solved = _native.solve(prepared, known, material_name, settings, effort("matching"))
+    for warning in solved["warnings"]:
+        warnings.warn(warning, stacklevel=2)
+    row = json.loads(solved["summary"])
     row.update(
         material=material_name,
         status=row["stop"],
@@ -355,4 +407,5 @@ def match(
         doubtful=row["confidence"] < _native.DOUBTFUL_BELOW,
     )
     numbers = {known.name: row[known.name] for known in fields(Match) if known.name in row}
-    return Match(**arrays, **numbers, _files=(shapes[0]._file, shapes[1]._file), _found=found)
+    files = shapes[0]._file, shapes[1]._file
+    return Match(**solved["arrays"], **numbers, _files=files, _found=solved["found"])

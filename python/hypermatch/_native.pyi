@@ -1,15 +1,18 @@
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Protocol, final
+from typing import Any, Protocol, TypedDict, final
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ._hints import HintFile, Hints
 
 __all__ = [
     "DOUBTFUL_BELOW",
     "VERSION",
     "Found",
     "Prepared",
+    "StoredMaps",
     "build_atlas",
     "check_settings",
     "describe",
@@ -41,7 +44,13 @@ class _Effort(Protocol):
 @final
 class Prepared:
     def __new__(
-        cls, name: str, content: bytes, is_file: bool, settings: str, effort: _Effort
+        cls,
+        name: str,
+        content: bytes,
+        is_file: bool,
+        region: HintFile | None,
+        settings: str,
+        effort: _Effort,
     ) -> Prepared: ...
     @property
     def repairs(self) -> str: ...
@@ -55,9 +64,29 @@ class Found:
     def force_floor(self) -> float | None: ...
     @property
     def force_is_noise(self) -> bool | None: ...
+    @property
+    def guide_residual(self) -> float | None: ...
+    @property
+    def contradicted_guides(self) -> int | None: ...
     def save(
         self, meshes: Sequence[Path], folder: Path, with_exports: bool, force: bool
     ) -> None: ...
+
+@final
+class StoredMaps:
+    def __new__(cls, folder: Path, is_first_round: bool) -> StoredMaps: ...
+    def __getnewargs__(self) -> tuple[Path, bool]: ...
+    def read(self, source: str, target: str, material: str | None) -> dict[str, Any] | None: ...
+
+class _Solved(TypedDict):
+    arrays: dict[str, Any]
+    summary: str
+    found: Found
+    warnings: list[str]
+
+class _Composed(TypedDict):
+    sentence: str
+    json: str
 
 def main(arguments: Sequence[str], launcher: Sequence[str]) -> int: ...
 def check_settings(json: str, material: str, threads: int | None) -> list[str]: ...
@@ -65,16 +94,16 @@ def read_mesh_file(path: Path) -> bytes: ...
 def load_mesh(path: Path) -> tuple[NDArray[np.float64], NDArray[np.int64]]: ...
 def solve(
     shapes: Sequence[Prepared],
-    landmarks: Sequence[tuple[int, int]],
+    hints: Hints,
     material: str,
     settings: str,
     effort: _Effort,
-) -> tuple[dict[str, Any], str, Found]: ...
+) -> _Solved: ...
 def describe(folder: _Opened) -> tuple[list[str], list[str], int]: ...
 def read_results(folder: _Opened) -> tuple[str, list[tuple[str, str]]]: ...
 def read_map(
     folder: _Opened, source: str, target: str, material: str | None
-) -> tuple[dict[str, Any], tuple[str, str] | None]: ...
+) -> tuple[dict[str, Any], _Composed | None]: ...
 def read_morph(
     folder: _Opened, source: str, target: str, material: str | None, count: int
 ) -> NDArray[np.float64]: ...

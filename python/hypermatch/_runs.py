@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._batch import ask, conduct
+from ._hints import VertexValues, region_file
 from ._inputs import MeshLike, PathLike, as_path, existing_path, points
 from ._maps import ComposedMap, Map, sparse_matrix
 from ._matching import Material
@@ -39,7 +40,7 @@ Measure = Literal["energy", "force", "appearance"]
 class Run:
     """A run's folder, from ``run``, ``open_run`` or the command line.
 
-    It holds no file open, so the run can be resumed, and threads and processes may share it.
+    It holds no lock, so the run can be resumed, and threads and processes may share it.
     Where a method takes a material, the default is the run's first of neo, svk and linear.
 
     Attributes:
@@ -61,6 +62,10 @@ class Run:
     @property
     def _opened(self) -> tuple[Path, bool]:
         return self.folder, self._is_first_round
+
+    @cached_property
+    def _stored_maps(self) -> _native.StoredMaps:
+        return _native.StoredMaps(*self._opened)
 
     @cached_property
     def results(self) -> NDArray[np.void]:
@@ -101,10 +106,12 @@ class Run:
         return self._map(source, target, material).vertex_map
 
     def _map(self, source: str, target: str, material: Material | None) -> Map:
+        if (stored := self._stored_maps.read(source, target, material)) is not None:
+            return Map(**stored)
         arrays, composition = _native.read_map(self._opened, source, target, material)
         if composition is None:
             return Map(**arrays)
-        sentence, record = composition[0], json.loads(composition[1])
+        sentence, record = composition["sentence"], json.loads(composition["json"])
         warnings.warn(f"{source} → {target} was not matched: its map is {sentence}", stacklevel=3)
         paths = [path["meshes"] for path in record["paths"]]
         return ComposedMap(
@@ -343,6 +350,12 @@ def run(
     embeddings: PathLike | Descriptors | Mapping[str, ArrayLike] | None = None,
     describe_only: bool = False,
     labels_from_folders: bool = False,
+    cut_ends: bool = False,
+    whole: bool = False,
+    landmarks: PathLike | None = None,
+    initial_maps: PathLike | None = None,
+    features: PathLike | None = None,
+    region: VertexValues | None = None,
     workers: int | None = None,
     force: bool = False,
     progress: bool | Callable[[int, int], object] | None = None,
@@ -368,6 +381,12 @@ def run(
         embeddings: Your own vectors, which choose the ``nearest``: a file, or a vector for each id.
         describe_only: Describe the meshes and match none, as for a gallery.
         labels_from_folders: Score retrieval in the reports, with each mesh's class from its folder.
+        cut_ends: The scans end arbitrarily: flat caps and open ends are no part of the shapes.
+        whole: All shapes are whole: never look for a part.
+        landmarks: Guides: a folder with a landmark file for each mesh, or one file that names them.
+        initial_maps: A folder of maps to start from, as ``hypermatch export --maps`` writes them.
+        features: A folder with ``<id>.npy`` or a table of values for the vertices of each mesh.
+        region: (n,) Whether each vertex of the one template is fitted and analysed; or such a file.
         workers: Worker processes. By default they fill the cores.
         force: Replace files in ``out`` that hypermatch did not write; never an input or a store.
         progress: Whether to show a bar and the closing table; by default, in a terminal or a
@@ -387,8 +406,10 @@ def run(
     flags.update(one_group=bool(one_group), split=split, describe_only=bool(describe_only))
     flags.update(labels_from_folders=bool(labels_from_folders))
     flags.update(gallery=gallery.folder if isinstance(gallery, Run) else gallery)
+    flags.update(cut_ends=bool(cut_ends), whole=bool(whole), landmarks=landmarks)
+    flags.update(initial_maps=initial_maps, features=features)
     folder = as_path(out).absolute()
-    with embeddings_file(embeddings) as flags["embeddings"]:
+    with embeddings_file(embeddings) as flags["embeddings"], region_file(region) as flags["region"]:
         has_failures = conduct(existing_paths(input), folder, flags, progress)
     finished = Run(folder)
     if has_failures:

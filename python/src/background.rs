@@ -2,17 +2,14 @@
 
 use std::{
     fmt::Display,
-    sync::{
-        Arc,
-        atomic::{AtomicBool, Ordering},
-        mpsc::{self, RecvTimeoutError},
-    },
+    sync::mpsc::{self, RecvTimeoutError},
     thread,
     time::Duration,
 };
 
+use hypermatch_matcher::Cancellation;
 use pyo3::{
-    exceptions::{PyKeyboardInterrupt, PyRuntimeError, PyValueError},
+    exceptions::{PyRuntimeError, PyValueError},
     prelude::*,
 };
 
@@ -29,48 +26,35 @@ pub fn broken(cause: impl Display) -> PyErr {
     PyRuntimeError::new_err(cause.to_string())
 }
 
-/// Lets work find out, between two stages, that nobody waits for it any more.
-#[derive(Clone, Default)]
-pub struct Interruption(Arc<AtomicBool>);
-
-impl Interruption {
-    pub fn check(&self) -> PyResult<()> {
-        if self.0.load(Ordering::Relaxed) {
-            return Err(PyKeyboardInterrupt::new_err(()));
-        }
-        Ok(())
-    }
-}
-
 /// How a call works and waits: `hypermatch._matching.Effort`.
 #[derive(Default, FromPyObject)]
 pub struct Effort {
     threads: Option<usize>,
-    /// Called at each tick.
+    /// Called at each tick. An exception of its own interrupts the call, as Ctrl-C does.
     tick: Option<Py<PyAny>>,
 }
 
 impl Effort {
     /// Each call has a pool of its own, since a lasting one would have no threads after a fork.
-    /// An interrupted call returns at once, and leaves `work` to end by itself.
+    /// An interrupted call returns at once, and cancels `work`, which ends after its present step.
     pub fn run<T: Send + 'static>(
         self,
         py: Python<'_>,
-        work: impl FnOnce(&Interruption) -> PyResult<T> + Send + 'static,
+        work: impl FnOnce(&Cancellation) -> PyResult<T> + Send + 'static,
     ) -> PyResult<T> {
         let threads = self.threads.unwrap_or_else(hypermatch::allocated_cores);
-        let interruption = Interruption::default();
+        let cancellation = Cancellation::default();
         let (alive, mut ended) = mpsc::channel::<()>();
         let worker = thread::Builder::new().spawn({
-            let interruption = interruption.clone();
+            let cancellation = cancellation.clone();
             move || {
                 let _alive = alive;
                 let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-                pool.map_err(broken)?.install(|| work(&interruption))
+                pool.map_err(broken)?.install(|| work(&cancellation))
             }
         })?;
         while py.detach(|| wait(&mut ended)) {
-            (self.tick(py)).inspect_err(|_| interruption.0.store(true, Ordering::Relaxed))?;
+            (self.tick(py)).inspect_err(|_| cancellation.cancel())?;
         }
         worker.join().unwrap_or_else(|payload| {
             let text = payload.downcast_ref::<String>().map(String::as_str);

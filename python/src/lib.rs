@@ -4,7 +4,9 @@
 
 mod arrays;
 mod background;
+mod hints;
 mod logs;
+mod maps;
 mod matching;
 mod meshes;
 mod runs;
@@ -35,6 +37,7 @@ fn main(py: Python<'_>, arguments: Vec<OsString>, launcher: Vec<OsString>) -> u8
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
+    module.add_class::<maps::StoredMaps>()?;
     matching::add_to(module)?;
     meshes::add_to(module)?;
     runs::add_to(module)

@@ -11,9 +11,10 @@ use hypermatch_results::{
     store::Recorder,
 };
 use hypermatch_shared::{
-    Config, Keep, LoadedMesh, Match, MatchSettings, Material, Numbering, PairList, Summary,
+    Config, Keep, LoadedMesh, Match, MatchSettings, Material, PairList, Summary, hints::HintFile,
     parse_mesh, read_mesh_bytes,
 };
+use hypermatch_worker::hints::outside;
 use pyo3::{
     prelude::*,
     pybacked::PyBackedBytes,
@@ -23,6 +24,8 @@ use pyo3::{
 use crate::{
     arrays::{body_fields, map_fields},
     background::{Effort, broken, unusable},
+    hints::{GivenFile, GivenHints},
+    logs::with_warnings,
 };
 
 pub fn add_to(module: &Bound<'_, PyModule>) -> PyResult<()> {
@@ -92,17 +95,20 @@ impl Prepared {
         name: String,
         content: PyBackedBytes,
         is_file: bool,
+        region: Option<GivenFile>,
         settings: &str,
         effort: Effort,
     ) -> PyResult<Self> {
+        let region = region.map(HintFile::from);
         let (settings, content) = (parse_settings(settings)?, content.to_vec());
-        effort.run(py, move |interruption| {
+        effort.run(py, move |cancellation| {
             let loaded = parse_mesh(&name, &content).map_err(|mut error| {
                 error.place = error.place.filter(|_| is_file);
                 unusable(error)
             })?;
-            interruption.check()?;
-            let prepared = PreparedShape::new(&loaded.mesh, &settings)
+            let excluded = outside(region.as_ref(), &loaded).map_err(unusable)?;
+            let prepared = (cancellation.check())
+                .and_then(|()| PreparedShape::excluding(&loaded.mesh, &excluded, &settings))
                 .map_err(|error| refusal(&name, error))?;
             Ok(Self(Arc::new(Shape {
                 name,
@@ -118,29 +124,44 @@ impl Prepared {
     }
 }
 
-/// Returns the fields of `hypermatch.Map`, the summary as JSON, and all that was found.
+/// What [`solve`] returns.
+#[derive(IntoPyObject)]
+struct Solved<'py> {
+    /// The fields of `hypermatch.Map`.
+    arrays: Bound<'py, PyDict>,
+    /// As JSON.
+    summary: String,
+    found: Found,
+    warnings: Vec<String>,
+}
+
 #[pyfunction]
 fn solve<'py>(
     py: Python<'py>,
     shapes: [PyRef<'py, Prepared>; 2],
-    landmarks: Vec<(u32, u32)>,
+    hints: GivenHints,
     material: &str,
     settings: &str,
     effort: Effort,
-) -> PyResult<(Bound<'py, PyDict>, String, Found)> {
+) -> PyResult<Solved<'py>> {
     let [source, target] = shapes.map(|shape| Arc::clone(&shape.0));
     let material: Material = material.parse().map_err(unusable)?;
     let settings = parse_settings(settings)?;
-    let (map, summary, found) = effort.run(py, move |interruption| {
+    let (map, summary, found, warnings) = effort.run(py, move |cancellation| {
         let started = Instant::now();
-        let numberings = [&source.loaded.numbering, &target.loaded.numbering];
-        let landmarks = Numbering::clean_pairs(numberings, &landmarks)
-            .map_err(|cause| unusable(format!("landmarks: {cause}")))?;
+        let (given, mut warnings) = with_warnings(|| hints.read([&source.name, &target.name]));
+        let given = given?;
+        let meshes = [&source.loaded, &target.loaded];
+        let mut hints = given.resolve(meshes, "landmarks").map_err(unusable)?;
+        hints.cancellation = cancellation.clone();
         let failed = |error| refusal(&format!("{} to {}", source.name, target.name), error);
-        let pairing = Pairing::new(&source.prepared, &target.prepared, &landmarks, &settings)
+        let pairing = Pairing::with_hints(&source.prepared, &target.prepared, &hints, &settings)
             .map_err(failed)?;
-        interruption.check()?;
         let result = pairing.solve(material).map_err(failed)?;
+        let contradiction = given
+            .guides
+            .contradiction(&result.summary.contradicted_guides);
+        warnings.extend(contradiction.map(|warning| format!("landmarks: {warning}")));
 
         // The store's checks and rounding, so that the arrays equal those of a run.
         let seconds = started.elapsed().as_secs_f64();
@@ -150,9 +171,14 @@ fn solve<'py>(
             .and_then(|map| FileMap::new(&source.loaded, &target.loaded, &map.into()))
             .ok_or_else(|| broken("the map does not fit its meshes"))?;
         let found = Found(Arc::new((result, material, settings, seconds)));
-        Ok((map, outcome.summary, found))
+        Ok((map, outcome.summary, found, warnings))
     })?;
-    Ok((map_fields(py, &map)?, summary, found))
+    Ok(Solved {
+        arrays: map_fields(py, &map)?,
+        summary,
+        found,
+        warnings,
+    })
 }
 
 /// A match with its material, settings and seconds, to be saved.
@@ -187,6 +213,19 @@ impl Found {
     fn force_is_noise(&self) -> Option<bool> {
         let (result, ..) = &*self.0;
         result.summary.force_is_noise()
+    }
+
+    #[getter]
+    fn guide_residual(&self) -> Option<f64> {
+        let (result, ..) = &*self.0;
+        result.summary.guide_residual
+    }
+
+    #[getter]
+    fn contradicted_guides(&self) -> Option<usize> {
+        let (result, ..) = &*self.0;
+        let summary = &result.summary;
+        (summary.guide_residual).map(|_| summary.contradicted_guides.len())
     }
 
     /// Writes a run of this one pair with its reports, and its exports if asked to.

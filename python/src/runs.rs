@@ -81,8 +81,12 @@ fn read_results(py: Python<'_>, folder: Opened) -> PyResult<(String, Vec<(String
     })
 }
 
-/// How a map was composed: as a sentence, and as JSON.
-type Told = (String, String);
+/// How a map was composed.
+#[derive(IntoPyObject)]
+struct Composed {
+    sentence: String,
+    json: String,
+}
 
 /// The fields of `hypermatch.Map`.
 #[pyfunction]
@@ -92,12 +96,17 @@ fn read_map<'py>(
     source: String,
     target: String,
     material: Option<&str>,
-) -> PyResult<(Bound<'py, PyDict>, Option<Told>)> {
+) -> PyResult<(Bound<'py, PyDict>, Option<Composed>)> {
     let material = parse(material)?;
     let map = with_run(py, folder, move |run| {
         export::read_map(run, &source, &target, material).map_err(unusable)
     })?;
-    let told = |how: &Composition| Ok((how.to_string(), serde_json::to_string(how)?));
+    let told = |how: &Composition| {
+        Ok(Composed {
+            sentence: how.to_string(),
+            json: serde_json::to_string(how)?,
+        })
+    };
     let composition: serde_json::Result<_> = map.composition.as_ref().map(told).transpose();
     Ok((map_fields(py, &map)?, composition.map_err(broken)?))
 }

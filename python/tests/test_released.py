@@ -8,8 +8,9 @@ import pytest
 from interface import facts
 
 
-def test_all_that_release_0_4_offered_is_there():
-    promised = set(Path(__file__).with_name("release-0.4.txt").read_text().splitlines())
+@pytest.mark.parametrize("release", ["0.4", "0.5"])
+def test_all_that_a_release_offered_is_there(release):
+    promised = set(Path(__file__).with_name(f"release-{release}.txt").read_text().splitlines())
     assert len(promised) > 200
     assert sorted(promised - facts(hypermatch)) == []
 

@@ -48,6 +48,10 @@ impl<'a> Ids<'a> {
     }
 }
 
+pub(crate) fn ids_of(run: &Run) -> Vec<&str> {
+    run.meshes().iter().map(|mesh| mesh.id.as_str()).collect()
+}
+
 /// The mesh with this id, as it is or as our tables write it, however its accents are stored.
 pub fn mesh_named(run: &Run, id: &str) -> Option<usize> {
     let is_named = |mesh: &MeshEntry| {

@@ -5,6 +5,8 @@ mod error;
 pub mod evaluate;
 pub mod export;
 mod files;
+#[doc(hidden)]
+pub mod hints;
 mod html;
 mod ids;
 mod npy;

@@ -67,7 +67,7 @@ pub fn read_config(path: &Path) -> Result<Config, InputError> {
 
 type Setter = fn(&mut Config, Entry) -> Result<(), SettingError>;
 
-const KEYS: [(&str, Setter); 19] = [
+const KEYS: [(&str, Setter); 21] = [
     ("start", |config, entry| {
         entry.choice().map(|value| config.settings.start = value)
     }),
@@ -101,6 +101,12 @@ const KEYS: [(&str, Setter); 19] = [
     }),
     ("rigid", |config, entry| {
         entry.flag().map(|value| config.settings.rigid = value)
+    }),
+    ("cut_ends", |config, entry| {
+        entry.flag().map(|value| config.settings.cut_ends = value)
+    }),
+    ("whole", |config, entry| {
+        entry.flag().map(|value| config.settings.whole = value)
     }),
     ("material", |config, entry| {
         entry.materials().map(|value| config.material = Some(value))

@@ -6,6 +6,8 @@ mod config;
 mod edition;
 mod error;
 mod formats;
+#[doc(hidden)]
+pub mod hints;
 mod landmarks;
 mod limits;
 mod load;
@@ -29,11 +31,11 @@ pub use config::{Config, Keep, read_config};
 pub use edition::Edition;
 pub use error::{InputError, MeshError, Place};
 pub use formats::{is_mesh_file, mesh_stem};
-#[doc(hidden)]
-pub use landmarks::SpecimenIndex;
 pub use landmarks::{
     Landmark, LandmarkFormat, LandmarkSet, landmark_stem, read_landmark_sets, read_landmarks,
 };
+#[doc(hidden)]
+pub use landmarks::{SpecimenIndex, check_placement, counterparts, other_count};
 pub use limits::{MAX_FILE_BYTES, MAX_PAIRS, MAX_TRIANGLES};
 #[doc(hidden)]
 pub use load::parse_specks;
@@ -44,7 +46,7 @@ pub use mesh::{Mesh, SurfacePoint};
 #[doc(hidden)]
 pub use npy::{NumberArray, read_npy};
 #[doc(hidden)]
-pub use pairs::{ColumnNames, Listing};
+pub use pairs::{ColumnNames, Listing, read_lines_of_pairs};
 pub use pairs::{
     ListedMesh, Pair, PairList, read_landmark_pairs, read_listed_meshes, read_pairs,
     read_template_pairs, read_templates_pairs, read_unpaired,
@@ -60,4 +62,6 @@ pub use text::{read_table, spreadsheet_text};
 #[doc(hidden)]
 pub use vertex_list::read_face_points;
 pub use vertex_list::read_vertex_list;
+#[doc(hidden)]
+pub use vertex_table::Column;
 pub use vertex_table::{VertexTable, read_vertex_table};

@@ -119,8 +119,17 @@ impl Default for MatchSettings {
 }
 
 impl MatchSettings {
+    /// Whether a cut end would pass for a part of the shape, though the user has not said that it is.
+    #[doc(hidden)]
+    pub fn overlooks_cuts(&self) -> bool {
+        !(self.cut_ends || self.whole || self.rigid)
+    }
+
     /// Checks that each field is within its range.
     pub fn validate(&self) -> Result<(), SettingError> {
+        if self.cut_ends && self.whole {
+            return Err(SettingError::new("whole", "false with `cut_ends`", "true"));
+        }
         check_range("tets", self.tets, 200..=100_000)?;
         check_range("max_iterations", self.max_iterations, 0..=10_000)?;
         check_range("spring_scale", self.spring_scale, 0.01..=100.0)?;

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use crate::error::{Fault, InputError};
 use crate::limits::MAX_FILE_BYTES;
+use crate::npy::NumberArray;
 use crate::text::frame::{align_header, are_numbered, heads_row_names, is_numbered_header};
 use crate::text::{self, Row, Table, is_missing, parse_number};
 
@@ -22,11 +23,93 @@ pub fn read_vertex_table(path: &Path, vertices: usize) -> Result<VertexTable, In
     text::parse_file(path, MAX_FILE_BYTES, |text| parse(text, vertices))
 }
 
+/// A value for each vertex.
+#[derive(Clone, Debug)]
+pub enum Column {
+    /// NaN stands for a missing one.
+    Numbers(Vec<f64>),
+    /// Labels, which are only equal or not.
+    Names(Vec<Option<String>>),
+}
+
+impl Column {
+    /// Empty for a missing value.
+    pub fn text(&self, row: usize) -> String {
+        match self {
+            Self::Numbers(values) if values[row].is_nan() => String::new(),
+            Self::Numbers(values) => values[row].to_string(),
+            Self::Names(names) => names[row].clone().unwrap_or_default(),
+        }
+    }
+}
+
+impl VertexTable {
+    /// At least one, or what is wrong with a cell.
+    #[doc(hidden)]
+    pub fn columns(&self) -> Result<Vec<Column>, String> {
+        let indices = 0..self.names.len().max(1);
+        indices.map(|index| self.column(index)).collect()
+    }
+
+    fn column(&self, index: usize) -> Result<Column, String> {
+        let cells = || {
+            (self.rows.iter())
+                .map(|(line, cells)| (line, cells.get(index).map_or("", String::as_str)))
+        };
+        let words: Vec<_> = cells().filter(|(_, cell)| number(cell).is_none()).collect();
+        let Some((line, word)) = words.first() else {
+            return Ok(Column::Numbers(
+                cells().filter_map(|(_, cell)| number(cell)).collect(),
+            ));
+        };
+        // A header or a slip would otherwise turn measurements into labels in silence.
+        if 2 * words.len() < cells().filter(|(_, cell)| !cell.is_empty()).count() {
+            return Err(format!("line {line} has {word:?} in a column of numbers"));
+        }
+        let name = |(_, cell): (_, &str)| (!cell.is_empty()).then(|| cell.into());
+        Ok(Column::Names(cells().map(name).collect()))
+    }
+}
+
+impl NumberArray {
+    /// At least one, or why it has no row for each of so many vertices.
+    pub fn columns(&self, vertices: usize) -> Result<Vec<Column>, String> {
+        let (rows, width) = match self.shape[..] {
+            [rows] => (rows, 1),
+            [rows, width] if width > 0 => (rows, width),
+            ref shape => return Err(format!("its shape is {shape:?}, not a row for each vertex")),
+        };
+        if rows != vertices {
+            return Err(format!(
+                "it has {rows} rows, but the mesh's file has {vertices} vertices"
+            ));
+        }
+        let column = |index| {
+            self.values
+                .iter()
+                .skip(index)
+                .step_by(width)
+                .copied()
+                .collect()
+        };
+        Ok((0..width).map(column).map(Column::Numbers).collect())
+    }
+}
+
+/// A comma that is left within a cell is a decimal one.
+fn number(cell: &str) -> Option<f64> {
+    if cell.is_empty() {
+        return Some(f64::NAN);
+    }
+    let unusual = || cell.replace(',', ".").replace('\u{2212}', "-").parse().ok();
+    cell.parse().ok().or_else(unusual)
+}
+
 fn is_value(cell: &str) -> bool {
     parse_number(cell.as_bytes()).is_some() || is_missing(cell)
 }
 
-fn parse(text: &str, vertices: usize) -> Result<VertexTable, Fault> {
+pub(crate) fn parse(text: &str, vertices: usize) -> Result<VertexTable, Fault> {
     // A label may have spaces, so those split only where numbers or quotes show it.
     let table = Table::detect(text, |row| {
         let is_plain = |cell: &String| !cell.contains([';', '\t']);

@@ -10,6 +10,7 @@ use tracing::warn;
 
 use super::{gallery, templates};
 use crate::{
+    hint_args::HintArgs,
     input_args::InputArgs,
     match_args::{Choices, MatchArgs, one_of},
     output_args::OutputArgs,
@@ -83,6 +84,8 @@ pub struct BatchArgs {
     matching: MatchArgs,
     #[command(flatten)]
     output: OutputArgs,
+    #[command(flatten)]
+    hints: HintArgs,
 }
 
 const LEASE_SECONDS: &str = "60";
@@ -115,6 +118,7 @@ impl BatchArgs {
             lease_seconds: lease_time(LEASE_SECONDS).unwrap_or_default(),
             matching,
             output,
+            hints: HintArgs::default(),
         }
     }
 
@@ -138,6 +142,7 @@ impl BatchArgs {
             (self.inputs.files())
                 .chain(&self.template)
                 .chain(&self.embeddings)
+                .chain(self.hints.files())
                 .chain(&self.matching.config),
         )
     }
@@ -149,6 +154,10 @@ impl BatchArgs {
         ensure!(
             nearest.is_none() || (self.templates.is_none() && self.template.is_empty()),
             "--nearest and templates are two ways to choose the pairs: give one of them"
+        );
+        ensure!(
+            self.hints.landmarks.len() < 2,
+            "a run takes --landmarks once: name a folder with a file for each mesh"
         );
         let templates = match self.templates {
             Some(count) => {
@@ -180,6 +189,10 @@ impl BatchArgs {
         job.gallery.clone_from(&self.gallery);
         job.embeddings.clone_from(&self.embeddings);
         job.labels_from_folders = self.labels_from_folders;
+        job.landmarks = self.hints.landmarks.first().cloned();
+        job.initial_maps.clone_from(&self.hints.initial_maps);
+        job.features.clone_from(&self.hints.features);
+        job.region.clone_from(&self.hints.region);
         job.shard = self.shard;
         job.retry_failed = self.retry_failed;
         job.rematch_old = self.rematch_old;

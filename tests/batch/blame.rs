@@ -229,7 +229,7 @@ async fn large_guides_make_short_leases_and_reach_the_matcher_whole() {
         "source,target,landmarks\nset/a.off,set/b.off,many.csv\n",
     );
     let run = site.batch("run pairs.csv --out run").exits(1);
-    run.prints("vertex 7777 cannot be a landmark");
+    run.prints("many.csv: source vertex 7777 does not exist");
 }
 
 #[test]

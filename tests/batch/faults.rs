@@ -87,6 +87,25 @@ fn a_frozen_worker_loses_its_lease_and_rejoins_when_woken() {
     others.into_iter().for_each(|w| drop(w.finish().exits(0)));
 }
 
+#[test]
+fn a_worker_cancels_the_match_that_another_has_taken_over() {
+    let site = Site::new();
+    let (coordinator, frozen) = held_mid_lease(&site, "--lease-seconds 2");
+    frozen.signal_all(Signal::STOP);
+    coordinator.wait_for_log("let its lease expire");
+    let successor = site.worker();
+    site.wait_for_victim(TRAPPED, 2);
+    frozen.signal_all(Signal::CONT);
+    // The trap would hold it for ever.
+    frozen.wait_for_log("cancelled a pair");
+    assert_eq!(site.status("run")["failed"], 0);
+
+    site.release(TRAPPED);
+    site.assert_recorded_once(&[coordinator.finish().exits(0)]);
+    frozen.finish().exits(0);
+    successor.finish().exits(0);
+}
+
 /// Relays connections on loopback. While it is cut it drops them, and any new ones.
 struct Cable {
     address: String,

@@ -182,7 +182,7 @@ fn landmarks_use_the_numbering_of_the_files_and_belong_to_the_pair() {
     site.write("shifted.csv", marks(0));
     let second = run().exits(1);
     assert_eq!(recorded(&second), [""; 0]);
-    second.prints("shifted.off: vertex 0 cannot be a landmark");
+    second.prints("source vertex 0 is on no kept triangle");
     assert!(site.results("run")["a-b-neo"] == results["a-b-neo"]);
     let dry = site.batch("run pairs.csv --dry-run").exits(1);
     dry.prints("shifted.csv: vertex 0 is on no triangle");

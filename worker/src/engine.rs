@@ -7,6 +7,7 @@ use std::{
     time::Duration,
 };
 
+use hypermatch_matcher::Cancellation;
 use hypermatch_proto::{
     message,
     wire::{self, Cause, Client, TaskKind},
@@ -44,6 +45,8 @@ pub(crate) struct Engine {
     welcome: wire::Welcome,
     time_limit: Duration,
     fetcher: Fetcher,
+    /// That of the present pair, until the process has been told.
+    cancellation: Cancellation,
 }
 
 /// What came of a pair.
@@ -53,6 +56,8 @@ pub(crate) enum Ending {
     Crash(wire::Crash),
     /// Through no fault of its own the pair has no result, and goes back with the lease.
     CalledOff,
+    /// The pair was revoked, and the rest of the lease stands.
+    Cancelled,
 }
 
 enum Trouble {
@@ -84,6 +89,7 @@ impl Engine {
             input,
             output,
             fetcher: Fetcher::default(),
+            cancellation: Cancellation::default(),
             welcome: welcome.clone(),
             unsent_setup: Some(Setup {
                 welcome: welcome.clone(),
@@ -107,6 +113,12 @@ impl Engine {
     /// Unlike dropping, this waits, so that the child's CPU time counts in the job's.
     pub async fn end(mut self) {
         let _ = self.child.kill().await;
+    }
+
+    /// With which to cancel the next [`Self::run`].
+    pub fn new_cancellation(&mut self) -> Cancellation {
+        self.cancellation = Cancellation::default();
+        self.cancellation.clone()
     }
 
     /// Matches one pair, and readies the `next`. The engine comes back if it is fit for another.
@@ -195,6 +207,9 @@ impl Engine {
             if let Some(message) = reply.panic {
                 return Err(Trouble::Panic(message));
             }
+            if reply.is_cancelled {
+                return Ok(Ending::Cancelled);
+            }
             if let Some(result) = reply.result {
                 return Ok(Ending::Result(result));
             }
@@ -225,6 +240,10 @@ impl Engine {
             match timeout(step, &mut reply).await {
                 Ok(reply) => return Ok(reply?),
                 Err(_) => *time_left -= step,
+            }
+            if self.cancellation.check().is_err() {
+                self.cancellation = Cancellation::default();
+                self.input.write_all(&pipe::CANCEL).await?;
             }
         }
         Err(Trouble::TimeLimit)

@@ -2,15 +2,17 @@
 //!
 //! `HYPERMATCH_FAULTS` names a folder. A file `A.off-B.off` in it traps that pair: the text
 //! `crash`, `panic` or `starve` ends the matching process, `kill` its worker too, and any other holds
-//! the pair until the file is removed. Each time, a line is first added to `A.off-B.off.reached`.
+//! the pair until the file is removed or the match is cancelled.
+//! Each time, a line is first added to `A.off-B.off.reached`.
 //! `A.off-B.off-repair` traps only the pair's repairs, and `A.off-reading` the reading of a mesh.
 //! `self-test` traps the pair with which a worker checks its node after a crash.
 
 use std::{fs, io::Write, path::Path, thread, time::Duration};
 
+use hypermatch_matcher::Cancellation;
 use rustix::process::{Signal, getpid, getppid, kill_process};
 
-pub(crate) fn strike(words: &[&str]) {
+pub(crate) fn strike(words: &[&str], cancellation: &Cancellation) {
     let Some(folder) = std::env::var_os("HYPERMATCH_FAULTS") else {
         return;
     };
@@ -35,7 +37,7 @@ pub(crate) fn strike(words: &[&str]) {
             std::process::exit(1);
         }
         _ => {
-            while trap.exists() {
+            while trap.exists() && cancellation.check().is_ok() {
                 thread::sleep(Duration::from_millis(10));
             }
         }

@@ -8,6 +8,9 @@ mod cache;
 mod engine;
 mod faults;
 mod fetching;
+#[doc(hidden)]
+pub mod hints;
+mod inputs;
 mod matching;
 mod memory;
 mod pipe;

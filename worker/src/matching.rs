@@ -8,13 +8,13 @@ use std::{
     time::Instant,
 };
 
-use hypermatch_matcher::{Pairing, PreparedShape, match_meshes};
+use hypermatch_matcher::{Cancellation, Pairing, PreparedShape, looks_cut, match_meshes};
 use hypermatch_proto::{
     MeshSize, message,
     wire::{self, Role, TaskKind},
 };
 use hypermatch_shared::{
-    Keep, LoadedMesh, MatchSettings, Material, Numbering, SiteMap, parse_mesh, shapes,
+    Keep, LoadedMesh, MatchSettings, Material, hints::HintFile, parse_mesh, shapes,
 };
 use prost::Message;
 use rayon::prelude::*;
@@ -22,26 +22,42 @@ use rayon::prelude::*;
 use crate::{
     cache::Cache,
     faults,
+    hints::outside,
+    inputs::Given,
     pipe::{self, Files, Reply, Setup},
 };
 
-/// Memory for a [`Numbering`], per vertex of the file and per triangle.
-const NUMBERING_BYTES: usize = 24;
+/// Memory for a [`LoadedMesh`], per vertex of the file and per triangle.
+const LOADED_BYTES: usize = 36;
 
 struct Shape {
     prepared: PreparedShape,
-    numbering: Numbering,
-    size: MeshSize,
+    loaded: LoadedMesh,
+}
+
+/// What a shape is prepared from.
+#[derive(Clone, PartialEq)]
+struct ShapeKey {
+    file: wire::MeshFile,
+    region: Option<wire::Input>,
 }
 
 /// A failure is kept too, so that a bad mesh is tried only once.
 type Prepared = Result<Shape, String>;
 
+/// A message from the worker, and what tells that the worker has cancelled it since.
+struct Frame {
+    bytes: Vec<u8>,
+    cancellation: Cancellation,
+}
+
 struct Matcher {
-    inbox: mpsc::Receiver<Vec<u8>>,
+    inbox: mpsc::Receiver<Frame>,
     settings: MatchSettings,
     keep: Keep,
-    cache: Cache<wire::MeshFile, Prepared>,
+    cache: Cache<ShapeKey, Prepared>,
+    /// That of the present task.
+    cancellation: Cancellation,
 }
 
 /// Serves the worker at the other end of stdin and stdout. Ends the process, even in the middle
@@ -50,10 +66,26 @@ pub fn serve_pairs() -> io::Result<()> {
     let (sender, inbox) = mpsc::sync_channel(1);
     thread::spawn(move || {
         let mut input = io::stdin().lock();
-        while pipe::read_frame(&mut input).is_ok_and(|frame| sender.send(frame).is_ok()) {}
+        let mut present = Cancellation::default();
+        while let Ok(frame) = pipe::read_frame(&mut input) {
+            let Some(bytes) = frame else {
+                std::mem::take(&mut present).cancel();
+                continue;
+            };
+            let cancellation = present.clone();
+            if sender
+                .send(Frame {
+                    bytes,
+                    cancellation,
+                })
+                .is_err()
+            {
+                break;
+            }
+        }
         std::process::exit(0);
     });
-    let setup: Setup = receive(&inbox)?;
+    let (setup, cancellation): (Setup, _) = receive(&inbox)?;
     let mut matcher = Matcher {
         inbox,
         settings: serde_json::from_str(&setup.welcome.settings)?,
@@ -63,6 +95,7 @@ pub fn serve_pairs() -> io::Result<()> {
             (false, false) => Keep::Summary,
         },
         cache: Cache::new(setup.cache_bytes),
+        cancellation,
     };
     let pool = rayon::ThreadPoolBuilder::new().num_threads(setup.threads as usize);
     let pool = pool.build().map_err(io::Error::other)?;
@@ -83,7 +116,7 @@ pub fn serve_pairs() -> io::Result<()> {
 
 /// Only a crash counts: it shows that the node, and not a user's pair, is to blame for one.
 fn test_self() -> io::Result<()> {
-    faults::strike(&["self-test"]);
+    faults::strike(&["self-test"], &Cancellation::default());
     let mut settings = MatchSettings::default();
     settings.max_iterations = 1;
     let [source, target] = [0.0, 0.3].map(|bend| shapes::beam_with_cells(2, 0.0, bend));
@@ -94,9 +127,9 @@ fn test_self() -> io::Result<()> {
     })
 }
 
-fn receive<M: Message + Default>(inbox: &mpsc::Receiver<Vec<u8>>) -> io::Result<M> {
+fn receive<M: Message + Default>(inbox: &mpsc::Receiver<Frame>) -> io::Result<(M, Cancellation)> {
     let frame = inbox.recv().map_err(io::Error::other)?;
-    Ok(M::decode(frame.as_slice())?)
+    Ok((M::decode(frame.bytes.as_slice())?, frame.cancellation))
 }
 
 fn send(reply: &Reply) -> io::Result<()> {
@@ -111,13 +144,14 @@ fn send(reply: &Reply) -> io::Result<()> {
 impl Matcher {
     fn serve(&mut self) -> io::Result<()> {
         loop {
-            let pair: wire::Pair = receive(&self.inbox)?;
+            let pair: wire::Pair;
+            (pair, self.cancellation) = receive(&self.inbox)?;
             let mut result = message!(wire::PairResult {
                 task: pair.task,
                 round: pair.round
             });
             let is_done = match pair.kind() {
-                TaskKind::Match => (self.match_pair(&pair)?).map(|all| result.outcomes = all),
+                TaskKind::Match => self.match_pair(&pair, &mut result)?,
                 TaskKind::Read => (self.read_mesh(&pair)?).map(|one| result.reading = Some(one)),
                 _ => {
                     return Err(io::Error::other(
@@ -126,8 +160,11 @@ impl Matcher {
                 }
             };
             if is_done.is_some() {
+                // A match that was cancelled has failed for no fault of the pair's.
+                let is_cancelled = self.cancellation.check().is_err();
                 send(&Reply {
-                    result: Some(result),
+                    result: (!is_cancelled).then_some(result),
+                    is_cancelled,
                     ..Reply::default()
                 })?;
             }
@@ -140,22 +177,31 @@ impl Matcher {
             wanted,
             ..Reply::default()
         })?;
-        Ok(receive::<Files>(&self.inbox)?.contents)
+        let (files, _) = receive::<Files>(&self.inbox)?;
+        Ok(files.contents)
     }
 
-    /// The content of the task's input in this role, which is empty if it has none. `None` if the
-    /// worker called the task off.
-    fn input(&self, task: &wire::Pair, role: Role) -> io::Result<Option<Vec<u8>>> {
-        match task.inputs.iter().find(|input| input.role() == role) {
-            None => Ok(Some(Vec::new())),
-            Some(input) if input.content.is_some() => Ok(input.content.clone()),
-            Some(input) => {
-                let (hash, name) = (input.hash.clone(), role.as_str_name().into());
-                Ok(self
-                    .fetch(vec![message!(wire::MeshFile { hash, name })])?
-                    .pop())
-            }
+    /// The contents of these inputs in order. `None` if the worker called the task off.
+    fn contents(&self, inputs: &[&wire::Input]) -> io::Result<Option<Vec<HintFile>>> {
+        let large = inputs.iter().filter(|input| input.content.is_none());
+        let wanted = Vec::from_iter(large.map(|input| {
+            message!(wire::MeshFile {
+                hash: input.hash.clone(),
+                name: input.name.clone()
+            })
+        }));
+        let mut fetched = match wanted.is_empty() {
+            true => Vec::new(),
+            false => self.fetch(wanted)?,
         }
+        .into_iter();
+        let file = |input: &&wire::Input| {
+            Some(HintFile {
+                name: input.name.clone(),
+                bytes: input.content.clone().or_else(|| fetched.next())?,
+            })
+        };
+        Ok(inputs.iter().map(file).collect())
     }
 
     /// `None` if the worker called the task off. A shape that is portrayed stays for its pairs.
@@ -164,7 +210,7 @@ impl Matcher {
         let Some(bytes) = self.fetch(vec![file.clone()])?.pop() else {
             return Ok(None);
         };
-        faults::strike(&[&file.name, "reading"]);
+        faults::strike(&[&file.name, "reading"], &self.cancellation);
         let loaded = match load(&file, bytes) {
             Ok(loaded) => loaded,
             Err(reason) => {
@@ -183,9 +229,10 @@ impl Matcher {
             return Ok(Some(reading));
         }
         let name = file.name.clone();
-        let shape = self.cache.get(&file).unwrap_or_else(|| {
+        let key = ShapeKey { file, region: None };
+        let shape = self.cache.get(&key).unwrap_or_else(|| {
             self.cache.trim(0);
-            self.keep_shape(file, prepare(&name, loaded, &self.settings))
+            self.keep_shape(key, prepare(&name, loaded, None, &self.settings))
         });
         let portrait = (*shape).as_ref().map_err(String::clone).and_then(|shape| {
             (shape.prepared.portrait()).map_err(|error| format!("{name}: {error}"))
@@ -193,99 +240,124 @@ impl Matcher {
         Ok(Some(reading.with_portrait(portrait)))
     }
 
-    fn keep_shape(&mut self, file: wire::MeshFile, shape: Prepared) -> Arc<Prepared> {
+    fn keep_shape(&mut self, key: ShapeKey, shape: Prepared) -> Arc<Prepared> {
         let bytes = shape.as_ref().map_or(1 << 16, Shape::memory_bytes);
-        self.cache.insert(file, shape, bytes as u64)
+        self.cache.insert(key, shape, bytes as u64)
     }
 
-    /// `None` if the worker called the pair off.
-    fn match_pair(&mut self, pair: &wire::Pair) -> io::Result<Option<Vec<wire::Outcome>>> {
-        let files = [&pair.source, &pair.target].map(|file| file.clone().unwrap_or_default());
+    /// Fills in the `result`. `None` if the worker called the pair off.
+    fn match_pair(
+        &mut self,
+        pair: &wire::Pair,
+        result: &mut wire::PairResult,
+    ) -> io::Result<Option<()>> {
+        let (region, inputs): (Vec<_>, Vec<_>) =
+            (pair.inputs.iter()).partition(|input| input.role() == Role::Region);
+        let key = |file: &Option<wire::MeshFile>, region: Option<&&wire::Input>| ShapeKey {
+            file: file.clone().unwrap_or_default(),
+            region: region.copied().cloned(),
+        };
+        let keys = [key(&pair.source, region.first()), key(&pair.target, None)];
         let started = Instant::now();
-        let Some([source, target]) = self.shapes(&files)? else {
+        let Some([source, target]) = self.shapes(&keys)? else {
             return Ok(None);
         };
-        for (file, is_spent) in files
-            .iter()
-            .zip([pair.source_is_spent, pair.target_is_spent])
-        {
+        for (key, is_spent) in (keys.iter()).zip([pair.source_is_spent, pair.target_is_spent]) {
             if is_spent {
-                self.cache.retire(file);
+                self.cache.retire(key);
             }
+        }
+        // With a region, the user has chosen where the shape ends.
+        if pair.asks_if_cut && region.is_empty() {
+            let is_cut =
+                |shape: &Prepared| shape.as_ref().is_ok_and(|it| looks_cut(&it.loaded.mesh));
+            [result.source_looks_cut, result.target_looks_cut] = [is_cut(&source), is_cut(&target)];
         }
         let mut prepare_seconds = started.elapsed().as_secs_f64();
-        faults::strike(&[&files[0].name, &files[1].name]);
-        let (guides, start) = (
-            self.input(pair, Role::Guides)?,
-            self.input(pair, Role::Start)?,
-        );
-        let Some((guides, start)) = guides.zip(start) else {
+        let names = keys.each_ref().map(|key| key.file.name.as_str());
+        faults::strike(&names, &self.cancellation);
+        let Some(contents) = self.contents(&inputs)? else {
             return Ok(None);
         };
-        let answer = SiteMap::from_bytes(&start);
-        if answer.is_some() {
-            faults::strike(&[&files[0].name, &files[1].name, "repair"]);
+        let given = Given::of(inputs.iter().map(|input| input.role()).zip(contents), names)?;
+        if given.answer.is_some() {
+            faults::strike(&[names[0], names[1], "repair"], &self.cancellation);
         }
 
-        let pairing = (|| {
+        let started_pair = (|| {
             let (source, target) = ((*source).as_ref()?, (*target).as_ref()?);
-            let landmarks = repaired_landmarks(&guides, [source, target], &files)?;
-            let (from, to, settings) = (&source.prepared, &target.prepared, &self.settings);
-            match &answer {
-                Some(answer) => Pairing::from_answer(from, to, &landmarks, answer, settings),
-                None => Pairing::new(from, to, &landmarks, settings),
-            }
-            .map(|pairing| (pairing, source.size, target.size))
-            .map_err(|error| error.to_string())
+            let meshes = [&source.loaded, &target.loaded];
+            let mut hints = given.hints.resolve(meshes, &given.guides_name)?;
+            (hints.answer, hints.cancellation) = (given.answer, self.cancellation.clone());
+            Pairing::with_hints(&source.prepared, &target.prepared, &hints, &self.settings)
+                .map(|pairing| (pairing, [source.size(), target.size()]))
+                .map_err(|error| error.to_string())
         })();
         let mut lap = started;
-        let mut outcomes = Vec::new();
         for name in &pair.materials {
             let material: Material = name.parse().map_err(io::Error::other)?;
-            let solved = (pairing.as_ref().map_err(String::clone)).and_then(|pairing| {
-                let mut result = pairing.0.solve(material).map_err(|e| e.to_string())?;
-                result.summary.stage_seconds.prepare = std::mem::take(&mut prepare_seconds);
-                let outcome = wire::Outcome::matched(material, &result, self.keep, 0.0);
-                match outcome.validate(self.keep, pairing.1, pairing.2) {
-                    Ok(()) => Ok(outcome),
-                    Err(invalid) => Err(invalid.to_string()),
-                }
-            });
+            let solved =
+                (started_pair.as_ref().map_err(String::clone)).and_then(|(pairing, sizes)| {
+                    let mut found = pairing.solve(material).map_err(|e| e.to_string())?;
+                    found.summary.stage_seconds.prepare = std::mem::take(&mut prepare_seconds);
+                    let outcome = wire::Outcome::matched(material, &found, self.keep, 0.0);
+                    match outcome.validate(self.keep, sizes[0], sizes[1]) {
+                        Ok(()) => Ok(outcome),
+                        Err(invalid) => Err(invalid.to_string()),
+                    }
+                });
             let mut outcome =
                 solved.unwrap_or_else(|reason| wire::Outcome::failed(material, &reason, 0.0));
             outcome.seconds = lap.elapsed().as_secs_f64();
             lap = Instant::now();
-            outcomes.push(outcome);
+            result.outcomes.push(outcome);
         }
-        Ok(Some(outcomes))
+        Ok(Some(()))
     }
 
     /// Takes both shapes from the cache, or asks for their files and prepares them side by side.
-    fn shapes(&mut self, files: &[wire::MeshFile; 2]) -> io::Result<Option<[Arc<Prepared>; 2]>> {
-        let mut wanted = files.to_vec();
+    fn shapes(&mut self, keys: &[ShapeKey; 2]) -> io::Result<Option<[Arc<Prepared>; 2]>> {
+        let mut wanted = keys.to_vec();
         wanted.dedup();
-        wanted.retain(|file| self.cache.get(file).is_none());
+        wanted.retain(|key| self.cache.get(key).is_none());
         if !wanted.is_empty() {
             self.cache.trim(2 - wanted.len());
-            let contents = self.fetch(wanted.clone())?;
+            let contents = self.fetch(wanted.iter().map(|key| key.file.clone()).collect())?;
+            if contents.is_empty() {
+                return Ok(None);
+            }
+            let regions = Vec::from_iter(wanted.iter().flat_map(|key| &key.region));
+            let Some(regions) = self.contents(&regions)? else {
+                return Ok(None);
+            };
             let settings = &self.settings;
             let shapes: Vec<_> = (wanted.par_iter().zip(contents))
-                .map(|(file, bytes)| prepare(&file.name, load(file, bytes)?, settings))
+                .map(|(ShapeKey { file, region }, bytes)| {
+                    let region = region.as_ref().and(regions.first());
+                    prepare(&file.name, load(file, bytes)?, region, settings)
+                })
                 .collect();
-            for (file, shape) in wanted.into_iter().zip(shapes) {
-                self.keep_shape(file, shape);
+            for (key, shape) in wanted.into_iter().zip(shapes) {
+                self.keep_shape(key, shape);
             }
             self.cache.trim(2);
         }
-        let shapes = self.cache.get(&files[0]).zip(self.cache.get(&files[1]));
+        let shapes = self.cache.get(&keys[0]).zip(self.cache.get(&keys[1]));
         Ok(shapes.map(Into::into))
     }
 }
 
 impl Shape {
+    fn size(&self) -> MeshSize {
+        MeshSize {
+            vertices: self.loaded.mesh.vertices.len(),
+            triangles: self.loaded.mesh.triangles.len(),
+        }
+    }
+
     fn memory_bytes(&self) -> usize {
-        let entries = self.numbering.file_vertex_count() + self.size.triangles;
-        self.prepared.memory_bytes() + NUMBERING_BYTES * entries
+        let entries = self.loaded.numbering.file_vertex_count() + self.size().triangles;
+        self.prepared.memory_bytes() + LOADED_BYTES * entries
     }
 }
 
@@ -297,40 +369,16 @@ fn load(file: &wire::MeshFile, bytes: Vec<u8>) -> Result<LoadedMesh, String> {
     LoadedMesh::from_bytes(&bytes).ok_or_else(|| format!("{}: its surface is malformed", file.name))
 }
 
-fn prepare(name: &str, loaded: LoadedMesh, settings: &MatchSettings) -> Prepared {
+fn prepare(
+    name: &str,
+    loaded: LoadedMesh,
+    region: Option<&HintFile>,
+    settings: &MatchSettings,
+) -> Prepared {
     tracing::debug!(mesh = name, "preparing");
     Ok(Shape {
-        prepared: PreparedShape::new(&loaded.mesh, settings)
+        prepared: PreparedShape::excluding(&loaded.mesh, &outside(region, &loaded)?, settings)
             .map_err(|error| format!("{name}: {error}"))?,
-        size: MeshSize {
-            vertices: loaded.mesh.vertices.len(),
-            triangles: loaded.mesh.triangles.len(),
-        },
-        numbering: loaded.numbering,
+        loaded,
     })
-}
-
-/// Translates landmark pairs from the files' numbering to that of the repaired meshes.
-fn repaired_landmarks(
-    guides: &[u8],
-    shapes: [&Shape; 2],
-    files: &[wire::MeshFile; 2],
-) -> Result<Vec<(u32, u32)>, String> {
-    let translate = |side: usize, word: [u8; 4]| {
-        let vertex = u32::from_le_bytes(word);
-        let numbering = &shapes[side].numbering;
-        numbering.clean_vertex(vertex).ok_or_else(|| {
-            let cause = match numbering.file_vertex_count() {
-                count if vertex as usize >= count => {
-                    format!("the file has {count} vertices, numbered from 0")
-                }
-                _ => "it lies on no triangle that was kept".into(),
-            };
-            let name = &files[side].name;
-            format!("{name}: vertex {vertex} cannot be a landmark: {cause}")
-        })
-    };
-    (guides.as_chunks().0.as_chunks().0.iter())
-        .map(|&[source, target]| Ok((translate(0, source)?, translate(1, target)?)))
-        .collect()
 }

@@ -6,6 +6,9 @@ use hypermatch_proto::wire;
 use prost::Message;
 use tokio::io::{AsyncRead, AsyncReadExt};
 
+/// In place of a frame: cancels the pair that was sent last. No frame has this length.
+pub(crate) const CANCEL: [u8; 8] = [u8::MAX; 8];
+
 #[derive(Message)]
 pub(crate) struct Setup {
     #[prost(message, required, tag = "1")]
@@ -30,6 +33,9 @@ pub(crate) struct Reply {
     /// The message of a panic, after which it exits.
     #[prost(string, optional, tag = "3")]
     pub panic: Option<String>,
+    /// It has dropped the pair, as [`CANCEL`] asked.
+    #[prost(bool, tag = "4")]
+    pub is_cancelled: bool,
 }
 
 /// The wanted files in order, or none if the pair is called off.
@@ -47,12 +53,16 @@ pub(crate) fn frame(message: &impl Message) -> Vec<u8> {
     bytes
 }
 
-pub(crate) fn read_frame(input: &mut impl Read) -> io::Result<Vec<u8>> {
+/// `None` for [`CANCEL`].
+pub(crate) fn read_frame(input: &mut impl Read) -> io::Result<Option<Vec<u8>>> {
     let mut length = [0; 8];
     input.read_exact(&mut length)?;
+    if length == CANCEL {
+        return Ok(None);
+    }
     let mut bytes = vec![0; u64::from_le_bytes(length) as usize];
     input.read_exact(&mut bytes)?;
-    Ok(bytes)
+    Ok(Some(bytes))
 }
 
 pub(crate) async fn read_reply(input: &mut (impl AsyncRead + Unpin)) -> io::Result<Reply> {

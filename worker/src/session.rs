@@ -6,6 +6,7 @@ use std::{
     time::Duration,
 };
 
+use hypermatch_matcher::Cancellation;
 use hypermatch_proto::{
     Access, AccessError, PROTOCOL, VERSION, message,
     wire::{
@@ -49,6 +50,8 @@ pub async fn work(options: Options, orders: watch::Receiver<Order>) -> Result<()
         engine: None,
         engine_id: None,
         running: JoinSet::new(),
+        last_begun: wire::TaskName::default(),
+        cancellation: Cancellation::default(),
         unacknowledged: BTreeMap::new(),
         has_connected: false,
     };
@@ -78,6 +81,9 @@ struct Worker {
     engine: Option<Engine>,
     engine_id: Option<u32>,
     running: JoinSet<(Ending, Option<Engine>)>,
+    /// The task in `running`, if that has any, and what ends it.
+    last_begun: wire::TaskName,
+    cancellation: Cancellation,
     /// By round and task.
     unacknowledged: BTreeMap<(u64, u32), wire::PairResult>,
     has_connected: bool,
@@ -176,6 +182,7 @@ impl Worker {
             threads: self.options.threads as u32,
             takes_rounds: true,
             takes_inputs: true,
+            unfinished: (!self.running.is_empty()).then_some(self.last_begun),
         }));
         say(&outbox, hello)?;
         let mut inbox = (client.work(ReceiverStream::new(messages)).await?).into_inner();
@@ -244,6 +251,9 @@ impl Worker {
                     }
                     Heard::Revocation(revoked) => {
                         session.lease.retain(|pair| !revoked.tasks.contains(&pair.task));
+                        if revoked.tasks.contains(&self.last_begun.task) {
+                            self.cancellation.cancel();
+                        }
                     }
                     Heard::Acknowledgement(durable) => {
                         self.unacknowledged.remove(&(durable.round, durable.task));
@@ -293,7 +303,7 @@ impl Worker {
             return Ok(());
         }
         if let Some(pair) = session.lease.pop_front() {
-            let engine = match self.engine.take_if(Engine::is_alive) {
+            let mut engine = match self.engine.take_if(Engine::is_alive) {
                 Some(engine) => engine,
                 None => Engine::spawn(&self.options, &self.welcome).map_err(Break::Fatal)?,
             };
@@ -306,6 +316,8 @@ impl Worker {
             let next = session.lease.front().cloned();
             let (client, options) = (session.client.clone(), self.options.clone());
             self.engine_id = engine.id();
+            (self.last_begun.task, self.last_begun.round) = (pair.task, pair.round);
+            self.cancellation = engine.new_cancellation();
             self.running.spawn(engine.run(pair, next, client, options));
         } else if session.asked.is_none() {
             session.asked = Some(Instant::now());
@@ -324,6 +336,10 @@ impl Worker {
                 say(&session.outbox, Said::Result(result))
             }
             Ending::Crash(crash) => say(&session.outbox, Said::Crash(crash)),
+            Ending::Cancelled => {
+                debug!("cancelled a pair that went to another worker");
+                Ok(())
+            }
             // Asking for a new lease returns the old one, with this pair in it.
             Ending::CalledOff => {
                 session.lease.clear();

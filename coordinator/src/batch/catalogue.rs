@@ -67,7 +67,7 @@ impl Catalogue {
         let files = (hashes.iter().enumerate().rev())
             .filter_map(|(mesh, &hash)| Some((hash?, Content::File(hash?, mesh))));
         let listed = shapes.iter().filter_map(|shape| surfaces.get(shape));
-        let others = inputs.values().flat_map(|inputs| &inputs.all);
+        let others = inputs.values().flat_map(Inputs::iter);
         Ok(Self {
             first_mesh_of_shape: (shapes.iter().copied().zip(0..shapes.len() as u32).rev())
                 .collect(),

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use hypermatch_results::store::{Gallery, Setup, Shard};
-use hypermatch_shared::{Keep, MAX_PAIRS, MatchSettings, Material, PairList};
+use hypermatch_shared::{Keep, MAX_PAIRS, MatchSettings, Material, Pair, PairList};
 
 use crate::error::BatchError;
 
@@ -41,6 +41,15 @@ pub struct Job {
     pub embeddings: Option<PathBuf>,
     /// Whether the reports take the meshes' classes from their folders.
     pub labels_from_folders: bool,
+    /// Guides for the pairs that the list gives none: a folder or a file with the meshes'
+    /// landmarks, or a file of vertex pairs.
+    pub landmarks: Option<PathBuf>,
+    /// A folder of maps to start from, as an export writes them.
+    pub initial_maps: Option<PathBuf>,
+    /// A folder with the user's own values for the vertices of each mesh.
+    pub features: Option<PathBuf>,
+    /// A file with a 0 or a 1 for each vertex of the one template. Only the 1s are fitted.
+    pub region: Option<PathBuf>,
 }
 
 impl Job {
@@ -61,6 +70,10 @@ impl Job {
             gallery: None,
             embeddings: None,
             labels_from_folders: false,
+            landmarks: None,
+            initial_maps: None,
+            features: None,
+            region: None,
         }
     }
 
@@ -94,6 +107,19 @@ impl Job {
     pub(super) fn check(&self) -> Result<(), BatchError> {
         let list = &self.list;
         let refuse = |reason: &str| Err(BatchError::Contradiction(reason.into()));
+        if self.region.is_some() {
+            let is_of_template = |pair: &Pair| Some(pair.source as usize) == self.template;
+            if self.template.is_none() || !list.pairs.iter().all(is_of_template) {
+                return refuse(
+                    "--region marks a part of the template: give exactly one --template",
+                );
+            }
+            if self.consistent {
+                return refuse(
+                    "--consistent compares maps of whole meshes, and so takes no --region",
+                );
+            }
+        }
         match self.nearest {
             Some(_) if self.shard.is_some() => refuse(
                 "--nearest cannot be cut into shards, since a shortlist needs every mesh's \

@@ -6,6 +6,7 @@ mod census;
 mod cycles;
 mod forecast;
 mod gallery;
+mod hints;
 mod inputs;
 mod job;
 mod memory;
@@ -49,7 +50,7 @@ impl Job {
         let mut job = self.clone();
         Sources::read(&mut job)?;
         job.list.pairs = self.foreseen_pairs(&meshes);
-        let requests = Requests::new(&job)?;
+        let requests = Requests::of_listed(&job)?;
         let keep = (job.keep).unwrap_or_else(|| forecast::reasonable_keep(&job, &meshes));
         let forecast = Forecast::new(&job.setup(keep), &meshes, &requests.chosen);
         Ok((meshes, forecast))
@@ -99,7 +100,7 @@ impl Batch {
     /// Starts the job in `folder`, or resumes it there.
     pub fn open(mut job: Job, folder: &Path) -> Result<Self, BatchError> {
         job.check()?;
-        let requests = Requests::new(&job)?;
+        let requests = Requests::of_listed(&job)?;
         if let Some(gallery) = &job.gallery
             && matches!((gallery.canonicalize(), folder.canonicalize()), (Ok(a), Ok(b)) if a == b)
         {

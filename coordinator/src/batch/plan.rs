@@ -157,6 +157,23 @@ impl Plan {
         (self.inputs.get(&digest)).or_else(|| self.catalogue.inputs.get(&digest))
     }
 
+    /// Whether some task has inputs that only a worker which [takes them](wire::Hello::takes_inputs)
+    /// would heed.
+    pub fn needs_inputs(&self) -> bool {
+        !(self.catalogue.inputs.values()).all(Inputs::can_be_spelled_out)
+    }
+
+    /// A warning that names the guides which this part of a listed pair's result has left out.
+    pub fn contradiction(&self, task: Task, part: &Part) -> Option<String> {
+        let (Part::Outcome(outcome), 1..) = (part, self.copies(task)) else {
+            return None;
+        };
+        let inputs = self.inputs_of(task)?;
+        let summary: Summary = serde_json::from_str(&outcome.summary).ok()?;
+        let warning = inputs.contradiction(&summary.contradicted_guides)?;
+        Some(format!("{}: {warning}", self.describe(task)))
+    }
+
     /// The most bytes that the inputs of one task have.
     pub fn largest_inputs(&self) -> usize {
         let all = self.inputs.values().chain(self.catalogue.inputs.values());

@@ -24,7 +24,6 @@ use super::{
     work::{Again, Work},
 };
 use crate::{
-    error::BatchError,
     halt::{Halt, Unplanned},
     nearest::{Shortlists, gallery_pairs},
 };
@@ -174,7 +173,7 @@ impl Planner {
                 lists.fill(vectors, &self.halt)?;
                 lists.pairs(job.unordered)
             };
-            requests = Requests::new(&job).map_err(BatchError::from)?;
+            requests = Requests::new(&job, &Vec::from_iter(meshes.iter().map(|mesh| &*mesh.id)))?;
         }
         let chosen_keep = self.chosen_keep(&job);
         let keep = chosen_keep.unwrap_or_else(|| forecast::reasonable_keep(&job, &meshes));
@@ -188,6 +187,7 @@ impl Planner {
         }
         let mut setup = job.setup(keep);
         setup.list = requests.list_hash;
+        setup.set_region(&requests.is_in_region);
         // The pairs that a later command adds are what decides.
         setup.keep_is_open = setup.only_describes() && chosen_keep.is_none();
         if let Some(vectors) = &vectors {

@@ -2,11 +2,10 @@
 
 use std::collections::HashMap;
 
-use hypermatch_proto::wire::Role;
 use hypermatch_results::store::Request;
-use hypermatch_shared::{InputError, read_landmark_pairs};
 
-use super::{inputs::Inputs, job::Job};
+use super::{hints::HintReader, inputs::Inputs, job::Job};
+use crate::error::BatchError;
 
 /// A shard is a run of tiles of the pair matrix, with this many meshes on a side. The shards of
 /// all releases merge, so this never changes.
@@ -18,26 +17,31 @@ pub(super) struct Requests {
     pub list_hash: String,
     /// By their digest.
     pub inputs: HashMap<i64, Inputs>,
+    /// For each vertex of the template's file; empty without a region.
+    pub is_in_region: Vec<bool>,
 }
 
 impl Requests {
-    pub fn new(job: &Job) -> Result<Self, InputError> {
-        let mut inputs = HashMap::new();
-        let mut landmark_hashes = Vec::new();
-        for file in &job.list.landmark_files {
-            let pairs = read_landmark_pairs(file)?;
-            let vertices = pairs.into_iter().flat_map(<[u32; 2]>::from);
-            let bytes = vertices.flat_map(u32::to_le_bytes).collect();
-            let guides = Inputs::default().with(Role::Guides, bytes);
-            landmark_hashes.push(guides.digest);
-            inputs.insert(guides.digest, guides);
+    /// For pairs of the list's own meshes.
+    pub fn of_listed(job: &Job) -> Result<Self, BatchError> {
+        Self::new(
+            job,
+            &Vec::from_iter(job.list.meshes.iter().map(|mesh| &*mesh.id)),
+        )
+    }
+
+    /// `ids` are those of all meshes that the pairs index.
+    pub fn new(job: &Job, ids: &[&str]) -> Result<Self, BatchError> {
+        let (mut hints, mut inputs) = (HintReader::new(job, ids)?, HashMap::new());
+        let mut chosen = Vec::with_capacity(job.list.pairs.len());
+        for (position, pair) in (0..).zip(&job.list.pairs) {
+            let own = hints.inputs_of(pair)?;
+            chosen.push(Request::new(position, pair, own.digest));
+            if own.digest != 0 {
+                inputs.entry(own.digest).or_insert(own);
+            }
         }
-        let mut chosen: Vec<_> = ((0..).zip(&job.list.pairs))
-            .map(|(position, pair)| {
-                let landmarks = (pair.landmarks).map_or(0, |file| landmark_hashes[file as usize]);
-                Request::new(position, pair, landmarks)
-            })
-            .collect();
+        hints.check_coverage()?;
         let list_hash = hash_list(job, &chosen);
         if let Some(shard) = job.shard {
             chosen
@@ -49,6 +53,7 @@ impl Requests {
             chosen,
             list_hash,
             inputs,
+            is_in_region: hints.is_in_region,
         })
     }
 }

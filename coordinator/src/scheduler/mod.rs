@@ -149,6 +149,11 @@ impl Scheduler {
         self.workers.get(&id)?.lease.front().copied()
     }
 
+    /// The worker in whose lease the task is.
+    pub fn holder(&self, task: Task) -> Option<WorkerId> {
+        (self.workers.keys().copied()).find(|&id| self.holds(id, task))
+    }
+
     pub fn crash_count(&self, task: Task) -> usize {
         self.blame.crash_count(task)
     }

@@ -24,6 +24,8 @@ pub(super) struct Delivery {
     pub round: u64,
     /// Each with its bit. None if the result is of another round.
     pub parts: Vec<(u8, Part)>,
+    /// Whether the source and the target look cut, if the task asked.
+    pub are_cut: [bool; 2],
     /// Who awaits the acknowledgement.
     pub worker: Option<WorkerId>,
     pub _room: Option<OwnedSemaphorePermit>,

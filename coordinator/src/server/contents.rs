@@ -52,13 +52,24 @@ impl Contents {
     /// Sends the content, or why it cannot be had just now.
     pub async fn send(self, catalogue: Arc<Catalogue>, content: Content, chunks: Chunks) {
         let sent = match content {
-            Content::Input(input) => return send_bytes(&input.content, &chunks).await,
+            Content::Input(input) => match &input.content {
+                Some(content) => return send_bytes(content, &chunks).await,
+                None => (self.send_input(&input.file, &chunks).await)
+                    .map_err(|error| format!("{}: {error}", input.file.display())),
+            },
             Content::Surface(hash) => self.send_stored(hash, &chunks).await,
             Content::File(hash, first) => self.send_file(&catalogue, hash, first, &chunks).await,
         };
         if let Err(reason) = sent {
             let _ = chunks.send(Err(Status::unavailable(reason))).await;
         }
+    }
+
+    /// The worker checks that the file is still the same.
+    async fn send_input(&self, path: &Path, chunks: &Chunks) -> io::Result<()> {
+        let owned = path.to_owned();
+        let file = self.read(path, move || File::open(owned)).await?;
+        self.send_read(path, Box::new(file), chunks).await
     }
 
     async fn send_stored(&self, hash: [u8; 32], chunks: &Chunks) -> Result<(), String> {

@@ -18,7 +18,7 @@ use hypermatch_results::{
     progress::{Progress, WorkerStatus},
     store::{Stage, Store},
 };
-use hypermatch_shared::Keep;
+use hypermatch_shared::{Keep, hints::CUT_ADVICE};
 use tokio::{
     sync::{mpsc, watch},
     time::{MissedTickBehavior, interval},
@@ -29,6 +29,7 @@ use tracing::{debug, info, warn};
 use super::{
     ServerOptions,
     clerk::{Clerk, Counter, Delivery, Done, Errand},
+    cut_survey::CutSurvey,
     demand::Demand,
     meter::Meter,
     peer::Peer,
@@ -69,6 +70,7 @@ pub(super) struct Dispatcher {
     /// Per task, the parts whose results have not arrived.
     needed: Vec<u8>,
     demand: Demand,
+    cut_survey: CutSurvey,
     events: mpsc::Receiver<(WorkerId, Event)>,
     workers: BTreeMap<WorkerId, Peer>,
     clerk: Clerk,
@@ -106,6 +108,7 @@ impl Dispatcher {
             }),
             needed: Vec::new(),
             demand: Demand::default(),
+            cut_survey: CutSurvey::default(),
             events,
             workers: BTreeMap::new(),
             clerk: Clerk::start(batch.planner)?,
@@ -187,6 +190,7 @@ impl Dispatcher {
 
     fn begin(&mut self, work: Work) {
         self.meter.begin(&work);
+        self.cut_survey = CutSurvey::of(&work);
         let (plan, meshes) = (&work.plan, work.plan.catalogue.meshes.len());
         // Before the last round, any mesh may be needed again.
         self.demand = match work.is_last {
@@ -270,9 +274,13 @@ impl Dispatcher {
         let (name, takes_rounds) = (&peer.status.name, peer.takes_rounds);
         info!(threads = peer.status.threads, "worker {name} joined");
         self.scheduler.join(id, peer.place(), self.now);
+        let taken_over = (peer.unfinished.take()).filter(|task| self.is_taken_over(task, &peer));
         self.workers.insert(id, peer);
         if takes_rounds || self.plan.stage != Stage::Meshes {
             self.send(id, Kind::Welcome(self.welcome.clone()));
+            if let Some(unfinished) = taken_over {
+                self.pass_on(vec![Order::Revoke(id, vec![unfinished.task])]);
+            }
         } else {
             // It cannot read meshes, and may be the only worker. The planner reads the rest.
             self.needed.fill(0);
@@ -280,10 +288,25 @@ impl Dispatcher {
         }
     }
 
+    /// Whether a task that a returning worker still works on is done, or being done, elsewhere.
+    /// Otherwise its result will be the first.
+    fn is_taken_over(&self, unfinished: &wire::TaskName, returning: &Peer) -> bool {
+        let task = unfinished.task;
+        // The worker's own last session may not have been missed yet.
+        let runs_it = |(&id, other): (&WorkerId, &Peer)| {
+            self.scheduler.running(id) == Some(task) && other.status.name != returning.status.name
+        };
+        self.plan.is_named(unfinished.round)
+            && (self.needed.get(task as usize) == Some(&0) || self.workers.iter().any(runs_it))
+    }
+
     /// A repeated result is queued too, but empty: its acknowledgement must wait for the commit
     /// that holds the first.
     fn accept(&mut self, id: WorkerId, mut delivery: Delivery) {
         let is_current = self.plan.is_named(delivery.round) && !delivery.parts.is_empty();
+        let task = delivery.task;
+        let is_late = is_current && !self.scheduler.holds(id, task);
+        let successor = is_late.then(|| self.scheduler.holder(task)).flatten();
         match (self.needed.get_mut(delivery.task as usize)).filter(|_| is_current) {
             Some(needed) => {
                 delivery.parts.retain(|(bit, _)| *needed & bit != 0);
@@ -294,6 +317,13 @@ impl Dispatcher {
                 {
                     self.lacking_since = None;
                     peer.status.pairs_done += u64::from(self.plan.stage != Stage::Meshes);
+                }
+                if let Some(successor) = successor.filter(|_| self.needed[task as usize] == 0) {
+                    self.pass_on(vec![Order::Revoke(successor, vec![task])]);
+                }
+                let ends = self.plan.ends(task);
+                if let Some([cut, sample]) = self.cut_survey.note(ends, delivery.are_cut) {
+                    warn!("{cut} of the first {sample} meshes end in flat caps. {CUT_ADVICE}");
                 }
             }
             None => delivery.parts.clear(),
@@ -349,6 +379,7 @@ impl Dispatcher {
             task,
             round: self.plan.stamp,
             parts: self.plan.failure(task, bits, cause),
+            are_cut: [false; 2],
             worker: None,
             _room: None,
         });
@@ -395,6 +426,10 @@ impl Dispatcher {
                 }
             }
         }
+        let mut parts = durable.parts.iter();
+        if let Some(warning) = parts.find_map(|(_, part)| self.plan.contradiction(task, part)) {
+            warn!("{warning}");
+        }
         if let Some(id) = durable.worker {
             let durable = message!(wire::Acknowledgement { task, round });
             self.send(id, Kind::Acknowledgement(durable));
@@ -426,6 +461,7 @@ impl Dispatcher {
                             self.plan
                                 .message(task, self.needed[task as usize], takes_inputs);
                         [pair.source_is_spent, pair.target_is_spent] = spent;
+                        pair.asks_if_cut = self.cut_survey.asks_with(task);
                         pair
                     };
                     let pairs = tasks.into_iter().zip(spent).map(message).collect();

@@ -3,6 +3,7 @@
 mod clerk;
 mod contents;
 mod credentials;
+mod cut_survey;
 mod demand;
 mod dispatcher;
 mod door;

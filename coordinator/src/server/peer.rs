@@ -17,6 +17,8 @@ pub(super) struct Peer {
     pub takes_rounds: bool,
     /// As [`wire::Hello::takes_inputs`].
     pub takes_inputs: bool,
+    /// As [`wire::Hello::unfinished`].
+    pub unfinished: Option<wire::TaskName>,
     pub pulse: Pulse,
     /// In the scheduler's time.
     pub joined: Duration,

@@ -84,6 +84,7 @@ impl Coordinator for Service {
             outbox,
             takes_rounds: hello.takes_rounds,
             takes_inputs: hello.takes_inputs,
+            unfinished: hello.unfinished,
             pulse,
             joined: Duration::ZERO,
         };
@@ -124,6 +125,11 @@ fn admit(hello: &wire::Hello, plan: &Plan) -> Result<WorkerStatus, Status> {
     if !hello.takes_rounds && plan.catalogue.setup.is_collection() {
         let refusal =
             format!("worker {name} takes no rounds, which --nearest and --consistent need");
+        warn!("refused: {refusal}");
+        return Err(Status::failed_precondition(refusal));
+    }
+    if !hello.takes_inputs && plan.needs_inputs() {
+        let refusal = format!("worker {name} takes no inputs, which this run's hints need");
         warn!("refused: {refusal}");
         return Err(Status::failed_precondition(refusal));
     }
@@ -180,6 +186,7 @@ impl Session {
     /// Waits until there is room for the result.
     async fn deliver(&self, result: wire::PairResult) -> Result<Delivery, InvalidResult> {
         let (task, round) = (result.task, result.round);
+        let are_cut = [result.source_looks_cut, result.target_looks_cut];
         let bytes = (result.encoded_len()).clamp(LEAST_RESULT_BYTES, PENDING_BYTES);
         let plan = Arc::clone(&self.plans.borrow());
         let parts = match plan.is_named(round) {
@@ -191,6 +198,7 @@ impl Session {
             task,
             round,
             parts,
+            are_cut,
             worker: Some(self.id),
             _room: room.await.ok(),
         })

@@ -6,14 +6,11 @@ use std::{
 };
 
 use hypermatch_geometry::points::distance;
-use hypermatch_shared::{LandmarkSet, Manifest, Material, Space, landmark_stem};
+use hypermatch_shared::{LandmarkSet, Manifest, Material, Space, counterparts, landmark_stem};
 
 use super::landmark_file::{self, Finding, Verdict};
 use crate::{
-    export::{
-        Carried, ExportError, LandmarkFiles, LandmarkOptions, Selection, carry_landmarks,
-        counterparts,
-    },
+    export::{Carried, ExportError, LandmarkFiles, LandmarkOptions, Selection, carry_landmarks},
     output::Outputs,
     store::Run,
 };

@@ -10,10 +10,7 @@ use super::{
     files::{safe_stem, with_hash},
     outcome::ExportError,
 };
-use crate::{
-    ids::{Ids, fold},
-    store::Run,
-};
+use crate::ids::{Ids, fold};
 
 /// The files of a folder, by the id of the mesh that each is named after.
 pub(crate) struct FolderById {
@@ -23,9 +20,9 @@ pub(crate) struct FolderById {
 }
 
 impl FolderById {
-    /// `id_of` passes over files of other kinds.
-    pub fn list(
-        run: &Run,
+    /// For the meshes with these ids. `id_of` passes over files of other kinds.
+    pub fn among(
+        all: &[&str],
         folder: &Path,
         id_of: fn(&Path) -> Option<String>,
     ) -> Result<Self, ExportError> {
@@ -35,7 +32,7 @@ impl FolderById {
         let paths: io::Result<Vec<_>> = entries.map(|entry| Ok(entry?.path())).collect();
         let mut paths = paths.map_err(unreadable)?;
         paths.sort();
-        let ids = Ids::of(run);
+        let ids = Ids::new(all.iter().copied());
         let mut files = Self {
             by_name: HashMap::new(),
             by_loose_name: HashMap::new(),
@@ -44,9 +41,9 @@ impl FolderById {
             let Some(name) = id_of(&path).filter(|_| !path.is_dir()) else {
                 continue;
             };
-            let id = ids.find(&name).map(|mesh| &run.meshes()[mesh].id);
+            let id = ids.find(&name).map(|mesh| all[mesh]);
             if let Some(id) = id.filter(|id| fold(id) == fold(&name)) {
-                (files.by_loose_name.entry(id.clone()).or_default()).push(path.clone());
+                (files.by_loose_name.entry(id.into()).or_default()).push(path.clone());
             }
             files.by_name.entry(name).or_default().push(path);
         }

@@ -34,7 +34,7 @@ pub(super) fn with_hash(stem: &str, original: &str) -> String {
 /// Gives each mesh and each pair its own stem, also on a disk that ignores case or how accents
 /// are stored, and even to `a__b` with `c` beside `a` with `b__c`.
 #[derive(Default)]
-pub(super) struct FileNames {
+pub(crate) struct FileNames {
     /// Of the ids that such a disk takes for one, all but the least, each with a hash at its end.
     altered: HashMap<String, String>,
     /// For names that split in several ways, the source that had the name first.

@@ -5,6 +5,7 @@ mod compose;
 mod everything;
 mod files;
 mod landmarks;
+mod map_reader;
 mod maps;
 mod meshes;
 mod morph;
@@ -18,10 +19,14 @@ mod transforms;
 mod values;
 mod vtu;
 
+pub(crate) use by_id::FolderById;
 pub use compose::{Composition, MeshPath};
 pub use everything::write_everything;
-pub(crate) use landmarks::{Carried, LandmarkFiles, carry_landmarks, counterparts};
+pub(crate) use files::FileNames;
+pub(crate) use landmarks::{Carried, LandmarkFiles, carry_landmarks};
 pub use landmarks::{LandmarkOptions, place_landmarks, write_landmarks};
+#[doc(hidden)]
+pub use map_reader::MapReader;
 pub use maps::{FileMap, MapFormat, is_map_archive, read_map, write_maps};
 pub use meshes::{write_meshes, write_meshes_as};
 pub use morph::read_morph;
@@ -34,6 +39,7 @@ pub use specimens::{SPECIMENS_FOLDER, write_specimens, write_specimens_as};
 pub use surface_file::SurfaceFormat;
 pub(crate) use surface_file::{MEAN_COMMENT, Surface, is_a_mean};
 pub use transforms::write_transforms;
+pub(crate) use values::table_stem;
 pub use values::{Interpolation, Onto, ValueOptions, write_values};
 // Each `write_*` commits by itself. These draft the same files among a command's other outputs.
 #[doc(hidden)]

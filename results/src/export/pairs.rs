@@ -12,7 +12,7 @@ use super::selection::{Filter, Selection};
 use crate::store::{Outcome, Row, Run};
 
 /// Meshes stay loaded up to this many triangles, which take about 250 MB.
-const CACHED_TRIANGLES: usize = 5_000_000;
+pub(super) const CACHED_TRIANGLES: usize = 5_000_000;
 
 /// A pair that has a result. The map's indices are within its meshes.
 pub(crate) struct MatchedPair {
@@ -82,6 +82,11 @@ pub(crate) fn map_fits(map: &Correspondence, source: &Mesh, target: &Mesh) -> bo
         && [0, targets].contains(&map.target_overlap.len())
         && (map.vertices.iter()).all(|&vertex| (vertex as usize) < targets)
         && (map.points.iter()).all(|point| (point.triangle as usize) < target.triangles.len())
+}
+
+/// Whether the weights of each image sum to one.
+pub(super) fn has_whole_weights(map: &Correspondence) -> bool {
+    (map.points.iter()).all(|point| (point.barycentric.iter().sum::<f32>() - 1.0).abs() < 0.01)
 }
 
 /// A stored point with the corners of its triangle.
@@ -180,10 +185,8 @@ impl<'a> MeshCache<'a> {
             name,
             map,
         };
-        let is_whole =
-            |point: &SurfacePoint| (point.barycentric.iter().sum::<f32>() - 1.0).abs() < 0.01;
         if !map_fits(&pair.map, &pair.source.mesh, &pair.target.mesh)
-            || !pair.map.points.iter().all(is_whole)
+            || !has_whole_weights(&pair.map)
         {
             return Err(pair.damaged(self.run));
         }

@@ -101,6 +101,8 @@ const FIELDS: &[Field] = {
         of_match("disagreement", Number, |it| Cell::number(it.disagreement)),
         of_match("force_floor", Number, |it| Cell::number(it.force_floor)),
         of_match("force_is_noise", Flag, |it| Cell::flag(it.force_is_noise())),
+        of_match("guide_residual", Number, |it| Cell::number(it.guide_residual)),
+        of_match("contradicted_guides", Count, contradicted_guides),
     ]
 };
 
@@ -140,6 +142,12 @@ impl ResultsTable {
     }
 }
 
+/// How many there are; missing for a pair without guides.
+fn contradicted_guides(summary: &Summary) -> Cell<'static> {
+    let count = summary.contradicted_guides.len() as i64;
+    (summary.guide_residual).map_or(Cell::Missing, |_| Cell::Count(count))
+}
+
 fn status(row: &Row) -> Cell<'static> {
     Cell::text(match &row.outcome {
         Outcome::Matched(summary) => status_name(summary.stop),
@@ -162,7 +170,10 @@ pub(super) fn status_name(stop: Stop) -> &'static str {
 }
 
 pub(super) fn start_name(start: StartFamily) -> String {
-    format!("{start:?}").to_lowercase()
+    match start {
+        StartFamily::InitialMap => "initial_map".into(),
+        _ => format!("{start:?}").to_lowercase(),
+    }
 }
 
 #[cfg(test)]
@@ -174,6 +185,7 @@ mod tests {
         let mut summary = Summary::default();
         summary.weigh_cycles(0.1);
         summary.force_floor = Some(0.0);
+        (summary.guide_residual, summary.contradicted_guides) = (Some(0.0), vec![0]);
         let summary = serde_json::to_value(summary).unwrap();
         let header = Vec::from_iter(FIELDS.iter().map(|(column, _)| column.name.to_owned()));
         for (field, value) in summary.as_object().unwrap() {

@@ -109,6 +109,8 @@ pub(super) fn description(overview: &Overview) -> String {
         ),
         (!settings.refine, "; no fine stage"),
         (settings.rigid, "; rigid objects"),
+        (settings.cut_ends, "; cut ends"),
+        (settings.whole, "; whole shapes"),
         (settings.mirror, "; mirror images tried"),
         (settings.keep_size, "; true sizes kept"),
     ];

@@ -45,6 +45,8 @@ pub struct Run {
     /// Whether rows are what the cycles made of them.
     has_standings: bool,
     are_pairs_checked: Cell<bool>,
+    /// All requests by their source and target, after [`Self::index_pairs`].
+    index: Option<Vec<Request>>,
 }
 
 /// One requested pair with one material.
@@ -151,6 +153,7 @@ impl Run {
             pair_count,
             helper_count,
             are_pairs_checked: Cell::new(false),
+            index: None,
         })
     }
 
@@ -269,7 +272,22 @@ impl Run {
 
     /// The rows of one pair, by indices into [`Self::meshes`]. This searches the whole list.
     pub fn rows_of(&self, source: usize, target: usize) -> Result<Vec<Row>, StoreError> {
-        self.rows_for(&self.requests(REQUESTS, "source = ?1 AND target = ?2", [source, target])?)
+        let Some(index) = &self.index else {
+            let condition = "source = ?1 AND target = ?2";
+            return self.rows_for(&self.requests(REQUESTS, condition, [source, target])?);
+        };
+        let ends = |request: &Request| (request.source as usize, request.target as usize);
+        let first = index.partition_point(|request| ends(request) < (source, target));
+        let end = index.partition_point(|request| ends(request) <= (source, target));
+        self.rows_for(&index[first..end])
+    }
+
+    /// Spares [`Self::rows_of`] its search, for 24 bytes a pair.
+    pub(crate) fn index_pairs(&mut self) -> Result<(), StoreError> {
+        let mut index = self.requests(REQUESTS, "true", ())?;
+        index.sort_unstable_by_key(|request| (request.source, request.target, request.position));
+        self.index = Some(index);
+        Ok(())
     }
 
     pub(super) fn request_pages(&self) -> impl Iterator<Item = Result<Vec<Request>, StoreError>> {

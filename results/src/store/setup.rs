@@ -8,6 +8,7 @@ use std::{
     str::FromStr,
 };
 
+use base64::{Engine, prelude::BASE64_STANDARD};
 use hypermatch_proto::{MeshSize, VERSION};
 use hypermatch_shared::{Keep, MatchSettings, Material, Repairs};
 use serde::{Deserialize, Serialize};
@@ -52,6 +53,9 @@ pub struct Setup {
     pub vectors: Option<Vectors>,
     /// Whether the reports take the meshes' classes from their folders.
     pub labels_from_folders: bool,
+    /// As [`Self::region`]: a bit for each vertex, the lowest of each byte first, in Base64.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub(crate) region: String,
 }
 
 /// The meshes that a run has from another.
@@ -112,6 +116,7 @@ impl Default for Setup {
             gallery: None,
             vectors: None,
             labels_from_folders: false,
+            region: String::new(),
         }
     }
 }
@@ -130,6 +135,21 @@ impl Setup {
     /// Whether the meshes are alike by the user's own vectors.
     pub fn has_embeddings(&self) -> bool {
         self.vectors.as_ref().is_some_and(|it| it.are_embeddings)
+    }
+
+    /// For each of so many vertices of the template's file, whether it is in the region that was
+    /// fitted. `None` if all of the template was.
+    pub fn region(&self, vertices: usize) -> Option<Vec<bool>> {
+        let bytes = BASE64_STANDARD.decode(&self.region).ok()?;
+        let bit = |vertex: usize| Some(bytes.get(vertex / 8)? >> (vertex % 8) & 1 == 1);
+        (0..vertices).map(bit).collect()
+    }
+
+    /// An empty list stands for all of the template.
+    #[doc(hidden)]
+    pub fn set_region(&mut self, is_inside: &[bool]) {
+        let byte = |bits: &[bool]| (bits.iter()).rfold(0, |byte, &bit| byte << 1 | u8::from(bit));
+        self.region = BASE64_STANDARD.encode(Vec::from_iter(is_inside.chunks(8).map(byte)));
     }
 
     /// Fails if a later series worked on the run in `folder`: this one would drop what it added.

@@ -61,7 +61,7 @@ pub(super) enum PartKind {
 }
 
 impl Landmark {
-    pub(super) fn new(label: impl Into<String>, position: Option<[f64; 3]>) -> Self {
+    pub(crate) fn new(label: impl Into<String>, position: Option<[f64; 3]>) -> Self {
         Self {
             label: label.into(),
             position,
@@ -82,7 +82,16 @@ impl LandmarkSet {
         self.split().len()
     }
 
-    pub(super) fn new(specimen: impl Into<String>, landmarks: Vec<Landmark>) -> Self {
+    /// A landmark's number and label, for a message. Panics if the index is out of range.
+    #[doc(hidden)]
+    pub fn name_of(&self, index: usize) -> String {
+        match self.landmarks[index].label.as_str() {
+            "" => format!("{}", index + 1),
+            label => format!("{} ({label:?})", index + 1),
+        }
+    }
+
+    pub(crate) fn new(specimen: impl Into<String>, landmarks: Vec<Landmark>) -> Self {
         Self {
             specimen: specimen.into(),
             landmarks,

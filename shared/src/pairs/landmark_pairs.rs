@@ -13,6 +13,15 @@ const TARGET: &[&str] = &["target", "tgt", "targetvertex", "targetindex"];
 
 /// Reads rows of a source vertex and a target vertex, numbered from 0 as in the mesh files.
 pub fn read_landmark_pairs(path: &Path) -> Result<Vec<(u32, u32)>, InputError> {
+    let rows = read_lines_of_pairs(path)?;
+    Ok(rows.into_iter().map(|(_, pair)| pair).collect())
+}
+
+/// A line, and the source vertex and the target vertex on it.
+type PairLine = (usize, (u32, u32));
+
+/// As [`read_landmark_pairs`], with the line of each.
+pub fn read_lines_of_pairs(path: &Path) -> Result<Vec<PairLine>, InputError> {
     text::parse_file_or_array(
         path,
         MAX_SMALL_FILE_BYTES,
@@ -22,7 +31,7 @@ pub fn read_landmark_pairs(path: &Path) -> Result<Vec<(u32, u32)>, InputError> {
 }
 
 /// Its rows stand for lines.
-fn of_array(array: &NumberArray) -> Result<Vec<(u32, u32)>, Fault> {
+fn of_array(array: &NumberArray) -> Result<Vec<PairLine>, Fault> {
     if array.values.is_empty() || !matches!(array.shape[..], [_, 2]) {
         return Err(array.wrong_shape("rows of a source vertex and a target vertex"));
     }
@@ -32,7 +41,7 @@ fn of_array(array: &NumberArray) -> Result<Vec<(u32, u32)>, Fault> {
             cells: pair.iter().map(f64::to_string).collect(),
             ..Row::default()
         };
-        Ok((vertex(&row, 0)?, vertex(&row, 1)?))
+        Ok((line, (vertex(&row, 0)?, vertex(&row, 1)?)))
     };
     array.values.chunks(2).zip(1..).map(pair).collect()
 }
@@ -44,7 +53,7 @@ fn numbers_in(row: &Row) -> usize {
         .count()
 }
 
-fn parse(text: &str, path: &Path) -> Result<Vec<(u32, u32)>, Fault> {
+fn parse(text: &str, path: &Path) -> Result<Vec<PairLine>, Fault> {
     let table = Table::detect(text, numbers_in);
     let rows: Vec<Row> = table.rows().filter(|row| !row.is_comment()).collect();
     let mut start = rows.iter().take_while(|row| numbers_in(row) == 0).count();
@@ -86,7 +95,7 @@ fn parse(text: &str, path: &Path) -> Result<Vec<(u32, u32)>, Fault> {
                 quoted(row.cells.join(" "))
             )));
         }
-        Ok((vertex(row, source)?, vertex(row, target)?))
+        Ok((row.line, (vertex(row, source)?, vertex(row, target)?)))
     };
     if rows.is_empty() {
         return Err(Fault::unrelated(

@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
 
 use crate::error::InputError;
 use builder::Builder;
-pub use landmark_pairs::read_landmark_pairs;
+pub use landmark_pairs::{read_landmark_pairs, read_lines_of_pairs};
 use list::DEFAULT_GROUP;
 pub use list::{ListedMesh, Pair, PairList};
 pub use listing::Listing;

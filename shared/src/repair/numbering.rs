@@ -64,6 +64,14 @@ impl Numbering {
             .collect()
     }
 
+    /// From a value for each of the file's vertices to one for each clean vertex: that of the first
+    /// which became it. Panics if there are too few.
+    #[doc(hidden)]
+    pub fn clean_values<T: Copy>(&self, values: &[T]) -> Vec<T> {
+        let value = |&vertex: &u32| values[vertex as usize];
+        self.file_vertices.iter().map(value).collect()
+    }
+
     /// The first of the file's vertices that became this one. Panics if it is out of range.
     pub fn file_vertex(&self, clean_vertex: u32) -> u32 {
         self.file_vertices[clean_vertex as usize]

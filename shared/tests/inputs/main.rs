@@ -4,6 +4,7 @@ mod budget;
 mod collections;
 mod formats;
 mod forms;
+mod hints;
 mod landmark_tables;
 mod landmarks;
 mod lists;

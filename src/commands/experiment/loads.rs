@@ -66,7 +66,8 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let (mut picture, mut failed) = (Picture::default(), 0);
     for (creature, rest, loaded, folder, paths) in bodies {
         let meshes = [paths[0].as_path(), &paths[1]];
-        let finished = session::match_pair(&mut outputs, meshes, None, &choices, &folder)?;
+        let finished =
+            session::match_pair(&mut outputs, meshes, &Default::default(), &choices, &folder)?;
         failed += finished.failed;
         for row in finished.run.rows() {
             let row = row?;

@@ -66,7 +66,8 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let mut failed = 0;
     for (name, folder, target, paths) in pairs {
         let meshes = [paths[0].as_path(), &paths[1]];
-        let finished = session::match_pair(&mut outputs, meshes, None, &choices, &folder)?;
+        let finished =
+            session::match_pair(&mut outputs, meshes, &Default::default(), &choices, &folder)?;
         failed += finished.failed;
 
         let mut series = Vec::new();

@@ -5,18 +5,22 @@ use std::{
     time::Instant,
 };
 
-use anyhow::{Context, anyhow, bail};
-use hypermatch_matcher::{Pairing, PreparedShape, Tracker};
+use anyhow::{Context, Error, bail};
+use hypermatch_matcher::{Pairing, PreparedShape, Tracker, looks_cut};
 use hypermatch_results::{
     output::Outputs,
     report,
     store::{Outcome, Recorder, Run},
 };
 use hypermatch_shared::{
-    LoadedMesh, Match, Material, Numbering, PairList, read_landmark_pairs, read_mesh,
+    LoadedMesh, Match, Material, PairList,
+    hints::{CUT_ADVICE, HintFile},
+    read_mesh,
 };
+use hypermatch_worker::hints::outside;
+use tracing::{info, warn};
 
-use crate::match_args::Choices;
+use crate::{hint_args::HintArgs, match_args::Choices};
 
 /// A finished run, and how many of its rows failed.
 pub struct Finished {
@@ -24,38 +28,51 @@ pub struct Finished {
     pub failed: u64,
 }
 
-/// Matches a pair with each material. `landmarks` is a file of vertex pairs.
+/// Matches a pair with each material.
 pub fn match_pair(
     outputs: &mut Outputs,
     [source, target]: [&Path; 2],
-    landmarks: Option<&Path>,
+    known: &HintArgs,
     choices: &Choices,
     out: &Path,
 ) -> anyhow::Result<Finished> {
     let mut session = Session::start(outputs, source, &[target.into()], choices, out)?;
+    let list = &session.list;
+    let ids = [list.pairs[0].source, list.pairs[0].target].map(|it| &*list.meshes[it as usize].id);
+    let (given, guides_name) = (known.read(ids, outputs)?, known.guides_name());
+    let region = known.region.as_deref().map(HintFile::read).transpose()?;
     choices.thread_pool()?.install(|| {
         let mut clock = Clock::start();
         let meshes = [read_mesh(source)?, read_mesh(target)?];
-        let landmarks = landmarks
-            .map(|path| read_landmarks(path, &meshes))
-            .transpose()?;
+        let hints = (given.resolve(meshes.each_ref(), &guides_name)).map_err(Error::msg)?;
+        let excluded = outside(region.as_ref(), &meshes[0]).map_err(Error::msg)?;
         let shapes = [
-            prepare(source, &meshes[0], choices)?,
-            prepare(target, &meshes[1], choices)?,
+            prepare(source, &meshes[0], &excluded, choices)?,
+            prepare(target, &meshes[1], &[], choices)?,
         ];
+        if choices.settings.overlooks_cuts() && region.is_none() {
+            let mut both = [source, target].into_iter().zip(&meshes);
+            if let Some((path, _)) = both.find(|(_, loaded)| looks_cut(&loaded.mesh)) {
+                warn!("{} ends in a flat cap. {CUT_ADVICE}", path.display());
+            }
+        }
         clock.prepared();
-        let pairing = Pairing::new(
-            &shapes[0],
-            &shapes[1],
-            &landmarks.unwrap_or_default(),
-            &choices.settings,
-        );
+        let pairing = Pairing::with_hints(&shapes[0], &shapes[1], &hints, &choices.settings);
         let pairing = pairing.map_err(|error| error.to_string());
+        let mut contradiction = None;
         for &material in &choices.materials {
             let solve =
                 |pairing: &Pairing| pairing.solve(material).map_err(|error| error.to_string());
             let result = pairing.as_ref().map_err(String::clone).and_then(solve);
+            if let (None, Ok(found)) = (&contradiction, &result) {
+                contradiction = given
+                    .guides
+                    .contradiction(&found.summary.contradicted_guides);
+            }
             session.record(0, material, result, &mut clock)?;
+        }
+        if let Some(contradiction) = contradiction {
+            warn!("{guides_name}: {contradiction}");
         }
         session.finish()
     })
@@ -72,13 +89,13 @@ pub fn track(
     let mut session = Session::start(outputs, source, frames, choices, out)?;
     choices.thread_pool()?.install(|| {
         let mut clock = Clock::start();
-        let shape = prepare(source, &read_mesh(source)?, choices)?;
+        let shape = prepare(source, &read_mesh(source)?, &[], choices)?;
         let start = |&material| Tracker::new(&shape, material, &choices.settings);
         let trackers: Result<Vec<_>, _> = choices.materials.iter().map(start).collect();
         let mut trackers = trackers.with_context(|| source.display().to_string())?;
         for (number, path) in frames.iter().enumerate() {
             let frame = read_mesh(path).map_err(anyhow::Error::from);
-            let frame = frame.and_then(|mesh| prepare(path, &mesh, choices));
+            let frame = frame.and_then(|mesh| prepare(path, &mesh, &[], choices));
             clock.prepared();
             for (tracker, &material) in trackers.iter_mut().zip(&choices.materials) {
                 let result = match &frame {
@@ -87,21 +104,20 @@ pub fn track(
                 };
                 session.record(number, material, result, &mut clock)?;
             }
-            tracing::info!("frame {} of {}", number + 1, frames.len());
+            info!("frame {} of {}", number + 1, frames.len());
         }
         session.finish()
     })
 }
 
-fn prepare(path: &Path, loaded: &LoadedMesh, choices: &Choices) -> anyhow::Result<PreparedShape> {
-    PreparedShape::new(&loaded.mesh, &choices.settings).with_context(|| path.display().to_string())
-}
-
-/// The file's vertex pairs, as vertices of the repaired meshes.
-fn read_landmarks(path: &Path, meshes: &[LoadedMesh; 2]) -> anyhow::Result<Vec<(u32, u32)>> {
-    let numberings = [&meshes[0].numbering, &meshes[1].numbering];
-    Numbering::clean_pairs(numberings, &read_landmark_pairs(path)?)
-        .map_err(|cause| anyhow!("{}: {cause}", path.display()))
+fn prepare(
+    path: &Path,
+    loaded: &LoadedMesh,
+    excluded: &[bool],
+    choices: &Choices,
+) -> anyhow::Result<PreparedShape> {
+    PreparedShape::excluding(&loaded.mesh, excluded, &choices.settings)
+        .with_context(|| path.display().to_string())
 }
 
 /// Gives each row the time since the last, so that shared work counts in the first that needed it.
@@ -182,7 +198,7 @@ impl<'a> Session<'a> {
     ) -> anyhow::Result<()> {
         match &mut result {
             Ok(found) => found.summary.stage_seconds.prepare = clock.preparing,
-            Err(cause) => tracing::warn!("the {material} match failed: {cause}"),
+            Err(cause) => warn!("the {material} match failed: {cause}"),
         }
         let seconds = clock.since.elapsed().as_secs_f64();
         match (result, &self.recorder) {

@@ -3,14 +3,11 @@
 use std::path::PathBuf;
 
 use hypermatch_geometry::{SurfaceIndex, SurfacePoint, points::Point};
-use hypermatch_shared::{LandmarkSet, Space, parse_specks};
-
-use super::{
-    consensus::Vote,
-    placement,
-    reading::{counterparts, other_count},
-    space_warp::SpaceWarp,
+use hypermatch_shared::{
+    LandmarkSet, Space, check_placement, counterparts, other_count, parse_specks,
 };
+
+use super::{consensus::Vote, space_warp::SpaceWarp};
 use crate::export::{
     outcome::ExportError,
     pairs::{MatchedPair, axes_of},
@@ -110,7 +107,7 @@ impl Template {
             .filter(|(_, location)| location.place != Place::Speck))
         .map(|(index, location)| (template.name(index), location.position))
         .collect();
-        placement::check(&points, &surface, &template.set.specimen).map_err(misplaced)?;
+        check_placement(&points, &surface, &template.set.specimen).map_err(misplaced)?;
         Ok(template)
     }
 
@@ -121,10 +118,7 @@ impl Template {
 
     /// A landmark's number and label, for a message.
     pub fn name(&self, index: usize) -> String {
-        match self.set.landmarks[index].label.as_str() {
-            "" => format!("{}", index + 1),
-            label => format!("{} ({label:?})", index + 1),
-        }
+        self.set.name_of(index)
     }
 
     /// Names the landmarks that are not on the matched surface.

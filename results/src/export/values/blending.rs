@@ -1,6 +1,6 @@
 //! Decides which columns of numbers are blended between vertices, and which are labels.
 
-use super::table::Column;
+use hypermatch_shared::Column;
 
 /// Weights that were rounded to two decimals still sum to within this share of their total.
 const SUM_TOLERANCE: f64 = 0.025;

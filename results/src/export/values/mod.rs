@@ -6,7 +6,7 @@ mod table;
 use std::path::{Path, PathBuf};
 
 use hypermatch_geometry::{SurfaceIndex, SurfacePoint};
-use hypermatch_shared::LoadedMesh;
+use hypermatch_shared::{Column, LoadedMesh};
 
 use super::by_id::FolderById;
 use super::compose::{MappedPair, for_each_map};
@@ -16,10 +16,12 @@ use super::outcome::{ExportError, Exported};
 use super::pairs::{corners_of, deformed, is_flagged};
 use super::selection::Selection;
 use crate::{
+    ids::ids_of,
     output::{Outputs, refusal, series_of},
     store::Run,
 };
-use table::{Column, Table};
+use table::Table;
+pub(crate) use table::stem as table_stem;
 
 /// Which mesh of each pair gets the other's values.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -89,7 +91,7 @@ pub fn stage_values(
     outputs.renew(series_of(run, export), folder);
     let files = (input
         .is_dir()
-        .then(|| FolderById::list(run, input, table::stem)))
+        .then(|| FolderById::among(&ids_of(run), input, table::stem)))
     .transpose()?;
     let misfit = |cause: String| ExportError::Misplaced(input.into(), cause);
     let mut last: Option<(usize, Table)> = None;

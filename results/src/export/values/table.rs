@@ -3,20 +3,11 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use hypermatch_shared::{is_mesh_file, read_npy, read_vertex_table, spreadsheet_text};
+use hypermatch_shared::{Column, is_mesh_file, read_npy, read_vertex_table, spreadsheet_text};
 
 use crate::{export::outcome::ExportError, npy};
 
 const EXTENSIONS: [&str; 5] = ["csv", "tsv", "txt", "xlsx", "npy"];
-
-/// A row's line and its cells.
-type Row = (usize, Vec<String>);
-
-pub(super) enum Column {
-    /// NaN stands for a missing one.
-    Numbers(Vec<f64>),
-    Names(Vec<Option<String>>),
-}
 
 pub(super) struct Table {
     form: Form,
@@ -36,7 +27,7 @@ enum Form {
 }
 
 /// The mesh's id, if the file's name is that of such a table.
-pub(super) fn stem(path: &Path) -> Option<String> {
+pub(crate) fn stem(path: &Path) -> Option<String> {
     extension_of(path)?;
     Some(path.file_stem()?.to_string_lossy().into_owned())
 }
@@ -61,11 +52,9 @@ impl Table {
             _ => "csv",
         };
         let table = read_vertex_table(path, vertices)?;
-        let columns =
-            (0..table.names.len().max(1)).map(|column| Column::parse(&table.rows, column));
         let has_names = table.names.iter().any(|name| !name.is_empty());
         Ok(Self {
-            columns: columns.collect::<Result<_, _>>().map_err(misfit)?,
+            columns: table.columns().map_err(misfit)?,
             form: Form::Text {
                 extension,
                 header: has_names.then_some(table.names),
@@ -101,7 +90,7 @@ impl Table {
         };
         match &self.form {
             &Form::Array { has_columns } => {
-                let row = |row| self.columns.iter().map(move |column| column.number(row));
+                let row = |row| self.columns.iter().map(move |column| number(column, row));
                 let shape = &[rows, self.columns.len()][..1 + usize::from(has_columns)];
                 npy::write(out, shape, (0..rows).flat_map(row))
             }
@@ -125,7 +114,7 @@ impl Table {
                     )?;
                 }
                 for row in 0..rows {
-                    let cells = self.columns.iter().map(|column| column.text(row));
+                    let cells = self.columns.iter().map(|column| cell(column, row));
                     csv.write_record(cells.map(|cell| cell.unwrap_or(missing.into())))?;
                 }
                 csv.flush()
@@ -134,73 +123,28 @@ impl Table {
     }
 }
 
-impl Column {
-    fn number(&self, row: usize) -> f64 {
-        match self {
-            Self::Numbers(values) => values[row],
-            Self::Names(_) => f64::NAN,
-        }
-    }
-
-    fn text(&self, row: usize) -> Option<String> {
-        match self {
-            Self::Numbers(values) => (!values[row].is_nan()).then(|| values[row].to_string()),
-            Self::Names(names) => Some(spreadsheet_text(names[row].as_ref()?).into()),
-        }
-    }
-
-    fn parse(rows: &[Row], column: usize) -> Result<Self, String> {
-        let cells = || {
-            rows.iter()
-                .map(|(line, cells)| (line, cells.get(column).map_or("", String::as_str)))
-        };
-        let words: Vec<_> = cells().filter(|(_, cell)| number(cell).is_none()).collect();
-        let Some((line, word)) = words.first() else {
-            return Ok(Self::Numbers(
-                cells().filter_map(|(_, cell)| number(cell)).collect(),
-            ));
-        };
-        // A header or a slip would otherwise turn measurements into labels in silence.
-        if 2 * words.len() < cells().filter(|(_, cell)| !cell.is_empty()).count() {
-            return Err(format!("line {line} has {word:?} in a column of numbers"));
-        }
-        let name = |(_, cell): (_, &str)| (!cell.is_empty()).then(|| cell.into());
-        Ok(Self::Names(cells().map(name).collect()))
+fn number(column: &Column, row: usize) -> f64 {
+    match column {
+        Column::Numbers(values) => values[row],
+        Column::Names(_) => f64::NAN,
     }
 }
 
-/// A comma that is left within a cell is a decimal one.
-fn number(cell: &str) -> Option<f64> {
-    if cell.is_empty() {
-        return Some(f64::NAN);
-    }
-    cell.replace(',', ".").replace('\u{2212}', "-").parse().ok()
+fn cell(column: &Column, row: usize) -> Option<String> {
+    let text = Some(column.text(row)).filter(|text| !text.is_empty())?;
+    Some(match column {
+        Column::Numbers(_) => text,
+        Column::Names(_) => spreadsheet_text(&text).into(),
+    })
 }
 
 fn read_array(path: &Path, id: &str, vertices: usize) -> Result<Table, ExportError> {
-    let misfit = |cause| Err(ExportError::Misplaced(path.into(), cause));
     let array = read_npy(path)?;
-    let (rows, width, has_columns) = match array.shape[..] {
-        [rows] => (rows, 1, false),
-        [rows, width] if width > 0 => (rows, width, true),
-        ref shape => return misfit(format!("its shape is {shape:?}, not a row for each vertex")),
-    };
-    if rows != vertices {
-        return misfit(format!(
-            "it has {rows} rows, but the file of `{id}` has {vertices} vertices"
-        ));
-    }
-    let column = |column| {
-        Column::Numbers(
-            array.values[column..]
-                .iter()
-                .step_by(width)
-                .copied()
-                .collect(),
-        )
-    };
+    let misfit = |cause| ExportError::Misplaced(path.into(), format!("for `{id}`, {cause}"));
     Ok(Table {
-        form: Form::Array { has_columns },
-        columns: (0..width).map(column).collect(),
+        columns: array.columns(vertices).map_err(misfit)?,
+        form: Form::Array {
+            has_columns: array.shape.len() == 2,
+        },
     })
 }

@@ -31,7 +31,7 @@ const AXIS_CHANGES: [(AxisChange, &str); 5] = [
     (|point| point, ""),
     (
         |[x, y, z]| [-x, -y, z],
-        "with x and y negated, which is RAS against LPS (`--mesh-space` states the axes of meshes that do not)",
+        "with x and y negated, which is RAS against LPS (in `export` and `evaluate`, `--mesh-space` states the axes of meshes that do not)",
     ),
     (
         |[x, y, z]| [x, z, -y],
@@ -45,7 +45,7 @@ const AXIS_CHANGES: [(AxisChange, &str); 5] = [
 ];
 
 /// Says what is wrong, if the named points are not on the surface.
-pub(super) fn check(
+pub fn check_placement(
     points: &[(String, [f64; 3])],
     surface: &SurfaceIndex,
     mesh_id: &str,
