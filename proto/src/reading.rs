@@ -8,6 +8,8 @@ use crate::{
     wire,
 };
 
+const MOST_PROFILE_ENTRIES: usize = 255;
+
 fn shortened(reason: &str) -> String {
     reason.chars().take(TEXT_LIMIT / 4).collect()
 }
@@ -70,6 +72,11 @@ impl wire::Reading {
             self.portrait.is_empty() || Portrait::from_bytes(&self.portrait).is_some(),
             "its portrait is malformed",
         )?;
+        require(
+            self.profile.len() <= MOST_PROFILE_ENTRIES
+                && self.profile.iter().all(|entry| entry.is_finite()),
+            "its profile is malformed",
+        )?;
         let fits = |loaded: LoadedMesh| {
             (loaded.mesh.vertices.len(), loaded.mesh.triangles.len()) == (vertices, triangles)
         };
@@ -106,7 +113,8 @@ mod tests {
             [false, true]
         );
         assert_eq!(passes(&wire::Reading::failed(&"é".repeat(9000))), [true; 2]);
-        let damages: [fn(&mut wire::Reading); 6] = [
+        let damages: [fn(&mut wire::Reading); 7] = [
+            |reading| reading.profile = vec![f64::NAN],
             |reading| reading.surface = vec![7; 100],
             |reading| reading.vertices = u32::MAX,
             |reading| reading.repairs.clear(),

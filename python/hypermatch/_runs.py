@@ -247,8 +247,9 @@ class Run:
 
         Args:
             placed: (k, 3) Points on the template; or a landmark file; or a folder with a file for
-                each template, for their consensus.
-            source: The id of the mesh that they are on, if the run has several sources.
+                each template, for their consensus. In a groupwise run any specimens may have one.
+            source: The id of the mesh that they are on, if the run has several sources. In a
+                groupwise run it may be any specimen, and is otherwise the mean.
             estimate_lost: Estimate a landmark on a lost part, instead of leaving it NaN.
             mesh_space: The axes of meshes whose files name none, if not LPS.
             material: Whose maps carry them.
@@ -284,6 +285,10 @@ class Run:
         keep_size: bool = False,
         components: int = 20,
         material: Material | None = None,
+        shared: bool = False,
+        onto: PathLike | Atlas | None = None,
+        particles: int = 0,
+        all_scores: bool = False,
     ) -> Atlas:
         """Aligns a template's specimens and finds their components, as ``hypermatch atlas`` does.
 
@@ -292,17 +297,28 @@ class Run:
             exclude: Ids of specimens to leave out.
             exclude_doubtful: Leave out the specimens whose match is doubtful.
             keep_size: Do not scale the specimens, so that the components are those of form.
-            components: For how many components the displacements are computed. All have scores.
+            components: For how many components the displacements are computed.
             material: Whose maps give the specimens.
+            shared: Use only the part that all specimens have.
+            onto: Score the specimens on the mean and the components of this earlier atlas, or of
+                the one in this folder. The run's template is that atlas's template or mean.
+            particles: Choose so many evenly spread vertices, as ShapeWorks' particles.
+            all_scores: Score all components even of over 1,000 specimens, which is slow.
         """
-        if components < 0:
-            raise ValueError(f"`components` must not be negative, as {components} is")
+        for name, count in (("components", components), ("particles", particles)):
+            if count < 0:
+                raise ValueError(f"`{name}` must not be negative, as {count} is")
         options = {
             "template": template,
             "exclude": [exclude] if isinstance(exclude, str) else list(exclude),
             "exclude_doubtful": bool(exclude_doubtful),
             "keep_size": bool(keep_size),
             "components": components,
+            "all_scores": bool(all_scores),
+            "shared": bool(shared),
+            "particles": particles,
+            "onto_folder": None if onto is None or isinstance(onto, Atlas) else existing_path(onto),
+            "onto_atlas": onto._axes() if isinstance(onto, Atlas) else None,
             "material": material,
         }
         found, remarks = _native.build_atlas(self._opened, options)
@@ -341,6 +357,8 @@ def run(
     *,
     material: Material | Literal["all"] | Sequence[Material] | None = None,
     template: PathLike | Sequence[PathLike] | None = None,
+    templates: int | None = None,
+    groupwise: bool = False,
     mirror: bool = False,
     consistent: bool = False,
     nearest: int | None = None,
@@ -371,6 +389,9 @@ def run(
         out: The run's folder.
         material: One material, several, or "all". The default is "neo".
         template: Match this mesh file, or each of these, to all others.
+        templates: Choose so many templates that span the meshes. ``templates.txt`` names them.
+        groupwise: Match from the meshes' own mean, which is found in rounds and has the id "mean".
+            A ``template`` is then the first mean.
         mirror: Also try the mirrored source, and keep the side that fits better.
         consistent: Match again the pairs whose maps disagree with those through other meshes.
         nearest: Match each mesh of a folder only to this many, the likest by their descriptors.
@@ -404,6 +425,7 @@ def run(
     flags.update(material=material, template=template, mirror=bool(mirror), workers=workers)
     flags.update(consistent=bool(consistent), nearest=nearest, force=bool(force))
     flags.update(one_group=bool(one_group), split=split, describe_only=bool(describe_only))
+    flags.update(templates=templates, groupwise=bool(groupwise))
     flags.update(labels_from_folders=bool(labels_from_folders))
     flags.update(gallery=gallery.folder if isinstance(gallery, Run) else gallery)
     flags.update(cut_ends=bool(cut_ends), whole=bool(whole), landmarks=landmarks)

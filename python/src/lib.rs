@@ -3,6 +3,7 @@
 #![cfg(feature = "module")]
 
 mod arrays;
+mod atlas;
 mod background;
 mod hints;
 mod logs;
@@ -40,5 +41,6 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<maps::StoredMaps>()?;
     matching::add_to(module)?;
     meshes::add_to(module)?;
+    atlas::add_to(module)?;
     runs::add_to(module)
 }

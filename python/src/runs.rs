@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 
 use hypermatch_results::{
-    atlas::{self, Atlas},
     export::{self, Composition, LandmarkOptions, Selection},
     report,
     retrieval::{Descriptors, Distances, Labels, Measure, Ranker},
@@ -27,14 +26,13 @@ pub fn add_to(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(read_descriptors, module)?)?;
     module.add_function(wrap_pyfunction!(read_neighbours, module)?)?;
     module.add_function(wrap_pyfunction!(score_retrieval, module)?)?;
-    module.add_function(wrap_pyfunction!(place_landmarks, module)?)?;
-    module.add_function(wrap_pyfunction!(build_atlas, module)?)
+    module.add_function(wrap_pyfunction!(place_landmarks, module)?)
 }
 
 /// A run's folder, and whether to take the results of its first round.
-type Opened = (PathBuf, bool);
+pub type Opened = (PathBuf, bool);
 
-fn with_run<T: Send + 'static>(
+pub fn with_run<T: Send + 'static>(
     py: Python<'_>,
     (folder, first_round): Opened,
     read: impl FnOnce(&Run) -> PyResult<T> + Send + 'static,
@@ -48,7 +46,9 @@ fn with_run<T: Send + 'static>(
     })
 }
 
-fn parse<T: std::str::FromStr<Err: std::fmt::Display>>(name: Option<&str>) -> PyResult<Option<T>> {
+pub fn parse<T: std::str::FromStr<Err: std::fmt::Display>>(
+    name: Option<&str>,
+) -> PyResult<Option<T>> {
     name.map(str::parse).transpose().map_err(unusable)
 }
 
@@ -232,7 +232,7 @@ fn score_retrieval(
 }
 
 /// What the user should know, and how many pairs were left out for want of a result.
-type Remarks = (Vec<String>, usize);
+pub type Remarks = (Vec<String>, usize);
 
 /// The fields of `hypermatch.Landmarks`, with one row for each specimen and landmark.
 #[pyfunction]
@@ -273,86 +273,6 @@ fn place_landmarks<'py>(
     Ok((fields, (exported.notes, exported.pairs_without_result)))
 }
 
-#[derive(FromPyObject)]
-#[pyo3(from_item_all)]
-struct AtlasOptions {
-    material: Option<String>,
-    template: Option<String>,
-    exclude: Vec<String>,
-    exclude_doubtful: bool,
-    keep_size: bool,
-    components: usize,
-}
-
-/// The fields of `hypermatch.Atlas`, with the specimens' and components' rows end to end.
-#[pyfunction]
-fn build_atlas<'py>(
-    py: Python<'py>,
-    folder: Opened,
-    given: AtlasOptions,
-) -> PyResult<(Bound<'py, PyDict>, Remarks)> {
-    let mut options = atlas::Options::default();
-    options.material = parse(given.material.as_deref())?;
-    (options.template, options.exclude) = (given.template, given.exclude);
-    (options.exclude_doubtful, options.keep_size) = (given.exclude_doubtful, given.keep_size);
-    options.components = given.components;
-    let (atlas, aligned, present) = with_run(py, folder, move |run| {
-        let atlas = Atlas::build(run, &options).map_err(unusable)?;
-        let (mut aligned, mut present) = (Vec::new(), Vec::new());
-        for specimen in 0..atlas.specimens.len() {
-            let points = atlas.aligned(specimen).map_err(broken)?;
-            aligned.extend(in_file(&atlas, &points, [f64::NAN; 3]));
-            present.extend(in_file(&atlas, &atlas.present(specimen), false));
-        }
-        Ok((atlas, aligned, present))
-    })?;
-
-    let numbering = &atlas.template().numbering;
-    let faces = each(&atlas.mean.triangles, |corners| {
-        corners.map(|corner| i64::from(numbering.file_vertex(corner)))
-    });
-    // Welded copies must not count twice.
-    let mut weights = vec![0.0; numbering.file_vertex_count()];
-    for (vertex, &weight) in (0..).zip(&atlas.weights) {
-        weights[numbering.file_vertex(vertex) as usize] = weight;
-    }
-    let points = |points: &Vec<_>| in_file(&atlas, points, [f64::NAN; 3]);
-    let specimens = &atlas.specimens;
-    let scores = each(specimens, |it| it.scores.clone()).concat();
-
-    let fields = PyDict::new(py);
-    fields.set_item("ids", each(specimens, |it| it.id.clone()))?;
-    for (name, values) in [
-        ("mean", array(py, &points(&atlas.mean.vertices))),
-        ("faces", array(py, &faces)),
-        ("weights", array(py, &weights)),
-        ("aligned", array(py, &aligned)),
-        ("present", array(py, &present)),
-        (
-            "components",
-            array(py, &each(&atlas.components, points).concat()),
-        ),
-        ("variances", array(py, &atlas.variances)),
-        ("scores", array(py, &scores)),
-        ("size", array(py, &each(specimens, |it| it.size))),
-        ("distance", array(py, &each(specimens, |it| it.distance))),
-        ("outlier", array(py, &each(specimens, |it| it.outlier))),
-        ("mirrored", array(py, &each(specimens, |it| it.mirrored))),
-        ("doubtful", array(py, &each(specimens, |it| it.doubtful))),
-    ] {
-        fields.set_item(name, values?)?;
-    }
-    Ok((fields, (atlas.notes, atlas.pairs_without_result)))
-}
-
-/// A value for each vertex of the template's file, from those of the repaired template.
-fn in_file<T: Copy>(atlas: &Atlas, values: &[T], dropped: T) -> Vec<T> {
-    let numbering = &atlas.template().numbering;
-    (0..numbering.file_vertex_count() as u32)
-        .map(|vertex| (numbering.clean_vertex(vertex)).map_or(dropped, |at| values[at as usize]))
-        .collect()
-}
-
-fn each<T, U>(items: &[T], field: impl Fn(&T) -> U) -> Vec<U> {
+pub fn each<T, U>(items: &[T], field: impl Fn(&T) -> U) -> Vec<U> {
     items.iter().map(field).collect()
 }

@@ -164,7 +164,11 @@ impl Progress {
         if let Some(stage) = run.setup().unfinished {
             (progress.state, progress.seconds_left) = (State::Stopped, None);
             if stage == Stage::Meshes || tally.done == tally.rows {
-                progress.stage = stage;
+                progress.stage = if run.setup().groupwise {
+                    Stage::Means
+                } else {
+                    stage
+                };
             }
         }
         Ok(progress)

@@ -2,7 +2,7 @@
 
 use std::{net::SocketAddr, num::NonZeroUsize, path::PathBuf, time::Duration};
 
-use anyhow::ensure;
+use anyhow::{Context, ensure};
 use hypermatch_coordinator::Job;
 use hypermatch_results::{output::Outputs, store::Shard};
 use hypermatch_shared::Keep;
@@ -30,6 +30,9 @@ pub struct BatchArgs {
     /// Choose N templates that span the meshes, and say which to place landmarks on
     #[arg(long, value_name = "N", conflicts_with = "template")]
     templates: Option<NonZeroUsize>,
+    /// Match from the meshes' own mean, which is found in rounds; a --template is the first mean
+    #[arg(long, conflicts_with_all = ["templates", "unordered", "gallery", "describe_only"])]
+    groupwise: bool,
     /// Match each unordered pair once, not in both directions
     #[arg(long, conflicts_with_all = ["template", "templates"])]
     unordered: bool,
@@ -100,6 +103,7 @@ impl BatchArgs {
             out: Some(out),
             template: Vec::new(),
             templates: None,
+            groupwise: false,
             unordered: false,
             nearest: None,
             gallery: None,
@@ -147,7 +151,6 @@ impl BatchArgs {
         )
     }
 
-    /// Drafts `templates.txt` among the outputs, if it chooses templates.
     pub(super) fn job(&self, choices: &Choices, outputs: &mut Outputs) -> anyhow::Result<Job> {
         let nearest = self.describe_only.then_some(0).or(choices.config.nearest);
         let listing = self.inputs.listing();
@@ -159,15 +162,31 @@ impl BatchArgs {
             self.hints.landmarks.len() < 2,
             "a run takes --landmarks once: name a folder with a file for each mesh"
         );
-        let templates = match self.templates {
-            Some(count) => {
-                let out = self.out.as_deref().filter(|_| !self.dry_run);
-                templates::choose(&listing.specimens()?, count.get(), out, outputs)?
+        ensure!(
+            !self.groupwise || self.template.len() < 2,
+            "--groupwise starts from one mean, so it takes one --template at most"
+        );
+        let first_mean = self.template.first().filter(|_| self.groupwise);
+        if let Some(file) = first_mean {
+            file.metadata()
+                .with_context(|| file.display().to_string())?;
+        }
+        let finds_templates = self.groupwise || self.templates.is_some();
+        let specimens = finds_templates.then(|| listing.specimens()).transpose()?;
+        let out = self.out.as_deref().filter(|_| !self.dry_run);
+        let templates = match (&specimens, self.templates.zip(out)) {
+            (None, _) => self.template.clone(),
+            (Some(_), None) => Vec::new(),
+            (Some(list), Some((count, out))) => {
+                let mut trial = self.outputs();
+                trial.protect_list(list);
+                templates::earlier_choice(&list.meshes, count.get(), out, trial)?
             }
-            None => self.template.clone(),
         };
-        let unordered = choices.config.unordered == Some(true) && templates.is_empty();
+        let unordered =
+            choices.config.unordered == Some(true) && templates.is_empty() && !finds_templates;
         let list = match &templates[..] {
+            [] if finds_templates => specimens.unwrap_or_default(),
             [] if self.describe_only || self.gallery.is_some() => listing.every_mesh()?,
             [] if nearest.is_some() => listing.unpaired()?,
             [] if unordered => listing.unordered_pairs()?,
@@ -183,6 +202,9 @@ impl BatchArgs {
         let mut job = Job::new(list, choices.settings.clone(), choices.materials.clone());
         job.keep = choices.config.keep;
         job.template = template;
+        job.templates = self.templates.filter(|_| templates.is_empty());
+        job.groupwise = self.groupwise;
+        job.first_mean = first_mean.cloned();
         job.unordered = unordered;
         job.nearest = nearest;
         job.consistent = choices.config.consistent == Some(true);

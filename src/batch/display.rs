@@ -63,6 +63,7 @@ pub fn in_hand(progress: &Progress) -> (u64, u64, String) {
     };
     let units = match progress.stage {
         Stage::Meshes => "meshes read".into(),
+        Stage::Means => format!("matches in round {} of the mean", round.number),
         _ => format!("matches in round {} of the cycles", round.number),
     };
     (round.done, round.tasks, units)
@@ -96,6 +97,9 @@ pub fn counts(progress: &Progress) -> String {
     if progress.stage == Stage::Meshes && rows == 0 {
         return "no rows are listed until the meshes are read".into();
     }
+    if progress.stage == Stage::Means && rows == 0 {
+        return "no rows are listed until the mean is found".into();
+    }
     let matched = progress.done.saturating_sub(failed);
     let mut text = format!("{rows} rows: {matched} matched, {failed} failed");
     if progress.done < rows {
@@ -103,6 +107,7 @@ pub fn counts(progress: &Progress) -> String {
     }
     match progress.stage {
         Stage::Meshes => text += "; meshes are still to be read",
+        Stage::Means => text += "; the mean is still to be found",
         Stage::Cycles => text += "; the cycles are still to be checked",
         _ => {}
     }

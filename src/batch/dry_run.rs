@@ -54,9 +54,14 @@ pub fn run(job: &Job, config: &Config, is_json: bool) -> anyhow::Result<ExitCode
         forecast.disk()
     ));
     let further = forecast.further_pairs;
-    if job.consistent {
+    if job.consistent || job.groupwise {
+        let flag = if job.groupwise {
+            "--groupwise"
+        } else {
+            "--consistent"
+        };
         lines.push(format!(
-            "--consistent matches at most {further} more pairs, which the disk and the time include"
+            "{flag} matches at most {further} more pairs, which the disk and the time include"
         ));
     }
     let seconds = core_seconds(job, &sound)?;

@@ -14,7 +14,7 @@ use anyhow::Context;
 pub use args::{BatchArgs, seconds};
 pub use display::{counts, duration_text, in_hand, pace, print, printable};
 pub use gallery::shortlist_length;
-use hypermatch_coordinator::{Batch, Server, ServerOptions};
+use hypermatch_coordinator::{Batch, Server, ServerOptions, TEMPLATES_FILE, choose_templates_here};
 use hypermatch_results::{
     export,
     output::Outputs,
@@ -52,8 +52,12 @@ pub fn conduct(
     let pool = rayon::ThreadPoolBuilder::new().num_threads(allocated_cores());
     let _ = pool.build_global();
     let mut outputs = args.outputs();
-    let job = args.job(choices, &mut outputs)?;
+    let mut job = args.job(choices, &mut outputs)?;
+    let chooses_templates = job.templates.is_some();
     if args.dry_run {
+        if chooses_templates {
+            templates::tell(choose_templates_here(&mut job)?.iter().map(String::as_str));
+        }
         return dry_run::run(&job, &choices.config, args.json);
     }
     let folder = args.out.as_deref().context("--out is required")?;
@@ -67,7 +71,11 @@ pub fn conduct(
     // Passing `ulimit -f` is then a failed write with a message, like a full disk.
     signals::ignore(Signal::XFSZ)?;
 
-    let has_specimens = job.template.is_some() && job.keep != Some(Keep::Summary);
+    if job.groupwise {
+        outputs.check(&folder.join(export::MEAN_FILE))?;
+    }
+    let has_template = job.template.is_some() || job.groupwise || chooses_templates;
+    let has_specimens = has_template && job.keep != Some(Keep::Summary);
     let specimens = job.list.meshes.iter().filter(|_| has_specimens);
     let specimens: Vec<&str> = specimens.map(|mesh| mesh.id.as_str()).collect();
     check_folder(&mut outputs, folder, &specimens)?;
@@ -95,6 +103,9 @@ pub fn conduct(
         warn!("stopped early; the same command resumes");
         print(&counts(&progress));
         return Ok(signals.exit_code());
+    }
+    if chooses_templates {
+        templates::tell(std::fs::read_to_string(folder.join(TEMPLATES_FILE))?.lines());
     }
     conclude(outputs, folder, &progress)
 }

@@ -3,7 +3,7 @@
 use std::{path::PathBuf, process::ExitCode};
 
 use hypermatch_results::{
-    atlas::{self, Atlas, Options},
+    atlas::{self, Atlas, Axes, Options},
     report::terminal_text,
     store::Run,
 };
@@ -19,14 +19,16 @@ const EXAMPLES: &str = "\
 Examples:
   hypermatch atlas run --out atlas
   hypermatch atlas run --out atlas --labels taxonomy.csv --label-column genus
-  hypermatch run specimens --template atlas/mean.ply --out again";
+  hypermatch atlas run --out atlas --shared --particles 1024
+  hypermatch run new --template atlas/mean.ply --out later
+  hypermatch atlas later --onto atlas --out scored";
 
 const COMPONENTS_TOLD: usize = 5;
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The folder of a run with a template
+    /// The folder of a run with a template, or of a groupwise one
     dir: PathBuf,
     /// The folder for mean.ply, scores.csv, variance.csv, aligned.npy and atlas.html
     #[arg(long, value_name = "OUT")]
@@ -43,7 +45,19 @@ pub struct Args {
     /// Do not scale the specimens to one size, so that the components are those of form
     #[arg(long)]
     keep_size: bool,
-    /// How many components components.npy holds; scores.csv has all
+    /// Use only the part that all specimens have, and mark it in shared.ply
+    #[arg(long)]
+    shared: bool,
+    /// Score the specimens on the mean and the components of this earlier atlas
+    #[arg(long, value_name = "ATLAS", conflicts_with_all = ["shared", "keep_size", "components", "all_scores"])]
+    onto: Option<PathBuf>,
+    /// Write N corresponding points of each specimen as ShapeWorks' .particles [default: 1024]
+    #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "1024")]
+    particles: Option<usize>,
+    /// Score all components even of over 1,000 specimens, which is slow
+    #[arg(long)]
+    all_scores: bool,
+    /// How many components components.npy holds; of up to 1,000 specimens, scores.csv has all
     #[arg(long, value_name = "N", default_value_t = Options::default().components)]
     components: usize,
     /// The kind of file for the mean [default: ply]
@@ -61,8 +75,17 @@ pub struct Args {
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let run = Run::open(&args.dir)?;
     let format = surface_format(args.surface_format);
-    let mut outputs = args.output.sparing(&args.labels.labels);
+    let mut outputs = args
+        .output
+        .sparing(args.labels.labels.iter().chain(&args.onto));
     outputs.protect_run(&run);
+    if let Some(earlier) = args.onto.as_ref().and_then(|it| it.canonicalize().ok()) {
+        anyhow::ensure!(
+            args.out.canonicalize().ok() != Some(earlier),
+            "{} holds the earlier atlas, which is left as it is: choose another --out",
+            args.out.display()
+        );
+    }
     atlas::check(&mut outputs, format, &args.out)?;
     let labels = args.labels.read(&run)?;
     let mut options = Options::default();
@@ -72,6 +95,10 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     options.exclude_doubtful = args.exclude_doubtful;
     options.keep_size = args.keep_size;
     options.components = args.components;
+    options.all_scores = args.all_scores;
+    options.shared = args.shared;
+    options.onto = args.onto.as_deref().map(Axes::read).transpose()?;
+    options.particles = args.particles.unwrap_or(0);
     // The system's temporary folder may be in memory.
     let existing = args.out.ancestors().find(|folder| folder.is_dir());
     options.scratch = Some(existing.unwrap_or(".".as_ref()).into());
@@ -98,11 +125,20 @@ fn summary(atlas: &Atlas) -> String {
     let outliers: Vec<String> = (atlas.specimens.iter().filter(|specimen| specimen.outlier))
         .map(|specimen| terminal_text(&specimen.id))
         .collect();
+    let quality = (atlas.quality().iter().zip(1..=COMPONENTS_TOLD).last()).map(|(it, count)| {
+        format!(
+            "up to PC{count}: compactness {:.1}%, generalisation {:.3e}, specificity {:.3e}\n",
+            100.0 * it.compactness,
+            it.generalisation,
+            it.specificity
+        )
+    });
     format!(
-        "{} specimens of {} vertices\nvariance: {}\noutliers: {}\n",
+        "{} specimens of {} vertices\nvariance: {}\n{}outliers: {}\n",
         atlas.specimens.len(),
         atlas.mean.vertices.len(),
         shares.join(", "),
+        quality.unwrap_or_default(),
         if outliers.is_empty() {
             "none".into()
         } else {

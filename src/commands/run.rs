@@ -18,6 +18,7 @@ Examples:
   hypermatch run ModelNet40 --split train --rigid --describe-only --out gallery
   hypermatch run ModelNet40 --split test --gallery gallery --nearest 8 --out test
   hypermatch run specimens/ --template atlas.ply --out run
+  hypermatch run specimens/ --groupwise --out run
   hypermatch run pairs.csv --shard 3/10 --out shards/3";
 
 #[derive(Debug, clap::Args)]

@@ -98,6 +98,7 @@ fn describe(progress: &Progress) -> String {
         State::Finished => format!("finished{rate}"),
         State::Stopped => match progress.stage {
             Stage::Meshes => "stopped while reading the meshes; the same command resumes".into(),
+            Stage::Means => "stopped before the mean was found; the same command resumes".into(),
             Stage::Cycles => "stopped while checking the cycles; the same command resumes".into(),
             _ => format!("stopped at {percent}%{rate}; the same command resumes"),
         },

@@ -269,3 +269,197 @@ fn a_repeated_mesh_counts_once_and_both_files_are_named() {
     }
     assert_eq!(sandbox.read_csv("atlas/scores.csv").len(), COUNT - 1);
 }
+
+/// Specimens whose ends are cut off at different heights, and whose other ends are all alike.
+fn cut_at_heights() -> Sandbox {
+    let base = ellipsoid(2);
+    recorded(|index| {
+        let is_kept = |point: &[f64; 3]| point[2] < if index == 3 { 0.5 } else { 2.0 };
+        let stretch = |[x, y, z]: [f64; 3]| [x, y, z + 0.1 * index as f64 * (z - 0.5).max(0.0)];
+        let shape = posed(&known::moved(&base, stretch), index, 1.0);
+        Specimen::part(&shape, &Vec::from_iter(base.vertices.iter().map(is_kept)))
+    })
+}
+
+#[test]
+fn a_shared_atlas_sees_and_shows_only_what_all_specimens_have() {
+    let sandbox = cut_at_heights();
+    assert!(build(&sandbox, |_| ()).variances[0] > 1e-4);
+    let atlas = build(&sandbox, |options| options.shared = true);
+    assert!(atlas.variances[0] < 1e-12);
+    assert!(atlas.specimens.iter().all(|it| it.present == 1.0));
+
+    (sandbox.run("atlas run --out out --shared").exits(0)).logs("alone lacks more: s3 (");
+    let flags = ellipsoid(2)
+        .vertices
+        .into_iter()
+        .map(|point| point[2] < 0.5);
+    let flags: String = flags.map(|flag| if flag { "1\n" } else { "0\n" }).collect();
+    assert_eq!(sandbox.read("out/shared.txt"), flags);
+    let count = |name: &str| read_mesh(&sandbox.path(name)).unwrap().mesh.vertices.len();
+    let counts = [count("out/mean.ply"), count("out/shared.ply")];
+    assert_eq!(counts, [flags.matches('1').count(), 162]);
+    (sandbox.run("atlas run --onto out --out later").exits(0))
+        .prints(&format!("13 specimens of {} vertices", counts[0]));
+
+    sandbox.run("atlas run --out out").exits(0);
+    assert!(!sandbox.path("out/shared.txt").exists() && !sandbox.path("out/shared.ply").exists());
+}
+
+#[test]
+fn new_specimens_get_their_true_scores_on_an_earlier_atlas() {
+    let sandbox = recorded(|index| Specimen::whole(&shape(index, 1.0)));
+    let base = ellipsoid(2);
+    let new = posed(&varied(&base, [0.05, -0.02]), 5, 1.0);
+    let is_kept = Vec::from_iter(base.vertices.iter().map(|point| point[2] < 1.5));
+    let odd = known::moved(&base, |[x, y, z]| [1.3 * x, y, z]);
+    let specimens = [
+        ("mirrored".into(), Specimen::mirrored(&new)),
+        ("broken".into(), Specimen::part(&new, &is_kept)),
+        ("odd".into(), Specimen::whole(&odd)),
+    ];
+    known::record(&sandbox.path("new"), &base, &specimens);
+    sandbox
+        .run("atlas run --out old --keep-size --components 2")
+        .exits(0);
+    sandbox
+        .run("atlas new/run --onto old --out scored --exclude template")
+        .exits(0);
+    let number = |text: &String| text.parse::<f64>().unwrap();
+    let [old, scores, rows] = ["old/scores", "scored/scores", "scored/specimens"]
+        .map(|name| sandbox.read_csv(&format!("{name}.csv")));
+    // Of the old specimens, s0 has only the first mode and s3 only the second.
+    let expected = [
+        number(&old[1]["PC1"]) * 0.05 / 0.06,
+        number(&old[4]["PC2"]) * -0.02 / 0.03,
+    ];
+    for (row, tolerance) in [(0, 1e-6), (1, 1e-2)] {
+        for (name, expected) in ["PC1", "PC2"].into_iter().zip(expected) {
+            assert!((number(&scores[row][name]) / expected - 1.0).abs() < tolerance);
+        }
+    }
+    assert!(number(&rows[0]["residual"]) < 1e-6 && number(&rows[2]["residual"]) > 0.1);
+    assert_eq!(
+        [&rows[0]["outlier"], &rows[2]["outlier"]],
+        ["false", "true"]
+    );
+
+    // At one size too, an atlas's own specimens keep their scores.
+    let own = build(&sandbox, |_| ());
+    let again = build(&sandbox, |options| options.onto = Some(own.axes()));
+    assert!(score_difference(&own, &again) < 1e-7);
+
+    let fine = ellipsoid(3);
+    known::record(
+        &sandbox.path("other"),
+        &fine,
+        &[("a".into(), Specimen::whole(&posed(&fine, 1, 1.0)))],
+    );
+    sandbox
+        .run("atlas other/run --onto old --out no")
+        .exits(2)
+        .logs("old/mean.ply");
+    sandbox
+        .run("atlas new/run --onto old --out old/.")
+        .exits(2)
+        .logs("left as it is");
+    sandbox
+        .run("atlas new/run --onto run --out no")
+        .exits(2)
+        .logs("atlas.json");
+    std::fs::copy(
+        sandbox.path("old/present.npy"),
+        sandbox.path("old/weights.npy"),
+    )
+    .unwrap();
+    sandbox
+        .run("atlas new/run --onto old --out no")
+        .exits(2)
+        .logs("not those of one atlas");
+}
+
+#[test]
+fn particles_correspond_and_two_components_explain_two_modes() {
+    let sandbox = recorded(|index| Specimen::whole(&shape(index, 1.0)));
+    (sandbox
+        .run("atlas run --out out --keep-size --particles 40")
+        .exits(0))
+    .prints("generalisation");
+    let particles = |name: &str| -> Vec<[f64; 3]> {
+        let text = sandbox.read(&format!("out/particles/{name}.particles"));
+        let numbers = text.split_whitespace().map(|word| word.parse().unwrap());
+        Vec::<f64>::from_iter(numbers).as_chunks().0.to_vec()
+    };
+    let (base, placed) = (ellipsoid(2), particles("local/template"));
+    let (local, world) = (particles("local/s4"), particles("world/s4"));
+    assert_eq!([placed.len(), local.len(), world.len()], [40; 3]);
+    let (own, aligned) = (shape(4, 1.0), varied(&base, amounts(4, COUNT)));
+    for (index, &point) in placed.iter().enumerate() {
+        let vertex = base
+            .vertices
+            .iter()
+            .position(|&it| distance(it, point) < 1e-9)
+            .unwrap();
+        assert!(distance(local[index], own.vertices[vertex]) < 1e-6);
+        assert!(distance(world[index], aligned.vertices[vertex]) < 1e-6);
+        assert!(
+            placed[..index]
+                .iter()
+                .all(|&other| distance(other, point) > 0.6)
+        );
+    }
+    let quality = sandbox.read_csv("out/quality.csv");
+    let value = |row: usize, column: &str| quality[row][column].parse::<f64>().unwrap();
+    assert!((value(0, "compactness") - 0.8).abs() < 1e-9);
+    assert!(value(0, "generalisation") > 0.01 && value(1, "generalisation") < 1e-6);
+
+    sandbox
+        .run("atlas run --out out --particles 8 --exclude s4")
+        .exits(0);
+    assert!(!sandbox.path("out/particles/world/s4.particles").exists());
+}
+
+#[test]
+fn the_leading_components_of_over_a_thousand_specimens_are_the_known_modes() {
+    let (sandbox, base, count) = (Sandbox::new(), ellipsoid(0), 1000);
+    let specimen = |index| Specimen::whole(&varied(&base, amounts(index, count)));
+    let specimens = Vec::from_iter((0..count).map(|index| (format!("s{index}"), specimen(index))));
+    known::record(&sandbox.path(""), &base, &specimens);
+    let atlas = build(&sandbox, |options| options.keep_size = true);
+    assert_eq!((atlas.specimens.len(), atlas.variances.len()), (1001, 20));
+    assert!((atlas.variance_shares()[0] - 0.8).abs() < 1e-6);
+    for (index, specimen) in atlas.specimens[1..].iter().enumerate() {
+        let [taper, _] = amounts(index, count);
+        for (&point, &displacement) in base.vertices.iter().zip(&atlas.components[0]) {
+            let found = displacement.map(|x| specimen.scores[0] * x);
+            assert!(distance(found, modes(point)[0].map(|x| taper * x)) < 1e-6);
+        }
+        assert!(specimen.residual < 1e-6);
+    }
+}
+
+#[test]
+fn the_atlas_of_a_region_covers_only_that() {
+    let (sandbox, base) = (Sandbox::new(), ellipsoid(2));
+    for index in 0..2 {
+        sandbox.write_off(
+            &format!("scans/s{index}.off"),
+            &varied(&base, amounts(index, COUNT)),
+        );
+    }
+    let flags = base
+        .vertices
+        .iter()
+        .map(|point| if point[2] < 0.5 { "1\n" } else { "0\n" });
+    let flags: String = flags.collect();
+    sandbox.write("region.txt", &flags);
+    let quick = crate::common::QUICK;
+    let command =
+        format!("run scans --template scans/s0.off --region region.txt --out run {quick}");
+    sandbox.run(&command).exits(0);
+    (sandbox.run("atlas run --out out").exits(0)).prints(&format!(
+        "2 specimens of {} vertices",
+        flags.matches('1').count()
+    ));
+    assert_eq!(sandbox.read("out/shared.txt"), flags);
+}

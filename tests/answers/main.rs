@@ -9,6 +9,7 @@ mod common;
 mod composing;
 mod consistent;
 mod evaluate;
+mod groupwise;
 mod in_process;
 #[path = "../common/known.rs"]
 mod known;

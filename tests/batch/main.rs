@@ -9,6 +9,7 @@ mod damage;
 mod faults;
 mod first_edition;
 mod gallery;
+mod groupwise;
 mod hints;
 mod nearest;
 #[cfg(target_os = "linux")]

@@ -24,6 +24,7 @@ const EXAMPLES: &[&str] = &[
     "run pairs.csv --out @DIR --config quick.toml",
     "run scans --template scans/a.off --out @DIR --config quick.toml",
     "run scans --templates 1 --out @DIR --config quick.toml",
+    "run scans --groupwise --out @DIR --config quick.toml",
     "coordinator scans --template scans/a.off --out @RUN --config quick.toml --listen 127.0.0.1",
     "run scans/a.off --gallery near --embeddings vectors.csv --out @DIR --config quick.toml",
     "coordinator scans/a.off --gallery near --embeddings vectors.csv --dry-run --config quick.toml",
@@ -36,6 +37,8 @@ const EXAMPLES: &[&str] = &[
     "evaluate @RUN --truth truth --base 0",
     "evaluate @RUN --landmarks placed --template-landmarks placed/a.csv",
     "atlas t --out @DIR --labels labels.csv",
+    "atlas t --out @DIR --shared --particles 4",
+    "atlas t --out @DIR --onto earlier",
     "export t --maps @DIR --overlap --pairs pairs.csv",
     "export t --maps @DIR --pair b c",
     "export t --maps @FILE.npz",
@@ -129,6 +132,7 @@ fn no_output_of_any_command_changes_a_byte_of_the_users() {
     let sandbox = study();
     sandbox.run(&format!("{TEMPLATE_RUN} --out t")).exits(0);
     (sandbox.run("run scans --nearest 1 --out near --config quick.toml")).exits(0);
+    sandbox.run("atlas t --out earlier").exits(0);
     // The user's own files, under names that hypermatch uses too.
     for name in [
         "report.md",
@@ -315,7 +319,7 @@ impl Trial<'_> {
     #[track_caller]
     fn assert_only_added(&self, aim: &str) {
         let mut changed = differences(self.start, &contents(&self.sandbox.path("")));
-        let aimed_run = ["t", "near"]
+        let aimed_run = ["t", "near", "earlier"]
             .into_iter()
             .find(|run| Path::new(aim).starts_with(run));
         changed.retain(|path| {

@@ -8,6 +8,7 @@ use std::{
     time::Instant,
 };
 
+use hypermatch_geometry::area_profile;
 use hypermatch_matcher::{Cancellation, Pairing, PreparedShape, looks_cut, match_meshes};
 use hypermatch_proto::{
     MeshSize, message,
@@ -220,6 +221,9 @@ impl Matcher {
             }
         };
         let mut reading = wire::Reading::of(&loaded);
+        if task.wants_profile {
+            reading.profile = area_profile(&loaded.mesh.vertices, &loaded.mesh.triangles);
+        }
         if task.wants_surface {
             reading.surface = loaded.to_bytes();
             // As its pairs will name it.

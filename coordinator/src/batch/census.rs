@@ -5,12 +5,13 @@
 
 use std::{collections::HashMap, sync::Arc};
 
+use hypermatch_geometry::PROFILE_LENGTH;
 use hypermatch_proto::wire;
 use hypermatch_results::{
     retrieval::Descriptors,
     store::{MeshEntry, Setup, Stage, Store, StoreError, hash_meshes, survey},
 };
-use hypermatch_shared::{Keep, ListedMesh, Portrait};
+use hypermatch_shared::{Keep, ListedMesh, Portrait, read_mesh};
 use tracing::warn;
 
 use super::{
@@ -20,6 +21,7 @@ use super::{
     job::Job,
     plan::{Entry, Plan},
     sources::Sources,
+    templates::{Profiles, profile_of},
     work::Work,
 };
 
@@ -37,11 +39,14 @@ pub(super) struct Census {
 }
 
 /// All that is known of the meshes.
+#[derive(Default)]
 pub(super) struct Findings {
     pub meshes: Vec<MeshEntry>,
     /// With shortlists, every usable mesh has one.
     pub vectors: Option<Descriptors>,
     pub gallery: Option<Gallery>,
+    /// Empty unless the job needs them.
+    pub profiles: Profiles,
 }
 
 impl Census {
@@ -52,7 +57,8 @@ impl Census {
         let open = sources.vectors.as_ref().map_or(meshes.len(), |_| listed);
         let unread = meshes.iter().filter(|mesh| is_unread(mesh));
         let is_much = unread.map(|mesh| mesh.bytes).sum::<u64>() > MOST_BYTES_READ_HERE;
-        let shapes = (is_much || job.needs_portraits()).then(|| store.shapes(&meshes));
+        let shapes = (is_much || job.needs_portraits() || job.needs_profiles())
+            .then(|| store.shapes(&meshes));
         let shapes = shapes.transpose()?;
         if let Some((gallery, shapes)) = sources.gallery.as_ref().zip(shapes.as_ref()) {
             gallery.lend(listed..open, shapes, store)?;
@@ -79,6 +85,8 @@ impl Census {
                 // Another failure may have been that of a portrait, which a plain run lacks.
                 false => reading.error.is_empty() || reading.is_refusal,
             };
+            let lacks_profile = reading.error.is_empty() && reading.profile.is_empty();
+            let serves = serves && !(job.needs_profiles() && lacks_profile);
             is_done.insert(shape, serves && !release.is_old());
         })?;
         let (meshes, shapes) = (self.meshes.clone(), shapes.clone());
@@ -93,12 +101,14 @@ impl Census {
             HashMap::new(),
             store,
         )?);
+        let asks_of_all = job.needs_portraits() || job.needs_profiles();
         let entries = ((0..).zip(&self.meshes[..self.open]))
-            .filter(|(_, mesh)| is_unread(mesh) || (job.needs_portraits() && mesh.error.is_none()))
+            .filter(|(_, mesh)| is_unread(mesh) || (asks_of_all && mesh.error.is_none()))
             .map(|(mesh, _)| Entry::without_rows(catalogue.goal([mesh; 2], 0)))
             .collect();
         let mut plan = Plan::new(catalogue, Stage::Meshes, entries, HashMap::new());
         (plan.wants_surfaces, plan.wants_portraits) = (wants_surfaces, job.needs_portraits());
+        plan.wants_profiles = job.needs_profiles();
         let shapes = (plan.entries.iter()).map(|entry| plan.catalogue.key(entry.goal).source);
         let needed = shapes.map(|shape| u8::from(is_done.get(&shape) != Some(&true)));
         let needed = needed.collect();
@@ -111,9 +121,10 @@ impl Census {
         // Whether their length is that of this release, and not that of an old portrait.
         let mut is_settled = vectors.is_some();
         let takes_descriptors = job.needs_portraits() && job.embeddings.is_none();
-        if let Some(shapes) = self.shapes {
+        let mut profiles: Profiles = vec![None; if job.needs_profiles() { count } else { 0 }];
+        if let Some(shapes) = &self.shapes {
             let mut meshes_of_shape = HashMap::<u32, Vec<usize>>::new();
-            for (mesh, shape) in shapes.into_iter().enumerate().take(self.open) {
+            for (mesh, shape) in shapes.iter().copied().enumerate().take(self.open) {
                 meshes_of_shape.entry(shape).or_default().push(mesh);
             }
             store.for_each_reading(|shape, release, reading| {
@@ -123,6 +134,9 @@ impl Census {
                 let meshes = meshes_of_shape.get(&shape).filter(|_| serves);
                 for &mesh in meshes.into_iter().flatten() {
                     take_in(&mut self.meshes[mesh], &reading, job);
+                    if let Some(profile) = profiles.get_mut(mesh) {
+                        *profile = Some(reading.profile.clone());
+                    }
                     let portrait = Portrait::from_bytes(&reading.portrait);
                     if let Some(portrait) = portrait.filter(|_| takes_descriptors) {
                         let descriptor = portrait.descriptor();
@@ -154,7 +168,18 @@ impl Census {
                 mesh.make_unusable(format!("{}: {cause}", mesh.path.display()));
             }
         }
+        let with_shapes = self.meshes.iter().zip(self.shapes.iter().flatten());
+        for (profile, (mesh, &shape)) in profiles.iter_mut().zip(with_shapes) {
+            profile.take_if(|it| it.len() != PROFILE_LENGTH || mesh.error.is_some());
+            // No worker has made it, as one that takes no rounds cannot.
+            if profile.is_none() && mesh.error.is_none() {
+                let loaded = store.surface(mesh, shape)?;
+                let loaded = loaded.or_else(|| read_mesh(&mesh.path).ok());
+                *profile = loaded.map(|loaded| profile_of(&loaded.mesh));
+            }
+        }
         Ok(Findings {
+            profiles,
             meshes: self.meshes,
             vectors,
             gallery: self.sources.gallery,

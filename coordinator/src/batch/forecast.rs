@@ -12,7 +12,7 @@ use hypermatch_results::{
 use hypermatch_shared::Keep;
 use tracing::{info, warn};
 
-use super::{job::Job, memory};
+use super::{job::Job, means::pairs_of_rounds, memory};
 
 /// Unless told otherwise, a run keeps as much as fits in this many bytes, over all its shards.
 const REASONABLE_BYTES: u64 = 20_000_000_000;
@@ -54,7 +54,7 @@ pub struct Forecast {
     pub keep: Keep,
     /// About how large the finished folder is.
     pub disk_bytes: u64,
-    /// The most helper pairs and repairs that `--consistent` adds.
+    /// The most helper pairs and repairs that `--consistent` adds, or the pairs of `--groupwise`'s rounds.
     pub further_pairs: u64,
     /// About how much memory a worker needs for the largest pair, without its cache.
     pub worker_bytes: u64,
@@ -87,6 +87,11 @@ impl Forecast {
             let further = further_share(requests.iter().map(|r| (r.group, [r.source, r.target])));
             forecast.further_pairs = (further * forecast.pairs as f64).round() as u64;
             forecast.disk_bytes += (further * forecast.disk_bytes as f64) as u64;
+        }
+        if let Some(mean) = requests.first().filter(|_| setup.groupwise) {
+            forecast.further_pairs = pairs_of_rounds(requests.len());
+            let row = row_bytes(Keep::Maps, &meshes[mean.source as usize], 0);
+            forecast.disk_bytes += forecast.further_pairs * row;
         }
         forecast.disk_bytes += FOLDER_BYTES;
         if setup.is_collection() {
@@ -178,7 +183,12 @@ pub(super) fn reasonable_keep(job: &Job, meshes: &[MeshEntry]) -> Keep {
         rows.sum::<u64>() * job.materials.len() as u64 <= room
     };
     let mut choices = [Keep::Everything, Keep::Maps].into_iter();
-    choices.find(fits).unwrap_or(Keep::Summary)
+    let least = if job.groupwise {
+        Keep::Maps
+    } else {
+        Keep::Summary
+    };
+    choices.find(fits).unwrap_or(least)
 }
 
 /// Whether maps may turn out reasonable to keep, while only the sizes of the files are known.

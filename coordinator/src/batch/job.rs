@@ -1,6 +1,6 @@
 //! What the user asks for.
 
-use std::path::PathBuf;
+use std::{num::NonZeroUsize, path::PathBuf};
 
 use hypermatch_results::store::{Gallery, Setup, Shard};
 use hypermatch_shared::{Keep, MAX_PAIRS, MatchSettings, Material, Pair, PairList};
@@ -50,6 +50,14 @@ pub struct Job {
     pub features: Option<PathBuf>,
     /// A file with a 0 or a 1 for each vertex of the one template. Only the 1s are fitted.
     pub region: Option<PathBuf>,
+    /// Whether the meshes' own mean is found, and is then the template. The list has no pairs, as
+    /// [`hypermatch_shared::read_unpaired`] leaves it.
+    pub groupwise: bool,
+    /// The mesh file from which that mean starts, if not the most typical of the list.
+    pub first_mean: Option<PathBuf>,
+    /// Chooses so many templates among the meshes of such a list, and replaces `templates.txt`.
+    #[doc(hidden)]
+    pub templates: Option<NonZeroUsize>,
 }
 
 impl Job {
@@ -74,6 +82,9 @@ impl Job {
             initial_maps: None,
             features: None,
             region: None,
+            groupwise: false,
+            first_mean: None,
+            templates: None,
         }
     }
 
@@ -81,6 +92,11 @@ impl Job {
     #[doc(hidden)]
     pub fn needs_portraits(&self) -> bool {
         self.consistent || (self.nearest.is_some() && self.embeddings.is_none())
+    }
+
+    /// Whether templates, or a first mean, are yet to be chosen by the meshes' profiles.
+    pub(super) fn needs_profiles(&self) -> bool {
+        self.groupwise || self.templates.is_some()
     }
 
     /// Without the hash of the list.
@@ -94,6 +110,7 @@ impl Job {
         setup.shard = self.shard;
         setup.nearest = self.nearest;
         setup.consistent = self.consistent;
+        setup.groupwise = self.groupwise;
         setup.labels_from_folders = self.labels_from_folders;
         setup.gallery = self.gallery.as_ref().map(|folder| {
             let mut gallery = Gallery::default();
@@ -107,6 +124,19 @@ impl Job {
     pub(super) fn check(&self) -> Result<(), BatchError> {
         let list = &self.list;
         let refuse = |reason: &str| Err(BatchError::Contradiction(reason.into()));
+        let hints = [
+            &self.landmarks,
+            &self.initial_maps,
+            &self.features,
+            &self.region,
+        ];
+        if self.groupwise && hints.iter().any(|hint| hint.is_some()) {
+            return refuse(
+                "--groupwise takes no --landmarks, --initial-maps, --features or --region, since \
+                 its mean does not exist yet: give them to a second run, with its mean.ply as the \
+                 --template",
+            );
+        }
         if self.region.is_some() {
             let is_of_template = |pair: &Pair| Some(pair.source as usize) == self.template;
             if self.template.is_none() || !list.pairs.iter().all(is_of_template) {
@@ -120,7 +150,35 @@ impl Job {
                 );
             }
         }
+        let templates = self.templates.map_or(1, NonZeroUsize::get);
         match self.nearest {
+            _ if self.groupwise && (self.nearest.is_some() || self.consistent) => refuse(
+                "--groupwise matches each mesh from the mean alone, so it takes neither --nearest \
+                 nor --consistent",
+            ),
+            _ if self.groupwise && self.shard.is_some() => refuse(
+                "--groupwise cannot be cut into shards, since each round needs all matches of the \
+                 last: use one coordinator, with as many workers as you like",
+            ),
+            _ if self.groupwise && self.keep == Some(Keep::Summary) => {
+                refuse("--groupwise makes its mean from the maps, which --keep summary drops")
+            }
+            _ if self.needs_profiles() && list.mesh_groups.len() != list.meshes.len() => {
+                refuse("a run that finds its own templates takes a list without pairs")
+            }
+            _ if self.needs_profiles() && list.meshes.len() < templates.max(2) => refuse(&format!(
+                "{} needs {} meshes or more, and the input has {}",
+                if self.groupwise {
+                    "--groupwise"
+                } else {
+                    "--templates"
+                },
+                templates.max(2),
+                list.meshes.len()
+            )),
+            _ if templates * list.meshes.len().saturating_sub(1) > MAX_PAIRS => refuse(&format!(
+                "--templates {templates} makes more pairs than the limit of {MAX_PAIRS}"
+            )),
             Some(_) if self.shard.is_some() => refuse(
                 "--nearest cannot be cut into shards, since a shortlist needs every mesh's \
                  portrait: use one coordinator, with as many workers as you like",

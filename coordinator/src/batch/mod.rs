@@ -9,12 +9,14 @@ mod gallery;
 mod hints;
 mod inputs;
 mod job;
+mod means;
 mod memory;
 mod order;
 mod plan;
 mod planner;
 mod requests;
 mod sources;
+mod templates;
 mod work;
 
 use std::{
@@ -27,13 +29,14 @@ pub(crate) use catalogue::{Catalogue, Content};
 pub use forecast::Forecast;
 pub use gallery::gallery_setup;
 use hypermatch_results::store::{MeshEntry, Setup, Shard, Store, StoreError, survey};
-use hypermatch_shared::Pair;
+use hypermatch_shared::{Keep, Pair};
 pub use job::Job;
 pub(crate) use plan::{Part, Plan};
 use planner::Brief;
 pub(crate) use planner::Planner;
 use requests::Requests;
 use sources::Sources;
+pub use templates::{TEMPLATES_FILE, choose_templates_here};
 use tracing::warn;
 pub(crate) use work::Work;
 
@@ -59,6 +62,14 @@ impl Job {
     /// The list's pairs. For shortlists, which need the portraits: as many pairs of these meshes
     /// as they can come to.
     pub fn foreseen_pairs(&self, meshes: &[MeshEntry]) -> Vec<Pair> {
+        if self.groupwise {
+            // A mesh of middle size stands in for the mean.
+            let mut usable = Vec::from_iter((0..).zip(meshes).filter(|it| it.1.error.is_none()));
+            usable.sort_by_key(|(_, mesh)| mesh.vertices);
+            let mean = usable.get(usable.len() / 2).map_or(0, |&(index, _)| index);
+            let groups = self.list.mesh_groups.iter().zip(0..);
+            return (groups.map(|(&group, mesh)| Pair::new(mean, mesh, group))).collect();
+        }
         let Some(length) = self.nearest else {
             return self.list.pairs.clone();
         };
@@ -110,6 +121,12 @@ impl Batch {
         let sources = Sources::read(&mut job)?;
         let store = Store::open_if(folder, |old, meshes| {
             let keep = job.keep.filter(|_| !old.keep_is_open).unwrap_or(old.keep);
+            // A mean needs maps, whatever the run kept before.
+            let keep = if job.groupwise {
+                keep.max(Keep::Maps)
+            } else {
+                keep
+            };
             check_resumes(old, &job.setup(keep), folder)?;
             warn_if_most_are_dropped(old, meshes, &job, folder);
             Ok::<_, BatchError>(())
@@ -165,7 +182,8 @@ fn warn_if_most_are_dropped(old: &Setup, meshes: &[MeshEntry], job: &Job, folder
     let listed = &job.list.meshes;
     let ids: HashSet<&str> = listed.iter().map(|mesh| &*mesh.id).collect();
     let paths: HashSet<&Path> = listed.iter().map(|mesh| &*mesh.path).collect();
-    let own = old.gallery.as_ref().map_or(meshes.len(), |it| it.start);
+    let others = (old.gallery.as_ref().map(|it| it.start)).or(old.own_mean());
+    let own = others.unwrap_or(meshes.len());
     let stays = |mesh: &&MeshEntry| ids.contains(&*mesh.id) || paths.contains(&*mesh.path);
     let dropped = own - meshes.iter().take(own).filter(stays).count();
     if 2 * dropped > own && !meshes.is_empty() {

@@ -74,9 +74,10 @@ pub(crate) struct Plan {
     pub(super) entries: Vec<Entry>,
     /// The inputs that this round adds to those of the catalogue, by their digest.
     inputs: HashMap<i64, Inputs>,
-    /// Whether readings are to bring the repaired surfaces, and the portraits.
+    /// Whether readings are to bring the repaired surfaces, the portraits and the profiles.
     pub(super) wants_surfaces: bool,
     pub(super) wants_portraits: bool,
+    pub(super) wants_profiles: bool,
 }
 
 impl Plan {
@@ -111,6 +112,7 @@ impl Plan {
             inputs,
             wants_surfaces: false,
             wants_portraits: false,
+            wants_profiles: false,
         }
     }
 
@@ -122,7 +124,7 @@ impl Plan {
     /// of rounds name none.
     pub fn is_named(&self, round: u64) -> bool {
         round == self.stamp
-            || (round == 0 && self.stage == Stage::Rows && !self.catalogue.setup.is_collection())
+            || (round == 0 && self.stage == Stage::Rows && !self.catalogue.setup.has_rounds())
     }
 
     pub(super) fn task_of(&self, goal: Goal) -> Option<usize> {
@@ -144,6 +146,7 @@ impl Plan {
             .and_then(|inputs| inputs.content(Role::Start))
         {
             _ if self.stage == Stage::Meshes => return format!("the reading of {source}"),
+            _ if self.stage == Stage::Means => " (for the next mean)",
             Some([]) => " (for its site map)",
             Some(_) => " (a repair)",
             None if copies == 0 => " (a helper)",
@@ -191,6 +194,7 @@ impl Plan {
         if self.stage == Stage::Meshes {
             pair.set_kind(TaskKind::Read);
             pair.portray = self.wants_portraits;
+            pair.wants_profile = self.wants_profiles;
             let is_stored = (pair.source.as_ref()).is_some_and(|file| !file.surface.is_empty());
             pair.wants_surface = self.wants_surfaces && !is_stored;
             return pair;

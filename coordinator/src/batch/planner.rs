@@ -18,9 +18,11 @@ use super::{
     forecast::{self, Forecast},
     gallery::Gallery,
     job::Job,
+    means::Means,
     plan::{Entry, Plan},
     requests::Requests,
     sources::Sources,
+    templates,
     work::{Again, Work},
 };
 use crate::{
@@ -42,7 +44,9 @@ pub(crate) struct Planner {
 /// What is planned next.
 enum Step {
     Meshes(Box<Brief>, Box<Sources>),
-    Rows(Box<Brief>, Box<Census>),
+    Findings(Box<Brief>, Box<Census>),
+    Means(Box<Brief>, Box<Means>),
+    Rows(Box<Brief>, Box<Findings>),
     /// With the requests and the descriptors.
     Synchronisation(Listed, Vec<Request>, Option<Descriptors>),
     /// With the rounds so far.
@@ -90,7 +94,12 @@ impl Planner {
         loop {
             let work = match self.next.take().ok_or(Unplanned::Halted)? {
                 Step::Meshes(brief, sources) => self.plan_meshes(brief, *sources)?,
-                Step::Rows(brief, census) => Some(self.plan_rows(*brief, *census)?),
+                Step::Findings(brief, census) => {
+                    self.next = Some(self.find_templates(brief, *census)?);
+                    None
+                }
+                Step::Means(brief, means) => self.plan_means(brief, means)?,
+                Step::Rows(brief, findings) => Some(self.plan_rows(*brief, *findings)?),
                 Step::Synchronisation(listed, requests, descriptors) => {
                     let (catalogue, means) = (listed.catalogue.clone(), (&self.store, &self.halt));
                     let cycles = Cycles::new(catalogue, requests, descriptors, means)?;
@@ -130,26 +139,89 @@ impl Planner {
     ) -> Result<Option<Work>, Unplanned> {
         let job = &brief.job;
         let census = Census::new(job, sources, &self.store)?;
-        let keep = self.chosen_keep(job);
-        let mut setup = job.setup(keep.unwrap_or(Keep::Everything));
-        (setup.unfinished, setup.keep_is_open) = (Some(Stage::Meshes), keep.is_none());
-        let work = census.work(job, setup.clone(), &self.store)?;
+        let work = census.work(job, self.early_setup(job), &self.store)?;
         if let Some(work) = &work {
             info!("the workers read {} meshes", work.order.len());
-            // An earlier list stays readable until the new one is known.
-            if self.stored.is_some() {
-                self.amend_setup(|stored| stored.unfinished = Some(Stage::Meshes))?;
-            } else {
-                let meshes = &work.plan.catalogue.meshes;
-                self.store.set_list(&setup, meshes, &job.list.groups, &[])?;
-                self.stored = Some(setup);
-            }
+            self.suspend_list(job, &work.plan.catalogue.meshes)?;
         }
-        self.next = Some(Step::Rows(brief, census.into()));
+        self.next = Some(Step::Findings(brief, census.into()));
         Ok(work)
     }
 
-    fn plan_rows(&mut self, brief: Brief, census: Census) -> Result<Work, Unplanned> {
+    /// The setup of a job whose rows are not listed yet.
+    fn early_setup(&self, job: &Job) -> Setup {
+        let keep = self.chosen_keep(job);
+        let mut setup = job.setup(keep.unwrap_or(Keep::Everything));
+        (setup.unfinished, setup.keep_is_open) = (Some(Stage::Meshes), keep.is_none());
+        setup
+    }
+
+    /// Marks the run as unfinished. An earlier list stays readable until the new one is known.
+    fn suspend_list(&mut self, job: &Job, meshes: &[MeshEntry]) -> Result<(), Unplanned> {
+        if self.stored.is_some() {
+            return self.amend_setup(|stored| stored.unfinished = Some(Stage::Meshes));
+        }
+        let setup = self.early_setup(job);
+        self.store.set_list(&setup, meshes, &job.list.groups, &[])?;
+        self.stored = Some(setup);
+        Ok(())
+    }
+
+    /// Chooses the templates that the job leaves open, or begins to make its mean.
+    fn find_templates(&mut self, mut brief: Box<Brief>, census: Census) -> Result<Step, Unplanned> {
+        let (job, store) = (&mut brief.job, &self.store);
+        let findings = census.finish(job, store)?;
+        if job.groupwise {
+            store.keep_files(
+                findings
+                    .meshes
+                    .iter()
+                    .take_while(|_| self.halt.check().is_ok()),
+            )?;
+            self.halt.check()?;
+            let means = Means::new(
+                job,
+                findings.meshes,
+                &findings.profiles,
+                &self.folder,
+                store,
+            )?;
+            return Ok(Step::Means(brief, means.into()));
+        }
+        if job.templates.is_some() {
+            templates::announce(&templates::choose(job, &findings.profiles)?, &self.folder)?;
+            brief.requests = Requests::of_listed(job)?;
+        }
+        Ok(Step::Rows(brief, findings.into()))
+    }
+
+    fn plan_means(
+        &mut self,
+        mut brief: Box<Brief>,
+        mut means: Box<Means>,
+    ) -> Result<Option<Work>, Unplanned> {
+        let Some(plan) = means.next_round(&brief.job, &self.store, &self.halt)? else {
+            let findings = Findings {
+                meshes: means.conclude(&mut brief.job),
+                ..Findings::default()
+            };
+            brief.requests = Requests::of_listed(&brief.job)?;
+            self.next = Some(Step::Rows(brief, findings.into()));
+            return Ok(None);
+        };
+        let (mut work, _) = Work::left_of(plan, &self.store, self.again, &mut Tally::new(0))?;
+        work.number = means.round;
+        if !work.order.is_empty() {
+            let (number, pairs) = (work.number, work.order.len());
+            info!("finding the mean, round {number}: {pairs} pairs to match");
+            let specimens = &work.plan.catalogue.meshes[..brief.job.list.meshes.len()];
+            self.suspend_list(&brief.job, specimens)?;
+        }
+        self.next = Some(Step::Means(brief, means));
+        Ok(Some(work))
+    }
+
+    fn plan_rows(&mut self, brief: Brief, findings: Findings) -> Result<Work, Unplanned> {
         let Brief {
             mut job,
             mut requests,
@@ -158,7 +230,8 @@ impl Planner {
             meshes,
             vectors,
             gallery,
-        } = census.finish(&job, &self.store)?;
+            ..
+        } = findings;
         let mut shortlists = None;
         if let Some(length) = job.nearest {
             let (groups, vectors) = (&job.list.mesh_groups, vectors.as_ref());

@@ -122,9 +122,10 @@ fn admit(hello: &wire::Hello, plan: &Plan) -> Result<WorkerStatus, Status> {
         warn!("refused: {refusal}");
         return Err(Status::failed_precondition(refusal));
     }
-    if !hello.takes_rounds && plan.catalogue.setup.is_collection() {
-        let refusal =
-            format!("worker {name} takes no rounds, which --nearest and --consistent need");
+    if !hello.takes_rounds && plan.catalogue.setup.has_rounds() {
+        let refusal = format!(
+            "worker {name} takes no rounds, which --nearest, --consistent and --groupwise need"
+        );
         warn!("refused: {refusal}");
         return Err(Status::failed_precondition(refusal));
     }

@@ -11,7 +11,8 @@ use hypermatch_geometry::{
 use nalgebra::{DMatrix, DVector};
 
 use super::{
-    components::Components,
+    axes::Axes,
+    components::{Components, MOST_SHAPES_FOR_ALL},
     procrustes::{Alignment, Vertices},
     shapes::Shapes,
 };
@@ -32,17 +33,56 @@ pub(super) fn complete(shapes: &Shapes, alignment: &mut Alignment) -> Result<(),
         return Ok(());
     }
     alignment.settle(shapes, Vertices::Present)?;
-    Model::new(alignment, &Components::default()).fill(shapes)?;
-    let modes = ((shapes.members.len() - 1) / SPECIMENS_PER_MODE).min(MOST_MODES);
+    Model::new(alignment, &[], &[], 0.0).fill(shapes)?;
+    let count = shapes.members.len();
+    let modes = ((count - 1) / SPECIMENS_PER_MODE).min(MOST_MODES);
+    let leading = (count > MOST_SHAPES_FOR_ALL).then_some(modes);
     for _ in 0..MOST_ROUNDS {
         alignment.improve(shapes, Vertices::All)?;
-        let components = Components::new(shapes, alignment, modes)?;
-        let spread = components.variances.iter().sum::<f64>().sqrt();
-        if Model::new(alignment, &components).fill(shapes)? <= SETTLED * spread {
+        let components = Components::new(shapes, alignment, modes, leading)?;
+        let (total, used) = (components.total_variance(), &components.variances[..modes]);
+        let model = Model::new(
+            alignment,
+            &components.modes,
+            used,
+            noise(used, total, count),
+        );
+        if model.fill(shapes)? <= SETTLED * total.sqrt() {
             break;
         }
     }
     Ok(())
+}
+
+/// As [`complete`], from an earlier atlas's model. Leaves the shapes aligned to its mean.
+pub(super) fn complete_by(
+    axes: &Axes,
+    shapes: &Shapes,
+    alignment: &mut Alignment,
+) -> Result<(), ExportError> {
+    let statistics = &axes.statistics;
+    let (total, count) = (statistics.total_variance, statistics.specimens);
+    let modes = (count.saturating_sub(1) / SPECIMENS_PER_MODE).min(MOST_MODES);
+    let modes = &axes.components[..modes.min(axes.components.len())];
+    let used = &statistics.variances[..modes.len()];
+    alignment.follow(shapes, Vertices::Present, statistics.size)?;
+    if (shapes.members.iter()).all(|member| member.present.is_empty()) {
+        return Ok(());
+    }
+    for _ in 0..MOST_ROUNDS {
+        let change = Model::new(alignment, modes, used, noise(used, total, count)).fill(shapes)?;
+        alignment.follow(shapes, Vertices::All, statistics.size)?;
+        if change <= SETTLED * total.sqrt() {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// The mean variance of the components of so many shapes that are not `used`.
+fn noise(used: &[f64], total_variance: f64, shapes: usize) -> f64 {
+    let others = shapes.saturating_sub(1 + used.len()).max(1);
+    (total_variance - used.iter().sum::<f64>()).max(0.0) / others as f64
 }
 
 /// Shapes near the mean, as sums of small similarities and of components.
@@ -55,7 +95,7 @@ struct Model<'a> {
 }
 
 impl<'a> Model<'a> {
-    fn new(alignment: &'a Alignment, components: &Components) -> Self {
+    fn new(alignment: &'a Alignment, modes: &[Vec<Point>], variances: &[f64], noise: f64) -> Self {
         let size = Spread::of(&alignment.mean, &alignment.weights).size;
         let field = |motion: &dyn Fn(Vec3) -> Vec3| {
             let places = alignment.mean.iter().map(|&point| Vec3::from(point) / size);
@@ -73,9 +113,7 @@ impl<'a> Model<'a> {
             motions.push(field(&|place| place));
         }
         let mut ridges = vec![LEAST_RIDGE; motions.len()];
-        let (used, rest) = components.variances.split_at(components.modes.len());
-        let noise = rest.iter().sum::<f64>() / rest.len().max(1) as f64;
-        for (mode, &variance) in components.modes.iter().zip(used) {
+        for (mode, &variance) in modes.iter().zip(variances) {
             if variance > noise {
                 motions.push(DVector::from_column_slice(mode.as_flattened()));
                 ridges.push(LEAST_RIDGE + noise / (variance - noise));

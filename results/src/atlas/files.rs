@@ -7,9 +7,15 @@ use std::{
 
 use hypermatch_shared::{Manifest, read_mesh, spreadsheet_text};
 
-use super::{gather::Specimen, page, space::Atlas};
+use super::{
+    axes::{COMPONENTS, MEAN, STATISTICS, WEIGHTS},
+    gather::Specimen,
+    page,
+    particles::particle_text,
+    space::Atlas,
+};
 use crate::{
-    export::{ExportError, MEAN_COMMENT, Surface, SurfaceFormat},
+    export::{ExportError, FileNames, MEAN_COMMENT, Surface, SurfaceFormat},
     npy,
     output::Outputs,
     retrieval::Labels,
@@ -19,14 +25,16 @@ use crate::{
 /// The page's name within the atlas's folder.
 pub const PAGE: &str = "atlas.html";
 
-const MEAN: &str = "mean";
 const SCORES: &str = "scores.csv";
 const VARIANCE: &str = "variance.csv";
 const SPECIMENS: &str = "specimens.csv";
 const ALIGNED: &str = "aligned.npy";
 const PRESENT: &str = "present.npy";
-const COMPONENTS: &str = "components.npy";
-const WEIGHTS: &str = "weights.npy";
+const QUALITY: &str = "quality.csv";
+const SHARED: &str = "shared";
+const SHARED_FLAGS: &str = "shared.txt";
+const LOCAL_PARTICLES: &str = "particles/local";
+const WORLD_PARTICLES: &str = "particles/world";
 
 /// Refuses, before the atlas is built, what [`stage`] would.
 pub fn check(
@@ -36,7 +44,8 @@ pub fn check(
 ) -> Result<(), ExportError> {
     outputs.check(&format.path(folder, MEAN))?;
     for name in [
-        SCORES, VARIANCE, SPECIMENS, ALIGNED, PRESENT, COMPONENTS, WEIGHTS, PAGE,
+        SCORES, VARIANCE, SPECIMENS, ALIGNED, PRESENT, COMPONENTS, WEIGHTS, QUALITY, STATISTICS,
+        PAGE,
     ] {
         outputs.check(&folder.join(name))?;
     }
@@ -74,12 +83,34 @@ pub fn stage(
     {
         outputs.remove(&other);
     }
-    let mut mean = Surface::new(&atlas.template, &atlas.mean.vertices, atlas.template.space);
+    let (template, mesh) = (&atlas.template, &atlas.mean);
+    let numbers = (atlas.template_vertices.iter()).map(|&it| template.numbering.file_vertex(it));
+    let mut mean = Surface::numbered(
+        &mesh.triangles,
+        numbers.collect(),
+        &mesh.vertices,
+        template.space,
+    );
     mean.comment = Some(MEAN_COMMENT);
     mean.save(outputs, format, folder, MEAN)?;
     outputs.write(&folder.join(SCORES), |out| write_scores(atlas, out))?;
     outputs.write(&folder.join(VARIANCE), |out| write_variance(atlas, out))?;
     outputs.write(&folder.join(SPECIMENS), |out| write_specimens(atlas, out))?;
+    outputs.write(&folder.join(QUALITY), |out| write_quality(atlas, out))?;
+    outputs.write(&folder.join(STATISTICS), |out| {
+        serde_json::to_writer(&mut *out, &atlas.statistics)?;
+        writeln!(out)
+    })?;
+    // Those of an earlier atlas in this folder are stale, whether or not this one has any.
+    let folders = [
+        folder.into(),
+        folder.join(LOCAL_PARTICLES),
+        folder.join(WORLD_PARTICLES),
+    ];
+    outputs.in_series(Some("atlas".into()), &folders, |outputs| {
+        stage_part(outputs, atlas, format, folder)?;
+        stage_particles(outputs, atlas, folder)
+    })?;
 
     let (specimens, vertices) = (atlas.specimens.len(), atlas.mean.vertices.len());
     outputs.write(&folder.join(ALIGNED), |out| {
@@ -103,6 +134,61 @@ pub fn stage(
     outputs.write(&folder.join(PAGE), |out| {
         page::write(atlas, labels, folder, out)
     })?;
+    Ok(())
+}
+
+/// Shows on the whole template which part the atlas covers.
+fn stage_part(
+    outputs: &mut Outputs,
+    atlas: &Atlas,
+    format: SurfaceFormat,
+    folder: &Path,
+) -> Result<(), ExportError> {
+    if !atlas.is_part {
+        return Ok(());
+    }
+    let (template, numbering) = (&atlas.template, &atlas.template.numbering);
+    let mut is_covered = vec![false; template.mesh.vertices.len()];
+    (atlas.template_vertices.iter()).for_each(|&vertex| is_covered[vertex as usize] = true);
+    let line = |vertex: u32| match numbering.clean_vertex(vertex) {
+        Some(clean) if is_covered[clean as usize] => "1\n",
+        _ => "0\n",
+    };
+    let lines: String = (0..numbering.file_vertex_count() as u32)
+        .map(line)
+        .collect();
+    outputs.write_text(&folder.join(SHARED_FLAGS), &lines)?;
+    let mut surface = Surface::new(template, &template.mesh.vertices, template.space);
+    (surface.completed, surface.mark_name) = (Some(is_covered), SHARED);
+    surface.save(outputs, format, folder, SHARED)
+}
+
+fn stage_particles(outputs: &mut Outputs, atlas: &Atlas, folder: &Path) -> Result<(), ExportError> {
+    if atlas.particles.is_empty() {
+        return Ok(());
+    }
+    let names = FileNames::new(atlas.specimens.iter().map(|specimen| specimen.id.as_str()));
+    for (index, specimen) in atlas.specimens.iter().enumerate() {
+        let name = format!("{}.particles", names.mesh(&specimen.id));
+        let (local, world) = (atlas.shapes.read(index)?, atlas.aligned(index)?);
+        for (kind, points) in [(LOCAL_PARTICLES, local), (WORLD_PARTICLES, world)] {
+            let text = particle_text(&points, &atlas.particles);
+            outputs.write_text(&folder.join(kind).join(&name), &text)?;
+        }
+    }
+    Ok(())
+}
+
+fn write_quality(atlas: &Atlas, mut out: impl Write) -> io::Result<()> {
+    writeln!(out, "components,compactness,generalisation,specificity")?;
+    for (quality, count) in atlas.quality().iter().zip(1..) {
+        let numbers = [
+            quality.compactness,
+            quality.generalisation,
+            quality.specificity,
+        ];
+        writeln!(out, "{count},{}", numbers.map(|it| number(&it)).join(","))?;
+    }
     Ok(())
 }
 
@@ -141,7 +227,8 @@ fn write_variance(atlas: &Atlas, mut out: impl Write) -> io::Result<()> {
 
 fn write_specimens(atlas: &Atlas, out: impl Write) -> io::Result<()> {
     let mut csv = csv_writer(out);
-    csv.write_record("id,size,distance,present,outlier,mirrored,doubtful".split(','))?;
+    let columns = "id,size,distance,present,outlier,mirrored,doubtful".split(',');
+    csv.write_record(columns.chain(atlas.is_projection.then_some("residual")))?;
     for specimen in &atlas.specimens {
         let &Specimen {
             outlier,
@@ -152,7 +239,8 @@ fn write_specimens(atlas: &Atlas, out: impl Write) -> io::Result<()> {
         csv.write_field(spreadsheet_text(&specimen.id).as_bytes())?;
         let numbers = [&specimen.size, &specimen.distance, &specimen.present].map(number);
         let flags = [outlier, mirrored, doubtful].map(|flag| flag.to_string());
-        csv.write_record(numbers.into_iter().chain(flags))?;
+        let residual = atlas.is_projection.then(|| number(&specimen.residual));
+        csv.write_record(numbers.into_iter().chain(flags).chain(residual))?;
     }
     csv.flush()
 }

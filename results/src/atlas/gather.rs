@@ -5,7 +5,10 @@ use std::{collections::HashMap, path::PathBuf};
 use hypermatch_geometry::{Spread, points::Point};
 use hypermatch_shared::{LoadedMesh, Material};
 
-use super::shapes::{Member, Shapes};
+use super::{
+    axes::Axes,
+    shapes::{Member, Shapes},
+};
 use crate::{
     export::{ExportError, Selection, find_mesh, for_each_pair, is_a_mean, template_of},
     store::Run,
@@ -26,10 +29,20 @@ pub struct Options {
     pub exclude_doubtful: bool,
     /// Whether specimens keep their sizes, so that the components are those of form.
     pub keep_size: bool,
-    /// For how many components the vertices' displacements are computed. All have scores.
+    /// For how many components the vertices' displacements are computed. All have scores, unless
+    /// there are over 1,000 specimens: then these have, and the first 20 at least.
     pub components: usize,
     /// The folder for a temporary file of 24 bytes a vertex and specimen, if not the system's.
     pub scratch: Option<PathBuf>,
+    /// Whether all components have scores, however many specimens there are.
+    pub all_scores: bool,
+    /// Whether the atlas covers only what all specimens have.
+    pub shared: bool,
+    /// An earlier atlas, on whose mean and components the specimens are scored. It decides on the
+    /// vertices, the components and whether sizes are kept.
+    pub onto: Option<Axes>,
+    /// How many of the vertices are particles for ShapeWorks.
+    pub particles: usize,
 }
 
 impl Default for Options {
@@ -42,6 +55,10 @@ impl Default for Options {
             keep_size: false,
             components: 20,
             scratch: None,
+            all_scores: false,
+            shared: false,
+            onto: None,
+            particles: 0,
         }
     }
 }
@@ -61,7 +78,9 @@ pub struct Specimen {
     pub scores: Vec<f64>,
     /// Procrustes distance: the root mean square distance from the mean, once aligned.
     pub distance: f64,
-    /// Whether that distance is over the upper quartile by 1.5 times the interquartile range.
+    /// The same from its best fit by the components that have scores; 0 if all have.
+    pub residual: f64,
+    /// Whether its `distance` is over the upper quartile by 1.5 times the interquartile range.
     pub outlier: bool,
     /// Whether it was matched as a mirror image, and so is reflected in the atlas.
     pub mirrored: bool,
@@ -75,6 +94,8 @@ pub struct Specimen {
 
 pub(super) struct Gathered {
     pub template: LoadedMesh,
+    /// For each of its vertices, whether the run has fitted it.
+    pub is_in_region: Vec<bool>,
     pub shapes: Shapes,
     /// In the order of the shapes, with what the run says of them.
     pub specimens: Vec<Specimen>,
@@ -168,14 +189,29 @@ pub(super) fn gather(run: &Run, options: &Options) -> Result<Gathered, ExportErr
         };
         notes.push(format!("{fate}: {}", doubted.join(", ")));
     }
-    if specimens.len() < 2 {
+    if options.onto.is_some() && specimens.is_empty() {
+        return Err(ExportError::unavailable(
+            run,
+            "no specimen is left to score",
+        ));
+    }
+    if options.onto.is_none() && specimens.len() < 2 {
         let cause = format!(
             "an atlas needs two specimens or more, and there are {}",
             specimens.len()
         );
         return Err(ExportError::unavailable(run, cause));
     }
+    let (setup, numbering) = (run.setup(), &template.numbering);
+    let region = setup.region(numbering.file_vertex_count());
+    let mut is_in_region = vec![region.is_none(); template.mesh.vertices.len()];
+    for (vertex, _) in (0..).zip(region.unwrap_or_default()).filter(|it| it.1) {
+        if let Some(clean) = numbering.clean_vertex(vertex) {
+            is_in_region[clean as usize] = true;
+        }
+    }
     Ok(Gathered {
+        is_in_region,
         template,
         shapes,
         specimens,

@@ -81,6 +81,10 @@ pub(super) fn write(
             missing => atlas.pairs_without_result,
         },
         shares,
+        quality => Vec::from_iter(atlas.quality().iter().map(|quality| context! {
+            generalisation => short_number(quality.generalisation),
+            specificity => short_number(quality.specificity),
+        })),
         mode_count => modes.len(),
         furthest => furthest(atlas),
         scores_data => script_json(&context! { specimens, shares })?,
@@ -107,13 +111,17 @@ fn is_broken(specimen: &Specimen) -> bool {
 }
 
 fn description(atlas: &Atlas) -> String {
-    let sizes = if atlas.keep_size {
+    let sizes = if atlas.statistics.size.is_none() {
         "at their own sizes"
     } else {
         "at their mean size"
     };
+    let subject = match atlas.is_projection {
+        true => "New specimens on an earlier atlas",
+        false => "An atlas of specimens",
+    };
     format!(
-        "An atlas of specimens with {}, aligned {sizes}. Scores and distances are root mean squares over the \
+        "{subject} with {}, aligned {sizes}. Scores and distances are root mean squares over the \
          surface, in the specimens' unit.",
         counted(atlas.mean.vertices.len(), "vertex", "vertices")
     )

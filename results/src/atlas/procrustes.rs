@@ -7,7 +7,7 @@ use hypermatch_geometry::{
 };
 use hypermatch_shared::Mesh;
 
-use super::shapes::Shapes;
+use super::shapes::{Member, Shapes};
 use crate::export::ExportError;
 
 /// The mean has settled once no vertex moves by more than this share of its size.
@@ -23,6 +23,16 @@ pub(super) enum Vertices {
     Present,
     /// Once the shape model has filled in the others.
     All,
+}
+
+impl Vertices {
+    /// A flag for each vertex; empty for all.
+    fn of(self, member: &Member) -> &[bool] {
+        match self {
+            Self::Present => &member.present,
+            Self::All => &[],
+        }
+    }
 }
 
 pub(super) struct Alignment<'a> {
@@ -71,16 +81,8 @@ impl<'a> Alignment<'a> {
         self.sizes.clear();
         for (index, member) in shapes.members.iter().enumerate() {
             let points = shapes.read(index)?;
-            let present = match vertices {
-                Vertices::Present => &member.present[..],
-                Vertices::All => &[],
-            };
-            let weights = restricted(&self.weights, present);
-            let mut pose = Similarity::procrustes(&points, &reference, &weights, member.mirrored);
-            let spread = Spread::of(&points, &weights);
-            if self.keep_size {
-                pose = pose.rescaled(1.0, &spread.centroid);
-            }
+            let present = vertices.of(member);
+            let (pose, size) = self.fit(&points, present, member.mirrored, &reference);
             for (vertex, (&point, (sum, count))) in points.iter().zip(&mut sums).enumerate() {
                 let is_missing = present.get(vertex) == Some(&false);
                 let weight = if is_missing { LAST_RESORT } else { 1.0 };
@@ -88,13 +90,52 @@ impl<'a> Alignment<'a> {
                 *count += weight;
             }
             self.poses.push(pose);
-            self.sizes.push(spread.size);
+            self.sizes.push(size);
         }
         let mean: Vec<Point> = (sums.iter().map(|&(sum, count)| (sum / count).into())).collect();
         let moves = mean.iter().zip(&self.mean).map(|(&a, &b)| distance(a, b));
         let change = moves.fold(0.0, f64::max) / Spread::of(&mean, &self.weights).size;
         self.mean = mean;
         Ok(change)
+    }
+
+    /// The pose that takes the `present` vertices onto `reference`, and their centroid size.
+    fn fit(
+        &self,
+        points: &[Point],
+        present: &[bool],
+        mirrored: bool,
+        reference: &[Point],
+    ) -> (Similarity, f64) {
+        let weights = restricted(&self.weights, present);
+        let pose = Similarity::procrustes(points, reference, &weights, mirrored);
+        let spread = Spread::of(points, &weights);
+        match self.keep_size {
+            true => (pose.rescaled(1.0, &spread.centroid), spread.size),
+            false => (pose, spread.size),
+        }
+    }
+
+    /// Fits each shape to a mean that stays as it is, and gives it this size unless sizes are kept.
+    pub fn follow(
+        &mut self,
+        shapes: &Shapes,
+        vertices: Vertices,
+        size: Option<f64>,
+    ) -> Result<(), ExportError> {
+        let spread = Spread::of(&self.mean, &self.weights);
+        let scale = size.map_or(1.0, |size| size / spread.size);
+        let reference =
+            (Similarity::scaling(1.0).rescaled(scale, &spread.centroid)).images(&self.mean);
+        self.poses.clear();
+        self.sizes.clear();
+        for (index, member) in shapes.members.iter().enumerate() {
+            let (points, present) = (shapes.read(index)?, vertices.of(member));
+            let (pose, size) = self.fit(&points, present, member.mirrored, &reference);
+            self.poses.push(pose);
+            self.sizes.push(size);
+        }
+        Ok(())
     }
 
     /// The mean about the origin, turned like the template, and of unit size unless sizes are kept.

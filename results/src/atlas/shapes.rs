@@ -16,7 +16,7 @@ use crate::export::ExportError;
 pub(super) struct Shapes {
     /// It has no name, so it vanishes however the process ends.
     file: File,
-    folder: PathBuf,
+    pub folder: PathBuf,
     pub vertex_count: usize,
     pub members: Vec<Member>,
 }
@@ -26,6 +26,12 @@ pub(super) struct Member {
     pub mirrored: bool,
     /// Whether the specimen has each vertex. Empty if it has all.
     pub present: Vec<bool>,
+}
+
+impl Member {
+    pub fn has(&self, vertex: usize) -> bool {
+        self.present.get(vertex) != Some(&false)
+    }
 }
 
 impl Shapes {

@@ -4,10 +4,14 @@ use hypermatch_geometry::{Similarity, Spread, points::restricted};
 use hypermatch_shared::{LoadedMesh, Mesh};
 
 use super::{
-    completion::complete,
-    components::Components,
+    axes::{Axes, Statistics},
+    completion::{complete, complete_by},
+    components::{Components, MOST_SHAPES_FOR_ALL, sum_of_squares},
     gather::{Gathered, Options, Specimen, gather},
+    part::{self, Part},
+    particles::spread_evenly,
     procrustes::{Alignment, Vertices},
+    quality::{self, Quality},
     shapes::Shapes,
     units::in_usual_unit,
 };
@@ -23,7 +27,7 @@ const SURELY_ANOTHER_UNIT: f64 = 100.0;
 
 /// Specimens in one frame, their mean shape, and the principal components of their differences.
 ///
-/// Vertices are those of the repaired template. The frame has the template's orientation, its
+/// Vertices are those of the repaired template, or [a part](Self::template_vertices) of them. The frame has the template's orientation, its
 /// origin at the mean's centroid, and the mean size of the specimens that share a unit.
 #[derive(Debug)]
 #[non_exhaustive]
@@ -34,7 +38,8 @@ pub struct Atlas {
     pub mean: Mesh,
     /// Each vertex's share of the mean's area.
     pub weights: Vec<f64>,
-    /// The sample variance of each component's scores, largest first: one fewer than specimens.
+    /// The sample variance of each component's scores, largest first: one fewer than specimens,
+    /// unless only the leading ones have scores.
     pub variances: Vec<f64>,
     /// For the first components, each vertex's displacement for a score of one. They are
     /// orthonormal under the weights, or zero where the variance is.
@@ -43,73 +48,131 @@ pub struct Atlas {
     pub pairs_without_result: usize,
     /// What the user should know, one sentence each.
     pub notes: Vec<String>,
+    /// The repaired template's vertex for each of the atlas's.
+    pub template_vertices: Vec<u32>,
+    /// The vertices that are particles for ShapeWorks.
+    pub particles: Vec<u32>,
     pub(super) template: LoadedMesh,
-    pub(super) keep_size: bool,
-    shapes: Shapes,
+    pub(super) statistics: Statistics,
+    /// Whether the part that it covers was chosen, though that may be all.
+    pub(super) is_part: bool,
+    /// Whether the mean and the components are an earlier atlas's.
+    pub(super) is_projection: bool,
+    pub(super) shapes: Shapes,
     poses: Vec<Similarity>,
+}
+
+/// Aligned shapes with their components.
+struct Analysis<'a> {
+    alignment: Alignment<'a>,
+    components: Components,
+    statistics: Statistics,
 }
 
 impl Atlas {
     /// Aligns the specimens of a run's template, and finds their components.
     pub fn build(run: &Run, options: &Options) -> Result<Self, ExportError> {
+        if options.onto.is_some() && (options.shared || options.keep_size) {
+            let cause = "with --onto, the earlier atlas decides on --shared and --keep-size";
+            return Err(ExportError::unavailable(run, cause));
+        }
         let Gathered {
             template,
+            is_in_region,
             shapes,
             mut specimens,
             pairs_without_result,
             mut notes,
         } = gather(run, options)?;
-        let mut alignment = Alignment::new(&template.mesh, options.keep_size);
-        complete(&shapes, &mut alignment)?;
-        if !alignment.settle(&shapes, Vertices::All)? {
-            notes.push("the alignment did not settle: some matches may be wrong".into());
-        }
-        let template_size = Spread::of(&template.mesh.vertices, &alignment.weights).size;
-        let sizes = &alignment.sizes;
-        let is_usual = in_usual_unit(sizes, template_size);
-        let usual = (sizes.iter().zip(&is_usual)).filter_map(|(size, &is)| is.then_some(size));
-        let size = usual.clone().sum::<f64>() / usual.count() as f64;
-        let strays: Vec<(&str, f64)> = (0..sizes.len())
-            .filter(|&index| !is_usual[index])
-            .map(|index| (specimens[index].id.as_str(), sizes[index] / size))
-            .collect();
-        notes.extend(note_on_units(run, &strays, options.keep_size)?);
-        alignment.restore_unit(size);
-        let components = Components::new(&shapes, &alignment, options.components)?;
+        let ids = Vec::from_iter(specimens.iter().map(|specimen| specimen.id.as_str()));
+        let part = match &options.onto {
+            Some(axes) => axes.part_of(&template),
+            None if options.shared => match part::shared(&template.mesh, &shapes.members, &ids) {
+                Some((part, note)) => {
+                    notes.push(note);
+                    Ok(part)
+                }
+                None => Err("its specimens share no triangle: --exclude the least whole".into()),
+            },
+            None => Part::within(&template.mesh, &is_in_region)
+                .ok_or_else(|| "its region holds no whole triangle".into()),
+        };
+        let part = part.map_err(|cause| ExportError::unavailable(run, cause))?;
+        let shapes = part.cut_out(shapes)?;
+        let Analysis {
+            alignment,
+            components,
+            mut statistics,
+        } = match &options.onto {
+            Some(axes) => project(&shapes, axes, &ids, &mut notes)?,
+            None => analyse(run, &shapes, &part.mesh, options, &ids, &mut notes)?,
+        };
 
+        let distances = distances(&components);
         for (index, scores) in components.scores.into_iter().enumerate() {
             let specimen = &mut specimens[index];
             specimen.size = alignment.sizes[index];
-            specimen.distance = scores.iter().map(|score| score * score).sum::<f64>().sqrt();
+            specimen.distance = distances[index];
+            specimen.residual = components.remainders[index].sqrt();
+            specimen.outlier = specimen.distance > statistics.outlier_distance;
             specimen.scores = scores;
             specimen.present = match &shapes.members[index].present[..] {
                 [] => 1.0,
-                present => restricted(&alignment.weights, present).iter().sum(),
+                present => {
+                    let weights = restricted(&alignment.weights, present);
+                    weights.iter().sum::<f64>() * f64::from(present.contains(&true))
+                }
             };
         }
-        mark_outliers(&mut specimens);
         let Alignment {
             mean,
             weights,
             poses,
             ..
         } = alignment;
+        let is_cut = part.vertices.len() < template.mesh.vertices.len();
+        statistics.template_vertices = is_cut.then(|| part.vertices.clone());
         Ok(Self {
             specimens,
+            particles: spread_evenly(&mean, options.particles),
             mean: Mesh {
                 vertices: mean,
-                triangles: template.mesh.triangles.clone(),
+                triangles: part.mesh.triangles,
             },
             weights,
             variances: components.variances,
             components: components.modes,
             pairs_without_result,
             notes,
+            template_vertices: part.vertices,
             template,
-            keep_size: options.keep_size,
+            statistics,
+            is_part: is_cut || options.shared,
+            is_projection: options.onto.is_some(),
             shapes,
             poses,
         })
+    }
+
+    /// What a later atlas takes for [`Options::onto`].
+    pub fn axes(&self) -> Axes {
+        let (mean, weights) = (self.mean.clone(), self.weights.clone());
+        Axes::new(
+            mean,
+            weights,
+            self.components.clone(),
+            self.statistics.clone(),
+        )
+    }
+
+    /// How good the models of the first component, of the first two, and so on are, up to 20.
+    pub fn quality(&self) -> &[Quality] {
+        &self.statistics.quality
+    }
+
+    #[doc(hidden)]
+    pub fn statistics(&self) -> &Statistics {
+        &self.statistics
     }
 
     /// The aligned vertices of the specimen with this index in [`Self::specimens`], from the
@@ -134,9 +197,91 @@ impl Atlas {
 
     /// Each component's share of the whole variance.
     pub fn variance_shares(&self) -> Vec<f64> {
-        let total = self.variances.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        let total = self.statistics.total_variance.max(f64::MIN_POSITIVE);
         self.variances.iter().map(|part| part / total).collect()
     }
+}
+
+/// Aligns the shapes to their own mean, and finds their components. `ids` are theirs.
+fn analyse<'a>(
+    run: &Run,
+    shapes: &Shapes,
+    template: &'a Mesh,
+    options: &Options,
+    ids: &[&str],
+    notes: &mut Vec<String>,
+) -> Result<Analysis<'a>, ExportError> {
+    let mut alignment = Alignment::new(template, options.keep_size);
+    complete(shapes, &mut alignment)?;
+    if !alignment.settle(shapes, Vertices::All)? {
+        notes.push("the alignment did not settle: some matches may be wrong".into());
+    }
+    let template_size = Spread::of(&template.vertices, &alignment.weights).size;
+    let sizes = &alignment.sizes;
+    let is_usual = in_usual_unit(sizes, template_size);
+    let usual = (sizes.iter().zip(&is_usual)).filter_map(|(size, &is)| is.then_some(size));
+    let size = usual.clone().sum::<f64>() / usual.count() as f64;
+    let strays: Vec<(&str, f64)> = (0..sizes.len())
+        .filter(|&index| !is_usual[index])
+        .map(|index| (ids[index], sizes[index] / size))
+        .collect();
+    notes.extend(note_on_units(run, &strays, options.keep_size)?);
+    alignment.restore_unit(size);
+    let leading = (ids.len() > MOST_SHAPES_FOR_ALL && !options.all_scores)
+        .then_some(options.components.max(quality::MOST_COMPONENTS));
+    let components = Components::new(shapes, &alignment, options.components, leading)?;
+    let statistics = Statistics {
+        specimens: ids.len(),
+        size: (!options.keep_size).then_some(size),
+        outlier_distance: upper_fence(&distances(&components)),
+        total_variance: components.total_variance(),
+        variances: components.variances.clone(),
+        quality: quality::judge(&components),
+        template_vertices: None,
+    };
+    Ok(Analysis {
+        alignment,
+        components,
+        statistics,
+    })
+}
+
+/// Aligns the shapes to an earlier atlas's mean, and scores them on its components.
+fn project<'a>(
+    shapes: &Shapes,
+    axes: &'a Axes,
+    ids: &[&str],
+    notes: &mut Vec<String>,
+) -> Result<Analysis<'a>, ExportError> {
+    let statistics = axes.statistics.clone();
+    let mut alignment = Alignment::new(&axes.mean, statistics.size.is_none());
+    alignment.weights.clone_from(&axes.weights);
+    complete_by(axes, shapes, &mut alignment)?;
+    let mut components = Components::along(&axes.components, shapes, &alignment)?;
+    components.variances = statistics.variances[..axes.components.len()].to_vec();
+    let size = Spread::of(&alignment.mean, &alignment.weights).size;
+    let is_stray =
+        |&index: &usize| in_usual_unit(&[size, alignment.sizes[index]], size).contains(&false);
+    let strays = Vec::from_iter(
+        (0..ids.len())
+            .filter(is_stray)
+            .map(|it| terminal_text(ids[it])),
+    );
+    if !strays.is_empty() {
+        let finding = "far from the earlier atlas in size, and perhaps in another unit";
+        notes.push(format!("{finding}: {}", strays.join(", ")));
+    }
+    Ok(Analysis {
+        alignment,
+        components,
+        statistics,
+    })
+}
+
+/// Each shape's root mean square distance from the mean.
+fn distances(components: &Components) -> Vec<f64> {
+    let shapes = components.scores.iter().zip(&components.remainders);
+    (shapes.map(|(scores, rest)| (sum_of_squares(scores) + rest).sqrt())).collect()
 }
 
 /// `strays` are the ids of the specimens that seem to be in another unit, and their relative sizes.
@@ -173,12 +318,9 @@ fn note_on_units(
 }
 
 /// Tukey's upper fence.
-fn mark_outliers(specimens: &mut [Specimen]) {
-    let distances = || specimens.iter().map(|specimen| specimen.distance);
-    let [low, high] = [0.25, 0.75].map(|share| quantile(distances(), share).unwrap_or_default());
+fn upper_fence(distances: &[f64]) -> f64 {
+    let quartile = |share| quantile(distances.iter().copied(), share).unwrap_or_default();
+    let [low, high] = [0.25, 0.75].map(quartile);
     // Distances that are all equal differ by rounding.
-    let fence = (high + 1.5 * (high - low)).max(1.001 * high);
-    for specimen in specimens {
-        specimen.outlier = specimen.distance > fence;
-    }
+    (high + 1.5 * (high - low)).max(1.001 * high)
 }

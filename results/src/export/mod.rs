@@ -32,7 +32,7 @@ pub use meshes::{write_meshes, write_meshes_as};
 pub use morph::read_morph;
 pub use outcome::{ExportError, Exported};
 pub use pair_file::read_pair_ids;
-pub(crate) use pairs::{deformed, for_each_pair, images, map_fits};
+pub(crate) use pairs::{for_each_pair, images, map_fits};
 pub use selection::{Selection, default_material};
 pub(crate) use selection::{find_mesh, template_of};
 pub use specimens::{SPECIMENS_FOLDER, write_specimens, write_specimens_as};
@@ -49,7 +49,9 @@ pub use {
     maps::stage_maps,
     meshes::stage_meshes,
     morph::stage_morphs,
-    specimens::{check_run_specimens, stage_run_specimens, stage_specimens},
+    pairs::deformed,
+    specimens::{MEAN_FILE, check_run_specimens, stage_run_specimens, stage_specimens},
+    surface_file::mean_file,
     transforms::stage_transforms,
     values::stage_values,
 };

@@ -108,7 +108,7 @@ pub(crate) fn images(map: &Correspondence, target: &Mesh) -> Vec<Point> {
 
 /// The smooth deformed source: on the target where the surfaces meet, and the elastic estimate
 /// elsewhere. For a result of release 0.1 these are the images. The map must fit.
-pub(crate) fn deformed(map: &Correspondence, target: &Mesh) -> Vec<Point> {
+pub fn deformed(map: &Correspondence, target: &Mesh) -> Vec<Point> {
     let mut points = images(map, target);
     for (point, &offset) in points.iter_mut().zip(&map.offsets) {
         *point = (Vec3::from(*point) + Vec3::from(offset)).into();

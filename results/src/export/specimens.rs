@@ -1,6 +1,6 @@
 //! A template's specimens in its connectivity, for a shape model.
 
-use std::{collections::HashMap, path::Path};
+use std::{collections::HashMap, io::Write, path::Path};
 
 use hypermatch_shared::{Keep, Manifest};
 
@@ -20,9 +20,12 @@ use crate::{
 
 /// Where in a run's folder [`write_specimens`] writes.
 pub const SPECIMENS_FOLDER: &str = "specimens";
+/// Where in its folder a groupwise run has its mean.
+pub const MEAN_FILE: &str = "mean.ply";
 
 /// Writes the first template's specimens into the run's [`SPECIMENS_FOLDER`], as
-/// [`write_specimens_as`] does. A run without a template or without maps gets none.
+/// [`write_specimens_as`] does. A run without a template or without maps gets none. A groupwise
+/// run also gets its mean, as `mean.ply`.
 pub fn write_specimens(run: &Run) -> Result<Exported, ExportError> {
     Outputs::of_run(run, |outputs| stage_run_specimens(outputs, run))
 }
@@ -30,6 +33,10 @@ pub fn write_specimens(run: &Run) -> Result<Exported, ExportError> {
 /// Drafts what [`write_specimens`] writes. Any other specimen that it wrote there is stale.
 pub fn stage_run_specimens(outputs: &mut Outputs, run: &Run) -> Result<Exported, ExportError> {
     let folder = run.folder().join(SPECIMENS_FOLDER);
+    if let Some(mean) = run.setup().own_mean() {
+        let bytes = run.mesh_bytes(mean)?;
+        outputs.write(&run.folder().join(MEAN_FILE), |out| out.write_all(&bytes))?;
+    }
     let template = (run.setup().template).filter(|_| run.setup().keep >= Keep::Maps);
     // A shard may hold no pair of the first template.
     let has_specimens = template.is_some_and(|template| {

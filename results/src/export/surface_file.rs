@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use hypermatch_shared::{LoadedMesh, Space};
+use hypermatch_shared::{LoadedMesh, Mesh, Space};
 
 use super::outcome::ExportError;
 use crate::{output::Outputs, store::Run};
@@ -16,6 +16,17 @@ const HEADER_BYTES: usize = 200;
 pub(crate) fn is_a_mean(run: &Run, mesh: usize) -> Result<bool, ExportError> {
     let file = run.mesh_bytes(mesh)?;
     Ok(String::from_utf8_lossy(&file[..file.len().min(HEADER_BYTES)]).contains(MEAN_COMMENT))
+}
+
+/// A mean as a PLY file, which [`is_a_mean`] knows.
+pub fn mean_file(mesh: &Mesh, space: Option<Space>) -> Vec<u8> {
+    let numbers = (0..mesh.vertices.len() as u32).collect();
+    let mut surface = Surface::numbered(&mesh.triangles, numbers, &mesh.vertices, space);
+    surface.comment = Some(MEAN_COMMENT);
+    let mut bytes = Vec::new();
+    // A vector takes every write.
+    let _ = surface.write_binary_ply(&mut bytes);
+    bytes
 }
 
 /// A kind of surface file.
@@ -43,7 +54,9 @@ impl SurfaceFormat {
 
 /// A repaired mesh's triangles on other positions.
 pub(crate) struct Surface<'a> {
-    connectivity: &'a LoadedMesh,
+    triangles: &'a [[u32; 3]],
+    /// Each vertex's number in the source's file.
+    file_vertices: Vec<u32>,
     /// One per vertex of the repaired mesh.
     positions: &'a [[f64; 3]],
     /// The axes of the positions, recorded as 3D Slicer does.
@@ -52,6 +65,8 @@ pub(crate) struct Surface<'a> {
     pub reversed: bool,
     /// Per vertex, whether it is an estimate of something that the specimen lacks.
     pub completed: Option<Vec<bool>>,
+    /// The name of `completed` in the file.
+    pub mark_name: &'static str,
     pub comment: Option<&'static str>,
 }
 
@@ -61,8 +76,26 @@ impl<'a> Surface<'a> {
         positions: &'a [[f64; 3]],
         space: Option<Space>,
     ) -> Self {
+        let vertices = 0..positions.len() as u32;
+        let numbers = vertices.map(|vertex| connectivity.numbering.file_vertex(vertex));
+        Self::numbered(
+            &connectivity.mesh.triangles,
+            numbers.collect(),
+            positions,
+            space,
+        )
+    }
+
+    pub fn numbered(
+        triangles: &'a [[u32; 3]],
+        file_vertices: Vec<u32>,
+        positions: &'a [[f64; 3]],
+        space: Option<Space>,
+    ) -> Self {
         Self {
-            connectivity,
+            triangles,
+            file_vertices,
+            mark_name: "completed",
             positions,
             space,
             reversed: false,
@@ -95,19 +128,17 @@ impl<'a> Surface<'a> {
 
     /// Each position with its number in the source's file and its mark, if there are marks.
     fn vertices(&self) -> impl Iterator<Item = ([f64; 3], u32, Option<u8>)> {
-        self.positions.iter().zip(0..).map(|(&position, vertex)| {
-            let mark = (self.completed.as_ref()).map(|marks| marks[vertex as usize].into());
-            (
-                position,
-                self.connectivity.numbering.file_vertex(vertex),
-                mark,
-            )
-        })
+        self.positions
+            .iter()
+            .enumerate()
+            .map(|(vertex, &position)| {
+                let mark = (self.completed.as_ref()).map(|marks| marks[vertex].into());
+                (position, self.file_vertices[vertex], mark)
+            })
     }
 
     fn triangles(&self) -> impl ExactSizeIterator<Item = [u32; 3]> {
-        (self.connectivity.mesh.triangles.iter())
-            .map(|&[a, b, c]| if self.reversed { [c, b, a] } else { [a, b, c] })
+        (self.triangles.iter()).map(|&[a, b, c]| if self.reversed { [c, b, a] } else { [a, b, c] })
     }
 
     fn write_ply_header(
@@ -122,7 +153,7 @@ impl<'a> Surface<'a> {
         (["x", "y", "z"].iter()).try_for_each(|axis| writeln!(out, "property {real} {axis}"))?;
         writeln!(out, "property {number} file_vertex")?;
         if self.completed.is_some() {
-            writeln!(out, "property {mark} completed")?;
+            writeln!(out, "property {mark} {}", self.mark_name)?;
         }
         writeln!(out, "element face {}", self.triangles().len())?;
         writeln!(out, "property list uchar int vertex_indices\nend_header")
@@ -169,7 +200,7 @@ impl<'a> Surface<'a> {
         writeln!(out, "file_vertex 1 {points} int")?;
         (self.vertices()).try_for_each(|(_, number, _)| writeln!(out, "{number}"))?;
         if let Some(marks) = &self.completed {
-            writeln!(out, "completed 1 {points} int")?;
+            writeln!(out, "{} 1 {points} int", self.mark_name)?;
             (marks.iter()).try_for_each(|&mark| writeln!(out, "{}", u8::from(mark)))?;
         }
         Ok(())

@@ -90,7 +90,8 @@ impl Outputs {
 
     /// Marks a run's meshes as inputs, wherever they have been moved since.
     pub fn protect_run(&mut self, run: &Run) {
-        self.protected.add_meshes(run.meshes());
+        let inputs = run.setup().own_mean().unwrap_or(run.meshes().len());
+        self.protected.add_meshes(&run.meshes()[..inputs]);
     }
 
     /// Refuses now, before any work, a file that could not be replaced whatever its new content.

@@ -53,7 +53,12 @@ pub(super) fn is_summary(path: &Path) -> bool {
         ]),
         "rotation.csv" => is_table(&["shape,material,iteration,force_norm,energy,misfit"]),
         "variance.csv" => is_table(&["component,variance,share,cumulative"]),
-        "specimens.csv" => is_table(&["id,size,distance,present,outlier,mirrored,doubtful"]),
+        "specimens.csv" => is_table(&[
+            "id,size,distance,present,outlier,mirrored,doubtful",
+            "id,size,distance,present,outlier,mirrored,doubtful,residual",
+        ]),
+        "quality.csv" => is_table(&["components,compactness,generalisation,specificity"]),
+        "atlas.json" => has_keys(&["specimens", "outlier_distance", "total_variance"]),
         "scores.csv" => {
             let is_score = |column: &str| column.starts_with("PC") || "PC".starts_with(column);
             (header.strip_prefix("id,size,")).is_some_and(|rest| rest.split(',').all(is_score))

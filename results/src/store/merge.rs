@@ -61,7 +61,7 @@ pub fn merge(folders: &[PathBuf], out: &Path) -> Result<(), MergeError> {
         // A mesh may have moved or been mended since an earlier merge, but not both.
         let is_same_mesh =
             |(old, new): (&MeshEntry, &MeshEntry)| old.hash == new.hash || old.path == new.path;
-        let is_earlier_merge = !(old.direct || old.shard.is_some() || old.is_collection())
+        let is_earlier_merge = !(old.direct || old.shard.is_some() || old.has_rounds())
             && old.differences(&setup).is_empty()
             && old.list == setup.list
             && meshes.iter().zip(&first.meshes).all(is_same_mesh);
@@ -135,8 +135,9 @@ fn inspect(folders: &[PathBuf]) -> Result<(Reference, Vec<Request>), MergeError>
             other => other?,
         };
         run.setup().refuse_later_release(folder)?;
-        if run.setup().is_collection() {
-            let held = "a whole run with --nearest or --consistent, which is no shard".into();
+        if run.setup().has_rounds() {
+            let held =
+                "a whole run with --nearest, --consistent or --groupwise, which is no shard".into();
             return Err(StoreError::Conflict(folder.clone(), held).into());
         }
         if run.setup().unfinished.is_some() {

@@ -11,6 +11,7 @@ mod database;
 mod holder;
 mod import;
 mod list;
+mod means;
 mod merge;
 mod owner;
 pub(crate) mod presence;

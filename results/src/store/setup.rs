@@ -56,6 +56,9 @@ pub struct Setup {
     /// As [`Self::region`]: a bit for each vertex, the lowest of each byte first, in Base64.
     #[serde(skip_serializing_if = "String::is_empty")]
     pub(crate) region: String,
+    /// Whether the template is the meshes' own mean. Once it is found, it is the last mesh.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub groupwise: bool,
 }
 
 /// The meshes that a run has from another.
@@ -83,7 +86,7 @@ pub struct Vectors {
     pub are_embeddings: bool,
 }
 
-/// What the workers of a run do, in the order in which they do it.
+/// What the workers of a run do.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
@@ -95,6 +98,9 @@ pub enum Stage {
     Rows,
     /// They match the helper pairs and the repairs that the cycles call for.
     Cycles,
+    /// Before the rows of a groupwise run, they match the means that lead to its template. The
+    /// setup has [`Self::Meshes`] meanwhile, which every release knows.
+    Means,
 }
 
 impl Default for Setup {
@@ -117,6 +123,7 @@ impl Default for Setup {
             vectors: None,
             labels_from_folders: false,
             region: String::new(),
+            groupwise: false,
         }
     }
 }
@@ -125,6 +132,18 @@ impl Setup {
     /// Whether the rows depend on the meshes as a whole, and not each on its pair alone.
     pub fn is_collection(&self) -> bool {
         self.consistent || self.nearest.is_some()
+    }
+
+    /// Whether some of its tasks are planned from the results of others.
+    #[doc(hidden)]
+    pub fn has_rounds(&self) -> bool {
+        self.is_collection() || self.groupwise
+    }
+
+    /// The index of the mean that a groupwise run has made itself.
+    #[doc(hidden)]
+    pub fn own_mean(&self) -> Option<usize> {
+        self.template.filter(|_| self.groupwise)
     }
 
     /// Whether the meshes are described, and no pair is matched.

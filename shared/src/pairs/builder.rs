@@ -5,7 +5,7 @@ use std::path::{Component, Path, PathBuf};
 use foldhash::HashMap;
 
 use super::ids;
-use super::list::{DEFAULT_GROUP, ListedMesh, Pair, PairList, check_pair_count};
+use super::list::{DEFAULT_GROUP, ListedMesh, Pair, PairList, check_pair_count, keep_used};
 use crate::error::Fault;
 use crate::manifest::hash_file;
 
@@ -168,6 +168,15 @@ impl Builder {
         list
     }
 
+    /// The meshes with their groups, for templates that are chosen later.
+    pub fn finish_with_specimens(self) -> PairList {
+        let mut list = self.list;
+        list.pairs.retain(|pair| pair.landmarks.is_some());
+        list.mesh_groups = self.first_groups;
+        ids::assign(&mut list.meshes);
+        list
+    }
+
     /// Replaces the pairs by those from each template to each other mesh.
     pub fn pair_with_templates(&mut self, templates: &[PathBuf]) -> Result<(), Fault> {
         let group = self.group(DEFAULT_GROUP);
@@ -191,21 +200,8 @@ impl Builder {
             }
         }
         check_pair_count(sources.len() * self.list.meshes.len().saturating_sub(1))?;
-
-        let landmarks: HashMap<(u32, u32), u32> = (self.list.pairs.iter())
-            .filter_map(|pair| Some(((pair.source, pair.target), pair.landmarks?)))
-            .collect();
-        self.list.pairs.clear();
-        for source in sources {
-            let others =
-                (self.first_groups.iter().zip(0..)).filter(|&(_, target)| target != source);
-            self.list.pairs.extend(others.map(|(&group, target)| Pair {
-                source,
-                target,
-                group,
-                landmarks: landmarks.get(&(source, target)).copied(),
-            }));
-        }
+        self.list.mesh_groups.clone_from(&self.first_groups);
+        self.list.pair_with(&sources);
         if self.list.pairs.is_empty() {
             return Err(self.refuse("it has no mesh besides the template"));
         }
@@ -218,40 +214,8 @@ impl Builder {
         keep_used(&mut list.meshes, &mut list.pairs, |pair| {
             [Some(&mut pair.source), Some(&mut pair.target)]
         });
-        keep_used(&mut list.groups, &mut list.pairs, |pair| {
-            [Some(&mut pair.group), None]
-        });
-        keep_used(&mut list.landmark_files, &mut list.pairs, |pair| {
-            [pair.landmarks.as_mut(), None]
-        });
+        list.drop_unused_groups_and_files();
         ids::assign(&mut list.meshes);
         list
     }
-}
-
-/// Keeps the items that some pair indexes, in their order, and renumbers those indices.
-fn keep_used<T>(
-    items: &mut Vec<T>,
-    pairs: &mut [Pair],
-    indices: fn(&mut Pair) -> [Option<&mut u32>; 2],
-) {
-    let mut is_used = vec![false; items.len()];
-    pairs
-        .iter_mut()
-        .flat_map(indices)
-        .flatten()
-        .for_each(|index| is_used[*index as usize] = true);
-    let mut renumbered = Vec::with_capacity(items.len());
-    let mut kept = 0;
-    items.retain(|_| {
-        let used = is_used[renumbered.len()];
-        renumbered.push(kept);
-        kept += u32::from(used);
-        used
-    });
-    pairs
-        .iter_mut()
-        .flat_map(indices)
-        .flatten()
-        .for_each(|index| *index = renumbered[*index as usize]);
 }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
 use crate::error::Fault;
 use crate::limits::MAX_PAIRS;
@@ -38,6 +38,35 @@ impl PairList {
             seen.insert([source.min(target), source.max(target), pair.group])
         });
     }
+
+    /// Replaces the pairs by those from each of these meshes to each other one, in the target's
+    /// group. A pair that was listed keeps its landmarks.
+    #[doc(hidden)]
+    pub fn pair_with(&mut self, sources: &[u32]) {
+        let landmarks: HashMap<(u32, u32), u32> = (self.pairs.drain(..))
+            .filter_map(|pair| Some(((pair.source, pair.target), pair.landmarks?)))
+            .collect();
+        let groups = std::mem::take(&mut self.mesh_groups);
+        for &source in sources {
+            let others = (groups.iter().zip(0..)).filter(|&(_, target)| target != source);
+            self.pairs.extend(others.map(|(&group, target)| Pair {
+                source,
+                target,
+                group,
+                landmarks: landmarks.get(&(source, target)).copied(),
+            }));
+        }
+        self.drop_unused_groups_and_files();
+    }
+
+    pub(super) fn drop_unused_groups_and_files(&mut self) {
+        keep_used(&mut self.groups, &mut self.pairs, |pair| {
+            [Some(&mut pair.group), None]
+        });
+        keep_used(&mut self.landmark_files, &mut self.pairs, |pair| {
+            [pair.landmarks.as_mut(), None]
+        });
+    }
 }
 
 /// A mesh file that existed when the list was read.
@@ -51,6 +80,15 @@ pub struct ListedMesh {
     pub path: PathBuf,
     /// Its class, if a manifest gives one.
     pub label: Option<String>,
+}
+
+impl ListedMesh {
+    /// A mesh without a class.
+    #[doc(hidden)]
+    pub fn new(id: String, path: PathBuf) -> Self {
+        let label = None;
+        Self { id, path, label }
+    }
 }
 
 /// One requested match.
@@ -97,4 +135,31 @@ pub(super) fn check_pair_count(count: usize) -> Result<(), Fault> {
         )));
     }
     Ok(())
+}
+
+/// Keeps the items that some pair indexes, in their order, and renumbers those indices.
+pub(super) fn keep_used<T>(
+    items: &mut Vec<T>,
+    pairs: &mut [Pair],
+    indices: fn(&mut Pair) -> [Option<&mut u32>; 2],
+) {
+    let mut is_used = vec![false; items.len()];
+    pairs
+        .iter_mut()
+        .flat_map(indices)
+        .flatten()
+        .for_each(|index| is_used[*index as usize] = true);
+    let mut renumbered = Vec::with_capacity(items.len());
+    let mut kept = 0;
+    items.retain(|_| {
+        let used = is_used[renumbered.len()];
+        renumbered.push(kept);
+        kept += u32::from(used);
+        used
+    });
+    pairs
+        .iter_mut()
+        .flat_map(indices)
+        .flatten()
+        .for_each(|index| *index = renumbered[*index as usize]);
 }

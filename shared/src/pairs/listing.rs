@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use super::builder::{Builder, Directions};
-use super::list::{DEFAULT_GROUP, ListedMesh, PairList, Purpose};
+use super::list::{DEFAULT_GROUP, PairList, Purpose};
 use super::mesh_table::ColumnNames;
-use super::{folder, ids, list_file};
+use super::{folder, list_file};
 use crate::error::{Fault, InputError, quoted};
 use crate::is_mesh_file;
 
@@ -60,11 +60,9 @@ impl Listing {
         Ok(builder.finish())
     }
 
-    /// The meshes that [`Self::template_pairs`] would use.
-    pub fn specimens(&self) -> Result<Vec<ListedMesh>, InputError> {
-        let mut meshes = self.read(Purpose::Specimens)?.list.meshes;
-        ids::assign(&mut meshes);
-        Ok(meshes)
+    /// The meshes that [`Self::template_pairs`] would use, ready for [`PairList::pair_with`].
+    pub fn specimens(&self) -> Result<PairList, InputError> {
+        Ok(self.read(Purpose::Specimens)?.finish_with_specimens())
     }
 
     /// The meshes that are not alone in their groups, with those groups but no pairs.

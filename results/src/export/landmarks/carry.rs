@@ -3,13 +3,15 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use hypermatch_geometry::SurfaceIndex;
-use hypermatch_shared::{LandmarkFormat, LandmarkSet, LoadedMesh, Space, read_landmarks};
+use hypermatch_geometry::{SurfaceIndex, algebra::Vec3};
+use hypermatch_shared::{LandmarkFormat, LandmarkSet, LoadedMesh, Space};
 
 use super::{
     consensus::{Consensus, Vote, trusted},
     disagreement::{Disagreement, Places},
-    reading::LandmarkFiles,
+    pooling,
+    reading::{LandmarkFiles, Placed},
+    space_warp::SpaceWarp,
     template::Template,
 };
 use crate::export::{
@@ -65,31 +67,41 @@ pub(crate) fn carry_landmarks(
     options: LandmarkOptions,
 ) -> Result<Carried, ExportError> {
     let mut warnings = Vec::new();
-    let mut templates = read_templates(run, selection, input, options, &mut warnings)?;
+    let mean = run.setup().own_mean();
+    let placed = match mean {
+        Some(mean) => pooling::placed(run, selection, mean, input, &mut warnings)?,
+        None => placed_on_sources(run, selection, input, &mut warnings)?,
+    };
+    let mut templates = locate(run, placed, options, &mut warnings)?;
+    let sources = match mean {
+        Some(mean) => {
+            warnings.extend(pooling::move_to_mean(run, selection, mean, &mut templates)?);
+            vec![run.meshes()[mean].id.clone()]
+        }
+        None => (templates.iter().map(|it| it.set.specimen.clone())).collect(),
+    };
     let selection = Selection {
-        sources: (templates
-            .iter()
-            .map(|template| template.set.specimen.clone()))
-        .collect(),
+        sources,
         ..selection.clone()
     };
     let (mut order, mut ballots) = (Vec::new(), HashMap::<usize, Vec<Ballot>>::new());
     // Files of release 0.1's results stay as that release wrote them.
     let mut marks_sides = false;
     let mut exported = for_each_pair(run, &selection, |pair| {
-        let (source, target) = (pair.row.source, pair.row.target);
-        let template = templates
-            .iter()
-            .position(|template| template.mesh == source);
-        if let Some(template) = template.filter(|_| source != target) {
-            marks_sides |= pair.row.release >= Release::of("0.2");
-            order.extend((!ballots.contains_key(&target)).then_some(target));
-            ballots.entry(target).or_default().push(Ballot {
-                template,
-                mirrored: pair.summary.mirrored,
-                is_doubtful: pair.is_doubtful(),
-                votes: templates[template].votes(pair),
-            });
+        let (target, deformed) = (pair.row.target, pair.deformed());
+        let (source, mirrored) = (&pair.source.mesh, pair.summary.mirrored);
+        let warp = SpaceWarp::new(&source.triangles, &source.vertices, &deformed, mirrored);
+        for (index, template) in templates.iter().enumerate() {
+            if template.is_carried_by(pair) {
+                marks_sides |= pair.row.release >= Release::of("0.2");
+                order.extend((!ballots.contains_key(&target)).then_some(target));
+                ballots.entry(target).or_default().push(Ballot {
+                    template: index,
+                    mirrored: template.is_mirrored_by(pair),
+                    is_doubtful: template.is_doubtful_by(pair),
+                    votes: template.votes(pair, &warp),
+                });
+            }
         }
         Ok(0)
     })?;
@@ -133,29 +145,24 @@ pub(crate) fn carry_landmarks(
     })
 }
 
-/// At least one. All have the landmarks of the first, in its order.
-fn read_templates(
+/// The landmarks of those of the chosen pairs' sources that have some: one at least.
+fn placed_on_sources(
     run: &Run,
     selection: &Selection,
     input: &Path,
-    options: LandmarkOptions,
     notes: &mut Vec<String>,
-) -> Result<Vec<Template>, ExportError> {
+) -> Result<Vec<Placed>, ExportError> {
     let (sources, id) = (sources(run, selection)?, |mesh: usize| {
         run.meshes()[mesh].id.as_str()
     });
     let (mut found, mut lacking) = (Vec::new(), Vec::new());
     if sources.len() == 1 && !input.is_dir() {
-        found.push((
-            sources[0],
-            input.into(),
-            read_landmarks(input, id(sources[0]))?,
-        ));
+        found.push(Placed::read(run, sources[0], input)?);
     } else {
         let files = LandmarkFiles::open(run, input)?;
         for &mesh in &sources {
             match files.of(id(mesh))? {
-                Some((file, set)) => found.push((mesh, file, set)),
+                Some((file, set)) => found.push(Placed { mesh, file, set }),
                 None => lacking.push(id(mesh)),
             }
         }
@@ -179,10 +186,25 @@ fn read_templates(
             "{input} has no landmarks for these templates, which have no say: {lacking}"
         ));
     }
+    Ok(found)
+}
+
+/// All have the landmarks of the first, in its order.
+fn locate(
+    run: &Run,
+    placed: Vec<Placed>,
+    options: LandmarkOptions,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Template>, ExportError> {
     let mut templates: Vec<Template> = Vec::new();
-    for (mesh, file, mut set) in found {
+    for Placed {
+        mesh,
+        file,
+        mut set,
+    } in placed
+    {
         notes.append(&mut set.warnings);
-        set.specimen = id(mesh).into();
+        set.specimen.clone_from(&run.meshes()[mesh].id);
         // What an earlier export said of these landmarks does not hold for their images.
         set.mirrored = false;
         let mut template = Template::new(run, mesh, options.mesh_space, file, set)?;
@@ -270,11 +292,13 @@ fn count(
         lost += usize::from(is_lost);
         landmark.estimated = is_lost && options.estimate_lost;
         landmark.spread = found.and_then(|found| found.spread);
-        landmark.position = found.map(|found| {
-            if is_lost || !found.is_on_surface {
-                found.position
-            } else {
-                surface.closest(found.position).on(&loaded.mesh.vertices)
+        let closest = |point| surface.closest(point).on(&loaded.mesh.vertices);
+        landmark.position = found.map(|found| match found.height {
+            _ if is_lost || !found.is_on_surface => found.position,
+            None => closest(found.position),
+            Some(height) => {
+                let below = closest((Vec3::from(found.position) - height).into());
+                (Vec3::from(below) + height).into()
             }
         });
     }

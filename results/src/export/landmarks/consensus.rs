@@ -13,6 +13,8 @@ const FULL_SAY: f64 = 2.0;
 pub(crate) struct Vote {
     /// On the smooth deformed template, or in the deformed space around it.
     pub position: Point,
+    /// To the landmark from the template's own surface, if it is to keep that.
+    pub height: Option<Vec3>,
     /// Whether the specimen has a counterpart there.
     pub is_present: bool,
     /// Whether the match is.
@@ -24,6 +26,8 @@ pub(crate) struct Vote {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Consensus {
     pub position: Point,
+    /// The same mean of the votes' heights.
+    pub height: Option<Vec3>,
     pub is_present: bool,
     /// Whether it belongs on the specimen's surface.
     pub is_on_surface: bool,
@@ -45,6 +49,7 @@ impl Consensus {
             .sum();
         Some(Self {
             position: centre.into(),
+            height: robust_mean(&Vec::from_iter(votes.iter().filter_map(|vote| vote.height))),
             is_present,
             is_on_surface: 2 * votes.iter().filter(|vote| vote.is_on_surface).count()
                 >= votes.len(),
@@ -96,6 +101,7 @@ mod tests {
     fn at(position: Point) -> Vote {
         Vote {
             position,
+            height: None,
             is_present: true,
             is_doubtful: false,
             is_on_surface: true,

@@ -4,6 +4,7 @@ mod carry;
 mod consensus;
 mod disagreement;
 mod output;
+mod pooling;
 mod reading;
 mod space_warp;
 mod template;

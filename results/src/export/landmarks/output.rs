@@ -18,7 +18,8 @@ use crate::store::Run;
 /// Carries landmarks from the chosen pairs' sources to each of their targets.
 ///
 /// `input` is the file of the one source. For several, it is a folder with `<id>.<extension>` for
-/// each, or one file that names them, and a target gets their consensus.
+/// each, or one file that names them, and a target gets their consensus. In a groupwise run they may
+/// be those of any specimens, and are pooled through the mean.
 ///
 /// An `output` that ends in `.tps` or `.csv` gets all specimens, the templates first. Any other is
 /// a folder, and gets a file for each. A template that is an atlas's mean is no specimen, and is left out.

@@ -10,6 +10,22 @@ use hypermatch_shared::{
 use crate::export::{by_id::FolderById, files::safe_stem, outcome::ExportError};
 use crate::{ids::ids_of, store::Run};
 
+/// The landmarks that people placed on one mesh.
+pub(super) struct Placed {
+    /// Index into the run's meshes.
+    pub mesh: usize,
+    pub file: PathBuf,
+    pub set: LandmarkSet,
+}
+
+impl Placed {
+    /// From a file that is known to be this mesh's.
+    pub fn read(run: &Run, mesh: usize, file: &Path) -> Result<Self, ExportError> {
+        let (set, file) = (read_landmarks(file, &run.meshes()[mesh].id)?, file.into());
+        Ok(Self { mesh, file, set })
+    }
+}
+
 /// The landmarks of several meshes.
 pub(crate) enum LandmarkFiles {
     /// A file for each.

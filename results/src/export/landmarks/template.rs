@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use hypermatch_geometry::{SurfaceIndex, SurfacePoint, points::Point};
+use hypermatch_geometry::{SurfaceIndex, SurfacePoint, algebra::Vec3, points::Point};
 use hypermatch_shared::{
     LandmarkSet, Space, check_placement, counterparts, other_count, parse_specks,
 };
@@ -28,13 +28,36 @@ pub(crate) struct Template {
     pub set: LandmarkSet,
     /// One for each landmark that has a position.
     locations: Vec<Option<Location>>,
+    /// For a specimen of a groupwise run. Its locations are then on the mean.
+    from_mean: Option<FromMean>,
+}
+
+/// The match from a groupwise run's mean to a specimen with landmarks.
+#[derive(Clone, Copy, Default)]
+struct FromMean {
+    mirrored: bool,
+    is_doubtful: bool,
 }
 
 #[derive(Clone, Copy)]
 struct Location {
     position: Point,
     closest: SurfacePoint,
+    /// To the landmark from the surface on which it was placed.
+    height: Vec3,
     place: Place,
+}
+
+impl Location {
+    /// Where the warp of its surface takes it, with its offset from that.
+    fn carried_by(&self, warp: &SpaceWarp) -> Option<Point> {
+        let (rest, image) = (self.closest.on(warp.rest), self.closest.on(warp.deformed));
+        let offset = Vec3::from(self.position) - Vec3::from(rest);
+        match self.place {
+            Place::Surface => Some((Vec3::from(image) + warp.carry_offset(offset)).into()),
+            _ => warp.carry(self.position, rest, image),
+        }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -89,12 +112,14 @@ impl Template {
             Location {
                 position,
                 closest,
+                height: Vec3::from(position) - Vec3::from(closest.on(&loaded.mesh.vertices)),
                 place,
             }
         };
         let template = Self {
             mesh,
             file: file.clone(),
+            from_mean: None,
             locations: (set
                 .landmarks
                 .iter()
@@ -163,32 +188,66 @@ impl Template {
         Ok(())
     }
 
-    /// Where the pair takes each landmark that has a position.
-    pub fn votes(&self, pair: &MatchedPair) -> Vec<Option<Vote>> {
-        let deformed = pair.deformed();
-        let leaves_surface = self
-            .located()
-            .any(|(_, location)| location.place != Place::Surface);
-        let warp = (leaves_surface.then(|| SpaceWarp::of(pair, &deformed))).flatten();
-        let vote = |Location {
-                        position,
-                        closest,
-                        place,
-                    }| {
+    /// Takes the landmarks back along the pair from a mean to this mesh, so that the mean's other
+    /// pairs carry them.
+    pub fn move_to_mean(&mut self, pair: &MatchedPair) {
+        let (mean, deformed) = (&pair.source.mesh, pair.deformed());
+        let Some(surface) = SurfaceIndex::new(&deformed, &mean.triangles) else {
+            return;
+        };
+        let (mirrored, is_doubtful) = (pair.summary.mirrored, pair.is_doubtful());
+        let back = SpaceWarp::new(&mean.triangles, &deformed, &mean.vertices, mirrored);
+        let on_mean = |mut location: Location| {
+            location.closest = surface.closest(location.position);
+            location.position = location.carried_by(&back)?;
+            location.height = back.carry_offset(location.height);
+            Some(location)
+        };
+        (self.locations.iter_mut()).for_each(|location| *location = location.and_then(on_mean));
+        self.from_mean = Some(FromMean {
+            mirrored,
+            is_doubtful,
+        });
+    }
+
+    /// Whether the pair carries its landmarks to another mesh.
+    pub fn is_carried_by(&self, pair: &MatchedPair) -> bool {
+        (self.from_mean.is_some() || self.mesh == pair.row.source) && self.mesh != pair.row.target
+    }
+
+    pub fn is_on_mean(&self) -> bool {
+        self.from_mean.is_some()
+    }
+
+    /// Whether the pair's target is a mirror image of this mesh.
+    pub fn is_mirrored_by(&self, pair: &MatchedPair) -> bool {
+        pair.summary.mirrored != self.from_mean.unwrap_or_default().mirrored
+    }
+
+    /// Whether a match on the way to the pair's target is doubtful.
+    pub fn is_doubtful_by(&self, pair: &MatchedPair) -> bool {
+        pair.is_doubtful() || self.from_mean.unwrap_or_default().is_doubtful
+    }
+
+    /// Where the pair, whose `warp` this is, takes each landmark that has a position.
+    pub fn votes(&self, pair: &MatchedPair, warp: &SpaceWarp) -> Vec<Option<Vote>> {
+        let vote = |location: Location| {
+            let Location { closest, place, .. } = location;
             let corners = closest.corners.into_iter().zip(closest.weights);
             let present = corners.filter(|&(vertex, _)| pair.has_counterpart(vertex as usize));
             let is_present = present.map(|(_, weight)| weight).sum::<f64>() >= 0.5;
-            let (rest, image) = (
-                closest.on(&pair.source.mesh.vertices),
-                closest.on(&deformed),
-            );
+            // A mean is smooth, so a specimen's sharp tip lies off it, as its landmarks then do.
+            let position = match place == Place::Surface && !self.is_on_mean() {
+                true => closest.on(warp.deformed),
+                false => location.carried_by(warp)?,
+            };
             Some(Vote {
-                position: match place {
-                    Place::Surface => image,
-                    _ => warp.as_ref()?.carry(position, rest, image)?,
-                },
+                position,
+                height: self
+                    .is_on_mean()
+                    .then(|| warp.carry_offset(location.height)),
                 is_present: is_present && place != Place::Speck,
-                is_doubtful: pair.is_doubtful(),
+                is_doubtful: self.is_doubtful_by(pair),
                 is_on_surface: place == Place::Surface,
             })
         };

@@ -73,6 +73,7 @@ impl Shown {
     fn live(run: &Progress) -> Self {
         let (done, all, units) = match (run.round, run.stage) {
             (Some(round), Stage::Meshes) => (round.done, round.tasks, "meshes read"),
+            (Some(round), Stage::Means) => (round.done, round.tasks, "matches for the next mean"),
             (Some(round), _) => (round.done, round.tasks, "helper pairs and repairs matched"),
             (None, _) => (run.done, run.rows, "rows recorded"),
         };
