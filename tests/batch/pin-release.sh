@@ -64,3 +64,5 @@ if $has_stages; then
     "$hypermatch" export templates --maps templates/maps || (($? == 1))
     cp -r --parents templates/{results.csv,report.json,maps} "$here/gave"
 fi
+# These are no results, and hold the random names of their runs' folders.
+find "$here/gave" -name .hypermatch-manifest.json -delete

@@ -11,7 +11,7 @@ use serde_json::Value;
 use crate::common::{Output, Record, Sandbox};
 
 const PINNED: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/batch");
-const RELEASES: [&str; 4] = ["0.1", "0.2", "0.3", "0.4"];
+const RELEASES: [&str; 5] = ["0.1", "0.2", "0.3", "0.4", "0.5"];
 const RUNS: &str = include_str!("release-0.1/runs.txt");
 const COLLECTIONS: &str = include_str!("release-0.1/collections.txt");
 const STAGES: &str = include_str!("release-0.1/stages.txt");
@@ -246,7 +246,7 @@ fn the_cycles_check_a_run_without_site_maps_and_leave_its_rows_as_they_are() {
 
 #[test]
 fn a_released_collection_keeps_its_rows_until_they_are_matched_again() {
-    for (release, version) in [("0.3", "0.3.0"), ("0.4", "0.4.0")] {
+    for (release, version) in [("0.3", "0.3.0"), ("0.4", "0.4.0"), ("0.5", "0.5.0")] {
         let sandbox = released(release);
         sandbox.run("neighbours nearest set/b.obj").exits(0);
         for name in ["consistent", "nearest"] {
@@ -263,8 +263,12 @@ fn a_released_collection_keeps_its_rows_until_they_are_matched_again() {
 }
 
 #[test]
-fn a_run_of_release_0_4_goes_on_from_any_stage_and_with_its_templates() {
-    let sandbox = released("0.4");
+fn a_run_since_release_0_4_goes_on_from_any_stage_and_with_its_templates() {
+    ["0.4", "0.5"].into_iter().for_each(goes_on_from_any_stage);
+}
+
+fn goes_on_from_any_stage(release: &str) {
+    let (sandbox, version) = (released(release), format!("{release}.0"));
     for (name, stage, old, new) in [
         ("unread", "reading the meshes", 0, 3),
         ("unchecked", "checking the cycles", 2, 0),
@@ -273,14 +277,14 @@ fn a_run_of_release_0_4_goes_on_from_any_stage_and_with_its_templates() {
         run_again(&sandbox, name, "").exits(1);
         sandbox.run(&format!("status {name}")).prints("finished");
         let rows = sandbox.read_csv(&format!("{name}/results.csv"));
-        let counts = ["0.4.0", THIS_RELEASE].map(|release| matched_by(release, &rows).len());
+        let counts = [&version, THIS_RELEASE].map(|release| matched_by(release, &rows).len());
         assert_eq!(counts, [old, new], "{name}");
     }
     let chosen = sandbox.read("templates/templates.txt");
     run_again(&sandbox, "templates", "").exits(1);
     assert_eq!(sandbox.read("templates/templates.txt"), chosen);
     let rows = sandbox.read_csv("templates/results.csv");
-    assert_eq!(matched_by("0.4.0", &rows).len(), 4);
+    assert_eq!(matched_by(&version, &rows).len(), 4);
 }
 
 #[test]
