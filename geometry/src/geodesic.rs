@@ -4,9 +4,10 @@ use std::cmp::Reverse;
 use std::iter::Sum;
 use std::ops::{Add, Div};
 
+use crate::algebra::Vec3;
+use crate::boxes::BoxTree;
 use crate::front::{Front, distance_of, key};
 use crate::lists::Lists;
-use crate::nearest::Cloud;
 use crate::simd::vectorised;
 use crate::surface::Surface;
 
@@ -24,6 +25,44 @@ pub struct Cells {
 
 /// Vertices of which only the farthest is looked at, in the search for the farthest of all.
 const RUN: usize = 32;
+
+#[derive(Clone, Copy)]
+struct Bridge {
+    ends: (u32, u32),
+    length: f64,
+}
+
+/// Gives each piece its shortest bridge to an earlier one of `pieces`, unless it has a shorter.
+/// The later half searches the earlier, and each half itself, so that the time is near linear.
+fn shorten_bridges(points: &[Vec3], pieces: &[Vec<usize>], bridges: &mut [Option<Bridge>]) {
+    if pieces.len() < 2 {
+        return;
+    }
+    let (earlier, later) = pieces.split_at(pieces.len() / 2);
+    let (of_earlier, of_later) = bridges.split_at_mut(earlier.len());
+    shorten_bridges(points, earlier, of_earlier);
+    let vertices = earlier.concat();
+    let places = Vec::from_iter(vertices.iter().map(|&vertex| points[vertex]));
+    let tree = BoxTree::new(
+        &places,
+        &Vec::from_iter((0..places.len() as u32).map(|k| [k; 3])),
+    );
+    for (piece, best) in later.iter().zip(&mut *of_later) {
+        for &vertex in piece {
+            let mut try_place = |place: u32| {
+                let bridge = Bridge {
+                    ends: (vertex as u32, vertices[place as usize] as u32),
+                    length: (points[vertex] - places[place as usize]).norm(),
+                };
+                best.take_if(|best| bridge.length < best.length);
+                best.get_or_insert(bridge).length
+            };
+            try_place(tree.near(&points[vertex]));
+            tree.around(&points[vertex], try_place);
+        }
+    }
+    shorten_bridges(points, later, of_later);
+}
 
 impl Graph {
     pub fn new(surface: &Surface) -> Self {
@@ -53,30 +92,9 @@ impl Graph {
             .edges
             .components(vec![true; surface.len()], |edge| edge.0 as usize);
         pieces.sort_by_key(|piece| Reverse(piece.len()));
-        let cloud = |vertices: &[usize]| {
-            Cloud::from_points(
-                &vertices
-                    .iter()
-                    .map(|&v| surface.points[v])
-                    .collect::<Vec<_>>(),
-            )
-        };
-        let (mut joined, mut bridges) = (Vec::new(), Vec::new());
-        for piece in pieces {
-            if !joined.is_empty() {
-                let nearest = cloud(&piece).nearest_in(&cloud(&joined));
-                let pairs = piece
-                    .iter()
-                    .zip(nearest)
-                    .map(|(&v, other)| (v as u32, joined[other as usize] as u32));
-                let gap = |&(a, b): &(u32, u32)| {
-                    (surface.points[a as usize] - surface.points[b as usize]).norm()
-                };
-                bridges.extend(pairs.min_by(|a, b| gap(a).total_cmp(&gap(b))));
-            }
-            joined.extend(piece);
-        }
-        bridges
+        let mut bridges = vec![None; pieces.len()];
+        shorten_bridges(&surface.points, &pieces, &mut bridges);
+        (bridges.into_iter().flatten().map(|bridge| bridge.ends)).collect()
     }
 
     /// The same graph with each edge stretched by the mean `density` of its ends.
@@ -161,5 +179,25 @@ impl Graph {
                 .collect();
         }
         values
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_piece_has_the_shortest_bridge_to_those_before_it() {
+        let mut random = fastrand::Rng::with_seed(2);
+        let points = Vec::from_iter((0..300).map(|_| Vec3::from_fn(|_, _| random.f64())));
+        let triangles = (0..100).map(|k| [3 * k, 3 * k + 1, 3 * k + 2]).collect();
+        let bridges = Graph::new(&Surface::new(points.clone(), triangles)).bridges;
+        let shortest = |piece: u32| {
+            let pairs =
+                (3 * piece..3 * piece + 3).flat_map(|a| (0..3 * piece).map(move |b| (a, b)));
+            let length = |&(a, b): &(u32, u32)| (points[a as usize] - points[b as usize]).norm();
+            pairs.min_by(|a, b| length(a).total_cmp(&length(b)))
+        };
+        assert_eq!(bridges, Vec::from_iter((1..100).filter_map(shortest)));
     }
 }

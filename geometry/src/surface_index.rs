@@ -71,7 +71,7 @@ impl SurfaceIndex {
 }
 
 /// The weights of a point over a triangle's inside. Cross products keep the digits that the
-/// search's dot products lose on a sliver. Exported landmarks depend on this to the last bit.
+/// search's dot products lose on a sliver.
 fn weights_by_areas([a, b, c]: [Vec3; 3], query: &Vec3) -> [f64; 3] {
     let normal = (b - a).cross(&(c - a));
     let area = |from: Vec3, to: Vec3| normal.dot(&(to - from).cross(&(query - from)));

@@ -18,7 +18,7 @@ pub struct PairList {
     pub meshes: Vec<ListedMesh>,
     /// The groups' names. Pairs for which the input names none are in the group `all`.
     pub groups: Vec<String>,
-    /// Files for [`read_landmark_pairs`](crate::read_landmark_pairs), or files and folders with
+    /// Files for [`read_landmark_pairs`](crate::read_landmark_pairs), or files with
     /// the landmarks of both meshes.
     pub landmark_files: Vec<PathBuf>,
     /// The pairs in the input's order, each once per group.
