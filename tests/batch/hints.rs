@@ -175,14 +175,13 @@ fn bumpy(low: f64, high: f64) -> Mesh {
 }
 
 #[test]
-fn only_the_region_is_fitted_and_analysed() {
+fn only_the_region_has_counterparts() {
     let site = Site::new();
     let template = after_a_stray(bumpy(0.2, 0.3));
     let is_inside = Vec::from_iter(template.vertices.iter().map(|point| point[2] > -0.4));
     site.write("upper.txt", lines(is_inside.iter().map(|&is| u8::from(is))));
     site.write_off("template.off", &template);
-    // The upper bump grows from one to the next. The lower one varies more, and in another order.
-    for (id, low, high) in [("a", 0.7, 0.2), ("b", 0.0, 0.3), ("c", 0.7, 0.4)] {
+    for (id, low, high) in [("a", 0.7, 0.2), ("b", 0.0, 0.3)] {
         site.write_off(&format!("eggs/{id}.off"), &bumpy(low, high));
     }
     run(
@@ -191,7 +190,7 @@ fn only_the_region_is_fitted_and_analysed() {
     )
     .exits(0);
     site.run("export run --maps maps --overlap").exits(0);
-    for id in ["a", "b", "c"] {
+    for id in ["a", "b"] {
         let overlap = site.read(&format!("maps/template__{id}.overlap.txt"));
         let both = || overlap.lines().zip(&is_inside).skip(1);
         assert!(

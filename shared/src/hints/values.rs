@@ -7,7 +7,7 @@ use super::HintFile;
 use crate::error::{Fault, InputError, counted, quoted};
 use crate::limits::MAX_FILE_BYTES;
 use crate::npy::{NumberArray, is_npy};
-use crate::text::Document;
+use crate::text::{Document, fold_name};
 use crate::vertex_table::{self, Column};
 use crate::{LoadedMesh, Numbering};
 
@@ -61,7 +61,7 @@ pub fn initial_map(
 }
 
 /// For the repaired source and target, the values of one vertex after the other. A column of names
-/// becomes one of whole numbers, which mean the same on both meshes.
+/// becomes one of whole numbers, which mean the same on both meshes, in any letter case.
 pub fn features(
     files: [&HintFile; 2],
     meshes: [&Numbering; 2],
@@ -82,12 +82,15 @@ pub fn features(
             Column::Numbers(_) => &[],
         });
         let names = Vec::from_iter(BTreeSet::from_iter(names.flatten()));
+        let folded = Vec::from_iter(names.iter().map(|name| fold_name(name)));
+        let labels = Vec::from_iter(BTreeSet::from_iter(&folded));
         for (side, column) in columns.into_iter().enumerate() {
             for (vertex, &row) in rows[side].iter().enumerate() {
                 let value = match column {
                     Column::Numbers(all) => Some(all[row] as f32).filter(|it| it.is_finite()),
                     Column::Names(all) => (all[row].as_ref())
                         .and_then(|name| names.binary_search(&name).ok())
+                        .and_then(|name| labels.binary_search(&&folded[name]).ok())
                         .map(|label| label as f32),
                 };
                 let expected = || format!("a finite number or a label in column {}", index + 1);

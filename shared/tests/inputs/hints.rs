@@ -49,7 +49,7 @@ fn labels_get_the_same_numbers_on_both_meshes() {
         "part,size\nNA,NA\ntop,1\nside,2\nside,3\nfoot,4\nside,2\n",
     );
     let read = |text: &str| hints::features([&source, &file("b.csv", text)], [&mesh.numbering; 2]);
-    let target = "part;size\ntop;0\nside;0,5\ntop;6\ntop;7\nside;8\ntop;6\n";
+    let target = "part;size\ntop;0\nSide;0,5\nTOP;6\ntop;7\nside;8\ntop;6\n";
     let [ours, theirs] = read(target).unwrap();
     assert_eq!(ours, [2.0, 1.0, 1.0, 2.0, 1.0, 3.0, 0.0, 4.0]);
     assert_eq!(theirs, [1.0, 0.5, 2.0, 6.0, 2.0, 7.0, 1.0, 8.0]);
