@@ -4,6 +4,8 @@
 
 #![allow(missing_docs)]
 
+use std::hash::{Hash, Hasher};
+
 use tonic::{service::interceptor::InterceptedService, transport::Channel};
 
 use crate::Bearer;
@@ -30,6 +32,16 @@ macro_rules! message {
     }};
     (@value $field:ident) => { $field };
     (@value $field:ident $value:expr) => { $value };
+}
+
+// It was released with these two, which prost derives for no message that has floats. A valid
+// reading has no NaN.
+impl Eq for Reading {}
+
+impl Hash for Reading {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (&self.error, self.vertices, self.triangles, &self.portrait).hash(state);
+    }
 }
 
 impl From<worker_message::Kind> for WorkerMessage {

@@ -172,7 +172,9 @@ impl BatchArgs {
                 .with_context(|| file.display().to_string())?;
         }
         let finds_templates = self.groupwise || self.templates.is_some();
-        let specimens = finds_templates.then(|| listing.specimens()).transpose()?;
+        let specimens = finds_templates
+            .then(|| listing.specimen_list())
+            .transpose()?;
         let out = self.out.as_deref().filter(|_| !self.dry_run);
         let templates = match (&specimens, self.templates.zip(out)) {
             (None, _) => self.template.clone(),

@@ -104,7 +104,7 @@ impl Axes {
         let fits = !mean.triangles.is_empty()
             && (mean.triangles.as_flattened().iter()).all(|&corner| (corner as usize) < vertices)
             && weights.len() == vertices
-            && components.len() % (3 * vertices) == 0
+            && components.len().is_multiple_of(3 * vertices)
             && components.len() / (3 * vertices) <= statistics.variances.len()
             && statistics.quality.len() == statistics.variances.len().min(MOST_COMPONENTS)
             && statistics.variances.iter().all(|&variance| variance >= 0.0)

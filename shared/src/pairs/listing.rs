@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::builder::{Builder, Directions};
-use super::list::{DEFAULT_GROUP, PairList, Purpose};
+use super::list::{DEFAULT_GROUP, ListedMesh, PairList, Purpose};
 use super::mesh_table::ColumnNames;
 use super::{folder, list_file};
 use crate::error::{Fault, InputError, quoted};
@@ -60,8 +60,13 @@ impl Listing {
         Ok(builder.finish())
     }
 
-    /// The meshes that [`Self::template_pairs`] would use, ready for [`PairList::pair_with`].
-    pub fn specimens(&self) -> Result<PairList, InputError> {
+    /// The meshes that [`Self::template_pairs`] would use.
+    pub fn specimens(&self) -> Result<Vec<ListedMesh>, InputError> {
+        Ok(self.specimen_list()?.meshes)
+    }
+
+    /// The same, ready for [`PairList::pair_with`].
+    pub fn specimen_list(&self) -> Result<PairList, InputError> {
         Ok(self.read(Purpose::Specimens)?.finish_with_specimens())
     }
 

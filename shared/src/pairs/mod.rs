@@ -43,7 +43,7 @@ pub fn read_templates_pairs(input: &Path, templates: &[PathBuf]) -> Result<PairL
 
 /// The meshes of any input that [`read_template_pairs`] takes.
 pub fn read_listed_meshes(input: &Path) -> Result<Vec<ListedMesh>, InputError> {
-    Ok(Listing::of(input).specimens()?.meshes)
+    Listing::of(input).specimens()
 }
 
 /// The meshes of a folder, or of a list with one mesh a row, with their groups but no pairs.
