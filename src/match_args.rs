@@ -49,6 +49,9 @@ pub struct MatchArgs {
     /// All shapes are whole: never look for a part
     #[arg(long)]
     pub whole: bool,
+    /// Which values of a segmentation are the shape [default: all but 0]
+    #[arg(long, value_name = "N[,N...]", value_delimiter = ',')]
+    pub segment: Vec<i64>,
     /// A TOML file of settings, which flags override
     #[arg(long, value_name = "FILE.toml")]
     pub config: Option<PathBuf>,
@@ -83,6 +86,9 @@ impl MatchArgs {
         settings.rigid |= self.rigid;
         if self.cut_ends || self.whole {
             (settings.cut_ends, settings.whole) = (self.cut_ends, self.whole);
+        }
+        if !self.segment.is_empty() {
+            settings.set_segment(self.segment.iter().copied());
         }
         config.threads = self.threads.or(config.threads);
         if let Some(names) = &self.material {

@@ -58,6 +58,33 @@ pub fn without_narrow_handles(mut surface: Surface, most: usize) -> Surface {
     }
 }
 
+/// Cuts and closes each handle that a loop of at most so many edges goes around. A sponge keeps
+/// some, since each few cuts take a pass over the whole surface.
+pub(crate) fn without_handles_within(mut surface: Surface, edges: usize) -> Surface {
+    const MOST_PASSES: usize = 12;
+    for _ in 0..MOST_PASSES {
+        let loops = Marks::new(&surface).short_loops(&surface, edges);
+        match cut_apart(&surface, loops, MOST_CUTS_AT_ONCE) {
+            Some(cut) => surface = cut,
+            None => break,
+        }
+    }
+    surface
+}
+
+/// The vertices of loops of at most so many edges, each around another handle, the shortest first.
+pub(crate) fn narrow_loops(surface: &Surface, edges: usize) -> Vec<Vec<u32>> {
+    let mut basis = Vec::<u64>::new();
+    let mut loops = Marks::new(surface).short_loops(surface, edges);
+    loops.retain(|found| {
+        let reduced = (basis.iter()).fold(found.mark, |rest, known| rest.min(rest ^ known));
+        let is_new = reduced != 0 && basis.len() < MOST_CUTS_AT_ONCE;
+        basis.extend(is_new.then_some(reduced));
+        is_new
+    });
+    loops.into_iter().map(|found| found.vertices).collect()
+}
+
 impl Marks {
     fn new(surface: &Surface) -> Self {
         let (mut vertices, mut inner) = (DisjointSets::new(surface.len()), Vec::new());

@@ -10,7 +10,7 @@ from ._native import VERSION as _VERSION
 # Not from `typing`: every worker process passes through this file, and needs none of it.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ._inputs import load_mesh
+    from ._inputs import Segmentation, load_mesh, load_segmentation
     from ._maps import ComposedMap, Map
     from ._matching import Match, Shape, match, prepare
     from ._review import Review, review
@@ -28,9 +28,11 @@ __all__ = [
     "Match",
     "Review",
     "Run",
+    "Segmentation",
     "Shape",
     "describe",
     "load_mesh",
+    "load_segmentation",
     "match",
     "open_run",
     "prepare",

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import operator
 import os
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, Union
+from typing import Any, Literal, NamedTuple, Protocol, Union
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,8 +22,14 @@ class HasVerticesAndFaces(Protocol):
     def faces(self) -> Any: ...
 
 
+class HasPoints(Protocol):
+    @property
+    def points(self) -> Any: ...
+
+
 PathLike = Union[str, "os.PathLike[str]"]
-MeshLike = Union[PathLike, Sequence[ArrayLike], HasVerticesAndFaces]
+MeshLike = Union[PathLike, Sequence[ArrayLike], HasVerticesAndFaces, NDArray[Any], HasPoints]
+Segment = Union[int, Sequence[int], None]
 
 _INDEX_LIMIT = 2**31
 
@@ -57,9 +65,42 @@ def load_mesh(path: PathLike) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
     """The vertices (n, 3) and faces (f, 3) of a mesh file, in the numbering that maps use.
 
     Nothing is welded, dropped or split at texture seams. A polygon becomes several triangles, so
-    only a file of triangles has the faces that ``face_map`` counts.
+    only a file of triangles has the faces that ``face_map`` counts. A point cloud gives its points
+    with the triangles that were found among them, and a segmentation the surface of all its labels.
     """
     return _native.load_mesh(existing_path(path))
+
+
+@dataclass(frozen=True, eq=False)
+class Segmentation:
+    """The surface of a segmentation, in the numbering that maps use.
+
+    Attributes:
+        vertices: (n, 3) In the image's world coordinates.
+        faces: (f, 3)
+        labels: (n,) The value of the nearest voxel of the segment.
+        cut: (n,) Whether the image's border cuts the shape off there.
+        space: The directions of the axes, if the file names them.
+    """
+
+    vertices: NDArray[np.float64]
+    faces: NDArray[np.int64]
+    labels: NDArray[np.int64]
+    cut: NDArray[np.bool_]
+    space: Literal["RAS", "LPS"] | None
+
+
+def load_segmentation(path: PathLike, segment: Segment = None) -> Segmentation:
+    """The surface of a NIfTI, NRRD or MetaImage file's voxels with these values, or all but 0."""
+    return Segmentation(**_native.load_segmentation(existing_path(path), segment_values(segment)))
+
+
+def segment_values(given: Segment) -> list[int]:
+    try:
+        values = {operator.index(it) for it in np.atleast_1d([] if given is None else given)}
+    except TypeError:
+        raise TypeError(f"`segment` must be a whole number or several, not {given!r}") from None
+    return sorted(values)
 
 
 def mesh_file(mesh: MeshLike, role: str) -> MeshFile:
@@ -67,10 +108,34 @@ def mesh_file(mesh: MeshLike, role: str) -> MeshFile:
         path = existing_path(mesh)
         name = os.fsencode(path).decode(errors="replace")
         return MeshFile(name, _native.read_mesh_file(path), is_file=True)
+    if (cloud := _cloud_of(mesh, role)) is not None:
+        return MeshFile(role, _ply(cloud, np.empty((0, 3))), is_file=False)
     given_vertices, given_faces = _arrays_of(mesh, role)
     vertices = points(given_vertices, f"the {role}'s vertices")
     faces = _faces(given_faces, len(vertices), f"the {role}'s faces")
     return MeshFile(role, _ply(vertices, faces), is_file=False)
+
+
+def _cloud_of(mesh: Any, role: str) -> NDArray[Any] | None:
+    """Rows of a point and perhaps its normal. None for anything that has faces."""
+    what = f"the {role}'s points"
+    if isinstance(mesh, np.ndarray):
+        rows = numbers(mesh, what)
+        return rows if rows.shape[1:] == (6,) else points(rows, what)
+    if isinstance(mesh, (tuple, list)) and len(mesh) == 2:
+        given, other = mesh
+        is_real = isinstance(other, np.ndarray) and other.dtype.kind == "f"
+        if not (is_real and other.shape == np.shape(given) and other.size and other.min() < 0):
+            return None
+        return np.hstack([points(given, what), other])
+    if any(hasattr(mesh, name) for name in ("faces", "triangles", "cells")):
+        return None
+    # Open3D has `points`, and trimesh `vertices`.
+    given = getattr(mesh, "points", getattr(mesh, "vertices", None))
+    if given is None:
+        return None
+    rows, normals = points(given, what), np.asarray(getattr(mesh, "normals", []))
+    return np.hstack([rows, normals]) if normals.shape == rows.shape else rows
 
 
 def _arrays_of(mesh: Any, role: str) -> tuple[ArrayLike, ArrayLike]:
@@ -85,7 +150,7 @@ def _arrays_of(mesh: Any, role: str) -> tuple[ArrayLike, ArrayLike]:
         found = f"a {found} of {len(mesh)}"
     raise TypeError(
         f"the {role} must be a path, a pair (vertices, faces), "
-        f"or an object with .vertices and .faces, not {found}"
+        f"an object with .vertices and .faces, or an array of points, not {found}"
     )
 
 
@@ -135,7 +200,7 @@ def _refuse_first(array: NDArray[Any], is_wrong: NDArray[np.bool_], cause: str) 
 def _faces(given: ArrayLike, vertex_count: int, what: str) -> NDArray[Any]:
     faces = numbers(given, what)
     if faces.size == 0:
-        raise ValueError(f"{what} are empty: reconstruct a surface from the point cloud first")
+        raise ValueError(f"{what} are empty: for a point cloud, pass the array of points alone")
     if faces.ndim != 2 or faces.shape[1] not in (3, 4):
         raise _wrong_shape(faces, 3, what)
     if faces.min() >= 1 and faces.max().item() == vertex_count:
@@ -158,10 +223,13 @@ def vertex_pairs(given: ArrayLike | None) -> list[tuple[int, int]]:
 
 
 def _ply(vertices: NDArray[np.float64], faces: NDArray[Any]) -> bytes:
+    """A point cloud has no faces, and may have three more columns for its normals."""
+    names = ("x", "y", "z", "nx", "ny", "nz")[: vertices.shape[1]]
+    properties = "".join(f"property double {name}\n" for name in names)
     header = (
         f"ply\nformat binary_little_endian 1.0\nelement vertex {len(vertices)}\n"
-        "property double x\nproperty double y\nproperty double z\n"
-        f"element face {len(faces)}\nproperty list uchar int vertex_indices\nend_header\n"
+        f"{properties}element face {len(faces)}\n"
+        "property list uchar int vertex_indices\nend_header\n"
     )
     rows = np.empty(len(faces), [("count", "u1"), ("corners", "<i4", faces.shape[1])])
     rows["count"], rows["corners"] = faces.shape[1], faces

@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 from . import _native
 from ._display import StatusLine, framed_view
 from ._hints import Guides, HintFile, VertexValues, hint_file, hints
-from ._inputs import MeshFile, MeshLike, PathLike, as_path, mesh_file
+from ._inputs import MeshFile, MeshLike, PathLike, Segment, as_path, mesh_file, segment_values
 from ._maps import Map
 
 Material = Literal["neo", "svk", "linear"]
@@ -49,9 +49,10 @@ class Shape:
     whose ``cut_ends`` or ``region`` differs from that of its last match.
     """
 
-    def __init__(self, file: MeshFile, tets: int) -> None:
+    def __init__(self, file: MeshFile, tets: int, segment: Segment = None) -> None:
         self._file = file
         self._tets = tets
+        self._segment = segment_values(segment)
         self._prepared: tuple[_Trimming, _native.Prepared] | None = None
 
     @property
@@ -69,13 +70,15 @@ class Shape:
         last = self._prepared
         if last is not None and last[0] == trimming:
             return last[1]
-        settings = json.dumps({"tets": self._tets, "cut_ends": trimming.cut_ends})
+        settings = json.dumps(
+            {"tets": self._tets, "cut_ends": trimming.cut_ends, "segment": self._segment}
+        )
         prepared = _native.Prepared(*self._file, trimming.region, settings, effort)
         self._prepared = trimming, prepared
         return prepared
 
-    def __reduce__(self) -> tuple[type[Shape], tuple[MeshFile, int]]:
-        return Shape, (self._file, self._tets)
+    def __reduce__(self) -> tuple[type[Shape], tuple[MeshFile, int, list[int]]]:
+        return Shape, (self._file, self._tets, self._segment)
 
     def __repr__(self) -> str:
         return f"<Shape {self._file.name!r}, tets={self._tets}>"
@@ -273,14 +276,17 @@ def _settings(material: str, threads: int | None, **given: object) -> tuple[str,
     return settings, material
 
 
-def prepare(mesh: MeshLike, *, tets: int | None = None, threads: int | None = None) -> Shape:
+def prepare(
+    mesh: MeshLike, *, tets: int | None = None, segment: Segment = None, threads: int | None = None
+) -> Shape:
     """Repairs and prepares a mesh once, for any number of calls to ``match``.
 
     The mesh and the arguments are as for ``match``. Arrays are copied.
     """
     threads = _count("threads", threads)
-    settings, _ = _settings("neo", threads, tets=_count("tets", tets))
-    shape = Shape(mesh_file(mesh, "mesh"), json.loads(settings)["tets"])
+    segment = segment_values(segment)
+    settings, _ = _settings("neo", threads, tets=_count("tets", tets), segment=segment)
+    shape = Shape(mesh_file(mesh, "mesh"), json.loads(settings)["tets"], segment)
     shape._ready(Effort(threads), _Trimming())
     return shape
 
@@ -299,6 +305,7 @@ def match(
     mirror: bool = False,
     keep_size: bool = False,
     rigid: bool = False,
+    segment: Segment = None,
     tets: int | None = None,
     max_iterations: int | None = None,
     spring_scale: float | None = None,
@@ -314,7 +321,8 @@ def match(
 
     Args:
         source: A path, a pair (vertices, faces) of shapes (n, 3) and (f, 3) or (f, 4), an object
-            with ``.vertices`` and ``.faces``, or a ``Shape``. Faces count vertices from 0.
+            with ``.vertices`` and ``.faces``, or a ``Shape``. Faces count vertices from 0. A point
+            cloud is an array (n, 3), or (n, 6) with normals, or an object with ``.points``.
         target: Likewise.
         material: "neo" (neo-Hookean), "svk" (Saint Venant-Kirchhoff) or "linear".
         landmarks: Guides: (k, 2) pairs of a source vertex and a target vertex that correspond;
@@ -329,6 +337,8 @@ def match(
         mirror: Also try the mirrored source, and keep the side that fits better.
         keep_size: Keep the meshes' true relative size, instead of giving both unit area.
         rigid: The shapes have no poses and are whole, as modelled objects are.
+        segment: Which values of a segmentation are the shape; by default all but 0. A ``Shape``
+            brings its own.
         tets: About how many tetrahedra fill the source. A ``Shape`` brings its own number.
         max_iterations: Most outer iterations.
         spring_scale: Stiffer springs fit closer, with denser forces.
@@ -350,11 +360,16 @@ def match(
         concurrent.futures.CancelledError: ``cancel`` was set.
     """
     tets, threads = _count("tets", tets), _count("threads", threads)
+    segment = segment_values(segment) or None
     for mesh in (source, target):
         if isinstance(mesh, Shape):
             if tets not in (None, mesh.tets):
                 raise ValueError(f"{mesh!r} was prepared for another number of tets than {tets}")
             tets = mesh.tets
+            if _native.is_segmentation(mesh._file.name):
+                if segment not in (None, mesh._segment):
+                    raise ValueError(f"{mesh!r} was prepared for another segment than {segment}")
+                segment = mesh._segment
     settings, material_name = _settings(
         material,
         threads,
@@ -363,6 +378,7 @@ def match(
         rigid=bool(rigid),
         cut_ends=bool(cut_ends),
         whole=bool(whole),
+        segment=segment,
         tets=tets,
         max_iterations=_count("max_iterations", max_iterations),
         spring_scale=_number("spring_scale", spring_scale),
@@ -379,7 +395,7 @@ def match(
     shapes = [
         mesh
         if isinstance(mesh, Shape)
-        else Shape(mesh_file(mesh, role), json.loads(settings)["tets"])
+        else Shape(mesh_file(mesh, role), json.loads(settings)["tets"], segment)
         for mesh, role in ((source, "source"), (target, "target"))
     ]
     started = time.monotonic()

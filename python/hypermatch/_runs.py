@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _native
 from ._batch import ask, conduct
 from ._hints import VertexValues, region_file
-from ._inputs import MeshLike, PathLike, as_path, existing_path, points
+from ._inputs import MeshLike, PathLike, Segment, as_path, existing_path, points, segment_values
 from ._maps import ComposedMap, Map, sparse_matrix
 from ._matching import Material
 from ._search import (
@@ -360,6 +360,7 @@ def run(
     templates: int | None = None,
     groupwise: bool = False,
     mirror: bool = False,
+    segment: Segment = None,
     consistent: bool = False,
     nearest: int | None = None,
     one_group: bool = False,
@@ -393,6 +394,7 @@ def run(
         groupwise: Match from the meshes' own mean, which is found in rounds and has the id "mean".
             A ``template`` is then the first mean.
         mirror: Also try the mirrored source, and keep the side that fits better.
+        segment: Which values of a segmentation are the shape; by default all but 0.
         consistent: Match again the pairs whose maps disagree with those through other meshes.
         nearest: Match each mesh of a folder only to this many, the likest by their descriptors.
         one_group: Take all meshes as one collection, whatever their folders.
@@ -426,7 +428,7 @@ def run(
     flags.update(consistent=bool(consistent), nearest=nearest, force=bool(force))
     flags.update(one_group=bool(one_group), split=split, describe_only=bool(describe_only))
     flags.update(templates=templates, groupwise=bool(groupwise))
-    flags.update(labels_from_folders=bool(labels_from_folders))
+    flags.update(labels_from_folders=bool(labels_from_folders), segment=segment_values(segment))
     flags.update(gallery=gallery.folder if isinstance(gallery, Run) else gallery)
     flags.update(cut_ends=bool(cut_ends), whole=bool(whole), landmarks=landmarks)
     flags.update(initial_maps=initial_maps, features=features)

@@ -12,7 +12,7 @@ use hypermatch_results::{
 };
 use hypermatch_shared::{
     Config, Keep, LoadedMesh, Match, MatchSettings, Material, PairList, Summary, hints::HintFile,
-    parse_mesh, read_mesh_bytes,
+    parse_mesh_with, read_mesh_bytes,
 };
 use hypermatch_worker::hints::outside;
 use pyo3::{
@@ -102,7 +102,7 @@ impl Prepared {
         let region = region.map(HintFile::from);
         let (settings, content) = (parse_settings(settings)?, content.to_vec());
         effort.run(py, move |cancellation| {
-            let loaded = parse_mesh(&name, &content).map_err(|mut error| {
+            let loaded = parse_mesh_with(&name, &content, &settings).map_err(|mut error| {
                 error.place = error.place.filter(|_| is_file);
                 unusable(error)
             })?;

@@ -9,7 +9,7 @@ seconds=${1:-180}
 readers=("${@:2}")
 if ((${#readers[@]} == 0)); then
     readers=(off obj ply stl vtk vtp vtu gltf glb 3mf model gz pairs vertices truth values toml
-        csv fcsv tps json nts pp landmarkascii txt sheet npy)
+        csv fcsv tps json nts pp landmarkascii txt sheet npy nii nrrd mha xyz)
 fi
 
 for reader in "${readers[@]}"; do

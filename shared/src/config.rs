@@ -67,7 +67,7 @@ pub fn read_config(path: &Path) -> Result<Config, InputError> {
 
 type Setter = fn(&mut Config, Entry) -> Result<(), SettingError>;
 
-const KEYS: [(&str, Setter); 21] = [
+const KEYS: [(&str, Setter); 22] = [
     ("start", |config, entry| {
         entry.choice().map(|value| config.settings.start = value)
     }),
@@ -107,6 +107,11 @@ const KEYS: [(&str, Setter); 21] = [
     }),
     ("whole", |config, entry| {
         entry.flag().map(|value| config.settings.whole = value)
+    }),
+    ("segment", |config, entry| {
+        entry
+            .labels()
+            .map(|values| config.settings.set_segment(values))
     }),
     ("material", |config, entry| {
         entry.materials().map(|value| config.material = Some(value))
@@ -263,6 +268,14 @@ impl Entry<'_> {
             .as_str()
             .ok_or_else(|| self.refuse("a name in quotes"))?
             .parse()
+    }
+
+    fn labels(self) -> Result<Vec<i64>, SettingError> {
+        let labels = match self.value {
+            Value::Array(values) => values.iter().map(Value::as_integer).collect(),
+            value => value.as_integer().map(|label| vec![label]),
+        };
+        labels.ok_or_else(|| self.refuse("a whole number or a list of such"))
     }
 
     fn materials(self) -> Result<Vec<Material>, SettingError> {

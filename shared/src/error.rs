@@ -57,6 +57,7 @@ pub(crate) struct Promise {
     pub faces: usize,
     pub bytes_needed: usize,
     pub bytes_left: usize,
+    pub is_cloud: bool,
 }
 
 impl Fault {

@@ -30,6 +30,8 @@ pub use collection::{Portrait, SiteMap};
 pub use config::{Config, Keep, read_config};
 pub use edition::Edition;
 pub use error::{InputError, MeshError, Place};
+#[doc(hidden)]
+pub use formats::{has_side_files, is_segmentation_file};
 pub use formats::{is_mesh_file, mesh_stem};
 pub use landmarks::{
     Landmark, LandmarkFormat, LandmarkSet, landmark_stem, read_landmark_sets, read_landmarks,
@@ -38,8 +40,11 @@ pub use landmarks::{
 pub use landmarks::{SpecimenIndex, check_placement, counterparts, other_count};
 pub use limits::{MAX_FILE_BYTES, MAX_PAIRS, MAX_TRIANGLES};
 #[doc(hidden)]
-pub use load::parse_specks;
-pub use load::{parse_mesh, parse_mesh_as, read_mesh, read_mesh_bytes, read_unrepaired_mesh};
+pub use load::{needs_reconstruction, parse_specks};
+pub use load::{
+    parse_mesh, parse_mesh_as, parse_mesh_with, read_mesh, read_mesh_bytes, read_mesh_with,
+    read_unrepaired_mesh,
+};
 #[doc(hidden)]
 pub use manifest::{Manifest, WrittenFile, hash_file};
 pub use mesh::{Mesh, SurfacePoint};
@@ -51,7 +56,7 @@ pub use pairs::{
     ListedMesh, Pair, PairList, read_landmark_pairs, read_listed_meshes, read_pairs,
     read_template_pairs, read_templates_pairs, read_unpaired,
 };
-pub use repair::{FilePoint, LoadedMesh, Numbering, Repairs};
+pub use repair::{FilePoint, LoadedMesh, Numbering, Reconstruction, Repairs};
 pub use result::{
     Correspondence, Deformation, Iteration, Match, StageSeconds, StartFamily, Stop, Summary,
 };

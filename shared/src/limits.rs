@@ -1,7 +1,7 @@
 //! Limits on input, and reading a file within them.
 
 use std::cell::Cell;
-use std::path::Path;
+use std::path::{Component, Path, PathBuf};
 
 use crate::error::Fault;
 
@@ -13,6 +13,13 @@ pub const MAX_TRIANGLES: usize = 50_000_000;
 pub const MAX_PAIRS: usize = 50_000_000;
 /// An unwelded mesh has three vertices a triangle.
 pub(crate) const MAX_VERTICES: usize = 3 * MAX_TRIANGLES;
+/// The most points in a cloud.
+pub(crate) const MAX_POINTS: usize = 20_000_000;
+/// The most voxels in an image, over all its layers, and along one side.
+pub(crate) const MAX_VOXELS: u64 = 1 << 32;
+pub(crate) const MAX_SIDE: usize = 1 << 16;
+/// The most stretches of one label within an image's rows. Memory grows with these, not with voxels.
+pub(crate) const MAX_SPANS: usize = 10_000_000;
 /// For settings and landmarks, which are small.
 pub(crate) const MAX_SMALL_FILE_BYTES: u64 = 256 << 20;
 /// Volumes and squared areas of such coordinates are still finite.
@@ -42,6 +49,16 @@ pub(crate) fn checked_size(path: &Path, limit: u64) -> Result<u64, Fault> {
     }
     check_size(metadata.len(), limit)?;
     Ok(metadata.len())
+}
+
+/// The file that a mesh names. A downloaded mesh must not draw others into a store that is passed on.
+pub(crate) fn path_below(folder: &Path, name: &str) -> Result<PathBuf, Fault> {
+    let name = name.replace('\\', "/");
+    let is_inward = |part| matches!(part, Component::Normal(_) | Component::CurDir);
+    if name.contains(':') || !Path::new(&name).components().all(is_inward) {
+        return Err(Fault::new("it must lie in the mesh's folder or below it"));
+    }
+    Ok(folder.join(name))
 }
 
 pub(crate) fn check_size(bytes: u64, limit: u64) -> Result<(), Fault> {

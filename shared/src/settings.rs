@@ -86,6 +86,9 @@ pub struct MatchSettings {
     /// Both shapes are whole: never look for a part.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub whole: bool,
+    /// The values of a segmentation that are the shape, in ascending order. Empty for all but 0.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub segment: Vec<i64>,
 }
 
 /// That of the Lamé constants μ = 1 and λ = 0.5.
@@ -114,6 +117,7 @@ impl Default for MatchSettings {
             rigid: false,
             cut_ends: false,
             whole: false,
+            segment: Vec::new(),
         }
     }
 }
@@ -125,6 +129,11 @@ impl MatchSettings {
         !(self.cut_ends || self.whole || self.rigid)
     }
 
+    /// Sets [`Self::segment`], whatever the order of the values, so that equal choices compare equal.
+    pub fn set_segment(&mut self, values: impl IntoIterator<Item = i64>) {
+        self.segment = Vec::from_iter(std::collections::BTreeSet::from_iter(values));
+    }
+
     /// Checks that each field is within its range.
     pub fn validate(&self) -> Result<(), SettingError> {
         if self.cut_ends && self.whole {
@@ -133,6 +142,13 @@ impl MatchSettings {
         check_range("tets", self.tets, 200..=100_000)?;
         check_range("max_iterations", self.max_iterations, 0..=10_000)?;
         check_range("spring_scale", self.spring_scale, 0.01..=100.0)?;
+        if self.segment.contains(&0) {
+            return Err(SettingError::new(
+                "segment",
+                "labels other than the background",
+                "0",
+            ));
+        }
         check_range("poisson", self.poisson, 0.0..=0.49)
     }
 }

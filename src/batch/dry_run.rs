@@ -5,7 +5,7 @@ use std::{process::ExitCode, time::Instant};
 use hypermatch_coordinator::Job;
 use hypermatch_matcher::{Pairing, PreparedShape};
 use hypermatch_results::store::MeshEntry;
-use hypermatch_shared::{Config, Pair, read_landmark_pairs, read_mesh};
+use hypermatch_shared::{Config, Pair, read_landmark_pairs, read_mesh_with};
 use rayon::prelude::*;
 use serde_json::json;
 use tracing::info;
@@ -118,8 +118,8 @@ pub fn run(job: &Job, config: &Config, is_json: bool) -> anyhow::Result<ExitCode
 
 fn prepare(job: &Job, mesh: u32) -> Result<PreparedShape, String> {
     let path = &job.list.meshes[mesh as usize].path;
-    let loaded = read_mesh(path).map_err(|error| error.to_string())?;
-    (PreparedShape::new(&loaded.mesh, &job.settings))
+    let loaded = read_mesh_with(path, &job.settings).map_err(|error| error.to_string())?;
+    (PreparedShape::excluding(&loaded.mesh, &loaded.cut, &job.settings))
         .map_err(|error| format!("{}: {error}", path.display()))
 }
 
@@ -162,7 +162,7 @@ fn landmark_problems(job: &Job, mesh_problems: &[Option<String>]) -> Vec<String>
     let mut problems = Vec::new();
     for (mesh, uses) in uses {
         let path = &job.list.meshes[mesh as usize].path;
-        let Ok(loaded) = read_mesh(path) else {
+        let Ok(loaded) = read_mesh_with(path, &job.settings) else {
             continue;
         };
         for (file, side) in uses {

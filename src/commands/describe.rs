@@ -12,7 +12,7 @@ use hypermatch_results::{
     report::terminal_text,
     retrieval::{self, Descriptors},
 };
-use hypermatch_shared::read_mesh;
+use hypermatch_shared::read_mesh_with;
 use tracing::{info, warn};
 
 use super::{export::names, report::print};
@@ -69,8 +69,11 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     });
     let cores = choices.config.threads.unwrap_or_else(allocated_cores);
     let described = crew::share_out(meshes, cores, |path| {
-        describe(&read_mesh(path)?.mesh, &choices.settings)
-            .with_context(|| path.display().to_string())
+        describe(
+            &read_mesh_with(path, &choices.settings)?.mesh,
+            &choices.settings,
+        )
+        .with_context(|| path.display().to_string())
     })?;
     let mut failed = 0;
     for (mesh, outcome) in list.meshes.iter().zip(&described) {

@@ -31,7 +31,7 @@ const CHOICES: [&str; 6] = ["pair", "pairs", "all_pairs", "source", "target", "g
     group(ArgGroup::new("carried").args(["landmarks", "values", "morph"])),
     group(ArgGroup::new("composed").args(["maps", "values"]).multiple(true)),
     group(ArgGroup::new("measured").args(["distances", "neighbours"]).multiple(true)),
-    group(ArgGroup::new("surfaces").args(["meshes", "specimens", "morph"]).multiple(true)),
+    group(ArgGroup::new("surfaces").args(["meshes", "specimens", "morph", "reconstructions"]).multiple(true)),
     group(ArgGroup::new("placed").args(["landmarks", "transforms"]).multiple(true)),
     after_help = "Examples:
   hypermatch export run --maps maps
@@ -62,6 +62,9 @@ pub struct Args {
     /// Write the template and each specimen in the template's connectivity, for a shape model
     #[arg(long, value_name = "OUT", group = "what")]
     specimens: Option<PathBuf>,
+    /// Write the surfaces that were made of segmentations and point clouds, with their labels
+    #[arg(long = "surfaces", value_name = "OUT", group = "what", conflicts_with_all = CHOICES)]
+    reconstructions: Option<PathBuf>,
     /// Write each pair's warp of space, both ways, for 3D Slicer and ITK
     #[arg(long, value_name = "OUT", group = "what")]
     transforms: Option<PathBuf>,
@@ -83,8 +86,8 @@ pub struct Args {
     /// from a folder with a file for each template, their consensus
     #[arg(long, value_name = "IN", group = "what", requires = "to")]
     landmarks: Option<PathBuf>,
-    /// Carry values or labels with a row for each vertex: a table, a .npy array, or a folder
-    /// with one for each mesh
+    /// Carry values or labels with a row for each vertex: a table, a .npy array, the mesh's own
+    /// segmentation, or a folder with one for each mesh
     #[arg(long, value_name = "IN", group = "what", requires = "to")]
     values: Option<PathBuf>,
     /// Write this many shapes for each pair, from the source to the target
@@ -93,7 +96,7 @@ pub struct Args {
     /// Where those go: a folder, or for landmarks also one .tps or .csv file for all specimens
     #[arg(long, value_name = "OUT", requires = "carried")]
     to: Option<PathBuf>,
-    /// The kind of file for --meshes, --specimens and --morph [default: ply]
+    /// The kind of file for --meshes, --specimens, --surfaces and --morph [default: ply]
     #[arg(long, value_name = "FORMAT", requires = "surfaces")]
     surface_format: Option<SurfaceKind>,
     /// Which material, where the run has several [default: neo, or else svk]
@@ -280,6 +283,7 @@ impl Args {
             ),
             ("--meshes", &self.meshes),
             ("--specimens", &self.specimens),
+            ("--surfaces", &self.reconstructions),
             ("--transforms", &self.transforms),
             ("--to", &self.to.clone().filter(|to| !is_landmark_file(to))),
         ];
@@ -348,6 +352,11 @@ impl Args {
             self.measure.unwrap_or_else(|| Measure::best_for(run)),
         );
         let mut lines = String::new();
+        if let Some(folder) = &self.reconstructions {
+            let format = surface_format(self.surface_format);
+            let count = export::stage_reconstructions(outputs, run, format, folder)?;
+            lines += &format!("{}: surfaces of {count} meshes\n", folder.display());
+        }
         if let Some(file) = &self.distances {
             retrieval::stage_distances(outputs, run, material, measure, file)?;
             lines += &format!("{}: distances between {meshes} meshes\n", file.display());

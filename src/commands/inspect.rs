@@ -1,20 +1,26 @@
 //! `hypermatch inspect`.
 
+use std::collections::BTreeSet;
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use hypermatch_matcher::{BodyReport, MatchError, PreparedShape};
-use hypermatch_shared::{LoadedMesh, MatchSettings, read_mesh};
+use hypermatch_shared::{LoadedMesh, MatchSettings, Reconstruction, read_mesh_with};
 use serde_json::{Value, json};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   hypermatch inspect scan.ply
-  hypermatch inspect scan.stl.gz --json")]
+  hypermatch inspect scan.stl.gz --json
+  hypermatch inspect kidneys.nii.gz --segment 1,2")]
 pub struct Args {
-    /// An OFF, OBJ, PLY, STL, VTK, VTP, VTU, glTF, GLB or 3MF file, which may be gzipped
+    /// An OFF, OBJ, PLY, STL, VTK, VTP, VTU, glTF, GLB or 3MF mesh, a NIfTI, NRRD or MetaImage
+    /// segmentation, or a PLY or XYZ point cloud. It may be gzipped
     mesh: PathBuf,
+    /// Which values of a segmentation are the shape [default: all but 0]
+    #[arg(long, value_name = "N[,N...]", value_delimiter = ',')]
+    segment: Vec<i64>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -31,9 +37,11 @@ type Body = Option<Result<BodyReport, MatchError>>;
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let mut settings = MatchSettings::default();
     settings.tets = args.tets;
+    settings.set_segment(args.segment);
     settings.validate()?;
-    let loaded = read_mesh(&args.mesh)?;
-    let body = (!args.no_body).then(|| PreparedShape::new(&loaded.mesh, &settings)?.body_report());
+    let loaded = read_mesh_with(&args.mesh, &settings)?;
+    let body = (!args.no_body)
+        .then(|| PreparedShape::excluding(&loaded.mesh, &loaded.cut, &settings)?.body_report());
     let text = if args.json {
         format!("{:#}\n", as_json(&loaded, &body))
     } else {
@@ -61,6 +69,8 @@ fn as_json(loaded: &LoadedMesh, body: &Body) -> Value {
         "file_vertices": loaded.numbering.file_vertex_count(),
         "bounds": bounds(loaded),
         "space": loaded.space,
+        "genus": loaded.repairs.reconstruction.as_ref().map(Reconstruction::genus),
+        "labels": BTreeSet::from_iter(&loaded.labels),
         "repairs": loaded.repairs,
         "body": report.map(|report| json!({
             "tets": report.tets,
@@ -104,6 +114,20 @@ fn as_text(loaded: &LoadedMesh, body: &Body) -> String {
         ),
         ("repairs", repairs.to_string()),
     ];
+    lines.extend((repairs.reconstruction.as_ref()).map(|made| ("genus", made.genus().to_string())));
+    if let Some(Reconstruction::Segmentation {
+        volume,
+        voxel_volume,
+        ..
+    }) = repairs.reconstruction
+    {
+        let [own, voxels] = [volume, voxel_volume].map(six_digits);
+        let labels = BTreeSet::from_iter(&loaded.labels)
+            .into_iter()
+            .map(i64::to_string);
+        lines.push(("volume", format!("{own} ({voxels} in the voxels)")));
+        lines.push(("labels", labels.collect::<Vec<_>>().join(", ")));
+    }
     lines.extend(space.map(|space| ("space", space.to_string())));
     match body {
         Some(Ok(report)) => lines.push(("body", describe(report))),

@@ -21,6 +21,7 @@ mod released;
 mod review;
 mod rigid;
 mod running;
+mod scans;
 mod search;
 mod shards;
 #[cfg(target_os = "linux")]

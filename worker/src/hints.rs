@@ -35,13 +35,15 @@ impl PairHints {
     }
 }
 
-/// The vertices of the repaired mesh that [`hypermatch_matcher::PreparedShape::excluding`] is to leave out.
+/// The vertices of the repaired mesh that [`hypermatch_matcher::PreparedShape::excluding`] is to
+/// leave out: those outside the region, and those where an image's border cuts the shape off.
 pub fn outside(region: Option<&HintFile>, mesh: &LoadedMesh) -> Result<Vec<bool>, String> {
     let Some(file) = region else {
-        return Ok(Vec::new());
+        return Ok(mesh.cut.clone());
     };
     let inside = hints::region(file, mesh).map_err(|error| error.to_string())?;
-    Ok(Vec::from_iter(
-        mesh.numbering.clean_values(&inside).iter().map(|&is| !is),
-    ))
+    let inside = mesh.numbering.clean_values(&inside).into_iter().enumerate();
+    Ok(Vec::from_iter(inside.map(|(vertex, is)| {
+        !is || mesh.cut.get(vertex) == Some(&true)
+    })))
 }

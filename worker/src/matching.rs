@@ -15,7 +15,7 @@ use hypermatch_proto::{
     wire::{self, Role, TaskKind},
 };
 use hypermatch_shared::{
-    Keep, LoadedMesh, MatchSettings, Material, hints::HintFile, parse_mesh, shapes,
+    Keep, LoadedMesh, MatchSettings, Material, hints::HintFile, parse_mesh_with, shapes,
 };
 use prost::Message;
 use rayon::prelude::*;
@@ -212,7 +212,7 @@ impl Matcher {
             return Ok(None);
         };
         faults::strike(&[&file.name, "reading"], &self.cancellation);
-        let loaded = match load(&file, bytes) {
+        let loaded = match load(&file, bytes, &self.settings) {
             Ok(loaded) => loaded,
             Err(reason) => {
                 let mut refusal = wire::Reading::failed(&reason);
@@ -273,8 +273,11 @@ impl Matcher {
         }
         // With a region, the user has chosen where the shape ends.
         if pair.asks_if_cut && region.is_empty() {
-            let is_cut =
-                |shape: &Prepared| shape.as_ref().is_ok_and(|it| looks_cut(&it.loaded.mesh));
+            let is_cut = |shape: &Prepared| {
+                shape
+                    .as_ref()
+                    .is_ok_and(|it| it.loaded.cut.is_empty() && looks_cut(&it.loaded.mesh))
+            };
             [result.source_looks_cut, result.target_looks_cut] = [is_cut(&source), is_cut(&target)];
         }
         let mut prepare_seconds = started.elapsed().as_secs_f64();
@@ -338,7 +341,7 @@ impl Matcher {
             let shapes: Vec<_> = (wanted.par_iter().zip(contents))
                 .map(|(ShapeKey { file, region }, bytes)| {
                     let region = region.as_ref().and(regions.first());
-                    prepare(&file.name, load(file, bytes)?, region, settings)
+                    prepare(&file.name, load(file, bytes, settings)?, region, settings)
                 })
                 .collect();
             for (key, shape) in wanted.into_iter().zip(shapes) {
@@ -366,9 +369,13 @@ impl Shape {
 }
 
 /// Takes the bytes, so that they are freed before the mesh is prepared.
-fn load(file: &wire::MeshFile, bytes: Vec<u8>) -> Result<LoadedMesh, String> {
+fn load(
+    file: &wire::MeshFile,
+    bytes: Vec<u8>,
+    settings: &MatchSettings,
+) -> Result<LoadedMesh, String> {
     if file.surface.is_empty() {
-        return parse_mesh(&file.name, &bytes).map_err(|error| error.to_string());
+        return parse_mesh_with(&file.name, &bytes, settings).map_err(|error| error.to_string());
     }
     LoadedMesh::from_bytes(&bytes).ok_or_else(|| format!("{}: its surface is malformed", file.name))
 }

@@ -163,9 +163,9 @@ impl Catalogue {
         let vertices = self.meshes.iter().map(|mesh| mesh.vertices).max();
         let tets = self.setup.settings.tets as usize;
         let row = match self.setup.keep {
-            Keep::Summary => 16 << 10,
             // A reading may hold a surface.
             _ if self.setup.unfinished == Some(Stage::Meshes) => return u32::MAX as usize,
+            Keep::Summary => 16 << 10,
             _ => (2 << 20) + 60 * vertices.unwrap_or(0) + 1000 * tets,
         };
         row * self.setup.materials.len()

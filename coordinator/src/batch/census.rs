@@ -1,7 +1,8 @@
 //! Learning what each mesh is, before any pair is matched.
 //!
 //! The coordinator only hashes the files. The workers read them, and portray them for a
-//! collection, unless there is so little to read that asking would take longer.
+//! collection, unless there is so little to read that asking would take longer. Segmentations
+//! and point clouds always go to workers, and their surfaces are stored whatever the run keeps.
 
 use std::{collections::HashMap, sync::Arc};
 
@@ -9,9 +10,9 @@ use hypermatch_geometry::PROFILE_LENGTH;
 use hypermatch_proto::wire;
 use hypermatch_results::{
     retrieval::Descriptors,
-    store::{MeshEntry, Setup, Stage, Store, StoreError, hash_meshes, survey},
+    store::{MeshEntry, Setup, Stage, Store, StoreError, hash_meshes, survey_with},
 };
-use hypermatch_shared::{Keep, ListedMesh, Portrait, read_mesh};
+use hypermatch_shared::{Keep, ListedMesh, Portrait, needs_reconstruction, read_mesh_with};
 use tracing::warn;
 
 use super::{
@@ -33,6 +34,8 @@ pub(super) struct Census {
     meshes: Vec<MeshEntry>,
     /// How many of the first meshes workers may have to read. The gallery describes the others.
     open: usize,
+    /// Whether any that is unread has its surface yet to be made.
+    has_scans: bool,
     sources: Sources,
     /// `None` if no worker is asked and no reading is looked at.
     shapes: Option<Vec<u32>>,
@@ -56,8 +59,9 @@ impl Census {
         meshes.extend(sources.gallery.iter().flat_map(Gallery::meshes).cloned());
         let open = sources.vectors.as_ref().map_or(meshes.len(), |_| listed);
         let unread = meshes.iter().filter(|mesh| is_unread(mesh));
+        let has_scans = unread.clone().any(|mesh| needs_reconstruction(&mesh.path));
         let is_much = unread.map(|mesh| mesh.bytes).sum::<u64>() > MOST_BYTES_READ_HERE;
-        let shapes = (is_much || job.needs_portraits() || job.needs_profiles())
+        let shapes = (has_scans || is_much || job.needs_portraits() || job.needs_profiles())
             .then(|| store.shapes(&meshes));
         let shapes = shapes.transpose()?;
         if let Some((gallery, shapes)) = sources.gallery.as_ref().zip(shapes.as_ref()) {
@@ -66,6 +70,7 @@ impl Census {
         Ok(Self {
             meshes,
             open,
+            has_scans,
             sources,
             shapes,
         })
@@ -91,6 +96,7 @@ impl Census {
         })?;
         let (meshes, shapes) = (self.meshes.clone(), shapes.clone());
         let wants_surfaces = match setup.keep_is_open {
+            _ if self.has_scans => true,
             true => forecast::may_keep_maps(job, &meshes[..job.list.meshes.len()]),
             false => setup.keep != Keep::Summary,
         };
@@ -155,7 +161,10 @@ impl Census {
             .filter(|(mesh, _)| is_unread(mesh))
             .map(|(mesh, listed)| (mesh, listed.clone()))
             .unzip();
-        for (mesh, read) in unread.into_iter().zip(survey(&listed, &[])) {
+        for (mesh, read) in unread
+            .into_iter()
+            .zip(survey_with(&listed, &[], &job.settings))
+        {
             *mesh = read;
         }
         for (index, mesh) in self.meshes.iter_mut().enumerate() {
@@ -174,7 +183,7 @@ impl Census {
             // No worker has made it, as one that takes no rounds cannot.
             if profile.is_none() && mesh.error.is_none() {
                 let loaded = store.surface(mesh, shape)?;
-                let loaded = loaded.or_else(|| read_mesh(&mesh.path).ok());
+                let loaded = loaded.or_else(|| read_mesh_with(&mesh.path, &job.settings).ok());
                 *profile = loaded.map(|loaded| profile_of(&loaded.mesh));
             }
         }

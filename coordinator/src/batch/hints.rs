@@ -14,7 +14,7 @@ use hypermatch_results::{
 use hypermatch_shared::{
     Pair,
     hints::{self, Guides, HintFile},
-    read_mesh,
+    read_mesh_with,
 };
 use tracing::warn;
 
@@ -68,7 +68,7 @@ impl<'a> HintReader<'a> {
         };
         if let Some((path, template)) = job.region.as_ref().zip(job.template) {
             let file = HintFile::read(path)?;
-            let template = read_mesh(&job.list.meshes[template].path)?;
+            let template = read_mesh_with(&job.list.meshes[template].path, &job.settings)?;
             reader.is_in_region = hints::region(&file, &template)?;
             reader.region = Some(Input::of_file(path, file.bytes));
         }

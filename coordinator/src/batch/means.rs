@@ -15,7 +15,7 @@ use hypermatch_results::{
     report::terminal_text,
     store::{MeshEntry, Stage, Store, StoreError},
 };
-use hypermatch_shared::{Keep, ListedMesh, LoadedMesh, Mesh, Space, Summary, read_mesh};
+use hypermatch_shared::{Keep, ListedMesh, LoadedMesh, Mesh, Space, Summary, read_mesh_with};
 use tracing::{info, warn};
 
 use super::{
@@ -91,7 +91,7 @@ impl Means {
                 let is_listed = |&mesh: &usize| meshes[mesh].path.canonicalize().ok() == real_path;
                 match usable.iter().copied().find(is_listed) {
                     Some(mesh) => surface(mesh)?,
-                    None => read_mesh(file)
+                    None => read_mesh_with(file, &job.settings)
                         .map_err(|error| BatchError::Contradiction(error.to_string()))?,
                 }
             }

@@ -28,7 +28,7 @@ use std::{
 pub(crate) use catalogue::{Catalogue, Content};
 pub use forecast::Forecast;
 pub use gallery::gallery_setup;
-use hypermatch_results::store::{MeshEntry, Setup, Shard, Store, StoreError, survey};
+use hypermatch_results::store::{MeshEntry, Setup, Shard, Store, StoreError, survey_with};
 use hypermatch_shared::{Keep, Pair};
 pub use job::Job;
 pub(crate) use plan::{Part, Plan};
@@ -49,7 +49,7 @@ impl Job {
     /// Reads every mesh and sizes the job, without writing anything.
     pub fn dry_run(&self) -> Result<(Vec<MeshEntry>, Forecast), BatchError> {
         self.check()?;
-        let meshes = survey(&self.list.meshes, &[]);
+        let meshes = survey_with(&self.list.meshes, &[], &self.settings);
         let mut job = self.clone();
         Sources::read(&mut job)?;
         job.list.pairs = self.foreseen_pairs(&meshes);

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use hypermatch_geometry::area_profile;
 use hypermatch_results::{output::Outputs, report::terminal_text, store::StoreError};
-use hypermatch_shared::{ListedMesh, Mesh, read_mesh};
+use hypermatch_shared::{ListedMesh, Mesh, read_mesh_with};
 use rayon::prelude::*;
 use tracing::info;
 
@@ -51,7 +51,11 @@ pub(super) fn choose(job: &mut Job, profiles: &Profiles) -> Result<Vec<String>, 
 /// Chooses the templates that a run of the job would, without workers. Returns their ids.
 pub fn choose_templates_here(job: &mut Job) -> Result<Vec<String>, BatchError> {
     // The run itself reports a mesh that cannot be read.
-    let profile = |mesh: &ListedMesh| Some(profile_of(&read_mesh(&mesh.path).ok()?.mesh));
+    let profile = |mesh: &ListedMesh| {
+        Some(profile_of(
+            &read_mesh_with(&mesh.path, &job.settings).ok()?.mesh,
+        ))
+    };
     let profiles = job.list.meshes.par_iter().map(profile).collect();
     choose(job, &profiles)
 }

@@ -11,7 +11,7 @@ use std::{
 
 use hypermatch_proto::{message, wire};
 use hypermatch_results::store::MeshEntry;
-use hypermatch_shared::read_mesh_bytes;
+use hypermatch_shared::{has_side_files, read_mesh_bytes};
 use tokio::{
     sync::{Semaphore, mpsc},
     task::spawn_blocking,
@@ -173,8 +173,8 @@ fn fill(source: &mut Source, data: &mut Vec<u8>) -> io::Result<()> {
 }
 
 fn open(mesh: &MeshEntry) -> io::Result<Source> {
-    if (mesh.path.extension()).is_some_and(|ending| ending.eq_ignore_ascii_case("gltf")) {
-        // What was hashed has the buffers of the files beside it put in.
+    if has_side_files(&mesh.path) {
+        // What was hashed has the data of the files beside it put in.
         let bytes = read_mesh_bytes(&mesh.path).map_err(|error| io::Error::other(error.cause))?;
         return Ok(Box::new(Cursor::new(bytes)));
     }

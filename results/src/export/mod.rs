@@ -12,6 +12,7 @@ mod morph;
 mod outcome;
 mod pair_file;
 mod pairs;
+mod reconstructions;
 mod selection;
 mod specimens;
 mod surface_file;
@@ -50,6 +51,7 @@ pub use {
     meshes::stage_meshes,
     morph::stage_morphs,
     pairs::deformed,
+    reconstructions::stage_reconstructions,
     specimens::{MEAN_FILE, check_run_specimens, stage_run_specimens, stage_specimens},
     surface_file::mean_file,
     transforms::stage_transforms,

@@ -5,7 +5,7 @@
 
 use std::{collections::HashSet, fs, path::Path};
 
-use hypermatch_shared::{Edition, Keep};
+use hypermatch_shared::{Edition, Keep, parse_mesh_as};
 use rusqlite::{OpenFlags, Row, params_from_iter, types::ToSqlOutput};
 
 use super::{
@@ -173,7 +173,8 @@ fn forget_list(db: &Database, setup: &mut Setup) -> rusqlite::Result<()> {
 fn add_surfaces(db: &Database, shapes: HashSet<u32>, release: Release) -> rusqlite::Result<()> {
     let mut shapes = Vec::from_iter(shapes);
     shapes.sort_unstable();
-    repair_in_batches(stored_files(db, shapes), Edition::First, |batch| {
+    let parse = |name: &str, bytes: &[u8]| parse_mesh_as(Edition::First, name, bytes);
+    repair_in_batches(stored_files(db, shapes), parse, |batch| {
         for (file, encoded) in batch {
             if let Some(encoded) = encoded {
                 encoded.write(db, file.shape, release)?;

@@ -39,7 +39,7 @@ pub use recorder::Recorder;
 pub use release::Release;
 pub use request::{PairKey, Request};
 pub use setup::{Gallery, MeshEntry, Setup, Shard, Stage, Vectors};
-pub use survey::{hash_meshes, survey};
+pub use survey::{hash_meshes, survey, survey_with};
 #[doc(hidden)]
 pub use unlocked::Revision;
 pub use writer::Store;

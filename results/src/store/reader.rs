@@ -9,6 +9,7 @@ use std::{
 use hypermatch_proto::wire;
 use hypermatch_shared::{
     Correspondence, Deformation, LoadedMesh, Material, Portrait, Summary, parse_mesh_as,
+    parse_mesh_with,
 };
 use prost::Message;
 use rusqlite::{OptionalExtension, params};
@@ -489,11 +490,11 @@ impl Run {
         if let Some(loaded) = stored {
             return Ok(loaded);
         }
-        let loaded = parse_mesh_as(
-            entry.repairs.edition,
-            &entry.file_name(),
-            &self.mesh_bytes(mesh)?,
-        )
+        let (name, bytes) = (entry.file_name(), self.mesh_bytes(mesh)?);
+        let loaded = match entry.repairs.reconstruction {
+            Some(_) => parse_mesh_with(&name, &bytes, &self.setup.settings),
+            None => parse_mesh_as(entry.repairs.edition, &name, &bytes),
+        }
         .map_err(|error| StoreError::unreadable(&self.database.path, error))?;
         let counts = (loaded.mesh.vertices.len(), loaded.mesh.triangles.len());
         if counts != (entry.vertices, entry.triangles) {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use hypermatch_proto::wire;
 use hypermatch_shared::{Keep, Match, MatchSettings, Material, PairList};
 
-use super::{MeshEntry, Request, Run, Setup, Store, StoreError, survey};
+use super::{MeshEntry, Request, Run, Setup, Store, StoreError, hash_meshes, survey_with};
 
 /// Writes a run result by result, keeping everything.
 #[derive(Debug)]
@@ -36,15 +36,18 @@ impl Recorder {
             direct: true,
             ..Setup::default()
         };
-        let meshes = survey(&list.meshes, &[]);
         let requests: Vec<_> = (0..)
             .zip(&list.pairs)
             // A frame that returns in a sequence has a result of its own each time.
             .map(|(position, pair)| Request::new(position, pair, position.into()))
             .collect();
         store.clear()?;
+        // The surfaces come first, so that no file is read again for its counts.
+        let hashed = hash_meshes(&list.meshes, &[]);
+        store.set_list(&setup, &hashed, &list.groups, &[])?;
+        store.keep_files(&hashed)?;
+        let meshes = survey_with(&list.meshes, &store.known_meshes()?, settings);
         let shapes = store.set_list(&setup, &meshes, &list.groups, &requests)?;
-        store.keep_files(&meshes)?;
         Ok(Self {
             store,
             folder: folder.into(),

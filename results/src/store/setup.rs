@@ -206,7 +206,7 @@ impl Setup {
             ("keep".into(), self.keep.to_string()),
         ];
         if let serde_json::Value::Object(settings) = serde_json::json!(self.settings) {
-            let text = |value: serde_json::Value| value.to_string().replace('"', "");
+            let text = |value: serde_json::Value| value.to_string().replace(['"', '[', ']'], "");
             values.extend(settings.into_iter().map(|(key, value)| (key, text(value))));
         }
         values

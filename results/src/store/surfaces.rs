@@ -5,7 +5,7 @@
 
 use std::collections::HashMap;
 
-use hypermatch_shared::{Edition, LoadedMesh, Repairs, parse_mesh_as};
+use hypermatch_shared::{LoadedMesh, MeshError, Repairs, parse_mesh_with};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -121,7 +121,7 @@ pub(super) struct File {
 /// batch to `record`. A file that is refused has no surface.
 pub(super) fn repair_in_batches<E>(
     files: impl Iterator<Item = Result<File, E>>,
-    edition: Edition,
+    parse: impl Fn(&str, &[u8]) -> Result<LoadedMesh, MeshError> + Sync,
     mut record: impl FnMut(&[(File, Option<Encoded>)]) -> Result<(), E>,
 ) -> Result<(), E> {
     let mut files = files.peekable();
@@ -134,7 +134,7 @@ pub(super) fn repair_in_batches<E>(
             batch.push(file);
         }
         let repaired = batch.into_par_iter().map(|file| {
-            let loaded = parse_mesh_as(edition, &file.name, &file.bytes).ok();
+            let loaded = parse(&file.name, &file.bytes).ok();
             (file, loaded.as_ref().map(Encoded::of))
         });
         record(&repaired.collect::<Vec<_>>())?;
@@ -205,7 +205,9 @@ impl Store {
     ) -> Result<(), StoreError> {
         let database = &self.database;
         let files = stored_files(database, shapes).map(|file| database.with(|_| file));
-        repair_in_batches(files, Edition::CURRENT, |batch| {
+        let settings = self.setup()?.unwrap_or_default().settings;
+        let parse = |name: &str, bytes: &[u8]| parse_mesh_with(name, bytes, &settings);
+        repair_in_batches(files, parse, |batch| {
             database.transact(|db| {
                 (batch.iter()).try_for_each(|(file, encoded)| record(db, file, encoded.as_ref()))
             })

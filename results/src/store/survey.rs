@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use hypermatch_shared::{ListedMesh, MeshError, parse_mesh, read_mesh_bytes};
+use hypermatch_shared::{ListedMesh, MatchSettings, MeshError, parse_mesh_with, read_mesh_bytes};
 use rayon::prelude::*;
 
 use super::{MeshEntry, StoreError};
@@ -12,8 +12,18 @@ const BYTES_AT_ONCE: u64 = 32 << 20;
 
 /// Describes each mesh. A file that `known` describes is only hashed.
 pub fn survey(meshes: &[ListedMesh], known: &[MeshEntry]) -> Vec<MeshEntry> {
-    visit(meshes, known, |entry, bytes| {
-        let loaded = parse_mesh(&entry.path.to_string_lossy(), bytes)?;
+    survey_with(meshes, known, &MatchSettings::default())
+}
+
+/// As [`survey`], with the segment that the settings choose.
+#[doc(hidden)]
+pub fn survey_with(
+    meshes: &[ListedMesh],
+    known: &[MeshEntry],
+    settings: &MatchSettings,
+) -> Vec<MeshEntry> {
+    visit(meshes, known, &|entry, bytes| {
+        let loaded = parse_mesh_with(&entry.path.to_string_lossy(), bytes, settings)?;
         entry.vertices = loaded.mesh.vertices.len();
         entry.triangles = loaded.mesh.triangles.len();
         entry.repairs = loaded.repairs;
@@ -23,10 +33,10 @@ pub fn survey(meshes: &[ListedMesh], known: &[MeshEntry]) -> Vec<MeshEntry> {
 
 /// As [`survey`], but parses nothing: a file that `known` does not describe has no vertices.
 pub fn hash_meshes(meshes: &[ListedMesh], known: &[MeshEntry]) -> Vec<MeshEntry> {
-    visit(meshes, known, |_, _| Ok(()))
+    visit(meshes, known, &|_, _| Ok(()))
 }
 
-type Describe = fn(&mut MeshEntry, &[u8]) -> Result<(), MeshError>;
+type Describe<'a> = &'a (dyn Fn(&mut MeshEntry, &[u8]) -> Result<(), MeshError> + Sync);
 
 fn visit(meshes: &[ListedMesh], known: &[MeshEntry], describe: Describe) -> Vec<MeshEntry> {
     let known: HashMap<_, _> = (known.iter().filter(|entry| entry.vertices > 0))

@@ -78,7 +78,28 @@ const TEXT_SEEDS: [(&str, &str); 17] = [
     ),
 ];
 
-const ARRAY_SEED: &[u8] = b"\x93NUMPY\x01\0\x33\0{'descr':'|u1','fortran_order':True,'shape':(2,3),}abcdef";
+const ARRAY_SEED: &[u8] =
+    b"\x93NUMPY\x01\0\x33\0{'descr':'|u1','fortran_order':True,'shape':(2,3),}abcdef";
+
+fn scans() -> Vec<(&'static str, Vec<u8>)> {
+    let image = forms::images::small();
+    let layered = forms::images::Image::layered(&[&image, &image], &[(0, 1), (1, 1)]);
+    // Whole numbers keep a cloud of the least size within the fuzzer's length.
+    let point = |k: i32| format!("{} {} {} 0 0 1\n", k % 15, k / 15, (k % 15 - 7).pow(2) / 9);
+    let points: String = (0..225).map(point).collect();
+    let properties =
+        ["x", "y", "z", "nx", "ny", "nz"].map(|name| format!("property float {name}\n"));
+    let ply = format!(
+        "ply\nformat ascii 1.0\nelement vertex 225\n{}end_header\n{points}",
+        properties.concat()
+    );
+    let others = [
+        ("a.seg.nrrd", layered),
+        ("a.xyz", points.into()),
+        ("cloud.ply", ply.into()),
+    ];
+    image.all().into_iter().chain(others).collect()
+}
 
 /// Starts the corpus with valid files, and makes the meshes that lists may name.
 fn seed() {
@@ -91,6 +112,7 @@ fn seed() {
     for (name, bytes) in forms::all(&shapes::sphere(0))
         .into_iter()
         .chain(texts)
+        .chain(scans())
         .chain([("a.model", model.into()), ("a.npy", ARRAY_SEED.into())])
     {
         let reader = name.rsplit('.').next().unwrap().to_lowercase();

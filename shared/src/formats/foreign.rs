@@ -1,4 +1,4 @@
-//! Files of 3D data that are no meshes to read, and what to do with each kind.
+//! Files of 3D data that a folder's reader passes over, and what to do with each kind.
 
 use std::path::Path;
 
@@ -15,12 +15,12 @@ pub(crate) struct Kind {
 pub(crate) static KINDS: [Kind; 7] = [
     Kind {
         name: "volumes or their slices",
-        advice: "segment each and export its surface as PLY, as 3D Slicer does",
+        advice: "segment each, and give the segmentations as NIfTI, NRRD or MetaImage files, by name or in a folder without meshes",
         extensions: "nii nrrd nhdr mha mhd dcm dicom ima vti vtr vts mgz mgh mnc hdr gipl mrc vol vgi vgl am aim isq txm vdb binvox raw img tif tiff",
     },
     Kind {
         name: "point clouds",
-        advice: "reconstruct a surface from each, as MeshLab's Screened Poisson does",
+        advice: "reconstruct a surface from each, or save it as PLY for hypermatch to do so; XYZ files are read by name or in a folder without meshes",
         extensions: "pcd xyz xyzn xyzrgb las laz e57 ptx pts asc splat",
     },
     Kind {

@@ -14,6 +14,19 @@ pub(super) fn is_gzip(bytes: &[u8]) -> bool {
     bytes.starts_with(b"\x1F\x8B\x08")
 }
 
+/// The first bytes of what the start of a file stands for, which may be gzipped.
+pub(super) fn gunzip_start(start: &[u8]) -> Cow<'_, [u8]> {
+    if !is_gzip(start) {
+        return Cow::Borrowed(start);
+    }
+    let mut unpacked = Vec::new();
+    // It breaks off, and what came before stays.
+    let _ = MultiGzDecoder::new(start)
+        .take(CHUNK_BYTES)
+        .read_to_end(&mut unpacked);
+    Cow::Owned(unpacked)
+}
+
 /// Unpacks gzip data, and passes any other through. `check_start` may refuse long data early.
 pub(super) fn gunzip<'a>(
     bytes: &'a [u8],

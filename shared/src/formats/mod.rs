@@ -4,6 +4,8 @@ pub(crate) mod binary;
 mod context;
 pub(crate) mod foreign;
 mod gltf;
+mod image;
+mod impostor;
 mod inflate;
 mod obj;
 mod off;
@@ -18,6 +20,7 @@ mod values;
 mod vtk;
 mod vtk_cells;
 mod vtk_xml;
+mod xyz;
 
 use std::borrow::Cow;
 use std::path::Path;
@@ -28,8 +31,8 @@ use crate::error::Fault;
 use crate::limits::{MAX_FILE_BYTES, check_size};
 use crate::text::{strip_extension, to_ascii_compatible};
 use context::Context;
+pub(crate) use image::{Segmentation, parse as parse_segmentation};
 pub(crate) use raw_mesh::RawMesh;
-use scanner::starts_with;
 
 /// How much of a file [`check_header`] looks at.
 pub(crate) const HEADER_BYTES: usize = 1 << 16;
@@ -37,7 +40,8 @@ pub(crate) const HEADER_BYTES: usize = 1 << 16;
 type Reader = fn(&[u8], &Context) -> Result<RawMesh, Fault>;
 
 /// For messages.
-pub(crate) const FORMAT_NAMES: &str = "OFF, OBJ, PLY, STL, VTK, VTP, VTU, glTF, GLB or 3MF";
+pub(crate) const FORMAT_NAMES: &str =
+    "OFF, OBJ, PLY, STL, VTK, VTP, VTU, glTF, GLB, 3MF, NIfTI, NRRD, MetaImage or XYZ";
 /// So many of the readers, from the first, were in release 0.1.
 const FIRST_READERS: usize = 6;
 
@@ -54,16 +58,43 @@ const READERS: [(&str, Reader); 10] = [
     (".3mf", three_mf::parse),
 ];
 
-/// Whether the name ends in the extension of a mesh format, in any case, with or without `.gz`.
+const CLOUD_EXTENSIONS: [&str; 3] = [".xyz", ".xyzn", ".xyzrgb"];
+
+/// Whether the name ends in the extension of a mesh, a segmentation or a point cloud, in any case,
+/// with or without `.gz`.
 pub fn is_mesh_file(path: impl AsRef<Path>) -> bool {
-    split_name(&file_name(path.as_ref())).is_some()
+    stem(&file_name(path.as_ref()), all_extensions()).is_some()
+}
+
+/// Whether the name is that of a NIfTI, NRRD or MetaImage file.
+pub fn is_segmentation_file(path: impl AsRef<Path>) -> bool {
+    stem(&file_name(path.as_ref()), image::EXTENSIONS).is_some()
+}
+
+/// Whether the name is that of a format that never holds a surface.
+pub(crate) fn is_scan_file(path: impl AsRef<Path>) -> bool {
+    is_segmentation_file(&path) || stem(&file_name(path.as_ref()), CLOUD_EXTENSIONS).is_some()
+}
+
+/// Whether the file holds voxels or points, and no faces. Only a PLY file's `start` is needed.
+pub(crate) fn lacks_surface(path: &Path, start: impl FnOnce() -> Option<Vec<u8>>) -> bool {
+    let lacks_faces =
+        |start: Vec<u8>| ply::lacks_faces(&to_ascii_compatible(&inflate::gunzip_start(&start)));
+    is_scan_file(path)
+        || (stem(&file_name(path), [".ply"]).is_some() && start().is_some_and(lacks_faces))
+}
+
+/// Whether the file may keep its data in others, so that [`crate::read_mesh_bytes`] gives more than it holds.
+pub fn has_side_files(path: &Path) -> bool {
+    let name = file_name(path);
+    strip_extension(&name, ".gltf").is_some() || image::is_detached(&name)
 }
 
 /// The file's name without its folders and extension: `cat` for `scans/cat.off.gz`.
 pub fn mesh_stem(path: impl AsRef<Path>) -> String {
     let path = path.as_ref();
-    match split_name(&file_name(path)) {
-        Some((stem, _)) => stem.to_owned(),
+    match stem(&file_name(path), all_extensions()) {
+        Some(stem) => stem.to_owned(),
         None => path
             .file_stem()
             .unwrap_or_default()
@@ -74,29 +105,38 @@ pub fn mesh_stem(path: impl AsRef<Path>) -> String {
 
 /// Whether release 0.1 read such a file, and so gave it an id that stored runs rely on.
 pub(crate) fn has_first_format(path: &Path) -> bool {
-    let name = file_name(path);
-    let name = strip_extension(&name, ".gz").unwrap_or(&name);
-    READERS[FIRST_READERS..]
-        .iter()
-        .all(|(extension, _)| strip_extension(name, extension).is_none())
+    stem(&file_name(path), all_extensions().skip(FIRST_READERS)).is_none()
 }
 
 /// The bytes of a file, with what it keeps in further files put in.
 pub(crate) fn make_whole(path: &Path, bytes: Vec<u8>) -> Result<Vec<u8>, Fault> {
-    if strip_extension(&file_name(path), ".gltf").is_none() {
-        return Ok(bytes);
+    let (name, folder) = (file_name(path), path.parent().unwrap_or(Path::new("")));
+    match has_side_files(path) {
+        true if image::is_detached(&name) => image::with_data(&name, bytes, folder),
+        true => gltf::make_whole(bytes, folder),
+        false => Ok(bytes),
     }
-    gltf::make_whole(bytes, path.parent().unwrap_or(Path::new("")))
 }
 
 fn file_name(path: &Path) -> Cow<'_, str> {
     path.file_name().unwrap_or_default().to_string_lossy()
 }
 
-fn split_name(name: &str) -> Option<(&str, Reader)> {
+fn all_extensions() -> impl Iterator<Item = &'static str> {
+    let meshes = READERS.iter().map(|&(extension, _)| extension);
+    meshes.chain(CLOUD_EXTENSIONS).chain(image::EXTENSIONS)
+}
+
+/// The name without the first of these extensions that it has, before any `.gz`.
+fn stem(name: &str, extensions: impl IntoIterator<Item = &'static str>) -> Option<&str> {
     let name = strip_extension(name, ".gz").unwrap_or(name);
-    let split = |&(extension, reader)| Some((strip_extension(name, extension)?, reader));
-    READERS.iter().find_map(split)
+    (extensions.into_iter()).find_map(|extension| strip_extension(name, extension))
+}
+
+fn reader_named(name: &str) -> Option<Reader> {
+    let clouds = CLOUD_EXTENSIONS.map(|extension| (extension, xyz::parse as Reader));
+    let mut readers = READERS.into_iter().chain(clouds);
+    readers.find_map(|(extension, reader)| stem(name, [extension]).map(|_| reader))
 }
 
 pub(crate) fn parse(name: &str, bytes: &[u8], edition: Edition) -> Result<RawMesh, Fault> {
@@ -114,6 +154,9 @@ pub(crate) fn check_header(name: &str, start: &[u8], size: u64) -> Result<(), Fa
         return Ok(());
     }
     let start = &start[..start.len().min(HEADER_BYTES)];
+    if is_segmentation_file(name) {
+        return image::check_header(name, start, size);
+    }
     let Err(Fault {
         place,
         promise: Some(mut promise),
@@ -137,7 +180,7 @@ fn read(name: &str, bytes: &[u8], size: u64, context: &Context) -> Result<RawMes
     if stl::has_binary_size(bytes, size) {
         return stl::parse(bytes, context);
     }
-    let named = split_name(name).map(|(_, reader)| reader);
+    let named = reader_named(name);
     if gltf::is_binary(bytes) {
         return gltf::parse(bytes, context);
     }
@@ -145,7 +188,7 @@ fn read(name: &str, bytes: &[u8], size: u64, context: &Context) -> Result<RawMes
         return three_mf::parse(bytes, context);
     }
     let content = to_ascii_compatible(bytes);
-    refuse_impostor(&content)?;
+    impostor::refuse(&content)?;
     let reader = declared_format(&content).or(named).ok_or_else(|| {
         match foreign::Kind::of(Path::new(name)) {
             Some(kind) => Fault::new(format!(
@@ -175,39 +218,5 @@ fn declared_format(bytes: &[u8]) -> Option<Reader> {
         Some(vtk_xml::parse)
     } else {
         None
-    }
-}
-
-/// Names the things that often stand where a mesh should.
-fn refuse_impostor(bytes: &[u8]) -> Result<(), Fault> {
-    const IMPOSTORS: [(&[u8], &str); 5] = [
-        (
-            b"version https://git-lfs",
-            "it is a Git LFS pointer, not the mesh: run `git lfs pull`",
-        ),
-        (
-            b"/annex/objects/",
-            "it is a git-annex pointer, not the mesh: run `git annex get`",
-        ),
-        (
-            b"<!doctype html",
-            "it is a web page, not a mesh: download it again",
-        ),
-        (b"<html", "it is a web page, not a mesh: download it again"),
-        (
-            b"\0\x05\x16\x07",
-            "it holds macOS metadata about a file, not the mesh",
-        ),
-    ];
-    let start = bytes.trim_ascii_start();
-    if start.is_empty() {
-        return Err(Fault::new("the file is empty"));
-    }
-    match IMPOSTORS
-        .iter()
-        .find(|(signature, _)| starts_with(start, signature))
-    {
-        Some(&(_, cause)) => Err(Fault::new(cause)),
-        None => Ok(()),
     }
 }

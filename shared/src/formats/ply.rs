@@ -2,11 +2,11 @@
 
 use super::binary::{BinaryReader, ByteOrder, Scalar};
 use super::context::Context;
-use super::raw_mesh::{Cell, RawMesh, point_cloud};
+use super::raw_mesh::{Cell, RawMesh};
 use super::scanner::Scanner;
 use super::values::Values;
 use crate::Space;
-use crate::error::{Fault, Place, quoted};
+use crate::error::{Fault, Place, Promise, quoted};
 
 struct Header {
     /// `None` for text.
@@ -42,6 +42,7 @@ struct Property {
 #[derive(Clone, Copy, PartialEq)]
 enum Role {
     Coordinate(usize),
+    Normal(usize),
     Corners,
     Other,
 }
@@ -50,6 +51,11 @@ pub(super) fn has_keyword(bytes: &[u8]) -> bool {
     Scanner::new(bytes)
         .word()
         .is_some_and(|word| word.eq_ignore_ascii_case(b"ply"))
+}
+
+/// Whether the bytes start with the header of a point cloud.
+pub(super) fn lacks_faces(start: &[u8]) -> bool {
+    read_header(&mut Scanner::new(start)).is_ok_and(|header| header.is_cloud())
 }
 
 pub(super) fn parse(bytes: &[u8], context: &Context) -> Result<RawMesh, Fault> {
@@ -106,9 +112,6 @@ fn read_header(scanner: &mut Scanner) -> Result<Header, Fault> {
         element.settle_roles();
         element.check_complete()?;
     }
-    if header.total(Kind::Face) == 0 && header.total(Kind::Strips) == 0 {
-        return Err(point_cloud(header.total(Kind::Vertex)));
-    }
     Ok(header)
 }
 
@@ -163,6 +166,7 @@ fn read_property(scanner: &mut Scanner, kind: Kind) -> Result<Property, Fault> {
     let is_plain = name == written && scanner.clone().word_in_line().is_none();
     let role = match (kind, name.as_slice(), list) {
         (Kind::Vertex, &[axis @ b'x'..=b'z'], None) => Role::Coordinate(usize::from(axis - b'x')),
+        (Kind::Vertex, &[b'n', axis @ b'x'..=b'z'], None) => Role::Normal(usize::from(axis - b'x')),
         (Kind::Face | Kind::Strips, b"vertex_indices" | b"vertex_index", Some(_)) => Role::Corners,
         _ => Role::Other,
     };
@@ -220,6 +224,10 @@ impl Element {
 }
 
 impl Header {
+    fn is_cloud(&self) -> bool {
+        self.total(Kind::Face) == 0 && self.total(Kind::Strips) == 0
+    }
+
     fn total(&self, kind: Kind) -> usize {
         let elements = self.elements.iter().filter(|element| element.kind == kind);
         elements
@@ -242,8 +250,14 @@ impl Header {
             .iter()
             .map(least_bytes)
             .fold(0, usize::saturating_add);
-        let counts = [self.total(Kind::Vertex), self.total(Kind::Face)];
-        RawMesh::check_promise(counts, needed, values.bytes_left(), values.place())
+        let promise = Promise {
+            vertices: self.total(Kind::Vertex),
+            faces: self.total(Kind::Face),
+            bytes_needed: needed,
+            bytes_left: values.bytes_left(),
+            is_cloud: self.is_cloud(),
+        };
+        promise.check(Some(values.place()))
     }
 }
 
@@ -255,7 +269,12 @@ fn read_body(
     header.check_promise(values)?;
     let vertex_count = header.total(Kind::Vertex);
     let mut mesh = context.mesh();
-    mesh.space = header.space;
+    (mesh.space, mesh.is_cloud) = (header.space, header.is_cloud());
+    let mut properties = header
+        .elements
+        .iter()
+        .flat_map(|element| &element.properties);
+    let keeps_normals = mesh.is_cloud && properties.any(|it| it.role == Role::Normal(0));
     let mut corners = Vec::new();
     for element in header
         .elements
@@ -263,10 +282,13 @@ fn read_body(
         .filter(|element| !element.properties.is_empty())
     {
         for _ in 0..element.count {
-            let position = read_record(element, values, &mut corners)?;
+            let [position, normal] = read_record(element, values, &mut corners)?;
             let place = values.place();
             match element.kind {
-                Kind::Vertex => mesh.push_vertex(position, place)?,
+                Kind::Vertex => {
+                    mesh.push_vertex(position, place)?;
+                    mesh.normals.extend(keeps_normals.then_some(normal));
+                }
                 Kind::Face => mesh.push_cell(Cell::Polygon, &corners, vertex_count, place)?,
                 Kind::Strips => {
                     for strip in corners.split(|&vertex| vertex == -1) {
@@ -280,13 +302,13 @@ fn read_body(
     Ok(mesh)
 }
 
-/// Returns a vertex's position, and leaves a face's vertices in `corners`.
+/// Returns a vertex's position and normal, and leaves a face's vertices in `corners`.
 fn read_record(
     element: &Element,
     values: &mut impl Values,
     corners: &mut Vec<i64>,
-) -> Result<[f64; 3], Fault> {
-    let mut position = [0.0; 3];
+) -> Result<[[f64; 3]; 2], Fault> {
+    let [mut position, mut normal] = [[0.0; 3]; 2];
     corners.clear();
     for &Property {
         role, scalar, list, ..
@@ -296,10 +318,11 @@ fn read_record(
         for _ in 0..length {
             match role {
                 Role::Coordinate(axis) => position[axis] = values.number(scalar, "a coordinate")?,
+                Role::Normal(axis) => normal[axis] = values.number(scalar, "a property's value")?,
                 Role::Corners => corners.push(values.integer(scalar, "a face's next vertex")?),
                 Role::Other => _ = values.number(scalar, "a property's value")?,
             }
         }
     }
-    Ok(position)
+    Ok([position, normal])
 }

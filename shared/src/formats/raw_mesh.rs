@@ -2,7 +2,7 @@
 
 use crate::Space;
 use crate::error::{Fault, Place, Promise, counted};
-use crate::limits::{MAX_COORDINATE, MAX_TRIANGLES, MAX_VERTICES, too_packed};
+use crate::limits::{MAX_COORDINATE, MAX_POINTS, MAX_TRIANGLES, MAX_VERTICES, too_packed};
 
 /// With more than this share of its faces on unusable vertices, a mesh has no local defect.
 const MAX_LOST_SHARE: f64 = 0.25;
@@ -14,6 +14,10 @@ const FACES_AT_A_VERTEX: usize = 12;
 pub(crate) struct RawMesh {
     pub vertices: Vec<[f64; 3]>,
     pub space: Option<Space>,
+    /// Whether the format says that it has no faces. Elsewhere they may have been cut off.
+    pub is_cloud: bool,
+    /// One for each point of a cloud, or none.
+    pub normals: Vec<[f64; 3]>,
     /// The corners of all faces, one face after another.
     corners: Vec<u32>,
     /// Where each face ends in `corners`.
@@ -37,10 +41,24 @@ impl RawMesh {
         Self {
             vertices: Vec::new(),
             space: None,
+            is_cloud: false,
+            normals: Vec::new(),
             corners: Vec::new(),
             face_ends: Vec::new(),
             unusable_vertices: Vec::new(),
             room,
+        }
+    }
+
+    /// Every corner is one of the vertices, and those are usable.
+    pub fn of_triangles(vertices: Vec<[f64; 3]>, triangles: Vec<[u32; 3]>) -> Self {
+        Self {
+            vertices,
+            face_ends: (1..=triangles.len() as u32)
+                .map(|count| 3 * count)
+                .collect(),
+            corners: triangles.into_flattened(),
+            ..Self::with_room(usize::MAX)
         }
     }
 
@@ -89,6 +107,7 @@ impl RawMesh {
             faces,
             bytes_needed,
             bytes_left,
+            is_cloud: false,
         }
         .check(Some(place))
     }
@@ -97,6 +116,9 @@ impl RawMesh {
     pub fn push_vertex(&mut self, position: [f64; 3], place: Place) -> Result<(), Fault> {
         if self.vertices.len() == MAX_VERTICES {
             return Err(too_many_vertices(Some(place)));
+        }
+        if self.is_cloud && self.vertices.len() == MAX_POINTS {
+            return Err(too_many_points(Some(place)));
         }
         if !position
             .iter()
@@ -186,8 +208,11 @@ impl RawMesh {
             return Err(Fault::new("it has no vertices"));
         }
         let triangles: usize = self.faces().map(|face| face.len().saturating_sub(2)).sum();
-        if triangles == 0 {
-            return Err(point_cloud(self.vertices.len()));
+        if triangles == 0 && !self.is_cloud {
+            return Err(Fault::new(format!(
+                "it has {} but no faces: if it is a point cloud, save it as PLY or XYZ",
+                counted(self.vertices.len(), "vertex", "vertices")
+            )));
         }
         if triangles > MAX_TRIANGLES {
             return Err(too_many_triangles(None));
@@ -247,6 +272,7 @@ impl Promise {
             faces,
             bytes_needed,
             bytes_left,
+            ..
         } = self;
         let problem = if bytes_needed > bytes_left {
             format!(
@@ -254,6 +280,11 @@ impl Promise {
             )
         } else if vertices > MAX_VERTICES || faces > MAX_TRIANGLES {
             format!("over the limit of {MAX_VERTICES} vertices and {MAX_TRIANGLES} triangles")
+        } else if self.is_cloud && vertices > MAX_POINTS {
+            return Err(Fault {
+                promise: Some(self),
+                ..too_many_points(place)
+            });
         } else {
             return Ok(());
         };
@@ -289,9 +320,12 @@ fn too_many_triangles(place: Option<Place>) -> Fault {
     }
 }
 
-pub(super) fn point_cloud(vertices: usize) -> Fault {
-    Fault::new(format!(
-        "it has {} but no faces: reconstruct a surface from the point cloud first",
-        counted(vertices, "vertex", "vertices")
-    ))
+fn too_many_points(place: Option<Place>) -> Fault {
+    let cause = format!(
+        "the point cloud is over the limit of {MAX_POINTS} points: subsample it, as CloudCompare does"
+    );
+    Fault {
+        place,
+        ..Fault::new(cause)
+    }
 }

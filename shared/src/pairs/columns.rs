@@ -1,7 +1,7 @@
 //! Finds where a table of pairs starts, and what its columns mean.
 
 use super::list::Purpose;
-use super::mesh_table::{ColumnNames, Details};
+use super::mesh_table::{ColumnNames, Details, shape_columns};
 use crate::error::{Fault, quoted};
 use crate::is_mesh_file;
 use crate::text::frame::{align_header, are_numbered, heads_row_names, is_numbered_header};
@@ -148,7 +148,7 @@ impl Columns {
             return Ok(None);
         };
         // A list of pairs with a slip must not become all pairs of one of its columns.
-        let may_be_pairs = mesh_columns(first).len() != 1
+        let may_be_pairs = shape_columns(first).len() != 1
             || [SOURCE, TARGET]
                 .concat()
                 .contains(&column_key(header.cell(path)).as_str());

@@ -10,7 +10,7 @@ use super::builder::Builder;
 use super::list::DEFAULT_GROUP;
 use crate::error::Fault;
 use crate::formats::foreign::{KINDS, Kind};
-use crate::formats::{FORMAT_NAMES, is_mesh_file};
+use crate::formats::{FORMAT_NAMES, has_side_files, is_mesh_file, is_scan_file};
 use crate::manifest::Manifest;
 
 /// Folders that archivers and file servers fill with copies and thumbnails.
@@ -34,6 +34,7 @@ pub(super) fn read(root: &Path, splits: &[String]) -> Result<Builder, Fault> {
         foreign_files: Vec::new(),
     };
     walk.visit(root, None)?;
+    walk.pass_over_scans();
     let has_meshes = !walk.meshes.is_empty();
     (walk.meshes).retain(|mesh| splits.is_empty() || is_in_split(&mesh.path, root, splits));
     walk.list_meshes(root);
@@ -113,6 +114,35 @@ struct Walk {
 }
 
 impl Walk {
+    /// Images and points beside meshes are likely what those were made from, and would count twice.
+    fn pass_over_scans(&mut self) {
+        let is_scan = |found: &Found| is_scan_file(&found.path);
+        if self
+            .meshes
+            .iter()
+            .any(|found| !is_scan(found) && !found.is_our_output)
+        {
+            let scans = self.meshes.extract_if(.., |found| is_scan(found));
+            let scans = scans.filter_map(|found| Some((Kind::of(&found.path)?, found.path)));
+            self.foreign_files.extend(scans);
+            self.foreign_files.sort_by(|a, b| a.1.cmp(&b.1));
+        }
+        // A header's voxels are no file of their own.
+        let name = |path: &Path| {
+            let stem = path.file_name()?.to_str()?.split(".raw").next()?;
+            Some(path.with_file_name(stem))
+        };
+        let headers = self
+            .meshes
+            .iter()
+            .filter(|found| has_side_files(&found.path));
+        let headers: HashSet<_> = headers
+            .map(|found| Some(found.path.with_extension("")))
+            .collect();
+        self.foreign_files
+            .retain(|(_, path)| !headers.contains(&name(path)));
+    }
+
     fn list_meshes(&mut self, root: &Path) {
         let takes_ours = self.meshes.iter().all(|mesh| mesh.is_our_output);
         let mut passed = Vec::new();

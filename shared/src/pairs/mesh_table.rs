@@ -1,7 +1,7 @@
 //! The columns of a manifest: a table with a row for each mesh, and perhaps its id, class and split.
 
 use crate::error::{Fault, quoted};
-use crate::is_mesh_file;
+use crate::formats::{is_mesh_file, is_scan_file};
 use crate::text::{Row, column_key};
 
 /// What each column is usually called, as [`column_key`] leaves it. An earlier name wins.
@@ -52,7 +52,9 @@ impl ColumnNames {
         if self.count_in(header) == 0 {
             return Ok(None);
         }
-        let mut files = (0..header.cells.len()).filter(|&column| is_mesh_file(first.cell(column)));
+        let mut files = shape_columns(first)
+            .into_iter()
+            .filter(|&column| column < header.cells.len());
         match (&self.path, files.next(), files.next()) {
             (Some(_), None, _) => Ok(None),
             (Some(_), ..) => find(header, &self.path, PATH),
@@ -68,6 +70,14 @@ impl ColumnNames {
             split: find(header, &self.split, SPLIT)?,
         })
     }
+}
+
+/// The columns of a manifest's row that name shapes. A scan beside a mesh is what that was made from.
+pub(super) fn shape_columns(row: &Row) -> Vec<usize> {
+    let files = (0..row.cells.len()).filter(|&column| is_mesh_file(row.cell(column)));
+    let (scans, meshes): (Vec<_>, Vec<_>) =
+        files.partition(|&column| is_scan_file(row.cell(column)));
+    if meshes.is_empty() { scans } else { meshes }
 }
 
 fn find(header: &Row, given: &Option<String>, usual: &[&str]) -> Result<Option<usize>, Fault> {

@@ -2,9 +2,11 @@
 //!
 //! After the heading come, in little-endian order: the repairs as JSON and the space's name, each
 //! with its length; the counts of vertices, triangles and file vertices; then the vertices, the
-//! triangles, the clean vertex of each file vertex, and the origin of each triangle.
+//! triangles, the clean vertex of each file vertex, and the origin of each triangle. A reconstructed
+//! surface, which its repairs tell apart, has more before the origins: the file vertex of each
+//! vertex, the counts of labels and of cut flags, and those.
 
-use super::{LoadedMesh, Numbering, numbering::DROPPED, triangle::Origin};
+use super::{LoadedMesh, Numbering, Repairs, numbering::DROPPED, triangle::Origin};
 use crate::Mesh;
 
 /// Stores hold these bytes: another layout needs another heading, and both must be read.
@@ -14,14 +16,6 @@ const HEADING: &[u8] = b"hypermatch surface 1\n";
 const UNCHANGED: u8 = 0;
 const MOVED: u8 = 1;
 const FLIPPED: u8 = 2;
-
-fn unchanged(face: usize, corners: [u32; 3], file_vertices: &[u32]) -> Origin {
-    Origin {
-        face: face as u32,
-        corners: corners.map(|corner| file_vertices[corner as usize]),
-        flipped: false,
-    }
-}
 
 fn put(bytes: &mut Vec<u8>, numbers: &[u32]) {
     (numbers.iter()).for_each(|number| bytes.extend(number.to_le_bytes()));
@@ -48,9 +42,18 @@ impl LoadedMesh {
         (mesh.vertices.as_flattened().iter()).for_each(|x| bytes.extend(x.to_le_bytes()));
         put(&mut bytes, mesh.triangles.as_flattened());
         put(&mut bytes, &numbering.clean_vertices);
+        if self.repairs.reconstruction.is_some() {
+            put(&mut bytes, &numbering.file_vertices);
+            put(
+                &mut bytes,
+                &[self.labels.len() as u32, self.cut.len() as u32],
+            );
+            bytes.extend(self.labels.iter().flat_map(|label| label.to_le_bytes()));
+            bytes.extend(self.cut.iter().map(|&is_cut| u8::from(is_cut)));
+        }
         for (face, (&corners, origin)) in mesh.triangles.iter().zip(&numbering.origins).enumerate()
         {
-            if *origin == unchanged(face, corners, &numbering.file_vertices) {
+            if *origin == Origin::unchanged(face, corners, &numbering.file_vertices) {
                 bytes.push(UNCHANGED);
             } else {
                 bytes.push(if origin.flipped { FLIPPED } else { MOVED });
@@ -64,7 +67,7 @@ impl LoadedMesh {
     /// `None` unless the bytes are such as [`Self::to_bytes`] gives, with every index in range.
     pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
         let mut rest = Cursor(bytes.strip_prefix(HEADING)?);
-        let repairs = serde_json::from_str(rest.text()?).ok()?;
+        let repairs: Repairs = serde_json::from_str(rest.text()?).ok()?;
         let space = match rest.text()? {
             "" => None,
             name => Some(name.parse().ok()?),
@@ -81,12 +84,28 @@ impl LoadedMesh {
                 *file_vertices.get_mut(clean as usize)? = file_vertex as u32;
             }
         }
+        let (mut labels, mut cut) = (Vec::new(), Vec::new());
+        if repairs.reconstruction.is_some() {
+            file_vertices = rest.numbers(vertex_count)?;
+            let counts = rest.array()?.map(|count| count as usize);
+            let leads_back = |(&file, clean)| clean_vertices.get(file as usize) == Some(&clean);
+            let fits = file_vertices.iter().zip(0..).all(leads_back)
+                && counts.iter().all(|count| [0, vertex_count].contains(count));
+            let [label_count, flag_count] = fits.then_some(counts)?;
+            let words = rest.take(8 * label_count)?.as_chunks().0.iter();
+            labels = words.map(|&word| i64::from_le_bytes(word)).collect();
+            cut = rest
+                .take(flag_count)?
+                .iter()
+                .map(|&flag| flag != 0)
+                .collect();
+        }
         let is_sound = coordinates.iter().all(|x| x.is_finite())
             && (corners.iter()).all(|&corner| (corner as usize) < vertex_count)
             && !file_vertices.contains(&DROPPED);
         let triangles = is_sound.then(|| corners.as_chunks().0.to_vec())?;
         let origin = |(face, &corners): (usize, &[u32; 3])| match rest.take(1)?[0] {
-            UNCHANGED => Some(unchanged(face, corners, &file_vertices)),
+            UNCHANGED => Some(Origin::unchanged(face, corners, &file_vertices)),
             how @ (MOVED | FLIPPED) => {
                 let [face, corners @ ..] = rest.array::<4>()?;
                 let is_in_file = corners.iter().all(|&corner| (corner as usize) < file_count);
@@ -115,6 +134,8 @@ impl LoadedMesh {
             },
             repairs,
             space,
+            labels,
+            cut,
         })
     }
 }

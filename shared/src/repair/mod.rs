@@ -7,6 +7,7 @@ mod encoding;
 mod floor;
 mod numbering;
 mod orient;
+mod reconstruction;
 mod report;
 mod topology;
 mod triangle;
@@ -19,7 +20,8 @@ use crate::formats::RawMesh;
 use crate::{Edition, Mesh, Space};
 use hypermatch_geometry::points::Point;
 pub use numbering::{FilePoint, Numbering};
-pub use report::Repairs;
+pub(crate) use reconstruction::{of_cloud, of_segmentation};
+pub use report::{Reconstruction, Repairs};
 use topology::Edges;
 use triangle::Triangle;
 
@@ -35,6 +37,10 @@ pub struct LoadedMesh {
     pub repairs: Repairs,
     /// The anatomical axes, if the file names them.
     pub space: Option<Space>,
+    /// For a segmentation, the label at each vertex. Otherwise empty.
+    pub labels: Vec<i64>,
+    /// For each vertex, whether an image's border cuts the shape off there. Empty if it does nowhere.
+    pub cut: Vec<bool>,
 }
 
 /// The file's triangles, welded, and each part of the surface once.
@@ -154,5 +160,7 @@ pub(crate) fn repair(raw: &RawMesh, edition: Edition) -> Result<LoadedMesh, Faul
         numbering,
         repairs,
         space: raw.space,
+        labels: Vec::new(),
+        cut: Vec::new(),
     })
 }

@@ -72,7 +72,8 @@ impl Numbering {
         self.file_vertices.iter().map(value).collect()
     }
 
-    /// The first of the file's vertices that became this one. Panics if it is out of range.
+    /// The first of the file's vertices that became this one, or the point of a cloud that it is.
+    /// Panics if it is out of range.
     pub fn file_vertex(&self, clean_vertex: u32) -> u32 {
         self.file_vertices[clean_vertex as usize]
     }

@@ -44,6 +44,77 @@ pub struct Repairs {
     pub edition: Edition,
     /// Wide flat components under or behind the object, dropped.
     pub floors: usize,
+    /// How the surface was made, if the file has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reconstruction: Option<Reconstruction>,
+}
+
+/// How the surface of a file without one was made.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "from", rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Reconstruction {
+    /// Around the voxels of a segment.
+    #[non_exhaustive]
+    Segmentation {
+        /// The surface's handles.
+        genus: usize,
+        /// Bridges and tunnels of a few voxels, which were cut and closed.
+        removed_handles: usize,
+        /// The volume of the voxels, specks included, in the cube of the image's unit.
+        voxel_volume: f64,
+        /// The volume within the surface.
+        volume: f64,
+        /// Vertices on the image's border.
+        cut_vertices: usize,
+        /// Whether a NIfTI file's qform disagrees with its sform, which was taken.
+        ignored_qform: bool,
+    },
+    /// Through the points of a cloud.
+    #[non_exhaustive]
+    PointCloud {
+        /// The surface's handles, with its holes filled.
+        genus: usize,
+        /// The file's points.
+        points: usize,
+        /// Those that are far from the surface, dropped.
+        outliers: usize,
+    },
+}
+
+impl Reconstruction {
+    /// The surface's handles, with its holes filled.
+    pub fn genus(&self) -> usize {
+        match *self {
+            Self::Segmentation { genus, .. } | Self::PointCloud { genus, .. } => genus,
+        }
+    }
+
+    fn remarks(&self) -> Vec<String> {
+        let some = |verb, count, one, many| {
+            (count > 0).then(|| format!("{verb} {}", counted(count, one, many)))
+        };
+        let remarks = match *self {
+            Self::Segmentation {
+                removed_handles,
+                cut_vertices,
+                ignored_qform,
+                ..
+            } => vec![
+                Some("made a surface around the voxels".into()),
+                ignored_qform.then(|| "took the sform and not the qform, which differs".into()),
+                (cut_vertices > 0).then(|| "marked it as cut at the image's border".into()),
+                some("removed", removed_handles, "tiny handle", "tiny handles"),
+            ],
+            Self::PointCloud {
+                points, outliers, ..
+            } => vec![
+                some("made a surface through", points, "point", "points"),
+                some("dropped", outliers, "outlier", "outliers"),
+            ],
+        };
+        remarks.into_iter().flatten().collect()
+    }
 }
 
 impl Repairs {
@@ -69,7 +140,10 @@ impl Repairs {
         } else {
             0
         };
-        let their_faces = format!(" with {}", counted(self.non_finite_faces, "face", "faces"));
+        let their_faces = match self.non_finite_faces {
+            0 => String::new(),
+            count => format!(" with {}", counted(count, "face", "faces")),
+        };
         let changes = [
             (
                 "dropped",
@@ -132,10 +206,11 @@ impl Repairs {
             ),
         ];
         let made = changes.into_iter().filter(|change| change.1 > 0);
-        made.map(|(verb, count, one, many, end)| {
+        let made = made.map(|(verb, count, one, many, end)| {
             format!("{verb} {}{end}", counted(count, one, many))
-        })
-        .collect()
+        });
+        let first = self.reconstruction.iter().flat_map(Reconstruction::remarks);
+        first.chain(made).collect()
     }
 }
 

@@ -17,3 +17,14 @@ pub(super) struct Origin {
     /// Whether the triangle has these corners in reverse order.
     pub flipped: bool,
 }
+
+impl Origin {
+    /// That of a triangle which is the face of its own number, as it is.
+    pub fn unchanged(face: usize, corners: [u32; 3], file_vertices: &[u32]) -> Self {
+        Self {
+            face: face as u32,
+            corners: corners.map(|corner| file_vertices[corner as usize]),
+            flipped: false,
+        }
+    }
+}

@@ -10,7 +10,7 @@ mod workbook;
 
 use unicode_normalization::UnicodeNormalization;
 
-pub(crate) use encoding::{decode_as, is_unicode, read, to_ascii_compatible};
+pub(crate) use encoding::{decode, decode_as, is_unicode, read, to_ascii_compatible};
 pub use file::read_table;
 pub(crate) use file::{Document, parse_file, parse_file_or_array};
 pub(crate) use json::without_non_finite;

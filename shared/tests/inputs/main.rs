@@ -1,6 +1,7 @@
 //! Files as people have them: each gives the result of its clean form, or a message.
 
 mod budget;
+mod clouds;
 mod collections;
 mod formats;
 mod forms;
@@ -15,6 +16,7 @@ mod quads;
 mod refusals;
 mod repairs;
 mod scenes;
+mod segmentations;
 mod settings;
 mod tables;
 mod vtk;

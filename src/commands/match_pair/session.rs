@@ -15,7 +15,7 @@ use hypermatch_results::{
 use hypermatch_shared::{
     LoadedMesh, Match, Material, PairList,
     hints::{CUT_ADVICE, HintFile},
-    read_mesh,
+    read_mesh_with,
 };
 use hypermatch_worker::hints::outside;
 use tracing::{info, warn};
@@ -43,16 +43,20 @@ pub fn match_pair(
     let region = known.region.as_deref().map(HintFile::read).transpose()?;
     choices.thread_pool()?.install(|| {
         let mut clock = Clock::start();
-        let meshes = [read_mesh(source)?, read_mesh(target)?];
+        let meshes = [
+            read_mesh_with(source, &choices.settings)?,
+            read_mesh_with(target, &choices.settings)?,
+        ];
         let hints = (given.resolve(meshes.each_ref(), &guides_name)).map_err(Error::msg)?;
-        let excluded = outside(region.as_ref(), &meshes[0]).map_err(Error::msg)?;
         let shapes = [
-            prepare(source, &meshes[0], &excluded, choices)?,
-            prepare(target, &meshes[1], &[], choices)?,
+            prepare(source, &meshes[0], region.as_ref(), choices)?,
+            prepare(target, &meshes[1], None, choices)?,
         ];
         if choices.settings.overlooks_cuts() && region.is_none() {
             let mut both = [source, target].into_iter().zip(&meshes);
-            if let Some((path, _)) = both.find(|(_, loaded)| looks_cut(&loaded.mesh)) {
+            if let Some((path, _)) =
+                both.find(|(_, loaded)| loaded.cut.is_empty() && looks_cut(&loaded.mesh))
+            {
                 warn!("{} ends in a flat cap. {CUT_ADVICE}", path.display());
             }
         }
@@ -89,13 +93,18 @@ pub fn track(
     let mut session = Session::start(outputs, source, frames, choices, out)?;
     choices.thread_pool()?.install(|| {
         let mut clock = Clock::start();
-        let shape = prepare(source, &read_mesh(source)?, &[], choices)?;
+        let shape = prepare(
+            source,
+            &read_mesh_with(source, &choices.settings)?,
+            None,
+            choices,
+        )?;
         let start = |&material| Tracker::new(&shape, material, &choices.settings);
         let trackers: Result<Vec<_>, _> = choices.materials.iter().map(start).collect();
         let mut trackers = trackers.with_context(|| source.display().to_string())?;
         for (number, path) in frames.iter().enumerate() {
-            let frame = read_mesh(path).map_err(anyhow::Error::from);
-            let frame = frame.and_then(|mesh| prepare(path, &mesh, &[], choices));
+            let frame = read_mesh_with(path, &choices.settings).map_err(anyhow::Error::from);
+            let frame = frame.and_then(|mesh| prepare(path, &mesh, None, choices));
             clock.prepared();
             for (tracker, &material) in trackers.iter_mut().zip(&choices.materials) {
                 let result = match &frame {
@@ -113,10 +122,11 @@ pub fn track(
 fn prepare(
     path: &Path,
     loaded: &LoadedMesh,
-    excluded: &[bool],
+    region: Option<&HintFile>,
     choices: &Choices,
 ) -> anyhow::Result<PreparedShape> {
-    PreparedShape::excluding(&loaded.mesh, excluded, &choices.settings)
+    let excluded = outside(region, loaded).map_err(Error::msg)?;
+    PreparedShape::excluding(&loaded.mesh, &excluded, &choices.settings)
         .with_context(|| path.display().to_string())
 }
 

@@ -11,7 +11,7 @@ use hypermatch_results::{
     retrieval::{Descriptors, Distances, Measure, Query, Ranker},
     store::Run,
 };
-use hypermatch_shared::{MatchSettings, Material, Mesh, Summary, read_mesh};
+use hypermatch_shared::{LoadedMesh, MatchSettings, Material, Summary, read_mesh_with};
 use rayon::ThreadPoolBuilder;
 use tracing::{info, warn};
 
@@ -62,8 +62,8 @@ impl<'a> Searcher<'a> {
              run {0} --gallery {folder} --embeddings FILE`",
             named()
         );
-        let mesh = read_mesh(file)?.mesh;
-        let shape = PreparedShape::new(&mesh, &setup.settings).with_context(named)?;
+        let LoadedMesh { mesh, cut, .. } = read_mesh_with(file, &setup.settings)?;
+        let shape = PreparedShape::excluding(&mesh, &cut, &setup.settings).with_context(named)?;
 
         let nearest = (self.search.nearest).unwrap_or(shortlist_length(setup) as usize);
         let is_usable = |&mesh: &usize| run.meshes()[mesh].error.is_none();
@@ -88,7 +88,7 @@ impl<'a> Searcher<'a> {
             named()
         );
         let matches = self.with_meshes(&shortlist, "matched", |other| {
-            let other = PreparedShape::new(other, &setup.settings)?;
+            let other = PreparedShape::excluding(&other.mesh, &other.cut, &setup.settings)?;
             compare(&shape, &other, material, &setup.settings)
         })?;
         let (meshes, summaries): (Vec<_>, Vec<_>) = matches.into_iter().unzip();
@@ -124,7 +124,7 @@ impl<'a> Searcher<'a> {
             usable.len()
         );
         let settings = &run.setup().settings;
-        let described = self.with_meshes(usable, "described", |mesh| describe(mesh, settings))?;
+        let described = self.with_meshes(usable, "described", |it| describe(&it.mesh, settings))?;
         let mut rows = vec![None; run.meshes().len()];
         for (mesh, descriptor) in described {
             rows[mesh] = Some(descriptor);
@@ -140,11 +140,11 @@ impl<'a> Searcher<'a> {
         &mut self,
         meshes: &[usize],
         done: &str,
-        work: impl Fn(&Mesh) -> Result<T, MatchError> + Sync,
+        work: impl Fn(&LoadedMesh) -> Result<T, MatchError> + Sync,
     ) -> anyhow::Result<Vec<(usize, T)>> {
         // The store serves one thread.
         let loaded = meshes.iter().map(|&mesh| self.run.mesh(mesh));
-        let outcomes = crew::share_out(loaded, allocated_cores(), |it| Ok(work(&it?.mesh)?))?;
+        let outcomes = crew::share_out(loaded, allocated_cores(), |it| Ok(work(&it?)?))?;
         let mut kept = Vec::new();
         for (&mesh, outcome) in meshes.iter().zip(outcomes) {
             match outcome {

@@ -91,7 +91,9 @@ impl Template {
         let misplaced = |cause| ExportError::Misplaced(file.clone(), cause);
         let surface = SurfaceIndex::new(&loaded.mesh.vertices, &loaded.mesh.triangles)
             .ok_or_else(|| misplaced(format!("`{}` has no triangles", set.specimen)))?;
-        let specks = if loaded.repairs.specks + loaded.repairs.floors > 0 {
+        let specks = if loaded.repairs.specks + loaded.repairs.floors > 0
+            && loaded.repairs.reconstruction.is_none()
+        {
             let (entry, bytes) = (&run.meshes()[mesh], run.mesh_bytes(mesh)?);
             let specks = parse_specks(loaded.repairs.edition, &entry.file_name(), &bytes)?;
             SurfaceIndex::new(&specks.vertices, &specks.triangles)

@@ -6,7 +6,7 @@ mod table;
 use std::path::{Path, PathBuf};
 
 use hypermatch_geometry::{SurfaceIndex, SurfacePoint};
-use hypermatch_shared::{Column, LoadedMesh};
+use hypermatch_shared::{Column, LoadedMesh, is_segmentation_file, mesh_stem, read_mesh_bytes};
 
 use super::by_id::FolderById;
 use super::compose::{MappedPair, for_each_map};
@@ -61,7 +61,7 @@ type Origin = Option<SurfacePoint>;
 /// Writes for each chosen pair a row for each vertex of the mesh that gets the values.
 ///
 /// `input` is a table or a `.npy` array with a row for each vertex of the other mesh's file, or a
-/// folder with `<id>.<extension>` for each such mesh.
+/// folder with `<id>.<extension>` for each such mesh. A mesh's own segmentation stands for its labels.
 pub fn write_values(
     run: &Run,
     selection: &Selection,
@@ -89,10 +89,12 @@ pub fn stage_values(
     outputs.protect(input);
     let export = ("values", selection, input.file_name(), options.onto);
     outputs.renew(series_of(run, export), folder);
-    let files = (input
-        .is_dir()
-        .then(|| FolderById::among(&ids_of(run), input, table::stem)))
-    .transpose()?;
+    let list = |id_of| FolderById::among(&ids_of(run), input, id_of);
+    let segmentation_stem = |path: &Path| is_segmentation_file(path).then(|| mesh_stem(path));
+    let files = match input.is_dir() {
+        true => Some([list(table::stem)?, list(segmentation_stem)?]),
+        false => None,
+    };
     let misfit = |cause: String| ExportError::Misplaced(input.into(), cause);
     let mut last: Option<(usize, Table)> = None;
     for_each_map(outputs, run, selection, folder, |outputs, pair| {
@@ -111,7 +113,10 @@ pub fn stage_values(
             }
             _ => {
                 let path: Option<PathBuf> = match &files {
-                    Some(files) => files.of(id)?.map(Into::into),
+                    Some([tables, segmentations]) => match tables.of(id)? {
+                        None => segmentations.of(id)?.map(Into::into),
+                        table => table.map(Into::into),
+                    },
                     None => Some(input.into()),
                 };
                 let path = path.ok_or_else(|| {
@@ -119,7 +124,16 @@ pub fn stage_values(
                         "it has no {id}.csv, .txt or .npy; `{flag} ID` chooses fewer pairs"
                     ))
                 })?;
-                Table::read(&path, id, mesh.numbering.file_vertex_count())?
+                if !is_segmentation_file(&path) {
+                    Table::read(&path, id, mesh.numbering.file_vertex_count())?
+                } else if *blake3::hash(&read_mesh_bytes(&path)?).to_hex()
+                    == *run.meshes()[giver].hash
+                {
+                    Table::of_labels(&mesh.labels)
+                } else {
+                    let cause = format!("it is not the segmentation that the run read for `{id}`");
+                    return Err(ExportError::Misplaced(path, cause));
+                }
             }
         };
         let blended = blending::blended(table.columns());

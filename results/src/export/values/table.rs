@@ -38,6 +38,19 @@ fn extension_of(path: &Path) -> Option<&'static str> {
 }
 
 impl Table {
+    /// Those of a segmentation's vertices.
+    pub fn of_labels(labels: &[i64]) -> Self {
+        Self {
+            form: Form::Text {
+                extension: "csv",
+                header: Some(vec!["label".into()]),
+            },
+            columns: vec![Column::Numbers(
+                labels.iter().map(|&label| label as f64).collect(),
+            )],
+        }
+    }
+
     /// Reads the values of the mesh `id`, whose file has `vertices` vertices.
     pub fn read(path: &Path, id: &str, vertices: usize) -> Result<Self, ExportError> {
         let misfit = |cause| ExportError::Misplaced(path.into(), cause);

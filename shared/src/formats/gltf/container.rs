@@ -1,7 +1,7 @@
 //! The JSON and the buffers of a `.gltf` or `.glb` file.
 
 use std::borrow::Cow;
-use std::path::{Component, Path, PathBuf};
+use std::path::Path;
 
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, STANDARD_NO_PAD};
@@ -11,7 +11,7 @@ use serde_json::Value;
 
 use crate::error::{Fault, Place, quoted};
 use crate::formats::binary::{BinaryReader, ByteOrder, Scalar};
-use crate::limits::{MAX_FILE_BYTES, check_size, checked_size, read_file};
+use crate::limits::{MAX_FILE_BYTES, check_size, checked_size, path_below, read_file};
 use crate::text::{to_ascii_compatible, without_non_finite};
 
 const WORD: Scalar = Scalar::Unsigned(4);
@@ -107,12 +107,13 @@ pub(super) fn embed_buffers(
         let Some(name) = uri.as_str().filter(|uri| !uri.starts_with("data:")) else {
             continue;
         };
-        let found = buffer_path(name, folder).and_then(|path| {
-            if !seen.insert(path.clone()) {
-                return Err(Fault::new("it is listed twice"));
-            }
-            Ok((checked_size(&path, MAX_FILE_BYTES)?, path))
-        });
+        let found =
+            path_below(folder, &percent_decode_str(name).decode_utf8_lossy()).and_then(|path| {
+                if !seen.insert(path.clone()) {
+                    return Err(Fault::new("it is listed twice"));
+                }
+                Ok((checked_size(&path, MAX_FILE_BYTES)?, path))
+            });
         match found {
             Ok((length, path)) => {
                 size += length.div_ceil(3) * 4;
@@ -133,16 +134,4 @@ pub(super) fn embed_buffers(
         *uri = data.into();
     }
     Ok((root.to_string().into_bytes(), lacking))
-}
-
-/// A downloaded mesh must not draw other files into a store that is passed on.
-fn buffer_path(uri: &str, folder: &Path) -> Result<PathBuf, Fault> {
-    let name = percent_decode_str(uri)
-        .decode_utf8_lossy()
-        .replace('\\', "/");
-    let is_inward = |part| matches!(part, Component::Normal(_) | Component::CurDir);
-    if name.contains(':') || !Path::new(&name).components().all(is_inward) {
-        return Err(Fault::new("it must lie in the mesh's folder or below it"));
-    }
-    Ok(folder.join(name))
 }

@@ -1,5 +1,6 @@
 //! Writes a mesh in each format, straight from the specifications.
 
+pub mod images;
 pub mod scenes;
 
 use std::io::Write;
