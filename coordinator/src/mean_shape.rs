@@ -113,3 +113,37 @@ impl<'a> Average<'a> {
         meshing.tidied(average.surface, PASSES_OF_AVERAGE)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use hypermatch_geometry::points::bounds;
+    use hypermatch_shared::shapes::{rotated, sphere};
+
+    use super::*;
+
+    /// Of three spheres in any pose and side, none of which has the top of the mean.
+    fn mean_of_spheres(has_cut_ends: bool) -> Mesh {
+        let mean = sphere(3);
+        let is_present = Vec::from_iter(mean.vertices.iter().map(|point| point[2] < 0.5));
+        let mut average = Average::new(&mean);
+        for radius in [1.0, -2.0, 1000.0_f64] {
+            let points = rotated(&mean, [0.6, 0.8, 0.0], radius).vertices.into_iter();
+            let points = Vec::from_iter(points.map(|point| point.map(|x| radius * x + 7.0)));
+            average.add(&points, &is_present, radius < 0.0);
+        }
+        average.next_mean(Meshing {
+            vertices: 500,
+            most_handles: 0,
+            has_cut_ends,
+        })
+    }
+
+    #[test]
+    fn the_mean_has_the_median_size_and_loses_an_end_only_if_that_is_cut() {
+        for (has_cut_ends, top) in [(false, 2.0), (true, 0.9)] {
+            let [low, high] = bounds(&mean_of_spheres(has_cut_ends).vertices);
+            assert!(low.iter().all(|x| (x + 2.0).abs() < 0.05), "{low}");
+            assert!((high.z - top).abs() < 0.1, "{high}");
+        }
+    }
+}

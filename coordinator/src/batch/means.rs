@@ -15,7 +15,9 @@ use hypermatch_results::{
     report::terminal_text,
     store::{MeshEntry, Stage, Store, StoreError},
 };
-use hypermatch_shared::{Keep, ListedMesh, LoadedMesh, Mesh, Space, Summary, read_mesh_with};
+use hypermatch_shared::{
+    Keep, ListedMesh, LoadedMesh, Mesh, Space, Summary, parse_mesh, read_mesh_with,
+};
 use tracing::{info, warn};
 
 use super::{
@@ -40,6 +42,8 @@ const LEAST_VERTICES: usize = 1000;
 const MOST_VERTICES: usize = 50_000;
 /// So many specimens tell how many handles belong to the shape. Flaws only add some.
 const GENUS_SAMPLE: usize = 9;
+/// One repair of a mean may call for another.
+const MOST_REPAIRS: usize = 4;
 
 /// The most pairs that the rounds match for so many specimens.
 pub(super) fn pairs_of_rounds(specimens: usize) -> u64 {
@@ -114,7 +118,7 @@ impl Means {
         }
         let path = folder.join(MEAN_FILE);
         let path = std::path::absolute(&path).unwrap_or(path);
-        let file = mean_file(&meshing.first_mean(&first.mesh), first.space);
+        let file = repaired_file(&meshing.first_mean(&first.mesh), first.space);
         meshes.push(store.keep_own_mesh(&id, path, &file)?);
         Ok(Self {
             meshes,
@@ -148,7 +152,7 @@ impl Means {
             };
             let (id, path): (&str, PathBuf) =
                 (&self.meshes[mean].id, self.meshes[mean].path.clone());
-            self.meshes[mean] = store.keep_own_mesh(id, path, &mean_file(&next, self.space))?;
+            self.meshes[mean] = store.keep_own_mesh(id, path, &repaired_file(&next, self.space))?;
         }
         if self.round == ROUNDS {
             return Ok(None);
@@ -208,6 +212,18 @@ impl Means {
         job.template = Some(self.mean());
         self.meshes
     }
+}
+
+/// A file that reading leaves as it is, so that it has the very vertices of the specimens' files.
+fn repaired_file(mean: &Mesh, space: Option<Space>) -> Vec<u8> {
+    let mut file = mean_file(mean, space);
+    for _ in 0..MOST_REPAIRS {
+        match parse_mesh(MEAN_FILE, &file) {
+            Ok(loaded) if !loaded.repairs.is_empty() => file = mean_file(&loaded.mesh, space),
+            _ => break,
+        }
+    }
+    file
 }
 
 fn surface_of(mesh: &MeshEntry, shape: u32, store: &Store) -> Result<LoadedMesh, StoreError> {
