@@ -18,10 +18,11 @@ def run(tmp_path_factory):
 
 def test_landmarks_of_a_specimen_reach_the_others_through_the_mean(run):
     assert list(run.results["source"]) == ["mean"] * 3
-    marked = [0, 5, 9]
-    found = run.landmarks(blob(BENDS["c"])[0][marked], source="c")
+    # Points of a smooth shape may slide, so the mean's vertices say which correspond.
+    marks = {id: run.map("mean", id).deformed[[0, 400, 800]] for id in BENDS}
+    found = run.landmarks(marks["c"], source="c")
     assert found.ids == ["c", "a", "b"]
-    assert_allclose(found.positions, [blob(BENDS[id])[0][marked] for id in found.ids], atol=0.15)
+    assert_allclose(found.positions, [marks[id] for id in found.ids], atol=0.02)
 
 
 def test_quality_and_particles_are_the_commands(run, tmp_path):
