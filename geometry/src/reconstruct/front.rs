@@ -16,8 +16,6 @@ use crate::surface::Surface;
 /// above the second it is flat, so that only its size counts.
 const FOLDED: f64 = -0.87;
 const FLAT: f64 = 0.87;
-/// No empty sphere is wider than this many times the distance to a corner's farthest neighbour.
-const WIDEST_SPHERE: f64 = 1.0;
 /// A hole with more edges is left open.
 const MOST_HOLE_EDGES: usize = 24;
 /// A handle is a flaw if a loop of so few edges goes around it: the points cannot show such a one.
@@ -55,6 +53,8 @@ struct Front<'a> {
     neighbours: &'a Lists,
     /// Outward normals, or none.
     normals: &'a [Vec3],
+    /// The distance to each point's farthest neighbour. No empty sphere at it has a larger radius.
+    reaches: Vec<f64>,
     fans: Vec<Vec<Wedge>>,
     queue: BinaryHeap<Reverse<Candidate>>,
 }
@@ -62,10 +62,15 @@ struct Front<'a> {
 /// Triangles on the points, each of which lists its `neighbours` from the nearest on. No five lie on
 /// a sphere. Where there are `normals`, points that face apart are on different sheets.
 pub(super) fn grown(points: &[Vec3], neighbours: &Lists, normals: &[Vec3]) -> Vec<[u32; 3]> {
+    let reach = |(vertex, point): (usize, &Vec3)| {
+        let farthest = neighbours[vertex].last();
+        farthest.map_or(0.0, |&other| (points[other as usize] - point).norm())
+    };
     let mut front = Front {
         points,
         neighbours,
         normals,
+        reaches: points.iter().enumerate().map(reach).collect(),
         fans: vec![Vec::new(); points.len()],
         queue: BinaryHeap::new(),
     };
@@ -106,11 +111,6 @@ impl Front<'_> {
 
     fn normal(&self, [a, b, c]: [u32; 3]) -> Vec3 {
         unit((self.at(b) - self.at(a)).cross(&(self.at(c) - self.at(a))))
-    }
-
-    fn reach(&self, vertex: u32) -> f64 {
-        let farthest = self.neighbours[vertex as usize].last();
-        farthest.map_or(0.0, |&other| (self.at(other) - self.at(vertex)).norm())
     }
 
     /// How far a vertex's neighbours are from lying in a plane, from 0 to 1.
@@ -258,13 +258,18 @@ impl Front<'_> {
             .left_of(from, to)
             .filter(|_| self.left_of(to, from).is_none())?;
         let normal = self.normal([from, to, behind]);
-        let (near, also) = (
-            &self.neighbours[from as usize],
-            &self.neighbours[to as usize],
-        );
-        let apexes = near.iter().chain(also.iter().filter(|v| !near.contains(v)));
+        let [near, also] = [from, to].map(|end| &self.neighbours[end as usize]);
         let (mut radius, mut best) = (f64::MAX, None);
-        for &apex in apexes.filter(|&&apex| apex != from && apex != to) {
+        for &apex in near
+            .iter()
+            .chain(also)
+            .filter(|&&apex| apex != from && apex != to)
+        {
+            // Most are too far away for a smaller sphere.
+            let [one, other] = [from, to].map(|end| (self.at(apex) - self.at(end)).norm_squared());
+            if one.max(other) >= 4.0 * radius * radius {
+                continue;
+            }
             let corners = [to, from, apex];
             let cosine = self.normal(corners).dot(&normal);
             if cosine > FOLDED
@@ -304,11 +309,9 @@ impl Front<'_> {
         let to_centre = (v * u.norm_squared() - u * v.norm_squared()).cross(&across)
             / (2.0 * across.norm_squared());
         let squared_radius = to_centre.norm_squared();
-        let reach = corners
-            .map(|corner| self.reach(corner))
-            .into_iter()
-            .fold(f64::MAX, f64::min);
-        let limit = limit.min(WIDEST_SPHERE * reach);
+        let limit = (corners.iter()).fold(limit, |limit, &corner| {
+            limit.min(self.reaches[corner as usize])
+        });
         // Also false for the NaN of three points on a line.
         (squared_radius < limit * limit).then_some(())?;
         // Each neighbour bounds how far the sphere's centre can lie from the triangle's plane.
