@@ -21,23 +21,31 @@
 
 mod ablation;
 mod body;
+mod correspond;
 mod deform;
 mod error;
 mod hints;
+mod initialisation;
 #[doc(hidden)]
 pub mod kernels;
+
 #[doc(hidden)]
 pub mod loads;
 mod numerics;
 mod pairing;
 mod prepare;
+mod propose;
 mod readout;
 mod refine;
 mod registration;
-mod start;
+mod select;
+mod terms;
 #[cfg(test)]
 mod tests;
 mod tracker;
+#[doc(hidden)]
+pub mod trials;
+mod weights;
 
 pub use error::MatchError;
 pub use hints::{Cancellation, Hints};

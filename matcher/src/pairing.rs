@@ -1,23 +1,25 @@
 //! A pair of shapes from start to result: the stages of the method, in order.
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
-use hypermatch_geometry::algebra::{Vec3, advanced};
-use hypermatch_shared::{
-    Match, MatchSettings, Material, Mesh, SiteMap, StageSeconds, Start, StartFamily,
-};
+use hypermatch_geometry::algebra::advanced;
+use hypermatch_shared::{Match, MatchSettings, Material, Mesh, SiteMap, StageSeconds, Start};
 
 use crate::body::material::Law;
+
 use crate::deform::step::Stepper;
 use crate::deform::{Schedule, Task, draw_to};
 use crate::error::Result;
 use crate::hints::Hints;
+use crate::initialisation::{FirstPose, Initialisation};
 use crate::numerics::socp::Subproblem;
 use crate::numerics::timing::timed;
-use crate::prepare::{Landmark, PreparedShape, check_settings, working_landmarks};
-use crate::readout::{Evidence, confidence};
+use crate::prepare::{Guide, PreparedShape, ShapePair, check_settings, working_features};
+use crate::propose::GivenMap;
+use crate::readout::{Evidence, confidence, doubts};
 use crate::registration::register;
-use crate::start::{FirstPose, Initialisation};
+use crate::select::{Tournament, refuted_guides};
+use crate::terms::Doubts;
 
 /// Matches one pair. For many pairs, prepare each mesh once and use [`Pairing`].
 pub fn match_meshes(
@@ -35,12 +37,8 @@ pub fn match_meshes(
 
 /// Two shapes and their start, which all materials share.
 pub struct Pairing<'a> {
-    /// The task and its first nodes. Only a start at rest, mirrored, leaves two to try.
-    sides: Vec<(Task<'a>, Vec<Vec3>)>,
-    family: StartFamily,
-    at_rest: bool,
-    lead: Option<f64>,
-    other_side: Option<bool>,
+    start: Initialisation<'a>,
+    contradicted_guides: Vec<u32>,
     settings: MatchSettings,
     /// Goes to the first result.
     shared_seconds: Mutex<StageSeconds>,
@@ -54,17 +52,15 @@ impl<'a> Pairing<'a> {
         landmarks: &[(u32, u32)],
         settings: &MatchSettings,
     ) -> Result<Self> {
-        check_settings(settings)?;
-        let landmarks = working_landmarks(source, target, landmarks)?;
-        let mut seconds = StageSeconds::default();
-        let initialisation = match settings.start {
-            Start::Paper => Initialisation::as_given(source, target, settings, &mut seconds)?,
-            Start::Aligned => {
-                Initialisation::aligned(source, target, &landmarks, settings, &mut seconds)?
-            }
-            _ => Initialisation::found(source, target, &landmarks, settings, &mut seconds)?,
-        };
-        Self::opened(source, initialisation, &landmarks, settings, seconds)
+        let guides = Guide::at_vertices([source, target], landmarks)?;
+        Self::begun(
+            ShapePair {
+                guides,
+                ..ShapePair::new(source, target)
+            },
+            None,
+            settings,
+        )
     }
 
     /// Starts from `answer`, a rough map between the same two shapes, whatever start the settings
@@ -77,12 +73,16 @@ impl<'a> Pairing<'a> {
         answer: &SiteMap,
         settings: &MatchSettings,
     ) -> Result<Self> {
-        check_settings(settings)?;
-        let landmarks = working_landmarks(source, target, landmarks)?;
-        let mut seconds = StageSeconds::default();
-        let initialisation =
-            Initialisation::answered(source, target, &landmarks, answer, settings, &mut seconds)?;
-        Self::opened(source, initialisation, &landmarks, settings, seconds)
+        let guides = Guide::at_vertices([source, target], landmarks)?;
+        let given = GivenMap::of_sites([source, target], answer)?;
+        Self::begun(
+            ShapePair {
+                guides,
+                ..ShapePair::new(source, target)
+            },
+            Some(given),
+            settings,
+        )
     }
 
     /// Finds the start with all that the caller knows.
@@ -92,47 +92,57 @@ impl<'a> Pairing<'a> {
         hints: &Hints,
         settings: &MatchSettings,
     ) -> Result<Self> {
-        hints.cancellation.check()?;
-        let vertex = |shape: &PreparedShape, point: [f64; 3]| {
-            let point = shape.fine.to_user.inverse().apply(&point.into());
-            let gaps = (shape.fine.surface.points.iter()).map(|p| (p - point).norm_squared());
-            let nearest = gaps
-                .zip(&shape.fine.user_vertex)
-                .min_by(|a, b| a.0.total_cmp(&b.0));
-            nearest.map_or(0, |nearest| *nearest.1)
+        let shapes = [source, target];
+        let given = match (&hints.answer, &hints.initial_map[..]) {
+            (Some(answer), _) => Some(GivenMap::of_sites(shapes, answer)?),
+            (None, []) => None,
+            (None, images) => Some(GivenMap::of_vertices(shapes, images)?),
         };
-        let landmarks: Vec<(u32, u32)> = (hints.guides.iter())
-            .map(|&[from, to]| (vertex(source, from), vertex(target, to)))
-            .collect();
-        match &hints.answer {
-            Some(answer) => Self::from_answer(source, target, &landmarks, answer, settings),
-            None => Self::new(source, target, &landmarks, settings),
-        }
+        let pair = ShapePair {
+            guides: Guide::at_points(shapes, &hints.guides)?,
+            features: working_features(shapes, &hints.features)?.map(|both| both.map(Arc::new)),
+            cancellation: hints.cancellation.clone(),
+            ..ShapePair::new(source, target)
+        };
+        Self::begun(pair, given, settings)
     }
 
-    fn opened(
-        source: &'a PreparedShape,
-        initialisation: Initialisation<'a>,
-        landmarks: &[Landmark],
+    fn begun(
+        mut pair: ShapePair<'a>,
+        given: Option<GivenMap>,
+
         settings: &MatchSettings,
-        seconds: StageSeconds,
     ) -> Result<Self> {
-        let side = |pose: FirstPose<'a>| {
-            let mut task = Task::new(source, pose.target, landmarks)?;
-            (task.overlap, task.close) = (pose.overlap, pose.close);
-            task.free_scale = !settings.keep_size;
-            Ok((task, pose.nodes))
+        check_settings(settings)?;
+        pair.cancellation.check()?;
+        let mut contradicted_guides = Guide::inconsistent(pair.shapes(), &pair.guides);
+        (pair.guides).retain(|it| !contradicted_guides.contains(&it.number));
+        let given = given.filter(|given| given.honours(&pair));
+        let mut pairs = match given.as_ref().and_then(|given| given.is_mirrored) {
+            Some(true) => vec![pair.mirrored()],
+            Some(false) => vec![pair],
+            None => pair.reflections(settings),
+        };
+        let mut seconds = StageSeconds::default();
+        let start = match matches!(settings.start, Start::Paper | Start::Aligned) && given.is_none()
+        {
+            true => Initialisation::at_rest(&pairs, settings, &mut seconds)?,
+            false => {
+                contradicted_guides.extend(refuted_guides(&pairs, settings)?);
+                contradicted_guides.sort_unstable();
+                for pair in &mut pairs {
+                    (pair.guides).retain(|it| !contradicted_guides.contains(&it.number));
+                }
+                let tournament = Tournament {
+                    given: given.as_ref(),
+                    ..Tournament::new(&pairs, settings)
+                };
+                Initialisation::found(&pairs, &tournament, &mut seconds)?
+            }
         };
         Ok(Self {
-            sides: initialisation
-                .poses
-                .into_iter()
-                .map(side)
-                .collect::<Result<_>>()?,
-            family: initialisation.family,
-            at_rest: initialisation.at_rest,
-            lead: initialisation.lead,
-            other_side: initialisation.other_side,
+            start,
+            contradicted_guides,
             settings: settings.clone(),
             shared_seconds: Mutex::new(seconds),
         })
@@ -140,22 +150,28 @@ impl<'a> Pairing<'a> {
 
     /// Runs Algorithm 1 with one material and then the fine stage, on the current rayon pool.
     pub fn solve(&self, material: Material) -> Result<Match> {
+        Ok(self.solve_with_doubts(material)?.0)
+    }
+
+    pub(crate) fn solve_with_doubts(&self, material: Material) -> Result<(Match, Doubts)> {
         let law = Law::new(material, &self.settings);
         let (mut result, mut evidence) = self.solve_side(0, law)?;
-        for side in 1..self.sides.len() {
+        for side in 1..self.start.poses.len() {
             let (other, its_evidence) = self.solve_side(side, law)?;
             if its_evidence.misfit < evidence.misfit {
                 (result, evidence) = (other, its_evidence);
             }
         }
         let summary = &mut result.summary;
-        (summary.start, summary.other_side) = (self.family, self.other_side);
-        summary.confidence = confidence(summary, &evidence, self.lead);
+        (summary.start, summary.other_side) = (self.start.family, self.start.other_side);
+        summary.contradicted_guides = self.contradicted_guides.clone();
+        let doubts = doubts(summary, &evidence, self.start.lead);
+        summary.confidence = confidence(summary, &doubts, evidence.appearance);
         if let Ok(mut shared) = self.shared_seconds.lock() {
             summary.stage_seconds.tets = std::mem::take(&mut shared.tets);
             summary.stage_seconds.start = std::mem::take(&mut shared.start);
         }
-        Ok(result)
+        Ok((result, doubts))
     }
 
     fn solve_side(&self, side: usize, law: Law) -> Result<(Match, Evidence)> {
@@ -180,10 +196,10 @@ impl<'a> Pairing<'a> {
         side: usize,
         law: Law,
     ) -> Result<(&Task<'a>, Stepper<'a>, Schedule)> {
-        let (task, start) = &self.sides[side];
+        let FirstPose { task, nodes: start } = &self.start.poses[side];
         let body = task.body;
         let stepper = |nodes| Stepper::new(body, law, self.settings.solver, nodes);
-        if self.at_rest {
+        if self.start.lead.is_none() {
             return Ok((task, stepper(start.clone())?, Schedule::from_rest()));
         }
         // A start too knotted to untangle is drawn back towards the rest pose until it is not.

@@ -21,22 +21,22 @@ pub(crate) fn register(
 ) -> Result<(Match, Evidence)> {
     let clock = Instant::now();
     let mut progress = Progress::default();
-    let pose = deform(task, stepper, schedule, &mut progress, settings)?;
+    let misfit = deform(task, stepper, schedule, &mut progress, settings)?;
     let has_fitted = progress.stop == Stop::Converged;
     let stiff = stepper.state.clone();
     let fitted = timed(&mut progress.seconds.refine, || {
-        refine(task, &stiff.nodes, &pose.surface, settings)
+        refine(task, &stiff.nodes, settings)
     })?;
     let mut appearance = None;
     if settings.rigid {
         let motion = task.body.nearest_rigid_motion(&stiff.nodes).0;
-        let rotation = task.target.placement.rotation.tr_mul(&motion.rotation);
-        let target = task.target.shape.appearance()?;
-        appearance = Some(task.source.appearance()?.distances(target, &rotation));
+        let rotation = task.pair.target.placement.rotation.tr_mul(&motion.rotation);
+        let target = task.pair.target.shape.appearance()?;
+        appearance = Some(task.pair.source.appearance()?.distances(target, &rotation));
     }
     let evidence = Evidence {
         appearance: appearance.map(|distances| distances.as_matched),
-        misfit: (pose.neighbours).misfit(task.source, &pose.surface, &task.target),
+        misfit,
         distortion: conformal_distortion(task.body, &stiff.nodes),
         agreement: fitted.agreement,
         partial: task.overlap.is_some(),
@@ -52,6 +52,7 @@ pub(crate) fn register(
     seconds.equilibrium -= seconds.socp;
     let mut result = read_out(task, stepper, &fitted, &explanation, progress)?;
     result.summary.appearance_distance = appearance.map(|distances| distances.least);
+
     stepper.state = stiff;
     Ok((result, evidence))
 }

@@ -3,22 +3,24 @@
 use hypermatch_geometry::algebra::{Mat3, Vec3};
 use hypermatch_shared::{Iteration, MatchSettings, StageSeconds, Stop};
 
-use super::guesses::{Neighbours, descriptor_guided};
-use super::springs::{Metric, Pin, spring_energy};
+use super::guesses::descriptor_guided;
+use super::springs::{Stiffness, spring_energy};
 use super::step::{Stepper, TOLERANCE};
 use crate::ablation;
 use crate::body::Body;
+use crate::correspond::{
+    Correspondences, Deformed, Metric, Overlap, Search, Spring, guide_springs,
+};
 use crate::error::Result;
 use crate::numerics::timing::timed;
-use crate::prepare::{Contact, Deformed, Landmark, Overlap, PreparedShape, Target};
+use crate::prepare::{Density, LIKENESS_LENGTH, ShapePair};
 
 /// The springs' final stiffness along the normal, per unit area and shear modulus.
 const FULL_STIFFNESS: f64 = 30_000.0;
-/// Their stiffness along the surface as a share of that, at the first iteration and the last.
-const FIRST_TANGENT_SHARE: f64 = 0.3;
-const LAST_TANGENT_SHARE: f64 = 0.15;
-/// The factor on that share for a close pair, whose guesses say nothing along the surface.
-const CLOSE_TANGENT_FACTOR: f64 = 0.1;
+/// Their stiffness along the surface as a share of that; and for a close pair, whose guesses say nothing along it.
+const TANGENT_SHARE: f64 = 0.2;
+const CLOSE_TANGENT_SHARE: f64 = 0.02;
+
 /// The energy is stationary when it changes by less than this share, plus the floor.
 const STATIONARY: f64 = 0.02;
 const ENERGY_FLOOR: f64 = 1e-9;
@@ -83,25 +85,25 @@ impl Schedule {
         }
     }
 
-    fn metric(&self, iteration: u32) -> Metric {
+    fn stiffness(&self, iteration: u32, task: &Task) -> Stiffness {
         let remaining = 1.0 - (f64::from(iteration) / f64::from(self.ramp)).min(1.0);
         let normal = FULL_STIFFNESS * self.softness.powf(remaining);
-        Metric {
+        let share = if task.close {
+            CLOSE_TANGENT_SHARE
+        } else {
+            TANGENT_SHARE
+        };
+        Stiffness {
             normal,
-            tangent: normal
-                * LAST_TANGENT_SHARE
-                * (FIRST_TANGENT_SHARE / LAST_TANGENT_SHARE).powf(remaining),
+            tangent: normal * share,
         }
     }
 }
 
-/// A source, a placed target and the user's landmarks.
-#[derive(Clone)]
+/// A source and a placed target.
 pub(crate) struct Task<'a> {
-    pub source: &'a PreparedShape,
+    pub pair: ShapePair<'a>,
     pub body: &'a Body,
-    pub target: Target<'a>,
-    pub pins: Vec<Pin>,
     /// Whether the shapes differ by little more than a stretch.
     pub close: bool,
     /// Whether the target's size says nothing of the load, so that the forces may choose it.
@@ -112,70 +114,59 @@ pub(crate) struct Task<'a> {
 
 impl<'a> Task<'a> {
     /// For two whole shapes that may differ in any way.
-    pub fn new(
-        source: &'a PreparedShape,
-        target: Target<'a>,
-        landmarks: &[Landmark],
-    ) -> Result<Self> {
-        let pin = |landmark: &Landmark| Pin {
-            vertex: landmark.source,
-            point: target.placement.apply(&landmark.point),
-        };
+    pub fn new(pair: ShapePair<'a>, settings: &MatchSettings) -> Result<Self> {
         Ok(Self {
-            source,
-            body: source.body()?,
+            body: pair.source.body()?,
             close: false,
-            free_scale: false,
+            free_scale: !settings.keep_size,
             overlap: None,
-            pins: landmarks.iter().map(pin).collect(),
-            target,
+            pair,
         })
     }
 }
 
 /// The deformed working surface, and how it lies to the target.
-pub(crate) struct Pose {
-    pub surface: Vec<Vec3>,
+struct Pose<'a> {
+    found: Correspondences<'a>,
     /// The rotation at each working vertex.
     rotations: Vec<Mat3>,
-    pub neighbours: Neighbours,
 }
 
-impl Pose {
-    fn new(task: &Task, nodes: &[Vec3], last: Option<Self>) -> Self {
-        let rotations = task.body.rotations(nodes);
-        let (surface, rotations) = task.body.carry(nodes, &rotations);
+impl<'a> Pose<'a> {
+    fn new(task: &Task, search: &'a Search, nodes: &[Vec3]) -> Self {
+        let (surface, rotations) = task.body.carry(nodes, &task.body.rotations(nodes));
         Self {
-            neighbours: Neighbours::new(
-                task.source,
-                &surface,
-                &task.target,
-                task.overlap.as_ref(),
-                last.map(|last| last.neighbours),
-            ),
+            found: search.with_surface(surface),
             rotations,
-            surface,
         }
     }
 
-    /// Vertices of two simplifications never coincide, so springs between them drag the body
-    /// along the surface. A close pair needs no feature to guide it, and is pulled to the mesh itself.
-    fn guesses(&self, task: &Task) -> Vec<Contact> {
-        if task.close {
-            let deformed = Deformed {
-                shape: task.source,
-                points: &self.surface,
-                rotations: &self.rotations,
-            };
-            deformed.contacts(
-                &task.target,
-                &self.neighbours.backward,
-                task.overlap.as_ref(),
-            )
+    /// The springs to the guesses of an iteration, and to the guides.
+    fn springs(&self, task: &Task, schedule: Schedule, iteration: u32) -> Result<Vec<Spring>> {
+        let (Self { found, rotations }, ShapePair { source, target, .. }) = (self, &task.pair);
+        let (points, overlap) = (&found.source.points, task.overlap.as_ref());
+        let mut springs = if iteration < schedule.guided {
+            let share = DESCRIPTOR_SHARE * f64::from(schedule.guided - iteration)
+                / f64::from(schedule.guided);
+            descriptor_guided(source, points, target, share)?
+        } else if task.close {
+            // Vertices of two simplifications never coincide, so springs between them would drag the
+            // body along the surface. A close pair needs no feature to guide it.
+            Deformed {
+                shape: source,
+                points,
+                rotations,
+            }
+            .springs(target, &found.map.backward, overlap)
         } else {
-            self.neighbours
-                .guesses(task.source, &self.surface, &task.target)
-        }
+            let weighting = found.weighting();
+            found
+                .shared(overlap)
+                .map(|pair| found.spring(pair, weighting))
+                .collect()
+        };
+        springs.extend(guide_springs(&task.pair, points, rotations));
+        Ok(springs)
     }
 }
 
@@ -193,49 +184,43 @@ impl Progress {
     }
 }
 
-/// Deforms the body, from the stepper's state, into the target.
+/// Deforms the body, from the stepper's state, into the target, and returns the misfit that is left.
 pub(crate) fn deform(
     task: &Task,
     stepper: &mut Stepper,
     schedule: Schedule,
     progress: &mut Progress,
     settings: &MatchSettings,
-) -> Result<Pose> {
-    let Task {
-        source,
-        body,
-        target,
-        pins,
-        ..
-    } = task;
-    let mut pose = Pose::new(task, &stepper.state.nodes, None);
+) -> Result<f64> {
+    let search = Search::new(
+        &task.pair,
+        Density::Working,
+        1.0,
+        Metric::describing(LIKENESS_LENGTH),
+    );
+    let mut pose = Pose::new(task, &search, &stepper.state.nodes);
     // A third of the iterations is kept for the forces.
     while progress.may_go_on(settings.max_iterations - settings.max_iterations / 3) {
         let iteration = progress.history.len() as u32;
-        let guesses = if iteration < schedule.guided {
-            let share = DESCRIPTOR_SHARE * f64::from(schedule.guided - iteration)
-                / f64::from(schedule.guided);
-            descriptor_guided(source, &pose.surface, target, share)?
-        } else {
-            pose.guesses(task)
-        };
-        let mut metric = schedule.metric(iteration);
-        if task.close {
-            metric.tangent *= CLOSE_TANGENT_FACTOR;
-        }
-        let springs = spring_energy(body, &pose.surface, &guesses, pins, metric);
+        task.pair.cancellation.check()?;
+        let stiffness = schedule.stiffness(iteration, task);
+        let springs = spring_energy(
+            task.body,
+            &pose.springs(task, schedule, iteration)?,
+            stiffness,
+        );
 
         let last_energy = stepper.state.response.energy;
         let stepped = timed(&mut progress.seconds.equilibrium, || {
             stepper.advance(&springs, schedule.tolerance(iteration))
         })?;
-        pose = Pose::new(task, &stepper.state.nodes, Some(pose));
+        pose = Pose::new(task, &search, &stepper.state.nodes);
 
         let mut record = Iteration::default();
         record.force_norm = stepper.force_norm();
         record.energy = stepper.state.response.energy.max(0.0);
-        record.misfit = pose.neighbours.misfit(source, &pose.surface, target);
-        record.stiffness = metric.normal;
+        record.misfit = pose.found.misfit(task.overlap.as_ref());
+        record.stiffness = stiffness.normal;
         let is_stationary =
             (record.energy - last_energy).abs() <= STATIONARY * record.energy + ENERGY_FLOOR;
         progress.history.push(record);
@@ -245,7 +230,7 @@ pub(crate) fn deform(
             break;
         }
     }
-    Ok(pose)
+    Ok(pose.found.misfit(task.overlap.as_ref()))
 }
 
 /// Draws the body's surface towards where it is with the nodes at `goal`, as far as steps that
@@ -255,22 +240,19 @@ pub(crate) fn draw_to(body: &Body, stepper: &mut Stepper, goal: &[Vec3]) -> Resu
     let goals = surface(goal);
     for step in 0..DRAWING_STEPS {
         let points = surface(&stepper.state.nodes);
-        let contact = |(vertex, (point, goal)): (u32, (&Vec3, &Vec3))| Contact {
+        let spring = |(vertex, (point, goal)): (u32, (&Vec3, &Vec3))| Spring {
             vertex,
             gap: goal - point,
             normal: Vec3::x(),
             weight: 1.0 / points.len() as f64,
         };
-        let contacts: Vec<Contact> = (0..).zip(points.iter().zip(&goals)).map(contact).collect();
+        let springs: Vec<Spring> = (0..).zip(points.iter().zip(&goals)).map(spring).collect();
         let stiffness = FULL_STIFFNESS * DRAWING_SOFTNESS * f64::from(step + 1);
-        let metric = Metric {
+        let metric = Stiffness {
             normal: stiffness,
             tangent: stiffness,
         };
-        stepper.advance(
-            &spring_energy(body, &points, &contacts, &[], metric),
-            TOLERANCE,
-        )?;
+        stepper.advance(&spring_energy(body, &springs, metric), TOLERANCE)?;
     }
     Ok(())
 }

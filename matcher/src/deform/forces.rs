@@ -10,12 +10,12 @@ use hypermatch_shared::{Iteration, MatchSettings, Stop};
 use nalgebra::{SMatrix, SVector};
 
 use super::algorithm::{FIRST_TOLERANCE, Progress, Task};
-use super::springs::{Metric, Pin, spring_energy};
+use super::springs::{Stiffness, spring_energy};
 use super::step::{Stepper, TOLERANCE};
 use crate::error::Result;
-use crate::numerics::socp::Quadratic;
+
+use crate::correspond::Spring;
 use crate::numerics::timing::timed;
-use crate::prepare::Contact;
 
 /// The springs may leave a gap of the error over this. It is about twice the root of the number of
 /// springs, over which errors average out.
@@ -72,14 +72,15 @@ pub(crate) fn explain(
     let skin = |nodes: &[Vec3]| body.skin(nodes, &body.rotations(nodes));
     let (mut surface, mut scale) = (skin(&stepper.state.nodes), 1.0_f64);
     // What even stiff springs could not make the body follow.
-    let noise = gap_across(&contacts(task, images, &surface, scale)).max(LEAST_NOISE);
+    let noise = gap_across(&springs_to(task, images, &surface, scale)).max(LEAST_NOISE);
     let first = progress.history.len();
     progress.stop = Stop::IterationLimit;
     while progress.stop != Stop::Converged && progress.may_go_on(settings.max_iterations) {
+        task.pair.cancellation.check()?;
         let is_first = progress.history.len() == first;
         let (force_norm, energy) = (stepper.force_norm(), stepper.state.response.energy);
         if task.free_scale {
-            scale /= 1.0 + excess_size(&contacts(task, images, &surface, scale), &surface);
+            scale /= 1.0 + excess_size(&springs_to(task, images, &surface, scale), &surface);
             scale = scale.clamp(1.0 - MOST_RESIZING, 1.0 + MOST_RESIZING);
         }
         let moved = displacement(task, images, &surface);
@@ -89,7 +90,11 @@ pub(crate) fn explain(
         let rigidity = (force_norm / moved).clamp(LEAST_RIGIDITY, MOST_RIGIDITY);
         let limit = if is_first { FIRST_STIFFNESS } else { f64::MAX };
         let stiffness = settings.spring_scale * (AVERAGING * rigidity / error).min(limit);
-        let springs = springs_to(task, images, &surface, scale, stiffness);
+        let metric = Stiffness {
+            normal: stiffness,
+            tangent: TANGENT_SHARE * stiffness,
+        };
+        let springs = spring_energy(body, &springs_to(task, images, &surface, scale), metric);
 
         // The springs' energy is mostly noise that no step removes, so the gap is a share of the forces.
         let force_share = force_norm / (force_norm + springs.constant);
@@ -105,7 +110,7 @@ pub(crate) fn explain(
         let mut step = Iteration::default();
         step.force_norm = stepper.force_norm();
         step.energy = stepper.state.response.energy.max(0.0);
-        step.misfit = gap_across(&contacts(task, images, &surface, scale));
+        step.misfit = gap_across(&springs_to(task, images, &surface, scale));
         step.stiffness = stiffness;
         if stepped
             && !is_first
@@ -119,41 +124,20 @@ pub(crate) fn explain(
     }
     Ok(Explanation {
         force_floor: stepper.force_norm() * noise / displacement(task, images, &surface),
-        misfit: gap_across(&contacts(task, images, &surface, scale)),
+        misfit: gap_across(&springs_to(task, images, &surface, scale)),
         scale,
     })
 }
 
-/// The springs to the images and the landmarks, with `stiffness` across the surface.
-fn springs_to(
-    task: &Task,
-    images: &[Image],
-    surface: &[Vec3],
-    scale: f64,
-    stiffness: f64,
-) -> Quadratic {
-    let resized = |pin: &Pin| Pin {
-        point: pin.point * scale,
-        ..*pin
-    };
-    let pins: Vec<Pin> = task.pins.iter().map(resized).collect();
-    let metric = Metric {
-        normal: stiffness,
-        tangent: TANGENT_SHARE * stiffness,
-    };
-    let guesses = contacts(task, images, surface, scale);
-    spring_energy(task.body, surface, &guesses, &pins, metric)
-}
-
 /// From the deformed `surface` to the images, on a target that is enlarged by `scale`.
-fn contacts(task: &Task, images: &[Image], surface: &[Vec3], scale: f64) -> Vec<Contact> {
-    let contact = |image: &Image| Contact {
+fn springs_to(task: &Task, images: &[Image], surface: &[Vec3], scale: f64) -> Vec<Spring> {
+    let spring = |image: &Image| Spring {
         vertex: image.vertex,
         gap: image.point * scale - surface[image.vertex as usize],
         normal: image.normal,
-        weight: task.source.working.areas[image.vertex as usize],
+        weight: task.pair.source.working.areas[image.vertex as usize],
     };
-    images.iter().map(contact).collect()
+    images.iter().map(spring).collect()
 }
 
 /// Of (weight, value) pairs; 0 of none.
@@ -165,17 +149,13 @@ fn root_mean_square(terms: impl Iterator<Item = (f64, f64)>) -> f64 {
     (squares / total).sqrt()
 }
 
-fn gap_across(contacts: &[Contact]) -> f64 {
-    root_mean_square(
-        contacts
-            .iter()
-            .map(|it| (it.weight, it.gap.dot(&it.normal))),
-    )
+fn gap_across(springs: &[Spring]) -> f64 {
+    root_mean_square(springs.iter().map(|it| (it.weight, it.gap.dot(&it.normal))))
 }
 
 /// How far the matched surface has moved along its normals, apart from a rigid motion. Not zero.
 fn displacement(task: &Task, images: &[Image], surface: &[Vec3]) -> f64 {
-    let rest = &task.source.working;
+    let rest = &task.pair.source.working;
     let vertices = images.iter().map(|image| image.vertex as usize);
     let back = Similarity::rigid_fit(vertices.clone().map(|v| (surface[v], rest.points[v])));
     let across = |v: usize| (back.apply(&surface[v]) - rest.points[v]).dot(&rest.normals[v]);
@@ -183,12 +163,12 @@ fn displacement(task: &Task, images: &[Image], surface: &[Vec3]) -> f64 {
 }
 
 /// The share by which the target is too large for the `surface`, if that may also move rigidly.
-fn excess_size(contacts: &[Contact], surface: &[Vec3]) -> f64 {
+fn excess_size(springs: &[Spring], surface: &[Vec3]) -> f64 {
     // The unknowns are that share, a shift and a rotation. The ridge holds those that nothing does.
     let mut system = SMatrix::<f64, 7, 7>::identity() * 1e-9;
     let mut load = SVector::<f64, 7>::zeros();
-    for contact in contacts {
-        let (point, normal) = (surface[contact.vertex as usize], contact.normal);
+    for spring in springs {
+        let (point, normal) = (surface[spring.vertex as usize], spring.normal);
         let tangent = tangent_to(&normal);
         let directions = [
             (normal, 1.0),
@@ -206,8 +186,8 @@ fn excess_size(contacts: &[Contact], surface: &[Vec3]) -> f64 {
                 lever.y,
                 lever.z,
             ]);
-            system.ger(contact.weight * share, &row, &row, 1.0);
-            load += row * (contact.weight * share * along.dot(&contact.gap));
+            system.ger(spring.weight * share, &row, &row, 1.0);
+            load += row * (spring.weight * share * along.dot(&spring.gap));
         }
     }
     system

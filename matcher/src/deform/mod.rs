@@ -8,4 +8,3 @@ pub(crate) mod step;
 
 pub(crate) use algorithm::{Progress, Schedule, Task, deform, draw_to};
 pub(crate) use forces::{Explanation, Image, explain};
-pub(crate) use springs::Pin;

@@ -15,6 +15,8 @@ use super::sparse::Factor;
 
 /// A block of a worse condition is orthonormalised twice.
 const MOST_CONDITION: f64 = 40.0;
+/// The most that `W A⁻¹ W x − λ x` may be, as a share of λ.
+const MOST_RESIDUAL: f64 = 0.05;
 /// The relative error of an inner product.
 const ROUNDING: f64 = 1e-6;
 
@@ -22,7 +24,7 @@ type Block<const LANES: usize> = Vec<[f32; LANES]>;
 
 /// Eigenpairs of `W A⁻¹ W`, for the factored A and the diagonal W of `weights`, after `steps`
 /// blocks of `LANES` vectors. `wanted` counts from the largest eigenvalue. The vectors come with a
-/// row for each index. `None` if the iteration breaks down.
+/// row for each index. `None` if the iteration breaks down, or leaves too large a residual.
 pub(super) fn largest_eigenpairs<const LANES: usize>(
     factor: &Factor<f32>,
     weights: &[f32],
@@ -58,9 +60,7 @@ pub(super) fn largest_eigenpairs<const LANES: usize>(
                 (projected[(row, column)], projected[(column, row)]) =
                     (overlap[i][k].into(), overlap[i][k].into());
             }
-            if step + 1 < steps {
-                subtract_product(&mut block, known, &overlap);
-            }
+            subtract_product(&mut block, known, &overlap);
         }
     }
     let finite = projected.iter().all(|entry| entry.is_finite());
@@ -68,6 +68,18 @@ pub(super) fn largest_eigenpairs<const LANES: usize>(
     let mut order: Vec<usize> = (0..steps * LANES).collect();
     order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
     let wanted = &order[wanted];
+    // A vector's residual is the block that would come next, times its part in the last one.
+    let next = inner_products(&block, &block);
+    let next = DMatrix::from_fn(LANES, LANES, |i, k| f64::from(next[i][k]));
+    for &k in wanted {
+        let last = eigen
+            .eigenvectors
+            .view(((steps - 1) * LANES, k), (LANES, 1));
+
+        if last.dot(&(&next * last)) > (MOST_RESIDUAL * eigen.eigenvalues[k]).powi(2) {
+            return None;
+        }
+    }
 
     let mut vectors = vec![0.0; weights.len() * wanted.len()];
     for (group, first) in wanted.chunks(LANES).zip((0..).step_by(LANES)) {

@@ -31,13 +31,15 @@ impl Spectrum {
 
         // A block finds as many copies of an eigenvalue as it is wide. A sphere has the most:
         // 3, 5, 7 and then 9, of which the last is its 24th.
-        let steps = |width: usize| (2 * count).div_ceil(width) + SPARE_STEPS;
-        let (inverses, vectors) = if count < 24 {
-            largest_eigenpairs::<8>(&factor, &roots, steps(8), 1..count + 1)
-        } else {
-            largest_eigenpairs::<16>(&factor, &roots, steps(16), 1..count + 1)
-        }
-        .ok_or_else(|| MatchError::Numerical("the spectrum did not converge".into()))?;
+        let attempt = |effort: usize| {
+            let steps = |width: usize| effort * ((2 * count).div_ceil(width) + SPARE_STEPS);
+            match count < 24 {
+                true => largest_eigenpairs::<8>(&factor, &roots, steps(8), 1..count + 1),
+                false => largest_eigenpairs::<16>(&factor, &roots, steps(16), 1..count + 1),
+            }
+        };
+        let (inverses, vectors) = (attempt(1).or_else(|| attempt(3)))
+            .ok_or_else(|| MatchError::Numerical("the spectrum did not converge".into()))?;
         let functions = Cloud::from_fn(surface.len(), count, |v, row| {
             let scale = roots[v].recip();
             let entries = row.iter_mut().zip(&vectors[v * count..]);

@@ -1,8 +1,7 @@
-//! How far and in which direction each coarse sample lies from each other: what places a part in a
-//! whole.
+//! In which direction each coarse sample lies from each other: what tells a map from its mirror image.
 
 use hypermatch_geometry::algebra::tangent_to;
-use hypermatch_geometry::{DistanceTable, Graph, Surface, capped};
+use hypermatch_geometry::{DistanceTable, Surface};
 use nalgebra::{Matrix2, Vector2};
 
 use super::sketch::{COARSE_SAMPLES, Sketch};
@@ -11,18 +10,15 @@ use super::sketch::{COARSE_SAMPLES, Sketch};
 const NEIGHBOURS: usize = 8;
 
 pub(crate) struct Bearings {
-    /// With every hole closed. The distance on the unbroken object lies between this and the
-    /// one around the holes.
-    pub closed: DistanceTable,
     /// For each origin and coarse sample, the gradient there of the distance from the origin, in a
     /// right-handed tangent frame. It is short where two ways are equally long.
     pub directions: Vec<[[f32; COARSE_SAMPLES]; 2]>,
 }
 
 impl Bearings {
-    pub fn new(surface: &Surface, sketch: &Sketch) -> Self {
+    pub fn new(surface: &Surface, sketch: &Sketch, closed: &DistanceTable) -> Self {
         let coarse_samples = sketch.coarse_samples();
-        let closed = DistanceTable::new(&Graph::new(&capped(surface)), coarse_samples);
+
         let mut directions = vec![[[0.0; COARSE_SAMPLES]; 2]; COARSE_SAMPLES];
         for (coarse_sample, &vertex) in coarse_samples.iter().enumerate() {
             let (row, normal) = (closed.row(coarse_sample), surface.normals[vertex as usize]);
@@ -68,6 +64,6 @@ impl Bearings {
                 (*x, *y) = (*x / length, *y / length);
             }
         }
-        Self { closed, directions }
+        Self { directions }
     }
 }

@@ -1,41 +1,52 @@
-//! Where a surface ends: at a hole, a break or the base of a scan.
+//! Where a surface ends: at a hole, a break or the base of a scan, and between separate pieces.
 
-use hypermatch_geometry::algebra::Vec3;
 use hypermatch_geometry::{Graph, Surface};
 
-/// A surface is open if more than this share of it lies within this distance of its boundary.
-const OPEN_SHARE: f64 = 0.005;
-const BOUNDARY_BAND: f32 = 0.05;
-/// The weight of a link with just one end at a boundary.
-const BOUNDARY_WEIGHT: f64 = 0.3;
+/// A hole is a missing face, and no boundary, if it has at most this many of the mesh's vertices,
+/// and at most this share of the working ones.
+const FACE_CORNERS: usize = 4;
+const FACE_SHARE: f64 = 0.01;
 
 pub(crate) struct Boundary {
     /// Each working vertex's distance from it along the surface; infinite if there is none.
     pub distances: Vec<f32>,
-    /// Whether it is more than a pinhole.
     pub is_open: bool,
+    /// The number of separate pieces, and that of each working vertex's.
+    pub pieces: usize,
+    pub piece_of: Vec<u32>,
 }
 
 impl Boundary {
-    pub fn new(surface: &Surface, graph: &Graph) -> Self {
-        let mut closed_ring: Vec<usize> = (0..surface.len())
-            .map(|v| surface.incident[v].len())
-            .collect();
-        graph
-            .bridges
-            .iter()
-            .flat_map(|&(a, b)| [a, b])
-            .for_each(|v| closed_ring[v as usize] += 1);
-        let open = |&v: &u32| graph.edges[v as usize].len() > closed_ring[v as usize];
-        let vertices: Vec<u32> = (0..surface.len() as u32).filter(open).collect();
-        let distances = graph.cells(&vertices).distance;
-        let band = distances
-            .iter()
-            .zip(&surface.areas)
-            .filter(|entry| *entry.0 < BOUNDARY_BAND);
+    /// `parent` names a working vertex near each vertex of the `mesh` itself.
+    pub fn new(working: &Surface, graph: &Graph, mesh: &Surface, parent: &[u32]) -> Self {
+        let mut corners = vec![0; working.len()];
+        for (&v, is_open) in parent.iter().zip(open_vertices(mesh)) {
+            corners[v as usize] += usize::from(is_open);
+        }
+        let is_missing_face = |hole: &Vec<usize>| {
+            (1..=FACE_CORNERS).contains(&hole.iter().map(|&v| corners[v]).sum())
+                && hole.len() as f64 <= FACE_SHARE * working.len() as f64
+        };
+        let mut holes = (graph.edges).components(open_vertices(working), |edge| edge.0 as usize);
+        holes.retain(|hole| !is_missing_face(hole));
+        let vertices: Vec<u32> = holes.iter().flatten().map(|&v| v as u32).collect();
+
+        let mut pieces = hypermatch_geometry::DisjointSets::new(working.len());
+        for (a, b) in working.sides() {
+            pieces.join(a, b);
+        }
+        let roots: Vec<u32> = (0..working.len() as u32).map(|v| pieces.find(v)).collect();
+        let mut distinct = roots.clone();
+        distinct.sort_unstable();
+        distinct.dedup();
         Self {
-            is_open: band.map(|entry| entry.1).sum::<f64>() > OPEN_SHARE,
-            distances,
+            distances: graph.cells(&vertices).distance,
+            is_open: !holes.is_empty(),
+            pieces: distinct.len(),
+            piece_of: (roots
+                .iter()
+                .map(|root| distinct.partition_point(|r| r < root) as u32))
+            .collect(),
         }
     }
 
@@ -44,22 +55,12 @@ impl Boundary {
     }
 }
 
-/// Whether a point lies past the end of a surface whose samples lie `spacing` apart. The nearest
-/// is `gap` away, has this `normal`, and lies `boundary_distance` from the boundary.
-pub(crate) fn beyond_boundary(
-    gap: &Vec3,
-    normal: &Vec3,
-    boundary_distance: f64,
-    spacing: f64,
-) -> bool {
-    let along = (gap.norm_squared() - gap.dot(normal).powi(2))
-        .max(0.0)
-        .sqrt();
-    boundary_distance < 1.5 * spacing && along > boundary_distance + 0.5 * spacing
-}
-
-/// The weight of a link, from whether each end lies at a boundary: less than 1 if only one does,
-/// since its true partner may be missing.
-pub(crate) fn boundary_weight([from, to]: [bool; 2]) -> f64 {
-    if from == to { 1.0 } else { BOUNDARY_WEIGHT }
+/// Around an inner vertex each neighbour begins one side and ends another.
+fn open_vertices(surface: &Surface) -> Vec<bool> {
+    let mut unpaired = vec![0; surface.len()];
+    for (a, b) in surface.sides() {
+        unpaired[a as usize] ^= b + 1;
+        unpaired[b as usize] ^= a + 1;
+    }
+    unpaired.iter().map(|&bits| bits != 0).collect()
 }

@@ -9,6 +9,8 @@ use super::canonical::Canonical;
 /// A cap's triangles lie within this distance of one plane, and face its way to within 8 degrees.
 const FLATNESS: f64 = 0.002;
 const LEAST_COSINE: f64 = 0.99;
+/// Within this depth under its plane, the surface has less than twice its area.
+const RIM_DEPTH: f64 = 0.01;
 /// The share of the area that a cap can have.
 const CAP_SHARE: std::ops::Range<f64> = 0.005..0.3;
 
@@ -58,7 +60,20 @@ pub(super) fn caps(surface: &Surface) -> Vec<Vec<u32>> {
             next += 1;
         }
         let is_behind = |p: &Vec3| (p - origin).dot(&unit(sum)) < 2.0 * FLATNESS;
-        if CAP_SHARE.contains(&sum.norm()) && surface.points.iter().all(is_behind) {
+        // On a round end, the area goes on growing with the depth.
+        let is_near = |triangle: &u32| {
+            (surface.corners(*triangle).iter()).all(|p| (origin - p).dot(&unit(sum)) < RIM_DEPTH)
+        };
+        let near_area = || {
+            (0..faces.len() as u32)
+                .filter(is_near)
+                .map(|t| faces[t as usize].norm())
+                .sum::<f64>()
+        };
+        if CAP_SHARE.contains(&sum.norm())
+            && surface.points.iter().all(is_behind)
+            && near_area() < 2.0 * sum.norm()
+        {
             caps.push(region);
         }
     }

@@ -12,6 +12,16 @@ use super::multiscale_curvature::MultiscaleCurvature;
 /// The length that a unit difference of normals counts for.
 const NORMAL_WEIGHT: f64 = 0.012;
 
+/// What a vertex is to its shape. Only the outside is in the working surface.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Role {
+    Outside,
+    /// It lines a cavity.
+    Lining,
+    /// It lies on a cut, or beyond the user's region.
+    Excluded,
+}
+
 /// The resolution between the working surface and the mesh itself.
 pub(crate) struct Detail {
     pub surface: Surface,
@@ -24,8 +34,7 @@ pub(crate) struct Detail {
     pub keeps_all: bool,
     /// Each vertex's place on the working surface.
     pub surface_points: Vec<SurfacePoint>,
-    /// False for the vertices that line a cavity.
-    pub outside: Vec<bool>,
+    pub roles: Vec<Role>,
     multiscale_curvature: MultiscaleCurvature,
     oriented: OnceLock<Cloud>,
 }
@@ -36,7 +45,7 @@ impl Detail {
         remeshed: Remeshed,
         working: &Surface,
         merged_into: &[u32],
-        outside: Vec<bool>,
+        roles: Vec<Role>,
     ) -> Self {
         let Remeshed {
             surface,
@@ -59,14 +68,21 @@ impl Detail {
             membrane,
             home_triangle,
             parent,
-            outside,
+            roles,
         }
     }
 
     /// The area that lines cavities.
     pub fn lining_area(&self) -> f64 {
-        let areas = self.surface.areas.iter().zip(&self.outside);
-        areas.filter(|entry| !entry.1).map(|entry| entry.0).sum()
+        let areas = self.surface.areas.iter().zip(&self.roles);
+        areas
+            .filter(|entry| *entry.1 == Role::Lining)
+            .map(|entry| entry.0)
+            .sum()
+    }
+
+    pub fn is_outside(&self, fine_vertex: usize) -> bool {
+        self.roles[self.parent[fine_vertex] as usize] == Role::Outside
     }
 
     #[inline]

@@ -15,8 +15,6 @@ const MOST_GIRTH: f64 = 0.33;
 pub(crate) struct Limb {
     /// For each working vertex: 0 at the tip, and 1 at the root.
     pub places: Vec<f32>,
-    /// The vertices before the root.
-    pub vertices: Vec<u32>,
 }
 
 pub(super) fn limbs(working: &Surface, graph: &Graph, sketch: &Sketch) -> Vec<Limb> {
@@ -38,11 +36,7 @@ pub(super) fn limbs(working: &Surface, graph: &Graph, sketch: &Sketch) -> Vec<Li
         if steps >= LEAST_STEPS {
             let length = STEP as f32 * steps as f32;
             let places: Vec<f32> = distances.iter().map(|distance| distance / length).collect();
-            let vertices = (0..places.len() as u32).filter(|&v| places[v as usize] < 1.0);
-            limbs.push(Limb {
-                vertices: vertices.collect(),
-                places,
-            });
+            limbs.push(Limb { places });
         }
     }
     limbs

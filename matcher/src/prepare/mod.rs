@@ -1,5 +1,5 @@
-//! The first stage, once for each mesh: all that does not depend on its partner. And the measures
-//! of how two prepared shapes lie to each other, which all later stages use.
+//! The first stage, once for each mesh: all that does not depend on its partner. And two such
+//! shapes as a pair, with what the user knows of them.
 
 mod appearance;
 mod bearings;
@@ -7,34 +7,35 @@ mod body_report;
 mod boundary;
 mod canonical;
 mod caps;
-mod contacts;
 mod detail;
-mod landmarks;
+mod features;
+mod guides;
+
 mod limbs;
 mod lining;
 mod multiscale_curvature;
-mod overlap;
+mod pair;
 mod portrait;
 mod resolutions;
+mod sampling;
 mod shape;
-mod sites;
 mod sketch;
 mod target;
 
 pub(crate) use appearance::Appearance;
 pub(crate) use bearings::Bearings;
 pub use body_report::BodyReport;
-pub(crate) use boundary::{beyond_boundary, boundary_weight};
+
 pub use caps::looks_cut;
-pub(crate) use contacts::{Contact, Deformed};
-pub(crate) use detail::Detail;
-pub(crate) use landmarks::{LANDMARK_AREA, Landmark, working_landmarks};
+pub(crate) use detail::{Detail, Role};
+pub(crate) use features::working_features;
+pub(crate) use guides::Guide;
 pub(crate) use limbs::Limb;
 pub(crate) use multiscale_curvature::{CHANNELS, MultiscaleCurvature, SCALES, Slopes};
-pub(crate) use overlap::Overlap;
+pub(crate) use pair::ShapePair;
 pub use portrait::describe;
+pub(crate) use sampling::{Density, LIKENESS_LENGTH, Sampling};
 pub use shape::PreparedShape;
-pub(crate) use shape::check_settings;
-pub(crate) use sites::{SITES, Sites};
-pub(crate) use sketch::{COARSE_SAMPLES, EIGENPAIRS, Fields, Sketch};
+pub(crate) use shape::{MESHING_GAP, check_settings};
+pub(crate) use sketch::{COARSE_SAMPLES, EIGENPAIRS};
 pub(crate) use target::Target;

@@ -8,9 +8,10 @@ use nalgebra::DMatrix;
 use super::appearance::Appearance;
 use super::canonical::Canonical;
 use super::shape::{PreparedShape, check_settings};
-use super::sites::{SITES, Sites};
+
 use crate::error::{MatchError, Result};
 
+const SITES: usize = Portrait::SITES;
 /// The rank of the eigenvalue whose logarithm has a weight of 1.
 const UNIT_RANK: f64 = 8.0;
 /// What stands for a distribution, and its weights.
@@ -38,7 +39,7 @@ impl PreparedShape {
             true => self.appearance()?.descriptor(),
             false => intrinsic_descriptor(self),
         };
-        Portrait::new(Sites::of(self).fingerprint(), descriptor, &places(self))
+        Portrait::new(self.fingerprint(), descriptor, &places(self))
             .ok_or_else(|| MatchError::Numerical("the shape's descriptor is not finite".into()))
     }
 }

@@ -4,7 +4,8 @@ use hypermatch_geometry::Remeshed;
 use hypermatch_shared::Mesh;
 
 use super::canonical::Canonical;
-use super::detail::Detail;
+use super::caps::caps;
+use super::detail::{Detail, Role};
 use super::lining::lining;
 use crate::error::{MatchError, Result};
 
@@ -12,7 +13,7 @@ use crate::error::{MatchError, Result};
 const DETAILED_VERTICES: usize = 24_000;
 
 pub(super) struct Resolutions {
-    /// The mesh itself. Without its lining, if it has one, it has unit area.
+    /// The mesh itself. Its outside has unit area.
     pub fine: Canonical,
     pub detail: Detail,
     pub working: Remeshed,
@@ -20,7 +21,7 @@ pub(super) struct Resolutions {
 
 impl Resolutions {
     /// The working surface gets about `budget` vertices.
-    pub fn new(mesh: &Mesh, excluded: &[bool], budget: usize) -> Result<Self> {
+    pub fn new(mesh: &Mesh, excluded: &[bool], cut_ends: bool, budget: usize) -> Result<Self> {
         let mut fine = Canonical::new(mesh)?;
         if ![0, mesh.vertices.len()].contains(&excluded.len()) {
             let cause = "the excluded vertices are not listed for each of the mesh's";
@@ -36,12 +37,46 @@ impl Resolutions {
                 working.surface.len()
             )));
         }
-        let mut outside = vec![true; merged_into.len()];
+        let mut roles = vec![Role::Outside; merged_into.len()];
         if let Some(lining) = lining(&working.surface) {
-            outside = merged_into.iter().map(|&v| !lining[v as usize]).collect();
+            let role = |&v: &u32| {
+                if lining[v as usize] {
+                    Role::Lining
+                } else {
+                    Role::Outside
+                }
+            };
+            roles = merged_into.iter().map(role).collect();
         }
+        let mut is_excluded = vec![false; fine.surface.len()];
         for (&v, &excluded) in fine.own_vertex.iter().zip(excluded) {
-            outside[detailed.parent[v as usize] as usize] &= !excluded;
+            is_excluded[v as usize] |= excluded;
+        }
+        for &triangle in cut_ends
+            .then(|| caps(&fine.surface))
+            .iter()
+            .flatten()
+            .flatten()
+        {
+            fine.surface.triangles[triangle as usize]
+                .iter()
+                .for_each(|&v| is_excluded[v as usize] = true);
+        }
+        if is_excluded.contains(&true) {
+            for (v, &home) in detailed.home_triangle.iter().enumerate() {
+                let place = fine
+                    .surface
+                    .surface_point(&fine.surface.walk(home, &detailed.surface.points[v]));
+                if place.blend(|corner| f64::from(is_excluded[corner])) > 0.5 {
+                    roles[v] = Role::Excluded;
+                }
+            }
+        }
+        let outside: Vec<bool> = roles.iter().map(|&role| role == Role::Outside).collect();
+        if !(detailed.surface.triangles.iter())
+            .any(|corners| corners.iter().all(|&v| outside[v as usize]))
+        {
+            return Err(MatchError::Mesh("nothing of it is left to match".into()));
         }
         if outside.contains(&false) {
             working = detailed.clone();
@@ -55,7 +90,7 @@ impl Resolutions {
                 .iter_mut()
                 .for_each(|v| *v = became[*v as usize]);
         }
-        let detail = Detail::new(detailed, &working.surface, &merged_into, outside);
+        let detail = Detail::new(detailed, &working.surface, &merged_into, roles);
         Ok(Self {
             fine,
             detail,

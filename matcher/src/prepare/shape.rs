@@ -1,25 +1,25 @@
 //! A mesh with all that does not depend on its partner.
 
-use std::collections::BTreeMap;
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::OnceLock;
 
 use hypermatch_geometry::algebra::{Vec3, unit};
 use hypermatch_geometry::nearest::Cloud;
-use hypermatch_geometry::patches::{Layout, Patches};
+
 use hypermatch_geometry::simd::check_limit;
 use hypermatch_geometry::{
-    Curvatures, DistanceTable, Graph, Lists, Membrane, Surface, SurfacePoint,
+    Curvatures, DistanceTable, Graph, Lists, Membrane, Surface, SurfacePoint, capped,
 };
-use hypermatch_shared::{MatchSettings, Mesh};
+use hypermatch_shared::{MatchSettings, Mesh, Portrait};
 
 use super::appearance::Appearance;
 use super::bearings::Bearings;
 use super::boundary::Boundary;
 use super::canonical::Canonical;
-use super::detail::Detail;
+use super::detail::{Detail, Role};
 use super::limbs::{Limb, limbs};
 use super::resolutions::Resolutions;
-use super::sketch::{Fields, Sketch};
+use super::sampling::{Density, Sampling};
+use super::sketch::Sketch;
 use crate::body::Body;
 use crate::error::{MatchError, Result};
 use crate::numerics::heap::keep_freed_memory;
@@ -27,9 +27,8 @@ use crate::numerics::spectrum::Spectrum;
 
 /// Vertices of the working surface, unless the tet budget asks for more.
 const WORKING_VERTICES: usize = 2500;
-/// The lengths that a unit of normal and of curvature count for when samples are grouped in patches.
-const LAYOUT_NORMAL_WEIGHT: f64 = 0.08;
-const LAYOUT_CURVATURE_WEIGHT: f32 = 0.1;
+/// Two meshings of one surface lie about this far apart.
+pub(crate) const MESHING_GAP: f64 = 1e-3;
 /// Eigenpairs behind the heat kernel signature.
 const SIGNATURE_EIGENPAIRS: usize = 48;
 
@@ -55,8 +54,9 @@ pub struct PreparedShape {
     tets: usize,
     /// Whether its descriptor is that of an object without poses.
     pub(super) rigid: bool,
-    /// Of so many first samples.
-    sample_layouts: Mutex<BTreeMap<usize, Layout>>,
+    /// Whether it ends arbitrarily, so that it is never whole.
+    pub(crate) is_cut: bool,
+    samplings: [OnceLock<Sampling>; 4],
     body: OnceLock<Result<Body>>,
     shell_pattern: OnceLock<Lists>,
     fine_skin: OnceLock<(Vec<SurfacePoint>, Membrane)>,
@@ -64,15 +64,16 @@ pub struct PreparedShape {
     fine_normals: OnceLock<Vec<Vec3>>,
     appearance: OnceLock<Result<Appearance>>,
     bearings: OnceLock<Bearings>,
-    reaches: OnceLock<Fields>,
+    closed_distances: OnceLock<DistanceTable>,
     limbs: OnceLock<Vec<Limb>>,
+
     signatures: OnceLock<Result<Cloud>>,
 }
 
 impl PreparedShape {
     /// Prepares a mesh that is welded, oriented outwards and free of unused vertices, as
-    /// [`hypermatch_shared::read_mesh`] leaves it. Of the settings, only `tets` is used, and
-    /// `rigid` for its portrait.
+    /// [`hypermatch_shared::read_mesh`] leaves it. Of the settings, only `tets` and `cut_ends` are
+    /// used, and `rigid` for its portrait.
     pub fn new(mesh: &Mesh, settings: &MatchSettings) -> Result<Self> {
         Self::excluding(mesh, &[], settings)
     }
@@ -88,16 +89,23 @@ impl PreparedShape {
             fine,
             detail,
             working: remeshed,
-        } = Resolutions::new(mesh, excluded, WORKING_VERTICES.max(tets * 3 / 4))?;
+        } = Resolutions::new(
+            mesh,
+            excluded,
+            settings.cut_ends,
+            WORKING_VERTICES.max(tets * 3 / 4),
+        )?;
         let working = remeshed.surface;
         let graph = Graph::new(&working);
         let bends = Curvatures::new(&working, &graph);
+        let boundary = Boundary::new(&working, &graph, &fine.surface, &remeshed.parent);
         Ok(Self {
+            is_cut: detail.roles.contains(&Role::Excluded) || settings.cut_ends && boundary.is_open,
             sketch: Sketch::new(&working, &graph)?,
             homes: remeshed.home_triangle,
             membrane: Membrane::new(&working),
             curvatures: bends.everywhere(1.0),
-            boundary: Boundary::new(&working, &graph),
+            boundary,
             parent: remeshed.parent,
             fine,
             detail,
@@ -106,7 +114,7 @@ impl PreparedShape {
             bends,
             tets,
             rigid: settings.rigid,
-            sample_layouts: Mutex::default(),
+            samplings: Default::default(),
             body: OnceLock::new(),
             shell_pattern: OnceLock::new(),
             fine_skin: OnceLock::new(),
@@ -114,8 +122,9 @@ impl PreparedShape {
             fine_normals: OnceLock::new(),
             appearance: OnceLock::new(),
             bearings: OnceLock::new(),
-            reaches: OnceLock::new(),
+            closed_distances: OnceLock::new(),
             limbs: OnceLock::new(),
+
             signatures: OnceLock::new(),
         })
     }
@@ -146,22 +155,40 @@ impl PreparedShape {
             .collect()
     }
 
-    /// Packs a cloud of the first samples. Those that lie together at rest do in any pose.
-    pub(crate) fn sample_patches(&self, cloud: &Cloud) -> Patches {
-        let lay_out = || {
-            let all = Cloud::featured(
-                &self.working.points,
-                &self.working.normals,
-                LAYOUT_NORMAL_WEIGHT,
-                &self.curvatures,
-                LAYOUT_CURVATURE_WEIGHT,
-            );
-            Layout::compact(&all.subset(&self.sketch.samples[..cloud.len()]))
+    pub(crate) fn sampling(&self, density: Density) -> &Sampling {
+        self.samplings[density as usize]
+            .get_or_init(|| Sampling::new(&self.working, &self.curvatures, &self.sketch, density))
+    }
+
+    /// The distance along the surface, to within the coarse samples' spacing.
+    #[inline]
+    pub(crate) fn between_samples(&self, a: usize, b: usize) -> f32 {
+        self.distances()
+            .between(self.sketch.samples[a], self.sketch.samples[b])
+    }
+
+    /// FNV-1a of the working vertices that are its sites.
+    pub(crate) fn fingerprint(&self) -> u32 {
+        let step = |hash: u32, vertex: &u32| (hash ^ vertex).wrapping_mul(0x0100_0193);
+        self.sketch.samples[..Portrait::SITES]
+            .iter()
+            .fold(0x811c_9dc5, step)
+    }
+
+    /// With every hole closed. The distance on the unbroken object lies between this and the one
+    /// around the holes.
+    pub(crate) fn closed_distances(&self) -> &DistanceTable {
+        let build = || {
+            DistanceTable::new(
+                &Graph::new(&capped(&self.working)),
+                self.sketch.coarse_samples(),
+            )
         };
-        let mut known = (self.sample_layouts.lock()).unwrap_or_else(PoisonError::into_inner);
-        let layout = known.entry(cloud.len()).or_insert_with(lay_out).clone();
-        drop(known);
-        Patches::laid_out(&layout, cloud)
+        if self.boundary.is_open {
+            self.closed_distances.get_or_init(build)
+        } else {
+            self.distances()
+        }
     }
 
     pub(crate) fn distances(&self) -> &DistanceTable {
@@ -235,21 +262,7 @@ impl PreparedShape {
 
     pub(crate) fn bearings(&self) -> &Bearings {
         self.bearings
-            .get_or_init(|| Bearings::new(&self.working, &self.sketch))
-    }
-
-    /// The distance from each extremity.
-    pub(crate) fn reaches(&self) -> &Fields {
-        let sketch = &self.sketch;
-        let build = || {
-            Fields::of_distances(
-                &self.working,
-                &self.graph,
-                sketch.coarse_samples(),
-                &sketch.tips(),
-            )
-        };
-        self.reaches.get_or_init(build)
+            .get_or_init(|| Bearings::new(&self.working, &self.sketch, self.closed_distances()))
     }
 
     pub(crate) fn limbs(&self) -> &[Limb] {

@@ -7,7 +7,7 @@ use hypermatch_geometry::{DistanceTable, Graph, Lists, Surface};
 use crate::error::{MatchError, Result};
 use crate::numerics::spectrum::Spectrum;
 
-const SAMPLES: usize = 1200;
+pub(super) const SAMPLES: usize = 1200;
 /// The first samples, between which all distances are known.
 pub(crate) const COARSE_SAMPLES: usize = 384;
 pub(crate) const EIGENPAIRS: usize = 20;
@@ -151,22 +151,6 @@ impl Fields {
             values,
             slopes: [slope(0), slope(1)],
         }
-    }
-
-    /// The distance along the surface from each of `origins`.
-    pub fn of_distances(
-        surface: &Surface,
-        graph: &Graph,
-        coarse_samples: &[u32],
-        origins: &[u32],
-    ) -> Self {
-        let distances: Vec<Vec<f32>> = origins
-            .iter()
-            .map(|&v| graph.cells(&[v]).distance)
-            .collect();
-        Self::new(surface, coarse_samples, origins.len(), |v, k| {
-            distances[k][v]
-        })
     }
 }
 

@@ -15,9 +15,9 @@ const MOST_ROUGHNESS: f64 = 1e6;
 /// Fills in the map, the deformed surface, and the measures of both.
 pub(super) fn read_map(task: &Task, fitted: &Fitted, result: &mut Match) {
     let (own, other, to_user) = (
-        &task.source.fine,
-        &task.target.shape.fine,
-        task.target.to_user(),
+        &task.pair.source.fine,
+        &task.pair.target.shape.fine,
+        task.pair.target.to_user(),
     );
     let points = &other.surface.points;
     let images: Vec<Vec3> = fitted
@@ -53,7 +53,7 @@ pub(super) fn read_map(task: &Task, fitted: &Fitted, result: &mut Match) {
 
     let shared = &fitted.overlap[0];
     let gap =
-        |v: usize| task.target.placement.scale * fitted.projections[v].squared_distance.sqrt();
+        |v: usize| task.pair.target.placement.scale * fitted.projections[v].squared_distance.sqrt();
     let share = |surface: &Surface, shared: &[bool]| {
         integral(surface, shared, |_| 1.0) / surface.areas.iter().sum::<f64>()
     };

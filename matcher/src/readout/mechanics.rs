@@ -22,7 +22,7 @@ pub(super) fn mechanics(
     from_target: Similarity,
 ) -> Deformation {
     let (mesh, state, law) = (&task.body.mesh, &stepper.state, stepper.law);
-    let from_source = task.source.fine.to_user;
+    let from_source = task.pair.source.fine.to_user;
     let mut out = Deformation::default();
     out.rest_nodes = mesh
         .nodes

@@ -13,7 +13,7 @@ use crate::deform::step::Stepper;
 use crate::deform::{Explanation, Progress, Task};
 use crate::error::{MatchError, Result};
 use crate::refine::Fitted;
-pub(crate) use confidence::{Evidence, confidence};
+pub(crate) use confidence::{Evidence, confidence, doubts};
 use map::read_map;
 pub(crate) use mechanics::conformal_distortion;
 use mechanics::{loaded_share, mechanics};
@@ -27,12 +27,7 @@ pub(crate) fn read_out(
     progress: Progress,
 ) -> Result<Match> {
     let clock = Instant::now();
-    let Task {
-        source,
-        body,
-        target,
-        ..
-    } = task;
+    let (body, source, target) = (task.body, task.pair.source, &task.pair.target);
     let mut result = Match::default();
     let resized = target.moved(&Similarity::scaling(explanation.scale));
     let rotations = body.rotations(&stepper.state.nodes);
@@ -49,6 +44,7 @@ pub(crate) fn read_out(
         .map(|(v, d)| v * d);
     summary.conformal_distortion = weighted.sum::<f64>() / volumes.sum::<f64>();
     summary.stop = progress.stop;
+    summary.guide_residual = fitted.guide_residual;
     summary.force_norm = stepper.force_norm();
     summary.iterations = progress.history.len() as u32;
     summary.energy = stepper.state.response.energy.max(0.0);
@@ -75,6 +71,7 @@ pub(crate) fn read_out(
         fitted.agreement,
     ];
     let measures = [
+        summary.guide_residual,
         summary.force_floor,
         summary.source_overlap,
         summary.target_overlap,

@@ -20,8 +20,8 @@ pub(super) fn working_images(
     projections: &[Projection],
     shared: &[bool],
 ) -> Vec<Image> {
-    let (source, placement) = (task.source, task.target.placement);
-    let (own, other) = (&source.fine.surface, &task.target.shape.fine.surface);
+    let (source, placement) = (task.pair.source, task.pair.target.placement);
+    let (own, other) = (&source.fine.surface, &task.pair.target.shape.fine.surface);
     let to_target = placement.inverse();
     let image = |(vertex, here): (u32, &SurfacePoint)| {
         let nearest = here.corners[Vec3::from(here.weights).imax()] as usize;

@@ -8,7 +8,7 @@
 use std::array::from_fn;
 use std::sync::OnceLock;
 
-use hypermatch_geometry::algebra::{Mat3, Vec3, median};
+use hypermatch_geometry::algebra::{Mat3, Vec3};
 use hypermatch_geometry::nearest::Cloud;
 use hypermatch_geometry::patches::{Layout, Patches};
 use hypermatch_geometry::springs::{Pull, Symmetric};
@@ -16,8 +16,9 @@ use hypermatch_geometry::vertex_normals;
 use nalgebra::SVector;
 
 use super::territory::Territory;
+use crate::correspond::{Weighting, boundary_weight};
 use crate::prepare::{
-    CHANNELS, Detail, MultiscaleCurvature, PreparedShape, SCALES, Slopes, Target, boundary_weight,
+    CHANNELS, Detail, MultiscaleCurvature, PreparedShape, SCALES, Slopes, Target,
 };
 
 /// The lengths that one standard deviation of the finest mean and Gaussian curvature count for,
@@ -26,11 +27,9 @@ const CURVATURE_WEIGHTS: [f64; 2] = [0.0102, 0.0026];
 const COARSER_WEIGHT: f64 = 0.7;
 /// Added to a deviation, so that the noise of a featureless shape is not magnified.
 const DEVIATION_FLOOR: f64 = 0.02;
-/// A link has half its weight at so many typical gaps across the surface, plus the floor; or at
-/// this distance in any direction; or with normals 60 degrees apart.
-const OUTLIER_GAPS: f64 = 6.0;
-const OUTLIER_FLOOR: f64 = 0.002;
-const OUTLIER_DISTANCE: f64 = 0.03;
+/// A gap across the surface that says nothing, and the share of a squared gap in any direction that counts with it.
+const RESOLUTION: f64 = 0.003;
+const ALONG_SHARE: f64 = 0.05;
 /// The difference of multiscale curvature, as a length, at which it pulls with half its weight.
 const OUTLIER_CURVATURE: f64 = 0.01;
 /// Where the root mean square gap is less than this, the surfaces agree, and what still differs along them
@@ -232,7 +231,7 @@ impl<'a> Linker<'a> {
         let spread =
             (gaps.iter().map(|gap| gap * gap).sum::<f64>() / gaps.len().max(1) as f64).sqrt();
         let sliding = (spread / MESHING_GAP).min(1.0);
-        let per_outlier = (OUTLIER_GAPS * median(gaps) + OUTLIER_FLOOR).recip();
+        let weighting = Weighting::of(gaps.len(), |k| gaps[k], RESOLUTION);
         let point_share = self.springs.point_share;
         let mut pulls = vec![Pull::default(); points.len()];
         for (s, t, area) in links {
@@ -241,12 +240,11 @@ impl<'a> Linker<'a> {
             // With the mean normal, two points of one sphere have no gap across it.
             let normal = normals[s] + self.normals[t];
             let normal = normal * (normal.norm() + 1e-150).recip();
-            let doubt = (gap.dot(&normal) * per_outlier).powi(2)
-                + gap.norm_squared() * OUTLIER_DISTANCE.powi(-2)
-                + (normals[s] - self.normals[t]).norm_squared();
+            let residual = gap.dot(&normal).powi(2) + ALONG_SHARE * gap.norm_squared();
+            let belief = weighting.weight(residual, (normals[s] - self.normals[t]).norm_squared());
             let boundary =
                 boundary_weight([self.source.on_boundary(s), self.target.on_boundary(t)]);
-            let weight = area / 2.0 * boundary / (1.0 + doubt);
+            let weight = area / 2.0 * boundary * belief;
             let (own, other) = (&self.heights[0][s], &self.heights[1][t]);
             let excess = from_fn(|k| own[k] - other[k]);
             let likeness = weight / (1.0 + dot(&excess, &excess) * OUTLIER_CURVATURE.powi(-2));

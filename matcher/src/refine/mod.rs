@@ -1,5 +1,6 @@
 //! The fine stage: the deformed source is fitted to the target's detail, and the map is read there.
 
+mod guides;
 mod images;
 mod linker;
 mod shell;

@@ -7,10 +7,10 @@ use hypermatch_geometry::Lists;
 use hypermatch_geometry::algebra::{Mat3, Vec3, advanced, median, unit};
 use hypermatch_geometry::springs::{Pull, Symmetric};
 
-use crate::deform::Pin;
+use crate::correspond::guide_springs;
 use crate::error::{MatchError, Result};
 use crate::numerics::conjugate::rough_descent;
-use crate::prepare::{LANDMARK_AREA, PreparedShape};
+use crate::prepare::{PreparedShape, Role, ShapePair};
 
 /// An edge's stiffness against any change, as a share of that against stretching. It prevents folds.
 const SHEAR_SHARE: f64 = 0.5;
@@ -27,7 +27,9 @@ const UNLIKE_LENGTH: f64 = 2.2;
 const OVERSHOOT: f64 = 1.65;
 /// Holds a piece that no spring reaches.
 const DAMPING: f64 = 1e-9;
-/// Steps of conjugate gradients after which a step is taken as it is.
+/// The share of its gradient that a step may leave: the next pairs move it by more. After so many
+/// steps of conjugate gradients it is taken as it is.
+const TOLERANCE: f64 = 0.03;
 const MOST_STEPS: usize = 100;
 
 struct Edge {
@@ -47,8 +49,7 @@ pub(super) struct Shell<'a> {
     side_slots: Vec<[u32; 3]>,
     points: Vec<Vec3>,
     rotations: Vec<Mat3>,
-    /// Where the elastic stage left the vertices.
-    first: Vec<Vec3>,
+
     unlikeness: f64,
 }
 
@@ -87,7 +88,7 @@ impl<'a> Shell<'a> {
                 .collect(),
             unlikeness,
             rotations: source.membrane.rotations(&source.working, &points),
-            first: points.clone(),
+
             points,
         }
     }
@@ -116,24 +117,41 @@ impl<'a> Shell<'a> {
             .collect()
     }
 
+    /// Carries the `detailed` vertices that are excluded with the whole boundary, by inverse
+    /// distances. With its nearest vertex alone, a cap would tear in the middle.
+    pub fn carry_excluded(&self, detailed: &mut [Vec3]) {
+        let (detail, rest) = (&self.source.detail, &self.source.working.points);
+        let boundary: Vec<usize> = (0..rest.len())
+            .filter(|&v| self.source.boundary.holds(v))
+            .collect();
+        for v in (0..detailed.len())
+            .filter(|&v| detail.roles[v] == Role::Excluded && !boundary.is_empty())
+        {
+            let (mut sum, mut total) = (Vec3::zeros(), 0.0);
+            for &other in &boundary {
+                let offset = detail.surface.points[v] - rest[other];
+                let weight = (offset.norm_squared() + 1e-12).powi(-2);
+                (sum, total) = (
+                    sum + (self.points[other] + self.rotations[other] * offset) * weight,
+                    total + weight,
+                );
+            }
+            detailed[v] = sum / total;
+        }
+    }
+
     /// One Gauss-Newton step under the detailed vertices' `pulls`. A unit of strain costs as much
-    /// as a gap of `length`. It is solved until a share `tolerance` of the gradient is left.
-    pub fn step(
-        &mut self,
-        pulls: &[Pull],
-        pins: &[Pin],
-        length: f64,
-        tolerance: f64,
-    ) -> Result<()> {
+    /// as a gap of `length`.
+    pub fn step(&mut self, pulls: &[Pull], pair: &ShapePair, length: f64) -> Result<()> {
         let mut blocks = vec![Symmetric::default(); self.pattern.items().len()];
         let mut gradient = vec![Vec3::zeros(); self.points.len()];
-        self.add_springs(pulls, pins, &mut blocks, &mut gradient);
+        self.add_springs(pulls, pair, &mut blocks, &mut gradient);
         self.add_edges(
             length * (1.0 + (UNLIKE_LENGTH - 1.0) * self.unlikeness),
             &mut blocks,
             &mut gradient,
         );
-        let step = rough_descent(self.pattern, &blocks, &gradient, tolerance, MOST_STEPS)
+        let step = rough_descent(self.pattern, &blocks, &gradient, TOLERANCE, MOST_STEPS)
             .ok_or_else(|| MatchError::Numerical("the fine fit is not positive definite".into()))?;
         self.points = advanced(&self.points, &step, OVERSHOOT);
         self.rotations = self
@@ -150,7 +168,7 @@ impl<'a> Shell<'a> {
     fn add_springs(
         &self,
         pulls: &[Pull],
-        pins: &[Pin],
+        pair: &ShapePair,
         blocks: &mut [Symmetric],
         gradient: &mut [Vec3],
     ) {
@@ -170,11 +188,14 @@ impl<'a> Shell<'a> {
                 blocks[side as usize] += pull.stiffness * weight;
             }
         }
-        // The body has drawn each landmark as near as the shapes allow; the shell keeps it there.
-        for pin in pins {
-            let (v, stiffness) = (pin.vertex as usize, LANDMARK_AREA / pins.len() as f64);
-            gradient[v] += (self.points[v] - self.first[v]) * stiffness;
-            blocks[self.diagonal(v)] += Symmetric::diagonal(stiffness);
+        for spring in guide_springs(pair, &self.points, &self.rotations) {
+            let (v, stiffness) = (
+                spring.vertex as usize,
+                Symmetric::along(&spring.normal, 0.0) * spring.weight,
+            );
+            // The step goes further than it aims, which would set so stiff a spring swinging.
+            gradient[v] -= stiffness.times(&spring.gap) / OVERSHOOT;
+            blocks[self.diagonal(v)] += stiffness;
         }
         (0..gradient.len()).for_each(|v| blocks[self.diagonal(v)] += Symmetric::diagonal(DAMPING));
     }

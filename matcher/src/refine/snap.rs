@@ -6,11 +6,12 @@ use hypermatch_geometry::springs::{Pull, Symmetric};
 use hypermatch_geometry::{Membrane, Projection, vertex_normals};
 use rayon::prelude::*;
 
+use crate::correspond::Weighting;
 use crate::prepare::{PreparedShape, Target};
 
-/// A gap pulls with a quarter of its weight at this length, or with normals 40 degrees apart.
+/// A gap pulls with a quarter of its weight at this length.
 const OUTLIER_GAP: f64 = 0.002;
-const TURN_DOUBT: f64 = 2.0;
+
 /// A spring's stiffness along the surface, as a share of that across it.
 const POINT_SHARE: f64 = 0.05;
 /// The reach of a pull, in spacings of the vertices, and the sweeps that spread it.
@@ -69,15 +70,16 @@ impl<'a> Snap<'a> {
         let membrane = &self.source.fine_skin().1;
         self.free_stuck_projections(membrane);
         let normals = vertex_normals(&self.positions, &own.triangles);
+
         let pull = |v: usize| {
             let surface_point = other.surface_point(&self.projections[v]);
             let gap =
                 placement.apply(&surface_point.blend(|w| other.points[w])) - self.positions[v];
             let normal = placement.rotation * unit(surface_point.blend(|w| other.normals[w]));
-            let doubt = gap.norm_squared() / OUTLIER_GAP.powi(2)
-                + TURN_DOUBT * (normal - normals[v]).norm_squared();
-            let weight = f64::from(shared[v]) * own.areas[v] / (1.0 + doubt).powi(2);
-            let stiffness = Symmetric::along(&normal, POINT_SHARE) * weight;
+            let weight = Weighting { scale: OUTLIER_GAP }
+                .weight(gap.norm_squared(), (normal - normals[v]).norm_squared());
+            let stiffness = Symmetric::along(&normal, POINT_SHARE)
+                * (f64::from(shared[v]) * own.areas[v] * weight * weight);
             Pull {
                 stiffness,
                 force: stiffness.times(&gap),

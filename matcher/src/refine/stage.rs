@@ -1,17 +1,20 @@
 //! The steps of the fine stage, from the working surface to every vertex.
 
 use hypermatch_geometry::algebra::{Vec3, advanced};
-use hypermatch_geometry::{Projection, Similarity};
+use hypermatch_geometry::{Projection, Similarity, SurfacePoint};
 use hypermatch_shared::{MatchSettings, SiteMap};
 
+use super::guides::{guide_gaps, meet_guides};
 use super::images::working_images;
 use super::linker::{Linker, Springs};
 use super::shell::Shell;
 use super::snap::Snap;
-use crate::deform::{Image, Pin, Task};
+use crate::correspond::{Metric, Overlap, Search, site_map};
+use crate::deform::{Image, Task};
 use crate::error::Result;
-use crate::prepare::{Detail, Overlap, PreparedShape, Sites, Target};
+use crate::prepare::{Density, Detail, Role, ShapePair};
 
+const SHELL_ROUNDS: usize = 4;
 /// The gap that costs as much as a unit of strain, in the shell's first round and in its last.
 const FIRST_LENGTH: f64 = 0.017;
 const LAST_LENGTH: f64 = 0.008;
@@ -29,9 +32,6 @@ const LIKE_LINING: f64 = 0.3;
 /// What a pair needs of the fine stage.
 #[derive(Clone, Copy)]
 struct Plan {
-    shell_rounds: usize,
-    /// The share of its gradient that a step of the shell may leave. The next links move it by more.
-    shell_tolerance: f64,
     detail_rounds: usize,
     springs: Springs,
     /// The factor on the multiscale curvature's weight if the pair is nearly rigid. Its pose then
@@ -40,10 +40,8 @@ struct Plan {
 }
 
 impl Plan {
-    /// For shapes that the elastic stage has already brought close, and for other wholes.
+    /// For shapes that the elastic stage has already brought close, and for all others.
     const CLOSE: Self = Self {
-        shell_rounds: 4,
-        shell_tolerance: 0.03,
         detail_rounds: 3,
         springs: Springs {
             normal_weight: 0.01,
@@ -52,31 +50,12 @@ impl Plan {
         rigid_curvature_factor: 0.3,
     };
     const LOOSE: Self = Self {
-        shell_rounds: 4,
-        shell_tolerance: 0.03,
         detail_rounds: 1,
         springs: Springs {
             normal_weight: 0.035,
             point_share: 0.02,
         },
         rigid_curvature_factor: 0.12,
-    };
-    /// Where the detailed surface has all vertices, the last pass does what a round on it would.
-    const COARSE: Self = Self {
-        detail_rounds: 0,
-        ..Self::LOOSE
-    };
-    /// Modelled objects that are not close have no detail in common.
-    const RIGID: Self = Self {
-        shell_rounds: 2,
-        ..Self::COARSE
-    };
-    /// A part starts less well placed, and its search has taken far longer than more rounds do.
-    const PARTIAL: Self = Self {
-        shell_rounds: 7,
-        shell_tolerance: 0.01,
-        detail_rounds: 2,
-        ..Self::LOOSE
     };
 }
 
@@ -93,43 +72,32 @@ pub(crate) struct Fitted {
     pub overlap: [Vec<bool>; 2],
     /// The correlation of the multiscale curvature across the map.
     pub agreement: f64,
+    /// The greatest gap that is left at a guide.
+    pub guide_residual: Option<f64>,
 }
 
-/// Fits the source, whose body has its `nodes` and its working `surface` where the elastic stage
+/// Fits the source, whose body has its `nodes` where the elastic stage
 /// left them. If the settings allow no refinement or no iteration, it only reads the map.
-pub(crate) fn refine(
-    task: &Task,
-    nodes: &[Vec3],
-    surface: &[Vec3],
-    settings: &MatchSettings,
-) -> Result<Fitted> {
+pub(crate) fn refine(task: &Task, nodes: &[Vec3], settings: &MatchSettings) -> Result<Fitted> {
     // The stage works with the two objects at one size, whatever size the target was given.
-    let (source, unit) = (task.source, task.target.unit());
+    let (source, unit) = (task.pair.source, task.pair.target.unit());
     let shrunk = |points: &[Vec3]| points.iter().map(|point| point / unit).collect::<Vec<_>>();
-    let target = task.target.moved(&Similarity::scaling(1.0 / unit));
-    let pins: Vec<Pin> = task
-        .pins
-        .iter()
-        .map(|pin| Pin {
-            point: pin.point / unit,
-            ..*pin
-        })
-        .collect();
-    let plan = match (task.close, &task.overlap) {
-        (true, _) => Plan::CLOSE,
-        (false, None) if settings.rigid => Plan::RIGID,
-        (false, None) if source.detail.keeps_all => Plan::COARSE,
-        (false, None) => Plan::LOOSE,
-        (false, Some(_)) => Plan::PARTIAL,
+    let pair = task.pair.moved(&Similarity::scaling(1.0 / unit));
+    let target = &pair.target;
+    let plan = if task.close { Plan::CLOSE } else { Plan::LOOSE };
+    // Modelled objects have little detail in common, and a part starts less well placed.
+    let shell_rounds = match (task.close, &task.overlap) {
+        (false, None) if settings.rigid => SHELL_ROUNDS / 2,
+        (false, Some(_)) => SHELL_ROUNDS * 2,
+        _ => SHELL_ROUNDS,
     };
     let moves = settings.refine && settings.max_iterations > 0;
 
-    let mut shell = Shell::new(source, shrunk(surface));
-    let overlap = |shell: &Shell| {
-        task.overlap
-            .as_ref()
-            .map(|_| Overlap::new(source, shell.points(), &target))
-    };
+    let mut shell = Shell::new(
+        source,
+        shrunk(&task.body.skin(nodes, &task.body.rotations(nodes))),
+    );
+    let overlap = (task.overlap.as_ref()).map(|_| Overlap::at(&pair, shell.points().into()));
     let straying = task.body.nearest_rigid_motion(&shrunk(nodes)).1;
     let posed = ((straying - RIGID_STRAYING) / (POSED_STRAYING - RIGID_STRAYING)).clamp(0.0, 1.0);
     let multiscale_curvature = plan
@@ -138,8 +106,8 @@ pub(crate) fn refine(
         .max(shell.unlikeness());
     let mut linker = Linker::new(
         source,
-        &target,
-        shared(source, &target, overlap(&shell)),
+        target,
+        shared(&pair, overlap.as_ref()),
         plan.springs,
         multiscale_curvature,
     );
@@ -147,25 +115,30 @@ pub(crate) fn refine(
     // Close and rigid pairs are not posed, and their thin walls and loose pieces would mislead
     // distances along the surface.
     if !task.close && !settings.rigid {
-        linker.confine(source, &target, &shell.detail());
+        linker.confine(source, target, &shell.detail());
     }
-    for round in (0..plan.shell_rounds).filter(|_| moves) {
-        let progress = round as f64 / (plan.shell_rounds - 1) as f64;
+    for round in (0..shell_rounds).filter(|_| moves) {
+        pair.cancellation.check()?;
+        let progress = round as f64 / (shell_rounds - 1) as f64;
         let length = FIRST_LENGTH * (LAST_LENGTH / FIRST_LENGTH).powf(progress);
-        shell.step(
-            &linker.pulls(&shell.detail(), SHELL_SEEKERS),
-            &pins,
-            length,
-            plan.shell_tolerance,
-        )?;
+        shell.step(&linker.pulls(&shell.detail(), SHELL_SEEKERS), &pair, length)?;
     }
-    let rounds = if moves { plan.detail_rounds } else { 0 };
-    let detailed = fit_detail(&source.detail, &linker, &shell.detail(), rounds);
+    // Where the detailed surface has all vertices, the last pass does what a round on it would.
+    let is_spared = !task.close && (source.detail.keeps_all || settings.rigid);
+    let rounds = if moves && !is_spared {
+        plan.detail_rounds
+    } else {
+        0
+    };
+    let mut detailed = fit_detail(&source.detail, &linker, &shell.detail(), rounds);
+    shell.carry_excluded(&mut detailed);
     let partners = linker.partners(&detailed);
-    let mut snap = Snap::new(source, &target, &detailed, &partners);
-    let overlap = overlap(&shell);
-    let sites = Sites::map(source, shell.points(), &target, overlap.as_ref());
-    let overlap = shared(source, &target, overlap);
+    let mut snap = Snap::new(source, target, &detailed, &partners);
+    let search = Search::new(&pair, Density::Working, 1.0, Metric::GEOMETRIC);
+    let found = search.with_surface(shell.points().into());
+    let overlap = overlap.map(|_| Overlap::of(&found));
+    let sites = site_map(&found, overlap.as_ref(), target.mirrored());
+    let overlap = shared(&pair, overlap.as_ref());
     let [own, other] = [
         (&source.detail, &overlap[0]),
         (&target.shape.detail, &overlap[1]),
@@ -179,9 +152,14 @@ pub(crate) fn refine(
     });
     if moves {
         snap.close_gaps(&own);
+        meet_guides(&pair, &mut snap.positions, &mut snap.projections);
     }
     let positions: Vec<Vec3> = snap.positions.iter().map(|point| point * unit).collect();
     Ok(Fitted {
+        guide_residual: guide_gaps(&pair, &snap.projections)
+            .iter()
+            .map(Vec3::norm)
+            .reduce(f64::max),
         images: working_images(task, &positions, &snap.projections, &own),
         positions,
         projections: snap.projections,
@@ -210,19 +188,18 @@ fn fit_detail(detail: &Detail, linker: &Linker, carried: &[Vec3], rounds: usize)
 
 /// Whether each detailed vertex of the source, and of the target, has a counterpart. The lining
 /// of a cavity has one only if the other shape is hollow too.
-fn shared(source: &PreparedShape, target: &Target, overlap: Option<Overlap>) -> [Vec<bool>; 2] {
-    let side = |detail: &Detail, found: Option<&Vec<f64>>, partner: &Detail| {
-        let hollow = partner.lining_area() > LIKE_LINING * detail.lining_area();
-        (detail.surface_points.iter().zip(&detail.outside))
-            .map(|(surface_point, &outside)| {
-                (outside || hollow)
-                    && found.is_none_or(|found| surface_point.blend(|v| found[v]) > 0.5)
-            })
+fn shared(pair: &ShapePair, overlap: Option<&Overlap>) -> [Vec<bool>; 2] {
+    [0, 1].map(|side| {
+        let [own, other] = [side, 1 - side].map(|side| &pair.shapes()[side].detail);
+        let is_hollow = other.lining_area() > LIKE_LINING * own.lining_area();
+        let has_counterpart = |(place, &role): (&SurfacePoint, &Role)| {
+            (role == Role::Outside || role == Role::Lining && is_hollow)
+                && overlap.is_none_or(|overlap| place.blend(|v| overlap.0[side][v]) > 0.5)
+        };
+        own.surface_points
+            .iter()
+            .zip(&own.roles)
+            .map(has_counterpart)
             .collect()
-    };
-    let (own, other, overlap) = (&source.detail, &target.shape.detail, overlap.as_ref());
-    [
-        side(own, overlap.map(|o| &o.source), other),
-        side(other, overlap.map(|o| &o.target), own),
-    ]
+    })
 }

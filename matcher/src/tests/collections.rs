@@ -3,9 +3,9 @@ use hypermatch_shared::shapes::{self, Creature};
 use hypermatch_shared::{Material, Mesh, Portrait, SiteMap, StartFamily};
 
 use super::{error, mirrored, moved, prepared, some_rotation, with_tets};
-use crate::prepare::SITES;
 use crate::{Pairing, PreparedShape};
 
+const SITES: usize = Portrait::SITES;
 const TETS: u32 = 600;
 
 fn portrait(mesh: &Mesh) -> Portrait {

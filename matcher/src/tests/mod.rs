@@ -5,6 +5,7 @@ mod collections;
 mod cone_programs;
 mod damage;
 mod forces;
+mod hints;
 mod matches;
 mod mechanics;
 mod objects;

@@ -61,7 +61,9 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     ] {
         outputs.check(&args.out.join(name))?;
     }
-    let choices = default_to_all_materials(args.matching)?.resolve()?;
+    let mut choices = default_to_all_materials(args.matching)?.resolve()?;
+    // As in the paper, no fresh match comes to the rescue.
+    choices.settings.start = hypermatch_shared::Start::Paper;
     let degrees = |frame: usize| args.degrees * frame as f64 / f64::from(args.frames);
     let beam = |frame| beam_with_cells(BEAM_CELLS, degrees(frame).to_radians(), 0.0);
     let mut paths = Vec::new();

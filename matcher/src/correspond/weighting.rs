@@ -1,0 +1,38 @@
+//! How far a pair of points is believed: `1 / (1 + (r / s)² + |n − n'|² / 2)`, for their residual r,
+//! their normals n and n', and a scale s that comes from the residuals of all pairs.
+
+use hypermatch_geometry::algebra::median;
+
+/// The scale, in medians of the residuals: nearly three standard deviations of normal ones.
+const OUTLIER_MEDIANS: f64 = 4.0;
+/// The median is taken of about so many.
+const SAMPLED: usize = 256;
+/// The factor on a pair with just one end on a boundary, whose true partner may be missing.
+const BOUNDARY_WEIGHT: f64 = 0.3;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Weighting {
+    pub scale: f64,
+}
+
+impl Weighting {
+    /// For `count` residuals. One below `resolution` says nothing, however small the others are.
+    pub fn of(count: usize, residual: impl Fn(usize) -> f64, resolution: f64) -> Self {
+        let sampled = (0..count).step_by(count / SAMPLED + 1).map(residual);
+        Self {
+            scale: OUTLIER_MEDIANS * median(sampled.collect()) + resolution,
+        }
+    }
+
+    /// Cauchy's weight, under which a far pair still pulls. Its square is that of Geman and
+    /// McClure, which lets go.
+    #[inline]
+    pub fn weight(self, squared_residual: f64, squared_normal_difference: f64) -> f64 {
+        1.0 / (1.0 + squared_residual / (self.scale * self.scale) + squared_normal_difference / 2.0)
+    }
+}
+
+#[inline]
+pub(crate) fn boundary_weight([from, to]: [bool; 2]) -> f64 {
+    if from == to { 1.0 } else { BOUNDARY_WEIGHT }
+}

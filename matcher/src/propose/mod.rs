@@ -1,0 +1,17 @@
+//! Proposers: each gives rough maps between two shapes, the most promising first.
+
+mod anchors;
+mod axes;
+
+mod given;
+mod proposal;
+mod rigid;
+mod spectral;
+
+pub(crate) use anchors::{parts, wholes};
+pub(crate) use axes::axes;
+
+pub(crate) use given::{GivenMap, from_features};
+pub(crate) use proposal::{Pose, Proposal};
+pub(crate) use rigid::{Alignments, best_alignment};
+pub(crate) use spectral::spectral;

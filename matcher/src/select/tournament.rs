@@ -1,0 +1,284 @@
+//! One tournament for all starts: whole and partial, mirrored or not.
+//!
+//! Its coarse round takes one kind of proposal after another, for as long as one might still win.
+//! The best few then go through two finer rounds.
+
+use hypermatch_shared::{MatchSettings, StartFamily};
+
+use super::fit::{Fitter, LEVELS};
+use super::limbs::turn_limbs;
+use super::round::{CLEAR_LEAD, Candidate, Entry, Field, Observer, Round, Sided};
+use crate::ablation;
+use crate::correspond::{SAME_MAP, distinct};
+use crate::error::{MatchError, Result};
+use crate::prepare::ShapePair;
+use crate::propose::{self, Alignments, GivenMap, Proposal};
+use crate::weights::LEAST_WRONG_COST;
+
+/// The proposals of each family that are fitted first, and at most: of spectral and rigid ones, of
+/// anchored wholes, and of parts. Two open shapes share less, and get twice as many parts.
+const FAVOURITES: usize = 2;
+const MOST_OF_A_FAMILY: usize = 5;
+const MOST_WHOLES: usize = 16;
+const MOST_PARTS: usize = 12;
+/// The most that go on from the coarse round, for each reflection. From the next, half as many do.
+const FINALISTS: usize = 6;
+/// Parts are searched for if a whole that is let go loses this share, or comes within this cost of the best.
+const TELLING_LOSS: f64 = 0.1;
+const PROMISING_COST: f64 = 3.5;
+/// They also are if the best whole has a greater blemish than this, as at a closed break or a stand.
+const BLEMISH: f64 = 5.3;
+/// A whole is let go at the files' own scale if the logarithm of that is within this of 0.
+const PLAUSIBLE_SCALE: f64 = 0.25;
+
+pub(crate) struct Winner {
+    pub candidate: Candidate,
+    /// How much more the best start of another map cost.
+    pub lead: f64,
+}
+
+/// The proposals that need no tet mesh, so that it can be built meanwhile.
+#[derive(Default)]
+pub(crate) struct FirstProposals {
+    favourites: Sided,
+    others: Sided,
+}
+
+pub(crate) struct Tournament<'a> {
+    /// Reflections of one pair.
+    pub pairs: &'a [ShapePair<'a>],
+    pub settings: &'a MatchSettings,
+    pub given: Option<&'a GivenMap>,
+
+    /// With one, the coarse round is never decided early.
+    pub observer: Option<Observer<'a>>,
+}
+
+impl<'a> Tournament<'a> {
+    /// Among the automatic starts alone.
+    pub fn new(pairs: &'a [ShapePair<'a>], settings: &'a MatchSettings) -> Self {
+        Self {
+            pairs,
+            settings,
+            given: None,
+
+            observer: None,
+        }
+    }
+
+    pub fn first_proposals(&self) -> FirstProposals {
+        let mut all = FirstProposals::default();
+
+        for (side, pair) in self.pairs.iter().enumerate() {
+            let given = self.given.iter().flat_map(|given| given.proposals());
+            all.favourites.extend(
+                given
+                    .filter(|it| it.scale.is_none() || self.may_be_partial())
+                    .map(|it| (side, it)),
+            );
+            if self.is_given() {
+                continue;
+            }
+            let intrinsic = || match self.settings.rigid {
+                true => ablation::runs("axes").then(|| propose::axes(pair)),
+                false => ablation::runs("spectral").then(|| propose::spectral(pair)),
+            };
+            let rigid = || ablation::runs("rigid").then(|| Alignments::new(pair).proposals());
+            for family in <[_; 2]>::from(rayon::join(intrinsic, rigid))
+                .into_iter()
+                .flatten()
+            {
+                let same = |a: &Proposal, b: &Proposal| {
+                    a.map.separation(&b.map, pair.target.shape) < SAME_MAP
+                };
+                let mut best = distinct(family, MOST_OF_A_FAMILY, same)
+                    .into_iter()
+                    .map(|it| (side, it));
+                all.favourites.extend(best.by_ref().take(FAVOURITES));
+                all.others.extend(best);
+            }
+            let guided = (!pair.guides.is_empty()).then(|| propose::wholes(pair, 2 * FAVOURITES));
+            let told = guided
+                .into_iter()
+                .flatten()
+                .chain(propose::from_features(pair));
+            all.favourites.extend(told.map(|it| (side, it)));
+        }
+        all
+    }
+
+    pub fn winner(&self, proposals: FirstProposals) -> Result<Winner> {
+        let [coarse, medium, fine, limbs] = LEVELS;
+
+        let round = |level| Round::new(self.pairs, level, self.given, self.observer);
+        let mut field = self.coarse_round(&round(coarse)?, proposals)?;
+        let mut lead = CLEAR_LEAD;
+        for (mut level, narrowing) in [(medium, 1), (fine, 2)] {
+            lead = field.lead().unwrap_or(lead);
+            // Coarse fits of two parts say least, so twice as many go on.
+            let breadth = 1 + usize::from(
+                self.are_open() && field.candidates.iter().any(|it| it.fit.is_partial()),
+            );
+            let limit = field.best().map_or(0.0, |best| best.score.cost)
+                + CLEAR_LEAD * breadth as f64 / narrowing as f64;
+            // Most modelled objects are symmetric, so their best starts tie however finely they are fitted.
+            let most = if self.settings.rigid && narrowing > 1 {
+                1
+            } else {
+                FINALISTS / narrowing * breadth * self.pairs.len()
+            };
+            let finalists = field.distinct(most, |it| it.score.cost <= limit);
+            // Without a rival, the rounds that turn its limbs will do.
+            if matches!(&finalists[..], [only] if !only.fit.is_partial()) && self.turns_limbs() {
+                level.rounds /= 2;
+            }
+            field.candidates.clear();
+            round(level)?.enter(&mut field, finalists)?;
+        }
+        let lead = field.lead().unwrap_or(lead);
+        let mut candidate = (field.candidates.into_iter().next())
+            .ok_or_else(|| MatchError::Numerical("no start could be fitted".into()))?;
+        if self.turns_limbs() {
+            turn_limbs(
+                &Fitter::new(&self.pairs[candidate.side], limbs)?,
+                &mut candidate.fit,
+            )?;
+        }
+        Ok(Winner { candidate, lead })
+    }
+
+    fn coarse_round(
+        &self,
+        round: &Round,
+        FirstProposals {
+            favourites,
+            mut others,
+        }: FirstProposals,
+    ) -> Result<Field<'a>> {
+        let mut field = Field {
+            target: self.pairs[0].target.shape,
+            candidates: Vec::new(),
+        };
+        round.propose(&mut field, favourites)?;
+        let [source, target] = self.pairs[0].shapes().map(|shape| &shape.boundary);
+        let looks_partial = source.is_open != target.is_open
+            || self.pairs[0].differs_in_pieces()
+            || self.pairs[0].is_cut();
+        if looks_partial {
+            self.add_parts(round, &mut field)?;
+        }
+        let is_part = field.best().is_some_and(|best| best.fit.is_partial());
+        if !(is_part || self.is_given() || self.settings.rigid || self.is_decided(&field)) {
+            let mut favourites = Sided::new();
+            for (side, pair) in self
+                .pairs
+                .iter()
+                .enumerate()
+                .filter(|_| ablation::runs("extremities"))
+            {
+                let mut anchored = propose::wholes(pair, MOST_WHOLES)
+                    .into_iter()
+                    .map(|it| (side, it));
+                favourites.extend(anchored.by_ref().take(FAVOURITES));
+                others.extend(anchored);
+            }
+            round.propose(&mut field, favourites)?;
+            if !self.is_decided(&field) {
+                round.propose(&mut field, others)?;
+            }
+        }
+        if !looks_partial && !self.is_convincing(&field) {
+            self.add_parts(round, &mut field)?;
+        }
+        Ok(field)
+    }
+
+    /// Lets the best whole go, and searches for parts if that tells of a loss.
+    fn add_parts(&self, round: &Round, field: &mut Field) -> Result<()> {
+        if !self.may_be_partial() {
+            return Ok(());
+        }
+        let (pair, is_cut) = (&self.pairs[0], self.pairs[0].is_cut());
+        let scale = Some(pair.given_scale()).filter(|scale| scale.ln().abs() < PLAUSIBLE_SCALE);
+        let has_blemish = (field.best()).is_some_and(|best| best.score.blemish > BLEMISH);
+        let wholes = field.distinct((1 + FAVOURITES) * self.pairs.len(), |it| {
+            !it.fit.is_partial()
+        });
+        let mut released = wholes.into_iter().map(|Entry { side, family, fit }| Entry {
+            side,
+            family: if self.is_given() {
+                family
+            } else {
+                StartFamily::Features
+            },
+            fit: fit.released(scale.unwrap_or(1.0)),
+        });
+        field.candidates.retain(|it| it.fit.is_partial() || !is_cut);
+        round.enter(field, released.next().into_iter().collect())?;
+        // No two boundaries are cut alike, so letting go of them always gains a little.
+        let limit = field
+            .best()
+            .filter(|_| !self.are_open())
+            .map_or(f64::MIN, |best| best.score.cost + PROMISING_COST);
+        let part = field.candidates.iter().find(|it| it.fit.is_partial());
+
+        if !is_cut
+            && !pair.differs_in_pieces()
+            && !has_blemish
+            && !part.is_some_and(|part| part.score.loss > TELLING_LOSS || part.score.cost < limit)
+        {
+            field.candidates.retain(|it| !it.fit.is_partial());
+        } else if !self.is_given() {
+            round.enter(field, released.collect())?;
+            let most = MOST_PARTS * (1 + usize::from(self.are_open()));
+            let sided = |(side, pair)| {
+                propose::parts(pair, most)
+                    .into_iter()
+                    .map(move |it| (side, it))
+            };
+            round.propose(
+                field,
+                self.pairs.iter().enumerate().flat_map(sided).collect(),
+            )?;
+        }
+        Ok(())
+    }
+
+    /// The best start and its lead, if that is clear.
+    fn leader<'f>(&self, field: &'f Field) -> Option<(&'f Candidate, f64)> {
+        let lead = (field.lead()).filter(|&lead| lead > CLEAR_LEAD && self.observer.is_none());
+        field.best().zip(lead)
+    }
+
+    /// Whether it also fits so well that no other start could win.
+    fn is_convincing(&self, field: &Field) -> bool {
+        (self.leader(field))
+            .is_some_and(|(best, lead)| best.score.cost - lead + CLEAR_LEAD < LEAST_WRONG_COST)
+    }
+
+    /// That, or another family has found it too.
+    fn is_decided(&self, field: &Field) -> bool {
+        let is_confirmed = |(best, _): (&Candidate, f64)| {
+            (field.candidates.iter())
+                .any(|it| it.family != best.family && field.separation(it, best) < SAME_MAP)
+        };
+        self.is_convincing(field) || self.leader(field).is_some_and(is_confirmed)
+    }
+
+    fn is_given(&self) -> bool {
+        self.given.is_some_and(|given| given.is_consistent)
+    }
+
+    fn are_open(&self) -> bool {
+        (self.pairs[0].shapes().iter()).all(|shape| shape.boundary.is_open)
+    }
+
+    fn may_be_partial(&self) -> bool {
+        self.pairs[0].is_cut()
+            || !self.settings.rigid && !self.settings.whole && ablation::runs("parts")
+    }
+
+    fn turns_limbs(&self) -> bool {
+        !self.settings.rigid && !self.pairs[0].source.limbs().is_empty() && ablation::runs("limbs")
+    }
+}
