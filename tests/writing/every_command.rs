@@ -28,8 +28,10 @@ const EXAMPLES: &[&str] = &[
     "coordinator scans --template scans/a.off --out @RUN --config quick.toml --listen 127.0.0.1",
     "run scans/a.off --gallery near --embeddings vectors.csv --out @DIR --config quick.toml",
     "coordinator scans/a.off --gallery near --embeddings vectors.csv --dry-run --config quick.toml",
+    "run scans --template scans/a.off --landmarks placed --features values --region region.txt --initial-maps first --out @DIR --config quick.toml",
+    "coordinator scans --template scans/a.off --landmarks placed --features values --region region.txt --initial-maps first --dry-run --config quick.toml",
     "describe scans --out @FILE.npy --config quick.toml",
-    "match scans/a.off scans/b.off --landmarks guides.txt --out @DIR --config quick.toml --material svk,linear",
+    "match scans/a.off scans/b.off --landmarks guides.txt --features values --region region.txt --initial-maps first --out @DIR --config quick.toml --material svk,linear",
     "track scans/a.off scans/b.off --out @DIR --config quick.toml",
     "merge t --out @DIR",
     "merge t --keep summary --out @DIR",
@@ -48,6 +50,7 @@ const EXAMPLES: &[&str] = &[
     "export t --landmarks placed/a.csv --to @DIR",
     "export t --landmarks placed --to @FILE.csv",
     "export t --values values --to @DIR",
+    "export made --surfaces @DIR",
     "export t --morph 2 --to @DIR",
     "export t --results @FILE.csv",
     "export near --distances @FILE.npy",
@@ -133,6 +136,19 @@ fn no_output_of_any_command_changes_a_byte_of_the_users() {
     sandbox.run(&format!("{TEMPLATE_RUN} --out t")).exits(0);
     (sandbox.run("run scans --nearest 1 --out near --config quick.toml")).exits(0);
     sandbox.run("atlas t --out earlier").exits(0);
+    sandbox.run("export t --maps first").exits(0);
+    sandbox.write(
+        "region.txt",
+        sandbox.read("values/a.txt").replace("0.50", "1"),
+    );
+    let cloud = crate::known::ellipsoid(3)
+        .vertices
+        .into_iter()
+        .map(|[x, y, z]| format!("{x} {y} {z}\n"));
+    sandbox.write("clouds/d.xyz", cloud.collect::<String>());
+    sandbox
+        .run("run clouds --template scans/a.off --out made --config quick.toml")
+        .exits(0);
     // The user's own files, under names that hypermatch uses too.
     for name in [
         "report.md",

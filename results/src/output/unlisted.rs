@@ -18,13 +18,14 @@ const HEAD_BYTES: u64 = 4096;
 const RESULT_COLUMNS: &str = "source,target,group,material,status,force_norm,iterations,energy,\
                               misfit,inverted_tets,seconds,error";
 /// What each release, with or without an evaluation, has ended it with.
-const LAST_RESULT_COLUMNS: [&str; 6] = [
+const LAST_RESULT_COLUMNS: [&str; 7] = [
     "seconds_map",
     "geodesic_error",
     "release",
     "disagreement",
     "force_floor",
     "force_is_noise",
+    "contradicted_guides",
 ];
 
 /// Whether this is a report, a table of scores or a part of an atlas, under its usual name.
