@@ -9,7 +9,7 @@ import numpy as np
 from creatures import PERSON, QUADRUPED, STARFISH, SWIMMER, Skeleton, creature
 from numpy.random import Generator
 from scipy.spatial.transform import Rotation
-from shape import Shape, cropped, directions, disguised, jittered
+from shape import Floats, Shape, cropped, directions, disguised, jittered
 from stones import Species
 
 Pair = tuple[Shape, Shape]
@@ -81,6 +81,37 @@ def cut(rng: Generator) -> list[Pair]:
     return [(whole, part) if rng.random() < 0.5 else (part, whole)]
 
 
+def shafts(rng: Generator) -> list[Pair]:
+    """Two specimens of a long stone, each scanned up to another height."""
+    species = Species.random(rng, (2.6, 1.0, 0.8), bumps=40)
+
+    def scan() -> Shape:
+        whole = species.specimen(rng, 5000, relief=0.2, warp=0.03)
+        return cropped(whole, whole.rest[:, 0] < np.quantile(whole.rest[:, 0], rng.uniform(0.5, 0.8)))
+
+    return [(scan(), scan())]
+
+
+def pieces(rng: Generator) -> list[Pair]:
+    """A row of three separate stones, of which the target lacks one at an end."""
+    kinds = [Species.random(rng, (1.4, 1.0, 0.8), bumps=20) for _ in range(3)]
+
+    def row(places: range) -> Shape:
+        stones = [kinds[place].specimen(rng, 1500, relief=0.2, warp=0.03) for place in places]
+        starts = np.cumsum([0] + [len(stone.vertices) for stone in stones])
+        return Shape(
+            np.vstack([in_row(stone.vertices, at) for stone, at in zip(stones, places, strict=True)]),
+            np.vstack([stone.faces + start for stone, start in zip(stones, starts, strict=False)]),
+            np.vstack([in_row(stone.rest, at) for stone, at in zip(stones, places, strict=True)]) / 3**0.5,
+        )
+
+    def in_row(points: Floats, place: int) -> Floats:
+        return np.asarray(points / np.ptp(points[:, 2]) * 0.45 + (0, 0, 0.5 * place))
+
+    first = int(rng.integers(2))
+    return [(row(range(3)), row(range(first, first + 2)))]
+
+
 def remeshed(rng: Generator) -> list[Pair]:
     """One surface at two resolutions."""
     species = Species.random(rng, (1.8, 1.0, 0.7), bumps=12)
@@ -143,6 +174,8 @@ FAMILIES = (
     Family("rough", rough, 10),
     Family("open", open_crowns, 16),
     Family("cut", cut, 16),
+    Family("shafts", shafts, 8, ("--cut-ends",)),
+    Family("pieces", pieces, 8),
     Family("remeshed", remeshed, 16),
     Family("noisy", noisy, 16),
     Family("tilted", tilted, 16, ("--start", "paper")),

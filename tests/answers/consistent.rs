@@ -52,13 +52,9 @@ fn the_reports_count_the_repairs_and_name_the_mesh_that_fits_nothing() {
         .prints("1 helper pair was matched")
         .prints("1 mesh fits nothing: wrong.");
     let table = sandbox.read("run/results.csv");
-    assert!(
-        table
-            .lines()
-            .next()
-            .unwrap()
-            .ends_with(",release,disagreement,force_floor,force_is_noise")
-    );
+    assert!(table.lines().next().unwrap().ends_with(
+        ",release,disagreement,force_floor,force_is_noise,guide_residual,contradicted_guides"
+    ));
     let rows = sandbox.read_csv("run/results.csv");
     let column = |name: &str| {
         rows.iter()

@@ -63,7 +63,7 @@ fn the_mean_forgets_its_first_specimen_and_pools_the_landmarks_of_any() {
         Vec::from_iter(
             on_surface
                 .into_iter()
-                .chain([on_surface[3].map(|x| 0.85 * x)]),
+                .chain([on_surface[3].map(|x| 0.9 * x)]),
         )
     };
     for index in [1, 2] {

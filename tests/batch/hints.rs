@@ -1,6 +1,6 @@
 //! What a user knows of the pairs, from the files through the workers to the results.
 
-use hypermatch_results::store::Outcome;
+use hypermatch_results::{export::read_map, store::Outcome};
 use hypermatch_shared::{Mesh, StartFamily, shapes};
 
 use crate::{
@@ -233,5 +233,107 @@ fn cut_ends_is_suggested_for_meshes_with_a_flat_cap() {
             suggestions,
             "{command}"
         );
+    }
+}
+
+/// A straight beam after a stray vertex, and a bent one. A half turn about their axis gives a second
+/// right answer. Returns the true map of the straight one's file for either.
+fn two_right_answers(site: &Site) -> [Vec<i64>; 2] {
+    let straight = shapes::beam_with_cells(3, 0.0, 0.0);
+    site.write_off("pair/a.off", &after_a_stray(straight.clone()));
+    site.write_off(
+        "pair/b.off",
+        &after_a_stray(shapes::beam_with_cells(3, 0.0, 0.3)),
+    );
+    [1.0, -1.0].map(|sign| {
+        let image = |&[x, y, z]: &[f64; 3]| {
+            let is_there = |point: &[f64; 3]| distance(*point, [sign * x, sign * y, z]) < 1e-6;
+            1 + straight.vertices.iter().position(is_there).unwrap() as i64
+        };
+        [-1].into_iter()
+            .chain(straight.vertices.iter().map(image))
+            .collect()
+    })
+}
+
+fn distance(a: [f64; 3], b: [f64; 3]) -> f64 {
+    (0..3).map(|k| (a[k] - b[k]).powi(2)).sum::<f64>().sqrt()
+}
+
+/// The share of the vertices that the run in `folder` maps from `a` to `b` as `truth` does.
+fn share_right(site: &Site, folder: &str, truth: &[i64]) -> f64 {
+    let map = read_map(&site.open(folder), "a", "b", None)
+        .unwrap()
+        .vertices;
+    map.iter().zip(truth).filter(|(a, b)| a == b).count() as f64 / truth.len() as f64
+}
+
+#[test]
+fn a_partly_wrong_initial_map_chooses_among_right_answers() {
+    let site = Site::new();
+    for truth in two_right_answers(&site) {
+        let count = truth.len();
+        let spoilt = (0..count).map(|v| truth[if v % 5 == 1 { 7 * v % count } else { v }]);
+        site.write("maps/a__b.txt", lines(spoilt));
+        run(&site, "run pair --unordered --initial-maps maps --out run").exits(0);
+        assert_eq!(site.read_csv("run/results.csv")[0]["start"], "initial_map");
+        let share = share_right(&site, "run", &truth);
+        assert!(share > 0.9, "{share}");
+    }
+}
+
+#[test]
+fn features_choose_among_right_answers() {
+    let site = Site::new();
+    let places = after_a_stray(shapes::beam_with_cells(3, 0.0, 0.0)).vertices;
+    let row = |[x, y, z]: [f64; 3]| format!("{x},{y},{z}");
+    for truth in two_right_answers(&site) {
+        let of_source = truth.iter().map(|&image| places[image.max(0) as usize]);
+        site.write("values/a.csv", lines(of_source.map(row)));
+        site.write("values/b.csv", lines(places.iter().copied().map(row)));
+        run(&site, "run pair --unordered --features values --out run").exits(0);
+        let share = share_right(&site, "run", &truth);
+        assert!(share > 0.9, "{share}");
+    }
+}
+
+#[test]
+fn guides_with_swapped_targets_are_named_and_left_out() {
+    let site = Site::new();
+    let mesh = bumpy(0.2, 0.5);
+    site.write_off("pair/a.off", &mesh);
+    site.write_off("pair/b.off", &shapes::rotated(&mesh, [1.0, 2.0, 0.5], 2.0));
+    let outermost = |axis: usize, sign: f64| {
+        let reach = |&vertex: &usize| sign * mesh.vertices[vertex][axis];
+        (0..mesh.vertices.len())
+            .max_by(|a, b| reach(a).total_cmp(&reach(b)))
+            .unwrap()
+    };
+    let right = [(2, 1.0), (2, -1.0), (0, 1.0), (1, 1.0)].map(|(axis, sign)| outermost(axis, sign));
+    let near = |place| (mesh.vertices.iter()).position(|&point| distance(point, place) < 0.3);
+    let [upper, lower] = [1.0, -1.0].map(|z| near([-0.7, -0.2, z]).unwrap());
+    let rows = lines(right.map(|v| format!("{v} {v}")));
+    site.write(
+        "slip.txt",
+        format!("source target\n{rows}{upper} {lower}\n{lower} {upper}\n"),
+    );
+    let identity = Vec::from_iter(0..mesh.vertices.len() as i64);
+    for (out, command) in [
+        ("run", "run pair --unordered"),
+        ("match", "match pair/a.off pair/b.off"),
+    ] {
+        run(
+            &site,
+            &format!("{command} --landmarks slip.txt --out {out}"),
+        )
+        .exits(0)
+        .logs("slip.txt: lines 6 and 7 contradict the other guides");
+        let row = &site.read_csv(&format!("{out}/results.csv"))[0];
+        assert_eq!(row["contradicted_guides"], "2");
+        assert!(
+            row["guide_residual"].parse::<f64>().unwrap() < 0.01,
+            "{row:?}"
+        );
+        assert!(share_right(&site, out, &identity) > 0.9);
     }
 }
