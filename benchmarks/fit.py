@@ -185,7 +185,11 @@ def fit_doubt(rows: list[Row]) -> None:
     partial = np.array([row.set in PARTIAL_SETS for row in rows])
     listed = np.array([row.is_listed for row in rows])
     for title, doubts in (("left out", unseen), ("all fitted", terms @ weights)):
-        for kind, among in (("Whole", ~partial), ("Listed", ~partial & listed), ("Partial", partial)):
+        for kind, among in (
+            ("Whole", ~partial),
+            ("Listed", ~partial & listed),
+            ("Partial", partial),
+        ):
             flags = [doubts[among & which] > 0 for which in (gross, ~gross)]
             print("", f"{kind}, {title}", *(f"{f.sum()} of {len(f)}" for f in flags), "", sep=" | ")
     write("DOUBT", f"Doubts {fields(names, weights)}")

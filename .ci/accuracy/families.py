@@ -87,7 +87,9 @@ def shafts(rng: Generator) -> list[Pair]:
 
     def scan() -> Shape:
         whole = species.specimen(rng, 5000, relief=0.2, warp=0.03)
-        return cropped(whole, whole.rest[:, 0] < np.quantile(whole.rest[:, 0], rng.uniform(0.5, 0.8)))
+        return cropped(
+            whole, whole.rest[:, 0] < np.quantile(whole.rest[:, 0], rng.uniform(0.5, 0.8))
+        )
 
     return [(scan(), scan())]
 
@@ -100,9 +102,12 @@ def pieces(rng: Generator) -> list[Pair]:
         stones = [kinds[place].specimen(rng, 1500, relief=0.2, warp=0.03) for place in places]
         starts = np.cumsum([0] + [len(stone.vertices) for stone in stones])
         return Shape(
-            np.vstack([in_row(stone.vertices, at) for stone, at in zip(stones, places, strict=True)]),
+            np.vstack(
+                [in_row(stone.vertices, at) for stone, at in zip(stones, places, strict=True)]
+            ),
             np.vstack([stone.faces + start for stone, start in zip(stones, starts, strict=False)]),
-            np.vstack([in_row(stone.rest, at) for stone, at in zip(stones, places, strict=True)]) / 3**0.5,
+            np.vstack([in_row(stone.rest, at) for stone, at in zip(stones, places, strict=True)])
+            / 3**0.5,
         )
 
     def in_row(points: Floats, place: int) -> Floats:
