@@ -201,6 +201,9 @@ impl<'a> Tournament<'a> {
         let (pair, is_cut) = (&self.pairs[0], self.pairs[0].is_cut());
         let scale = Some(pair.given_scale()).filter(|scale| scale.ln().abs() < PLAUSIBLE_SCALE);
         let has_blemish = (field.best()).is_some_and(|best| best.score.blemish > BLEMISH);
+        let has_lone_boundary = pair.source.boundary.is_open != pair.target.shape.boundary.is_open
+            && !self.is_convincing(field);
+        let is_damaged = is_cut || pair.differs_in_pieces() || has_blemish || has_lone_boundary;
         let wholes = field.distinct((1 + FAVOURITES) * self.pairs.len(), |it| {
             !it.fit.is_partial()
         });
@@ -222,9 +225,7 @@ impl<'a> Tournament<'a> {
             .map_or(f64::MIN, |best| best.score.cost + PROMISING_COST);
         let part = field.candidates.iter().find(|it| it.fit.is_partial());
 
-        if !is_cut
-            && !pair.differs_in_pieces()
-            && !has_blemish
+        if !is_damaged
             && !part.is_some_and(|part| part.score.loss > TELLING_LOSS || part.score.cost < limit)
         {
             field.candidates.retain(|it| !it.fit.is_partial());
