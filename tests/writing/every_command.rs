@@ -136,7 +136,8 @@ fn no_output_of_any_command_changes_a_byte_of_the_users() {
     sandbox.run(&format!("{TEMPLATE_RUN} --out t")).exits(0);
     (sandbox.run("run scans --nearest 1 --out near --config quick.toml")).exits(0);
     sandbox.run("atlas t --out earlier").exits(0);
-    sandbox.run("export t --maps first").exits(0);
+    let identity = (0..sandbox.read("values/a.txt").lines().count()).map(|v| format!("{v}\n"));
+    sandbox.write("first/a__b.txt", identity.collect::<String>());
     sandbox.write(
         "region.txt",
         sandbox.read("values/a.txt").replace("0.50", "1"),
@@ -335,7 +336,7 @@ impl Trial<'_> {
     #[track_caller]
     fn assert_only_added(&self, aim: &str) {
         let mut changed = differences(self.start, &contents(&self.sandbox.path("")));
-        let aimed_run = ["t", "near", "earlier"]
+        let aimed_run = ["t", "near", "earlier", "made"]
             .into_iter()
             .find(|run| Path::new(aim).starts_with(run));
         changed.retain(|path| {

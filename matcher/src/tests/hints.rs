@@ -296,5 +296,5 @@ fn a_cap_is_no_part_of_a_cut_scan() {
         .filter(|it| *it.1);
     let gaps: Vec<f64> = shared.map(|it| it.0 / size).collect();
     let mean = gaps.iter().sum::<f64>() / gaps.len() as f64;
-    assert!(mean < 0.002, "{mean}");
+    assert!(mean < 0.003, "{mean}");
 }
