@@ -12,8 +12,18 @@ Rows = Iterator[Sequence[object]]
 
 GROSS_ERROR = 10
 MATERIALS = {"linear": "Linear", "svk": "SVK", "neo": "Neo-Hookean"}
-TUNED = ("faust", "tosca", "large", "shrec07", "teeth", "teeth-mixed", "gorilla", "smal")
-WHOLE = (*TUNED, "shrec07-more", "hands")
+WHOLE = (
+    "faust",
+    "tosca",
+    "large",
+    "shrec07",
+    "teeth",
+    "teeth-mixed",
+    "gorilla",
+    "smal",
+    "shrec07-more",
+    "hands",
+)
 VARIED = ("faust", "tosca", "gorilla", "shrec07", "teeth")
 KINDS = {
     "faust": "Posed",
@@ -120,8 +130,7 @@ def damage(runner: Runner, names: Sequence[str], quick: bool) -> Rows:
 
 def confidence(runner: Runner, names: Sequence[str], quick: bool) -> Rows:
     yield "Sets", "Flagged, of the pairs above 10", "Flagged, of the others"
-    untuned = [name for name in WHOLE if name not in TUNED]
-    for title, members in ("Whole, tuned on", TUNED), ("Whole, not", untuned), ("Damaged", DAMAGE):
+    for title, members in ("Whole", WHOLE), ("Damaged", DAMAGE):
         if runs := [runner.run(name, quick=quick) for name in names if name in members]:
             found = np.concatenate([run.errors() for run in runs])
             flagged = np.concatenate([run.where("doubtful", "true") for run in runs])
