@@ -36,6 +36,17 @@ impl HintArgs {
         (self.landmarks.iter().chain(&self.region)).filter(|path| !path.is_dir())
     }
 
+    /// Keeps every output off the files in its folders.
+    pub fn protect_folders(&self, outputs: &mut Outputs) {
+        let folders = self
+            .landmarks
+            .iter()
+            .chain(&self.initial_maps)
+            .chain(&self.features);
+        let entries = folders.flat_map(|folder| folder.read_dir().into_iter().flatten().flatten());
+        entries.for_each(|entry| outputs.protect(&entry.path()));
+    }
+
     /// Stands for the guides in a message.
     pub fn guides_name(&self) -> String {
         let paths = self.landmarks.iter().map(|path| path.display().to_string());

@@ -19,6 +19,8 @@ pub struct Membrane {
 
 impl Membrane {
     pub fn new(surface: &Surface) -> Self {
+        // For each vertex, one past the last item that names it.
+        let mut named_until = vec![0; surface.len()];
         let edges = Lists::from_fn(surface.len(), |vertex, items: &mut Vec<(u32, f32)>| {
             let first = items.len();
             for &triangle in &surface.incident[vertex] {
@@ -31,10 +33,12 @@ impl Membrane {
                 ] {
                     let weight =
                         (dot * scale).clamp(LEAST_HALF_COTANGENT, MOST_HALF_COTANGENT) as f32;
-                    match items[first..].iter_mut().find(|edge| edge.0 == other) {
-                        Some(edge) => edge.1 += weight,
-                        None => items.push((other, weight)),
+                    let until = &mut named_until[other as usize];
+                    if *until <= first {
+                        items.push((other, 0.0));
+                        *until = items.len();
                     }
+                    items[*until - 1].1 += weight;
                 }
             }
         });

@@ -9,6 +9,8 @@ use crate::surface::Surface;
 
 /// The height of [`rippled`], at unit area.
 const RIPPLE: f64 = 5e-5;
+/// The most cuts of long edges, for each vertex of the budget.
+const MOST_CUTS: usize = 4;
 
 /// A surface at another resolution, and how it relates to the one that it was made from.
 #[derive(Clone)]
@@ -23,18 +25,48 @@ pub struct Remeshed {
 impl Remeshed {
     /// `original` with no edge too long for a surface of `budget` vertices.
     pub fn split(original: &Surface, budget: usize) -> Self {
+        let longest = 2.2 / (budget as f64).sqrt();
         let mut points: Vec<Vec3> = original.points.iter().map(rippled).collect();
         let mut triangles = original.triangles.clone();
         let mut home: Vec<u32> = (0..points.len()).map(|v| original.incident[v][0]).collect();
-        let longest = 2.2 / (budget as f64).sqrt();
-        home.extend(split_long_edges(&mut points, &mut triangles, longest));
-        points[original.len()..]
-            .iter_mut()
-            .for_each(|midpoint| *midpoint = rippled(midpoint));
+        let mut parent: Vec<u32> = (0..original.len() as u32).collect();
+        // Each of many long slivers would be cut into many more, so they are merged first.
+        let has_slivers = |surface: &Surface| cuts(surface, longest) > MOST_CUTS * budget;
+        let is_merged = has_slivers(original);
+        if is_merged {
+            let mut merged = Self {
+                surface: Surface::new(points, triangles),
+                home_triangle: home,
+                parent,
+            };
+            let mut before = usize::MAX;
+            while has_slivers(&merged.surface) && merged.surface.len() < before - before / 50 {
+                before = merged.surface.len();
+                merged.collapse(0, before - 1);
+            }
+            Surface {
+                points,
+                triangles,
+                ..
+            } = merged.surface;
+            (home, parent) = (merged.home_triangle, merged.parent);
+        }
+        let (corners, first_new) = (is_merged.then(|| triangles.clone()), points.len());
+        let holders = split_long_edges(&mut points, &mut triangles, longest);
+        for (midpoint, holder) in points[first_new..].iter_mut().zip(holders) {
+            home.push(corners.as_ref().map_or(holder, |corners| {
+                let from = |&v: &u32| original.walk(home[v as usize], midpoint);
+                let walks = corners[holder as usize].iter().map(from);
+                let closest =
+                    walks.min_by(|a, b| a.squared_distance.total_cmp(&b.squared_distance));
+                closest.map_or(0, |projection| projection.triangle)
+            }));
+            *midpoint = rippled(midpoint);
+        }
         Self {
             surface: Surface::new(points, triangles),
             home_triangle: home,
-            parent: (0..original.len() as u32).collect(),
+            parent,
         }
     }
 
@@ -100,6 +132,15 @@ fn rippled(point: &Vec3) -> Vec3 {
     let phases = Mat3::new(83.0, 47.0, -61.0, -53.0, 89.0, 43.0, 59.0, -41.0, 97.0) * point
         + Vec3::new(0.4, 1.1, 2.3);
     point + phases.map(f64::sin) * RIPPLE
+}
+
+/// How often the edges must be cut at least, so that none exceeds `longest`.
+fn cuts(surface: &Surface, longest: f64) -> usize {
+    let length = |(a, b)| (surface.points[a as usize] - surface.points[b as usize]).norm();
+    let of_sides = surface
+        .sides()
+        .map(|side: (u32, u32)| (length(side) / longest) as usize);
+    of_sides.sum::<usize>() / 2
 }
 
 /// Halves edges until none exceeds `longest`. Returns an old triangle for each new vertex.

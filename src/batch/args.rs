@@ -196,6 +196,7 @@ impl BatchArgs {
             templates => listing.template_pairs(templates)?,
         };
         outputs.protect_list(&list);
+        self.hints.protect_folders(outputs);
         for warning in &list.warnings {
             warn!("{warning}");
         }

@@ -41,6 +41,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let mut outputs = (args.output).sparing(args.hints.files().chain(&args.matching.config));
     let list = PairList::from_paths(&args.source, std::slice::from_ref(&args.target))?;
     outputs.protect_list(&list);
+    args.hints.protect_folders(&mut outputs);
     export::check_everything(&mut outputs, &list, &choices.materials, &args.out)?;
     let finished = session::match_pair(&mut outputs, meshes, &args.hints, &choices, &args.out)?;
     export::stage_everything(&mut outputs, &finished.run, &args.out)?;
