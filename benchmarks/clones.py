@@ -27,6 +27,7 @@ TEETH = Repository("eburton5/Data-Project-2", "3abfd4f5b7ccdd4e55aa7d7dd71bfcf7a
 SMAL = Repository("nicolasdonati/DUO-FM", "3218e60b568176fb2d4dc32427ed382fe9a501c1")
 PARTIAL_FAUST = Repository("ABracha/PFAUST", "8e5680b2a1e64ad95d1dba1c4f8c730bc1d7ccfa")
 PARTIAL_SMAL = Repository("vikiehm/gc-ppsm", "589b7710d0187583b413acb78e36b70bbf0051ef")
+KIDS = Repository("cansin/geometry-processing", "b9a7441eb2aba1ac4d0b72a814a16761d532e130")
 MICE = Repository("SlicerMorph/Mouse_Models", "80f10fdc7f66fe8e56d7e557bb83b3381f8bb702")
 # The tag v2.0, on whose meshes the landmarks were placed.
 FEMORA = Repository("RWTHmediTEC/VSDFullBodyBoneModels", "cc0c0427c2e465ba30e08e4b176c0cbf2a7548b9")

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from . import clones
 from .clones import Tree, find_tree
-from .layout import Pair, SetFolder, shape_names
+from .layout import SCORED_POINTS, Pair, SetFolder, shape_names
 from .mesh import Indices, Mesh
 
 Clones = Sequence[Path]
@@ -27,6 +27,8 @@ SHREC07_CLASSES = {
 SHREC07_CLASS_SIZE = 20
 # Each tooth is matched to the one so many places on, which is mostly of another genus.
 TOOTH_STRIDE = 37
+# A point of a fused pose counts as present if its truth comes this near, over the root of the area.
+SAME_POINT = 0.008
 
 
 def remeshed_shape(tree: Tree, name: str) -> tuple[Mesh, Indices]:
@@ -160,6 +162,26 @@ def partial_smal(out: SetFolder, given: Clones) -> list[Pair]:
         out.add_shape(pair.target, tree.mesh(f"shapes/{target}.off"), images)
         pairs.append(pair)
     return pairs
+
+
+def fused_kids(out: SetFolder, given: Clones) -> list[Pair]:
+    """Every second pose: from the clean one, to it, and to the pose before."""
+    tree = find_tree(given, clones.KIDS, "meshes/triangular bilateral descriptor/low resolution/")
+    clean = tree.mesh("kid00.off")
+    points = np.random.default_rng(0).choice(np.unique(clean.faces), SCORED_POINTS, replace=False)
+    out.add_shape("kid00", clean, points)
+    names = [f"kid{number:02}" for number in range(1, 26, 2)]
+    for name in names:
+        # Each line pairs a vertex of this pose with one of the clean pose, counted from 1.
+        rows = np.array(tree.read(f"{name}_ref.txt").split(), np.int64).reshape(-1, 2) - 1
+        gaps, nearest = KDTree(clean.vertices[rows[:, 1]]).query(clean.vertices[points])
+        truth = np.where(gaps < SAME_POINT * clean.size(), rows[nearest, 0], -1)
+        out.add_shape(name, tree.mesh(f"{name}.off"), truth)
+    return [
+        *(Pair("kid00", name, "clean-to-fused") for name in names),
+        *(Pair(name, "kid00", "fused-to-clean") for name in names),
+        *(Pair(name, names[row - 1], "fused-to-fused") for row, name in enumerate(names)),
+    ]
 
 
 def from_templates(names: Sequence[str], count: int) -> list[Pair]:

@@ -26,6 +26,7 @@ PUBLIC: dict[str, Callable[[SetFolder, public.Clones], list[Pair]]] = {
     "smal": public.smal,
     "pfaust": public.partial_faust,
     "psmal": public.partial_smal,
+    "topkids": public.fused_kids,
     "mice": lambda out, clones: public.mice(out, clones, templates=1),
     "mice-consensus": lambda out, clones: public.mice(out, clones, templates=5),
     "femora": public.femora,

@@ -47,10 +47,11 @@ DAMAGE = {
     "smal-cut-scaled": "30 to 50% cut away",
     "smal-holed-scaled": "Twelve holes, 20%",
     "smal-snapped-scaled": "15 to 30% cut away, and the break closed",
+    "topkids": "Limbs grown together wherever they touch",
     "pfaust": "Many holes",
     "psmal": "Both shapes cut",
 }
-NOTHING_LOST = ("faust-hollow", "faust-mounted", "faust-fused")
+NOTHING_LOST = ("faust-hollow", "faust-mounted", "faust-fused", "topkids")
 
 
 def figure(value: float | np.floating) -> str:

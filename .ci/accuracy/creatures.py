@@ -1,6 +1,6 @@
 """Articulated bodies: blended capsules around a skeleton, in any pose and proportions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -176,3 +176,25 @@ def creature(
         if bone.parent:
             carried[bone.parent] += carried[bone.name]
     return Shape(vertices, faces, rest / np.sqrt(area(*skin(skeleton, 0)[:2])))
+
+
+def akimbo(meshing: int, rng: Generator) -> Shape:
+    """A person whose hands have grown onto the hips, as a scanner would see them."""
+    bones, motions = [], []
+    joints = {bone.name: np.array(bone.head) for bone in PERSON}
+    for_side = {side: rng.normal((-0.7, -1.1), 0.05) for side in ("", "other ")}
+    for bone in PERSON:
+        name = bone.name.removeprefix("other ")
+        side, turn, shift = bone.name.removesuffix(name), Rotation.identity(), np.zeros(3)
+        moving = {"arm": 1, "forearm": 2, "hand": 2, "thumb": 2}.get(name, 0)
+        for joint, angle in list(zip(("arm", "forearm"), for_side[side], strict=True))[:moving]:
+            pivot = turn.apply(joints[side + joint]) + shift
+            further = Rotation.from_rotvec((0, 0, -angle if side else angle))
+            turn, shift = further * turn, further.apply(shift - pivot) + pivot
+        head, tail = turn.apply([bone.head, bone.tail]) + shift
+        bones.append(replace(bone, head=tuple(head), tail=tuple(tail)))
+        motions.append((turn.inv(), shift))
+    vertices, faces, weights = skin(tuple(bones), meshing)
+    rests = np.array([back.apply(vertices - shift) for back, shift in motions])
+    rest = rests[weights.argmax(axis=0), np.arange(len(vertices))]
+    return Shape(vertices, faces, rest / np.sqrt(area(*skin(PERSON, 0)[:2])))

@@ -6,10 +6,10 @@ from functools import partial
 from itertools import combinations
 
 import numpy as np
-from creatures import PERSON, QUADRUPED, STARFISH, SWIMMER, Skeleton, creature
+from creatures import PERSON, QUADRUPED, STARFISH, SWIMMER, Skeleton, akimbo, creature
 from numpy.random import Generator
 from scipy.spatial.transform import Rotation
-from shape import Floats, Shape, cropped, directions, disguised, jittered
+from shape import Floats, Shape, closed, cropped, directions, disguised, jittered
 from stones import Species
 
 Pair = tuple[Shape, Shape]
@@ -94,27 +94,61 @@ def shafts(rng: Generator) -> list[Pair]:
     return [(scan(), scan())]
 
 
-def pieces(rng: Generator) -> list[Pair]:
-    """A row of three separate stones, of which the target lacks one at an end."""
-    kinds = [Species.random(rng, (1.4, 1.0, 0.8), bumps=20) for _ in range(3)]
+def snapped(rng: Generator) -> list[Pair]:
+    """The source or the target has lost 15 to 30%, and the break is closed."""
+    whole, other = creatures(rng, PERSON, QUADRUPED, bend=0.7)
+    height = other.vertices @ directions(rng, 1)[0]
+    part = closed(cropped(other, height < np.quantile(height, rng.uniform(0.7, 0.85))))
+    return [(whole, part) if rng.random() < 0.5 else (part, whole)]
 
-    def row(places: range) -> Shape:
-        stones = [kinds[place].specimen(rng, 1500, relief=0.2, warp=0.03) for place in places]
-        starts = np.cumsum([0] + [len(stone.vertices) for stone in stones])
-        return Shape(
-            np.vstack(
-                [in_row(stone.vertices, at) for stone, at in zip(stones, places, strict=True)]
-            ),
-            np.vstack([stone.faces + start for stone, start in zip(stones, starts, strict=False)]),
-            np.vstack([in_row(stone.rest, at) for stone, at in zip(stones, places, strict=True)])
-            / 3**0.5,
-        )
 
+def fused(rng: Generator) -> list[Pair]:
+    """The source's hands have grown onto its hips."""
+    first, second = rng.permutation(MESHINGS)[:2].tolist()
+    return [(akimbo(first, rng), creature(PERSON, second, rng, bend=0.5))]
+
+
+def row_of_stones(rng: Generator, kinds: Sequence[Species], places: range) -> list[Shape]:
     def in_row(points: Floats, place: int) -> Floats:
         return np.asarray(points / np.ptp(points[:, 2]) * 0.45 + (0, 0, 0.5 * place))
 
+    stones = {place: kinds[place].specimen(rng, 1500, relief=0.2, warp=0.03) for place in places}
+    return [
+        Shape(in_row(stone.vertices, at), stone.faces, in_row(stone.rest, at) / 3**0.5)
+        for at, stone in stones.items()
+    ]
+
+
+def together(shapes: Sequence[Shape]) -> Shape:
+    starts = np.cumsum([0] + [len(shape.vertices) for shape in shapes])
+    return Shape(
+        np.vstack([shape.vertices for shape in shapes]),
+        np.vstack([shape.faces + start for shape, start in zip(shapes, starts, strict=False)]),
+        np.vstack([shape.rest for shape in shapes]),
+    )
+
+
+def pieces(rng: Generator) -> list[Pair]:
+    """A row of three separate stones, of which the target lacks one at an end."""
+    kinds = [Species.random(rng, (1.4, 1.0, 0.8), bumps=20) for _ in range(3)]
     first = int(rng.integers(2))
-    return [(row(range(3)), row(range(first, first + 2)))]
+    source, target = (row_of_stones(rng, kinds, at) for at in (range(3), range(first, first + 2)))
+    return [(together(source), together(target))]
+
+
+def loose(rng: Generator) -> list[Pair]:
+    """A row of three separate stones, which have moved apart and turned, each on its own."""
+    kinds = [Species.random(rng, (1.4, 1.0, 0.8), bumps=20) for _ in range(3)]
+    source, target = (row_of_stones(rng, kinds, range(3)) for _ in range(2))
+
+    def moved(stone: Shape) -> Shape:
+        centre, turn = (
+            stone.vertices.mean(axis=0),
+            Rotation.from_rotvec(0.4 * directions(rng, 1)[0]),
+        )
+        return replace(stone, vertices=turn.apply(stone.vertices - centre) + 1.3 * centre)
+
+    return [(together(source), together([moved(stone) for stone in target]))]
 
 
 def remeshed(rng: Generator) -> list[Pair]:
@@ -181,6 +215,9 @@ FAMILIES = (
     Family("cut", cut, 16),
     Family("shafts", shafts, 8, ("--cut-ends",)),
     Family("pieces", pieces, 8),
+    Family("loose", loose, 8),
+    Family("snapped", snapped, 8),
+    Family("fused", fused, 8),
     Family("remeshed", remeshed, 16),
     Family("noisy", noisy, 16),
     Family("tilted", tilted, 16, ("--start", "paper")),

@@ -15,7 +15,8 @@ from verdict import Verdict, compare
 
 REFERENCE = Path(__file__).with_name("reference.json")
 # A build with the cargo feature `ablation` leaves out whichever HYPERMATCH_WITHOUT names.
-BUILT_IN_STAGES = ("spectral", "rigid", "extremities", "limbs", "settling", "parts", "elastic")
+STARTS = ("spectral", "rigid", "extremities")
+BUILT_IN_STAGES = (*STARTS, "limbs", "settling", "parts", "parting", "elastic")
 STAGES = (*BUILT_IN_STAGES, "fine", "collection")
 # Over the root of the area: about the rounding of single precision.
 ROUNDING = 1e-7

@@ -1,6 +1,7 @@
 """A generated mesh that knows its ground truth, and what scanning does to one."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +42,25 @@ def cropped(shape: Shape, kept: NDArray[np.bool_]) -> Shape:
     pieces = connected_components(graph, directed=False)[1][faces[:, 0]]
     used, corners = np.unique(faces[pieces == np.bincount(pieces).argmax()], return_inverse=True)
     return Shape(shape.vertices[used], corners.reshape(-1, 3), shape.rest[used])
+
+
+def closed(shape: Shape) -> Shape:
+    """With a fan over each hole."""
+    sides = {(a, b) for face in shape.faces.tolist() for a, b in pairwise([*face, face[0]])}
+    rim = np.array([(b, a) for a, b in sorted(sides) if (b, a) not in sides])
+    graph = coo_array((np.ones(len(rim)), rim.T), shape=(len(shape.vertices),) * 2)
+    holes = np.unique(
+        connected_components(graph, directed=False)[1][rim[:, 0]], return_inverse=True
+    )[1]
+
+    def with_centres(points: Floats) -> Floats:
+        centres = [points[rim[holes == hole, 0]].mean(axis=0) for hole in range(holes.max() + 1)]
+        return np.vstack([points, centres])
+
+    fans = np.column_stack([rim, len(shape.vertices) + holes])
+    return Shape(
+        with_centres(shape.vertices), np.vstack([shape.faces, fans]), with_centres(shape.rest)
+    )
 
 
 def jittered(shape: Shape, rng: Generator, deviation: float) -> Shape:

@@ -4,20 +4,22 @@ use hypermatch_geometry::Similarity;
 use hypermatch_geometry::algebra::Vec3;
 use hypermatch_shared::{MatchSettings, StageSeconds, Start, StartFamily};
 
+use crate::ablation;
 use crate::correspond::Overlap;
 use crate::deform::Task;
 use crate::error::Result;
 use crate::numerics::timing::timed;
 use crate::prepare::ShapePair;
 use crate::propose::{Alignments, best_alignment};
-use crate::select::{CLEAR_LEAD, Candidate, Tournament, Winner, settled};
+use crate::select::{CLEAR_LEAD, CLOSE_STRAYING, Candidate, Tournament, Winner, settled};
 
 /// Shapes whose kept sizes differ by more than this share are not close.
 const CLOSE_SIZE: f64 = 0.1;
 /// A pair has a side if its fit strays less than this from a rigid motion; a bone fitted to its
-/// mirror image bends. The check of a part takes a whole search, and is for the clearest cases.
+/// mirror image bends. The check of a part takes a whole search, and is for nearly rigid pairs.
 const MOST_STRAYING: f64 = 0.2;
-const MOST_PART_STRAYING: f64 = 0.08;
+/// A pair is nearly rigid, and has no limbs that fold, if it strays less than this.
+const RIGID_STRAYING: f64 = 0.08;
 /// A whole's mirror image is fitted if its best rigid alignment has less than this share of the residual.
 const PROMISING_RESIDUAL: f32 = 0.85;
 
@@ -37,6 +39,8 @@ pub(crate) struct Initialisation<'a> {
     /// Whether the mirror image, which the settings do not allow, fits clearly better; `None` if
     /// that was not checked.
     pub other_side: Option<bool>,
+    /// The pair as it was asked for, if the pose has its roles exchanged.
+    pub inverse_of: Option<ShapePair<'a>>,
 }
 
 impl<'a> Initialisation<'a> {
@@ -76,6 +80,7 @@ impl<'a> Initialisation<'a> {
             },
             lead: None,
             other_side: None,
+            inverse_of: None,
         })
     }
 
@@ -91,20 +96,63 @@ impl<'a> Initialisation<'a> {
             body?;
             let Winner { candidate, lead } = tournament.winner(proposals)?;
             let (pair, settings) = (&pairs[candidate.side], tournament.settings);
+            if tournament.given.is_none()
+                && let Some(reversed) = Self::reversed(pairs, &candidate, settings)?
+            {
+                return Ok(reversed);
+            }
             Ok(Self {
                 family: candidate.family,
                 lead: Some(lead),
-                other_side: if settings.mirror {
-                    None
-                } else {
-                    fits_mirrored(pair, &candidate, settings)?
+                other_side: match settings.mirror {
+                    true => None,
+                    false => fits_mirrored(pair, &candidate, settings)?,
                 },
-
+                inverse_of: None,
                 poses: vec![FirstPose::new(pair, candidate, settings)?],
             })
         });
         seconds.start = (seconds.start - seconds.tets).max(0.0);
         initialisation
+    }
+
+    /// A source with more handles than its target may have limbs that a scan has fused. Then the
+    /// start of the target on the source, if that folds the target, and the `winner` is not clearly
+    /// better: false bridges make the right map tear, and so cost more than it deserves.
+    fn reversed(
+        pairs: &[ShapePair<'a>],
+        winner: &Candidate,
+        settings: &MatchSettings,
+    ) -> Result<Option<Self>> {
+        let [source, target] = pairs[0].shapes();
+        let straying = source.body()?.nearest_rigid_motion(&winner.fit.nodes).1;
+        if settings.rigid
+            || pairs[0].is_cut()
+            || straying < CLOSE_STRAYING
+            || source.handles() <= target.handles()
+            || target.body().is_err()
+            || !ablation::runs("parting")
+        {
+            return Ok(None);
+        }
+        let reversed = Vec::from_iter(pairs.iter().map(ShapePair::reversed));
+        let tournament = Tournament::new(&reversed, settings);
+        let Winner { candidate, lead } = tournament.winner(tournament.first_proposals())?;
+        let folding = target.body()?.nearest_rigid_motion(&candidate.fit.nodes).1;
+        if folding < RIGID_STRAYING || candidate.score.cost > winner.score.cost + CLEAR_LEAD {
+            return Ok(None);
+        }
+        Ok(Some(Self {
+            family: candidate.family,
+            lead: Some(lead),
+            other_side: None,
+            inverse_of: Some(pairs[candidate.side].clone()),
+            poses: vec![FirstPose::new(
+                &reversed[candidate.side],
+                candidate,
+                settings,
+            )?],
+        }))
     }
 }
 
@@ -167,7 +215,7 @@ fn fits_mirrored(
         > if is_whole {
             MOST_STRAYING
         } else {
-            MOST_PART_STRAYING
+            RIGID_STRAYING
         }
     {
         return Ok(None);

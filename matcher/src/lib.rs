@@ -33,6 +33,7 @@ pub mod kernels;
 pub mod loads;
 mod numerics;
 mod pairing;
+mod parting;
 mod prepare;
 mod propose;
 mod readout;

@@ -2,22 +2,22 @@
 
 use std::sync::{Arc, Mutex};
 
-use hypermatch_geometry::algebra::advanced;
 use hypermatch_shared::{Match, MatchSettings, Material, Mesh, SiteMap, StageSeconds, Start};
 
 use crate::body::material::Law;
 
 use crate::deform::step::Stepper;
-use crate::deform::{Schedule, Task, draw_to};
+use crate::deform::{Schedule, Task, untangled};
 use crate::error::Result;
 use crate::hints::Hints;
 use crate::initialisation::{FirstPose, Initialisation};
 use crate::numerics::socp::Subproblem;
 use crate::numerics::timing::timed;
+use crate::parting::inverted;
 use crate::prepare::{Guide, PreparedShape, ShapePair, check_settings, working_features};
 use crate::propose::GivenMap;
 use crate::readout::{Evidence, confidence, doubts};
-use crate::registration::register;
+use crate::registration::Registration;
 use crate::select::{Tournament, refuted_guides};
 use crate::terms::Doubts;
 
@@ -177,7 +177,12 @@ impl<'a> Pairing<'a> {
     fn solve_side(&self, side: usize, law: Law) -> Result<(Match, Evidence)> {
         let mut setup = 0.0;
         let (task, mut stepper, schedule) = timed(&mut setup, || self.begin(side, law))?;
-        let (mut result, evidence) = register(task, &mut stepper, schedule, &self.settings)?;
+        let settings = &self.settings;
+        let registration = Registration::new(task, &mut stepper, schedule, settings)?;
+        let (mut result, evidence) = match &self.start.inverse_of {
+            None => registration.with_forces(task, &mut stepper, settings)?,
+            Some(pair) => inverted(pair, (task, &stepper), registration, law, settings)?,
+        };
         result.summary.stage_seconds.equilibrium += setup;
         Ok((result, evidence))
     }
@@ -186,7 +191,11 @@ impl<'a> Pairing<'a> {
     pub(crate) fn subproblems(&self, material: Material) -> Result<Vec<Subproblem<'a>>> {
         let (task, mut stepper, schedule) = self.begin(0, Law::new(material, &self.settings))?;
         stepper.recording = Some(Vec::new());
-        register(task, &mut stepper, schedule, &self.settings)?;
+        Registration::new(task, &mut stepper, schedule, &self.settings)?.with_forces(
+            task,
+            &mut stepper,
+            &self.settings,
+        )?;
         Ok(stepper.recording.unwrap_or_default())
     }
 
@@ -197,23 +206,18 @@ impl<'a> Pairing<'a> {
         law: Law,
     ) -> Result<(&Task<'a>, Stepper<'a>, Schedule)> {
         let FirstPose { task, nodes: start } = &self.start.poses[side];
-        let body = task.body;
-        let stepper = |nodes| Stepper::new(body, law, self.settings.solver, nodes);
-        if self.start.lead.is_none() {
-            return Ok((task, stepper(start.clone())?, Schedule::from_rest()));
-        }
-        // A start too knotted to untangle is drawn back towards the rest pose until it is not.
-        let towards_rest = advanced(&body.mesh.nodes, start, -1.0);
-        let untangled = |share| {
-            let nodes = advanced(start, &towards_rest, share);
-            stepper(body.all_nodes.untangle(&nodes)?).ok()
-        };
-        if let Some(stepper) = untangled(0.0) {
-            return Ok((task, stepper, Schedule::from_fit()));
-        }
-        let loosened = [0.25, 0.5].into_iter().find_map(untangled);
-        let mut stepper = loosened.map_or_else(|| stepper(body.mesh.nodes.clone()), Ok)?;
-        draw_to(body, &mut stepper, start)?;
-        Ok((task, stepper, Schedule::from_fit()))
+        let (body, solver) = (task.body, self.settings.solver);
+        Ok(match self.start.lead {
+            None => (
+                task,
+                Stepper::new(body, law, solver, start.clone())?,
+                Schedule::from_rest(),
+            ),
+            Some(_) => (
+                task,
+                untangled(body, law, solver, start)?,
+                Schedule::from_fit(),
+            ),
+        })
     }
 }

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::pairing::Pairing;
 use crate::prepare::{PreparedShape, ShapePair, Target, check_settings};
 use crate::readout::{confidence, doubts};
-use crate::registration::register;
+use crate::registration::Registration;
 use crate::terms::Doubts;
 use crate::weights::DOUBT;
 
@@ -96,12 +96,10 @@ impl<'a> Tracker<'a> {
         let pair = ShapePair::new(self.source, frame).with_target(Target::new(frame, placement));
         let task = Task::new(pair, &self.settings)?;
         self.stepper.fallbacks = 0;
-        let (mut result, evidence) = register(
-            &task,
-            &mut self.stepper,
-            Schedule::from_last_frame(),
-            &self.settings,
-        )?;
+        let (stepper, settings) = (&mut self.stepper, &self.settings);
+        let (mut result, evidence) =
+            Registration::new(&task, stepper, Schedule::from_last_frame(), settings)?
+                .with_forces(&task, stepper, settings)?;
         let doubts = doubts(&result.summary, &evidence, None);
         result.summary.confidence = confidence(&result.summary, &doubts, evidence.appearance);
         Ok((result, doubts))

@@ -29,7 +29,8 @@ struct Edge {
 pub(crate) struct Edges(Lists<Edge>);
 
 impl Edges {
-    pub fn new(elements: &[Element], neighbours: &Lists, rest: &[Vec3]) -> Self {
+    /// `firmness` is a factor for each item of `neighbours`.
+    pub fn new(elements: &[Element], neighbours: &Lists, firmness: &[f64], rest: &[Vec3]) -> Self {
         let mut bulk = vec![0.0; rest.len()];
         for element in elements {
             (element.corners.iter()).for_each(|&node| bulk[node as usize] += element.volume);
@@ -39,12 +40,15 @@ impl Edges {
             .map(|node| (bulk[node] / neighbours[node].len() as f64).sqrt())
             .collect();
         let others = |a: usize| neighbours[a].iter().filter(move |&&b| b as usize != a);
-        let shares = (0..rest.len()).flat_map(|a| others(a).map(move |&b| (a, b as usize)));
-        let total: f64 = shares.map(|(a, b)| bulk[a] + bulk[b]).sum();
+        let share = |a: usize, b: u32| {
+            (bulk[a] + bulk[b as usize]) * firmness[neighbours.slot(a as u32, b)]
+        };
+        let shares = (0..rest.len()).flat_map(|a| others(a).map(move |&b| share(a, b)));
+        let total: f64 = shares.sum();
         Self(Lists::from_fn(rest.len(), |a, edges| {
             edges.extend(others(a).map(|&other| {
-                let (b, vector) = (other as usize, rest[a] - rest[other as usize]);
-                let weight = (bulk[a] + bulk[b]) / total / (vector.norm_squared() + 1e-12);
+                let vector = rest[a] - rest[other as usize];
+                let weight = share(a, other) / total / (vector.norm_squared() + 1e-12);
                 Edge {
                     other,
                     weight,

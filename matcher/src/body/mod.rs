@@ -17,11 +17,15 @@ use element::Element;
 use equilibrium::FreeNodes;
 use hypermatch_geometry::algebra::{Mat3, Vec3, make_rotations};
 use hypermatch_geometry::nearest::Cloud;
-use hypermatch_geometry::{DistanceTable, Graph, Lists, Similarity, Surface};
+use hypermatch_geometry::{Graph, Lists, Similarity, Surface};
 use material::Law;
 pub(crate) use skin::carry_roughly;
 use skin::{Skinning, skinnings};
-use tetmesh::TetMesh;
+use tetmesh::{EDGES, TetMesh};
+
+/// The stiffness of a joint, as a share of the material's. It carries along a part that nothing
+/// pulls, and hardly holds back one that is pulled.
+const JOINT_STIFFNESS: f64 = 1e-3;
 
 /// The tet mesh, the map T, and the analysed patterns of every system that a match solves.
 pub(crate) struct Body {
@@ -37,6 +41,8 @@ pub(crate) struct Body {
     pub interior: Option<FreeNodes>,
     pub all_nodes: FreeNodes,
     pub structure: Structure,
+    /// For each item of [`Structure::neighbours`]: 1, or less for an edge that only joints have.
+    firmness: Vec<f64>,
     /// For the as-rigid-as-possible fit of a start, with the pattern of its systems and their matrix on it.
     pub edges: Edges,
     pub scalar_pattern: ScalarPattern,
@@ -44,18 +50,35 @@ pub(crate) struct Body {
 }
 
 impl Body {
+    /// A tet is a *joint* if two of its nodes lie at working vertices that `are_apart`: on two
+    /// pieces, or on two limbs that a scan has fused.
     pub fn new(
+        mesh: TetMesh,
         surface: &Surface,
         graph: &Graph,
-        distances: &DistanceTable,
-        budget: usize,
+        are_apart: impl Fn([usize; 2]) -> bool,
     ) -> Result<Self> {
-        let mesh = TetMesh::new(surface, distances, budget)?;
-        let element = |&tet: &[u32; 4]| Element::new(tet, &mesh.nodes);
-        let elements: Vec<Element> = mesh.tets.iter().map(element).collect();
+        let nearest =
+            Cloud::from_points(&mesh.nodes).nearest_in(&Cloud::from_points(&surface.points));
+        let sites = mesh.sites.iter().zip(nearest);
+        let sites: Vec<u32> = sites.map(|(site, near)| site.unwrap_or(near)).collect();
         let pairs = |tet: &[u32; 4]| tet.map(|a| tet.map(|b| (a, b)));
         let pairs = mesh.tets.iter().flat_map(pairs).flatten();
         let neighbours = Lists::sets(mesh.nodes.len(), pairs);
+        let mut firmness = vec![0.0_f64; neighbours.items().len()];
+        let element = |&tet: &[u32; 4]| {
+            let site = |corner: usize| sites[tet[corner] as usize] as usize;
+            let is_joint = EDGES
+                .iter()
+                .any(|&[a, b, ..]| are_apart([site(a), site(b)]));
+            let share = if is_joint { JOINT_STIFFNESS } else { 1.0 };
+            for (a, b) in tet.into_iter().flat_map(|a| tet.map(|b| (a, b))) {
+                let edge = &mut firmness[neighbours.slot(a, b)];
+                *edge = edge.max(share);
+            }
+            Element::new(tet, &mesh.nodes, share)
+        };
+        let elements: Vec<Element> = mesh.tets.iter().map(element).collect();
         let free_from = |first| FreeNodes::new(&elements, &mesh.nodes, &neighbours, first);
         let skinnings = skinnings(surface, graph, &mesh);
         let tied = skinnings
@@ -69,23 +92,17 @@ impl Body {
         let structure = Structure::new(&neighbours, &coupled, mesh.boundary_count)?;
         let slot = |(a, b, _)| coupled.slot(a, b) as u32;
         let has_interior = mesh.boundary_count < mesh.nodes.len();
-        let nearest =
-            Cloud::from_points(&mesh.nodes).nearest_in(&Cloud::from_points(&surface.points));
         let skinning_slots = skinnings
             .iter()
             .map(|skinning| skinning.pairs().map(slot))
             .collect();
         let (edges, scalar_pattern) = (
-            Edges::new(&elements, &neighbours, &mesh.nodes),
+            Edges::new(&elements, &neighbours, &firmness, &mesh.nodes),
             ScalarPattern::new(coupled)?,
         );
         Ok(Self {
-            sites: mesh
-                .sites
-                .iter()
-                .zip(nearest)
-                .map(|(site, near)| site.unwrap_or(near))
-                .collect(),
+            sites,
+            firmness,
             skinning_slots,
             interior: has_interior
                 .then(|| free_from(mesh.boundary_count))
@@ -123,11 +140,13 @@ impl Body {
         let rest = &self.mesh.nodes;
         let mut moments: Vec<Mat3> = (0..rest.len())
             .map(|node| {
-                let edge = |&other: &u32| {
+                let edge = |(&other, &firmness): (&u32, &f64)| {
                     (positions[other as usize] - positions[node])
-                        * (rest[other as usize] - rest[node]).transpose()
+                        * ((rest[other as usize] - rest[node]) * firmness).transpose()
                 };
-                self.structure.neighbours[node].iter().map(edge).sum()
+                let neighbours = &self.structure.neighbours;
+                let firmness = &self.firmness[neighbours.span(node)];
+                neighbours[node].iter().zip(firmness).map(edge).sum()
             })
             .collect();
         make_rotations(&mut moments);

@@ -1,13 +1,14 @@
 //! Algorithm 1 of Simon, Sheorey, Jacobs and Basri: the outer loop and its schedules.
 
-use hypermatch_geometry::algebra::{Mat3, Vec3};
-use hypermatch_shared::{Iteration, MatchSettings, StageSeconds, Stop};
+use hypermatch_geometry::algebra::{Mat3, Vec3, advanced};
+use hypermatch_shared::{Iteration, MatchSettings, Solver, StageSeconds, Stop};
 
 use super::guesses::descriptor_guided;
 use super::springs::{Stiffness, spring_energy};
 use super::step::{Stepper, TOLERANCE};
 use crate::ablation;
 use crate::body::Body;
+use crate::body::material::Law;
 use crate::correspond::{
     Correspondences, Deformed, Metric, Overlap, Search, Spring, guide_springs,
 };
@@ -233,9 +234,36 @@ pub(crate) fn deform(
     Ok(pose.found.misfit(task.overlap.as_ref()))
 }
 
+/// An equilibrium near `start`. A start too knotted to untangle is set back towards the rest pose
+/// until it is not, and drawn home from there.
+pub(crate) fn untangled<'a>(
+    body: &'a Body,
+    law: Law,
+    solver: Solver,
+    start: &[Vec3],
+) -> Result<Stepper<'a>> {
+    let towards_rest = advanced(&body.mesh.nodes, start, -1.0);
+    let from = |share| {
+        let nodes = body
+            .all_nodes
+            .untangle(&advanced(start, &towards_rest, share))?;
+        Stepper::new(body, law, solver, nodes).ok()
+    };
+    if let Some(stepper) = from(0.0) {
+        return Ok(stepper);
+    }
+    let at_rest = || Stepper::new(body, law, solver, body.mesh.nodes.clone());
+    let mut stepper = [0.25, 0.5]
+        .into_iter()
+        .find_map(from)
+        .map_or_else(at_rest, Ok)?;
+    draw_to(body, &mut stepper, start)?;
+    Ok(stepper)
+}
+
 /// Draws the body's surface towards where it is with the nodes at `goal`, as far as steps that
 /// invert no tet take it.
-pub(crate) fn draw_to(body: &Body, stepper: &mut Stepper, goal: &[Vec3]) -> Result<()> {
+fn draw_to(body: &Body, stepper: &mut Stepper, goal: &[Vec3]) -> Result<()> {
     let surface = |nodes: &[Vec3]| body.skin(nodes, &body.rotations(nodes));
     let goals = surface(goal);
     for step in 0..DRAWING_STEPS {

@@ -6,5 +6,5 @@ mod guesses;
 mod springs;
 pub(crate) mod step;
 
-pub(crate) use algorithm::{Progress, Schedule, Task, deform, draw_to};
+pub(crate) use algorithm::{Progress, Schedule, Task, deform, untangled};
 pub(crate) use forces::{Explanation, Image, explain};

@@ -7,7 +7,8 @@ use hypermatch_geometry::nearest::Cloud;
 
 use hypermatch_geometry::simd::check_limit;
 use hypermatch_geometry::{
-    Curvatures, DistanceTable, Graph, Lists, Membrane, Surface, SurfacePoint, capped,
+    Curvatures, DistanceTable, Graph, Lists, Membrane, Solid, Surface, SurfacePoint, capped,
+    count_handles,
 };
 use hypermatch_shared::{MatchSettings, Mesh, Portrait};
 
@@ -21,6 +22,7 @@ use super::resolutions::Resolutions;
 use super::sampling::{Density, Sampling};
 use super::sketch::Sketch;
 use crate::body::Body;
+use crate::body::tetmesh::TetMesh;
 use crate::error::{MatchError, Result};
 use crate::numerics::heap::keep_freed_memory;
 use crate::numerics::spectrum::Spectrum;
@@ -66,14 +68,14 @@ pub struct PreparedShape {
     bearings: OnceLock<Bearings>,
     closed_distances: OnceLock<DistanceTable>,
     limbs: OnceLock<Vec<Limb>>,
-
+    handles: OnceLock<usize>,
     signatures: OnceLock<Result<Cloud>>,
 }
 
 impl PreparedShape {
     /// Prepares a mesh that is welded, oriented outwards and free of unused vertices, as
-    /// [`hypermatch_shared::read_mesh`] leaves it. Of the settings, only `tets` and `cut_ends` are
-    /// used, and `rigid` for its portrait.
+    /// [`hypermatch_shared::read_mesh`] leaves it. Of the settings, only `tets`, `cut_ends` and
+    /// `rigid` are used.
     pub fn new(mesh: &Mesh, settings: &MatchSettings) -> Result<Self> {
         Self::excluding(mesh, &[], settings)
     }
@@ -124,7 +126,7 @@ impl PreparedShape {
             bearings: OnceLock::new(),
             closed_distances: OnceLock::new(),
             limbs: OnceLock::new(),
-
+            handles: OnceLock::new(),
             signatures: OnceLock::new(),
         })
     }
@@ -196,7 +198,20 @@ impl PreparedShape {
     }
 
     pub(crate) fn body(&self) -> Result<&Body> {
-        let build = || Body::new(&self.working, &self.graph, self.distances(), self.tets);
+        let build = || {
+            let mesh = TetMesh::new(&self.working, self.distances(), self.tets)?;
+            // The pieces of a rigid object do not move, and pieces that overlap hold each other.
+            let has_loose_pieces = self.boundary.pieces > 1 && !self.rigid;
+            let solid = has_loose_pieces.then(|| Solid::new(capped(&self.working)));
+            Body::new(mesh, &self.working, &self.graph, |ends| {
+                let [a, b] = ends.map(|v| self.working.points[v]);
+                let is_air = |solid: &Solid| {
+                    (1..4).any(|k| solid.winding(&a.lerp(&b, f64::from(k) / 4.0)) == 0)
+                };
+                self.boundary.piece_of[ends[0]] != self.boundary.piece_of[ends[1]]
+                    && solid.as_ref().is_some_and(is_air)
+            })
+        };
         self.body.get_or_init(build).as_ref().map_err(Clone::clone)
     }
 
@@ -267,6 +282,11 @@ impl PreparedShape {
 
     pub(crate) fn limbs(&self) -> &[Limb] {
         (self.limbs).get_or_init(|| limbs(&self.working, &self.graph, &self.sketch))
+    }
+
+    /// The genus, with all holes filled.
+    pub(crate) fn handles(&self) -> usize {
+        *self.handles.get_or_init(|| count_handles(&self.working))
     }
 
     /// The heat kernel signature of each working vertex.

@@ -3,7 +3,8 @@
 use hypermatch_geometry::algebra::{Vec3, unit};
 use hypermatch_geometry::{Projection, Surface, SurfacePoint};
 
-use crate::deform::{Image, Task};
+use crate::deform::Image;
+use crate::prepare::ShapePair;
 
 /// A triangle stands for a smooth surface if its corners' normals are within 30 degrees of its own.
 const LEAST_SMOOTH_COSINE: f64 = 0.866;
@@ -15,13 +16,13 @@ const MOST_TRIES: usize = 8;
 /// The images of those working vertices that have a counterpart. For each vertex of the mesh
 /// itself, `positions` is where it ended, `projections` its image, and `shared` whether that counts.
 pub(super) fn working_images(
-    task: &Task,
+    pair: &ShapePair,
     positions: &[Vec3],
     projections: &[Projection],
     shared: &[bool],
 ) -> Vec<Image> {
-    let (source, placement) = (task.pair.source, task.pair.target.placement);
-    let (own, other) = (&source.fine.surface, &task.pair.target.shape.fine.surface);
+    let (source, placement) = (pair.source, pair.target.placement);
+    let (own, other) = (&source.fine.surface, &pair.target.shape.fine.surface);
     let to_target = placement.inverse();
     let image = |(vertex, here): (u32, &SurfacePoint)| {
         let nearest = here.corners[Vec3::from(here.weights).imax()] as usize;

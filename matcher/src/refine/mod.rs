@@ -2,10 +2,12 @@
 
 mod guides;
 mod images;
+mod inverse;
 mod linker;
 mod shell;
 mod snap;
 mod stage;
 mod territory;
 
+pub(crate) use inverse::Inverse;
 pub(crate) use stage::{Fitted, refine};

@@ -160,7 +160,7 @@ pub(crate) fn refine(task: &Task, nodes: &[Vec3], settings: &MatchSettings) -> R
             .iter()
             .map(Vec3::norm)
             .reduce(f64::max),
-        images: working_images(task, &positions, &snap.projections, &own),
+        images: working_images(&task.pair, &positions, &snap.projections, &own),
         positions,
         projections: snap.projections,
         sites,

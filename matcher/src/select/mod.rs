@@ -9,7 +9,7 @@ mod settle;
 
 mod tournament;
 
-pub(crate) use settle::settled;
+pub(crate) use settle::{CLOSE_STRAYING, settled};
 
 pub(crate) use guides::refuted_guides;
 pub(crate) use round::{CLEAR_LEAD, Candidate};

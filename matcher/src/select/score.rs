@@ -30,6 +30,9 @@ const MOST_RESIZING: f64 = 0.2;
 /// The user's word outweighs any likeness of shape.
 const GUIDE_WEIGHT: f64 = 100.0;
 const FEATURE_WEIGHT: f64 = 40.0;
+/// The further weight of a resizing where a piece is missing. In a series of like pieces, such as
+/// vertebrae, a shift by one changes little but the scale.
+const SERIES_WEIGHT: f64 = 80.0;
 
 pub(crate) struct Score {
     pub cost: f64,
@@ -103,7 +106,9 @@ impl<'a> Scorer<'a> {
             };
         }
         let mut cost = terms.weighed(&SCORE) + GUIDE_WEIGHT * f64::from(map.guide_miss(pair));
-
+        if pair.differs_in_pieces() {
+            cost += SERIES_WEIGHT * terms.resizing;
+        }
         if let Some([own, other]) = &pair.features {
             let vertex =
                 |side: usize, sample: usize| found.side(side).sampling.vertices[sample] as usize;

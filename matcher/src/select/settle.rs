@@ -14,7 +14,8 @@ use crate::correspond::{Deformed, Overlap, Spring, guide_springs};
 use crate::prepare::ShapePair;
 
 /// A fit that strays further than this from a rigid motion is not even tried as an affine map.
-const MOST_STRAYING: f64 = 0.02;
+/// That of a part may stray twice as far, since its size is still unsure.
+pub(crate) const CLOSE_STRAYING: f64 = 0.02;
 const ROUNDS: usize = 6;
 
 /// Holds the map along a symmetry of the shape, which no spring does.
@@ -44,7 +45,9 @@ pub(crate) fn settled(
     };
     let rest = &pair.source.working.points;
     let (rigid, straying) = body.nearest_rigid_motion(nodes);
-    if straying > MOST_STRAYING || !ablation::runs("settling") {
+    if straying > CLOSE_STRAYING * if overlap.is_some() { 2.0 } else { 1.0 }
+        || !ablation::runs("settling")
+    {
         return None;
     }
     let (mut linear, mut shift, mut gap) = (rigid.rotation, rigid.shift, 0.0);

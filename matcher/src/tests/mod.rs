@@ -3,6 +3,7 @@
 mod bodies;
 mod collections;
 mod cone_programs;
+mod contacts;
 mod damage;
 mod forces;
 mod hints;

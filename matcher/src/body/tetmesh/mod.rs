@@ -17,7 +17,7 @@ use nodes::Filling;
 /// The corners of the face opposite each corner, counter-clockwise from outside.
 const FACES: [[usize; 3]; 4] = [[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]];
 /// The six edges of a tet, each followed by the other two corners in positive order.
-const EDGES: [[usize; 4]; 6] = [
+pub(super) const EDGES: [[usize; 4]; 6] = [
     [0, 1, 2, 3],
     [0, 2, 3, 1],
     [0, 3, 1, 2],
@@ -27,6 +27,7 @@ const EDGES: [[usize; 4]; 6] = [
 ];
 
 /// One face-connected body. The nodes on its boundary come first.
+#[derive(Clone)]
 pub(crate) struct TetMesh {
     pub nodes: Vec<Vec3>,
     pub tets: Vec<[u32; 4]>,
