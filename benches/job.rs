@@ -135,6 +135,37 @@ fn write_pair(list: PathBuf, meshes: [&Path; 2]) -> anyhow::Result<PathBuf> {
     Ok(list)
 }
 
+/// Of unit radius, with a fan over each end.
+fn cylinder(around: u32, along: u32, height: f64) -> Mesh {
+    let vertex = |k: u32| {
+        let angle = std::f64::consts::TAU * f64::from(k % around) / f64::from(around);
+        [
+            angle.cos(),
+            angle.sin(),
+            height * f64::from(k / around) / f64::from(along),
+        ]
+    };
+    let (top, centre) = (around * along, around * (along + 1));
+    let next = |k: u32| k - k % around + (k + 1) % around;
+    let wall = |k: u32| {
+        [
+            [k, next(k), k + around],
+            [next(k), next(k) + around, k + around],
+        ]
+    };
+    let ends = |k: u32| [[next(k), k, centre], [top + k, top + next(k), centre + 1]];
+    Mesh {
+        vertices: (0..centre)
+            .map(vertex)
+            .chain([[0.0; 3], [0.0, 0.0, height]])
+            .collect(),
+        triangles: (0..top)
+            .flat_map(wall)
+            .chain((0..around).flat_map(ends))
+            .collect(),
+    }
+}
+
 fn main() -> anyhow::Result<()> {
     let scratch = tempfile::tempdir()?;
     let write = |name: &str, mesh: &Mesh| -> anyhow::Result<PathBuf> {
@@ -181,13 +212,30 @@ fn main() -> anyhow::Result<()> {
     let [serial, parallel] = [&runs[0][0], &runs[1][0]];
     show("one pair, 1 thread", serial);
     show("one pair, 2 threads", parallel);
-    show("one pair, 15,000 tets", &measure(&one_pair, 1, 1, 15_000)?);
+    let [large, large_parallel] = [1, 2].map(|threads| measure(&one_pair, 1, threads, 50_000));
+    let (large, large_parallel) = (large?, large_parallel?);
+    show("50,000 tets, 1 thread", &large);
+    show("50,000 tets, 2 threads", &large_parallel);
     let dense = |name: &str, bend: f64| write(name, &shapes::beam_with_cells(151, 0.5, bend));
     let million = write_pair(
         scratch.path().join("million.csv"),
         [&dense("a.off", 0.2)?, &dense("b.off", 1.0)?],
     )?;
     show("a million triangles", &measure(&million, 1, 1, 1500)?);
+    for (name, around, along) in [
+        ("200,000 triangles", 316, 315),
+        ("200,000 slivers", 50_000, 1),
+    ] {
+        let [a, b] = [("c.off", 3.0), ("d.off", 3.3)]
+            .map(|(name, height)| write(name, &cylinder(around, along, height)));
+        let list = write_pair(scratch.path().join("cylinders.csv"), [&a?, &b?])?;
+        show(name, &measure(&list, 1, 1, 1500)?);
+    }
+    println!(
+        "50,000 tets against 1,500: {:.0} times; two threads gain {:.2} times",
+        large.row_seconds / serial.row_seconds,
+        large.row_seconds / large_parallel.row_seconds
+    );
     println!(
         "two workers against one: {:.2} times",
         one.seconds / two.seconds

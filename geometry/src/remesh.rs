@@ -55,11 +55,10 @@ impl Remeshed {
         let holders = split_long_edges(&mut points, &mut triangles, longest);
         for (midpoint, holder) in points[first_new..].iter_mut().zip(holders) {
             home.push(corners.as_ref().map_or(holder, |corners| {
-                let from = |&v: &u32| original.walk(home[v as usize], midpoint);
-                let walks = corners[holder as usize].iter().map(from);
-                let closest =
-                    walks.min_by(|a, b| a.squared_distance.total_cmp(&b.squared_distance));
-                closest.map_or(0, |projection| projection.triangle)
+                let starts = corners[holder as usize]
+                    .map(|v| original.project_on(home[v as usize], midpoint));
+                let closest = Vec3::from(starts.map(|start| start.squared_distance)).imin();
+                original.walk(starts[closest].triangle, midpoint).triangle
             }));
             *midpoint = rippled(midpoint);
         }
@@ -178,4 +177,39 @@ pub(crate) fn split_long_edges(
         origin.push(origin[index]);
     }
     homes
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cylinder_of_slivers_is_split_into_few_vertices_that_each_know_their_triangle() {
+        const AROUND: u32 = 5000;
+        let rim = |k: u32| {
+            let angle = std::f64::consts::TAU * f64::from(k / 2) / f64::from(AROUND);
+            Vec3::new(angle.cos(), angle.sin(), 3.0 * f64::from(k % 2)) * 0.2
+        };
+        let centres = [0.0, 0.6].map(|z| Vec3::z() * z);
+        let sector = |k: u32| {
+            let [a, b, c, d] = [0, 1, 2, 3].map(|corner| (2 * k + corner) % (2 * AROUND));
+            [
+                [a, c, b],
+                [b, c, d],
+                [c, a, 2 * AROUND],
+                [b, d, 2 * AROUND + 1],
+            ]
+        };
+        let cylinder = Surface::new(
+            (0..2 * AROUND).map(rim).chain(centres).collect(),
+            (0..AROUND).flat_map(sector).collect(),
+        );
+        let split = Remeshed::split(&cylinder, 2500);
+        assert!(split.surface.len() < 30_000, "{}", split.surface.len());
+        let area = |surface: &Surface| surface.areas.iter().sum::<f64>();
+        assert!((area(&split.surface) / area(&cylinder) - 1.0).abs() < 0.01);
+        for (point, &home) in split.surface.points.iter().zip(&split.home_triangle) {
+            assert!(cylinder.project_on(home, point).squared_distance.sqrt() < 1e-3);
+        }
+    }
 }

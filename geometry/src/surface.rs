@@ -55,6 +55,9 @@ impl SurfacePoint {
 }
 
 impl Surface {
+    /// A vertex with more triangles is the centre of a fan.
+    pub const CROWDED: usize = 32;
+
     pub fn new(points: Vec<Vec3>, triangles: Vec<[u32; 3]>) -> Self {
         let (mut areas, mut normals) = (vec![0.0; points.len()], vec![Vec3::zeros(); points.len()]);
         for triangle in &triangles {
@@ -147,7 +150,16 @@ impl Surface {
             let corners = self.triangles[here as usize];
             let first = corners[usize::from(u <= 0.0) + usize::from((u <= 0.0) & (v <= 0.0))];
             let last = corners[2 - usize::from(w <= 0.0) - usize::from((w <= 0.0) & (v <= 0.0))];
-            for &triangle in &self.incident[first as usize] {
+            // The centre of a fan may have thousands.
+            let (first, last) = match self.incident[first as usize].len() > Self::CROWDED {
+                true => (last, first),
+                false => (first, last),
+            };
+            // From the centre itself, a sample of them shows the way.
+            let around = &self.incident[first as usize];
+            let is_centre = first == last && around.len() > Self::CROWDED;
+            let stride = if is_centre { around.len().isqrt() } else { 1 };
+            for &triangle in around.iter().step_by(stride) {
                 let [a, b, c] = self.triangles[triangle as usize];
                 if ((a == last) | (b == last) | (c == last))
                     & (triangle != here)
@@ -166,8 +178,9 @@ impl Surface {
         }
     }
 
+    /// The closest point within one triangle.
     #[inline(always)]
-    fn project_on(&self, triangle: u32, query: &Vec3) -> Projection {
+    pub fn project_on(&self, triangle: u32, query: &Vec3) -> Projection {
         let (weights, squared_distance) = closest_on_triangle(&self.corners(triangle), query);
         Projection {
             triangle,

@@ -1,9 +1,10 @@
 //! The last pass, and the only one over all vertices: finds their images, and closes the gap to
 //! them where that tears nothing.
 
+use foldhash::HashMap;
 use hypermatch_geometry::algebra::{Vec3, advanced, unit};
 use hypermatch_geometry::springs::{Pull, Symmetric};
-use hypermatch_geometry::{Membrane, Projection, vertex_normals};
+use hypermatch_geometry::{Membrane, Projection, Surface, SurfacePoint, vertex_normals};
 use rayon::prelude::*;
 
 use crate::correspond::Weighting;
@@ -38,22 +39,29 @@ impl<'a> Snap<'a> {
     ) -> Self {
         let (detail, to_target) = (&source.detail, target.placement.inverse());
         let rotations = detail.membrane.rotations(&detail.surface, detailed);
-        let vertices = source.fine.surface.points.par_iter().zip(&detail.parent);
-        let (positions, projections) = (vertices.zip(&source.fine_skin().0).with_min_len(CHUNK))
-            .map(|((point, &parent), surface_point)| {
-                let position = surface_point
-                    .blend(|v| detailed[v] + rotations[v] * (point - detail.surface.points[v]));
-                let from = target.shape.detail.home_triangle[partners[parent as usize] as usize];
-                (
-                    position,
-                    target
-                        .shape
-                        .fine
-                        .surface
-                        .walk(from, &to_target.apply(&position)),
-                )
-            })
-            .unzip();
+        let (own, other) = (&source.fine.surface, &target.shape.fine.surface);
+        let carried = |(point, surface_point): (&Vec3, &SurfacePoint)| {
+            surface_point.blend(|v| detailed[v] + rotations[v] * (point - detail.surface.points[v]))
+        };
+        let vertices = own.points.par_iter().zip(&source.fine_skin().0);
+        let positions: Vec<Vec3> = vertices.with_min_len(CHUNK).map(carried).collect();
+        // Among slivers a walk from the partner is long, and the last vertex has come most of the way.
+        let project = |(positions, parents): (&[Vec3], &[u32])| {
+            let mut reached: HashMap<u32, u32> = HashMap::default();
+            let project = |(position, &parent): (&Vec3, &u32)| {
+                let query = to_target.apply(position);
+                let home = target.shape.detail.home_triangle[partners[parent as usize] as usize];
+                let from = reached.entry(parent).or_insert(home);
+                let projection = other.walk(*from, &query);
+                *from = projection.triangle;
+                projection
+            };
+            Vec::from_iter(positions.iter().zip(parents).map(project))
+        };
+        let chunks = positions
+            .par_chunks(CHUNK)
+            .zip(detail.parent.par_chunks(CHUNK));
+        let projections = chunks.flat_map_iter(project).collect();
         Self {
             source,
             target,
@@ -118,8 +126,9 @@ impl<'a> Snap<'a> {
             if limit <= 0.0 {
                 continue;
             }
-            let neighbours = membrane.edges[v]
-                .iter()
+            // From the centre of a fan, the walk would go around all of it.
+            let neighbours = (membrane.edges[v].iter())
+                .filter(|edge| membrane.edges[edge.0 as usize].len() <= Surface::CROWDED)
                 .map(|edge| &self.projections[edge.0 as usize]);
             let closer = neighbours.filter(|projection| projection.squared_distance < limit);
             let best = closer.min_by(|a, b| a.squared_distance.total_cmp(&b.squared_distance));

@@ -18,8 +18,8 @@ use hypermatch_geometry::algebra::{Mat3, Vec3};
 use super::elimination::Elimination;
 use super::tiles::Real;
 
-/// faer's parallel products split their sums by the number of threads, which would change results.
-const SERIAL: Par = Par::Seq;
+/// faer's parallel products split their sums by this number, so it must not be that of the threads.
+const SHARES: usize = 4;
 /// The matrix is scaled to this largest entry, far above the denormal numbers, which are slow.
 const LARGEST_ENTRY: f64 = 1e30;
 
@@ -124,9 +124,10 @@ impl<'a, T: Real + RealField> SupernodalFactor<'a, T> {
                 }));
             }
         }
+        let parallelism = Par::rayon(SHARES);
         let workspace = factorize_supernodal_numeric_llt_scratch::<u32, T>(
             symbolic,
-            SERIAL,
+            parallelism,
             Default::default(),
         );
         let factored = factorize_supernodal_numeric_llt(
@@ -134,7 +135,7 @@ impl<'a, T: Real + RealField> SupernodalFactor<'a, T> {
             SparseColMatRef::new(lower.as_ref(), &matrix),
             Default::default(),
             symbolic,
-            SERIAL,
+            parallelism,
             MemStack::new(&mut MemBuffer::new(workspace)),
             Default::default(),
         );
@@ -160,11 +161,11 @@ impl<'a, T: Real + RealField> SupernodalFactor<'a, T> {
         for (&step, slope) in step_of.iter().zip(gradient) {
             values[step as usize] = [slope.x, slope.y, slope.z].map(|x| T::rounded(-gain * x));
         }
-        let mut workspace = MemBuffer::new(symbolic.solve_in_place_scratch::<T>(1, SERIAL));
+        let mut workspace = MemBuffer::new(symbolic.solve_in_place_scratch::<T>(1, Par::Seq));
         SupernodalLltRef::new(symbolic, &self.values).solve_in_place_with_conj(
             Conj::No,
             MatMut::from_column_major_slice_mut(values.as_flattened_mut(), symbolic.nrows(), 1),
-            SERIAL,
+            Par::Seq,
             MemStack::new(&mut workspace),
         );
         let step = |&step: &u32| Vec3::from(values[step as usize].map(Into::<f64>::into));
