@@ -263,7 +263,7 @@ pub(crate) fn untangled<'a>(
 
 /// Draws the body's surface towards where it is with the nodes at `goal`, as far as steps that
 /// invert no tet take it.
-fn draw_to(body: &Body, stepper: &mut Stepper, goal: &[Vec3]) -> Result<()> {
+pub(crate) fn draw_to(body: &Body, stepper: &mut Stepper, goal: &[Vec3]) -> Result<()> {
     let surface = |nodes: &[Vec3]| body.skin(nodes, &body.rotations(nodes));
     let goals = surface(goal);
     for step in 0..DRAWING_STEPS {

@@ -8,7 +8,7 @@ use crate::Pairing;
 use crate::numerics::socp::{
     Quadratic, Structure, StructuredSolver, Subproblem, solve_with_clarabel,
 };
-use crate::registration::register;
+use crate::registration::Registration;
 
 #[test]
 fn both_solvers_reach_the_same_objective_on_a_match() {
@@ -115,7 +115,8 @@ fn clarabel_takes_over_when_the_structured_solver_gives_up() {
         let pairing = Pairing::new(&source, &target, &[], &settings).unwrap();
         let (task, mut stepper, schedule) = pairing.begin(0, law(Material::Neo)).unwrap();
         stepper.structured.most_steps = most_steps;
-        let summary = register(task, &mut stepper, schedule, &settings)
+        let summary = Registration::new(task, &mut stepper, schedule, &settings)
+            .and_then(|it| it.with_forces(task, &mut stepper, &settings))
             .unwrap()
             .0
             .summary;
