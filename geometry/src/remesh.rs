@@ -58,7 +58,8 @@ impl Remeshed {
                 let starts = corners[holder as usize]
                     .map(|v| original.project_on(home[v as usize], midpoint));
                 let closest = Vec3::from(starts.map(|start| start.squared_distance)).imin();
-                original.walk(starts[closest].triangle, midpoint).triangle
+                let near = original.walk(starts[closest].triangle, midpoint);
+                original.walk_over_creases(near.triangle, midpoint).triangle
             }));
             *midpoint = rippled(midpoint);
         }

@@ -178,9 +178,30 @@ impl Surface {
         }
     }
 
+    /// A walk can end on the wrong side of a crease. If it ends far from the `query`, which should lie
+    /// on this surface of unit area, it is tried from all triangles around its start.
+    pub fn walk_over_creases(&self, from: u32, query: &Vec3) -> Projection {
+        const FAR: f64 = 0.003;
+        /// At one corner, which in a fan may have thousands of triangles.
+        const MOST_TRIES: usize = 8;
+        let first = self.walk(from, query);
+        if first.squared_distance < FAR * FAR {
+            return first;
+        }
+        let corners = self.triangles[from as usize].into_iter();
+        let around = corners.flat_map(|v| self.incident[v as usize].iter().take(MOST_TRIES));
+        let closer = |a: Projection, b: Projection| match b.squared_distance < a.squared_distance {
+            true => b,
+            false => a,
+        };
+        around
+            .map(|&start| self.walk(start, query))
+            .fold(first, closer)
+    }
+
     /// The closest point within one triangle.
     #[inline(always)]
-    pub fn project_on(&self, triangle: u32, query: &Vec3) -> Projection {
+    pub(crate) fn project_on(&self, triangle: u32, query: &Vec3) -> Projection {
         let (weights, squared_distance) = closest_on_triangle(&self.corners(triangle), query);
         Projection {
             triangle,

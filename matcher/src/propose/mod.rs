@@ -4,6 +4,7 @@ mod anchors;
 mod axes;
 
 mod given;
+mod pieces;
 mod proposal;
 mod rigid;
 mod spectral;
@@ -12,6 +13,7 @@ pub(crate) use anchors::{parts, wholes};
 pub(crate) use axes::axes;
 
 pub(crate) use given::{GivenMap, from_features};
+pub(crate) use pieces::shifts;
 pub(crate) use proposal::{Pose, Proposal};
 pub(crate) use rigid::{Alignments, best_alignment};
 pub(crate) use spectral::spectral;

@@ -8,10 +8,6 @@ use crate::prepare::ShapePair;
 
 /// A triangle stands for a smooth surface if its corners' normals are within 30 degrees of its own.
 const LEAST_SMOOTH_COSINE: f64 = 0.866;
-/// The fine stage leaves few points further than this from the target.
-const FAR: f64 = 0.003;
-/// At one corner, which in a fan may have thousands of triangles.
-const MOST_TRIES: usize = 8;
 
 /// The images of those working vertices that have a counterpart. For each vertex of the mesh
 /// itself, `positions` is where it ended, `projections` its image, and `shared` whether that counts.
@@ -27,11 +23,8 @@ pub(super) fn working_images(
     let image = |(vertex, here): (u32, &SurfacePoint)| {
         let nearest = here.corners[Vec3::from(here.weights).imax()] as usize;
         let position = to_target.apply(&here.blend(|v| positions[v]));
-        let there = other.surface_point(&walk_over_creases(
-            other,
-            projections[nearest].triangle,
-            &position,
-        ));
+        let there =
+            other.surface_point(&other.walk_over_creases(projections[nearest].triangle, &position));
         let (from, to) = (Tangent::at(own, here), Tangent::at(other, &there));
         // A working vertex lies a little off its mesh, and so must its image.
         let rest = source.working.points[vertex as usize] - here.blend(|v| own.points[v]);
@@ -47,27 +40,6 @@ pub(super) fn working_images(
         .zip(source.places_on_mesh())
         .filter_map(image)
         .collect()
-}
-
-/// A walk can end on the wrong side of a crease. If it ends far from the `query`, it is tried from
-/// all triangles around its start.
-fn walk_over_creases(surface: &Surface, from: u32, query: &Vec3) -> Projection {
-    let first = surface.walk(from, query);
-    if first.squared_distance < FAR * FAR {
-        return first;
-    }
-    let corners = surface.triangles[from as usize].into_iter();
-    let around = corners.flat_map(|v| surface.incident[v as usize].iter().take(MOST_TRIES));
-    let closer = |a: Projection, b: Projection| {
-        if b.squared_distance < a.squared_distance {
-            b
-        } else {
-            a
-        }
-    };
-    around
-        .map(|&start| surface.walk(start, query))
-        .fold(first, closer)
 }
 
 /// The surface that a mesh stands for, over a point of a triangle.

@@ -107,7 +107,8 @@ impl<'a> Scorer<'a> {
         }
         let mut cost = terms.weighed(&SCORE) + GUIDE_WEIGHT * f64::from(map.guide_miss(pair));
         if pair.differs_in_pieces() {
-            cost += SERIES_WEIGHT * terms.resizing;
+            // A whole piece is no small part that fits in many places.
+            cost += SERIES_WEIGHT * terms.resizing - SCORE.scale * terms.scale;
         }
         if let Some([own, other]) = &pair.features {
             let vertex =

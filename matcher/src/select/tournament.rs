@@ -241,6 +241,14 @@ impl<'a> Tournament<'a> {
                 field,
                 self.pairs.iter().enumerate().flat_map(sided).collect(),
             )?;
+            if let Some(best) = field.best().filter(|_| pair.differs_in_pieces()) {
+                let (side, motion) = (
+                    best.side,
+                    pair.source.body()?.nearest_rigid_motion(&best.fit.nodes).0,
+                );
+                let shifts = propose::shifts(&self.pairs[side], motion.rotation, MOST_OF_A_FAMILY);
+                round.propose(field, shifts.into_iter().map(|it| (side, it)).collect())?;
+            }
         }
         Ok(())
     }
