@@ -33,6 +33,8 @@ PARTIAL_SETS = (*PARTIAL, "tosca-cut", "pfaust", "psmal")
 MEASURES = ("error", "misjudged", "level")
 # All other terms are errors and losses, whose weights cannot be negative.
 SIGNED = ("variety", "partial", "scale")
+# These lower a doubt, and all other terms raise it.
+MERITS = ("agreement", "lead")
 RIDGE = 2e-4
 # A doubt above 0 flags a match. This share of the right ones here is flagged: many are near ties.
 FALSE_ALARMS = 0.15
@@ -174,7 +176,8 @@ def fit_doubt(rows: list[Row]) -> None:
             value = shares @ (np.logaddexp(0, doubts) - gross * doubts) + RIDGE * free @ free
             return value, terms.T @ (shares * (expit(doubts) - gross)) + 2 * RIDGE * free
 
-        weights: Floats = minimize(objective, np.zeros(len(names)), jac=True).x
+        bounds = [(None, None)] + [(None, 0) if name in MERITS else (0, None) for name in names[1:]]
+        weights: Floats = minimize(objective, np.zeros(len(names)), jac=True, bounds=bounds).x
         weights[0] -= np.quantile(terms[used & ~gross] @ weights, 1 - FALSE_ALARMS)
         return weights
 

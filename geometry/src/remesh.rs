@@ -26,31 +26,22 @@ impl Remeshed {
     /// `original` with no edge too long for a surface of `budget` vertices.
     pub fn split(original: &Surface, budget: usize) -> Self {
         let longest = 2.2 / (budget as f64).sqrt();
-        let mut points: Vec<Vec3> = original.points.iter().map(rippled).collect();
-        let mut triangles = original.triangles.clone();
-        let mut home: Vec<u32> = (0..points.len()).map(|v| original.incident[v][0]).collect();
-        let mut parent: Vec<u32> = (0..original.len() as u32).collect();
-        // Each of many long slivers would be cut into many more, so they are merged first.
-        let has_slivers = |surface: &Surface| cuts(surface, longest) > MOST_CUTS * budget;
-        let is_merged = has_slivers(original);
-        if is_merged {
-            let mut merged = Self {
-                surface: Surface::new(points, triangles),
-                home_triangle: home,
-                parent,
-            };
-            let mut before = usize::MAX;
-            while has_slivers(&merged.surface) && merged.surface.len() < before - before / 50 {
-                before = merged.surface.len();
-                merged.collapse(0, before - 1);
-            }
-            Surface {
-                points,
-                triangles,
-                ..
-            } = merged.surface;
-            (home, parent) = (merged.home_triangle, merged.parent);
-        }
+        let merged = Self::with_slivers_merged(original, longest, MOST_CUTS * budget);
+        let is_merged = merged.is_some();
+        let (mut points, mut triangles, mut home, parent) = match merged {
+            Some(it) => (
+                it.surface.points,
+                it.surface.triangles,
+                it.home_triangle,
+                it.parent,
+            ),
+            None => (
+                original.points.iter().map(rippled).collect(),
+                original.triangles.clone(),
+                first_triangles(original),
+                (0..original.len() as u32).collect(),
+            ),
+        };
         let (corners, first_new) = (is_merged.then(|| triangles.clone()), points.len());
         let holders = split_long_edges(&mut points, &mut triangles, longest);
         for (midpoint, holder) in points[first_new..].iter_mut().zip(holders) {
@@ -68,6 +59,26 @@ impl Remeshed {
             home_triangle: home,
             parent,
         }
+    }
+
+    /// Each of many long slivers would be cut into many more, so they are merged first. `None` if the
+    /// edges need no more than `most_cuts` as they are.
+    fn with_slivers_merged(original: &Surface, longest: f64, most_cuts: usize) -> Option<Self> {
+        let has_slivers = |surface: &Surface| cuts(surface, longest) > most_cuts;
+        let mut merged = has_slivers(original).then(|| Self {
+            surface: Surface::new(
+                original.points.iter().map(rippled).collect(),
+                original.triangles.clone(),
+            ),
+            home_triangle: first_triangles(original),
+            parent: (0..original.len() as u32).collect(),
+        })?;
+        let mut before = usize::MAX;
+        while has_slivers(&merged.surface) && merged.surface.len() < before - before / 50 {
+            before = merged.surface.len();
+            merged.collapse(0, before - 1);
+        }
+        Some(merged)
     }
 
     /// Drops the triangles at vertices that are not `kept`. Returns the vertex that each former one
@@ -124,6 +135,11 @@ impl Remeshed {
             .for_each(|v| *v = became[*v as usize]);
         became
     }
+}
+
+/// One at each vertex.
+fn first_triangles(surface: &Surface) -> Vec<u32> {
+    (0..surface.len()).map(|v| surface.incident[v][0]).collect()
 }
 
 /// Regular and symmetric meshes are full of equal lengths, among which rounding would choose. A

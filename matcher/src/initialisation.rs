@@ -5,6 +5,7 @@ use hypermatch_geometry::algebra::Vec3;
 use hypermatch_shared::{MatchSettings, StageSeconds, Start, StartFamily};
 
 use crate::ablation;
+use crate::body::Body;
 use crate::correspond::Overlap;
 use crate::deform::Task;
 use crate::error::Result;
@@ -125,12 +126,15 @@ impl<'a> Initialisation<'a> {
         settings: &MatchSettings,
     ) -> Result<Option<Self>> {
         let [source, target] = pairs[0].shapes();
-        let straying = source.body()?.nearest_rigid_motion(&winner.fit.nodes).1;
+        let straying = source
+            .coarse_body()?
+            .nearest_rigid_motion(&winner.fit.nodes)
+            .1;
         if settings.rigid
             || pairs[0].is_cut()
             || straying < CLOSE_STRAYING
             || source.handles() <= target.handles()
-            || target.body().is_err()
+            || target.body().and(target.coarse_body()).is_err()
             || !ablation::runs("parting")
         {
             return Ok(None);
@@ -138,7 +142,10 @@ impl<'a> Initialisation<'a> {
         let reversed = Vec::from_iter(pairs.iter().map(ShapePair::reversed));
         let tournament = Tournament::new(&reversed, settings);
         let Winner { candidate, lead } = tournament.winner(tournament.first_proposals())?;
-        let folding = target.body()?.nearest_rigid_motion(&candidate.fit.nodes).1;
+        let folding = target
+            .coarse_body()?
+            .nearest_rigid_motion(&candidate.fit.nodes)
+            .1;
         if folding < RIGID_STRAYING || candidate.score.cost > winner.score.cost + CLEAR_LEAD {
             return Ok(None);
         }
@@ -162,7 +169,7 @@ impl<'a> FirstPose<'a> {
         Candidate { fit, .. }: Candidate,
         settings: &MatchSettings,
     ) -> Result<Self> {
-        let body = pair.source.body()?;
+        let body = pair.source.coarse_body()?;
         let scaled = |scale: f64| pair.with_target(pair.target.with_scale(scale));
         let is_partial = fit.is_partial();
         let (mut scale, mut overlap) = (fit.scale.unwrap_or(1.0), fit.overlap(pair, body));
@@ -178,22 +185,38 @@ impl<'a> FirstPose<'a> {
                 body.skin(&nodes, &body.rotations(&nodes)),
             ));
         }
-        // Both move back to the body at rest, since the linear material would take the pair's
-        // overall rotation for strain.
-        let size = if settings.keep_size {
-            pair.given_scale() / scale
-        } else {
-            1.0
+        let own = pair.source.body()?;
+        if !std::ptr::eq(own, body) {
+            let (points, rotations) = body.carry(&nodes, &body.rotations(&nodes));
+            nodes = own.nodes_with(|v, node| {
+                points[v] + rotations[v] * (node - pair.source.working.points[v])
+            });
+        }
+        let mut pose = Self::brought_to_rest(&scaled(scale), own, &nodes, settings)?;
+        pose.task.close = is_close && pose.task.pair.target.unit().ln().abs() < CLOSE_SIZE;
+        pose.task.overlap = overlap;
+        Ok(pose)
+    }
+
+    /// With `nodes` and the target moved back to the `body` at rest, since the linear material would
+    /// take the pair's overall rotation for strain; and at the files' sizes, if those are kept.
+    pub fn brought_to_rest(
+        pair: &ShapePair<'a>,
+        body: &'a Body,
+        nodes: &[Vec3],
+        settings: &MatchSettings,
+    ) -> Result<Self> {
+        let size = match settings.keep_size {
+            true => pair.given_scale() / pair.target.relative_scale,
+            false => 1.0,
         };
         let motion =
-            (body.nearest_rigid_motion(&nodes).0.inverse()).then(&Similarity::scaling(size));
-        let task = Task {
-            close: is_close && size.ln().abs() < CLOSE_SIZE,
-            overlap,
-            ..Task::new(scaled(scale).moved(&motion), settings)?
-        };
+            (body.nearest_rigid_motion(nodes).0.inverse()).then(&Similarity::scaling(size));
         Ok(Self {
-            task,
+            task: Task {
+                body,
+                ..Task::new(pair.moved(&motion), settings)?
+            },
             nodes: nodes.iter().map(|node| motion.apply(node)).collect(),
         })
     }
@@ -209,7 +232,7 @@ fn fits_mirrored(
     let (pairs, is_whole) = ([pair.mirrored()], !winner.fit.is_partial());
     if pair
         .source
-        .body()?
+        .coarse_body()?
         .nearest_rigid_motion(&winner.fit.nodes)
         .1
         > if is_whole {

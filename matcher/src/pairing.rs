@@ -211,13 +211,9 @@ impl<'a> Pairing<'a> {
             None => (
                 task,
                 Stepper::new(body, law, solver, start.clone())?,
-                Schedule::from_rest(),
+                Schedule::Rest,
             ),
-            Some(_) => (
-                task,
-                untangled(body, law, solver, start)?,
-                Schedule::from_fit(),
-            ),
+            Some(_) => (task, untangled(body, law, solver, start)?, Schedule::Fit),
         })
     }
 }

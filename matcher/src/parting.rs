@@ -1,7 +1,6 @@
 //! A source whose limbs a scan has fused cannot open, but the other shape can fold. So that one is
 //! fitted to the source, and the map is inverted. The source's body parts where the map tears it.
 
-use hypermatch_geometry::Similarity;
 use hypermatch_geometry::algebra::Vec3;
 use hypermatch_shared::{Match, MatchSettings};
 
@@ -10,6 +9,7 @@ use crate::body::material::Law;
 use crate::deform::step::Stepper;
 use crate::deform::{Task, untangled};
 use crate::error::Result;
+use crate::initialisation::FirstPose;
 use crate::numerics::timing::timed;
 use crate::prepare::ShapePair;
 use crate::readout::Evidence;
@@ -37,30 +37,23 @@ pub(crate) fn inverted(
     let rest = &source.working.points;
     let carried = |vertex: usize, point: &Vec3| inverse.carry(pair, vertex, point);
     let images: Vec<Vec3> = (0..rest.len()).map(|v| carried(v, &rest[v])).collect();
+    let across_air = source.lie_across_air();
+    let are_apart = |[a, b]: [usize; 2]| {
+        across_air([a, b])
+            || (images[a] - images[b]).norm() > 2.0 * (rest[a] - rest[b]).norm() + TEAR
+    };
     let body = Body::new(
         whole.mesh.clone(),
         &source.working,
         &source.graph,
-        |[a, b]| (images[a] - images[b]).norm() > 2.0 * (rest[a] - rest[b]).norm() + TEAR,
+        are_apart,
     )?;
-
-    let node = |(point, &site): (&Vec3, &u32)| carried(site as usize, point);
-    let nodes: Vec<Vec3> = body.mesh.nodes.iter().zip(&body.sites).map(node).collect();
-    let size = if settings.keep_size {
-        pair.given_scale() / pair.target.relative_scale
-    } else {
-        1.0
-    };
-    let motion = (body.nearest_rigid_motion(&nodes).0.inverse()).then(&Similarity::scaling(size));
-    let nodes: Vec<Vec3> = nodes.iter().map(|node| motion.apply(node)).collect();
-    let task = Task {
-        body: &body,
-        overlap: reverse.overlap.clone().map(|mut overlap| {
-            overlap.0.reverse();
-            overlap
-        }),
-        ..Task::new(pair.moved(&motion), settings)?
-    };
+    let FirstPose { mut task, nodes } =
+        FirstPose::brought_to_rest(pair, &body, &body.nodes_with(carried), settings)?;
+    task.overlap = reverse.overlap.clone();
+    task.overlap
+        .iter_mut()
+        .for_each(|overlap| overlap.0.reverse());
     let mut stepper = timed(&mut registration.progress.seconds.equilibrium, || {
         untangled(&body, law, settings.solver, &nodes)
     })?;
@@ -72,7 +65,8 @@ pub(crate) fn inverted(
     registration.fitted = inverse.fitted(&task.pair, registration.fitted);
     // A vertex on a seam hangs between the two parts, and would pull them together again.
     let surface = body.skin(&nodes, &body.rotations(&nodes));
-    (registration.fitted.images)
-        .retain(|image| (image.point - surface[image.vertex as usize]).norm() < size * TEAR / 2.0);
+    (registration.fitted.images).retain(|image| {
+        (image.point - surface[image.vertex as usize]).norm() < task.pair.target.unit() * TEAR / 2.0
+    });
     registration.with_forces(&task, &mut stepper, settings)
 }

@@ -42,10 +42,9 @@ terms! {
         partial,
         /// How far the scale lies from 1, as a logarithm: a small part fits in many places.
         scale,
-        /// The share of the area that has no counterpart though no boundary explains that: of the
-        /// shape that loses less, and of the other.
-        part_unexplained,
-        whole_unexplained,
+        /// The share of the area that has no counterpart though no boundary explains that, of the shape
+        /// that loses less.
+        unexplained,
     }
 }
 

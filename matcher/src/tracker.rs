@@ -98,7 +98,7 @@ impl<'a> Tracker<'a> {
         self.stepper.fallbacks = 0;
         let (stepper, settings) = (&mut self.stepper, &self.settings);
         let (mut result, evidence) =
-            Registration::new(&task, stepper, Schedule::from_last_frame(), settings)?
+            Registration::new(&task, stepper, Schedule::LastFrame, settings)?
                 .with_forces(&task, stepper, settings)?;
         let doubts = doubts(&result.summary, &evidence, None);
         result.summary.confidence = confidence(&result.summary, &doubts, evidence.appearance);

@@ -40,7 +40,7 @@ pub fn starts(
 ) -> Result<Vec<Trial>> {
     let (pairs, body) = (
         ShapePair::new(source, target).reflections(settings),
-        source.body()?,
+        source.coarse_body()?,
     );
     let all = Mutex::new(Vec::new());
     let observer = |level: usize,

@@ -3,28 +3,27 @@
 use crate::terms::{Doubts, Terms};
 
 pub(crate) const SCORE: Terms = Terms {
-    gap: 13.47,
-    normal: 28.65,
-    curvature: 4.64,
-    variety: -11.11,
-    distance: 3.41,
-    turning: 2.63,
-    resizing: 14.76,
-    partial: 4.16,
-    scale: 23.75,
-    part_unexplained: 56.07,
-    whole_unexplained: 6.52,
+    gap: 14.92,
+    normal: 26.01,
+    curvature: 6.00,
+    variety: -17.20,
+    distance: 3.21,
+    turning: 2.35,
+    resizing: 11.59,
+    partial: 4.21,
+    scale: 19.00,
+    unexplained: 30.71,
 };
 
 /// Few wrong starts of two wholes cost less than this in the coarse round.
-pub(crate) const LEAST_WRONG_COST: f64 = -110.2;
+pub(crate) const LEAST_WRONG_COST: f64 = -104.4;
 
 pub(crate) const DOUBT: Doubts = Doubts {
-    constant: 7.48,
-    misfit: 1.09,
-    distortion: 0.70,
-    agreement: 0.13,
-    lead: -0.93,
-    partial: 0.72,
-    loss: 2.64,
+    constant: 8.15,
+    misfit: 1.14,
+    distortion: 0.79,
+    agreement: 0.00,
+    lead: -0.92,
+    partial: 0.78,
+    loss: 1.65,
 };

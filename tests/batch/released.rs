@@ -246,7 +246,12 @@ fn the_cycles_check_a_run_without_site_maps_and_leave_its_rows_as_they_are() {
 
 #[test]
 fn a_released_collection_keeps_its_rows_until_they_are_matched_again() {
-    for (release, version) in [("0.3", "0.3.0"), ("0.4", "0.4.0"), ("0.5", "0.5.0"), ("0.6", "0.6.0")] {
+    for (release, version) in [
+        ("0.3", "0.3.0"),
+        ("0.4", "0.4.0"),
+        ("0.5", "0.5.0"),
+        ("0.6", "0.6.0"),
+    ] {
         let sandbox = released(release);
         sandbox.run("neighbours nearest set/b.obj").exits(0);
         for name in ["consistent", "nearest"] {
@@ -264,7 +269,9 @@ fn a_released_collection_keeps_its_rows_until_they_are_matched_again() {
 
 #[test]
 fn a_run_since_release_0_4_goes_on_from_any_stage_and_with_its_templates() {
-    ["0.4", "0.5", "0.6"].into_iter().for_each(goes_on_from_any_stage);
+    ["0.4", "0.5", "0.6"]
+        .into_iter()
+        .for_each(goes_on_from_any_stage);
 }
 
 fn goes_on_from_any_stage(release: &str) {

@@ -169,6 +169,13 @@ impl Body {
         )
     }
 
+    /// The nodes, each `moved` with the working vertex that it lies at or near.
+    pub fn nodes_with(&self, moved: impl Fn(usize, &Vec3) -> Vec3) -> Vec<Vec3> {
+        (self.sites.iter().zip(&self.mesh.nodes))
+            .map(|(&site, node)| moved(site as usize, node))
+            .collect()
+    }
+
     /// As [`Self::skin`], with the rotation at each vertex.
     pub fn carry(&self, positions: &[Vec3], rotations: &[Mat3]) -> (Vec<Vec3>, Vec<Mat3>) {
         self.skinnings

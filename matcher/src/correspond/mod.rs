@@ -16,5 +16,5 @@ pub(crate) use projection::Deformed;
 pub(crate) use sample_map::{COMPARED, NO_IMAGE, PointPair, SAME_MAP, SampleMap, distinct};
 pub(crate) use search::{Correspondences, Metric, Search};
 pub(crate) use sites::site_map;
-pub(crate) use springs::{Spring, guide_springs};
-pub(crate) use weighting::{Weighting, boundary_weight};
+pub(crate) use springs::{OVERSHOOT, Spring, guide_springs};
+pub(crate) use weighting::Weighting;

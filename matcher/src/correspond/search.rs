@@ -9,9 +9,10 @@ use hypermatch_geometry::{CURVATURE_SCALES, vertex_normals};
 use super::functional_map::FunctionalMap;
 use super::sample_map::{PointPair, SampleMap};
 use super::springs::Spring;
-use super::weighting::{Weighting, boundary_weight};
+use super::weighting::Weighting;
 use crate::prepare::{Density, EIGENPAIRS, LIKENESS_LENGTH, PreparedShape, Sampling, ShapePair};
 
+const DESCRIBING_LENGTH: f64 = 1.5 * LIKENESS_LENGTH;
 /// What a unit of curvature or of a feature counts for, against a unit of normal.
 const DESCRIPTOR_RATIO: f64 = 1.4;
 
@@ -32,14 +33,12 @@ impl Metric {
         eigenfunction: 0.0,
     };
 
-    /// A point that looks alike is preferred to the nearest, if it is not much further than `reach`.
-    pub fn describing(reach: f64) -> Self {
-        Self {
-            normal: reach,
-            descriptor: (DESCRIPTOR_RATIO * reach) as f32,
-            eigenfunction: 0.0,
-        }
-    }
+    /// A point that looks alike is preferred to the nearest, if it is not much further.
+    pub const DESCRIBING: Self = Self {
+        normal: DESCRIBING_LENGTH,
+        descriptor: (DESCRIPTOR_RATIO * DESCRIBING_LENGTH) as f32,
+        eigenfunction: 0.0,
+    };
 }
 
 /// Some vertices of a working surface, as they lie.
@@ -266,16 +265,11 @@ impl<'a> Correspondences<'a> {
     #[inline]
     pub fn spring(&self, pair: PointPair, weighting: Weighting) -> Spring {
         let gap = self.gap(pair);
-        let distances = [
-            self.source.boundary_distance(pair.source),
-            self.target.boundary_distance(pair.target),
-        ];
         Spring {
             vertex: self.source.sampling.vertices[pair.source],
             gap,
             normal: self.target.normals[pair.target],
             weight: self.area(pair)
-                * boundary_weight(distances.map(|distance| distance == 0.0))
                 * weighting.weight(gap.norm_squared(), self.squared_normal_difference(pair)),
         }
     }

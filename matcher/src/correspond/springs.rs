@@ -4,6 +4,8 @@ use hypermatch_geometry::algebra::{Mat3, Vec3};
 
 use crate::prepare::{Guide, ShapePair};
 
+/// Correspondences lag behind what they pull, so each round of a fit aims further.
+pub(crate) const OVERSHOOT: f64 = 1.6;
 /// The area that the user's guides speak for, together.
 const GUIDE_AREA: f64 = 0.05;
 

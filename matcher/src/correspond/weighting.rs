@@ -7,8 +7,6 @@ use hypermatch_geometry::algebra::median;
 const OUTLIER_MEDIANS: f64 = 4.0;
 /// The median is taken of about so many.
 const SAMPLED: usize = 256;
-/// The factor on a pair with just one end on a boundary, whose true partner may be missing.
-const BOUNDARY_WEIGHT: f64 = 0.3;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Weighting {
@@ -30,9 +28,4 @@ impl Weighting {
     pub fn weight(self, squared_residual: f64, squared_normal_difference: f64) -> f64 {
         1.0 / (1.0 + squared_residual / (self.scale * self.scale) + squared_normal_difference / 2.0)
     }
-}
-
-#[inline]
-pub(crate) fn boundary_weight([from, to]: [bool; 2]) -> f64 {
-    if from == to { 1.0 } else { BOUNDARY_WEIGHT }
 }

@@ -14,90 +14,57 @@ use crate::correspond::{
 };
 use crate::error::Result;
 use crate::numerics::timing::timed;
-use crate::prepare::{Density, LIKENESS_LENGTH, ShapePair};
+use crate::prepare::{Density, ShapePair};
 
 /// The springs' final stiffness along the normal, per unit area and shear modulus.
 const FULL_STIFFNESS: f64 = 30_000.0;
-/// Their stiffness along the surface as a share of that; and for a close pair, whose guesses say nothing along it.
-const TANGENT_SHARE: f64 = 0.2;
-const CLOSE_TANGENT_SHARE: f64 = 0.02;
-
+/// Their stiffness along the surface, as a share of that.
+const TANGENT_SHARE: f64 = 0.04;
+/// Soft springs have this share of the full stiffness. From rest it takes so many iterations to reach it.
+const SOFTNESS: f64 = 0.01;
+const RAMP: u32 = 14;
 /// The energy is stationary when it changes by less than this share, plus the floor.
-const STATIONARY: f64 = 0.02;
+pub(super) const STATIONARY: f64 = 0.02;
 const ENERGY_FLOOR: f64 = 1e-9;
 /// The relative gap of the first program after a fit. It only lets go of the fit's forces.
 pub(super) const FIRST_TOLERANCE: f64 = 0.15;
-/// The share of the target among which the descriptor first chooses.
+/// From rest, a descriptor guides so many iterations, and first chooses among this share of the target.
+const GUIDED: u32 = 6;
 const DESCRIPTOR_SHARE: f64 = 0.03;
 
-/// The steps that draw a body to a given pose, and the share of the full stiffness that each adds.
-const DRAWING_STEPS: u32 = 10;
-const DRAWING_SOFTNESS: f64 = 0.01;
-
-/// How the springs stiffen.
-#[derive(Clone, Copy)]
-pub(crate) struct Schedule {
-    /// The first stiffness as a share of the full one, and the iterations that lie between.
-    softness: f64,
-    ramp: u32,
-    /// Iterations with descriptor-guided guesses.
-    guided: u32,
-    /// Whether the start already fits. Once the springs are stiff, the fine stage then gives
-    /// nearly the same map as after more iterations.
-    is_fitted: bool,
+/// Where the body begins, which decides how the springs stiffen.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Schedule {
+    /// As in the paper.
+    Rest,
+    /// A start that already fits. After one iteration that lets go of the fit's forces and one
+    /// more, the fine stage gives nearly the same map as after any number.
+    Fit,
+    LastFrame,
 }
 
 impl Schedule {
-    /// From the rest pose, as in the paper.
-    pub fn from_rest() -> Self {
-        Self {
-            softness: 0.01,
-            ramp: 14,
-            guided: 6,
-            is_fitted: false,
-        }
-    }
-
-    /// From a start that already fits.
-    pub fn from_fit() -> Self {
-        Self {
-            softness: 0.35,
-            ramp: 1,
-            guided: 0,
-            is_fitted: true,
-        }
-    }
-
-    /// From the last frame of a sequence.
-    pub fn from_last_frame() -> Self {
-        Self {
-            softness: 1.0,
-            ramp: 2,
-            guided: 0,
-            is_fitted: false,
-        }
+    /// The first iteration that is solved closely and at the full stiffness.
+    fn ramp(self) -> u32 {
+        if self == Self::Rest { RAMP } else { 1 }
     }
 
     /// The relative gap to which an iteration's program is solved.
-    fn tolerance(&self, iteration: u32) -> f64 {
-        match iteration {
-            0 if self.is_fitted => FIRST_TOLERANCE,
+    fn tolerance(self, iteration: u32) -> f64 {
+        match (self, iteration) {
+            (Self::Fit, 0) => FIRST_TOLERANCE,
             _ => TOLERANCE,
         }
     }
 
-    fn stiffness(&self, iteration: u32, task: &Task) -> Stiffness {
-        let remaining = 1.0 - (f64::from(iteration) / f64::from(self.ramp)).min(1.0);
-        let normal = FULL_STIFFNESS * self.softness.powf(remaining);
-        let share = if task.close {
-            CLOSE_TANGENT_SHARE
-        } else {
-            TANGENT_SHARE
+    fn stiffness(self, iteration: u32) -> Stiffness {
+        let softness = match self {
+            Self::Rest => {
+                SOFTNESS.powf(f64::from(RAMP.saturating_sub(iteration)) / f64::from(RAMP))
+            }
+            _ => 1.0,
         };
-        Stiffness {
-            normal,
-            tangent: normal * share,
-        }
+        Stiffness::new(FULL_STIFFNESS * softness, TANGENT_SHARE)
     }
 }
 
@@ -146,9 +113,8 @@ impl<'a> Pose<'a> {
     fn springs(&self, task: &Task, schedule: Schedule, iteration: u32) -> Result<Vec<Spring>> {
         let (Self { found, rotations }, ShapePair { source, target, .. }) = (self, &task.pair);
         let (points, overlap) = (&found.source.points, task.overlap.as_ref());
-        let mut springs = if iteration < schedule.guided {
-            let share = DESCRIPTOR_SHARE * f64::from(schedule.guided - iteration)
-                / f64::from(schedule.guided);
+        let mut springs = if schedule == Schedule::Rest && iteration < GUIDED {
+            let share = DESCRIPTOR_SHARE * f64::from(GUIDED - iteration) / f64::from(GUIDED);
             descriptor_guided(source, points, target, share)?
         } else if task.close {
             // Vertices of two simplifications never coincide, so springs between them would drag the
@@ -193,18 +159,13 @@ pub(crate) fn deform(
     progress: &mut Progress,
     settings: &MatchSettings,
 ) -> Result<f64> {
-    let search = Search::new(
-        &task.pair,
-        Density::Working,
-        1.0,
-        Metric::describing(LIKENESS_LENGTH),
-    );
+    let search = Search::new(&task.pair, Density::Working, 1.0, Metric::DESCRIBING);
     let mut pose = Pose::new(task, &search, &stepper.state.nodes);
     // A third of the iterations is kept for the forces.
     while progress.may_go_on(settings.max_iterations - settings.max_iterations / 3) {
         let iteration = progress.history.len() as u32;
         task.pair.cancellation.check()?;
-        let stiffness = schedule.stiffness(iteration, task);
+        let stiffness = schedule.stiffness(iteration);
         let springs = spring_energy(
             task.body,
             &pose.springs(task, schedule, iteration)?,
@@ -217,16 +178,13 @@ pub(crate) fn deform(
         })?;
         pose = Pose::new(task, &search, &stepper.state.nodes);
 
-        let mut record = Iteration::default();
-        record.force_norm = stepper.force_norm();
-        record.energy = stepper.state.response.energy.max(0.0);
-        record.misfit = pose.found.misfit(task.overlap.as_ref());
-        record.stiffness = stiffness.normal;
+        let record = stepper.record(pose.found.misfit(task.overlap.as_ref()), stiffness.normal);
         let is_stationary =
             (record.energy - last_energy).abs() <= STATIONARY * record.energy + ENERGY_FLOOR;
         progress.history.push(record);
-        let is_enough = schedule.is_fitted && settings.refine && iteration == schedule.ramp;
-        if stepped && (is_enough || iteration > schedule.ramp && is_stationary) {
+        let is_enough =
+            schedule == Schedule::Fit && settings.refine && iteration == schedule.ramp();
+        if stepped && (is_enough || iteration > schedule.ramp() && is_stationary) {
             progress.stop = Stop::Converged;
             break;
         }
@@ -266,7 +224,7 @@ pub(crate) fn untangled<'a>(
 pub(crate) fn draw_to(body: &Body, stepper: &mut Stepper, goal: &[Vec3]) -> Result<()> {
     let surface = |nodes: &[Vec3]| body.skin(nodes, &body.rotations(nodes));
     let goals = surface(goal);
-    for step in 0..DRAWING_STEPS {
+    for step in 1..=RAMP {
         let points = surface(&stepper.state.nodes);
         let spring = |(vertex, (point, goal)): (u32, (&Vec3, &Vec3))| Spring {
             vertex,
@@ -275,11 +233,7 @@ pub(crate) fn draw_to(body: &Body, stepper: &mut Stepper, goal: &[Vec3]) -> Resu
             weight: 1.0 / points.len() as f64,
         };
         let springs: Vec<Spring> = (0..).zip(points.iter().zip(&goals)).map(spring).collect();
-        let stiffness = FULL_STIFFNESS * DRAWING_SOFTNESS * f64::from(step + 1);
-        let metric = Stiffness {
-            normal: stiffness,
-            tangent: stiffness,
-        };
+        let metric = Stiffness::new(FULL_STIFFNESS * SOFTNESS * f64::from(step), 1.0);
         stepper.advance(&spring_energy(body, &springs, metric), TOLERANCE)?;
     }
     Ok(())

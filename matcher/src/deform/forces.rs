@@ -6,10 +6,10 @@
 
 use hypermatch_geometry::Similarity;
 use hypermatch_geometry::algebra::{Vec3, tangent_to};
-use hypermatch_shared::{Iteration, MatchSettings, Stop};
+use hypermatch_shared::{MatchSettings, Stop};
 use nalgebra::{SMatrix, SVector};
 
-use super::algorithm::{FIRST_TOLERANCE, Progress, Task};
+use super::algorithm::{FIRST_TOLERANCE, Progress, STATIONARY, Task};
 use super::springs::{Stiffness, spring_energy};
 use super::step::{Stepper, TOLERANCE};
 use crate::error::Result;
@@ -36,9 +36,7 @@ const FIRST_STIFFNESS: f64 = 3000.0;
 const TANGENT_SHARE: f64 = 0.003;
 /// The most that the target's size may change, as a share. A smaller target always needs less force.
 const MOST_RESIZING: f64 = 0.01;
-/// Converged: the force norm and the energy each change by less than a share, plus rounding.
-const STATIONARY_FORCE: f64 = 0.01;
-const STATIONARY_ENERGY: f64 = 0.02;
+/// What rounding adds to the changes of the force norm and of the energy.
 const FORCE_ROUNDING: f64 = 1e-8;
 const ENERGY_ROUNDING: f64 = 1e-12;
 
@@ -90,10 +88,7 @@ pub(crate) fn explain(
         let rigidity = (force_norm / moved).clamp(LEAST_RIGIDITY, MOST_RIGIDITY);
         let limit = if is_first { FIRST_STIFFNESS } else { f64::MAX };
         let stiffness = settings.spring_scale * (AVERAGING * rigidity / error).min(limit);
-        let metric = Stiffness {
-            normal: stiffness,
-            tangent: TANGENT_SHARE * stiffness,
-        };
+        let metric = Stiffness::new(stiffness, TANGENT_SHARE);
         let springs = spring_energy(body, &springs_to(task, images, &surface, scale), metric);
 
         // The springs' energy is mostly noise that no step removes, so the gap is a share of the forces.
@@ -107,16 +102,16 @@ pub(crate) fn explain(
         })?;
         surface = skin(&stepper.state.nodes);
 
-        let mut step = Iteration::default();
-        step.force_norm = stepper.force_norm();
-        step.energy = stepper.state.response.energy.max(0.0);
-        step.misfit = gap_across(&springs_to(task, images, &surface, scale));
-        step.stiffness = stiffness;
+        let step = stepper.record(
+            gap_across(&springs_to(task, images, &surface, scale)),
+            stiffness,
+        );
+        // The energy is about the square of the forces, and so changes twice as much.
         if stepped
             && !is_first
             && (step.force_norm - force_norm).abs()
-                <= STATIONARY_FORCE * force_norm + FORCE_ROUNDING
-            && (step.energy - energy).abs() <= STATIONARY_ENERGY * energy + ENERGY_ROUNDING
+                <= STATIONARY / 2.0 * force_norm + FORCE_ROUNDING
+            && (step.energy - energy).abs() <= STATIONARY * energy + ENERGY_ROUNDING
         {
             progress.stop = Stop::Converged;
         }

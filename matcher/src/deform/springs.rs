@@ -14,6 +14,15 @@ pub(crate) struct Stiffness {
     pub tangent: f64,
 }
 
+impl Stiffness {
+    pub fn new(normal: f64, tangent_share: f64) -> Self {
+        Self {
+            normal,
+            tangent: normal * tangent_share,
+        }
+    }
+}
+
 /// The springs' energy, with the local rotations held.
 pub(crate) fn spring_energy(body: &Body, springs: &[Spring], metric: Stiffness) -> Quadratic {
     let mut per_vertex = vec![(Symmetric::default(), Vec3::zeros()); body.skinnings.len()];

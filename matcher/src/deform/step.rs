@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use hypermatch_geometry::algebra::{Mat3, Vec3, advanced, halvings};
-use hypermatch_shared::Solver;
+use hypermatch_shared::{Iteration, Solver};
 
 use crate::body::Body;
 use crate::body::assembly::Response;
@@ -19,8 +19,8 @@ pub(crate) const TOLERANCE: f64 = 0.01;
 const FIRST_DAMPING: f64 = 0.3;
 const LEAST_DAMPING: f64 = 0.01;
 const MOST_DAMPING: f64 = 1e4;
-/// Second-order corrections of a step.
-const CORRECTIONS: usize = 1;
+/// The lengths of a step that are tried.
+const HALVINGS: i32 = 6;
 
 /// A deformation, and the forces that hold it.
 #[derive(Clone)]
@@ -90,6 +90,15 @@ impl<'a> Stepper<'a> {
         self.body.structure.force_norm(&self.state.response.forces)
     }
 
+    /// The state as a row of the history.
+    pub fn record(&self, misfit: f64, stiffness: f64) -> Iteration {
+        let mut record = Iteration::default();
+        (record.force_norm, record.energy) =
+            (self.force_norm(), self.state.response.energy.max(0.0));
+        (record.misfit, record.stiffness) = (misfit, stiffness);
+        record
+    }
+
     /// Lowers the force norm plus the energy of `springs`. Returns false if the linearisation
     /// promised a gain that no step delivered.
     pub fn advance(&mut self, springs: &Quadratic, tolerance: f64) -> Result<bool> {
@@ -104,7 +113,7 @@ impl<'a> Stepper<'a> {
             structure.force_norm(&state.response.forces)
                 + springs.value(structure, &advanced(&state.nodes, &self.state.nodes, -1.0))
         };
-        let accepted = halvings(if predicted > 0.0 { 6 } else { 0 }).find_map(|length| {
+        let accepted = halvings(if predicted > 0.0 { HALVINGS } else { 0 }).find_map(|length| {
             let step: Vec<Vec3> = step.iter().map(|d| d * length).collect();
             let moved = if correctable {
                 self.corrected(&problem, &step, &objective)?
@@ -119,17 +128,15 @@ impl<'a> Stepper<'a> {
         let factor = match accepted {
             Some((state, length, agreement)) => {
                 self.state = state;
+                // A step that gains half of its promise leaves the price as it is.
+                let shortfall = 2.0 * (1.0 - agreement.min(1.0));
                 if length < 1.0 {
                     2.0 / length
-                } else if agreement < 0.5 {
-                    2.0
-                } else if agreement > 0.8 {
-                    0.4
                 } else {
-                    1.0
+                    shortfall.max(1.0 / 3.0)
                 }
             }
-            None if stalled => 30.0,
+            None if stalled => f64::from(1 << (HALVINGS - 1)),
             None => 1.0,
         };
         self.damping = (self.damping * factor).clamp(LEAST_DAMPING, MOST_DAMPING);
@@ -172,7 +179,7 @@ impl<'a> Stepper<'a> {
             self.fallbacks += u32::from(solution.is_none());
         }
         let solution = solution.or_else(|| {
-            let step = solve_with_clarabel(problem, TOLERANCE / 100.0)?;
+            let step = solve_with_clarabel(problem, TOLERANCE * TOLERANCE)?;
             let correctable = self.structured.adopt(problem, &step, TOLERANCE).is_some();
             Some((step, correctable))
         });
@@ -201,19 +208,15 @@ impl<'a> Stepper<'a> {
                 .is_finite()
                 .then(|| (objective(&state) + unbalanced, state))
         };
-        let mut best = evaluated(advanced(&self.state.nodes, step, 1.0))?;
-        for _ in 0..if self.law.is_linear() { 0 } else { CORRECTIONS } {
-            let error = advanced(
-                &best.1.response.forces,
-                &problem.forces_after(&advanced(&best.1.nodes, &self.state.nodes, -1.0)),
-                -1.0,
-            );
-            let shift = advanced(step, &self.structured.correction(problem, &error), 1.0);
-            match evaluated(advanced(&self.state.nodes, &shift, 1.0)) {
-                Some(better) if better.0 < best.0 => best = better,
-                _ => break,
-            }
+        let (value, plain) = evaluated(advanced(&self.state.nodes, step, 1.0))?;
+        if self.law.is_linear() {
+            return Some(plain);
         }
-        Some(best.1)
+        let error = advanced(&plain.response.forces, &problem.forces_after(step), -1.0);
+        let shift = advanced(step, &self.structured.correction(problem, &error), 1.0);
+        Some(match evaluated(advanced(&self.state.nodes, &shift, 1.0)) {
+            Some((lower, nudged)) if lower < value => nudged,
+            _ => plain,
+        })
     }
 }

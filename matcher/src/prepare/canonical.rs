@@ -32,11 +32,8 @@ impl Canonical {
         let to_frame = frame.inverse();
         let points: Vec<Vec3> = points.iter().map(|p| to_frame.apply(p)).collect();
 
-        let mut keys: Vec<u128> = (points.iter().zip(0..))
-            .map(|(point, user)| u128::from(curve_key(point)) << 32 | user)
-            .collect();
-        keys.sort_unstable();
-        let user_vertex: Vec<u32> = keys.iter().map(|&key| key as u32).collect();
+        let mut user_vertex: Vec<u32> = (0..points.len() as u32).collect();
+        user_vertex.sort_by_cached_key(|&v| curve_key(&points[v as usize]));
         let mut own_vertex = vec![0; points.len()];
         for (own, &user) in (0..).zip(&user_vertex) {
             own_vertex[user as usize] = own;
@@ -74,29 +71,14 @@ impl Canonical {
 
 /// The triangles in our numbers, each from its lowest corner, sorted; and where each came from.
 fn sorted_triangles(triangles: &[[u32; 3]], own_vertex: &[u32]) -> (Vec<[u32; 3]>, Vec<(u32, u8)>) {
-    let turned: Vec<(u32, (u64, u32, u8))> = (triangles.iter().zip(0..))
-        .map(|(triangle, index)| {
-            let [a, b, c] = triangle.map(|v| own_vertex[v as usize]);
-            let lowest = a.min(b).min(c);
-            let first = usize::from(b == lowest) + 2 * usize::from(c == lowest);
-            let following = [b, c, a, b].map(u64::from);
-            let others = following[first] << 32 | following[first + 1];
-            (lowest, (others, index, first as u8))
-        })
-        .collect();
-    let by_lowest = Lists::grouped(own_vertex.len(), turned.iter().copied()).sorted();
-    let entries = by_lowest.entries();
-    let mut sorted = (
-        Vec::with_capacity(turned.len()),
-        Vec::with_capacity(turned.len()),
-    );
-    sorted.extend(entries.map(|(lowest, (others, index, first))| {
-        (
-            [lowest as u32, (others >> 32) as u32, others as u32],
-            (index, first),
-        )
-    }));
-    sorted
+    let turned = (triangles.iter().zip(0..)).map(|(triangle, index)| {
+        let mut corners = triangle.map(|v| own_vertex[v as usize]);
+        let first = (0..3).min_by_key(|&k| corners[k]).unwrap_or(0);
+        corners.rotate_left(first);
+        (corners[0], (corners, (index, first as u8)))
+    });
+    let by_lowest = Lists::grouped(own_vertex.len(), turned).sorted();
+    by_lowest.items().iter().copied().unzip()
 }
 
 fn check(mesh: &Mesh) -> Result<()> {

@@ -85,11 +85,6 @@ impl Detail {
         self.roles[self.parent[fine_vertex] as usize] == Role::Outside
     }
 
-    #[inline]
-    pub fn on_boundary(&self, vertex: usize) -> bool {
-        self.membrane.edges[vertex].len() > self.surface.incident[vertex].len()
-    }
-
     /// The multiscale curvature that the surface has when it is enlarged by `size`.
     pub fn multiscale_curvature(&self, size: f64) -> Cow<'_, MultiscaleCurvature> {
         if size == 1.0 {

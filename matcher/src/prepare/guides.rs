@@ -1,18 +1,15 @@
 //! The user's word that two points correspond, and whether the others bear it out.
 
 use hypermatch_geometry::Projection;
-use hypermatch_geometry::algebra::{Vec3, median};
+use hypermatch_geometry::algebra::Vec3;
 use hypermatch_geometry::nearest::Cloud;
 
+use super::consistency::Consistency;
 use super::shape::PreparedShape;
 use crate::error::{MatchError, Result};
 
-/// A guide is checked against so many of the others at most.
-const WITNESSES: usize = 64;
-/// It contradicts them if it changes its distances to a third of them by this many times what they
-/// change their own, and by more than a limb's girth.
-const CONTRADICTION: f64 = 3.0;
-const LEAST_CONTRADICTION: f64 = 0.2;
+/// A guide may change its distances to the others by a limb's girth.
+const SLACK: f64 = 0.2;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Guide {
@@ -102,35 +99,14 @@ impl Guide {
 
     /// The numbers of the guides whose distances contradict those of the others. Of three, none does.
     pub fn inconsistent(shapes: [&PreparedShape; 2], guides: &[Self]) -> Vec<u32> {
-        let witnesses: Vec<Self> = (guides.iter().copied())
-            .step_by(guides.len().div_ceil(WITNESSES).max(1))
-            .collect();
-        let apart = |a: &Self, b: &Self| {
-            let own = shapes[0]
-                .distances()
-                .between(a.source.vertex, b.source.vertex);
-            let other = shapes[1]
-                .distances()
-                .between(a.target.vertex, b.target.vertex);
-            [own, other].map(f64::from)
-        };
-        // A part has other distances than its whole, all by one factor.
-        let all = witnesses
-            .iter()
-            .flat_map(|a| witnesses.iter().map(|b| apart(a, b)));
-        let scale = median(all.filter(|d| d[1] > 0.0).map(|d| d[0] / d[1]).collect());
-        let change = |a: &Self, b: &Self| (apart(a, b)[0] - scale * apart(a, b)[1]).abs();
-        let disagreement = |guide: &Self| {
-            let mut changes: Vec<f64> =
-                witnesses.iter().map(|other| change(guide, other)).collect();
-            changes.sort_by(f64::total_cmp);
-            changes[(changes.len() - 1) * 2 / 3]
-        };
-        let disagreements: Vec<f64> = guides.iter().map(disagreement).collect();
-        let limit = LEAST_CONTRADICTION.max(CONTRADICTION * median(disagreements.clone()));
-        let is_contradicted = |entry: &(&Self, f64)| guides.len() > 3 && entry.1 > limit;
-        (guides.iter().zip(disagreements).filter(is_contradicted))
-            .map(|entry| entry.0.number)
+        if guides.len() <= 3 {
+            return Vec::new();
+        }
+        let ends = Vec::from_iter(guides.iter().map(|it| [it.source.vertex, it.target.vertex]));
+        let consistency = Consistency::of(shapes, &ends);
+        let judged = guides.iter().zip(consistency.contradictions(SLACK));
+        judged
+            .filter_map(|(guide, contradicts)| contradicts.then_some(guide.number))
             .collect()
     }
 }

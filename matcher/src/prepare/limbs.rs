@@ -2,7 +2,7 @@
 
 use hypermatch_geometry::{Graph, Surface};
 
-use super::sketch::Sketch;
+use super::sketch::{COARSE_SAMPLES, Sketch};
 
 /// A limb is measured in steps from its tip, up to so many, for as long as its girth stays under
 /// the limit. It needs the least number.
@@ -17,9 +17,22 @@ pub(crate) struct Limb {
     pub places: Vec<f32>,
 }
 
+/// The working vertices that are further from the rest, on average, than any within the shortest
+/// limb's length. The furthest comes first.
+fn tips(sketch: &Sketch) -> impl Iterator<Item = u32> {
+    let (average, radius) = (&sketch.average_distance, STEP as f32 * LEAST_STEPS as f32);
+    let is_peak = |&sample: &usize| {
+        (sketch.distances.row(sample).iter().zip(average))
+            .all(|(&distance, &other)| distance > radius || other <= average[sample])
+    };
+    let mut peaks: Vec<usize> = (0..COARSE_SAMPLES).filter(is_peak).collect();
+    peaks.sort_by(|&a, &b| average[b].total_cmp(&average[a]));
+    peaks.into_iter().map(|sample| sketch.samples[sample])
+}
+
 pub(super) fn limbs(working: &Surface, graph: &Graph, sketch: &Sketch) -> Vec<Limb> {
     let mut limbs: Vec<Limb> = Vec::new();
-    for tip in sketch.tips() {
+    for tip in tips(sketch) {
         if limbs.iter().any(|limb| limb.places[tip as usize] < 1.0) {
             continue;
         }

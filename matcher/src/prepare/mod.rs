@@ -7,6 +7,7 @@ mod body_report;
 mod boundary;
 mod canonical;
 mod caps;
+mod consistency;
 mod detail;
 mod features;
 mod guides;
@@ -27,6 +28,7 @@ pub(crate) use bearings::Bearings;
 pub use body_report::BodyReport;
 
 pub use caps::looks_cut;
+pub(crate) use consistency::Consistency;
 pub(crate) use detail::{Detail, Role};
 pub(crate) use features::working_features;
 pub(crate) use guides::Guide;

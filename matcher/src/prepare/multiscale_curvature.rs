@@ -10,9 +10,11 @@ use hypermatch_geometry::{Membrane, Surface};
 /// The mean curvature at each scale, then the Gaussian curvature at each.
 pub(crate) const CHANNELS: usize = 8;
 pub(crate) const SCALES: usize = CHANNELS / 2;
-/// At each scale: the length over which curvature is blurred, and the radius that has unit curvature.
-const BLURS: [f32; SCALES] = [0.003, 0.006, 0.012, 0.024];
-const RADII: [f32; SCALES] = [0.02, 0.03, 0.045, 0.0675];
+/// The finest length over which curvature is blurred, which doubles from scale to scale; and the
+/// radius that has unit curvature there, which grows more slowly.
+const BLUR: f32 = 0.003;
+const RADIUS: f32 = 0.02;
+const RADIUS_GROWTH: f32 = 1.5;
 /// The steps that blur: so many for each spacing of the vertices in the widest blur, within bounds.
 const STEPS_PER_SPACING: f64 = 7.0;
 const LEAST_STEPS: usize = 10;
@@ -31,8 +33,10 @@ pub(crate) struct MultiscaleCurvature {
 impl MultiscaleCurvature {
     /// `size` is the length, in the surface's coordinates, that the scales are shares of.
     pub fn new(surface: &Surface, membrane: &Membrane, size: f64) -> Self {
-        let [lengths, radii]: [[f32; CHANNELS]; 2] =
-            [BLURS, RADII].map(|all| from_fn(|k| size as f32 * all[k % SCALES]));
+        let series = |first: f32, growth: f32| -> [f32; CHANNELS] {
+            from_fn(|k| size as f32 * first * growth.powi((k % SCALES) as i32))
+        };
+        let (lengths, radii) = (series(BLUR, 2.0), series(RADIUS, RADIUS_GROWTH));
         let amounts: Vec<[f32; CHANNELS]> = (0..surface.len())
             .map(|v| {
                 let totals = total_curvatures(surface, membrane, v);

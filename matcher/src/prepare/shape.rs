@@ -60,6 +60,7 @@ pub struct PreparedShape {
     pub(crate) is_cut: bool,
     samplings: [OnceLock<Sampling>; 4],
     body: OnceLock<Result<Body>>,
+    coarse_body: OnceLock<Result<Body>>,
     shell_pattern: OnceLock<Lists>,
     fine_skin: OnceLock<(Vec<SurfacePoint>, Membrane)>,
     places_on_mesh: OnceLock<Vec<SurfacePoint>>,
@@ -118,6 +119,7 @@ impl PreparedShape {
             rigid: settings.rigid,
             samplings: Default::default(),
             body: OnceLock::new(),
+            coarse_body: OnceLock::new(),
             shell_pattern: OnceLock::new(),
             fine_skin: OnceLock::new(),
             places_on_mesh: OnceLock::new(),
@@ -198,21 +200,35 @@ impl PreparedShape {
     }
 
     pub(crate) fn body(&self) -> Result<&Body> {
-        let build = || {
-            let mesh = TetMesh::new(&self.working, self.distances(), self.tets)?;
-            // The pieces of a rigid object do not move, and pieces that overlap hold each other.
-            let has_loose_pieces = self.boundary.pieces > 1 && !self.rigid;
-            let solid = has_loose_pieces.then(|| Solid::new(capped(&self.working)));
-            Body::new(mesh, &self.working, &self.graph, |ends| {
-                let [a, b] = ends.map(|v| self.working.points[v]);
-                let is_air = |solid: &Solid| {
-                    (1..4).any(|k| solid.winding(&a.lerp(&b, f64::from(k) / 4.0)) == 0)
-                };
-                self.boundary.piece_of[ends[0]] != self.boundary.piece_of[ends[1]]
-                    && solid.as_ref().is_some_and(is_air)
-            })
-        };
-        self.body.get_or_init(build).as_ref().map_err(Clone::clone)
+        (self.body.get_or_init(|| self.filled(self.tets)).as_ref()).map_err(Clone::clone)
+    }
+
+    /// The body on which starts are fitted. More than the default tets would only take longer.
+    pub(crate) fn coarse_body(&self) -> Result<&Body> {
+        let tets = MatchSettings::default().tets as usize;
+        if self.tets <= tets {
+            return self.body();
+        }
+        (self.coarse_body.get_or_init(|| self.filled(tets)).as_ref()).map_err(Clone::clone)
+    }
+
+    fn filled(&self, tets: usize) -> Result<Body> {
+        let mesh = TetMesh::new(&self.working, self.distances(), tets)?;
+        Body::new(mesh, &self.working, &self.graph, self.lie_across_air())
+    }
+
+    /// Whether two working vertices lie on pieces with air between them. The pieces of a rigid object
+    /// do not move, and pieces that overlap hold each other.
+    pub(crate) fn lie_across_air(&self) -> impl Fn([usize; 2]) -> bool {
+        let has_loose_pieces = self.boundary.pieces > 1 && !self.rigid;
+        let solid = has_loose_pieces.then(|| Solid::new(capped(&self.working)));
+        move |ends| {
+            let [a, b] = ends.map(|v| self.working.points[v]);
+            let is_air =
+                |solid: &Solid| (1..4).any(|k| solid.winding(&a.lerp(&b, f64::from(k) / 4.0)) == 0);
+            self.boundary.piece_of[ends[0]] != self.boundary.piece_of[ends[1]]
+                && solid.as_ref().is_some_and(is_air)
+        }
     }
 
     /// Each working vertex and its later neighbours: the pattern of a system on the edges.

@@ -1,4 +1,4 @@
-//! What starts are proposed and judged from: a shape's samples, distances and landmarks of form.
+//! What starts are proposed and judged from: a shape's samples, distances and eigenfunctions.
 
 use hypermatch_geometry::algebra::{tangent_to, unit};
 use hypermatch_geometry::nearest::Cloud;
@@ -11,9 +11,6 @@ pub(super) const SAMPLES: usize = 1200;
 /// The first samples, between which all distances are known.
 pub(crate) const COARSE_SAMPLES: usize = 384;
 pub(crate) const EIGENPAIRS: usize = 20;
-const MOST_EXTREMITIES: usize = 7;
-/// An extremity is more remote than every coarse sample within this distance.
-const EXTREMITY_RADIUS: f32 = 0.15;
 
 /// Scalar functions at the coarse samples, with their gradients in a right-handed tangent frame.
 pub(crate) struct Fields {
@@ -28,8 +25,6 @@ pub(crate) struct Sketch {
     pub distances: DistanceTable,
     /// Each coarse sample's mean distance to the others.
     pub average_distance: Vec<f32>,
-    /// Coarse samples at the tips of limbs, the most distinct first.
-    pub extremities: Vec<usize>,
     pub eigenvalues: Vec<f64>,
     /// The eigenfunctions at every sample.
     pub harmonics: Cloud,
@@ -51,7 +46,6 @@ impl Sketch {
                 distances.row(coarse_sample).iter().sum::<f32>() / COARSE_SAMPLES as f32
             })
             .collect();
-        let extremities = extremities(&distances, &average_distance);
         let spectrum = Spectrum::new(surface, graph, EIGENPAIRS)?;
         Ok(Self {
             harmonics: Cloud::from_fn(samples.len(), EIGENPAIRS, |k, row| {
@@ -64,7 +58,6 @@ impl Sketch {
             samples,
             distances,
             average_distance,
-            extremities,
         })
     }
 
@@ -73,53 +66,9 @@ impl Sketch {
         self.distances.coarse_sample_of[self.samples[sample] as usize] as usize
     }
 
-    /// The working vertex of each extremity.
-    pub fn tips(&self) -> Vec<u32> {
-        self.extremities
-            .iter()
-            .map(|&coarse_sample| self.samples[coarse_sample])
-            .collect()
-    }
-
     pub fn coarse_samples(&self) -> &[u32] {
         &self.samples[..COARSE_SAMPLES]
     }
-}
-
-/// The local maxima of average geodesic distance, in farthest-first order, filled up with far
-/// coarse samples.
-fn extremities(distances: &DistanceTable, average_distance: &[f32]) -> Vec<usize> {
-    let is_peak: Vec<bool> = (0..COARSE_SAMPLES)
-        .map(|coarse_sample| {
-            distances
-                .row(coarse_sample)
-                .iter()
-                .zip(average_distance)
-                .all(|(&d, &other)| {
-                    d > EXTREMITY_RADIUS || other <= average_distance[coarse_sample]
-                })
-        })
-        .collect();
-    let mut clearance = vec![f32::MAX; COARSE_SAMPLES];
-    let mut chosen: Vec<usize> = Vec::new();
-    while chosen.len() < MOST_EXTREMITIES {
-        let merit = |coarse_sample: usize| {
-            if chosen.is_empty() {
-                average_distance[coarse_sample]
-            } else {
-                clearance[coarse_sample] * if is_peak[coarse_sample] { 3.0 } else { 1.0 }
-            }
-        };
-        let next = (0..COARSE_SAMPLES)
-            .max_by(|&a, &b| merit(a).total_cmp(&merit(b)))
-            .unwrap_or(0);
-        clearance
-            .iter_mut()
-            .zip(distances.row(next))
-            .for_each(|(c, &d)| *c = c.min(d));
-        chosen.push(next);
-    }
-    chosen
 }
 
 impl Fields {

@@ -2,7 +2,6 @@
 
 use hypermatch_geometry::Similarity;
 use hypermatch_geometry::algebra::Vec3;
-use hypermatch_geometry::nearest::Cloud;
 
 use super::shape::PreparedShape;
 
@@ -17,8 +16,6 @@ pub(crate) struct Target<'a> {
     pub normals: Vec<Vec3>,
     /// The root of its area over the source's, if the two objects were of one size: 1 if both are whole.
     pub relative_scale: f64,
-    /// At the scales at which the source has them.
-    pub curvatures: Cloud,
 }
 
 impl<'a> Target<'a> {
@@ -27,7 +24,6 @@ impl<'a> Target<'a> {
             shape,
             placement,
             relative_scale: 1.0,
-            curvatures: shape.curvatures.clone(),
             points: shape
                 .working
                 .points
@@ -51,7 +47,6 @@ impl<'a> Target<'a> {
             points: self.points.iter().map(|p| motion.apply(p)).collect(),
             normals: self.normals.iter().map(|n| motion.rotation * n).collect(),
             relative_scale: self.relative_scale,
-            curvatures: self.curvatures.clone(),
         }
     }
 
@@ -60,7 +55,6 @@ impl<'a> Target<'a> {
     pub fn with_scale(&self, relative_scale: f64) -> Self {
         Self {
             relative_scale,
-            curvatures: self.shape.bends.everywhere(relative_scale),
             ..self.moved(&Similarity::scaling(relative_scale))
         }
     }

@@ -4,7 +4,6 @@
 //! Directions keep out mirror maps. A point that fits nowhere is left out, at a price.
 
 use hypermatch_geometry::DistanceTable;
-use hypermatch_geometry::nearest::Cloud;
 use hypermatch_geometry::simd::vectorised;
 use rayon::prelude::*;
 
@@ -37,7 +36,6 @@ const SEEDS: usize = 4;
 const GROWTHS: usize = 8;
 /// How far from the seed the second anchor may lie.
 const FIRST_REACH: f32 = 0.45;
-
 /// A placement of anchors, on its way.
 #[derive(Clone)]
 struct Growth {
@@ -62,7 +60,43 @@ struct Placer<'a> {
     unlikeness: Vec<Vec<[f32; COARSE_SAMPLES]>>,
 }
 
-impl Placer<'_> {
+impl<'a> Placer<'a> {
+    fn new(pair: &ShapePair<'a>, sizes: &[f64], slack: f32) -> Self {
+        let [part, other] = pair.shapes();
+        let curvatures =
+            |shape: &PreparedShape, size| shape.bends.at(size, shape.sketch.coarse_samples());
+        let own = curvatures(part, 1.0);
+        let unlikeness = |&size: &f64| {
+            let other = curvatures(other, size);
+            let row = |sample| {
+                std::array::from_fn(|j| CURVATURE_PRICE * own.squared_distance(sample, &other, j))
+            };
+            (0..COARSE_SAMPLES).map(row).collect()
+        };
+        Self {
+            part,
+            own: part.bearings(),
+            other: other.bearings(),
+            closed: [part, other].map(PreparedShape::closed_distances),
+            handedness: pair.target.handedness(),
+            slack,
+            unlikeness: sizes.iter().map(unlikeness).collect(),
+        }
+    }
+
+    /// Each coarse sample at its best place among the anchors.
+    fn proposal(&self, growth: &Growth) -> Proposal {
+        let image = |sample| (self.best(growth, sample).0).map_or(NO_IMAGE, |place| place as u32);
+        let map = SampleMap {
+            forward: (0..COARSE_SAMPLES).map(image).collect(),
+            backward: Vec::new(),
+        };
+        Proposal {
+            scale: Some(growth.relative_scale.into()),
+            ..Proposal::new(StartFamily::Features, map)
+        }
+    }
+
     /// The cost of placing `coarse_sample` at each of the other's.
     fn costs(&self, growth: &Growth, coarse_sample: usize) -> [f32; COARSE_SAMPLES] {
         let mut costs = [0.0; COARSE_SAMPLES];
@@ -99,7 +133,7 @@ impl Placer<'_> {
                     let direction_cost = TURNING_PRICE
                         - agreement * (along[j] * along[j] + across[j] * across[j]).sqrt();
                     costs[j] = apart[j] * mean
-                        + if direction_cost > 0.0 && count > 1.5 {
+                        + if direction_cost > 0.0 && count >= 2.0 {
                             direction_cost
                         } else {
                             0.0
@@ -115,16 +149,17 @@ impl Placer<'_> {
     fn best(&self, growth: &Growth, coarse_sample: usize) -> (Option<usize>, f32) {
         let costs = self.costs(growth, coarse_sample);
         let mut least = u32::MAX;
-        // Non-negative floats order as their bits do; the last nine give way to the index.
+        // Non-negative floats order as their bits do; the lowest give way to the index.
+        const INDEX: u32 = COARSE_SAMPLES.next_power_of_two() as u32 - 1;
         vectorised(
             #[inline(always)]
             || {
                 least = (costs.iter().zip(0..COARSE_SAMPLES as u32))
-                    .map(|(cost, j)| cost.to_bits() & !511 | j)
+                    .map(|(cost, j)| cost.to_bits() & !INDEX | j)
                     .fold(u32::MAX, u32::min)
             },
         );
-        let place = (least & 511) as usize;
+        let place = (least & INDEX) as usize;
         (
             (costs[place] < SKIP_PRICE).then_some(place),
             costs[place].min(SKIP_PRICE),
@@ -316,7 +351,7 @@ fn source_as_part(pair: &ShapePair, most: usize) -> Vec<Proposal> {
 
 /// Up to `most`, the best first, each with a scale near one of `sizes`.
 fn placements(pair: &ShapePair, sizes: &[f64], most: usize, slack: f32) -> Vec<Proposal> {
-    let (part, target) = (pair.source, &pair.target);
+    let (part, placer) = (pair.source, Placer::new(pair, sizes, slack));
     let cells = pair
         .shapes()
         .map(|shape| &shape.distances().coarse_sample_of);
@@ -325,30 +360,6 @@ fn placements(pair: &ShapePair, sizes: &[f64], most: usize, slack: f32) -> Vec<P
             cells[0][guide.source.vertex as usize] as usize,
             cells[1][guide.target.vertex as usize] as usize,
         )
-    };
-
-    let curvatures: Cloud = part.bends.at(1.0, part.sketch.coarse_samples());
-    let unlikeness = |&size: &f64| {
-        let other = target
-            .shape
-            .bends
-            .at(size, target.shape.sketch.coarse_samples());
-        (0..COARSE_SAMPLES)
-            .map(|coarse_sample| {
-                std::array::from_fn(|j| {
-                    CURVATURE_PRICE * curvatures.squared_distance(coarse_sample, &other, j)
-                })
-            })
-            .collect()
-    };
-    let placer = Placer {
-        part,
-        own: part.bearings(),
-        closed: pair.shapes().map(PreparedShape::closed_distances),
-        other: target.shape.bearings(),
-        handedness: target.handedness(),
-        slack,
-        unlikeness: sizes.iter().map(unlikeness).collect(),
     };
     let anchors = anchors(part);
     let orders: Vec<Vec<usize>> = anchors[..SEEDS]
@@ -388,25 +399,40 @@ fn placements(pair: &ShapePair, sizes: &[f64], most: usize, slack: f32) -> Vec<P
             growths
         })
         .collect();
-    let proposal = |growth: &Growth| {
-        let image = |sample| {
-            placer
-                .best(growth, sample)
-                .0
-                .map_or(NO_IMAGE, |place| place as u32)
-        };
-        let map = SampleMap {
-            forward: (0..COARSE_SAMPLES).map(image).collect(),
-            backward: Vec::new(),
-        };
-        Proposal {
-            scale: Some(growth.relative_scale.into()),
-            ..Proposal::new(StartFamily::Features, map)
-        }
-    };
-    placer
-        .distinct(grown, most)
-        .par_iter()
-        .map(proposal)
+    (placer.distinct(grown, most).par_iter())
+        .map(|growth| placer.proposal(growth))
         .collect()
+}
+
+/// Two starts for wholes, whose anchors begin where a fitted `map` has them and are placed anew,
+/// twice. So a limb that the fit has lost follows those that it has found.
+pub(crate) fn regrown(pair: &ShapePair, map: &SampleMap) -> [Proposal; 2] {
+    let regrown = |pair: &ShapePair, images: &[u32]| {
+        let (placer, anchors) = (Placer::new(pair, &[1.0], WHOLE_SLACK), anchors(pair.source));
+        let place = |&anchor: &usize| {
+            (
+                anchor,
+                pair.target
+                    .shape
+                    .sketch
+                    .coarse_sample_of(images[anchor] as usize),
+            )
+        };
+        let mut growth = Growth {
+            size: 0,
+            relative_scale: 1.0,
+            placed: anchors.iter().map(place).collect(),
+            cost: 0.0,
+        };
+        for _ in 0..2 {
+            placer.place(&mut growth, &anchors);
+            placer.resize(&mut growth, 1.0);
+        }
+        placer.proposal(&growth).map
+    };
+    let (forward, backward) = rayon::join(
+        || regrown(pair, &map.forward),
+        || regrown(&pair.reversed(), &map.backward),
+    );
+    [forward, backward.reversed()].map(|map| Proposal::new(StartFamily::Extremities, map))
 }

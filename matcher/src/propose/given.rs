@@ -5,9 +5,9 @@ use hypermatch_geometry::patches::Patches;
 use hypermatch_shared::{Portrait, SiteMap, StartFamily};
 
 use super::proposal::{Pose, Proposal};
-use crate::correspond::{COMPARED, NO_IMAGE, PointPair, SAME_MAP, SampleMap, Weighting};
+use crate::correspond::{NO_IMAGE, PointPair, SAME_MAP, SampleMap};
 use crate::error::{MatchError, Result};
-use crate::prepare::{COARSE_SAMPLES, PreparedShape, ShapePair};
+use crate::prepare::{COARSE_SAMPLES, Consistency, PreparedShape, ShapePair};
 
 /// A map is in doubt if more than this share of its pairs contradict the others.
 const MOST_OUTLIERS: f64 = 0.03;
@@ -95,40 +95,24 @@ impl GivenMap {
         if pairs.is_empty() {
             return Err(MatchError::Hint("the map to start from is empty".into()));
         }
-        let witnesses = &pairs[..pairs.len().min(COMPARED)];
-        let apart = |a: &PointPair, b: &PointPair| {
+        let ends = |it: &PointPair| {
             [
-                shapes[0].between_samples(a.source, b.source),
-                shapes[1].between_samples(a.target, b.target),
+                shapes[0].sketch.samples[it.source],
+                shapes[1].sketch.samples[it.target],
             ]
-            .map(f64::from)
         };
-        let all = witnesses
+        let consistency = Consistency::of(shapes, &Vec::from_iter(pairs.iter().map(ends)));
+        let judged = pairs
             .iter()
-            .flat_map(|a| witnesses.iter().map(|b| apart(a, b)));
-        let ratios = all.filter(|d| d[0] * d[1] > 0.0).map(|d| d[0] / d[1]);
-        let scale = median(ratios.chain([1.0]).collect());
-        let change = |a: &PointPair| {
-            median(
-                witnesses
-                    .iter()
-                    .map(|b| apart(a, b))
-                    .map(|d| (d[0] - scale * d[1]).abs())
-                    .collect(),
-            )
-        };
-        let changes: Vec<f64> = pairs.iter().map(change).collect();
-        let limit = Weighting::of(changes.len(), |k| changes[k], 0.0)
-            .scale
-            .max(f64::from(SAME_MAP) / 2.0);
-        for (pair, _) in pairs.iter().zip(&changes).filter(|entry| *entry.1 > limit) {
+            .zip(consistency.contradictions(f64::from(SAME_MAP) / 2.0));
+        for pair in judged.filter_map(|(pair, contradicts)| contradicts.then_some(pair)) {
             [&mut map.forward, &mut map.backward][pair.side][pair.ends()[0]] = NO_IMAGE;
         }
         let is_consistent = map.pairs().count() as f64 > (1.0 - MOST_OUTLIERS) * pairs.len() as f64;
         Ok(Self {
             family,
             map,
-            scale,
+            scale: consistency.scale,
             is_consistent,
             is_mirrored: None,
         })

@@ -7,15 +7,11 @@ use hypermatch_geometry::patches::{Patches, put_mapped};
 use hypermatch_shared::StartFamily;
 
 use super::proposal::{Pose, Proposal};
-use crate::correspond::{COMPARED, SAME_MAP, SampleMap, distinct};
+use crate::correspond::{COMPARED, SampleMap};
 use crate::prepare::{Guide, LIKENESS_LENGTH, ShapePair};
 
-/// An alignment has settled when a round changes its rotation matrix by less, or after so many.
-const SETTLED_ROTATION: f64 = 0.015;
-const ROUNDS: usize = 5;
-/// The alignments that go on from each stage, and the samples in the second.
-const KEPT: usize = 10;
-const SAMPLES: usize = 256;
+/// Of iterated closest points.
+const ROUNDS: usize = 6;
 
 /// Alignments of the principal axes, refined by iterated closest points, the best first.
 pub(crate) struct Alignments(Vec<Alignment>);
@@ -38,37 +34,25 @@ impl Alignments {
                 other.points[samples[1][target] as usize],
             )
         };
-        let unfitted = |rotation| Alignment {
-            motion: Similarity::rotating(rotation),
-            map: SampleMap::default(),
-            residual: 0.0,
-        };
-        let mut all: Vec<Alignment> = axis_rotations().map(unfitted).collect();
-        for count in [COMPARED, SAMPLES] {
-            let [from, to] =
-                [0, 1].map(|side| Patches::in_order(&clouds[side].subset(&samples[side][..count])));
-            for alignment in &mut all {
-                for _ in 0..ROUNDS {
-                    let last = alignment.motion;
-                    let (map, residual) = SampleMap::between(&moved(&from, &last), &to);
-                    let motion = Similarity::rigid_fit(
-                        map.pairs().map(|pair| ends(pair.source, pair.target)),
-                    );
-                    *alignment = Alignment {
-                        motion,
-                        map,
-                        residual,
-                    };
-                    if (motion.rotation - last.rotation).norm() < SETTLED_ROTATION {
-                        break;
-                    }
-                }
+        let [from, to] =
+            [0, 1].map(|side| Patches::in_order(&clouds[side].subset(&samples[side][..COMPARED])));
+        let round = |motion: &Similarity| {
+            let (map, residual) = SampleMap::between(&moved(&from, motion), &to);
+            let motion =
+                Similarity::rigid_fit(map.pairs().map(|pair| ends(pair.source, pair.target)));
+            Alignment {
+                motion,
+                map,
+                residual,
             }
-            all.sort_by(|a, b| a.residual.total_cmp(&b.residual));
-            all = distinct(all, KEPT, |a, b| {
-                a.map.separation(&b.map, other.shape) < SAME_MAP
-            });
-        }
+        };
+        let aligned = |rotation| {
+            (1..ROUNDS).fold(round(&Similarity::rotating(rotation)), |last, _| {
+                round(&last.motion)
+            })
+        };
+        let mut all: Vec<Alignment> = axis_rotations().map(aligned).collect();
+        all.sort_by(|a, b| a.residual.total_cmp(&b.residual));
         Self(all)
     }
 
@@ -120,9 +104,9 @@ fn moved(cloud: &Patches, motion: &Similarity) -> Patches {
 
 /// The 24 rotations that take axes to axes.
 fn axis_rotations() -> impl Iterator<Item = Mat3> {
-    let direction = |k: usize| Vec3::ith(k % 3, if k < 3 { 1.0 } else { -1.0 });
-    (0..36).filter(|k| k / 6 % 3 != k % 3).map(move |k| {
-        let (first, second) = (direction(k / 6), direction(k % 6));
-        Mat3::from_columns(&[first, second, first.cross(&second)])
+    let directions = || (0..3).flat_map(|axis| [1.0, -1.0].map(|sign| Vec3::ith(axis, sign)));
+    directions().flat_map(move |first| {
+        (directions().filter(move |second| first.dot(second) == 0.0))
+            .map(move |second| Mat3::from_columns(&[first, second, first.cross(&second)]))
     })
 }

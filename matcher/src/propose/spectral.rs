@@ -11,10 +11,9 @@ use super::proposal::Proposal;
 use crate::correspond::{COMPARED, FunctionalMap, SAME_MAP, SampleMap, distinct, functional_map};
 use crate::prepare::{EIGENPAIRS, ShapePair};
 
-/// Eigenfunctions whose signs and order are guessed, and the orders tried.
+/// Eigenfunctions whose signs and order are guessed, and the cross products of their gradients.
 const GUESSED: usize = 4;
-const ORDERS: [[usize; GUESSED]; 4] = [[0, 1, 2, 3], [1, 0, 2, 3], [0, 2, 1, 3], [0, 1, 3, 2]];
-const CROSS_PAIRS: [(usize, usize); 6] = [(0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3)];
+const CROSSES: usize = GUESSED * (GUESSED - 1) / 2;
 
 /// The weight of a cross product against an eigenfunction.
 const SPECTRAL_CROSS_WEIGHT: f32 = 0.7;
@@ -32,12 +31,10 @@ pub(crate) fn spectral(ShapePair { source, target, .. }: &ShapePair) -> Vec<Prop
         &target.shape.sketch.coarse_sample_harmonics,
     );
     let values = &target.shape.sketch.eigenvalues;
-    let scales =
-        CROSS_PAIRS.map(|(a, b)| SPECTRAL_CROSS_WEIGHT / (values[a] * values[b]).sqrt() as f32);
+    let scales: [f32; GUESSED] = std::array::from_fn(|k| values[k].sqrt().recip() as f32);
     let [own_packed, other_packed] = [own, other].map(|fields| {
         [&fields.values, &fields.slopes[0], &fields.slopes[1]].map(Patches::in_order)
     });
-    let sign = target.handedness();
     let mut survivors: Vec<SampleMap> = Vec::new();
     let grown = |&size: &usize| {
         (size < EIGENPAIRS).then(|| EIGENPAIRS.min((size as f64 * GROWTH).round() as usize))
@@ -45,8 +42,15 @@ pub(crate) fn spectral(ShapePair { source, target, .. }: &ShapePair) -> Vec<Prop
     for size in std::iter::successors(Some(GUESSED), grown) {
         let layout =
             Layout::in_order((COMPARED + SAMPLES_PER_FUNCTION * (size - 2)).next_multiple_of(SIZE));
-        let (identity, signed) = (FunctionalMap::identity(), scales.map(|scale| sign * scale));
-        let goals = coordinates(&other_packed, &layout, &identity, size, signed);
+        let identity = FunctionalMap::identity();
+        let goals = coordinates(
+            &other_packed,
+            &layout,
+            &identity,
+            size,
+            scales,
+            target.handedness(),
+        );
         let maps: Vec<FunctionalMap> = match survivors.is_empty() {
             true => guesses().collect(),
             false => survivors
@@ -57,7 +61,7 @@ pub(crate) fn spectral(ShapePair { source, target, .. }: &ShapePair) -> Vec<Prop
         let mut found: Vec<(SampleMap, f32)> = (maps.par_iter())
             .map(|map| {
                 SampleMap::between(
-                    &coordinates(&own_packed, &layout, map, size, scales),
+                    &coordinates(&own_packed, &layout, map, size, scales, 1.0),
                     &goals,
                 )
             })
@@ -76,17 +80,18 @@ pub(crate) fn spectral(ShapePair { source, target, .. }: &ShapePair) -> Vec<Prop
 }
 
 /// The first `size` eigenfunctions under `map`, and the cross products of the first gradients times
-/// `scales`. `fields` holds the functions and their two slopes.
+/// `scales` and `handedness`. `fields` holds the functions and their two slopes.
 fn coordinates(
     fields: &[Patches; 3],
     layout: &Layout,
     map: &FunctionalMap,
     size: usize,
-    scales: [f32; CROSS_PAIRS.len()],
+    scales: [f32; GUESSED],
+    handedness: f32,
 ) -> Patches {
     Patches::from_fn(
         layout,
-        size + CROSS_PAIRS.len(),
+        size + CROSSES,
         #[inline(always)]
         |index, _, axes| {
             let (plain, crosses) = axes.split_at_mut(size);
@@ -96,7 +101,9 @@ fn coordinates(
                     map.data.0[from][to]
                 });
             }
-            for ((cross, (a, b)), scale) in crosses.iter_mut().zip(CROSS_PAIRS).zip(scales) {
+            let pairs = (0..GUESSED).flat_map(|b| (0..b).map(move |a| (a, b)));
+            for (cross, (a, b)) in crosses.iter_mut().zip(pairs) {
+                let scale = handedness * SPECTRAL_CROSS_WEIGHT * scales[a] * scales[b];
                 for lane in 0..SIZE {
                     let area = scale * (u[a][lane] * v[b][lane] - v[a][lane] * u[b][lane]);
                     cross[lane] = area / (1.0 + area * area).sqrt();
@@ -106,13 +113,13 @@ fn coordinates(
     )
 }
 
+/// All signs, in the order of the eigenvalues and with each two neighbours exchanged.
 fn guesses() -> impl Iterator<Item = FunctionalMap> {
-    ORDERS.into_iter().flat_map(|order| {
+    (0..GUESSED).flat_map(|exchanged| {
         (0..1 << GUESSED).map(move |signs| {
             let mut map = FunctionalMap::zeros();
-            for (from, to) in order.into_iter().enumerate() {
-                map[(to, from)] = if signs >> from & 1 == 1 { -1.0 } else { 1.0 };
-            }
+            (0..GUESSED).for_each(|k| map[(k, k)] = if signs >> k & 1 == 1 { -1.0 } else { 1.0 });
+            map.swap_rows(exchanged.saturating_sub(1), exchanged);
             map
         })
     })

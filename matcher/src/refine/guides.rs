@@ -57,8 +57,13 @@ pub(super) fn meet_guides(
     }
 }
 
+/// The greatest gap that is left at a guide.
+pub(super) fn guide_residual(pair: &ShapePair, projections: &[Projection]) -> Option<f64> {
+    (guide_gaps(pair, projections).iter().map(Vec3::norm)).reduce(f64::max)
+}
+
 /// From each guide's image to where it belongs, in the target's own coordinates.
-pub(super) fn guide_gaps(pair: &ShapePair, projections: &[Projection]) -> Vec<Vec3> {
+fn guide_gaps(pair: &ShapePair, projections: &[Projection]) -> Vec<Vec3> {
     let [own, other] = pair.shapes().map(|shape| &shape.fine.surface);
     let gap = |Guide { source, target, .. }: &Guide| {
         let blend = own

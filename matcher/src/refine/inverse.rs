@@ -5,7 +5,7 @@ use hypermatch_geometry::nearest::Cloud;
 use hypermatch_geometry::{Projection, Surface};
 use hypermatch_shared::SiteMap;
 
-use super::guides::{guide_gaps, meet_guides};
+use super::guides::{guide_residual, meet_guides};
 use super::images::working_images;
 use super::stage::Fitted;
 use crate::prepare::{LIKENESS_LENGTH, ShapePair};
@@ -68,10 +68,9 @@ impl Inverse {
 
     /// Where a `point` goes that moves with a working vertex. `pair` has the roles exchanged.
     pub fn carry(&self, pair: &ShapePair, vertex: usize, point: &Vec3) -> Vec3 {
-        let place = &pair.source.places_on_mesh()[vertex];
         self.moved(
             pair,
-            place.corners[Vec3::from(place.weights).imax()] as usize,
+            pair.source.places_on_mesh()[vertex].nearest_corner(),
             point,
         )
     }
@@ -90,10 +89,7 @@ impl Inverse {
         let ([own, other], sites) = (fitted.overlap, &fitted.sites);
         let [first, second] = sites.fingerprints();
         Fitted {
-            guide_residual: guide_gaps(pair, &projections)
-                .iter()
-                .map(Vec3::norm)
-                .reduce(f64::max),
+            guide_residual: guide_residual(pair, &projections),
             images: working_images(pair, &positions, &projections, &other),
             sites: SiteMap::new([second, first], sites.mirrored(), |side, site| {
                 sites.image(1 - side, site)

@@ -8,7 +8,7 @@
 use std::array::from_fn;
 use std::sync::OnceLock;
 
-use hypermatch_geometry::algebra::{Mat3, Vec3};
+use hypermatch_geometry::algebra::{Mat3, Vec3, unit};
 use hypermatch_geometry::nearest::Cloud;
 use hypermatch_geometry::patches::{Layout, Patches};
 use hypermatch_geometry::springs::{Pull, Symmetric};
@@ -16,9 +16,9 @@ use hypermatch_geometry::vertex_normals;
 use nalgebra::SVector;
 
 use super::territory::Territory;
-use crate::correspond::{Weighting, boundary_weight};
+use crate::correspond::Weighting;
 use crate::prepare::{
-    CHANNELS, Detail, MultiscaleCurvature, PreparedShape, SCALES, Slopes, Target,
+    CHANNELS, COARSE_SAMPLES, Detail, MultiscaleCurvature, PreparedShape, SCALES, Slopes, Target,
 };
 
 /// The lengths that one standard deviation of the finest mean and Gaussian curvature count for,
@@ -27,23 +27,22 @@ const CURVATURE_WEIGHTS: [f64; 2] = [0.0102, 0.0026];
 const COARSER_WEIGHT: f64 = 0.7;
 /// Added to a deviation, so that the noise of a featureless shape is not magnified.
 const DEVIATION_FLOOR: f64 = 0.02;
-/// A gap across the surface that says nothing, and the share of a squared gap in any direction that counts with it.
-const RESOLUTION: f64 = 0.003;
-const ALONG_SHARE: f64 = 0.05;
+/// The length that a unit difference of normals counts for.
+const NORMAL_LENGTH: f64 = 0.035;
+/// The factor on those lengths for a close pair. Its pose places a point better than its looks do,
+/// which differ between individuals.
+const CLOSE_FACTOR: f64 = 0.3;
+/// A gap across the surface that says nothing.
+pub(super) const RESOLUTION: f64 = 0.003;
+/// A spring's stiffness along the surface, as a share of that across it.
+pub(super) const ALONG_SHARE: f64 = 0.005;
+/// The most vertices of each surface that seek a partner for the shell.
+const SEEKERS: usize = 6000;
 /// The difference of multiscale curvature, as a length, at which it pulls with half its weight.
 const OUTLIER_CURVATURE: f64 = 0.01;
 /// Where the root mean square gap is less than this, the surfaces agree, and what still differs along them
 /// is how they were meshed. The springs then hold a vertex more than they pull it along.
-const MESHING_GAP: f64 = 2e-4;
-
-/// How links are found, and how they pull.
-#[derive(Clone, Copy)]
-pub(super) struct Springs {
-    /// The length that a unit difference of normals counts for.
-    pub normal_weight: f64,
-    /// The stiffness along the surface, as a share of that across it.
-    pub point_share: f64,
-}
+const AGREEING_GAP: f64 = 3e-4;
 
 /// Curvatures as lengths, relative to their means.
 type Heights = Vec<[f32; CHANNELS]>;
@@ -79,8 +78,12 @@ impl Grip {
     }
 }
 
-/// A source vertex, a target vertex, and the area that they speak for.
-type Link = (u32, u32, f64);
+/// A vertex of each detailed surface, and the area that they speak for.
+struct Link {
+    source: usize,
+    target: usize,
+    area: f64,
+}
 
 pub(super) struct Linker<'a> {
     source: &'a Detail,
@@ -93,8 +96,8 @@ pub(super) struct Linker<'a> {
     normals: Vec<Vec3>,
     cloud: Cloud,
     patches: Patches,
-    /// The same for every so many vertices, as the first round that thins them has it.
-    thinned: OnceLock<(usize, Patches)>,
+    /// Its seekers, if they are not all.
+    seekers: Option<Patches>,
     /// The same by position and normal alone.
     plain: Cloud,
     plain_patches: Patches,
@@ -103,18 +106,18 @@ pub(super) struct Linker<'a> {
     grips: Vec<Grip>,
     territory: Option<Territory>,
     relative_scale: f64,
-    springs: Springs,
+    normal_length: f64,
 }
 
 impl<'a> Linker<'a> {
-    /// `curvature_weight` scales the pull along the surface.
     pub fn new(
         source: &'a PreparedShape,
         target: &Target<'a>,
         shared: [Vec<bool>; 2],
-        springs: Springs,
-        curvature_weight: f64,
+        is_close: bool,
     ) -> Self {
+        let curvature_weight = if is_close { CLOSE_FACTOR } else { 1.0 };
+        let normal_length = curvature_weight * NORMAL_LENGTH;
         let (own, other, placement) = (&source.detail, &target.shape.detail, target.placement);
         let points: Vec<Vec3> = other
             .surface
@@ -134,8 +137,8 @@ impl<'a> Linker<'a> {
         let (heights, factors) = heights(&multiscale_curvature, &shared[1], curvature_weight);
         let factors = factors.map(|factor| factor / placement.scale);
         let grip = |slopes| Grip::new(slopes, &placement.rotation, &factors);
-        let cloud = cloud(&heights, &points, &normals, springs.normal_weight);
-        let plain = Cloud::oriented(&points, &normals, springs.normal_weight);
+        let cloud = cloud(&heights, &points, &normals, normal_length);
+        let plain = Cloud::oriented(&points, &normals, normal_length);
         let patches = Patches::new(&cloud);
         Self {
             source: own,
@@ -143,7 +146,7 @@ impl<'a> Linker<'a> {
             plain_patches: Patches::new(&plain),
             plain,
             patches,
-            thinned: OnceLock::new(),
+            seekers: seekers(&cloud),
             layout: OnceLock::new(),
             cloud,
             grips: multiscale_curvature.slopes.iter().map(grip).collect(),
@@ -153,14 +156,14 @@ impl<'a> Linker<'a> {
             normals,
             territory: None,
             relative_scale: target.relative_scale,
-            springs,
+            normal_length,
         }
     }
 
     /// From now on, keeps each link near to where those around it lead with the source at `points`.
     pub fn confine(&mut self, source: &PreparedShape, target: &Target, points: &[Vec3]) {
         let normals = vertex_normals(points, &self.source.surface.triangles);
-        let own = Cloud::oriented(points, &normals, self.springs.normal_weight);
+        let own = Cloud::oriented(points, &normals, self.normal_length);
         let partners = |vertices: &[u32]| own.subset(vertices).nearest_in_coherent(&self.plain);
         self.territory = Some(Territory::new(source, target, partners, &self.shared[0]));
     }
@@ -176,7 +179,7 @@ impl<'a> Linker<'a> {
     /// position and normal that it may map to.
     pub fn partners(&self, points: &[Vec3]) -> Vec<u32> {
         let normals = vertex_normals(points, &self.source.surface.triangles);
-        let own = Cloud::oriented(points, &normals, self.springs.normal_weight);
+        let own = Cloud::oriented(points, &normals, self.normal_length);
         let goals = &self.plain;
         let layout = self.layout.get_or_init(|| Layout::compact(&own));
         let mut partners = Patches::laid_out(layout, &own).nearest_in(&self.plain_patches);
@@ -208,43 +211,39 @@ impl<'a> Linker<'a> {
     }
 
     /// For each of the source's detailed vertices, at `points`, the stiffness of its springs and
-    /// their pull. At most `most` vertices of each surface seek a partner.
-    pub fn pulls(&self, points: &[Vec3], most: usize) -> Vec<Pull> {
+    /// their pull. Only the seekers look for partners.
+    pub fn pulls(&self, points: &[Vec3]) -> Vec<Pull> {
+        self.pulls_from(points, SEEKERS)
+    }
+
+    /// The same with a spring from every vertex.
+    pub fn dense_pulls(&self, points: &[Vec3]) -> Vec<Pull> {
+        self.pulls_from(points, usize::MAX)
+    }
+
+    fn pulls_from(&self, points: &[Vec3], most: usize) -> Vec<Pull> {
         let normals = vertex_normals(points, &self.source.surface.triangles);
         let links = self.links(
-            &cloud(
-                &self.heights[0],
-                points,
-                &normals,
-                self.springs.normal_weight,
-            ),
+            &cloud(&self.heights[0], points, &normals, self.normal_length),
             most,
         );
-        let gaps = links.iter().step_by(7).map(|&(s, t, _)| {
-            let (s, t) = (s as usize, t as usize);
-            (self.points[t] - points[s])
-                .dot(&(normals[s] + self.normals[t]))
-                .abs()
-                / 2.0
-        });
-        let gaps: Vec<f64> = gaps.collect();
+        // With the mean normal, two points of one sphere have no gap across it.
+        let normal = |link: &Link| unit(normals[link.source] + self.normals[link.target]);
+        let gap = |link: &Link| self.points[link.target] - points[link.source];
+        let sampled = links.iter().step_by(links.len() / COARSE_SAMPLES + 1);
+        let gaps: Vec<f64> = sampled
+            .map(|link| gap(link).dot(&normal(link)).abs())
+            .collect();
         let spread =
             (gaps.iter().map(|gap| gap * gap).sum::<f64>() / gaps.len().max(1) as f64).sqrt();
-        let sliding = (spread / MESHING_GAP).min(1.0);
+        let sliding = (spread / AGREEING_GAP).min(1.0);
         let weighting = Weighting::of(gaps.len(), |k| gaps[k], RESOLUTION);
-        let point_share = self.springs.point_share;
         let mut pulls = vec![Pull::default(); points.len()];
-        for (s, t, area) in links {
-            let (s, t) = (s as usize, t as usize);
-            let gap = self.points[t] - points[s];
-            // With the mean normal, two points of one sphere have no gap across it.
-            let normal = normals[s] + self.normals[t];
-            let normal = normal * (normal.norm() + 1e-150).recip();
-            let residual = gap.dot(&normal).powi(2) + ALONG_SHARE * gap.norm_squared();
-            let belief = weighting.weight(residual, (normals[s] - self.normals[t]).norm_squared());
-            let boundary =
-                boundary_weight([self.source.on_boundary(s), self.target.on_boundary(t)]);
-            let weight = area / 2.0 * boundary * belief;
+        for link in &links {
+            let (s, t, gap, normal) = (link.source, link.target, gap(link), normal(link));
+            let normal_difference = (normals[s] - self.normals[t]).norm_squared();
+            let weight =
+                link.area / 2.0 * weighting.weight(gap.dot(&normal).powi(2), normal_difference);
             let (own, other) = (&self.heights[0][s], &self.heights[1][t]);
             let excess = from_fn(|k| own[k] - other[k]);
             let likeness = weight / (1.0 + dot(&excess, &excess) * OUTLIER_CURVATURE.powi(-2));
@@ -252,8 +251,8 @@ impl<'a> Linker<'a> {
                 stiffness,
                 pull: [x, y, z],
             } = &self.grips[t];
-            let stiffness = Symmetric::along(&normal, point_share) * weight + *stiffness * likeness;
-            let across = normal * (normal.dot(&gap) * weight * (1.0 + point_share));
+            let stiffness = Symmetric::along(&normal, ALONG_SHARE) * weight + *stiffness * likeness;
+            let across = normal * (normal.dot(&gap) * weight * (1.0 + ALONG_SHARE));
             let uphill = Vec3::new(dot(x, &excess), dot(y, &excess), dot(z, &excess));
             let along = stiffness.times(&gap) - across + uphill * likeness;
             pulls[s].stiffness += stiffness;
@@ -265,31 +264,33 @@ impl<'a> Linker<'a> {
     /// The links within the overlap, from both sides.
     fn links(&self, own: &Cloud, most: usize) -> Vec<Link> {
         let steps = [own, &self.cloud].map(|cloud| cloud.len().div_ceil(most));
-        let thinned = |cloud: &Cloud, step: usize| {
-            let seekers: Vec<u32> = (0..cloud.len() as u32).step_by(step).collect();
-            Patches::new(&cloud.subset(&seekers))
-        };
         let layout = self.layout.get_or_init(|| Layout::compact(own));
         let patches = Patches::laid_out(layout, own);
-        let ahead = || match steps[0] {
-            1 => patches.nearest_in(&self.patches),
-            step => thinned(own, step).nearest_in(&self.patches),
-        };
-        let back = || match steps[1] {
-            1 => self.patches.nearest_in(&patches),
-            step => match (self.thinned).get_or_init(|| (step, thinned(&self.cloud, step))) {
-                (known, seekers) if *known == step => seekers.nearest_in(&patches),
-                _ => thinned(&self.cloud, step).nearest_in(&patches),
-            },
-        };
         let (forward, backward) = match steps {
             [1, 1] => patches.nearest_both_ways(&self.patches),
-            _ => rayon::join(ahead, back),
+            _ => rayon::join(
+                || {
+                    seekers(own)
+                        .as_ref()
+                        .unwrap_or(&patches)
+                        .nearest_in(&self.patches)
+                },
+                || {
+                    self.seekers
+                        .as_ref()
+                        .unwrap_or(&self.patches)
+                        .nearest_in(&patches)
+                },
+            ),
         };
         let mut links = Vec::with_capacity(forward.len() + backward.len());
         let mut add = |s: usize, t: usize, area: f64| {
             if self.shared[0][s] && self.shared[1][t] && self.allows(s, t) {
-                links.push((s as u32, t as u32, area));
+                links.push(Link {
+                    source: s,
+                    target: t,
+                    area,
+                });
             }
         };
         for (s, t) in (0..).step_by(steps[0]).zip(forward) {
@@ -307,11 +308,17 @@ impl<'a> Linker<'a> {
     }
 }
 
-/// Summed in halves, as vectors would.
+/// Every so many points of a cloud that has too many.
+fn seekers(cloud: &Cloud) -> Option<Patches> {
+    let step = cloud.len().div_ceil(SEEKERS);
+    (step > 1).then(|| {
+        Patches::new(&cloud.subset(&Vec::from_iter((0..cloud.len() as u32).step_by(step))))
+    })
+}
+
 #[inline(always)]
 fn dot(a: &[f32; CHANNELS], b: &[f32; CHANNELS]) -> f64 {
-    let halves: [f32; 4] = from_fn(|k| a[k] * b[k] + a[k + 4] * b[k + 4]);
-    f64::from((halves[0] + halves[2]) + (halves[1] + halves[3]))
+    SVector::from(*a).dot(&SVector::from(*b)).into()
 }
 
 /// The multiscale curvature, standardised over the overlap and weighted, and the factor on each

@@ -1,30 +1,21 @@
 //! The working surface as a shell that resists stretching, and carries the detailed one.
 //!
 //! Skin keeps its lengths better than a body keeps its shape, so between poses the shell slides
-//! each point back to where it belongs. Between unlike shapes it only smooths the change.
+//! each point back to where it belongs. Strain beyond its yield is a difference of shape, and stays.
 
 use hypermatch_geometry::Lists;
-use hypermatch_geometry::algebra::{Mat3, Vec3, advanced, median, unit};
+use hypermatch_geometry::algebra::{Mat3, Vec3, advanced, unit};
 use hypermatch_geometry::springs::{Pull, Symmetric};
 
-use crate::correspond::guide_springs;
+use crate::correspond::{OVERSHOOT, guide_springs};
 use crate::error::{MatchError, Result};
 use crate::numerics::conjugate::rough_descent;
 use crate::prepare::{PreparedShape, Role, ShapePair};
 
 /// An edge's stiffness against any change, as a share of that against stretching. It prevents folds.
 const SHEAR_SHARE: f64 = 0.5;
-/// Beyond this strain an edge resists no further, as at a joint.
+/// An edge undoes so much of the strain that the elastic stage left, and no more.
 const YIELD_STRAIN: f64 = 0.1;
-/// The share of the elastic stage's strain that like shapes keep. Unlike ones keep all.
-const KEPT_STRAIN: f64 = 0.4;
-/// Shapes are alike up to the first median strain of the edges, and unlike from the second.
-const LIKE_STRAIN: f64 = 0.06;
-const UNLIKE_STRAIN: f64 = 0.1;
-/// How many times longer a gap that strain then costs.
-const UNLIKE_LENGTH: f64 = 2.2;
-/// Rotations and links lag behind a step, so it goes further.
-const OVERSHOOT: f64 = 1.65;
 /// Holds a piece that no spring reaches.
 const DAMPING: f64 = 1e-9;
 /// The share of its gradient that a step may leave: the next pairs move it by more. After so many
@@ -49,8 +40,6 @@ pub(super) struct Shell<'a> {
     side_slots: Vec<[u32; 3]>,
     points: Vec<Vec3>,
     rotations: Vec<Mat3>,
-
-    unlikeness: f64,
 }
 
 impl<'a> Shell<'a> {
@@ -58,21 +47,17 @@ impl<'a> Shell<'a> {
         let (rest, pattern) = (&source.working.points, source.shell_pattern());
         let between = |points: &[Vec3], a: usize, b: u32| points[a] - points[b as usize];
         let ascending = || (source.membrane.edges.entries()).filter(|&(a, (b, _))| a < b as usize);
-        let ratios = ascending().map(|(a, (b, _))| {
-            let [now, was] = [&points, rest].map(|all| between(all, a, b).norm() + 1e-12);
-            now.max(was) / now.min(was)
-        });
-        let strain = median(ratios.collect()).ln();
-        let unlikeness = ((strain - LIKE_STRAIN) / (UNLIKE_STRAIN - LIKE_STRAIN)).clamp(0.0, 1.0);
-        let kept = KEPT_STRAIN + (1.0 - KEPT_STRAIN) * unlikeness;
+        let relaxed_length = |a: usize, b: u32| {
+            let [now, was] = [&points, rest].map(|all| between(all, a, b).norm());
+            was.clamp(now * (1.0 - YIELD_STRAIN), now * (1.0 + YIELD_STRAIN))
+        };
         let slot = |a: u32, b: u32| pattern.slot(a.min(b), a.max(b)) as u32;
         let edges = ascending().map(|(a, (b, weight))| Edge {
             ends: [a as u32, b],
             slot: slot(a as u32, b),
             weight,
             direction: unit(between(rest, a, b)),
-            length: between(rest, a, b).norm() * (1.0 - kept)
-                + kept * between(&points, a, b).norm(),
+            length: relaxed_length(a, b),
         });
         let corners = source
             .detail
@@ -86,16 +71,10 @@ impl<'a> Shell<'a> {
             side_slots: corners
                 .map(|[a, b, c]| [slot(b, c), slot(c, a), slot(a, b)])
                 .collect(),
-            unlikeness,
             rotations: source.membrane.rotations(&source.working, &points),
 
             points,
         }
-    }
-
-    /// From 0, for shapes that are one surface bent, to 1.
-    pub fn unlikeness(&self) -> f64 {
-        self.unlikeness
     }
 
     pub fn points(&self) -> &[Vec3] {
@@ -146,11 +125,7 @@ impl<'a> Shell<'a> {
         let mut blocks = vec![Symmetric::default(); self.pattern.items().len()];
         let mut gradient = vec![Vec3::zeros(); self.points.len()];
         self.add_springs(pulls, pair, &mut blocks, &mut gradient);
-        self.add_edges(
-            length * (1.0 + (UNLIKE_LENGTH - 1.0) * self.unlikeness),
-            &mut blocks,
-            &mut gradient,
-        );
+        self.add_edges(length, &mut blocks, &mut gradient);
         let step = rough_descent(self.pattern, &blocks, &gradient, TOLERANCE, MOST_STEPS)
             .ok_or_else(|| MatchError::Numerical("the fine fit is not positive definite".into()))?;
         self.points = advanced(&self.points, &step, OVERSHOOT);
@@ -206,8 +181,7 @@ impl<'a> Shell<'a> {
             let edge = self.points[a] - self.points[b];
             let turned = (self.rotations[a] + self.rotations[b]) * own.direction * (wanted / 2.0);
             let (along, stretch) = (edge * (edge.norm() + 1e-150).recip(), edge.norm() - wanted);
-            let strain = stretch / ((wanted + 1e-9) * YIELD_STRAIN);
-            let weight = f64::from(own.weight) * length * length / (1.0 + strain * strain).sqrt();
+            let weight = f64::from(own.weight) * length * length;
             let force = (along * stretch + (edge - turned) * SHEAR_SHARE) * weight;
             let block = Symmetric::along(&along, SHEAR_SHARE) * weight;
             gradient[a] += force;

@@ -4,20 +4,16 @@
 use foldhash::HashMap;
 use hypermatch_geometry::algebra::{Vec3, advanced, unit};
 use hypermatch_geometry::springs::{Pull, Symmetric};
-use hypermatch_geometry::{Membrane, Projection, Surface, SurfacePoint, vertex_normals};
+use hypermatch_geometry::{Membrane, Projection, SurfacePoint, vertex_normals};
 use rayon::prelude::*;
 
+use super::linker::{ALONG_SHARE, RESOLUTION};
 use crate::correspond::Weighting;
 use crate::prepare::{PreparedShape, Target};
 
-/// A gap pulls with a quarter of its weight at this length.
-const OUTLIER_GAP: f64 = 0.002;
-
-/// A spring's stiffness along the surface, as a share of that across it.
-const POINT_SHARE: f64 = 0.05;
 /// The reach of a pull, in spacings of the vertices, and the sweeps that spread it.
-const REACH: f64 = 0.3;
-const SWEEPS: usize = 4;
+const REACH: f64 = 0.4;
+const SWEEPS: usize = 6;
 /// Vertices that one thread takes at least.
 const CHUNK: usize = 1024;
 
@@ -75,8 +71,6 @@ impl<'a> Snap<'a> {
     pub fn close_gaps(&mut self, shared: &[bool]) {
         let (own, other) = (&self.source.fine.surface, &self.target.shape.fine.surface);
         let (placement, to_target) = (self.target.placement, self.target.placement.inverse());
-        let membrane = &self.source.fine_skin().1;
-        self.free_stuck_projections(membrane);
         let normals = vertex_normals(&self.positions, &own.triangles);
 
         let pull = |v: usize| {
@@ -84,9 +78,9 @@ impl<'a> Snap<'a> {
             let gap =
                 placement.apply(&surface_point.blend(|w| other.points[w])) - self.positions[v];
             let normal = placement.rotation * unit(surface_point.blend(|w| other.normals[w]));
-            let weight = Weighting { scale: OUTLIER_GAP }
+            let weight = Weighting { scale: RESOLUTION }
                 .weight(gap.norm_squared(), (normal - normals[v]).norm_squared());
-            let stiffness = Symmetric::along(&normal, POINT_SHARE)
+            let stiffness = Symmetric::along(&normal, ALONG_SHARE)
                 * (f64::from(shared[v]) * own.areas[v] * weight * weight);
             Pull {
                 stiffness,
@@ -94,14 +88,7 @@ impl<'a> Snap<'a> {
             }
         };
         let pulls = (0..own.len()).map(pull).collect();
-        let mut shifts = vec![Vec3::zeros(); own.len()];
-        membrane.relax(
-            &mut shifts,
-            pulls,
-            REACH / (own.len() as f64).sqrt(),
-            SWEEPS,
-        );
-        self.positions = advanced(&self.positions, &shifts, 1.0);
+        self.positions = relaxed(&self.source.fine_skin().1, &self.positions, pulls);
         (self
             .projections
             .par_iter_mut()
@@ -111,34 +98,16 @@ impl<'a> Snap<'a> {
             *projection = other.walk(projection.triangle, &to_target.apply(position))
         });
     }
+}
 
-    /// A walk can end in a dent. Where a neighbour has come much closer, it starts again from there.
-    fn free_stuck_projections(&mut self, membrane: &Membrane) {
-        let (other, to_target) = (
-            &self.target.shape.fine.surface,
-            self.target.placement.inverse(),
-        );
-        let count = self.projections.len();
-        let mut tried = vec![u32::MAX; count];
-        for v in (0..count).chain((0..count).rev()) {
-            // The floor is a tenth of the vertices' spacing, squared.
-            let limit = (self.projections[v].squared_distance - 0.01 / count as f64) / 16.0;
-            if limit <= 0.0 {
-                continue;
-            }
-            // From the centre of a fan, the walk would go around all of it.
-            let neighbours = (membrane.edges[v].iter())
-                .filter(|edge| membrane.edges[edge.0 as usize].len() <= Surface::CROWDED)
-                .map(|edge| &self.projections[edge.0 as usize]);
-            let closer = neighbours.filter(|projection| projection.squared_distance < limit);
-            let best = closer.min_by(|a, b| a.squared_distance.total_cmp(&b.squared_distance));
-            if let Some(best) = best.filter(|best| best.triangle != tried[v]) {
-                tried[v] = best.triangle;
-                let projection = other.walk(best.triangle, &to_target.apply(&self.positions[v]));
-                if projection.squared_distance < limit {
-                    self.projections[v] = projection;
-                }
-            }
-        }
-    }
+/// The vertices of a membrane, moved from `points` as smoothly as their `pulls` allow.
+pub(super) fn relaxed(membrane: &Membrane, points: &[Vec3], pulls: Vec<Pull>) -> Vec<Vec3> {
+    let mut shifts = vec![Vec3::zeros(); points.len()];
+    membrane.relax(
+        &mut shifts,
+        pulls,
+        REACH / (points.len() as f64).sqrt(),
+        SWEEPS,
+    );
+    advanced(points, &shifts, 1.0)
 }

@@ -1,63 +1,25 @@
 //! The steps of the fine stage, from the working surface to every vertex.
 
-use hypermatch_geometry::algebra::{Vec3, advanced};
+use hypermatch_geometry::algebra::Vec3;
 use hypermatch_geometry::{Projection, Similarity, SurfacePoint};
 use hypermatch_shared::{MatchSettings, SiteMap};
 
-use super::guides::{guide_gaps, meet_guides};
+use super::guides::{guide_residual, meet_guides};
 use super::images::working_images;
-use super::linker::{Linker, Springs};
+use super::linker::Linker;
 use super::shell::Shell;
-use super::snap::Snap;
+use super::snap::{Snap, relaxed};
 use crate::correspond::{Metric, Overlap, Search, site_map};
 use crate::deform::{Image, Task};
 use crate::error::Result;
-use crate::prepare::{Density, Detail, Role, ShapePair};
+use crate::prepare::{Density, Role, ShapePair};
 
 const SHELL_ROUNDS: usize = 4;
 /// The gap that costs as much as a unit of strain, in the shell's first round and in its last.
 const FIRST_LENGTH: f64 = 0.017;
 const LAST_LENGTH: f64 = 0.008;
-/// The most vertices of each surface that seek a partner for the shell.
-const SHELL_SEEKERS: usize = 6000;
-/// The reach of a pull on the detailed surface, in spacings of its vertices, and the sweeps that spread it.
-const DETAIL_REACH: f64 = 0.5;
-const DETAIL_SWEEPS: usize = 8;
-/// A pair is nearly rigid up to the first distance from a rigid motion, and posed from the second.
-const RIGID_STRAYING: f64 = 0.045;
-const POSED_STRAYING: f64 = 0.09;
 /// A shape with less than this share of the other's lining is not hollow in the same way.
 const LIKE_LINING: f64 = 0.3;
-
-/// What a pair needs of the fine stage.
-#[derive(Clone, Copy)]
-struct Plan {
-    detail_rounds: usize,
-    springs: Springs,
-    /// The factor on the multiscale curvature's weight if the pair is nearly rigid. Its pose then
-    /// places a point better than curvatures do, which differ between individuals.
-    rigid_curvature_factor: f64,
-}
-
-impl Plan {
-    /// For shapes that the elastic stage has already brought close, and for all others.
-    const CLOSE: Self = Self {
-        detail_rounds: 3,
-        springs: Springs {
-            normal_weight: 0.01,
-            point_share: 0.005,
-        },
-        rigid_curvature_factor: 0.3,
-    };
-    const LOOSE: Self = Self {
-        detail_rounds: 1,
-        springs: Springs {
-            normal_weight: 0.035,
-            point_share: 0.02,
-        },
-        rigid_curvature_factor: 0.12,
-    };
-}
 
 /// The source at full resolution, on the target.
 pub(crate) struct Fitted {
@@ -84,11 +46,11 @@ pub(crate) fn refine(task: &Task, nodes: &[Vec3], settings: &MatchSettings) -> R
     let shrunk = |points: &[Vec3]| points.iter().map(|point| point / unit).collect::<Vec<_>>();
     let pair = task.pair.moved(&Similarity::scaling(1.0 / unit));
     let target = &pair.target;
-    let plan = if task.close { Plan::CLOSE } else { Plan::LOOSE };
-    // Modelled objects have little detail in common, and a part starts less well placed.
-    let shell_rounds = match (task.close, &task.overlap) {
-        (false, None) if settings.rigid => SHELL_ROUNDS / 2,
-        (false, Some(_)) => SHELL_ROUNDS * 2,
+    // Modelled objects have little detail in common. A part starts less well placed, and a dense
+    // mesh can be placed more finely.
+    let shell_rounds = match task.close {
+        false if settings.rigid && task.overlap.is_none() => SHELL_ROUNDS / 2,
+        false if task.overlap.is_some() || !source.detail.keeps_all => SHELL_ROUNDS * 2,
         _ => SHELL_ROUNDS,
     };
     let moves = settings.refine && settings.max_iterations > 0;
@@ -98,19 +60,7 @@ pub(crate) fn refine(task: &Task, nodes: &[Vec3], settings: &MatchSettings) -> R
         shrunk(&task.body.skin(nodes, &task.body.rotations(nodes))),
     );
     let overlap = (task.overlap.as_ref()).map(|_| Overlap::at(&pair, shell.points().into()));
-    let straying = task.body.nearest_rigid_motion(&shrunk(nodes)).1;
-    let posed = ((straying - RIGID_STRAYING) / (POSED_STRAYING - RIGID_STRAYING)).clamp(0.0, 1.0);
-    let multiscale_curvature = plan
-        .rigid_curvature_factor
-        .max(posed)
-        .max(shell.unlikeness());
-    let mut linker = Linker::new(
-        source,
-        target,
-        shared(&pair, overlap.as_ref()),
-        plan.springs,
-        multiscale_curvature,
-    );
+    let mut linker = Linker::new(source, target, shared(&pair, overlap.as_ref()), task.close);
 
     // Close and rigid pairs are not posed, and their thin walls and loose pieces would mislead
     // distances along the surface.
@@ -121,16 +71,17 @@ pub(crate) fn refine(task: &Task, nodes: &[Vec3], settings: &MatchSettings) -> R
         pair.cancellation.check()?;
         let progress = round as f64 / (shell_rounds - 1) as f64;
         let length = FIRST_LENGTH * (LAST_LENGTH / FIRST_LENGTH).powf(progress);
-        shell.step(&linker.pulls(&shell.detail(), SHELL_SEEKERS), &pair, length)?;
+        shell.step(&linker.pulls(&shell.detail()), &pair, length)?;
     }
-    // Where the detailed surface has all vertices, the last pass does what a round on it would.
-    let is_spared = !task.close && (source.detail.keeps_all || settings.rigid);
-    let rounds = if moves && !is_spared {
-        plan.detail_rounds
-    } else {
-        0
-    };
-    let mut detailed = fit_detail(&source.detail, &linker, &shell.detail(), rounds);
+    let mut detailed = shell.detail();
+    // Where the detailed surface has all vertices, the last pass does what this one would.
+    if moves && (task.close || !(source.detail.keeps_all || settings.rigid)) {
+        detailed = relaxed(
+            &source.detail.membrane,
+            &detailed,
+            linker.dense_pulls(&detailed),
+        );
+    }
     shell.carry_excluded(&mut detailed);
     let partners = linker.partners(&detailed);
     let mut snap = Snap::new(source, target, &detailed, &partners);
@@ -156,10 +107,7 @@ pub(crate) fn refine(task: &Task, nodes: &[Vec3], settings: &MatchSettings) -> R
     }
     let positions: Vec<Vec3> = snap.positions.iter().map(|point| point * unit).collect();
     Ok(Fitted {
-        guide_residual: guide_gaps(&pair, &snap.projections)
-            .iter()
-            .map(Vec3::norm)
-            .reduce(f64::max),
+        guide_residual: guide_residual(&pair, &snap.projections),
         images: working_images(&task.pair, &positions, &snap.projections, &own),
         positions,
         projections: snap.projections,
@@ -167,23 +115,6 @@ pub(crate) fn refine(task: &Task, nodes: &[Vec3], settings: &MatchSettings) -> R
         overlap: [own, other],
         agreement: linker.agreement(&partners),
     })
-}
-
-/// Shifts the detailed vertices from where the shell carries them, as smoothly as their springs allow.
-fn fit_detail(detail: &Detail, linker: &Linker, carried: &[Vec3], rounds: usize) -> Vec<Vec3> {
-    let reach = DETAIL_REACH / (carried.len() as f64).sqrt();
-    let mut shifts = vec![Vec3::zeros(); carried.len()];
-    for _ in 0..rounds {
-        let mut pulls = linker.pulls(&advanced(carried, &shifts, 1.0), usize::MAX);
-        pulls
-            .iter_mut()
-            .zip(&shifts)
-            .for_each(|(pull, shift)| pull.force += pull.stiffness.times(shift));
-        detail
-            .membrane
-            .relax(&mut shifts, pulls, reach, DETAIL_SWEEPS);
-    }
-    advanced(carried, &shifts, 1.0)
 }
 
 /// Whether each detailed vertex of the source, and of the target, has a counterpart. The lining

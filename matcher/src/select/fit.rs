@@ -12,21 +12,19 @@ use hypermatch_geometry::algebra::{Mat3, Vec3, make_rotations};
 use crate::body::edges::{Wide, widened};
 use crate::body::{Body, carry_roughly};
 use crate::correspond::{
-    Correspondences, Metric, Overlap, PointPair, SampleMap, Search, functional_map,
+    Correspondences, Metric, OVERSHOOT, Overlap, PointPair, SampleMap, Search, functional_map,
 };
 use crate::error::Result;
 use crate::numerics::sparse::Factor;
-use crate::prepare::{Density, EIGENPAIRS, LIKENESS_LENGTH, ShapePair};
+use crate::prepare::{Density, EIGENPAIRS, ShapePair};
 use crate::propose::{Pose, Proposal};
 
 /// The springs of the first level. They are soft, so that a limb slides home before it sticks.
 const FIRST_STIFFNESS: f64 = 25.0;
-/// Local-global steps in each round. Twice as many pose the body.
-const STEPS: usize = 3;
-/// Correspondences lag behind the body, so each round aims further.
-pub(super) const OVERSHOOT: f64 = 1.4;
-/// The length that a unit of eigenfunction counts for while a limb may be far from home: at the first
-/// level, and when it has been turned. In between it is half of that.
+/// The rounds of a level, and the local-global steps of a round. A level's worth of steps poses the body.
+const ROUNDS: usize = 3;
+const STEPS: usize = 4;
+/// The length that a unit of eigenfunction counts for. It finds a limb that is far from home.
 const EIGENFUNCTION_LENGTH: f32 = 0.03;
 /// The factor on the reach where a closed shape may have more than the other, which no boundary marks;
 /// and where a point has no reason to be lost.
@@ -39,50 +37,22 @@ const LIKE_SIZE: f64 = 0.02;
 /// Holds a piece that no spring reaches.
 const LEAST_SHARE: f64 = 1e-4;
 
-/// How closely, and on how many samples, a stage of the fit works.
-#[derive(Clone, Copy)]
-pub(super) struct Level {
-    /// Each doubles the stiffness.
-    pub index: usize,
-    pub density: Density,
-    pub rounds: usize,
+/// The tournament's three rounds, and that in which limbs are turned. Each doubles the stiffness.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Level {
+    Coarse,
+    Medium,
+    Fine,
+    Limbs,
 }
 
-/// Those of the tournament's three rounds, and that at which limbs are turned.
-pub(super) const LEVELS: [Level; 4] = [
-    Level {
-        index: 0,
-        density: Density::Coarse,
-        rounds: 3,
-    },
-    Level {
-        index: 1,
-        density: Density::Medium,
-        rounds: 5,
-    },
-    Level {
-        index: 2,
-        density: Density::Fine,
-        rounds: 4,
-    },
-    Level {
-        index: 3,
-        density: Density::Fine,
-        rounds: 3,
-    },
-];
-
 impl Level {
-    /// The stiffer the springs, the more a point must look like its partner.
-    fn metric(self) -> Metric {
-        Metric::describing(
-            LIKENESS_LENGTH
-                * if self.density == Density::Fine {
-                    1.5
-                } else {
-                    1.0
-                },
-        )
+    pub fn density(self) -> Density {
+        match self {
+            Self::Coarse => Density::Coarse,
+            Self::Medium | Self::Limbs => Density::Medium,
+            Self::Fine => Density::Fine,
+        }
     }
 }
 
@@ -171,21 +141,19 @@ pub(super) struct Fitter<'a> {
 
 impl<'a> Fitter<'a> {
     pub fn new(pair: &'a ShapePair, level: Level) -> Result<Self> {
-        let density = if level.density == Density::Fine {
+        let density = if level.density() == Density::Fine {
             Density::Fine
         } else {
             Density::Coarse
         };
-        let (body, handles) = (pair.source.body()?, &pair.source.sampling(density).vertices);
-        let mut metric = level.metric();
-        metric.eigenfunction = EIGENFUNCTION_LENGTH
-            / if matches!(level.index, 1 | 2) {
-                2.0
-            } else {
-                1.0
-            };
+        let (body, handles) = (
+            pair.source.coarse_body()?,
+            &pair.source.sampling(density).vertices,
+        );
+        let mut metric = Metric::DESCRIBING;
+        metric.eigenfunction = EIGENFUNCTION_LENGTH;
         Ok(Self {
-            search: Search::new(pair, level.density, 1.0, metric),
+            search: Search::new(pair, level.density(), 1.0, metric),
             even: factor(body, springs(pair, handles, level, |_| 1.0))?,
             pair,
             body,
@@ -232,12 +200,12 @@ impl<'a> Fitter<'a> {
                 .map(|sample| motion.apply(&own(sample)))
                 .collect();
             let is_even = pulls.iter().all(|pull| pull.share > 0.0);
-            self.relax(&mut fit, &points, &pulls, is_even, 2 * STEPS)?;
+            self.relax(&mut fit, &points, &pulls, is_even, ROUNDS * STEPS)?;
         }
         Ok(fit)
     }
 
-    /// Runs the level's rounds. A part moves less in each, and gets more of them.
+    /// Runs the level's rounds. A part moves less in each, and gets one more.
     pub fn refine(&self, fit: &mut Fit) -> Result<()> {
         self.run(fit, true)
     }
@@ -250,9 +218,9 @@ impl<'a> Fitter<'a> {
     fn run(&self, fit: &mut Fit, resizes: bool) -> Result<()> {
         self.pair.cancellation.check()?;
         let Some(scale) = &mut fit.scale.clone() else {
-            return (0..self.level.rounds).try_for_each(|_| self.whole_round(fit));
+            return (0..ROUNDS).try_for_each(|_| self.whole_round(fit));
         };
-        for _ in 0..self.level.rounds * 3 / 2 {
+        for _ in 0..=ROUNDS {
             self.partial_round(fit, *scale)?;
             if resizes {
                 // What the body has grown, the target was too large.
@@ -268,7 +236,7 @@ impl<'a> Fitter<'a> {
     fn whole_round(&self, fit: &mut Fit) -> Result<()> {
         let [own, other] = self.pair.shapes().map(|shape| &shape.sketch.harmonics);
         let map = functional_map(own, other, &fit.map, EIGENPAIRS);
-        let density = self.level.density;
+        let density = self.level.density();
         let found = self.search.with_samples(
             density,
             fit.samples(self.pair, self.body, density),
@@ -290,11 +258,11 @@ impl<'a> Fitter<'a> {
 
     /// Springs only where the surfaces overlap, and the target's scale as an unknown.
     fn partial_round(&self, fit: &mut Fit, scale: f64) -> Result<()> {
-        let density = match self.level.density {
+        let density = match self.level.density() {
             Density::Coarse => Density::Medium,
             density => density,
         };
-        let search = Search::new(self.pair, density, scale, self.level.metric());
+        let search = Search::new(self.pair, density, scale, Metric::DESCRIBING);
         let found = search.with_samples(density, fit.samples(self.pair, self.body, density), None);
         let matched = found.matched();
         let reaches = [0, 1].map(|side| {
@@ -440,7 +408,7 @@ fn springs<'a>(
     own.chain(guided).map(move |(vertex, share)| {
         (
             vertex as usize,
-            FIRST_STIFFNESS * f64::from(1 << level.index) * share,
+            FIRST_STIFFNESS * f64::from(1 << level as u32) * share,
         )
     })
 }

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use super::fit::{Fit, Fitter};
 use crate::correspond::{Metric, Search};
 use crate::error::Result;
-use crate::prepare::{Density, LIKENESS_LENGTH, Limb};
+use crate::prepare::{Density, Limb};
 
 /// In radians. The first is the limb as it is.
 const ANGLES: [f64; 4] = [0.0, PI / 2.0, PI, -PI / 2.0];
@@ -19,8 +19,6 @@ const ANGLES: [f64; 4] = [0.0, PI / 2.0, PI, -PI / 2.0];
 const SLICES: usize = 12;
 /// The weight of the logarithm of a limb's bending, against that of its squared errors.
 const BENDING_WEIGHT: f64 = 0.15;
-/// By how much a turn must lower the cost.
-const MARGIN: f64 = 0.01;
 
 /// A limb of the body, as a fit has it.
 struct PosedLimb<'a> {
@@ -31,7 +29,8 @@ struct PosedLimb<'a> {
     centres: Vec<Vec3>,
 }
 
-/// Replaces each limb of `fit` by a turned one that fits clearly better.
+/// Replaces each limb of `fit` by a turned one that fits better. A trial shows which turn is best long
+/// before the limb has come to rest in it, so the fit must go on afterwards.
 pub(super) fn turn_limbs(fitter: &Fitter, fit: &mut Fit) -> Result<()> {
     let limbs = fitter.pair.source.limbs();
     let surface = fitter.body.skin(&fit.nodes, &fit.rotations);
@@ -41,7 +40,7 @@ pub(super) fn turn_limbs(fitter: &Fitter, fit: &mut Fit) -> Result<()> {
         fitter.pair,
         Density::Working,
         fit.scale.unwrap_or(1.0),
-        Metric::describing(LIKENESS_LENGTH),
+        Metric::DESCRIBING,
     );
     let trial = |&angle: &f64| {
         let mut trial = fit.clone();
@@ -51,22 +50,16 @@ pub(super) fn turn_limbs(fitter: &Fitter, fit: &mut Fit) -> Result<()> {
     };
     let trials: Vec<(Vec<f64>, Fit)> = ANGLES.par_iter().map(trial).collect::<Result<_>>()?;
     *fit = trials[0].1.clone();
-    let mut has_turned = false;
     for (index, limb) in limbs.iter().enumerate() {
         let best = trials
             .iter()
             .min_by(|a, b| a.0[index].total_cmp(&b.0[index]));
-        if let Some((_, better)) = best.filter(|best| best.0[index] < trials[0].0[index] - MARGIN) {
-            has_turned = true;
+        if let Some((_, better)) = best.filter(|best| best.0[index] < trials[0].0[index]) {
             for &(node, _) in &limb.nodes {
                 (fit.nodes[node], fit.rotations[node]) =
                     (better.nodes[node], better.rotations[node]);
             }
         }
-    }
-    // A trial shows which turn is best long before the limb has come to rest in it.
-    if has_turned {
-        fitter.refine(fit)?;
     }
     Ok(())
 }

@@ -31,6 +31,16 @@ pub(super) struct Entry {
     pub fit: Fit,
 }
 
+impl From<&Candidate> for Entry {
+    fn from(it: &Candidate) -> Self {
+        Self {
+            side: it.side,
+            family: it.family,
+            fit: it.fit.clone(),
+        }
+    }
+}
+
 /// Proposals, each with the index of the pair that it is for.
 pub(super) type Sided = Vec<(usize, Proposal)>;
 /// Is shown each candidate, with the index of its level.
@@ -51,32 +61,24 @@ impl Field<'_> {
         a.score.map.separation(&b.score.map, self.target)
     }
 
-    /// How much more than the best one the best of a clearly different map costs.
-    pub fn lead(&self) -> Option<f64> {
+    /// How much more than the best one the best costs whose `separation` from it is greater.
+    pub fn lead(&self, separation: f32) -> Option<f64> {
         let best = self.best()?;
         let rival =
-            (self.candidates.iter()).find(|other| self.separation(best, other) > 1.5 * SAME_MAP)?;
+            (self.candidates.iter()).find(|other| self.separation(best, other) > separation)?;
         Some(rival.score.cost - best.score.cost)
     }
 
     /// The best `most` that are `wanted`, no two of which are one start.
-    pub fn distinct(&self, most: usize, wanted: impl Fn(&Candidate) -> bool) -> Vec<Entry> {
+    pub fn distinct(&self, most: usize, wanted: impl Fn(&Candidate) -> bool) -> Vec<&Candidate> {
         let same = |a: &&Candidate, b: &&Candidate| {
-            a.fit.is_partial() == b.fit.is_partial() && self.separation(a, b) < SAME_MAP * 0.8
-        };
-        let entry = |it: &Candidate| Entry {
-            side: it.side,
-            family: it.family,
-            fit: it.fit.clone(),
+            a.fit.is_partial() == b.fit.is_partial() && self.separation(a, b) < SAME_MAP
         };
         distinct(
             self.candidates.iter().filter(|it| wanted(it)).collect(),
             most,
             same,
         )
-        .into_iter()
-        .map(entry)
-        .collect()
     }
 }
 
@@ -99,7 +101,7 @@ impl<'a> Round<'a> {
         let side = |pair: &'a ShapePair| {
             Ok((
                 Fitter::new(pair, level)?,
-                Scorer::new(pair, pair.source.body()?, level.density.denser()),
+                Scorer::new(pair, pair.source.coarse_body()?, level.density().denser()),
             ))
         };
         Ok(Self {
@@ -145,7 +147,7 @@ impl<'a> Round<'a> {
         if let Some(observer) = self.observer {
             admitted
                 .iter()
-                .for_each(|it| observer(self.level.index, it));
+                .for_each(|it| observer(self.level as usize, it));
         }
         field.candidates.extend(admitted);
         if field.candidates.is_empty() {

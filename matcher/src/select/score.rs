@@ -25,7 +25,7 @@ const LEAST_SQUARED_ERROR: f64 = 1e-3;
 /// The share of the area that the worst places have.
 const BLEMISH_SHARE: f64 = 0.02;
 /// The most of the logarithm of a resizing that counts: the files may be in different units.
-const MOST_RESIZING: f64 = 0.2;
+pub(super) const MOST_RESIZING: f64 = 0.2;
 /// The weights of the guides' mean miss, and of the logarithm of the features' squared error.
 /// The user's word outweighs any likeness of shape.
 const GUIDE_WEIGHT: f64 = 100.0;
@@ -84,7 +84,7 @@ impl<'a> Scorer<'a> {
         };
         let (mut terms, mut loss) = (errors(&found, &map), 0.0);
         terms.distance = geodesic_distortion(&found, &map)
-            .clamp(LEAST_SQUARED_ERROR / 2.0, f64::MAX)
+            .clamp(LEAST_SQUARED_ERROR, f64::MAX)
             .ln();
         terms.turning = logarithm(turning(pair, body, fit, &map) + FREE_TURNING);
 
@@ -99,9 +99,7 @@ impl<'a> Scorer<'a> {
                 partial: 1.0,
                 scale: scale.ln().abs(),
 
-                part_unexplained: part.unexplained,
-
-                whole_unexplained: whole.unexplained,
+                unexplained: part.unexplained,
                 ..terms
             };
         }
@@ -138,24 +136,18 @@ fn logarithm(error: f64) -> f64 {
 /// The terms that are means over the pairs of `map`.
 fn errors(found: &Correspondences, map: &SampleMap) -> Terms {
     let (source, target) = (&found.source, found.target);
-    let (mut sums, mut count, mut emphasis) = (Terms::default(), 0.0, 0.0);
+    let (mut sums, mut count) = (Terms::default(), 0.0);
     let (mut curvatures, mut squares) = (Vector2::zeros(), 0.0);
     for pair in map.pairs() {
-        let (start, from) = (pair.ends()[0], found.side(pair.side));
         let finest = |row: &[f32]| Vector2::new(row[0], row[1]).cast::<f64>();
         let (own, other) = (
             finest(source.descriptors.row(pair.source)),
             finest(target.descriptors.row(pair.target)),
         );
-        // Heads, hands and tails tell a start from its reverse, but have little of the area.
-        let weight =
-            f64::from(from.shape.sketch.average_distance[from.sampling.cells[start] as usize])
-                .powi(4);
         sums.gap += found.gap(pair).dot(&target.normals[pair.target]).abs();
         sums.normal += found.squared_normal_difference(pair).sqrt();
-        sums.curvature += weight * (own - other).norm_squared();
-
-        (count, emphasis) = (count + 1.0, emphasis + weight);
+        sums.curvature += (own - other).norm_squared();
+        count += 1.0;
         (curvatures, squares) = (curvatures + own, squares + own.norm_squared());
     }
     Terms {
@@ -165,10 +157,12 @@ fn errors(found: &Correspondences, map: &SampleMap) -> Terms {
         normal: (sums.normal / count)
             .clamp(LEAST_NORMAL_ERROR, f64::MAX)
             .ln(),
-        curvature: (sums.curvature / emphasis)
+        curvature: (sums.curvature / count)
             .clamp(LEAST_SQUARED_ERROR, f64::MAX)
             .ln(),
-        variety: logarithm(squares / count - (curvatures / count).norm_squared() + 2e-4),
+        variety: logarithm(
+            squares / count - (curvatures / count).norm_squared() + LEAST_SQUARED_ERROR,
+        ),
 
         ..Terms::default()
     }

@@ -7,10 +7,9 @@ use hypermatch_geometry::algebra::{Mat3, Vec3, median};
 use hypermatch_geometry::nearest::Cloud;
 use nalgebra::{SMatrix, SVector};
 
-use super::fit::OVERSHOOT;
 use crate::ablation;
 use crate::body::Body;
-use crate::correspond::{Deformed, Overlap, Spring, guide_springs};
+use crate::correspond::{Deformed, OVERSHOOT, Overlap, Spring, guide_springs};
 use crate::prepare::ShapePair;
 
 /// A fit that strays further than this from a rigid motion is not even tried as an affine map.

@@ -4,10 +4,12 @@
 //! The best few then go through two finer rounds.
 
 use hypermatch_shared::{MatchSettings, StartFamily};
+use rayon::prelude::*;
 
-use super::fit::{Fitter, LEVELS};
+use super::fit::{Fitter, Level};
 use super::limbs::turn_limbs;
 use super::round::{CLEAR_LEAD, Candidate, Entry, Field, Observer, Round, Sided};
+use super::score::MOST_RESIZING;
 use crate::ablation;
 use crate::correspond::{SAME_MAP, distinct};
 use crate::error::{MatchError, Result};
@@ -28,12 +30,14 @@ const TELLING_LOSS: f64 = 0.1;
 const PROMISING_COST: f64 = 3.5;
 /// They also are if the best whole has a greater blemish than this, as at a closed break or a stand.
 const BLEMISH: f64 = 5.3;
-/// A whole is let go at the files' own scale if the logarithm of that is within this of 0.
-const PLAUSIBLE_SCALE: f64 = 0.25;
+/// The separations from which a start is a rival: for the search, and for the confidence. A smaller
+/// difference, such as a turned limb, is no gross error.
+const CLEARLY_OTHER: f32 = 1.5 * SAME_MAP;
+const GROSSLY_OTHER: f32 = 3.0 * SAME_MAP;
 
 pub(crate) struct Winner {
     pub candidate: Candidate,
-    /// How much more the best start of another map cost.
+    /// How much more the best start of a grossly different map cost.
     pub lead: f64,
 }
 
@@ -108,13 +112,11 @@ impl<'a> Tournament<'a> {
     }
 
     pub fn winner(&self, proposals: FirstProposals) -> Result<Winner> {
-        let [coarse, medium, fine, limbs] = LEVELS;
-
         let round = |level| Round::new(self.pairs, level, self.given, self.observer);
-        let mut field = self.coarse_round(&round(coarse)?, proposals)?;
+        let mut field = self.coarse_round(&round(Level::Coarse)?, proposals)?;
         let mut lead = CLEAR_LEAD;
-        for (mut level, narrowing) in [(medium, 1), (fine, 2)] {
-            lead = field.lead().unwrap_or(lead);
+        for (level, narrowing) in [(Level::Medium, 1), (Level::Fine, 2)] {
+            lead = field.lead(GROSSLY_OTHER).unwrap_or(lead);
             // Coarse fits of two parts say least, so twice as many go on.
             let breadth = 1 + usize::from(
                 self.are_open() && field.candidates.iter().any(|it| it.fit.is_partial()),
@@ -127,23 +129,26 @@ impl<'a> Tournament<'a> {
             } else {
                 FINALISTS / narrowing * breadth * self.pairs.len()
             };
-            let finalists = field.distinct(most, |it| it.score.cost <= limit);
-            // Without a rival, the rounds that turn its limbs will do.
-            if matches!(&finalists[..], [only] if !only.fit.is_partial()) && self.turns_limbs() {
-                level.rounds /= 2;
+            let mut finalists: Vec<Entry> = field
+                .distinct(most, |it| it.score.cost <= limit)
+                .into_iter()
+                .map(Entry::from)
+                .collect();
+            if level == Level::Fine && self.turns_limbs() {
+                let fitters = self
+                    .pairs
+                    .iter()
+                    .map(|pair| Fitter::new(pair, Level::Limbs));
+                let fitters = fitters.collect::<Result<Vec<_>>>()?;
+                (finalists.par_iter_mut())
+                    .try_for_each(|it| turn_limbs(&fitters[it.side], &mut it.fit))?;
             }
             field.candidates.clear();
             round(level)?.enter(&mut field, finalists)?;
         }
-        let lead = field.lead().unwrap_or(lead);
-        let mut candidate = (field.candidates.into_iter().next())
+        let lead = field.lead(GROSSLY_OTHER).unwrap_or(lead);
+        let candidate = (field.candidates.into_iter().next())
             .ok_or_else(|| MatchError::Numerical("no start could be fitted".into()))?;
-        if self.turns_limbs() {
-            turn_limbs(
-                &Fitter::new(&self.pairs[candidate.side], limbs)?,
-                &mut candidate.fit,
-            )?;
-        }
         Ok(Winner { candidate, lead })
     }
 
@@ -168,7 +173,8 @@ impl<'a> Tournament<'a> {
             self.add_parts(round, &mut field)?;
         }
         let is_part = field.best().is_some_and(|best| best.fit.is_partial());
-        if !(is_part || self.is_given() || self.settings.rigid || self.is_decided(&field)) {
+        let seeks_wholes = !(is_part || self.is_given() || self.settings.rigid);
+        if seeks_wholes && !self.is_decided(&field) {
             let mut favourites = Sided::new();
             for (side, pair) in self
                 .pairs
@@ -187,6 +193,14 @@ impl<'a> Tournament<'a> {
                 round.propose(&mut field, others)?;
             }
         }
+        if seeks_wholes && !self.is_convincing(&field) && ablation::runs("extremities") {
+            let best = field.distinct(FINALISTS / 2, |it| !it.fit.is_partial());
+            let regrown = |it: &&Candidate| {
+                propose::regrown(&self.pairs[it.side], &it.score.map).map(|new| (it.side, new))
+            };
+            let regrown = best.iter().flat_map(regrown).collect();
+            round.propose(&mut field, regrown)?;
+        }
         if !looks_partial && !self.is_convincing(&field) {
             self.add_parts(round, &mut field)?;
         }
@@ -199,7 +213,7 @@ impl<'a> Tournament<'a> {
             return Ok(());
         }
         let (pair, is_cut) = (&self.pairs[0], self.pairs[0].is_cut());
-        let scale = Some(pair.given_scale()).filter(|scale| scale.ln().abs() < PLAUSIBLE_SCALE);
+        let scale = Some(pair.given_scale()).filter(|scale| scale.ln().abs() < MOST_RESIZING);
         let has_blemish = (field.best()).is_some_and(|best| best.score.blemish > BLEMISH);
         let has_lone_boundary = pair.source.boundary.is_open != pair.target.shape.boundary.is_open
             && !self.is_convincing(field);
@@ -207,15 +221,16 @@ impl<'a> Tournament<'a> {
         let wholes = field.distinct((1 + FAVOURITES) * self.pairs.len(), |it| {
             !it.fit.is_partial()
         });
-        let mut released = wholes.into_iter().map(|Entry { side, family, fit }| Entry {
-            side,
+        let release = |it: &Candidate| Entry {
+            side: it.side,
             family: if self.is_given() {
-                family
+                it.family
             } else {
                 StartFamily::Features
             },
-            fit: fit.released(scale.unwrap_or(1.0)),
-        });
+            fit: it.fit.released(scale.unwrap_or(1.0)),
+        };
+        let mut released = Vec::from_iter(wholes.into_iter().map(release)).into_iter();
         field.candidates.retain(|it| it.fit.is_partial() || !is_cut);
         round.enter(field, released.next().into_iter().collect())?;
         // No two boundaries are cut alike, so letting go of them always gains a little.
@@ -244,7 +259,10 @@ impl<'a> Tournament<'a> {
             if let Some(best) = field.best().filter(|_| pair.differs_in_pieces()) {
                 let (side, motion) = (
                     best.side,
-                    pair.source.body()?.nearest_rigid_motion(&best.fit.nodes).0,
+                    pair.source
+                        .coarse_body()?
+                        .nearest_rigid_motion(&best.fit.nodes)
+                        .0,
                 );
                 let shifts = propose::shifts(&self.pairs[side], motion.rotation, MOST_OF_A_FAMILY);
                 round.propose(field, shifts.into_iter().map(|it| (side, it)).collect())?;
@@ -255,7 +273,8 @@ impl<'a> Tournament<'a> {
 
     /// The best start and its lead, if that is clear.
     fn leader<'f>(&self, field: &'f Field) -> Option<(&'f Candidate, f64)> {
-        let lead = (field.lead()).filter(|&lead| lead > CLEAR_LEAD && self.observer.is_none());
+        let lead = (field.lead(CLEARLY_OTHER))
+            .filter(|&lead| lead > CLEAR_LEAD && self.observer.is_none());
         field.best().zip(lead)
     }
 

@@ -5,8 +5,8 @@ use hypermatch_shared::shapes::{self, Creature};
 use hypermatch_shared::{Match, MatchSettings, Material, Mesh};
 
 use super::damage::joined;
-use super::{error, gaps, mirrored, moved, position, some_rotation};
-use crate::match_meshes;
+use super::{error, gaps, mirrored, moved, position, prepared, some_rotation};
+use crate::{Tracker, match_meshes};
 
 fn matched(source: &Mesh, target: &Mesh, settings: &MatchSettings) -> Match {
     match_meshes(source, target, Material::Neo, settings).unwrap()
@@ -102,5 +102,20 @@ fn limbs_that_are_fused_in_the_source_come_apart() {
         );
         assert!(result.summary.misfit < 0.01, "{}", result.summary.misfit);
         assert_eq!(result.summary.inverted_tets, 0);
+    }
+}
+
+#[test]
+fn a_source_with_fused_limbs_is_tracked_through_frames_that_part_them() {
+    let lopsided = |pose: &Mesh| moved(pose, |p| p + Vec3::x() * 0.25 * p.x.max(0.0));
+    let poses = Vec::from_iter(Creature::Person.poses().iter().map(lopsided));
+    let settings = MatchSettings::default();
+    let source = prepared(&fused(&poses[1], &poses[0]), settings.tets);
+    let mut tracker = Tracker::new(&source, Material::Neo, &settings).unwrap();
+    for shift in [0.0, 0.01] {
+        let frame = moved(&poses[0], |p| p + Vec3::y() * shift);
+        let result = tracker.follow(&prepared(&frame, settings.tets)).unwrap();
+        let miss = error(&result, &frame, |v| v);
+        assert!(miss < 0.012, "{shift}: {miss}");
     }
 }

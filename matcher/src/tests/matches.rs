@@ -292,3 +292,13 @@ fn a_body_that_was_set_back_to_rest_is_drawn_to_its_start() {
             .all(|ratio| ratio > 0.0)
     );
 }
+
+#[test]
+fn a_fine_body_takes_over_the_start_of_the_coarse_one() {
+    let poses = Creature::Horse.poses();
+    let result = match_meshes(&poses[0], &poses[1], Material::Neo, &with_tets(4000)).unwrap();
+    let miss = error(&result, &poses[1], |v| v);
+    assert!(miss < 0.01, "{miss}");
+    assert!(result.deformation.tets.len() > 3000);
+    assert_eq!(result.summary.inverted_tets, 0);
+}
