@@ -3,10 +3,10 @@
 
 use hypermatch_geometry::algebra::median;
 
+use crate::prepare::COARSE_SAMPLES;
+
 /// The scale, in medians of the residuals: nearly three standard deviations of normal ones.
 const OUTLIER_MEDIANS: f64 = 4.0;
-/// The median is taken of about so many.
-const SAMPLED: usize = 256;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Weighting {
@@ -16,7 +16,8 @@ pub(crate) struct Weighting {
 impl Weighting {
     /// For `count` residuals. One below `resolution` says nothing, however small the others are.
     pub fn of(count: usize, residual: impl Fn(usize) -> f64, resolution: f64) -> Self {
-        let sampled = (0..count).step_by(count / SAMPLED + 1).map(residual);
+        // As many as there are coarse samples give the median well enough.
+        let sampled = (0..count).step_by(count / COARSE_SAMPLES + 1).map(residual);
         Self {
             scale: OUTLIER_MEDIANS * median(sampled.collect()) + resolution,
         }

@@ -4,7 +4,7 @@
 //! each point back to where it belongs. Strain beyond its yield is a difference of shape, and stays.
 
 use hypermatch_geometry::Lists;
-use hypermatch_geometry::algebra::{Mat3, Vec3, advanced, unit};
+use hypermatch_geometry::algebra::{Mat3, Vec3, advanced, median, unit};
 use hypermatch_geometry::springs::{Pull, Symmetric};
 
 use crate::correspond::{OVERSHOOT, guide_springs};
@@ -14,8 +14,9 @@ use crate::prepare::{PreparedShape, Role, ShapePair};
 
 /// An edge's stiffness against any change, as a share of that against stretching. It prevents folds.
 const SHEAR_SHARE: f64 = 0.5;
-/// An edge undoes so much of the strain that the elastic stage left, and no more.
-const YIELD_STRAIN: f64 = 0.1;
+/// An edge undoes some of the strain that the elastic stage left. Where the median strain is this,
+/// it undoes as much; between shapes that are twice as alike, twice as much.
+const YIELD_STRAIN: f64 = 0.08;
 /// Holds a piece that no spring reaches.
 const DAMPING: f64 = 1e-9;
 /// The share of its gradient that a step may leave: the next pairs move it by more. After so many
@@ -47,9 +48,15 @@ impl<'a> Shell<'a> {
         let (rest, pattern) = (&source.working.points, source.shell_pattern());
         let between = |points: &[Vec3], a: usize, b: u32| points[a] - points[b as usize];
         let ascending = || (source.membrane.edges.entries()).filter(|&(a, (b, _))| a < b as usize);
+        let lengths =
+            |a: usize, b: u32| [&points, rest].map(|all| between(all, a, b).norm() + 1e-12);
+        let strains = ascending()
+            .map(|(a, (b, _))| lengths(a, b))
+            .map(|[now, was]| (now / was).ln().abs());
+        let most = 1.0 + YIELD_STRAIN.powi(2) / (median(strains.collect()) + 1e-9);
         let relaxed_length = |a: usize, b: u32| {
-            let [now, was] = [&points, rest].map(|all| between(all, a, b).norm());
-            was.clamp(now * (1.0 - YIELD_STRAIN), now * (1.0 + YIELD_STRAIN))
+            let [now, was] = lengths(a, b);
+            was.max(now / most).min(now * most)
         };
         let slot = |a: u32, b: u32| pattern.slot(a.min(b), a.max(b)) as u32;
         let edges = ascending().map(|(a, (b, weight))| Edge {

@@ -4,7 +4,7 @@
 use foldhash::HashMap;
 use hypermatch_geometry::algebra::{Vec3, advanced, unit};
 use hypermatch_geometry::springs::{Pull, Symmetric};
-use hypermatch_geometry::{Membrane, Projection, SurfacePoint, vertex_normals};
+use hypermatch_geometry::{Membrane, Projection, Surface, SurfacePoint, vertex_normals};
 use rayon::prelude::*;
 
 use super::linker::{ALONG_SHARE, RESOLUTION};
@@ -71,6 +71,8 @@ impl<'a> Snap<'a> {
     pub fn close_gaps(&mut self, shared: &[bool]) {
         let (own, other) = (&self.source.fine.surface, &self.target.shape.fine.surface);
         let (placement, to_target) = (self.target.placement, self.target.placement.inverse());
+        let membrane = &self.source.fine_skin().1;
+        self.free_stuck_projections(membrane);
         let normals = vertex_normals(&self.positions, &own.triangles);
 
         let pull = |v: usize| {
@@ -88,7 +90,7 @@ impl<'a> Snap<'a> {
             }
         };
         let pulls = (0..own.len()).map(pull).collect();
-        self.positions = relaxed(&self.source.fine_skin().1, &self.positions, pulls);
+        self.positions = relaxed(membrane, &self.positions, pulls);
         (self
             .projections
             .par_iter_mut()
@@ -97,6 +99,36 @@ impl<'a> Snap<'a> {
         .for_each(|(projection, position)| {
             *projection = other.walk(projection.triangle, &to_target.apply(position))
         });
+    }
+
+    /// A walk can end in a dent. Where a neighbour has come much closer, it starts again from there.
+    fn free_stuck_projections(&mut self, membrane: &Membrane) {
+        let (other, to_target) = (
+            &self.target.shape.fine.surface,
+            self.target.placement.inverse(),
+        );
+        let count = self.projections.len();
+        let mut tried = vec![u32::MAX; count];
+        for v in (0..count).chain((0..count).rev()) {
+            // The floor is a tenth of the vertices' spacing, squared.
+            let limit = (self.projections[v].squared_distance - 0.01 / count as f64) / 16.0;
+            if limit <= 0.0 {
+                continue;
+            }
+            // From the centre of a fan, the walk would go around all of it.
+            let neighbours = (membrane.edges[v].iter())
+                .filter(|edge| membrane.edges[edge.0 as usize].len() <= Surface::CROWDED)
+                .map(|edge| &self.projections[edge.0 as usize]);
+            let closer = neighbours.filter(|projection| projection.squared_distance < limit);
+            let best = closer.min_by(|a, b| a.squared_distance.total_cmp(&b.squared_distance));
+            if let Some(best) = best.filter(|best| best.triangle != tried[v]) {
+                tried[v] = best.triangle;
+                let projection = other.walk(best.triangle, &to_target.apply(&self.positions[v]));
+                if projection.squared_distance < limit {
+                    self.projections[v] = projection;
+                }
+            }
+        }
     }
 }
 
