@@ -140,8 +140,10 @@ impl<'a> Tournament<'a> {
                     .iter()
                     .map(|pair| Fitter::new(pair, Level::Limbs));
                 let fitters = fitters.collect::<Result<Vec<_>>>()?;
-                (finalists.par_iter_mut())
-                    .try_for_each(|it| turn_limbs(&fitters[it.side], &mut it.fit))?;
+                finalists.par_iter_mut().for_each(|it| {
+                    // One that breaks down with a limb turned stays as it was.
+                    turn_limbs(&fitters[it.side], &mut it.fit).ok();
+                });
             }
             field.candidates.clear();
             round(level)?.enter(&mut field, finalists)?;
