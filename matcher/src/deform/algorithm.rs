@@ -18,8 +18,10 @@ use crate::prepare::{Density, ShapePair};
 
 /// The springs' final stiffness along the normal, per unit area and shear modulus.
 const FULL_STIFFNESS: f64 = 30_000.0;
-/// Their stiffness along the surface, as a share of that.
-const TANGENT_SHARE: f64 = 0.04;
+/// Their stiffness along the surface, as a share of that: from rest, where a smooth body would slide on
+/// its long way; and once it fits, when they would hold it where samples happen to lie.
+const TANGENT_SHARE: f64 = 0.2;
+const FITTED_TANGENT_SHARE: f64 = 0.04;
 /// Soft springs have this share of the full stiffness. From rest it takes so many iterations to reach it.
 const SOFTNESS: f64 = 0.01;
 const RAMP: u32 = 14;
@@ -58,13 +60,11 @@ impl Schedule {
     }
 
     fn stiffness(self, iteration: u32) -> Stiffness {
-        let softness = match self {
-            Self::Rest => {
-                SOFTNESS.powf(f64::from(RAMP.saturating_sub(iteration)) / f64::from(RAMP))
-            }
-            _ => 1.0,
-        };
-        Stiffness::new(FULL_STIFFNESS * softness, TANGENT_SHARE)
+        if self != Self::Rest {
+            return Stiffness::new(FULL_STIFFNESS, FITTED_TANGENT_SHARE);
+        }
+        let remaining = f64::from(RAMP.saturating_sub(iteration)) / f64::from(RAMP);
+        Stiffness::new(FULL_STIFFNESS * SOFTNESS.powf(remaining), TANGENT_SHARE)
     }
 }
 

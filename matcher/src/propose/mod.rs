@@ -15,5 +15,5 @@ pub(crate) use axes::axes;
 pub(crate) use given::{GivenMap, from_features};
 pub(crate) use pieces::shifts;
 pub(crate) use proposal::{Pose, Proposal};
-pub(crate) use rigid::{Alignments, best_alignment};
+pub(crate) use rigid::{Alignments, ICP_ROUNDS, best_alignment};
 pub(crate) use spectral::spectral;

@@ -10,8 +10,8 @@ use super::proposal::{Pose, Proposal};
 use crate::correspond::{COMPARED, SampleMap};
 use crate::prepare::{Guide, LIKENESS_LENGTH, ShapePair};
 
-/// Of iterated closest points.
-const ROUNDS: usize = 6;
+/// Of iterated closest points, for a rigid or an affine map.
+pub(crate) const ICP_ROUNDS: usize = 6;
 
 /// Alignments of the principal axes, refined by iterated closest points, the best first.
 pub(crate) struct Alignments(Vec<Alignment>);
@@ -47,7 +47,7 @@ impl Alignments {
             }
         };
         let aligned = |rotation| {
-            (1..ROUNDS).fold(round(&Similarity::rotating(rotation)), |last, _| {
+            (1..ICP_ROUNDS).fold(round(&Similarity::rotating(rotation)), |last, _| {
                 round(&last.motion)
             })
         };

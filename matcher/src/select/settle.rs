@@ -11,11 +11,11 @@ use crate::ablation;
 use crate::body::Body;
 use crate::correspond::{Deformed, OVERSHOOT, Overlap, Spring, guide_springs};
 use crate::prepare::ShapePair;
+use crate::propose::ICP_ROUNDS;
 
 /// A fit that strays further than this from a rigid motion is not even tried as an affine map.
 /// That of a part may stray twice as far, since its size is still unsure.
 pub(crate) const CLOSE_STRAYING: f64 = 0.02;
-const ROUNDS: usize = 6;
 
 /// Holds the map along a symmetry of the shape, which no spring does.
 const DAMPING: f64 = 1e-7;
@@ -50,7 +50,7 @@ pub(crate) fn settled(
         return None;
     }
     let (mut linear, mut shift, mut gap) = (rigid.rotation, rigid.shift, 0.0);
-    for _ in 0..ROUNDS {
+    for _ in 0..ICP_ROUNDS {
         let points: Vec<Vec3> = rest.iter().map(|p| linear * p + shift).collect();
         let rotations = vec![linear; points.len()];
         let found = springs(&points, &rotations);
