@@ -114,9 +114,15 @@ impl<'a> Tournament<'a> {
     pub fn winner(&self, proposals: FirstProposals) -> Result<Winner> {
         let round = |level| Round::new(self.pairs, level, self.given, self.observer);
         let mut field = self.coarse_round(&round(Level::Coarse)?, proposals)?;
+        // The doubt of rigid objects is fitted to the lead over any other map.
+        let rival = if self.settings.rigid {
+            CLEARLY_OTHER
+        } else {
+            GROSSLY_OTHER
+        };
         let mut lead = CLEAR_LEAD;
         for (level, narrowing) in [(Level::Medium, 1), (Level::Fine, 2)] {
-            lead = field.lead(GROSSLY_OTHER).unwrap_or(lead);
+            lead = field.lead(rival).unwrap_or(lead);
             // Coarse fits of two parts say least, so twice as many go on.
             let breadth = 1 + usize::from(
                 self.are_open() && field.candidates.iter().any(|it| it.fit.is_partial()),
@@ -148,7 +154,7 @@ impl<'a> Tournament<'a> {
             field.candidates.clear();
             round(level)?.enter(&mut field, finalists)?;
         }
-        let lead = field.lead(GROSSLY_OTHER).unwrap_or(lead);
+        let lead = field.lead(rival).unwrap_or(lead);
         let candidate = (field.candidates.into_iter().next())
             .ok_or_else(|| MatchError::Numerical("no start could be fitted".into()))?;
         Ok(Winner { candidate, lead })
