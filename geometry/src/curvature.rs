@@ -2,8 +2,8 @@
 
 use nalgebra::Vector2;
 
+use crate::cloud::Cloud;
 use crate::geodesic::Graph;
-use crate::nearest::Cloud;
 use crate::surface::Surface;
 
 /// Rounds of smoothing up to each scale, and the radius that has unit curvature there.

@@ -43,6 +43,16 @@ impl KdTree {
     }
 }
 
+/// For each of `queries`, the index of the nearest of `points`, which are not empty.
+pub fn nearest_points(queries: &[Vec3], points: &[Vec3]) -> Vec<u32> {
+    let (tree, mut found) = (KdTree::new(points.iter().copied()), Vec::new());
+    let nearest = |query| {
+        search(&tree.entries, query, 1, &mut found);
+        found.pop().map_or(0, |it| it.index)
+    };
+    queries.iter().map(nearest).collect()
+}
+
 fn arrange(entries: &mut [Entry]) {
     if entries.len() <= LEAF {
         return;
@@ -113,6 +123,8 @@ mod tests {
             let found = tree.nearest(&query, count);
             let found = found.iter().map(|it| distance(&points[it.index as usize]));
             assert_eq!(found.collect::<Vec<_>>(), all);
+            let nearest = nearest_points(&[point(), query], &points)[1];
+            assert_eq!(distance(&points[nearest as usize]), all[0]);
         }
     }
 }

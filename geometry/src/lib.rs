@@ -9,6 +9,7 @@
 
 pub mod algebra;
 mod boxes;
+mod cloud;
 mod collapse;
 mod curvature;
 mod disjoint_sets;
@@ -21,7 +22,6 @@ mod handles;
 mod kd_tree;
 mod lists;
 mod membrane;
-pub mod nearest;
 pub mod patches;
 pub mod points;
 mod procrustes;
@@ -39,6 +39,7 @@ mod surface_index;
 mod thin_plate;
 mod triangle;
 
+pub use cloud::Cloud;
 pub use curvature::{CURVATURE_SCALES, Curvatures};
 pub use disjoint_sets::DisjointSets;
 pub use distance_table::DistanceTable;
@@ -46,6 +47,7 @@ pub use edge_paths::EdgePaths;
 pub use even::{evenly_remeshed, smoothed};
 pub use geodesic::Graph;
 pub use handles::{count_handles, without_narrow_handles};
+pub use kd_tree::nearest_points;
 pub use lists::Lists;
 pub use membrane::Membrane;
 pub use procrustes::Spread;

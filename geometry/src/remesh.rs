@@ -4,7 +4,7 @@ use foldhash::HashMap;
 
 use crate::algebra::{Mat3, Vec3};
 use crate::collapse::collapse_round;
-use crate::nearest::Cloud;
+use crate::kd_tree::nearest_points;
 use crate::surface::Surface;
 
 /// The height of [`rippled`], at unit area.
@@ -93,8 +93,7 @@ impl Remeshed {
         old.sort_unstable();
         old.dedup();
         let points: Vec<Vec3> = old.iter().map(|&v| all.points[v as usize]).collect();
-        let mut became =
-            Cloud::from_points(&all.points).nearest_in_coherent(&Cloud::from_points(&points));
+        let mut became = nearest_points(&all.points, &points);
         (0..)
             .zip(&old)
             .for_each(|(new, &v)| became[v as usize] = new);

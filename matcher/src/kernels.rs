@@ -1,7 +1,8 @@
 //! The inner kernels, opened to the benchmarks. Not part of the stable interface.
 
+use hypermatch_geometry::Cloud;
 use hypermatch_geometry::algebra::{Mat3, noise};
-use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::patches::Patches;
 use hypermatch_shared::{MatchSettings, Material};
 use pulp::{Simd, WithSimd};
 
@@ -34,8 +35,11 @@ pub fn kernels<'a>(pairing: &'a Pairing<'a>) -> Result<Vec<Kernel<'a>>> {
         let work = Box::new(move || assert!(factor.update(&system)));
         (name, Some(pattern.factor_operations()), work)
     };
-    let cloud =
-        |count: usize| Cloud::from_fn(count, 29, |k, row| row.fill(noise(k + count) as f32));
+    let cloud = |count: usize| {
+        Patches::in_order(&Cloud::from_fn(count, 29, |k, row| {
+            row.fill(noise(k + count) as f32)
+        }))
+    };
     let (queries, candidates) = (cloud(384), cloud(800));
     let (for_clarabel, for_rotations) = (problems.clone(), nodes.clone());
     let for_forces = nodes.clone();
@@ -55,7 +59,7 @@ pub fn kernels<'a>(pairing: &'a Pairing<'a>) -> Result<Vec<Kernel<'a>>> {
         (
             "nearest",
             Some(2 * 384 * 800 * 29),
-            Box::new(move || _ = keep(queries.nearest_in(&candidates))),
+            Box::new(move || _ = keep(queries.exactly_nearest_both_ways(&candidates))),
         ),
         cholesky("cholesky", Method::Panels, Precision::Double),
         cholesky("cholesky_single", Method::Panels, Precision::Single),

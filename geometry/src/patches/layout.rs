@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::SIZE;
-use crate::nearest::Cloud;
+use crate::cloud::Cloud;
 
 /// The points of a cloud that is not empty, patch by patch. It serves for as long as the cloud
 /// moves smoothly.

@@ -2,7 +2,7 @@
 
 use super::{Lanes, Layout, SIZE};
 use crate::algebra::Vec3;
-use crate::nearest::Cloud;
+use crate::cloud::Cloud;
 use crate::simd::vectorised;
 
 /// A cloud in patches.

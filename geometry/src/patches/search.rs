@@ -267,7 +267,7 @@ impl WithSimd for FullSearch<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::nearest::Cloud;
+    use crate::cloud::Cloud;
 
     /// Random points of a wavy sheet, with a feature.
     fn sheet(count: usize, lift: f32, random: &mut fastrand::Rng) -> Cloud {
@@ -299,8 +299,16 @@ mod tests {
         }
     }
 
+    fn exact(from: &Cloud, to: &Cloud) -> Vec<u32> {
+        let nearest = |point| {
+            let gap = |other: &u32| from.squared_distance(point, to, *other as usize);
+            (0..to.len() as u32).min_by(|a, b| gap(a).total_cmp(&gap(b)))
+        };
+        (0..from.len()).filter_map(nearest).collect()
+    }
+
     fn assert_nearly_exact(from: &Cloud, to: &Cloud, found: &[u32]) {
-        let exact = from.nearest_in(to);
+        let exact = exact(from, to);
         let length = |links: &[u32]| -> f32 {
             let gap = |(k, &link)| from.squared_distance(k, to, link as usize).sqrt();
             links.iter().enumerate().map(gap).sum()
@@ -324,8 +332,8 @@ mod tests {
             let (from, to) = (cloud(own), cloud(other));
             let (forward, backward, mean) =
                 Patches::in_order(&from).exactly_nearest_both_ways(&Patches::new(&to));
-            assert_eq!(forward, from.nearest_in(&to));
-            assert_eq!(backward, to.nearest_in(&from));
+            assert_eq!(forward, exact(&from, &to));
+            assert_eq!(backward, exact(&to, &from));
             let total = |a: &Cloud, b: &Cloud, links: &[u32]| -> f32 {
                 let gap = |(k, &link)| a.squared_distance(k, b, link as usize);
                 links.iter().enumerate().map(gap).sum()

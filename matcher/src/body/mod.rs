@@ -16,7 +16,7 @@ use edges::Edges;
 use element::Element;
 use equilibrium::FreeNodes;
 use hypermatch_geometry::algebra::{Mat3, Vec3, make_rotations};
-use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::nearest_points;
 use hypermatch_geometry::{Graph, Lists, Similarity, Surface};
 use material::Law;
 pub(crate) use skin::carry_roughly;
@@ -58,8 +58,7 @@ impl Body {
         graph: &Graph,
         are_apart: impl Fn([usize; 2]) -> bool,
     ) -> Result<Self> {
-        let nearest =
-            Cloud::from_points(&mesh.nodes).nearest_in(&Cloud::from_points(&surface.points));
+        let nearest = nearest_points(&mesh.nodes, &surface.points);
         let sites = mesh.sites.iter().zip(nearest);
         let sites: Vec<u32> = sites.map(|(site, near)| site.unwrap_or(near)).collect();
         let pairs = |tet: &[u32; 4]| tet.map(|a| tet.map(|b| (a, b)));

@@ -1,6 +1,6 @@
 //! The map between two shapes' eigenfunctions that a map between their samples stands for.
 
-use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::Cloud;
 use hypermatch_geometry::simd::{subtract_multiple, vectorised};
 use nalgebra::SMatrix;
 

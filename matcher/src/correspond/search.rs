@@ -1,10 +1,12 @@
 //! The search for correspondences: each sample of either surface finds the nearest of the other, in
 //! position, normal, curvatures and the user's features, and perhaps in eigenfunctions.
 
+use std::sync::Arc;
+
+use hypermatch_geometry::Cloud;
 use hypermatch_geometry::algebra::Vec3;
-use hypermatch_geometry::nearest::Cloud;
 use hypermatch_geometry::patches::{Patches, put_mapped, put_vectors};
-use hypermatch_geometry::{CURVATURE_SCALES, vertex_normals};
+use hypermatch_geometry::{Similarity, vertex_normals};
 
 use super::functional_map::FunctionalMap;
 use super::sample_map::{PointPair, SampleMap};
@@ -12,6 +14,7 @@ use super::springs::Spring;
 use super::weighting::Weighting;
 use crate::prepare::{Density, EIGENPAIRS, LIKENESS_LENGTH, PreparedShape, Sampling, ShapePair};
 
+/// While a body is still on its way, looks may lead a point past the nearest limb.
 const DESCRIBING_LENGTH: f64 = 1.5 * LIKENESS_LENGTH;
 /// What a unit of curvature or of a feature counts for, against a unit of normal.
 const DESCRIPTOR_RATIO: f64 = 1.4;
@@ -39,9 +42,26 @@ impl Metric {
         descriptor: (DESCRIPTOR_RATIO * DESCRIBING_LENGTH) as f32,
         eigenfunction: 0.0,
     };
+
+    /// For descriptors that are lengths already, with normals that count `share` times as usual.
+    pub fn of_lengths(share: f64) -> Self {
+        Self {
+            normal: share * Self::GEOMETRIC.normal,
+            descriptor: 1.0,
+            eigenfunction: 0.0,
+        }
+    }
+
+    /// The same without the descriptors.
+    pub fn plain(self) -> Self {
+        Self {
+            descriptor: 0.0,
+            ..self
+        }
+    }
 }
 
-/// Some vertices of a working surface, as they lie.
+/// Some vertices of a surface, as they lie.
 pub(crate) struct Samples<'a> {
     pub shape: &'a PreparedShape,
     pub sampling: &'a Sampling,
@@ -49,8 +69,7 @@ pub(crate) struct Samples<'a> {
     pub size: f64,
     pub points: Vec<Vec3>,
     pub normals: Vec<Vec3>,
-    /// The curvatures at the source's scales, and then the user's features.
-    pub descriptors: Cloud,
+    pub descriptors: Arc<Cloud>,
 }
 
 impl Samples<'_> {
@@ -105,52 +124,63 @@ impl Samples<'_> {
     }
 }
 
-fn descriptors(curvatures: Cloud, features: Option<&Cloud>, vertices: &[u32]) -> Cloud {
-    let Some(features) = features else {
-        return curvatures;
-    };
-    Cloud::from_fn(
-        vertices.len(),
-        CURVATURE_SCALES + features.dimension(),
-        |k, row| {
-            row[..CURVATURE_SCALES].copy_from_slice(curvatures.row(k));
-            row[CURVATURE_SCALES..].copy_from_slice(features.row(vertices[k] as usize));
-        },
-    )
-}
-
 /// A target, ready for searches from a source in any pose.
 pub(crate) struct Search<'a> {
     pair: &'a ShapePair<'a>,
+    density: Density,
     metric: Metric,
+    /// Of the source.
+    descriptors: Arc<Cloud>,
     target: Samples<'a>,
     patches: Patches,
 }
 
 impl<'a> Search<'a> {
-    /// The target is enlarged by `scale`.
+    /// By the curvatures at the source's scales and the user's features. The target is enlarged by `scale`.
     pub fn new(pair: &'a ShapePair, density: Density, scale: f64, metric: Metric) -> Self {
-        let (placed, sampling) = (&pair.target, pair.target.shape.sampling(density));
-        let vertices = || sampling.vertices.iter().map(|&v| v as usize);
-        let curvatures = placed
-            .shape
-            .bends
-            .at(placed.relative_scale * scale, &sampling.vertices);
+        let [own, other] = pair.shapes().map(|shape| &shape.sampling(density).vertices);
+        let mut descriptors = [
+            pair.source.curvatures.subset(own),
+            pair.target
+                .shape
+                .bends
+                .at(pair.target.relative_scale * scale, other),
+        ];
+        for (side, features) in pair.features.iter().flatten().enumerate() {
+            descriptors[side] = descriptors[side].beside(&features.subset([own, other][side]), 1.0);
+        }
+        Self::described(pair, density, scale, metric, descriptors)
+    }
+
+    /// By other `descriptors` of the two shapes' samples.
+    pub fn described(
+        pair: &'a ShapePair,
+        density: Density,
+        scale: f64,
+        metric: Metric,
+        descriptors: [Cloud; 2],
+    ) -> Self {
+        let (shape, [own, other]) = (pair.target.shape, descriptors.map(Arc::new));
+        let placement = pair.target.placement.then(&Similarity::scaling(scale));
+        let (sampling, surface) = (shape.sampling(density), shape.surface(density));
+        let members = || sampling.members.iter().map(|&v| v as usize);
         let target = Samples {
-            shape: placed.shape,
+            shape,
             sampling,
-            size: placed.placement.scale * scale,
-            points: vertices().map(|v| placed.points[v] * scale).collect(),
-            normals: vertices().map(|v| placed.normals[v]).collect(),
-            descriptors: descriptors(
-                curvatures,
-                pair.features.as_ref().map(|f| &*f[1]),
-                &sampling.vertices,
-            ),
+            size: placement.scale,
+            points: members()
+                .map(|v| placement.apply(&surface.points[v]))
+                .collect(),
+            normals: members()
+                .map(|v| placement.rotation * surface.normals[v])
+                .collect(),
+            descriptors: other,
         };
         Self {
-            patches: target.packed(metric, placed.unit(), None),
+            patches: target.packed(metric, pair.target.unit(), None),
+            descriptors: own,
             pair,
+            density,
             metric,
             target,
         }
@@ -159,20 +189,16 @@ impl<'a> Search<'a> {
     /// From the source's samples at `points`, with these `normals`. `map` pairs the eigenfunctions.
     pub fn with_samples(
         &self,
-        density: Density,
         (points, normals): (Vec<Vec3>, Vec<Vec3>),
         map: Option<&FunctionalMap>,
     ) -> Correspondences<'_> {
-        let (shape, features) = (self.pair.source, self.pair.features.as_ref());
-        let sampling = shape.sampling(density);
-        let curvatures = shape.curvatures.subset(&sampling.vertices);
         let source = Samples {
-            shape,
-            sampling,
+            shape: self.pair.source,
+            sampling: self.pair.source.sampling(self.density),
             size: self.pair.target.unit(),
             points,
             normals,
-            descriptors: descriptors(curvatures, features.map(|f| &*f[0]), &sampling.vertices),
+            descriptors: self.descriptors.clone(),
         };
         let (forward, backward) = source
             .packed(self.metric, source.size, map)
@@ -188,10 +214,10 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// From all of the source's working vertices, at `points`.
+    /// From all vertices of the source's working or detailed surface, at `points`.
     pub fn with_surface(&self, points: Vec<Vec3>) -> Correspondences<'_> {
-        let normals = vertex_normals(&points, &self.pair.source.working.triangles);
-        self.with_samples(Density::Working, (points, normals), None)
+        let normals = vertex_normals(&points, &self.pair.source.surface(self.density).triangles);
+        self.with_samples((points, normals), None)
     }
 }
 

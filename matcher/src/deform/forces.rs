@@ -35,7 +35,7 @@ const FIRST_STIFFNESS: f64 = 3000.0;
 /// The springs' stiffness along the surface, where a map is less sure, as a share of that across it.
 const TANGENT_SHARE: f64 = 0.003;
 /// The most that the target's size may change, as a share. A smaller target always needs less force.
-const MOST_RESIZING: f64 = 0.01;
+const SIZE_PLAY: f64 = 0.01;
 /// What rounding adds to the changes of the force norm and of the energy.
 const FORCE_ROUNDING: f64 = 1e-8;
 const ENERGY_ROUNDING: f64 = 1e-12;
@@ -79,7 +79,7 @@ pub(crate) fn explain(
         let (force_norm, energy) = (stepper.force_norm(), stepper.state.response.energy);
         if task.free_scale {
             scale /= 1.0 + excess_size(&springs_to(task, images, &surface, scale), &surface);
-            scale = scale.clamp(1.0 - MOST_RESIZING, 1.0 + MOST_RESIZING);
+            scale = scale.clamp(1.0 - SIZE_PLAY, 1.0 + SIZE_PLAY);
         }
         let moved = displacement(task, images, &surface);
         let error = noise

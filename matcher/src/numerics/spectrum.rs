@@ -1,6 +1,6 @@
 //! Laplace-Beltrami eigenpairs, by shift and inversion, and heat kernel signatures.
 
-use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::Cloud;
 use hypermatch_geometry::{Graph, Lists, Surface};
 
 use super::lanczos::largest_eigenpairs;

@@ -3,8 +3,9 @@
 use std::borrow::Cow;
 use std::sync::OnceLock;
 
+use hypermatch_geometry::Cloud;
 use hypermatch_geometry::algebra::Vec3;
-use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::patches::Patches;
 use hypermatch_geometry::{Membrane, Remeshed, Surface, SurfacePoint};
 
 use super::multiscale_curvature::MultiscaleCurvature;
@@ -36,7 +37,7 @@ pub(crate) struct Detail {
     pub surface_points: Vec<SurfacePoint>,
     pub roles: Vec<Role>,
     multiscale_curvature: MultiscaleCurvature,
-    oriented: OnceLock<Cloud>,
+    oriented: OnceLock<Patches>,
 }
 
 impl Detail {
@@ -100,10 +101,11 @@ impl Detail {
 
     /// For each point, a fine triangle near it that faces about the same way.
     pub fn homes_near(&self, points: &[Vec3], normals: &[Vec3]) -> Vec<u32> {
-        let oriented = |points, normals| Cloud::oriented(points, normals, NORMAL_WEIGHT);
+        let oriented =
+            |points, normals| Patches::new(&Cloud::oriented(points, normals, NORMAL_WEIGHT));
         let own =
             (self.oriented).get_or_init(|| oriented(&self.surface.points, &self.surface.normals));
-        let nearest = oriented(points, normals).nearest_in_coherent(own);
+        let nearest = oriented(points, normals).nearest_in(own);
         nearest
             .iter()
             .map(|&v| self.home_triangle[v as usize])

@@ -1,7 +1,7 @@
 //! The user's own values for each vertex, as coordinates in which two shapes are compared.
 
+use hypermatch_geometry::Cloud;
 use hypermatch_geometry::algebra::{Vec3, noise};
-use hypermatch_geometry::nearest::Cloud;
 use nalgebra::DMatrix;
 
 use super::shape::PreparedShape;

@@ -2,7 +2,7 @@
 
 use hypermatch_geometry::Projection;
 use hypermatch_geometry::algebra::Vec3;
-use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::nearest_points;
 
 use super::consistency::Consistency;
 use super::shape::PreparedShape;
@@ -85,8 +85,7 @@ impl Guide {
                 let cause = format!("guide {} is nowhere near its mesh", far + 1);
                 return Err(MatchError::Hint(cause));
             }
-            let near = Cloud::from_points(&points)
-                .nearest_in(&Cloud::from_points(&shape.fine.surface.points));
+            let near = nearest_points(&points, &shape.fine.surface.points);
             Ok((near.into_iter().zip(points)).map(move |(v, p)| GuideEnd::new(shape, v, &p)))
         };
         let guide = |((source, target), number)| Self {

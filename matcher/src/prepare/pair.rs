@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
+use hypermatch_geometry::Cloud;
 use hypermatch_geometry::Similarity;
 use hypermatch_geometry::algebra::{Mat3, Vec3};
-use hypermatch_geometry::nearest::Cloud;
 use hypermatch_shared::MatchSettings;
 
 use super::guides::Guide;

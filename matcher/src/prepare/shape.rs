@@ -2,8 +2,8 @@
 
 use std::sync::OnceLock;
 
+use hypermatch_geometry::Cloud;
 use hypermatch_geometry::algebra::{Vec3, unit};
-use hypermatch_geometry::nearest::Cloud;
 
 use hypermatch_geometry::simd::check_limit;
 use hypermatch_geometry::{
@@ -58,7 +58,7 @@ pub struct PreparedShape {
     pub(super) rigid: bool,
     /// Whether it ends arbitrarily, so that it is never whole.
     pub(crate) is_cut: bool,
-    samplings: [OnceLock<Sampling>; 4],
+    samplings: [OnceLock<Sampling>; 5],
     body: OnceLock<Result<Body>>,
     coarse_body: OnceLock<Result<Body>>,
     shell_pattern: OnceLock<Lists>,
@@ -159,9 +159,28 @@ impl PreparedShape {
             .collect()
     }
 
+    pub(crate) fn surface(&self, density: Density) -> &Surface {
+        match density {
+            Density::Detailed => &self.detail.surface,
+            _ => &self.working,
+        }
+    }
+
     pub(crate) fn sampling(&self, density: Density) -> &Sampling {
-        self.samplings[density as usize]
-            .get_or_init(|| Sampling::new(&self.working, &self.curvatures, &self.sketch, density))
+        let host = |v: u32| match density {
+            Density::Detailed => self.detail.surface_points[v as usize].main_corner(),
+            _ => v,
+        };
+        let build = || {
+            Sampling::new(
+                self.surface(density),
+                host,
+                &self.curvatures,
+                &self.sketch,
+                density,
+            )
+        };
+        self.samplings[density as usize].get_or_init(build)
     }
 
     /// The distance along the surface, to within the coarse samples' spacing.

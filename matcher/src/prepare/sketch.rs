@@ -1,7 +1,7 @@
 //! What starts are proposed and judged from: a shape's samples, distances and eigenfunctions.
 
+use hypermatch_geometry::Cloud;
 use hypermatch_geometry::algebra::{tangent_to, unit};
-use hypermatch_geometry::nearest::Cloud;
 use hypermatch_geometry::{DistanceTable, Graph, Lists, Surface};
 
 use crate::error::{MatchError, Result};

@@ -36,6 +36,20 @@ const SEEDS: usize = 4;
 const GROWTHS: usize = 8;
 /// How far from the seed the second anchor may lie.
 const FIRST_REACH: f32 = 0.45;
+/// The places whose costs are summed in registers.
+const RUN: usize = 64;
+
+/// What one placed anchor says of another sample's place.
+struct Constraint<'a> {
+    /// From the anchor's place to each. Times `scale`, one should be `wanted`.
+    distances: &'a [f32; COARSE_SAMPLES],
+    scale: f32,
+    wanted: f32,
+    /// In which the anchor's place lies from each, and the anchor from the sample.
+    directions: &'a [[f32; COARSE_SAMPLES]; 2],
+    direction: [f32; 2],
+}
+
 /// A placement of anchors, on its way.
 #[derive(Clone)]
 struct Growth {
@@ -49,6 +63,10 @@ struct Growth {
 
 struct Placer<'a> {
     part: &'a PreparedShape,
+    anchors: Vec<usize>,
+    /// The places of the guides, and the scales that are tried.
+    guided: Vec<(usize, usize)>,
+    sizes: Vec<f64>,
     own: &'a Bearings,
     other: &'a Bearings,
     /// The part's and the other shape's, with their holes closed.
@@ -73,8 +91,20 @@ impl<'a> Placer<'a> {
             };
             (0..COARSE_SAMPLES).map(row).collect()
         };
+        let cell = |shape: &PreparedShape, vertex: u32| {
+            shape.distances().coarse_sample_of[vertex as usize] as usize
+        };
+        let guided = |guide: &Guide| {
+            (
+                cell(part, guide.source.vertex),
+                cell(other, guide.target.vertex),
+            )
+        };
         Self {
             part,
+            anchors: anchors(part),
+            guided: pair.guides.iter().take(ANCHORS).map(guided).collect(),
+            sizes: sizes.into(),
             own: part.bearings(),
             other: other.bearings(),
             closed: [part, other].map(PreparedShape::closed_distances),
@@ -85,60 +115,73 @@ impl<'a> Placer<'a> {
     }
 
     /// Each coarse sample at its best place among the anchors.
-    fn proposal(&self, growth: &Growth) -> Proposal {
+    fn map(&self, growth: &Growth) -> SampleMap {
         let image = |sample| (self.best(growth, sample).0).map_or(NO_IMAGE, |place| place as u32);
-        let map = SampleMap {
+        SampleMap {
             forward: (0..COARSE_SAMPLES).map(image).collect(),
             backward: Vec::new(),
-        };
-        Proposal {
-            scale: Some(growth.relative_scale.into()),
-            ..Proposal::new(StartFamily::Features, map)
         }
     }
 
     /// The cost of placing `coarse_sample` at each of the other's.
     fn costs(&self, growth: &Growth, coarse_sample: usize) -> [f32; COARSE_SAMPLES] {
-        let mut costs = [0.0; COARSE_SAMPLES];
+        let (closed, open) = (
+            self.closed[0].row(coarse_sample),
+            self.part.distances().row(coarse_sample),
+        );
+        let others = growth.placed.iter().filter(|pair| pair.0 != coarse_sample);
+        let constraints = Vec::from_iter(others.map(|&(from, to)| {
+            // The way on the unbroken object lies between these two, mostly near the first.
+            let doubt = (open[from] - closed[from]).max(0.0) / 4.0;
+            let weight = (self.slack * (1.0 + closed[from]) + doubt).recip();
+            let [x, y] = [0, 1].map(|axis| self.own.directions[from][axis][coarse_sample]);
+            Constraint {
+                distances: &self.closed[1].row(to).as_chunks().0[0],
+                scale: growth.relative_scale * weight,
+                wanted: (closed[from] + doubt) * weight,
+                directions: &self.other.directions[to],
+                direction: [x, y * self.handedness],
+            }
+        }));
+        let squares: f32 = constraints
+            .iter()
+            .flat_map(|it| it.direction)
+            .map(|x| x * x)
+            .sum();
+        let mean = (constraints.len() as f32 + 1e-6).recip();
+        let price = if constraints.len() < 2 {
+            0.0
+        } else {
+            TURNING_PRICE
+        };
+        let agreement = price / (squares + 1e-6);
+        let mut costs = self.unlikeness[growth.size][coarse_sample];
         vectorised(
             #[inline(always)]
             || {
-                // `along` and `across` sum the turn between the two sets of directions, as a
-                // complex number, whose length tells how well any one turn explains them.
-                let [mut apart, mut along, mut across] = [[0.0_f32; COARSE_SAMPLES]; 3];
-                let (mut count, mut most) = (1e-6, 1e-6);
-                for &(from, to) in growth.placed.iter().filter(|pair| pair.0 != coarse_sample) {
-                    let (low, high) = (
-                        self.closed[0].row(coarse_sample)[from],
-                        self.part.distances().row(coarse_sample)[from],
-                    );
-                    // The way on the unbroken object lies between these two, mostly near the first.
-                    let doubt = (high - low).max(0.0) / 4.0;
-                    let (middle, weight) =
-                        (low + doubt, (self.slack * (1.0 + low) + doubt).powi(-2));
-                    let [x, y] = [0, 1].map(|axis| self.own.directions[from][axis][coarse_sample]);
-                    let (y, [u, v]) = (y * self.handedness, &self.other.directions[to]);
-                    let distances = &self.closed[1].row(to)[..COARSE_SAMPLES];
-                    for j in 0..COARSE_SAMPLES {
-                        let miss = growth.relative_scale * distances[j] - middle;
-                        apart[j] += weight * miss * miss;
-                        along[j] += x * u[j] + y * v[j];
-                        across[j] += x * v[j] - y * u[j];
-                    }
-                    (count, most) = (count + 1.0, most + x * x + y * y);
-                }
-                let unlikeness = &self.unlikeness[growth.size][coarse_sample];
-                let (mean, agreement) = (1.0 / count, TURNING_PRICE / most);
-                for j in 0..COARSE_SAMPLES {
-                    let direction_cost = TURNING_PRICE
-                        - agreement * (along[j] * along[j] + across[j] * across[j]).sqrt();
-                    costs[j] = apart[j] * mean
-                        + if direction_cost > 0.0 && count >= 2.0 {
-                            direction_cost
-                        } else {
-                            0.0
+                for (run, costs) in costs.as_chunks_mut::<RUN>().0.iter_mut().enumerate() {
+                    // `along` and `across` sum the turn between the two sets of directions, as a
+                    // complex number, whose length tells how well any one turn explains them.
+                    let [mut apart, mut along, mut across] = [[0.0_f32; RUN]; 3];
+                    for it in &constraints {
+                        let of = |row: &[f32; COARSE_SAMPLES]| row.as_chunks::<RUN>().0[run];
+                        let (distances, u, v) = (
+                            of(it.distances),
+                            of(&it.directions[0]),
+                            of(&it.directions[1]),
+                        );
+                        let [x, y] = it.direction;
+                        for j in 0..RUN {
+                            apart[j] += (it.scale * distances[j] - it.wanted).powi(2);
+                            along[j] += x * u[j] + y * v[j];
+                            across[j] += x * v[j] - y * u[j];
                         }
-                        + unlikeness[j];
+                    }
+                    for j in 0..RUN {
+                        let turning = price
+                            - agreement * (along[j] * along[j] + across[j] * across[j]).sqrt();
+                        costs[j] += apart[j] * mean + if turning > 0.0 { turning } else { 0.0 };
+                    }
                 }
             },
         );
@@ -204,8 +247,9 @@ impl<'a> Placer<'a> {
         }
     }
 
-    /// Fits the relative scale to the distances, within a step of the size.
-    fn resize(&self, growth: &mut Growth, size: f32) {
+    /// Fits the relative scale to the distances, within a step of its size.
+    fn resize(&self, growth: &mut Growth) {
+        let size = self.sizes[growth.size] as f32;
         let (mut product, mut square) = (1e-6 * size, 1e-6);
         for (k, &(a, i)) in growth.placed.iter().enumerate() {
             for &(b, j) in &growth.placed[..k] {
@@ -243,6 +287,68 @@ impl<'a> Placer<'a> {
             }
         }
         kept.into_iter().map(|entry| entry.0).collect()
+    }
+
+    /// The best growths at one size, with the anchors placed in this `order`.
+    fn grown(&self, order: &[usize], size: usize) -> Vec<Growth> {
+        let mut growths = vec![Growth {
+            size,
+            relative_scale: self.sizes[size] as f32,
+            placed: self.guided.clone(),
+            cost: 0.0,
+        }];
+        for (&anchor, count) in order.iter().zip(BRANCHES) {
+            growths = growths
+                .iter()
+                .flat_map(|it| self.branches(it, anchor, count))
+                .collect();
+        }
+        (growths.iter_mut()).for_each(|it| self.place(it, &order[BRANCHES.len()..FIRST_ANCHORS]));
+        let mut growths = self.distinct(growths, GROWTHS);
+        for growth in &mut growths {
+            self.place(growth, &order[FIRST_ANCHORS..]);
+            // With all of them placed, each is placed anew at the scale that they imply.
+            self.resize(growth);
+            growth.cost = 0.0;
+            self.place(growth, order);
+        }
+        growths
+    }
+
+    /// Up to `most`, the best first.
+    fn placements(&self, most: usize) -> Vec<Growth> {
+        let from_seed = |&seed: &usize| {
+            let order = outwards(self.part, &self.anchors, seed);
+            (0..self.sizes.len()).flat_map(move |size| self.grown(&order, size))
+        };
+        self.distinct(
+            self.anchors[..SEEDS]
+                .par_iter()
+                .flat_map_iter(from_seed)
+                .collect(),
+            most,
+        )
+    }
+
+    /// With the anchors first at the `images` of their samples, and then placed anew, twice.
+    fn regrown(&self, other: &PreparedShape, images: &[u32]) -> Growth {
+        let place = |&anchor: &usize| {
+            (
+                anchor,
+                other.sketch.coarse_sample_of(images[anchor] as usize),
+            )
+        };
+        let mut growth = Growth {
+            size: 0,
+            relative_scale: 1.0,
+            placed: self.anchors.iter().map(place).collect(),
+            cost: 0.0,
+        };
+        for _ in 0..2 {
+            self.place(&mut growth, &self.anchors);
+            self.resize(&mut growth);
+        }
+        growth
     }
 }
 
@@ -296,23 +402,45 @@ fn outwards(part: &PreparedShape, anchors: &[usize], seed: usize) -> Vec<usize> 
     order
 }
 
-/// Up to `most` starts for two wholes, with each in turn as the one whose points are placed.
-pub(crate) fn wholes(pair: &ShapePair, most: usize) -> Vec<Proposal> {
-    let family = if pair.guides.is_empty() {
-        StartFamily::Extremities
-    } else {
-        StartFamily::Landmarks
-    };
-    let maps = |pair: &ShapePair| {
-        placements(pair, &[1.0], most / 2, WHOLE_SLACK)
+/// Proposes starts for two wholes, with each in turn as the one whose points are placed.
+pub(crate) struct Wholes<'a>([Placer<'a>; 2]);
+
+impl<'a> Wholes<'a> {
+    pub fn new(pair: &ShapePair<'a>) -> Self {
+        let placer = |pair: &ShapePair<'a>| Placer::new(pair, &[1.0], WHOLE_SLACK);
+        Self(rayon::join(|| placer(pair), || placer(&pair.reversed())).into())
+    }
+
+    /// Up to `most`, the best first.
+    pub fn proposals(&self, most: usize) -> Vec<Proposal> {
+        let family = match self.0[0].guided.is_empty() {
+            true => StartFamily::Extremities,
+            false => StartFamily::Landmarks,
+        };
+        self.both_ways(family, |side| self.0[side].placements(most / 2))
+    }
+
+    /// Two, whose anchors begin where a fitted `map` has them. So a limb that the fit has lost
+    /// follows those that it has found.
+    pub fn regrown(&self, map: &SampleMap) -> Vec<Proposal> {
+        let regrown =
+            |side: usize| vec![self.0[side].regrown(self.0[1 - side].part, map.images(side))];
+        self.both_ways(StartFamily::Extremities, regrown)
+    }
+
+    fn both_ways(
+        &self,
+        family: StartFamily,
+        grow: impl Fn(usize) -> Vec<Growth> + Sync,
+    ) -> Vec<Proposal> {
+        let maps = |side: usize| Vec::from_iter(grow(side).iter().map(|it| self.0[side].map(it)));
+        let (forward, backward) = rayon::join(|| maps(0), || maps(1));
+        let both = forward
             .into_iter()
-            .map(|it| it.map)
-    };
-    let (forward, backward) = rayon::join(|| maps(pair), || maps(&pair.reversed()));
-    let both = forward
-        .zip(backward.map(SampleMap::reversed))
-        .flat_map(<[_; 2]>::from);
-    both.map(|map| Proposal::new(family, map)).collect()
+            .zip(backward)
+            .flat_map(|(forward, backward)| [forward, backward.reversed()]);
+        both.map(|map| Proposal::new(family, map)).collect()
+    }
 }
 
 /// Up to `most` starts for each shape that can be the part: one that is open, or else either.
@@ -339,100 +467,18 @@ pub(crate) fn parts(pair: &ShapePair, most: usize) -> Vec<Proposal> {
 
 /// Half of them have the scale that the files suggest, if that is in reach: they may have any units.
 fn source_as_part(pair: &ShapePair, most: usize) -> Vec<Proposal> {
+    let placements = |sizes: &[f64], most: usize| -> Vec<Proposal> {
+        let placer = Placer::new(pair, sizes, PART_SLACK);
+        let proposal = |growth: &Growth| Proposal {
+            scale: Some(growth.relative_scale.into()),
+            ..Proposal::new(StartFamily::Features, placer.map(growth))
+        };
+        placer.placements(most).par_iter().map(proposal).collect()
+    };
     let scales: Vec<f64> = (0..SCALES).map(|k| SCALE_STEP.powi(k)).collect();
     let given = Some(pair.given_scale())
         .filter(|scale| (SCALE_STEP.recip()..SCALE_STEP.powi(2 * SCALES)).contains(scale));
-    let mut all = given.map_or(Vec::new(), |scale| {
-        placements(pair, &[scale], most / 2, PART_SLACK)
-    });
-    all.extend(placements(pair, &scales, most - all.len(), PART_SLACK));
+    let mut all = given.map_or(Vec::new(), |scale| placements(&[scale], most / 2));
+    all.extend(placements(&scales, most - all.len()));
     all
-}
-
-/// Up to `most`, the best first, each with a scale near one of `sizes`.
-fn placements(pair: &ShapePair, sizes: &[f64], most: usize, slack: f32) -> Vec<Proposal> {
-    let (part, placer) = (pair.source, Placer::new(pair, sizes, slack));
-    let cells = pair
-        .shapes()
-        .map(|shape| &shape.distances().coarse_sample_of);
-    let placed = |guide: &Guide| {
-        (
-            cells[0][guide.source.vertex as usize] as usize,
-            cells[1][guide.target.vertex as usize] as usize,
-        )
-    };
-    let anchors = anchors(part);
-    let orders: Vec<Vec<usize>> = anchors[..SEEDS]
-        .iter()
-        .map(|&seed| outwards(part, &anchors, seed))
-        .collect();
-    let tasks: Vec<(usize, usize)> = (0..orders.len())
-        .flat_map(|seed| (0..sizes.len()).map(move |size| (seed, size)))
-        .collect();
-    let grown: Vec<Growth> = tasks
-        .into_par_iter()
-        .flat_map_iter(|(seed, size)| {
-            let order = &orders[seed];
-            let mut growths = vec![Growth {
-                size,
-                relative_scale: sizes[size] as f32,
-                placed: pair.guides.iter().take(ANCHORS).map(placed).collect(),
-                cost: 0.0,
-            }];
-            for (&coarse_sample, count) in order.iter().zip(BRANCHES) {
-                growths = growths
-                    .iter()
-                    .flat_map(|growth| placer.branches(growth, coarse_sample, count))
-                    .collect();
-            }
-            growths
-                .iter_mut()
-                .for_each(|growth| placer.place(growth, &order[BRANCHES.len()..FIRST_ANCHORS]));
-            let mut growths = placer.distinct(growths, GROWTHS);
-            for growth in &mut growths {
-                placer.place(growth, &order[FIRST_ANCHORS..]);
-                // With all of them placed, each is placed anew at the scale that they imply.
-                placer.resize(growth, sizes[size] as f32);
-                growth.cost = 0.0;
-                placer.place(growth, order);
-            }
-            growths
-        })
-        .collect();
-    (placer.distinct(grown, most).par_iter())
-        .map(|growth| placer.proposal(growth))
-        .collect()
-}
-
-/// Two starts for wholes, whose anchors begin where a fitted `map` has them and are placed anew,
-/// twice. So a limb that the fit has lost follows those that it has found.
-pub(crate) fn regrown(pair: &ShapePair, map: &SampleMap) -> [Proposal; 2] {
-    let regrown = |pair: &ShapePair, images: &[u32]| {
-        let (placer, anchors) = (Placer::new(pair, &[1.0], WHOLE_SLACK), anchors(pair.source));
-        let place = |&anchor: &usize| {
-            (
-                anchor,
-                pair.target
-                    .shape
-                    .sketch
-                    .coarse_sample_of(images[anchor] as usize),
-            )
-        };
-        let mut growth = Growth {
-            size: 0,
-            relative_scale: 1.0,
-            placed: anchors.iter().map(place).collect(),
-            cost: 0.0,
-        };
-        for _ in 0..2 {
-            placer.place(&mut growth, &anchors);
-            placer.resize(&mut growth, 1.0);
-        }
-        placer.proposal(&growth).map
-    };
-    let (forward, backward) = rayon::join(
-        || regrown(pair, &map.forward),
-        || regrown(&pair.reversed(), &map.backward),
-    );
-    [forward, backward.reversed()].map(|map| Proposal::new(StartFamily::Extremities, map))
 }

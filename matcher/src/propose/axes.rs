@@ -1,7 +1,7 @@
 //! Starts for objects without poses: their principal axes, laid on each other so that they look most alike.
 
+use hypermatch_geometry::Cloud;
 use hypermatch_geometry::algebra::{Mat3, Vec3};
-use hypermatch_geometry::nearest::Cloud;
 use hypermatch_geometry::patches::Patches;
 use hypermatch_shared::StartFamily;
 

@@ -9,7 +9,7 @@ mod proposal;
 mod rigid;
 mod spectral;
 
-pub(crate) use anchors::{parts, regrown, wholes};
+pub(crate) use anchors::{Wholes, parts};
 pub(crate) use axes::axes;
 
 pub(crate) use given::{GivenMap, from_features};

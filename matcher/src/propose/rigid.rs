@@ -1,8 +1,8 @@
 //! Starts from rigid alignments: strong where the pose hardly changes.
 
+use hypermatch_geometry::Cloud;
 use hypermatch_geometry::Similarity;
 use hypermatch_geometry::algebra::{Mat3, Vec3};
-use hypermatch_geometry::nearest::Cloud;
 use hypermatch_geometry::patches::{Patches, put_mapped};
 use hypermatch_shared::StartFamily;
 

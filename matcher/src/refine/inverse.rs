@@ -1,7 +1,8 @@
 //! The inverse of a finished map.
 
+use hypermatch_geometry::Cloud;
 use hypermatch_geometry::algebra::{Mat3, Vec3};
-use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::patches::Patches;
 use hypermatch_geometry::{Projection, Surface};
 use hypermatch_shared::SiteMap;
 
@@ -41,8 +42,12 @@ impl Inverse {
         } else {
             sheets.subset(&shared)
         };
-        let nearest = Cloud::oriented(&other.points, &other.normals, LIKENESS_LENGTH)
-            .nearest_in_coherent(&sheets);
+        let nearest = Patches::new(&Cloud::oriented(
+            &other.points,
+            &other.normals,
+            LIKENESS_LENGTH,
+        ))
+        .nearest_in(&Patches::new(&sheets));
         let found = |(point, &nearest): (&Vec3, &u32)| {
             let v = *shared.get(nearest as usize).unwrap_or(&nearest) as usize;
             let projection = deformed.walk(deformed.incident[v][0], point);

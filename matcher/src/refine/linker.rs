@@ -1,4 +1,4 @@
-//! Links between the detailed surfaces, and the springs that they stand for.
+//! The springs between the detailed surfaces.
 //!
 //! Position and multiscale curvature together are the coordinates of a surface in a larger space. A
 //! spring pulls towards the target's tangent plane in that space: across the surface, and along it
@@ -6,20 +6,15 @@
 //! vertices does not matter.
 
 use std::array::from_fn;
-use std::sync::OnceLock;
 
+use hypermatch_geometry::Cloud;
 use hypermatch_geometry::algebra::{Mat3, Vec3, unit};
-use hypermatch_geometry::nearest::Cloud;
-use hypermatch_geometry::patches::{Layout, Patches};
 use hypermatch_geometry::springs::{Pull, Symmetric};
-use hypermatch_geometry::vertex_normals;
 use nalgebra::SVector;
 
 use super::territory::Territory;
-use crate::correspond::Weighting;
-use crate::prepare::{
-    CHANNELS, COARSE_SAMPLES, Detail, MultiscaleCurvature, PreparedShape, SCALES, Slopes, Target,
-};
+use crate::correspond::{Correspondences, Metric, PointPair, Search, Weighting};
+use crate::prepare::{CHANNELS, Density, MultiscaleCurvature, SCALES, ShapePair, Slopes};
 
 /// The lengths that one standard deviation of the finest mean and Gaussian curvature count for,
 /// and the factor from each scale to the next coarser one.
@@ -27,17 +22,13 @@ const CURVATURE_WEIGHTS: [f64; 2] = [0.0102, 0.0026];
 const COARSER_WEIGHT: f64 = 0.7;
 /// Added to a deviation, so that the noise of a featureless shape is not magnified.
 const DEVIATION_FLOOR: f64 = 0.02;
-/// The length that a unit difference of normals counts for.
-const NORMAL_LENGTH: f64 = 0.035;
-/// The factor on those lengths for a close pair. Its pose places a point better than its looks do,
-/// which differ between individuals.
+/// The factor on those lengths, and on that of normals, for a close pair. Its pose places a point
+/// better than its looks do, which differ between individuals.
 const CLOSE_FACTOR: f64 = 0.3;
 /// A gap across the surface that says nothing.
 pub(super) const RESOLUTION: f64 = 0.003;
 /// A spring's stiffness along the surface, as a share of that across it.
 pub(super) const ALONG_SHARE: f64 = 0.005;
-/// The most vertices of each surface that seek a partner for the shell.
-const SEEKERS: usize = 6000;
 /// The difference of multiscale curvature, as a length, at which it pulls with half its weight.
 const OUTLIER_CURVATURE: f64 = 0.01;
 /// Where the root mean square gap is less than this, the surfaces agree, and what still differs along them
@@ -45,7 +36,7 @@ const OUTLIER_CURVATURE: f64 = 0.01;
 const AGREEING_GAP: f64 = 3e-4;
 
 /// Curvatures as lengths, relative to their means.
-type Heights = Vec<[f32; CHANNELS]>;
+type Heights = SVector<f32, CHANNELS>;
 
 /// The spring along the target at one vertex: its stiffness, and its pull per unit of height.
 struct Grip {
@@ -78,247 +69,131 @@ impl Grip {
     }
 }
 
-/// A vertex of each detailed surface, and the area that they speak for.
-struct Link {
-    source: usize,
-    target: usize,
-    area: f64,
-}
-
 pub(super) struct Linker<'a> {
-    source: &'a Detail,
-    target: &'a Detail,
-    /// For the source and the target: whether each vertex has a counterpart, and its heights.
+    /// By position, normal and heights; and by the first two alone.
+    search: Search<'a>,
+    plain: Search<'a>,
+    /// For the source and the target, whether each vertex has a counterpart.
     shared: [Vec<bool>; 2],
-    heights: [Heights; 2],
-    /// The target's, placed.
-    points: Vec<Vec3>,
-    normals: Vec<Vec3>,
-    cloud: Cloud,
-    patches: Patches,
-    /// Its seekers, if they are not all.
-    seekers: Option<Patches>,
-    /// The same by position and normal alone.
-    plain: Cloud,
-    plain_patches: Patches,
-    /// Of the source, as its first links find it.
-    layout: OnceLock<Layout>,
     grips: Vec<Grip>,
     territory: Option<Territory>,
-    relative_scale: f64,
-    normal_length: f64,
 }
 
 impl<'a> Linker<'a> {
     pub fn new(
-        source: &'a PreparedShape,
-        target: &Target<'a>,
+        pair: &'a ShapePair,
         shared: [Vec<bool>; 2],
+        territory: Option<Territory>,
         is_close: bool,
     ) -> Self {
-        let curvature_weight = if is_close { CLOSE_FACTOR } else { 1.0 };
-        let normal_length = curvature_weight * NORMAL_LENGTH;
-        let (own, other, placement) = (&source.detail, &target.shape.detail, target.placement);
-        let points: Vec<Vec3> = other
-            .surface
-            .points
-            .iter()
-            .map(|p| placement.apply(p))
-            .collect();
-        let normals: Vec<Vec3> = other
-            .surface
-            .normals
-            .iter()
-            .map(|n| placement.rotation * n)
-            .collect();
-        let multiscale_curvature = other.multiscale_curvature(target.relative_scale);
-        let (own_heights, _) =
-            heights(&own.multiscale_curvature(1.0), &shared[0], curvature_weight);
-        let (heights, factors) = heights(&multiscale_curvature, &shared[1], curvature_weight);
+        let (weight, placement) = (
+            if is_close { CLOSE_FACTOR } else { 1.0 },
+            pair.target.placement,
+        );
+        let curvature = pair
+            .target
+            .shape
+            .detail
+            .multiscale_curvature(pair.target.relative_scale);
+        let (own, _) = heights(
+            &pair.source.detail.multiscale_curvature(1.0),
+            &shared[0],
+            weight,
+        );
+        let (other, factors) = heights(&curvature, &shared[1], weight);
         let factors = factors.map(|factor| factor / placement.scale);
         let grip = |slopes| Grip::new(slopes, &placement.rotation, &factors);
-        let cloud = cloud(&heights, &points, &normals, normal_length);
-        let plain = Cloud::oriented(&points, &normals, normal_length);
-        let patches = Patches::new(&cloud);
+        let search =
+            |metric, heights| Search::described(pair, Density::Detailed, 1.0, metric, heights);
         Self {
-            source: own,
-            target: other,
-            plain_patches: Patches::new(&plain),
-            plain,
-            patches,
-            seekers: seekers(&cloud),
-            layout: OnceLock::new(),
-            cloud,
-            grips: multiscale_curvature.slopes.iter().map(grip).collect(),
-            heights: [own_heights, heights],
+            plain: search(
+                Metric::of_lengths(weight).plain(),
+                [own.clone(), other.clone()],
+            ),
+            search: search(Metric::of_lengths(weight), [own, other]),
+            grips: curvature.slopes.iter().map(grip).collect(),
             shared,
-            points,
-            normals,
-            territory: None,
-            relative_scale: target.relative_scale,
-            normal_length,
+            territory,
         }
-    }
-
-    /// From now on, keeps each link near to where those around it lead with the source at `points`.
-    pub fn confine(&mut self, source: &PreparedShape, target: &Target, points: &[Vec3]) {
-        let normals = vertex_normals(points, &self.source.surface.triangles);
-        let own = Cloud::oriented(points, &normals, self.normal_length);
-        let partners = |vertices: &[u32]| own.subset(vertices).nearest_in_coherent(&self.plain);
-        self.territory = Some(Territory::new(source, target, partners, &self.shared[0]));
     }
 
     #[inline]
-    fn allows(&self, source: usize, target: usize) -> bool {
-        self.territory
-            .as_ref()
-            .is_none_or(|territory| territory.allows(source, target))
+    fn allows(&self, found: &Correspondences, pair: PointPair) -> bool {
+        (self.territory.as_ref()).is_none_or(|territory| territory.allows(found, pair))
     }
 
     /// For each of the source's detailed vertices, at `points`, the nearest of the target's in
-    /// position and normal that it may map to.
-    pub fn partners(&self, points: &[Vec3]) -> Vec<u32> {
-        let normals = vertex_normals(points, &self.source.surface.triangles);
-        let own = Cloud::oriented(points, &normals, self.normal_length);
-        let goals = &self.plain;
-        let layout = self.layout.get_or_init(|| Layout::compact(&own));
-        let mut partners = Patches::laid_out(layout, &own).nearest_in(&self.plain_patches);
-        for (s, partner) in partners.iter_mut().enumerate() {
-            if self.shared[0][s] && !self.allows(s, *partner as usize) {
-                let allowed = (0..goals.len()).filter(|&t| self.allows(s, t));
-                let gaps = allowed.map(|t| (own.squared_distance(s, goals, t), t as u32));
-                *partner = gaps
-                    .min_by(|a, b| a.0.total_cmp(&b.0))
-                    .map_or(*partner, |nearest| nearest.1);
-            }
-        }
-        partners
-    }
-
-    /// The correlation between the heights of the source's vertices and of their partners.
-    pub fn agreement(&self, partners: &[u32]) -> f64 {
+    /// position and normal that it may map to. And the correlation of their heights.
+    pub fn partners(&self, points: &[Vec3]) -> (Vec<u32>, f64) {
+        let found = self.plain.with_surface(points.into());
+        let mut partners = found.map.forward.clone();
         let (mut product, mut own, mut other) = (0.0, 1e-30, 1e-30);
-        for (s, &t) in partners
-            .iter()
-            .enumerate()
-            .filter(|&(s, _)| self.shared[0][s])
+        for mut pair in found
+            .map
+            .pairs_from(0)
+            .filter(|pair| self.shared[0][pair.source])
         {
-            let [a, b] = [self.heights[0][s], self.heights[1][t as usize]]
-                .map(|row| SVector::from(row).cast::<f64>());
+            if !self.allows(&found, pair) {
+                let others = (0..self.grips.len()).map(|target| PointPair { target, ..pair });
+                let gaps = others
+                    .filter(|&it| self.allows(&found, it))
+                    .map(|it| (found.squared_distance(it), it));
+                pair = gaps
+                    .min_by(|a, b| a.0.total_cmp(&b.0))
+                    .map_or(pair, |nearest| nearest.1);
+                partners[pair.source] = pair.target as u32;
+            }
+            let [a, b] = heights_at(&found, pair).map(|heights| heights.cast::<f64>());
             (product, own, other) = (product + a.dot(&b), own + a.dot(&a), other + b.dot(&b));
         }
-        product / (own * other).sqrt()
+        (partners, product / (own * other).sqrt())
     }
 
     /// For each of the source's detailed vertices, at `points`, the stiffness of its springs and
-    /// their pull. Only the seekers look for partners.
+    /// their pull.
     pub fn pulls(&self, points: &[Vec3]) -> Vec<Pull> {
-        self.pulls_from(points, SEEKERS)
-    }
-
-    /// The same with a spring from every vertex.
-    pub fn dense_pulls(&self, points: &[Vec3]) -> Vec<Pull> {
-        self.pulls_from(points, usize::MAX)
-    }
-
-    fn pulls_from(&self, points: &[Vec3], most: usize) -> Vec<Pull> {
-        let normals = vertex_normals(points, &self.source.surface.triangles);
-        let links = self.links(
-            &cloud(&self.heights[0], points, &normals, self.normal_length),
-            most,
-        );
+        let found = self.search.with_surface(points.into());
+        let counts = |&pair: &PointPair| {
+            self.shared[0][pair.source] && self.shared[1][pair.target] && self.allows(&found, pair)
+        };
         // With the mean normal, two points of one sphere have no gap across it.
-        let normal = |link: &Link| unit(normals[link.source] + self.normals[link.target]);
-        let gap = |link: &Link| self.points[link.target] - points[link.source];
-        let sampled = links.iter().step_by(links.len() / COARSE_SAMPLES + 1);
-        let gaps: Vec<f64> = sampled
-            .map(|link| gap(link).dot(&normal(link)).abs())
-            .collect();
-        let spread =
-            (gaps.iter().map(|gap| gap * gap).sum::<f64>() / gaps.len().max(1) as f64).sqrt();
-        let sliding = (spread / AGREEING_GAP).min(1.0);
-        let weighting = Weighting::of(gaps.len(), |k| gaps[k], RESOLUTION);
+        let across = |pair: PointPair| {
+            let normal =
+                unit(found.source.normals[pair.source] + found.target.normals[pair.target]);
+            (pair, normal, normal.dot(&found.gap(pair)))
+        };
+        let pairs = Vec::from_iter(found.map.pairs().filter(counts).map(across));
+        let squares: f64 = pairs.iter().map(|(.., gap)| gap * gap).sum();
+        let sliding = ((squares / pairs.len().max(1) as f64).sqrt() / AGREEING_GAP).min(1.0);
+        let weighting = Weighting::of(pairs.len(), |k| pairs[k].2.abs(), RESOLUTION);
         let mut pulls = vec![Pull::default(); points.len()];
-        for link in &links {
-            let (s, t, gap, normal) = (link.source, link.target, gap(link), normal(link));
-            let normal_difference = (normals[s] - self.normals[t]).norm_squared();
-            let weight =
-                link.area / 2.0 * weighting.weight(gap.dot(&normal).powi(2), normal_difference);
-            let (own, other) = (&self.heights[0][s], &self.heights[1][t]);
-            let excess = from_fn(|k| own[k] - other[k]);
-            let likeness = weight / (1.0 + dot(&excess, &excess) * OUTLIER_CURVATURE.powi(-2));
-            let Grip {
-                stiffness,
-                pull: [x, y, z],
-            } = &self.grips[t];
-            let stiffness = Symmetric::along(&normal, ALONG_SHARE) * weight + *stiffness * likeness;
-            let across = normal * (normal.dot(&gap) * weight * (1.0 + ALONG_SHARE));
-            let uphill = Vec3::new(dot(x, &excess), dot(y, &excess), dot(z, &excess));
-            let along = stiffness.times(&gap) - across + uphill * likeness;
-            pulls[s].stiffness += stiffness;
-            pulls[s].force += across + along * sliding;
+        for (pair, normal, gap) in pairs {
+            let weight = found.area(pair)
+                * weighting.weight(gap * gap, found.squared_normal_difference(pair));
+            let ([own, other], grip) = (heights_at(&found, pair), &self.grips[pair.target]);
+            let excess = own - other;
+            let likeness =
+                weight / (1.0 + f64::from(excess.dot(&excess)) * OUTLIER_CURVATURE.powi(-2));
+            let stiffness =
+                Symmetric::along(&normal, ALONG_SHARE) * weight + grip.stiffness * likeness;
+            let across = normal * (gap * weight * (1.0 + ALONG_SHARE));
+            let uphill =
+                Vec3::from_fn(|axis, _| Heights::from(grip.pull[axis]).dot(&excess).into());
+            let along = stiffness.times(&found.gap(pair)) - across + uphill * likeness;
+            pulls[pair.source].stiffness += stiffness;
+            pulls[pair.source].force += across + along * sliding;
         }
         pulls
     }
-
-    /// The links within the overlap, from both sides.
-    fn links(&self, own: &Cloud, most: usize) -> Vec<Link> {
-        let steps = [own, &self.cloud].map(|cloud| cloud.len().div_ceil(most));
-        let layout = self.layout.get_or_init(|| Layout::compact(own));
-        let patches = Patches::laid_out(layout, own);
-        let (forward, backward) = match steps {
-            [1, 1] => patches.nearest_both_ways(&self.patches),
-            _ => rayon::join(
-                || {
-                    seekers(own)
-                        .as_ref()
-                        .unwrap_or(&patches)
-                        .nearest_in(&self.patches)
-                },
-                || {
-                    self.seekers
-                        .as_ref()
-                        .unwrap_or(&self.patches)
-                        .nearest_in(&patches)
-                },
-            ),
-        };
-        let mut links = Vec::with_capacity(forward.len() + backward.len());
-        let mut add = |s: usize, t: usize, area: f64| {
-            if self.shared[0][s] && self.shared[1][t] && self.allows(s, t) {
-                links.push(Link {
-                    source: s,
-                    target: t,
-                    area,
-                });
-            }
-        };
-        for (s, t) in (0..).step_by(steps[0]).zip(forward) {
-            add(
-                s,
-                t as usize,
-                self.source.surface.areas[s] * steps[0] as f64,
-            );
-        }
-        let scale = steps[1] as f64 * self.relative_scale * self.relative_scale;
-        for (t, s) in (0..).step_by(steps[1]).zip(backward) {
-            add(s as usize, t, self.target.surface.areas[t] * scale);
-        }
-        links
-    }
-}
-
-/// Every so many points of a cloud that has too many.
-fn seekers(cloud: &Cloud) -> Option<Patches> {
-    let step = cloud.len().div_ceil(SEEKERS);
-    (step > 1).then(|| {
-        Patches::new(&cloud.subset(&Vec::from_iter((0..cloud.len() as u32).step_by(step))))
-    })
 }
 
 #[inline(always)]
-fn dot(a: &[f32; CHANNELS], b: &[f32; CHANNELS]) -> f64 {
-    SVector::from(*a).dot(&SVector::from(*b)).into()
+fn heights_at(found: &Correspondences, pair: PointPair) -> [Heights; 2] {
+    let heights = |row: &[f32]| Heights::from(row.as_chunks::<CHANNELS>().0[0]);
+    [
+        heights(found.source.descriptors.row(pair.source)),
+        heights(found.target.descriptors.row(pair.target)),
+    ]
 }
 
 /// The multiscale curvature, standardised over the overlap and weighted, and the factor on each
@@ -327,14 +202,12 @@ fn heights(
     multiscale_curvature: &MultiscaleCurvature,
     shared: &[bool],
     weight: f64,
-) -> (Heights, [f64; CHANNELS]) {
+) -> (Cloud, [f64; CHANNELS]) {
+    let all = &multiscale_curvature.values;
     let rows = || {
-        multiscale_curvature
-            .values
-            .iter()
+        all.iter()
             .zip(shared)
-            .filter(|entry| *entry.1)
-            .map(|entry| entry.0)
+            .filter_map(|(row, &is_shared)| is_shared.then_some(row))
     };
     let count = rows().count().max(1) as f64;
     let values = || rows().map(|row| SVector::from(*row).cast::<f64>());
@@ -345,16 +218,8 @@ fn heights(
         weight * CURVATURE_WEIGHTS[k / SCALES] * COARSER_WEIGHT.powi((k % SCALES) as i32)
             / (variances[k].sqrt() + DEVIATION_FLOOR)
     });
-    let height =
-        |row: &[f32; CHANNELS]| from_fn(|k| ((f64::from(row[k]) - means[k]) * factors[k]) as f32);
-    (
-        multiscale_curvature.values.iter().map(height).collect(),
-        factors,
-    )
-}
-
-fn cloud(heights: &Heights, points: &[Vec3], normals: &[Vec3], normal_weight: f64) -> Cloud {
-    Cloud::described(points, normals, normal_weight, CHANNELS, |v, row| {
-        row.copy_from_slice(&heights[v])
-    })
+    let fill = |v: usize, row: &mut [f32]| {
+        (0..CHANNELS).for_each(|k| row[k] = ((f64::from(all[v][k]) - means[k]) * factors[k]) as f32)
+    };
+    (Cloud::from_fn(all.len(), CHANNELS, fill), factors)
 }

@@ -9,6 +9,7 @@ use super::images::working_images;
 use super::linker::Linker;
 use super::shell::Shell;
 use super::snap::{Snap, relaxed};
+use super::territory::Territory;
 use crate::correspond::{Metric, Overlap, Search, site_map};
 use crate::deform::{Image, Task};
 use crate::error::Result;
@@ -59,14 +60,19 @@ pub(crate) fn refine(task: &Task, nodes: &[Vec3], settings: &MatchSettings) -> R
         source,
         shrunk(&task.body.skin(nodes, &task.body.rotations(nodes))),
     );
-    let overlap = (task.overlap.as_ref()).map(|_| Overlap::at(&pair, shell.points().into()));
-    let mut linker = Linker::new(source, target, shared(&pair, overlap.as_ref()), task.close);
-
+    let search = Search::new(&pair, Density::Working, 1.0, Metric::GEOMETRIC);
+    let found = search.with_surface(shell.points().into());
+    let overlap = task.overlap.as_ref().map(|_| Overlap::of(&found));
     // Close and rigid pairs are not posed, and their thin walls and loose pieces would mislead
     // distances along the surface.
-    if !task.close && !settings.rigid {
-        linker.confine(source, target, &shell.detail());
-    }
+    let territory =
+        (!task.close && !settings.rigid).then(|| Territory::new(&found, overlap.as_ref()));
+    let linker = Linker::new(
+        &pair,
+        shared(&pair, overlap.as_ref()),
+        territory,
+        task.close,
+    );
     for round in (0..shell_rounds).filter(|_| moves) {
         pair.cancellation.check()?;
         let progress = round as f64 / (shell_rounds - 1) as f64;
@@ -76,16 +82,11 @@ pub(crate) fn refine(task: &Task, nodes: &[Vec3], settings: &MatchSettings) -> R
     let mut detailed = shell.detail();
     // Where the detailed surface has all vertices, the last pass does what this one would.
     if moves && (task.close || !(source.detail.keeps_all || settings.rigid)) {
-        detailed = relaxed(
-            &source.detail.membrane,
-            &detailed,
-            linker.dense_pulls(&detailed),
-        );
+        detailed = relaxed(&source.detail.membrane, &detailed, linker.pulls(&detailed));
     }
     shell.carry_excluded(&mut detailed);
-    let partners = linker.partners(&detailed);
+    let (partners, agreement) = linker.partners(&detailed);
     let mut snap = Snap::new(source, target, &detailed, &partners);
-    let search = Search::new(&pair, Density::Working, 1.0, Metric::GEOMETRIC);
     let found = search.with_surface(shell.points().into());
     let overlap = overlap.map(|_| Overlap::of(&found));
     let sites = site_map(&found, overlap.as_ref(), target.mirrored());
@@ -113,7 +114,7 @@ pub(crate) fn refine(task: &Task, nodes: &[Vec3], settings: &MatchSettings) -> R
         projections: snap.projections,
         sites,
         overlap: [own, other],
-        agreement: linker.agreement(&partners),
+        agreement,
     })
 }
 

@@ -237,11 +237,9 @@ impl<'a> Fitter<'a> {
         let [own, other] = self.pair.shapes().map(|shape| &shape.sketch.harmonics);
         let map = functional_map(own, other, &fit.map, EIGENPAIRS);
         let density = self.level.density();
-        let found = self.search.with_samples(
-            density,
-            fit.samples(self.pair, self.body, density),
-            Some(&map),
-        );
+        let found = self
+            .search
+            .with_samples(fit.samples(self.pair, self.body, density), Some(&map));
         let weighting = found.weighting();
         let mut pulls = self.pulls(fit, &found, |pair| found.spring(pair, weighting).weight);
         // The matrix has the usual spring for each handle, so a weaker one aims short instead.
@@ -263,7 +261,7 @@ impl<'a> Fitter<'a> {
             density => density,
         };
         let search = Search::new(self.pair, density, scale, Metric::DESCRIBING);
-        let found = search.with_samples(density, fit.samples(self.pair, self.body, density), None);
+        let found = search.with_samples(fit.samples(self.pair, self.body, density), None);
         let matched = found.matched();
         let reaches = [0, 1].map(|side| {
             let (own, other) = (found.side(side), found.side(1 - side));

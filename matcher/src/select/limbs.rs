@@ -54,7 +54,7 @@ pub(super) fn turn_limbs(fitter: &Fitter, fit: &mut Fit) -> Result<()> {
         let best = trials
             .iter()
             .min_by(|a, b| a.0[index].total_cmp(&b.0[index]));
-        if let Some((_, better)) = best.filter(|best| best.0[index] < trials[0].0[index]) {
+        if let Some((_, better)) = best {
             for &(node, _) in &limb.nodes {
                 (fit.nodes[node], fit.rotations[node]) =
                     (better.nodes[node], better.rotations[node]);

@@ -72,11 +72,8 @@ impl<'a> Scorer<'a> {
             ..
         } = *self;
         let partial = (fit.scale).map(|scale| Search::new(pair, density, scale, Metric::GEOMETRIC));
-        let found = (partial.as_ref().unwrap_or(&self.search)).with_samples(
-            density,
-            fit.samples(pair, body, density),
-            None,
-        );
+        let found = (partial.as_ref().unwrap_or(&self.search))
+            .with_samples(fit.samples(pair, body, density), None);
         let map = if partial.is_some() {
             found.matched()
         } else {
@@ -91,15 +88,17 @@ impl<'a> Scorer<'a> {
         let scale = fit.scale.unwrap_or(1.0);
         terms.resizing = (scale / pair.given_scale()).ln().abs().min(MOST_RESIZING);
         if partial.is_some() {
-            let mut shares = [0, 1].map(|side| lost_shares(&found, &map, side));
-            shares.sort_by(|a, b| a.lost.total_cmp(&b.lost));
-            let [part, whole] = shares;
-            loss = whole.lost;
+            let lost = [0, 1].map(|side| {
+                map.images(side)[..COARSE_SAMPLES]
+                    .iter()
+                    .filter(|&&image| image == NO_IMAGE)
+                    .count()
+            });
+            loss = lost[0].max(lost[1]) as f64 / COARSE_SAMPLES as f64;
             terms = Terms {
                 partial: 1.0,
                 scale: scale.ln().abs(),
-
-                unexplained: part.unexplained,
+                unexplained: unexplained_share(&found, &map, usize::from(lost[1] < lost[0])),
                 ..terms
             };
         }
@@ -229,18 +228,11 @@ fn turning(pair: &ShapePair, body: &Body, fit: &Fit, map: &SampleMap) -> f64 {
         / rotations.count().max(1) as f64
 }
 
-/// Of one shape's area.
-struct LostShares {
-    lost: f64,
-    unexplained: f64,
-}
-
-fn lost_shares(found: &Correspondences, map: &SampleMap, side: usize) -> LostShares {
+/// The share of one side's area that is lost for no reason.
+fn unexplained_share(found: &Correspondences, map: &SampleMap, side: usize) -> f64 {
     let samples = found.explained(map, side).into_iter().zip(map.images(side));
-    let lost = samples.filter(|entry| *entry.1 == NO_IMAGE);
-    let share = |count: usize| count as f64 / COARSE_SAMPLES as f64;
-    LostShares {
-        lost: share(lost.clone().count()),
-        unexplained: share(lost.filter(|entry| !entry.0).count()),
-    }
+    samples
+        .filter(|&(is_explained, &image)| image == NO_IMAGE && !is_explained)
+        .count() as f64
+        / COARSE_SAMPLES as f64
 }

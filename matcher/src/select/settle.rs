@@ -4,13 +4,12 @@
 //! of their spacing. Where one affine map fits as well, it is the better start.
 
 use hypermatch_geometry::algebra::{Mat3, Vec3, median};
-use hypermatch_geometry::nearest::Cloud;
 use nalgebra::{SMatrix, SVector};
 
 use crate::ablation;
 use crate::body::Body;
-use crate::correspond::{Deformed, OVERSHOOT, Overlap, Spring, guide_springs};
-use crate::prepare::ShapePair;
+use crate::correspond::{Deformed, Metric, OVERSHOOT, Overlap, Search, Spring, guide_springs};
+use crate::prepare::{Density, ShapePair};
 use crate::propose::ICP_ROUNDS;
 
 /// A fit that strays further than this from a rigid motion is not even tried as an affine map.
@@ -32,16 +31,6 @@ pub(crate) fn settled(
     nodes: &[Vec3],
     overlap: Option<&Overlap>,
 ) -> Option<Vec<Vec3>> {
-    let springs = |points: &[Vec3], rotations: &[Mat3]| {
-        let nearest = Cloud::from_points(&pair.target.points)
-            .nearest_in_coherent(&Cloud::from_points(points));
-        Deformed {
-            shape: pair.source,
-            points,
-            rotations,
-        }
-        .springs(&pair.target, &nearest, overlap)
-    };
     let rest = &pair.source.working.points;
     let (rigid, straying) = body.nearest_rigid_motion(nodes);
     if straying > CLOSE_STRAYING * if overlap.is_some() { 2.0 } else { 1.0 }
@@ -49,6 +38,16 @@ pub(crate) fn settled(
     {
         return None;
     }
+    let search = Search::new(pair, Density::Working, 1.0, Metric::GEOMETRIC);
+    let springs = |points: &[Vec3], rotations: &[Mat3]| {
+        let nearest = search.with_surface(points.into()).map.backward;
+        Deformed {
+            shape: pair.source,
+            points,
+            rotations,
+        }
+        .springs(&pair.target, &nearest, overlap)
+    };
     let (mut linear, mut shift, mut gap) = (rigid.rotation, rigid.shift, 0.0);
     for _ in 0..ICP_ROUNDS {
         let points: Vec<Vec3> = rest.iter().map(|p| linear * p + shift).collect();

@@ -3,6 +3,8 @@
 //! Its coarse round takes one kind of proposal after another, for as long as one might still win.
 //! The best few then go through two finer rounds.
 
+use std::iter::repeat;
+
 use hypermatch_shared::{MatchSettings, StartFamily};
 use rayon::prelude::*;
 
@@ -14,7 +16,7 @@ use crate::ablation;
 use crate::correspond::{SAME_MAP, distinct};
 use crate::error::{MatchError, Result};
 use crate::prepare::ShapePair;
-use crate::propose::{self, Alignments, GivenMap, Proposal};
+use crate::propose::{self, Alignments, GivenMap, Proposal, Wholes};
 use crate::weights::LEAST_WRONG_COST;
 
 /// The proposals of each family that are fitted first, and at most: of spectral and rigid ones, of
@@ -101,7 +103,8 @@ impl<'a> Tournament<'a> {
                 all.favourites.extend(best.by_ref().take(FAVOURITES));
                 all.others.extend(best);
             }
-            let guided = (!pair.guides.is_empty()).then(|| propose::wholes(pair, 2 * FAVOURITES));
+            let guided =
+                (!pair.guides.is_empty()).then(|| Wholes::new(pair).proposals(2 * FAVOURITES));
             let told = guided
                 .into_iter()
                 .flatten()
@@ -182,32 +185,31 @@ impl<'a> Tournament<'a> {
         }
         let is_part = field.best().is_some_and(|best| best.fit.is_partial());
         let seeks_wholes = !(is_part || self.is_given() || self.settings.rigid);
-        if seeks_wholes && !self.is_decided(&field) {
-            let mut favourites = Sided::new();
-            for (side, pair) in self
-                .pairs
-                .iter()
-                .enumerate()
-                .filter(|_| ablation::runs("extremities"))
-            {
-                let mut anchored = propose::wholes(pair, MOST_WHOLES)
-                    .into_iter()
-                    .map(|it| (side, it));
-                favourites.extend(anchored.by_ref().take(FAVOURITES));
-                others.extend(anchored);
+        if seeks_wholes && !self.is_convincing(&field) {
+            let anchored = self.pairs.iter().filter(|_| ablation::runs("extremities"));
+            let wholes: Vec<Wholes> = anchored.map(Wholes::new).collect();
+            if !self.is_decided(&field) {
+                let mut favourites = Sided::new();
+                for (side, wholes) in wholes.iter().enumerate() {
+                    let mut all = wholes
+                        .proposals(MOST_WHOLES)
+                        .into_iter()
+                        .map(|it| (side, it));
+                    favourites.extend(all.by_ref().take(FAVOURITES));
+                    others.extend(all);
+                }
+                round.propose(&mut field, favourites)?;
             }
-            round.propose(&mut field, favourites)?;
             if !self.is_decided(&field) {
                 round.propose(&mut field, others)?;
             }
-        }
-        if seeks_wholes && !self.is_convincing(&field) && ablation::runs("extremities") {
-            let best = field.distinct(FINALISTS / 2, |it| !it.fit.is_partial());
-            let regrown = |it: &&Candidate| {
-                propose::regrown(&self.pairs[it.side], &it.score.map).map(|new| (it.side, new))
-            };
-            let regrown = best.iter().flat_map(regrown).collect();
-            round.propose(&mut field, regrown)?;
+            if !self.is_convincing(&field) && !wholes.is_empty() {
+                let best = field.distinct(FINALISTS / 2, |it| !it.fit.is_partial());
+                let regrown =
+                    |it: &&Candidate| repeat(it.side).zip(wholes[it.side].regrown(&it.score.map));
+                let regrown = best.iter().flat_map(regrown).collect();
+                round.propose(&mut field, regrown)?;
+            }
         }
         if !looks_partial && !self.is_convincing(&field) {
             self.add_parts(round, &mut field)?;
@@ -279,11 +281,14 @@ impl<'a> Tournament<'a> {
         Ok(())
     }
 
-    /// The best start and its lead, if that is clear.
+    /// The best start and its lead, if that is clear. Where even its rival fits better than wrong
+    /// starts do, the shape has few features, and the lead must be greater by as much.
     fn leader<'f>(&self, field: &'f Field) -> Option<(&'f Candidate, f64)> {
-        let lead = (field.lead(CLEARLY_OTHER))
-            .filter(|&lead| lead > CLEAR_LEAD && self.observer.is_none());
-        field.best().zip(lead)
+        let is_clear = |(best, lead): &(&Candidate, f64)| {
+            let excess = (LEAST_WRONG_COST - (best.score.cost + lead)).max(0.0);
+            *lead > CLEAR_LEAD + excess && self.observer.is_none()
+        };
+        field.best().zip(field.lead(CLEARLY_OTHER)).filter(is_clear)
     }
 
     /// Whether it also fits so well that no other start could win.

@@ -1,7 +1,7 @@
 //! Where the body's nodes go.
 
 use hypermatch_geometry::algebra::{Vec3, unit};
-use hypermatch_geometry::nearest::Cloud;
+use hypermatch_geometry::nearest_points;
 use hypermatch_geometry::{Graph, Solid, Surface, capped};
 
 /// Thinner parts are thickened to this, since well-shaped tets of a coarse mesh cannot fill them.
@@ -67,10 +67,10 @@ impl Filling {
             .collect();
         let order = graph.stretched(&crowding).farthest_points(budget * 3 / 4);
         let mut anchors: Vec<u32> = (0..surface.len() as u32).collect();
-        anchors.extend(
-            Cloud::from_points(&closed.points[surface.len()..])
-                .nearest_in(&Cloud::from_points(&surface.points)),
-        );
+        anchors.extend(nearest_points(
+            &closed.points[surface.len()..],
+            &surface.points,
+        ));
         Self {
             solid,
             anchors,
@@ -133,7 +133,7 @@ impl Filling {
             .iter()
             .map(|site| surface.points[site.0 as usize])
             .collect();
-        let nearest = Cloud::from_points(&candidates).nearest_in(&Cloud::from_points(&sites));
+        let nearest = nearest_points(&candidates, &sites);
         let depth = |k: usize| (candidates[k] - sites[nearest[k] as usize]).norm();
         let mut deep: Vec<(f64, usize)> = (0..candidates.len())
             .map(|k| (depth(k), k))
