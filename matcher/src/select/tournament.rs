@@ -211,7 +211,7 @@ impl<'a> Tournament<'a> {
                 round.propose(&mut field, regrown)?;
             }
         }
-        if !looks_partial && !self.is_convincing(&field) {
+        if !looks_partial && !self.fits_well(&field) {
             self.add_parts(round, &mut field)?;
         }
         Ok(field)
@@ -226,7 +226,7 @@ impl<'a> Tournament<'a> {
         let scale = Some(pair.given_scale()).filter(|scale| scale.ln().abs() < MOST_RESIZING);
         let has_blemish = (field.best()).is_some_and(|best| best.score.blemish > BLEMISH);
         let has_lone_boundary = pair.source.boundary.is_open != pair.target.shape.boundary.is_open
-            && !self.is_convincing(field);
+            && !self.fits_well(field);
         let is_damaged = is_cut || pair.differs_in_pieces() || has_blemish || has_lone_boundary;
         let wholes = field.distinct((1 + FAVOURITES) * self.pairs.len(), |it| {
             !it.fit.is_partial()
@@ -281,29 +281,34 @@ impl<'a> Tournament<'a> {
         Ok(())
     }
 
-    /// The best start and its lead, if that is clear. Where even its rival fits better than wrong
-    /// starts do, the shape has few features, and the lead must be greater by as much.
-    fn leader<'f>(&self, field: &'f Field) -> Option<(&'f Candidate, f64)> {
-        let is_clear = |(best, lead): &(&Candidate, f64)| {
-            let excess = (LEAST_WRONG_COST - (best.score.cost + lead)).max(0.0);
-            *lead > CLEAR_LEAD + excess && self.observer.is_none()
-        };
-        field.best().zip(field.lead(CLEARLY_OTHER)).filter(is_clear)
+    /// The costs of the best start and of its rival.
+    fn contest(&self, field: &Field) -> Option<[f64; 2]> {
+        let best = field.best().filter(|_| self.observer.is_none())?.score.cost;
+        Some([best, best + field.lead(CLEARLY_OTHER)?])
     }
 
-    /// Whether it also fits so well that no other start could win.
+    /// Whether the best start has a clear lead. Where even its rival fits better than wrong starts
+    /// do, the shape has few features, and the lead must be greater by as much.
+    fn leads(&self, field: &Field) -> bool {
+        (self.contest(field)).is_some_and(|[best, rival]| rival - best > CLEAR_LEAD + (LEAST_WRONG_COST - rival).max(0.0))
+    }
+
+    /// Whether its leads over its rival and over all wrong starts add up to a clear one.
+    fn fits_well(&self, field: &Field) -> bool {
+        (self.contest(field)).is_some_and(|[best, rival]| rival + LEAST_WRONG_COST - 2.0 * best > CLEAR_LEAD)
+    }
+
     fn is_convincing(&self, field: &Field) -> bool {
-        (self.leader(field))
-            .is_some_and(|(best, lead)| best.score.cost - lead + CLEAR_LEAD < LEAST_WRONG_COST)
+        self.leads(field) && self.fits_well(field)
     }
 
-    /// That, or another family has found it too.
+    /// That, or it leads and another family has found it too.
     fn is_decided(&self, field: &Field) -> bool {
-        let is_confirmed = |(best, _): (&Candidate, f64)| {
+        let is_confirmed = |best: &Candidate| {
             (field.candidates.iter())
                 .any(|it| it.family != best.family && field.separation(it, best) < SAME_MAP)
         };
-        self.is_convincing(field) || self.leader(field).is_some_and(is_confirmed)
+        self.leads(field) && (self.fits_well(field) || field.best().is_some_and(is_confirmed))
     }
 
     fn is_given(&self) -> bool {
