@@ -16,7 +16,9 @@ const RUNGS: [usize; 7] = [0, 1, 2, 5, 10, 20, 50];
 pub struct Curvatures([Vec<f32>; RUNGS.len()]);
 
 impl Curvatures {
-    pub fn new(surface: &Surface, graph: &Graph) -> Self {
+    /// A round smooths as far as on a surface of `usual_vertices`, however many more this one has.
+    pub fn new(surface: &Surface, graph: &Graph, usual_vertices: usize) -> Self {
+        let repeats = (surface.len() / usual_vertices).max(1);
         // Turning and length are smoothed apart, so that a short edge cannot dominate.
         let mut sums = vec![Vector2::new(0.0, 1e-12); surface.len()];
         for (a, (b, edge)) in graph.edges.entries() {
@@ -27,7 +29,7 @@ impl Curvatures {
         }
         let mut done = 0;
         Self(RUNGS.map(|rounds| {
-            sums = graph.smoothed(std::mem::take(&mut sums), rounds - done);
+            sums = graph.smoothed(std::mem::take(&mut sums), (rounds - done) * repeats);
             done = rounds;
             sums.iter().map(|sum| (sum.x / sum.y) as f32).collect()
         }))

@@ -93,7 +93,11 @@ impl<'a> Initialisation<'a> {
     ) -> Result<Self> {
         let initialisation = timed(&mut seconds.start, || {
             let build = || timed(&mut seconds.tets, || pairs[0].source.body());
-            let (body, proposals) = rayon::join(build, || tournament.first_proposals());
+            let propose = || {
+                pairs[0].look_ahead();
+                tournament.first_proposals()
+            };
+            let (body, proposals) = rayon::join(build, propose);
             body?;
             let Winner { candidate, lead } = tournament.winner(proposals)?;
             let (pair, settings) = (&pairs[candidate.side], tournament.settings);

@@ -56,6 +56,8 @@ terms! {
         constant,
         misfit,
         distortion,
+        /// The logarithm of the force norm. A map that tears or crumples takes more force to follow.
+        force,
         /// The correlation of the multiscale curvature across the map.
         agreement,
         /// The root of the start's lead.

@@ -3,27 +3,28 @@
 use crate::terms::{Doubts, Terms};
 
 pub(crate) const SCORE: Terms = Terms {
-    gap: 14.92,
-    normal: 26.01,
-    curvature: 6.00,
-    variety: -17.20,
-    distance: 3.21,
-    turning: 2.35,
-    resizing: 11.59,
-    partial: 4.21,
-    scale: 19.00,
-    unexplained: 30.71,
+    gap: 12.68,
+    normal: 28.83,
+    curvature: 6.04,
+    variety: -18.42,
+    distance: 3.13,
+    turning: 2.32,
+    resizing: 14.59,
+    partial: 3.49,
+    scale: 21.36,
+    unexplained: 51.38,
 };
 
 /// Few wrong starts of two wholes cost less than this in the coarse round.
-pub(crate) const LEAST_WRONG_COST: f64 = -104.4;
+pub(crate) const LEAST_WRONG_COST: f64 = -94.4;
 
 pub(crate) const DOUBT: Doubts = Doubts {
-    constant: 8.15,
-    misfit: 1.14,
-    distortion: 0.79,
+    constant: 8.10,
+    misfit: 0.74,
+    distortion: 0.00,
+    force: 1.35,
     agreement: 0.00,
-    lead: -0.92,
-    partial: 0.78,
-    loss: 1.65,
+    lead: -0.98,
+    partial: 0.74,
+    loss: 1.72,
 };

@@ -1,7 +1,7 @@
 //! The flat caps with which a scanner's software closes the ends of a scan.
 
 use hypermatch_geometry::algebra::{Vec3, unit};
-use hypermatch_geometry::{Lists, Surface, area_vector};
+use hypermatch_geometry::{Surface, area_vector};
 use hypermatch_shared::Mesh;
 
 use super::canonical::Canonical;
@@ -25,18 +25,15 @@ pub(super) fn caps(surface: &Surface) -> Vec<Vec<u32>> {
     let faces: Vec<Vec3> = (surface.triangles.iter())
         .map(|triangle| area_vector(&surface.points, triangle))
         .collect();
-    let neighbours = Lists::from_fn(faces.len(), |triangle, around| {
-        let corners = surface.triangles[triangle];
-        // A fan's centre has thousands, which its rim reaches too.
-        around.extend(
-            corners
-                .iter()
-                .flat_map(|&v| surface.incident[v as usize].iter().take(12)),
-        )
-    });
+    // A fan's centre has thousands, which its rim reaches too.
+    let neighbours = |triangle: u32| {
+        (surface.triangles[triangle as usize].into_iter())
+            .flat_map(|v| surface.incident[v as usize].iter().take(12))
+    };
+    let facings: Vec<Vec3> = faces.iter().copied().map(unit).collect();
     let mut is_taken = vec![false; faces.len()];
     let mut largest_first: Vec<usize> = (0..faces.len()).collect();
-    largest_first.sort_by(|&a, &b| faces[b].norm_squared().total_cmp(&faces[a].norm_squared()));
+    largest_first.sort_by_cached_key(|&triangle| !faces[triangle].norm_squared().to_bits());
     let mut caps = Vec::new();
     for seed in largest_first {
         if std::mem::replace(&mut is_taken[seed], true) {
@@ -46,10 +43,10 @@ pub(super) fn caps(surface: &Surface) -> Vec<Vec<u32>> {
         let (mut region, mut next) = (vec![seed as u32], 0);
         while let Some(&triangle) = region.get(next) {
             let normal = unit(sum);
-            for &other in &neighbours[triangle as usize] {
+            for &other in neighbours(triangle) {
                 let is_level = |p: &Vec3| (p - origin).dot(&normal).abs() < FLATNESS;
                 if !is_taken[other as usize]
-                    && unit(faces[other as usize]).dot(&normal) > LEAST_COSINE
+                    && facings[other as usize].dot(&normal) > LEAST_COSINE
                     && surface.corners(other).iter().all(is_level)
                 {
                     is_taken[other as usize] = true;

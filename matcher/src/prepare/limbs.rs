@@ -9,7 +9,7 @@ use super::sketch::{COARSE_SAMPLES, Sketch};
 const STEP: f64 = 0.05;
 const LEAST_STEPS: u32 = 4;
 const MOST_STEPS: u32 = 10;
-const MOST_GIRTH: f64 = 0.33;
+const MOST_GIRTH: f64 = 0.5;
 
 /// A thin end of a shape.
 pub(crate) struct Limb {

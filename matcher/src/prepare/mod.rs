@@ -29,7 +29,7 @@ pub use body_report::BodyReport;
 
 pub use caps::looks_cut;
 pub(crate) use consistency::Consistency;
-pub(crate) use detail::{Detail, Role};
+pub(crate) use detail::Role;
 pub(crate) use features::working_features;
 pub(crate) use guides::Guide;
 pub(crate) use limbs::Limb;

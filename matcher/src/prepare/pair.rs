@@ -8,6 +8,7 @@ use hypermatch_geometry::algebra::{Mat3, Vec3};
 use hypermatch_shared::MatchSettings;
 
 use super::guides::Guide;
+use super::sampling::Density;
 use super::shape::PreparedShape;
 use super::target::Target;
 use crate::hints::Cancellation;
@@ -50,6 +51,24 @@ impl<'a> ShapePair<'a> {
 
     pub fn differs_in_pieces(&self) -> bool {
         self.source.boundary.pieces != self.target.shape.boundary.pieces
+    }
+
+    /// Builds what later stages would build first, for a thread that has time now.
+    pub fn look_ahead(&self) {
+        for shape in self.shapes() {
+            shape.handles();
+            for density in [
+                Density::Medium,
+                Density::Fine,
+                Density::Working,
+                Density::Detailed,
+            ] {
+                shape.sampling(density);
+            }
+        }
+        self.source.shell_pattern();
+        self.source.fine_skin();
+        self.source.places_on_mesh();
     }
 
     pub fn with_target(&self, target: Target<'a>) -> Self {

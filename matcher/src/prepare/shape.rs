@@ -100,7 +100,7 @@ impl PreparedShape {
         )?;
         let working = remeshed.surface;
         let graph = Graph::new(&working);
-        let bends = Curvatures::new(&working, &graph);
+        let bends = Curvatures::new(&working, &graph, WORKING_VERTICES);
         let boundary = Boundary::new(&working, &graph, &fine.surface, &remeshed.parent);
         Ok(Self {
             is_cut: detail.roles.contains(&Role::Excluded) || settings.cut_ends && boundary.is_open,

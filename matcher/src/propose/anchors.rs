@@ -114,11 +114,11 @@ impl<'a> Placer<'a> {
         }
     }
 
-    /// Each coarse sample at its best place among the anchors.
+    /// Half of the coarse samples, which is enough to pose a body, each at its best place among the anchors.
     fn map(&self, growth: &Growth) -> SampleMap {
         let image = |sample| (self.best(growth, sample).0).map_or(NO_IMAGE, |place| place as u32);
         SampleMap {
-            forward: (0..COARSE_SAMPLES).map(image).collect(),
+            forward: (0..COARSE_SAMPLES / 2).map(image).collect(),
             backward: Vec::new(),
         }
     }

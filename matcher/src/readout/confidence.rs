@@ -10,6 +10,9 @@ use crate::weights::DOUBT;
 const LEAST_MISFIT: f64 = 0.001;
 const LEAST_DISTORTION: f64 = 1.1;
 const MOST_LEAD: f64 = 25.0;
+/// A force norm outside these bounds tells of noise, or of kept sizes, and not of the map.
+const LEAST_FORCE: f64 = 0.02;
+const MOST_FORCE: f64 = 0.6;
 /// Modelled objects of a class differ in their parts, so even a right map fits loosely. Their doubt
 /// has weights of its own, plus so much per unit of the logarithm of their appearance distance
 /// over that of quite unlike objects. Fitted to tell pairs within a class from the others.
@@ -17,6 +20,7 @@ const RIGID_DOUBT: Doubts = Doubts {
     constant: 12.9,
     misfit: 2.05,
     distortion: 1.22,
+    force: 0.0,
     agreement: -1.9,
     lead: -0.45,
     partial: 0.0,
@@ -48,6 +52,7 @@ pub(crate) fn doubts(summary: &Summary, evidence: &Evidence, lead: Option<f64>) 
         constant: 1.0,
         misfit: evidence.misfit.max(LEAST_MISFIT).ln(),
         distortion: (evidence.distortion.max(LEAST_DISTORTION) - 1.0).ln(),
+        force: summary.force_norm.clamp(LEAST_FORCE, MOST_FORCE).ln(),
         agreement: evidence.agreement,
         lead: lead
             .unwrap_or(CLEAR_LEAD / 2.0)

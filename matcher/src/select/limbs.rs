@@ -17,8 +17,6 @@ use crate::prepare::{Density, Limb};
 const ANGLES: [f64; 4] = [0.0, PI / 2.0, PI, -PI / 2.0];
 /// Slices along a limb, whose centres trace its axis.
 const SLICES: usize = 12;
-/// The weight of the logarithm of a limb's bending, against that of its squared errors.
-const BENDING_WEIGHT: f64 = 0.15;
 
 /// A limb of the body, as a fit has it.
 struct PosedLimb<'a> {
@@ -29,9 +27,10 @@ struct PosedLimb<'a> {
     centres: Vec<Vec3>,
 }
 
-/// Replaces each limb of `fit` by a turned one that fits better. A trial shows which turn is best long
-/// before the limb has come to rest in it, so the fit must go on afterwards.
-pub(super) fn turn_limbs(fitter: &Fitter, fit: &mut Fit) -> Result<()> {
+/// `fit` with those limbs turned that fit better so, if there are any. `fit` itself is left fitted
+/// as far, with none turned. A trial shows which turn is best long before the limb has come to rest
+/// in it, so both must go on afterwards.
+pub(super) fn turn_limbs(fitter: &Fitter, fit: &mut Fit) -> Result<Option<Fit>> {
     let limbs = fitter.pair.source.limbs();
     let surface = fitter.body.skin(&fit.nodes, &fit.rotations);
     let posed = |limb| PosedLimb::new(limb, fitter, &surface);
@@ -50,18 +49,19 @@ pub(super) fn turn_limbs(fitter: &Fitter, fit: &mut Fit) -> Result<()> {
     };
     let trials: Vec<(Vec<f64>, Fit)> = ANGLES.par_iter().map(trial).collect::<Result<_>>()?;
     *fit = trials[0].1.clone();
+    let mut turned = None;
     for (index, limb) in limbs.iter().enumerate() {
-        let best = trials
-            .iter()
-            .min_by(|a, b| a.0[index].total_cmp(&b.0[index]));
-        if let Some((_, better)) = best {
+        let best =
+            (0..trials.len()).min_by(|&a, &b| trials[a].0[index].total_cmp(&trials[b].0[index]));
+        if let Some(best @ 1..) = best {
+            let (turned, better) = (turned.get_or_insert_with(|| fit.clone()), &trials[best].1);
             for &(node, _) in &limb.nodes {
-                (fit.nodes[node], fit.rotations[node]) =
+                (turned.nodes[node], turned.rotations[node]) =
                     (better.nodes[node], better.rotations[node]);
             }
         }
     }
-    Ok(())
+    Ok(turned)
 }
 
 impl<'a> PosedLimb<'a> {
@@ -106,12 +106,12 @@ impl<'a> PosedLimb<'a> {
     }
 }
 
-/// For each limb, how badly it meets the target and how much it is bent, in logarithms. Each pair
-/// has its own logarithm, so that a place which fits at no turn does not decide.
+/// For each limb, how badly it meets the target. Each pair has its own logarithm,
+/// so that a place which fits at no turn does not decide.
 fn costs(fitter: &Fitter, fit: &Fit, search: &Search, limbs: &[PosedLimb]) -> Vec<f64> {
     let found = search.with_surface(fitter.body.skin(&fit.nodes, &fit.rotations));
     let floor = (found.source.spacing() / 4.0).powi(2);
-    let cost = |PosedLimb { limb, nodes, .. }: &PosedLimb| {
+    let cost = |PosedLimb { limb, .. }: &PosedLimb| {
         let (mut error, mut count) = (0.0, 0.0);
         for pair in found
             .map
@@ -121,11 +121,7 @@ fn costs(fitter: &Fitter, fit: &Fit, search: &Search, limbs: &[PosedLimb]) -> Ve
             error += f64::from(((found.squared_distance(pair) + floor) as f32).ln());
             count += 1.0;
         }
-        let bends = nodes.iter().flat_map(|&(a, _)| {
-            let others = fitter.body.structure.neighbours[a].iter();
-            others.map(move |&b| (fit.rotations[a] - fit.rotations[b as usize]).norm_squared())
-        });
-        error / count + BENDING_WEIGHT * (bends.sum::<f64>() + 1e-9).ln()
+        error / count
     };
     limbs.iter().map(cost).collect()
 }

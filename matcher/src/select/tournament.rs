@@ -144,15 +144,14 @@ impl<'a> Tournament<'a> {
                 .map(Entry::from)
                 .collect();
             if level == Level::Fine && self.turns_limbs() {
-                let fitters = self
-                    .pairs
-                    .iter()
-                    .map(|pair| Fitter::new(pair, Level::Limbs));
-                let fitters = fitters.collect::<Result<Vec<_>>>()?;
-                finalists.par_iter_mut().for_each(|it| {
-                    // One that breaks down with a limb turned stays as it was.
-                    turn_limbs(&fitters[it.side], &mut it.fit).ok();
-                });
+                let turned = |it: &mut Entry| {
+                    // One that breaks down with a limb turned has no such rival.
+                    let fitter = Fitter::new(&self.pairs[it.side], Level::Limbs).ok()?;
+                    let fit = turn_limbs(&fitter, &mut it.fit).ok()??;
+                    Some(Entry { fit, ..*it })
+                };
+                let turned: Vec<Entry> = finalists.par_iter_mut().filter_map(turned).collect();
+                finalists.extend(turned);
             }
             field.candidates.clear();
             round(level)?.enter(&mut field, finalists)?;
@@ -290,12 +289,15 @@ impl<'a> Tournament<'a> {
     /// Whether the best start has a clear lead. Where even its rival fits better than wrong starts
     /// do, the shape has few features, and the lead must be greater by as much.
     fn leads(&self, field: &Field) -> bool {
-        (self.contest(field)).is_some_and(|[best, rival]| rival - best > CLEAR_LEAD + (LEAST_WRONG_COST - rival).max(0.0))
+        (self.contest(field)).is_some_and(|[best, rival]| {
+            rival - best > CLEAR_LEAD + (LEAST_WRONG_COST - rival).max(0.0)
+        })
     }
 
     /// Whether its leads over its rival and over all wrong starts add up to a clear one.
     fn fits_well(&self, field: &Field) -> bool {
-        (self.contest(field)).is_some_and(|[best, rival]| rival + LEAST_WRONG_COST - 2.0 * best > CLEAR_LEAD)
+        (self.contest(field))
+            .is_some_and(|[best, rival]| rival + LEAST_WRONG_COST - 2.0 * best > CLEAR_LEAD)
     }
 
     fn is_convincing(&self, field: &Field) -> bool {

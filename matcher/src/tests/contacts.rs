@@ -71,11 +71,15 @@ fn fused(posed: &Mesh, rest: &Mesh) -> Mesh {
     mesh
 }
 
+/// One side is wider, so that the mirror image is another shape.
+fn lopsided_poses() -> Vec<Mesh> {
+    let lopsided = |pose: &Mesh| moved(pose, |p| p + Vec3::x() * 0.25 * p.x.max(0.0));
+    Creature::Person.poses().iter().map(lopsided).collect()
+}
+
 #[test]
 fn limbs_that_are_fused_in_the_source_come_apart() {
-    // One side is wider, so that the mirror image is another shape.
-    let lopsided = |pose: &Mesh| moved(pose, |p| p + Vec3::x() * 0.25 * p.x.max(0.0));
-    let poses = Vec::from_iter(Creature::Person.poses().iter().map(lopsided));
+    let poses = lopsided_poses();
     let source = fused(&poses[1], &poses[0]);
     let mut both_ways = MatchSettings::default();
     (both_ways.mirror, both_ways.keep_size) = (true, true);
@@ -107,8 +111,7 @@ fn limbs_that_are_fused_in_the_source_come_apart() {
 
 #[test]
 fn a_source_with_fused_limbs_is_tracked_through_frames_that_part_them() {
-    let lopsided = |pose: &Mesh| moved(pose, |p| p + Vec3::x() * 0.25 * p.x.max(0.0));
-    let poses = Vec::from_iter(Creature::Person.poses().iter().map(lopsided));
+    let poses = lopsided_poses();
     let settings = MatchSettings::default();
     let source = prepared(&fused(&poses[1], &poses[0]), settings.tets);
     let mut tracker = Tracker::new(&source, Material::Neo, &settings).unwrap();

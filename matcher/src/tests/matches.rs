@@ -105,6 +105,31 @@ fn a_flat_sheet_against_a_solid_is_doubtful() {
     }
 }
 
+/// A thin, curved blade with a ridge on one face, as a shoulder blade has.
+fn blade(bend: f64) -> Mesh {
+    moved(&shapes::sphere(4), |d| {
+        let (x, y) = (d.x * (0.6 + 0.4 * d.y), d.y);
+        let ridge = 0.09 * (-((x - 0.12 * (1.0 + y)) / 0.06).powi(2)).exp() * d.z.max(0.0);
+        Vec3::new(
+            x,
+            y,
+            0.015 * (4.0 * d.z).tanh() + ridge + bend * (x * x + y * y / 2.0),
+        )
+    })
+}
+
+#[test]
+fn a_blade_that_curves_the_other_way_keeps_its_ridge_on_the_same_face() {
+    let source = blade(0.25);
+    for bend in [0.1, -0.1, -0.2, -0.3] {
+        let target = blade(bend);
+        let result =
+            match_meshes(&source, &target, Material::Neo, &MatchSettings::default()).unwrap();
+        let miss = error(&result, &target, |v| v);
+        assert!(miss < 0.02, "{bend}: {miss}");
+    }
+}
+
 #[test]
 fn position_size_and_numbering_do_not_change_the_result() {
     let poses = Creature::Person.poses();
