@@ -130,8 +130,14 @@ impl<'a> Tournament<'a> {
             let breadth = 1 + usize::from(
                 self.are_open() && field.candidates.iter().any(|it| it.fit.is_partial()),
             );
-            let limit = field.best().map_or(0.0, |best| best.score.cost)
-                + CLEAR_LEAD * breadth as f64 / narrowing as f64;
+            let clear = CLEAR_LEAD * breadth as f64 / narrowing as f64;
+            // A rival that has further to bend catches up, so it gets twice the margin.
+            let margin = if lead < 2.0 * clear {
+                lead.max(clear)
+            } else {
+                clear
+            };
+            let best = field.best().map_or(0.0, |best| best.score.cost);
             // Most modelled objects are symmetric, so their best starts tie however finely they are fitted.
             let most = if self.settings.rigid && narrowing > 1 {
                 1
@@ -139,7 +145,7 @@ impl<'a> Tournament<'a> {
                 FINALISTS / narrowing * breadth * self.pairs.len()
             };
             let mut finalists: Vec<Entry> = field
-                .distinct(most, |it| it.score.cost <= limit)
+                .distinct(most, |it| it.score.cost - best <= margin)
                 .into_iter()
                 .map(Entry::from)
                 .collect();

@@ -105,28 +105,30 @@ fn a_flat_sheet_against_a_solid_is_doubtful() {
     }
 }
 
-/// A thin, curved blade with a ridge on one face, as a shoulder blade has.
-fn blade(bend: f64) -> Mesh {
+/// A thin, curved blade with a knob at its narrow end and a ridge on one face, as a shoulder blade has.
+fn blade(ridge: f64, bend: f64) -> Mesh {
+    let bump = |offset: f64, width: f64| (-(offset / width).powi(2)).exp();
     moved(&shapes::sphere(4), |d| {
         let (x, y) = (d.x * (0.6 + 0.4 * d.y), d.y);
-        let ridge = 0.09 * (-((x - 0.12 * (1.0 + y)) / 0.06).powi(2)).exp() * d.z.max(0.0);
-        Vec3::new(
-            x,
-            y,
-            0.015 * (4.0 * d.z).tanh() + ridge + bend * (x * x + y * y / 2.0),
-        )
+        let plate = 0.015 * (4.0 * d.z).tanh() + 0.25 * d.z * bump(y + 0.9, 0.15);
+        let ridge = ridge * bump(x - 0.12 * (1.0 + y), 0.06) * d.z.max(0.0);
+        Vec3::new(x, y, plate + ridge + bend * (x * x + y * y / 2.0))
     })
 }
 
 #[test]
-fn a_blade_that_curves_the_other_way_keeps_its_ridge_on_the_same_face() {
-    let source = blade(0.25);
-    for bend in [0.1, -0.1, -0.2, -0.3] {
-        let target = blade(bend);
+fn a_blade_that_curves_the_other_way_keeps_its_faces_or_is_doubtful() {
+    let source = blade(0.15, 0.25);
+    // The last has a low ridge and needs no bending when it is turned over, so that fits about as well.
+    for (ridge, bend, is_clear) in [(0.15, -0.15, true), (0.1, -0.3, true), (0.04, -0.25, false)] {
+        let target = moved(&blade(ridge, bend), |p| Vec3::new(1.1 * p.x, p.y, p.z));
         let result =
             match_meshes(&source, &target, Material::Neo, &MatchSettings::default()).unwrap();
-        let miss = error(&result, &target, |v| v);
-        assert!(miss < 0.02, "{bend}: {miss}");
+        let (miss, confidence) = (error(&result, &target, |v| v), result.summary.confidence);
+        assert!(
+            miss < 0.02 || !is_clear && confidence < 0.5,
+            "{ridge}, {bend}: {miss} at {confidence}"
+        );
     }
 }
 
