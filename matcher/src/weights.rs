@@ -19,12 +19,12 @@ pub(crate) const SCORE: Terms = Terms {
 pub(crate) const LEAST_WRONG_COST: f64 = -94.4;
 
 pub(crate) const DOUBT: Doubts = Doubts {
-    constant: 8.10,
-    misfit: 0.74,
+    constant: 8.11,
+    misfit: 0.72,
     distortion: 0.00,
-    force: 1.35,
-    agreement: 0.00,
-    lead: -0.98,
-    partial: 0.74,
-    loss: 1.72,
+    force: 1.40,
+    agreement: -0.01,
+    lead: -0.99,
+    partial: 0.76,
+    loss: 1.78,
 };

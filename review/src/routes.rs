@@ -125,7 +125,12 @@ impl Site {
             ReportError::Input(..) => refuse(StatusCode::NOT_FOUND)(error),
             _ => refuse(StatusCode::SERVICE_UNAVAILABLE)(error),
         })?;
-        (self.pool.install(|| pair.show(query, &match_pair)))
-            .map_err(refuse(StatusCode::UNPROCESSABLE_ENTITY))
+        let cuts = pair.cuts();
+        let show = || {
+            pair.show(query, &|meshes, guides, material, settings| {
+                match_pair(meshes, &cuts, guides, material, settings)
+            })
+        };
+        (self.pool.install(show)).map_err(refuse(StatusCode::UNPROCESSABLE_ENTITY))
     }
 }

@@ -3,10 +3,10 @@
 use std::{fs, process::Command};
 
 use hypermatch_shared::{Mesh, read_mesh, shapes};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::{
-    common::{Output, QUICK},
+    common::{Output, QUICK, review::Review},
     site::Site,
 };
 
@@ -181,4 +181,21 @@ fn the_recipe_leads_from_segmentations_to_an_atlas() {
     let [one, other] = [3, 6].map(|bend| site.read_csv(&format!("labels/mean__case{bend}.csv")));
     let agreeing = one.iter().zip(&other).filter(|(a, b)| a == b).count();
     assert!(agreeing as f64 > 0.95 * one.len() as f64);
+}
+
+#[test]
+fn the_review_page_matches_a_shape_that_its_image_cuts_off_as_the_run_did() {
+    let site = Site::new();
+    site.write("scans/a.nrrd", pear(4.0));
+    let mut cut = String::from_utf8(pear(5.0))
+        .unwrap()
+        .replace("24 21", "24 13");
+    cut.truncate(cut.len() - 36 * 24 * 8);
+    site.write("scans/b.nrrd", cut);
+    (site.batch("run scans --template scans/a.nrrd --segment 1,2 --keep summary --out run"))
+        .exits(0);
+    let review = Review::start(site.command("review run --threads 1"));
+    review.wait_for(&["Finished"]);
+    let view = review.ask("pair", &json!({"source": "a", "target": "b"}));
+    assert!(view["scene"]["map"].is_object(), "{}", view["remarks"]);
 }

@@ -13,6 +13,7 @@ mod import;
 mod list;
 mod means;
 mod merge;
+mod mesh_reader;
 mod owner;
 pub(crate) mod presence;
 mod reader;

@@ -1,4 +1,4 @@
-//! Reading a run.
+//! Reading a run's list and its rows.
 
 use std::{
     cell::Cell,
@@ -7,22 +7,17 @@ use std::{
 };
 
 use hypermatch_proto::wire;
-use hypermatch_shared::{
-    Correspondence, Deformation, LoadedMesh, Material, Portrait, Summary, parse_mesh_as,
-    parse_mesh_with,
-};
+use hypermatch_shared::{Correspondence, Deformation, Material, Summary};
 use prost::Message;
 use rusqlite::{OptionalExtension, params};
 
 use super::{
-    MeshEntry, Release, Request, Setup, StoreError, collection, contents,
+    MeshEntry, Release, Request, Setup, StoreError,
     database::{Database, from_json},
     list,
     release::Signature,
     result::{self, Attachment, Handle},
     snapshot::Snapshot,
-    surfaces::Surface,
-    survey::read_unchanged,
 };
 
 /// How many pairs [`Run::rows`] holds in memory.
@@ -39,7 +34,7 @@ pub struct Run {
     folder: PathBuf,
     setup: Setup,
     meshes: Vec<MeshEntry>,
-    shapes: Vec<u32>,
+    pub(super) shapes: Vec<u32>,
     groups: Vec<String>,
     pair_count: usize,
     helper_count: usize,
@@ -443,68 +438,6 @@ impl Run {
             let what = format!("{what}, that of {source} to {target}");
             StoreError::Damaged(self.database.path.clone(), what)
         })
-    }
-
-    /// The portrait of the mesh with this index. Only a run with `--nearest` or `--consistent`
-    /// has portraits, and an unusable mesh has none.
-    pub fn portrait(&self, mesh: usize) -> Result<Option<Portrait>, StoreError> {
-        self.database.with(|db| self.portrait_in(db, mesh))
-    }
-
-    /// For each mesh, the descriptor of its [portrait](Self::portrait).
-    pub fn descriptors(&self) -> Result<Vec<Option<Vec<f32>>>, StoreError> {
-        let descriptor = |portrait: Portrait| portrait.descriptor().to_vec();
-        self.database.with(|db| {
-            (0..self.meshes.len())
-                .map(|mesh| Ok(self.portrait_in(db, mesh)?.map(descriptor)))
-                .collect()
-        })
-    }
-
-    fn portrait_in(&self, db: &Database, mesh: usize) -> rusqlite::Result<Option<Portrait>> {
-        match self.shapes.get(mesh).filter(|_| self.setup.is_collection()) {
-            Some(&shape) => collection::portrait(db, shape),
-            None => Ok(None),
-        }
-    }
-
-    /// The file of the mesh with this index, as it was matched: from the store, or from its
-    /// original place if the run keeps only summaries.
-    pub fn mesh_bytes(&self, mesh: usize) -> Result<Vec<u8>, StoreError> {
-        let entry = &self.meshes[mesh];
-        if let Some(error) = &entry.error {
-            return Err(StoreError::unreadable(&self.folder, error));
-        }
-        let name = format!("the file of {}", entry.id);
-        let stored = (self.database).with(|db| contents::read(db, &entry.hash, &name))?;
-        stored.map_or_else(|| read_unchanged(entry), Ok)
-    }
-
-    /// The repaired mesh with this index, to which results' indices refer.
-    pub fn mesh(&self, mesh: usize) -> Result<LoadedMesh, StoreError> {
-        let entry = &self.meshes[mesh];
-        let stored = self.database.with(|db| {
-            let surface = Surface::find(db, self.shapes[mesh])?;
-            (surface.map(|surface| surface.load(db, &entry.id))).transpose()
-        })?;
-        if let Some(loaded) = stored {
-            return Ok(loaded);
-        }
-        let (name, bytes) = (entry.file_name(), self.mesh_bytes(mesh)?);
-        let loaded = match entry.repairs.reconstruction {
-            Some(_) => parse_mesh_with(&name, &bytes, &self.setup.settings),
-            None => parse_mesh_as(entry.repairs.edition, &name, &bytes),
-        }
-        .map_err(|error| StoreError::unreadable(&self.database.path, error))?;
-        let counts = (loaded.mesh.vertices.len(), loaded.mesh.triangles.len());
-        if counts != (entry.vertices, entry.triangles) {
-            let cause = format!(
-                "this release repairs the mesh differently from hypermatch {}, which matched it",
-                self.setup.version
-            );
-            return Err(StoreError::unreadable(&entry.path, cause));
-        }
-        Ok(loaded)
     }
 }
 

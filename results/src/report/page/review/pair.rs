@@ -149,6 +149,14 @@ impl Pair {
         })
     }
 
+    /// For the source and the target, the vertices where an image's border cuts the shape off.
+    pub fn cuts(&self) -> [Vec<bool>; 2] {
+        (self.meshes.as_ref()).map_or_else(
+            |_| Default::default(),
+            |both| both.each_ref().map(|it| it.cut.clone()),
+        )
+    }
+
     /// Fails only if the guides give no match. What else cannot be shown is said in the view.
     pub fn show(mut self, query: &PairQuery, matcher: Matcher<'_>) -> Result<PairView, String> {
         let mut remarks = Vec::new();
