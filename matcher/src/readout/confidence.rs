@@ -17,7 +17,7 @@ const MOST_FORCE: f64 = 0.6;
 /// has weights of its own, plus so much per unit of the logarithm of their appearance distance
 /// over that of quite unlike objects. Fitted to tell pairs within a class from the others.
 const RIGID_DOUBT: Doubts = Doubts {
-    constant: 12.9,
+    constant: 12.1,
     misfit: 2.05,
     distortion: 1.22,
     force: 0.0,
