@@ -20,7 +20,7 @@ use crate::prepare::{Density, ShapePair};
 const FULL_STIFFNESS: f64 = 30_000.0;
 /// Their stiffness along the surface, as a share of that: from rest, where a smooth body would slide on
 /// its long way; and once it fits, when they would hold it where samples happen to lie.
-const TANGENT_SHARE: f64 = 0.2;
+const TANGENT_SHARE: f64 = 0.18;
 const FITTED_TANGENT_SHARE: f64 = 0.04;
 /// Soft springs have this share of the full stiffness. From rest it takes so many iterations to reach it.
 const SOFTNESS: f64 = 0.01;
