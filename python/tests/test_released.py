@@ -8,7 +8,7 @@ import pytest
 from interface import facts
 
 
-@pytest.mark.parametrize("release", ["0.4", "0.5", "0.6", "0.7"])
+@pytest.mark.parametrize("release", ["0.4", "0.5", "0.6", "0.7", "0.8"])
 def test_all_that_a_release_offered_is_there(release):
     promised = set(Path(__file__).with_name(f"release-{release}.txt").read_text().splitlines())
     assert len(promised) > 200

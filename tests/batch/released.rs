@@ -11,7 +11,7 @@ use serde_json::Value;
 use crate::common::{Output, Record, Sandbox};
 
 const PINNED: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/batch");
-const RELEASES: [&str; 7] = ["0.1", "0.2", "0.3", "0.4", "0.5", "0.6", "0.7"];
+const RELEASES: [&str; 8] = ["0.1", "0.2", "0.3", "0.4", "0.5", "0.6", "0.7", "0.8"];
 const RUNS: &str = include_str!("release-0.1/runs.txt");
 const COLLECTIONS: &str = include_str!("release-0.1/collections.txt");
 const STAGES: &str = include_str!("release-0.1/stages.txt");
@@ -252,6 +252,7 @@ fn a_released_collection_keeps_its_rows_until_they_are_matched_again() {
         ("0.5", "0.5.0"),
         ("0.6", "0.6.0"),
         ("0.7", "0.7.0"),
+        ("0.8", "0.8.0"),
     ] {
         let sandbox = released(release);
         sandbox.run("neighbours nearest set/b.obj").exits(0);
@@ -270,7 +271,7 @@ fn a_released_collection_keeps_its_rows_until_they_are_matched_again() {
 
 #[test]
 fn a_run_since_release_0_4_goes_on_from_any_stage_and_with_its_templates() {
-    ["0.4", "0.5", "0.6", "0.7"]
+    ["0.4", "0.5", "0.6", "0.7", "0.8"]
         .into_iter()
         .for_each(goes_on_from_any_stage);
 }
