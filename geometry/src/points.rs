@@ -5,6 +5,7 @@ use crate::surface::SurfacePoint;
 
 pub type Point = [f64; 3];
 
+#[inline]
 pub fn distance(a: Point, b: Point) -> f64 {
     (Vec3::from(a) - Vec3::from(b)).norm()
 }
@@ -25,10 +26,13 @@ pub fn bounds(points: &[Point]) -> [Vec3; 2] {
 }
 
 /// Where a triangle's corners are.
+#[inline]
 pub fn positions(vertices: &[Point], corners: [u32; 3]) -> [Vec3; 3] {
-    corners.map(|corner| vertices[corner as usize].into())
+    let at = |corner: usize| Vec3::from(vertices[corners[corner] as usize]);
+    [at(0), at(1), at(2)]
 }
 
+#[inline]
 pub fn triangle_area([a, b, c]: [Vec3; 3]) -> f64 {
     (b - a).cross(&(c - a)).norm() / 2.0
 }
@@ -52,14 +56,7 @@ impl SurfacePoint {
 
     /// The first of the corners with the largest weight.
     pub fn main_corner(&self) -> u32 {
-        let heavier = |a: usize, b: usize| {
-            if self.weights[b] > self.weights[a] {
-                b
-            } else {
-                a
-            }
-        };
-        self.corners[heavier(heavier(0, 1), 2)]
+        self.corners[Vec3::from(self.weights).imax()]
     }
 }
 

@@ -35,11 +35,6 @@ pub struct SurfacePoint {
 }
 
 impl SurfacePoint {
-    /// The vertex with the greatest weight.
-    pub fn nearest_corner(&self) -> usize {
-        self.corners[Vec3::from(self.weights).imax()] as usize
-    }
-
     #[inline]
     pub fn at(vertex: u32) -> Self {
         Self {

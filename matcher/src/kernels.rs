@@ -10,7 +10,7 @@ use crate::body::material::Law;
 use crate::deform::step::TOLERANCE;
 use crate::error::Result;
 use crate::numerics::socp::{NewtonSystem, StructuredSolver, Subproblem, solve_with_clarabel};
-use crate::numerics::sparse::{BlockFactor, Method, Precision};
+use crate::numerics::sparse::{BlockFactor, Method};
 use crate::pairing::Pairing;
 
 /// A named piece of work, and the floating-point operations that it needs, if they are counted.
@@ -30,8 +30,8 @@ pub fn kernels<'a>(pairing: &'a Pairing<'a>) -> Result<Vec<Kernel<'a>>> {
     let (pattern, weights) = (&body.structure.pattern, vec![Mat3::identity(); nodes.len()]);
     let mut system = NewtonSystem::new(&body.structure);
     let system = system.assemble(&problems[0], &weights).to_vec();
-    let cholesky = |name, method, precision| -> Kernel<'a> {
-        let (mut factor, system) = (BlockFactor::new(pattern, method, precision), system.clone());
+    let cholesky = |name, method| -> Kernel<'a> {
+        let (mut factor, system) = (BlockFactor::new(pattern, method), system.clone());
         let work = Box::new(move || assert!(factor.update(&system)));
         (name, Some(pattern.factor_operations()), work)
     };
@@ -61,14 +61,9 @@ pub fn kernels<'a>(pairing: &'a Pairing<'a>) -> Result<Vec<Kernel<'a>>> {
             Some(2 * 384 * 800 * 29),
             Box::new(move || _ = keep(queries.exactly_nearest_both_ways(&candidates))),
         ),
-        cholesky("cholesky", Method::Panels, Precision::Double),
-        cholesky("cholesky_single", Method::Panels, Precision::Single),
-        cholesky("cholesky_faer", Method::Supernodal, Precision::Double),
-        cholesky(
-            "cholesky_faer_single",
-            Method::Supernodal,
-            Precision::Single,
-        ),
+        cholesky("cholesky", Method::Panels),
+        cholesky("cholesky_single", Method::SinglePanels),
+        cholesky("cholesky_fronts", Method::Fronts),
         (
             "forces",
             None,

@@ -21,7 +21,7 @@ pub(super) fn working_images(
     let (own, other) = (&source.fine.surface, &pair.target.shape.fine.surface);
     let to_target = placement.inverse();
     let image = |(vertex, here): (u32, &SurfacePoint)| {
-        let nearest = here.nearest_corner();
+        let nearest = here.main_corner() as usize;
         let position = to_target.apply(&here.blend(|v| positions[v]));
         let there =
             other.surface_point(&other.walk_over_creases(projections[nearest].triangle, &position));

@@ -75,7 +75,7 @@ impl Inverse {
     pub fn carry(&self, pair: &ShapePair, vertex: usize, point: &Vec3) -> Vec3 {
         self.moved(
             pair,
-            pair.source.places_on_mesh()[vertex].nearest_corner(),
+            pair.source.places_on_mesh()[vertex].main_corner() as usize,
             point,
         )
     }

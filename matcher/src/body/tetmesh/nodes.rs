@@ -1,5 +1,7 @@
 //! Where the body's nodes go.
 
+use std::collections::BTreeMap;
+
 use hypermatch_geometry::algebra::{Vec3, unit};
 use hypermatch_geometry::nearest_points;
 use hypermatch_geometry::{Graph, Solid, Surface, capped};
@@ -141,12 +143,19 @@ impl Filling {
             .collect();
         deep.sort_by(|a, b| b.0.total_cmp(&a.0));
         let mut chosen: Vec<Node> = Vec::new();
+        // They are also kept by slabs across the first axis, which is the longest.
+        let mut slabs: BTreeMap<i64, Vec<Vec3>> = BTreeMap::new();
+        let least_square = 1.5 * clearance * clearance;
         for (_, k) in deep {
             let position = candidates[k];
-            let clear = |node: &Node| {
-                (node.position - position).norm_squared() > 1.5 * clearance * clearance
-            };
-            if chosen.iter().rev().all(clear) && self.solid.winding(&position) == 1 {
+            let slab = (position.x / least_square.sqrt()).floor() as i64;
+            let mut near = slabs
+                .range(slab.saturating_sub(1)..=slab.saturating_add(1))
+                .flat_map(|(_, nodes)| nodes);
+            if near.all(|node| (node - position).norm_squared() > least_square)
+                && self.solid.winding(&position) == 1
+            {
+                slabs.entry(slab).or_default().push(position);
                 chosen.push(Node {
                     position,
                     inset: position,

@@ -31,46 +31,26 @@ pub(crate) struct Structure {
     pub coupled: Lists,
     /// The pattern of `H + K'W K`, for block-diagonal W.
     pub pattern: BlockPattern,
-    /// Where each block of H lies in that pattern.
-    coupled_slots: Vec<u32>,
-    /// Where each pair of each node's neighbours lies in that pattern.
-    product_slots: Vec<u32>,
 }
 
 impl Structure {
     /// `neighbours` is symmetric.
     pub fn new(neighbours: &Lists, coupled: &Lists, boundary_count: usize) -> Result<Self> {
         let count = neighbours.len();
-        let pairs = |node: usize| {
-            let row = &neighbours[node];
-            (0..row.len()).flat_map(move |k| row[k..].iter().map(move |&later| (row[k], later)))
-        };
-        let products = (0..count).flat_map(pairs);
-        let springs = coupled.entries().map(|(a, b)| (a as u32, b));
-        let rows = Lists::sets(count, products.chain(springs.clone()));
-        // Row by row, with the row's slots spread out by column; a search for each pair is slower.
-        let mut next = vec![0; count + 1];
-        for node in 0..count {
-            let size = neighbours[node].len();
-            next[node + 1] = next[node] + size * (size + 1) / 2;
-        }
-        let (mut product_slots, mut slot_of) = (vec![0; next[count]], vec![0; count]);
-        for first in 0..count {
-            for (&second, slot) in rows[first].iter().zip(rows.span(first)) {
-                slot_of[second as usize] = slot as u32;
-            }
-            for &node in &neighbours[first] {
-                let row = &neighbours[node as usize];
-                for &second in &row[row.partition_point(|&other| (other as usize) < first)..] {
-                    product_slots[next[node as usize]] = slot_of[second as usize];
-                    next[node as usize] += 1;
-                }
-            }
-        }
+        let mut last_row = vec![usize::MAX; count];
+        let rows = Lists::from_fn(count, |row, items| {
+            let products = neighbours[row]
+                .iter()
+                .flat_map(|&between| &neighbours[between as usize]);
+            let is_new = |&&column: &&u32| {
+                column as usize >= row
+                    && std::mem::replace(&mut last_row[column as usize], row) != row
+            };
+            items.extend(products.chain(&coupled[row]).filter(is_new));
+        })
+        .sorted();
         Ok(Self {
             coupled: coupled.clone(),
-            coupled_slots: springs.map(|(a, b)| rows.slot(a, b) as u32).collect(),
-            product_slots,
             neighbours: neighbours.clone(),
             boundary_count,
             pattern: BlockPattern::new(rows)?,

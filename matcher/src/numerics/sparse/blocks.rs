@@ -4,11 +4,12 @@ use std::sync::OnceLock;
 
 use hypermatch_geometry::Lists;
 use hypermatch_geometry::algebra::{Mat3, Vec3};
+use rayon::prelude::*;
 
 use super::elimination::Elimination;
+use super::fronts::Fronts;
 use super::ordering::{least_mean_fill, minimum_degree};
 use super::panels::Panels;
-use super::supernodal::Supernodes;
 use super::tiles::Real;
 use crate::error::Result;
 
@@ -16,6 +17,8 @@ use crate::error::Result;
 /// and than the second for each pair of nodes.
 const CAREFUL_ORDER_FROM: u64 = 40_000_000;
 const CAREFUL_ORDER_PRICE: u64 = 10;
+/// The fewest rows of a product that are worth a thread's while.
+const ROWS_OF_A_TASK: usize = 1024;
 
 /// The blocks on and above the diagonal, by rows, analysed once.
 pub(crate) struct BlockPattern {
@@ -23,7 +26,7 @@ pub(crate) struct BlockPattern {
     elimination: Elimination,
     /// For factors in double precision, and in single.
     panels: [OnceLock<Panels>; 2],
-    supernodes: OnceLock<Option<Supernodes>>,
+    fronts: OnceLock<Fronts>,
     operations: u64,
 }
 
@@ -43,7 +46,7 @@ impl BlockPattern {
             elimination,
             rows,
             panels: Default::default(),
-            supernodes: OnceLock::new(),
+            fronts: OnceLock::new(),
         })
     }
 
@@ -52,9 +55,8 @@ impl BlockPattern {
             .get_or_init(|| Panels::new(&self.rows, &self.elimination, T::NODES))
     }
 
-    pub(super) fn supernodes(&self) -> Option<&Supernodes> {
-        let analyse = || Supernodes::new(&self.rows, &self.elimination);
-        self.supernodes.get_or_init(analyse).as_ref()
+    pub(super) fn fronts(&self) -> &Fronts {
+        (self.fronts).get_or_init(|| Fronts::new(&self.rows, &self.elimination))
     }
 
     #[inline]
@@ -101,6 +103,8 @@ pub(crate) fn mirrored(neighbours: &Lists, upper: &Lists, blocks: &[Mat3]) -> Ve
 /// The product of a stiffness, laid out as `neighbours`, with a field of displacements.
 pub(crate) fn multiply(neighbours: &Lists, stiffness: &[Mat3], x: &[Vec3]) -> Vec<Vec3> {
     (0..x.len())
+        .into_par_iter()
+        .with_min_len(ROWS_OF_A_TASK)
         .map(|node| {
             stiffness[neighbours.span(node)]
                 .iter()

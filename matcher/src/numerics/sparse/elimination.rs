@@ -1,6 +1,15 @@
 //! Where a Cholesky factor has entries, for a given order of elimination.
 
+use std::cmp::Reverse;
+
 use hypermatch_geometry::Lists;
+
+/// Connected steps of the tree: their number, and that of the later steps in their root's column.
+#[derive(Clone, Copy)]
+pub(super) struct Subtree {
+    pub size: usize,
+    pub below: usize,
+}
 
 /// An order of elimination and the pattern of its factor. A *step* is a place in that order.
 pub(super) struct Elimination {
@@ -59,6 +68,41 @@ impl Elimination {
             order[ends[step]] = self.order[step];
         }
         order
+    }
+
+    /// Cuts the tree into connected pieces, in the order of their roots. Along any path up the tree,
+    /// pieces and steps thus ascend together. A child's piece joins its parent's if they are `worth_merging`.
+    pub fn subtrees(&self, worth_merging: impl Fn([Subtree; 2]) -> bool) -> Lists {
+        let (below, count) = (&self.below, self.below.len());
+        let parent = |step: usize| below[step].first().map(|&parent| (parent, step as u32));
+        let children = Lists::grouped(count, (0..count).filter_map(parent));
+        let (mut sizes, mut joins_parent) = (vec![1; count], vec![false; count]);
+        let mut candidates = Vec::new();
+        for step in 0..count {
+            candidates.clear();
+            candidates.extend(children[step].iter().map(|&child| child as usize));
+            candidates.sort_by_key(|&child| Reverse(below[child].len()));
+            for &child in &candidates {
+                if worth_merging([child, step].map(|root| Subtree {
+                    size: sizes[root],
+                    below: below[root].len(),
+                })) {
+                    sizes[step] += sizes[child];
+                    joins_parent[child] = true;
+                }
+            }
+        }
+        let total = joins_parent.iter().filter(|&&joins| !joins).count();
+        let (mut piece_of, mut next) = (vec![0; count], total as u32);
+        for step in (0..count).rev() {
+            piece_of[step] = if joins_parent[step] {
+                piece_of[below[step][0] as usize]
+            } else {
+                next -= 1;
+                next
+            };
+        }
+        Lists::grouped(total, piece_of.iter().copied().zip(0..))
     }
 
     /// The floating-point operations of a factorisation, if each entry is a square block of `side`.

@@ -3,8 +3,6 @@
 //! All panels are equally wide, padded where need be, so that one kernel of fixed size does all
 //! the arithmetic in registers. A *place* is a panel's number times that width, plus a lane.
 
-use std::cmp::Reverse;
-
 use hypermatch_geometry::Lists;
 
 use super::elimination::Elimination;
@@ -45,7 +43,12 @@ pub(super) struct Panels {
 impl Panels {
     /// Panels of `width` nodes for the matrix whose upper triangle is `upper`.
     pub fn new(upper: &Lists, elimination: &Elimination, width: usize) -> Self {
-        let members = subtrees(&elimination.below, width);
+        // The work that a merger may add, in products of blocks for each row that it spares.
+        let allowed = width.pow(3) / 4;
+        let members = elimination.subtrees(|[child, parent]| {
+            let padding = child.size * ((parent.below + 1).pow(2) - child.below.pow(2));
+            parent.size + child.size <= width && padding <= allowed * child.below
+        });
         let count = members.len();
         let mut place_of_step = vec![0; upper.len()];
         for panel in 0..count {
@@ -101,40 +104,4 @@ impl Panels {
             rows,
         }
     }
-}
-
-/// Cuts the elimination tree into connected pieces of at most `width` steps, in the order of
-/// their roots. Along any path up the tree, pieces and steps thus ascend together.
-fn subtrees(below: &Lists, width: usize) -> Lists {
-    let count = below.len();
-    let parent = |step: usize| below[step].first().map(|&parent| (parent, step as u32));
-    let children = Lists::grouped(count, (0..count).filter_map(parent));
-    // The work that a merger may add, in products of blocks for each row that it spares.
-    let allowed = width.pow(3) / 4;
-    let (mut sizes, mut joins_parent) = (vec![1; count], vec![false; count]);
-    let mut candidates = Vec::new();
-    for step in 0..count {
-        candidates.clear();
-        candidates.extend(children[step].iter().map(|&child| child as usize));
-        candidates.sort_by_key(|&child| Reverse(below[child].len()));
-        for &child in &candidates {
-            let (rows, child_rows) = (below[step].len() + 1, below[child].len());
-            let padding = sizes[child] * (rows * rows - child_rows * child_rows);
-            if sizes[step] + sizes[child] <= width && padding <= allowed * child_rows {
-                sizes[step] += sizes[child];
-                joins_parent[child] = true;
-            }
-        }
-    }
-    let total = joins_parent.iter().filter(|&&joins| !joins).count();
-    let (mut piece_of, mut next) = (vec![0; count], total as u32);
-    for step in (0..count).rev() {
-        piece_of[step] = if joins_parent[step] {
-            piece_of[below[step][0] as usize]
-        } else {
-            next -= 1;
-            next
-        };
-    }
-    Lists::grouped(total, piece_of.iter().copied().zip(0..))
 }

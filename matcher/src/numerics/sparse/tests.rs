@@ -8,9 +8,9 @@ use super::elimination::Elimination;
 use super::ordering::{least_mean_fill, minimum_degree};
 use hypermatch_geometry::Lists;
 
-use super::{BlockFactor, BlockPattern, Factor, Method, Precision, ScalarPattern};
+use super::{BlockFactor, BlockPattern, Factor, Method, ScalarPattern, multiply_symmetric};
 
-const METHODS: [Method; 2] = [Method::Panels, Method::Supernodal];
+const METHODS: [Method; 2] = [Method::Panels, Method::Fronts];
 
 /// From lone nodes over forests to a full matrix, as the size and the draw have it.
 fn random_pattern(size: usize, random: &mut Rng) -> Lists {
@@ -64,8 +64,8 @@ fn block_factors_solve_as_a_dense_one_does() {
         .flat_map(|size| METHODS.map(|it| (size, it)))
     {
         let pattern = BlockPattern::new(random_pattern(size, &mut random)).unwrap();
-        let mut exact = BlockFactor::new(&pattern, method, Precision::Double);
-        let mut rough = BlockFactor::new(&pattern, method, Precision::Single);
+        let mut exact = BlockFactor::new(&pattern, method);
+        let mut rough = BlockFactor::new(&pattern, Method::SinglePanels);
         // The second round finds the first one's numbers in the factors.
         for _ in 0..2 {
             let blocks = definite_blocks(&pattern, &mut random);
@@ -89,7 +89,7 @@ fn a_block_factor_is_refused_exactly_if_an_eigenvalue_is_not_positive() {
         let pattern = BlockPattern::new(random_pattern(size, &mut random)).unwrap();
         let blocks = definite_blocks(&pattern, &mut random);
         let least = dense(&pattern, &blocks).symmetric_eigenvalues().min();
-        let mut factor = BlockFactor::new(&pattern, method, Precision::Double);
+        let mut factor = BlockFactor::new(&pattern, method);
         for (share, definite) in [(1.0001, false), (0.9999, true)] {
             let mut shifted = blocks.clone();
             (0..size)
@@ -101,7 +101,7 @@ fn a_block_factor_is_refused_exactly_if_an_eigenvalue_is_not_positive() {
             let mut poisoned = blocks.clone();
             poisoned[random.usize(..blocks.len())].fill(poison);
             assert!(!factor.update(&poisoned));
-            assert!(!BlockFactor::new(&pattern, method, Precision::Single).update(&poisoned));
+            assert!(!BlockFactor::new(&pattern, Method::SinglePanels).update(&poisoned));
         }
     }
 }
@@ -111,17 +111,15 @@ fn a_rough_factor_leaves_single_precision_when_a_matrix_is_nearly_singular() {
     let pattern =
         BlockPattern::new(Lists::from_fn(2, |row, items| items.extend(row as u32..2))).unwrap();
     let one = Mat3::identity();
-    for method in METHODS {
-        let rough = || BlockFactor::new(&pattern, method, Precision::Single);
-        let mut factor = rough();
-        // Two nodes on a spring, held so weakly that a common force moves them far.
-        for (hold, stays_rough) in [(0.1, true), (1e-7, false)] {
-            assert!(factor.update(&[one * (1.0 + hold), -one, one * (1.0 + hold)]));
-            assert_eq!(factor.is_rough(), stays_rough);
-            assert!((factor.descent(&[Vec3::x(); 2])[0].x * hold + 1.0).abs() < 1e-5);
-        }
-        assert!(!rough().update(&[one, one * 2.0, one]));
+    let rough = || BlockFactor::new(&pattern, Method::SinglePanels);
+    let mut factor = rough();
+    // Two nodes on a spring, held so weakly that a common force moves them far.
+    for (hold, stays_rough) in [(0.1, true), (1e-7, false)] {
+        assert!(factor.update(&[one * (1.0 + hold), -one, one * (1.0 + hold)]));
+        assert_eq!(factor.is_rough(), stays_rough);
+        assert!((factor.descent(&[Vec3::x(); 2])[0].x * hold + 1.0).abs() < 1e-5);
     }
+    assert!(!rough().update(&[one, one * 2.0, one]));
 }
 
 #[test]
@@ -150,8 +148,8 @@ fn the_careful_order_is_a_permutation_and_its_depth_first_form_costs_the_same() 
     }
 }
 
-#[test]
-fn the_careful_order_beats_minimum_degree_on_a_solid() {
+/// A grid of 9 by 9 by 20 nodes, each with its 26 neighbours.
+fn solid() -> Lists {
     let place = |k: usize| [k % 9, k / 9 % 9, k / 81];
     let near = |a, b| {
         place(a)
@@ -160,13 +158,36 @@ fn the_careful_order_beats_minimum_degree_on_a_solid() {
             .all(|(x, y)| x.abs_diff(y) <= 1)
     };
     let count = 9 * 9 * 20;
-    let upper = Lists::from_fn(count, |a, items| {
+    Lists::from_fn(count, |a, items| {
         items.extend(
             (a..count.min(a + 92))
                 .filter(|&b| near(a, b))
                 .map(|b| b as u32),
         );
+    })
+}
+
+#[test]
+fn fronts_solve_a_solid_to_the_same_bits_on_any_number_of_threads() {
+    let (pattern, mut random) = (BlockPattern::new(solid()).unwrap(), Rng::with_seed(5));
+    let blocks = definite_blocks(&pattern, &mut random);
+    let truth = Vec::from_iter((0..pattern.rows.len()).map(|_| Vec3::from_fn(|_, _| random.f64())));
+    let gradient = multiply_symmetric(&pattern.rows, &blocks, &truth);
+    let steps = [1, 2, 5].map(|threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+        pool.unwrap().install(|| {
+            let mut factor = BlockFactor::new(&pattern, Method::Fronts);
+            assert!(factor.update(&blocks));
+            factor.descent(&gradient)
+        })
     });
+    assert!((flat(&steps[0]) + flat(&truth)).amax() < 1e-11);
+    assert!(steps[0] == steps[1] && steps[0] == steps[2]);
+}
+
+#[test]
+fn the_careful_order_beats_minimum_degree_on_a_solid() {
+    let upper = solid();
     let operations = |order| Elimination::new(&upper, order).operations(3) as f64;
     let plain = operations(minimum_degree(&upper).unwrap());
     assert!(operations(least_mean_fill(&upper)) < 0.9 * plain);
