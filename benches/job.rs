@@ -20,8 +20,9 @@ const STAGES: [&str; 8] = [
     "map",
     "refine",
 ];
-/// Runs of a single pair, of which the fastest counts.
-const REPEATS: usize = 7;
+/// Runs of a single pair, of which the median counts.
+const REPEATS: usize = 21;
+const LARGE_REPEATS: usize = 3;
 
 struct Measurement {
     rows: usize,
@@ -84,10 +85,10 @@ fn measure(input: &Path, workers: u32, threads: u32, tets: u32) -> anyhow::Resul
             );
             break;
         }
-        if tick % 10 == 0 {
+        if tick % 100 == 0 {
             kilobytes = kilobytes.max(peak_kilobytes(&process));
         }
-        std::thread::sleep(Duration::from_millis(10));
+        std::thread::sleep(Duration::from_millis(1));
     }
     let seconds = clock.elapsed().as_secs_f64();
     let mut table = csv::Reader::from_path(out.path().join("results.csv"))?;
@@ -111,6 +112,18 @@ fn measure(input: &Path, workers: u32, threads: u32, tets: u32) -> anyhow::Resul
         megabytes: kilobytes / 1024,
         stage_seconds,
     })
+}
+
+/// On one thread and on two, taken in turns.
+fn medians(input: &Path, tets: u32, repeats: usize) -> anyhow::Result<[Measurement; 2]> {
+    let mut runs = [Vec::new(), Vec::new()];
+    for threads in [1, 2].repeat(repeats) {
+        runs[threads as usize - 1].push(measure(input, 1, threads, tets)?);
+    }
+    Ok(runs.map(|mut runs| {
+        runs.sort_by(|a, b| a.row_seconds.total_cmp(&b.row_seconds));
+        runs.swap_remove(repeats / 2)
+    }))
 }
 
 fn show(name: &str, run: &Measurement) {
@@ -166,6 +179,35 @@ fn cylinder(around: u32, along: u32, height: f64) -> Mesh {
     }
 }
 
+/// Separate octahedra, on a square of this `side`.
+fn pieces(side: u32) -> Mesh {
+    let corners = |piece: u32| {
+        let centre = [piece % side, piece / side, piece % 7].map(f64::from);
+        (0..6).map(move |corner| {
+            let mut point = centre;
+            point[corner % 3] += if corner < 3 { 0.4 } else { -0.4 };
+            point
+        })
+    };
+    let face =
+        |k: u32| [3 * (k % 2), 1 + 3 * (k / 2 % 2), 2 + 3 * (k / 4 % 2)].map(|it| 6 * (k / 8) + it);
+    Mesh {
+        vertices: (0..side * side).flat_map(corners).collect(),
+        triangles: (0..8 * side * side).map(face).collect(),
+    }
+}
+
+/// The seconds that `inspect` takes to read a mesh and fill it with tets.
+fn inspect(mesh: &Path) -> anyhow::Result<f64> {
+    let clock = Instant::now();
+    let output = Command::new(env!("CARGO_BIN_EXE_hypermatch"))
+        .arg("inspect")
+        .arg(mesh)
+        .output()?;
+    ensure!(output.status.success(), "{} was refused", mesh.display());
+    Ok(clock.elapsed().as_secs_f64())
+}
+
 fn main() -> anyhow::Result<()> {
     let scratch = tempfile::tempdir()?;
     let write = |name: &str, mesh: &Mesh| -> anyhow::Result<PathBuf> {
@@ -203,17 +245,10 @@ fn main() -> anyhow::Result<()> {
     let (one, two) = (measure(&input, 1, 1, 1500)?, measure(&input, 2, 1, 1500)?);
     show("list, 1 worker", &one);
     show("list, 2 workers", &two);
-    let mut runs = [Vec::new(), Vec::new()];
-    for threads in [1, 2].repeat(REPEATS) {
-        runs[threads as usize - 1].push(measure(&one_pair, 1, threads, 1500)?);
-    }
-    runs.iter_mut()
-        .for_each(|runs| runs.sort_by(|a, b| a.row_seconds.total_cmp(&b.row_seconds)));
-    let [serial, parallel] = [&runs[0][0], &runs[1][0]];
-    show("one pair, 1 thread", serial);
-    show("one pair, 2 threads", parallel);
-    let [large, large_parallel] = [1, 2].map(|threads| measure(&one_pair, 1, threads, 50_000));
-    let (large, large_parallel) = (large?, large_parallel?);
+    let [serial, parallel] = medians(&one_pair, 1500, REPEATS)?;
+    show("one pair, 1 thread", &serial);
+    show("one pair, 2 threads", &parallel);
+    let [large, large_parallel] = medians(&one_pair, 50_000, LARGE_REPEATS)?;
     show("50,000 tets, 1 thread", &large);
     show("50,000 tets, 2 threads", &large_parallel);
     let dense = |name: &str, bend: f64| write(name, &shapes::beam_with_cells(151, 0.5, bend));
@@ -231,6 +266,11 @@ fn main() -> anyhow::Result<()> {
         let list = write_pair(scratch.path().join("cylinders.csv"), [&a?, &b?])?;
         show(name, &measure(&list, 1, 1, 1500)?);
     }
+    let [few, many] = [50, 100].map(|side| inspect(&write("pieces.off", &pieces(side))?));
+    println!(
+        "`inspect` of 2,500 separate pieces: {:.2} s; of 10,000: {:.2} s",
+        few?, many?
+    );
     println!(
         "50,000 tets against 1,500: {:.0} times; two threads gain {:.2} times",
         large.row_seconds / serial.row_seconds,

@@ -88,17 +88,9 @@ impl Body {
             .map(|(a, b)| (a as u32, b))
             .filter(|(a, b)| a <= b);
         let coupled = Lists::sets(mesh.nodes.len(), tied.chain(edges));
-        let has_interior = mesh.boundary_count < mesh.nodes.len();
-        let (structure, (all_nodes, interior)) = rayon::join(
-            || Structure::new(&neighbours, &coupled, mesh.boundary_count),
-            || {
-                (
-                    free_from(0),
-                    has_interior.then(|| free_from(mesh.boundary_count)),
-                )
-            },
-        );
+        let structure = Structure::new(&neighbours, &coupled, mesh.boundary_count)?;
         let slot = |(a, b, _)| coupled.slot(a, b) as u32;
+        let has_interior = mesh.boundary_count < mesh.nodes.len();
         let skinning_slots = skinnings
             .iter()
             .map(|skinning| skinning.pairs().map(slot))
@@ -111,15 +103,17 @@ impl Body {
             sites,
             firmness,
             skinning_slots,
-            interior: interior.transpose()?,
-            all_nodes: all_nodes?,
+            interior: has_interior
+                .then(|| free_from(mesh.boundary_count))
+                .transpose()?,
+            all_nodes: free_from(0)?,
             edge_matrix: edges.matrix(&scalar_pattern),
             edges,
             scalar_pattern,
             mesh,
             elements,
             skinnings,
-            structure: structure?,
+            structure,
         })
     }
 

@@ -38,6 +38,6 @@ pub(crate) use pair::ShapePair;
 pub use portrait::describe;
 pub(crate) use sampling::{Density, LIKENESS_LENGTH, Sampling};
 pub use shape::PreparedShape;
-pub(crate) use shape::{MESHING_GAP, check_settings};
+pub(crate) use shape::{MESHING_GAP, WORKING_VERTICES, check_settings};
 pub(crate) use sketch::{COARSE_SAMPLES, EIGENPAIRS};
 pub(crate) use target::Target;

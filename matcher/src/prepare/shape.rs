@@ -28,7 +28,7 @@ use crate::numerics::heap::keep_freed_memory;
 use crate::numerics::spectrum::Spectrum;
 
 /// Vertices of the working surface, unless the tet budget asks for more.
-const WORKING_VERTICES: usize = 2500;
+pub(crate) const WORKING_VERTICES: usize = 2500;
 /// Two meshings of one surface lie about this far apart.
 pub(crate) const MESHING_GAP: f64 = 1e-3;
 /// Eigenpairs behind the heat kernel signature.

@@ -13,7 +13,7 @@ use super::territory::Territory;
 use crate::correspond::{Metric, Overlap, Search, site_map};
 use crate::deform::{Image, Task};
 use crate::error::Result;
-use crate::prepare::{Density, Role, ShapePair};
+use crate::prepare::{Density, Role, ShapePair, WORKING_VERTICES};
 
 const SHELL_ROUNDS: usize = 4;
 /// The gap that costs as much as a unit of strain, in the shell's first round and in its last.
@@ -47,12 +47,15 @@ pub(crate) fn refine(task: &Task, nodes: &[Vec3], settings: &MatchSettings) -> R
     let shrunk = |points: &[Vec3]| points.iter().map(|point| point / unit).collect::<Vec<_>>();
     let pair = task.pair.moved(&Similarity::scaling(1.0 / unit));
     let target = &pair.target;
+    // A round slides the shell by about its spacing, which is finer on a body of many tets.
+    let fineness = (source.working.len() as f64 / WORKING_VERTICES as f64).sqrt();
+    let rounds = (SHELL_ROUNDS as f64 * fineness.max(1.0)).round() as usize;
     // Modelled objects have little detail in common. A part starts less well placed, and a dense
     // mesh can be placed more finely.
     let shell_rounds = match task.close {
         false if settings.rigid && task.overlap.is_none() => SHELL_ROUNDS / 2,
-        false if task.overlap.is_some() || !source.detail.keeps_all => SHELL_ROUNDS * 2,
-        _ => SHELL_ROUNDS,
+        false if task.overlap.is_some() || !source.detail.keeps_all => rounds * 2,
+        _ => rounds,
     };
     let moves = settings.refine && settings.max_iterations > 0;
 

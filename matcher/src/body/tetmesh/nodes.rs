@@ -143,7 +143,7 @@ impl Filling {
             .collect();
         deep.sort_by(|a, b| b.0.total_cmp(&a.0));
         let mut chosen: Vec<Node> = Vec::new();
-        // They are also kept by slabs across the first axis, which is the longest.
+        // The chosen are also kept by slabs across the first axis, which is the longest.
         let mut slabs: BTreeMap<i64, Vec<Vec3>> = BTreeMap::new();
         let least_square = 1.5 * clearance * clearance;
         for (_, k) in deep {
