@@ -197,15 +197,18 @@ fn pieces(side: u32) -> Mesh {
     }
 }
 
-/// The seconds that `inspect` takes to read a mesh and fill it with tets.
+/// The median seconds that `inspect` takes to read a mesh and fill it with tets.
 fn inspect(mesh: &Path) -> anyhow::Result<f64> {
-    let clock = Instant::now();
-    let output = Command::new(env!("CARGO_BIN_EXE_hypermatch"))
-        .arg("inspect")
-        .arg(mesh)
-        .output()?;
-    ensure!(output.status.success(), "{} was refused", mesh.display());
-    Ok(clock.elapsed().as_secs_f64())
+    let mut seconds = [0.0; LARGE_REPEATS];
+    for seconds in &mut seconds {
+        let clock = Instant::now();
+        let mut command = Command::new(env!("CARGO_BIN_EXE_hypermatch"));
+        let output = command.arg("inspect").arg(mesh).output()?;
+        ensure!(output.status.success(), "{} was refused", mesh.display());
+        *seconds = clock.elapsed().as_secs_f64();
+    }
+    seconds.sort_by(f64::total_cmp);
+    Ok(seconds[LARGE_REPEATS / 2])
 }
 
 fn main() -> anyhow::Result<()> {
